@@ -1,0 +1,1 @@
+"""Where the cars go: the circulation in HiGHS, routes, and the live dispatcher."""

@@ -1,0 +1,1 @@
+"""Every job as a Dask graph. No other package imports Dask."""

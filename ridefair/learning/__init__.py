@@ -1,0 +1,1 @@
+"""Beliefs about demand, learned from riders' answers."""

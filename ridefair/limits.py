@@ -1,0 +1,34 @@
+"""The largest inputs that ridefair takes. Each is checked before the memory for it is taken."""
+
+from ridefair.errors import InputError
+
+ZONES = 3_000
+SLOTS = 2_016
+STATES = 1_000_000
+ARCS = 20_000_000
+DRIVERS = 2_000_000
+RATE = 100_000
+LINE_BYTES = 1_000_000
+MONEY = 1e9
+# Zones x zones for each distinct set of travel times; these are held as dense arrays.
+ROAD_CELLS = 60_000_000
+# Slots x zones x zones. Every solve passes over all of them, but holds none.
+POSSIBLE_ARCS = 1_000_000_000
+CURVE_POINTS = 200_000_000
+
+
+def check_limit(what: str, amount: float, limit: float, remedy: str) -> None:
+    """Refuse an `amount` of `what` that is past its limit."""
+    if amount > limit:
+        raise InputError(f"{what}: {amount:,.0f} is more than the limit of {limit:,.0f}. {remedy}")
+
+
+def check_size(where: str, zones: int, slots: int) -> None:
+    """Refuse a market whose grid of states is too large. `where` names the file or option at fault."""
+    fewer_zones = "Use larger zones (--grid-km), or keep only some of them."
+    fewer_slots = "Use longer slots (--slot-minutes), or fewer hours (--hours)."
+    either = "Use fewer zones, longer slots or fewer hours."
+    check_limit(f"{where}: zones", zones, ZONES, fewer_zones)
+    check_limit(f"{where}: slots", slots, SLOTS, fewer_slots)
+    check_limit(f"{where}: slots x zones", slots * zones, STATES, either)
+    check_limit(f"{where}: slots x zones x zones", slots * zones * zones, POSSIBLE_ARCS, either)

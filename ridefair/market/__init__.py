@@ -1,0 +1,1 @@
+"""The problem's data: zones, roads, drivers and demand, and the moves that a plan is made of."""

@@ -1,0 +1,57 @@
+"""Array contracts: each field of a record declares its dimensions, type and unit once."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ridefair.errors import InputError
+
+Array = NDArray[Any]
+
+
+def array(dims: str, dtype: type, unit: str = "") -> Any:
+    """Declare a field of a `Record` as an array, with its dimension names separated by spaces."""
+    return dataclasses.field(metadata={"dims": tuple(dims.split()), "dtype": dtype, "unit": unit})
+
+
+def read_only(values: Any, dtype: type) -> Array:
+    """A contiguous view that cannot be written through."""
+    view = np.ascontiguousarray(values, dtype=dtype).view()
+    view.flags.writeable = False
+    return view
+
+
+def runs(lengths: Array) -> Array:
+    """Where each run starts, for runs of these lengths laid end to end, shape (len(lengths) + 1,)."""
+    return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
+
+
+def ranges(first: Array, lengths: Array) -> Array:
+    """The indices first[i], ..., first[i] + lengths[i] - 1 for every i, end to end."""
+    start = runs(lengths)
+    return np.repeat(first - start[:-1], lengths) + np.arange(start[-1])
+
+
+class Record:
+    """Base of frozen dataclasses of arrays. It fixes their types and checks that shared dimensions agree."""
+
+    def __post_init__(self) -> None:
+        sizes: dict[str, int] = {}
+        for field in array_fields(type(self)):
+            values = read_only(getattr(self, field.name), field.metadata["dtype"])
+            dims = field.metadata["dims"]
+            expected = tuple(sizes.setdefault(d, n) for d, n in zip(dims, values.shape, strict=False))
+            if values.ndim != len(dims) or values.shape != expected:
+                raise InputError(
+                    f"{type(self).__name__}.{field.name} has shape {values.shape}, which does not fit its "
+                    f"dimensions ({', '.join(dims)}) with sizes {sizes}."
+                )
+            object.__setattr__(self, field.name, values)
+
+
+def array_fields(record: type) -> Iterator[dataclasses.Field[Any]]:
+    """The fields of a record class that were declared with `array`."""
+    return (field for field in dataclasses.fields(record) if "dims" in field.metadata)

@@ -1,0 +1,122 @@
+"""The market: a city, its fleet and its riders. It is checked when built and never changes."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ridefair import limits
+from ridefair.errors import InputError
+from ridefair.market.arrays import Array, Record, array
+from ridefair.market.demand import Demand
+from ridefair.market.roads import Roads
+
+
+@dataclass(frozen=True, eq=False)
+class Places(Record):
+    """What maps and labels need to know of each zone. An unknown text is empty, an unknown number NaN."""
+
+    lon: Array = array("zone", np.float64, "degrees east")
+    lat: Array = array("zone", np.float64, "degrees north")
+    name: tuple[str, ...] = ()
+    outline: tuple[str, ...] = ()  # A GeoJSON geometry, as text.
+
+    @classmethod
+    def unknown(cls, zones: int) -> "Places":
+        return cls(np.full(zones, np.nan), np.full(zones, np.nan), ("",) * zones, ("",) * zones)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Market(Record):
+    """A planning problem. State `slot * len(zones) + zone` is a zone in a slot; state `states` is the finish."""
+
+    zones: tuple[str, ...]
+    roads: Roads
+    demand: Demand
+    places: Places
+    drivers: Array = array("slot zone", np.int64, "drivers who start there")
+    slot_minutes: float = 15
+    wait_cost: float = 0.0
+    start_minute: int | None = None  # When slot 0 starts, in minutes after midnight, where that is known.
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        zones = len(self.zones)
+        limits.check_size("The market", zones, self.slots)
+        limits.check_limit("Drivers", self.drivers.sum(), limits.DRIVERS, "Plan a smaller fleet.")
+        if self.drivers.shape != (self.roads.layer.size, zones) or self.roads.slots.shape[1:] != (
+            zones,
+            zones,
+        ):
+            raise InputError(
+                "The market's drivers, roads and zones differ in their number of slots or zones."
+            )
+        if (self.drivers < 0).any():
+            raise InputError("A count of drivers is negative. Give counts of 0 or more.")
+        if not (math.isfinite(self.wait_cost) and self.wait_cost >= 0):
+            raise InputError(f"wait_cost is {self.wait_cost}. Give a finite number, 0 or more.")
+        demand = self.demand
+        if (np.diff(self.arc_key(demand.slot, demand.origin, demand.destination)) <= 0).any():
+            raise InputError(
+                "The demand lists an arc twice, or is not sorted by slot, origin and destination."
+            )
+        if not self.roads.at(demand.slot, demand.origin, demand.destination)[0].all():
+            raise InputError("The demand has an arc with no road. Add the road, or remove the demand.")
+
+    @property
+    def slots(self) -> int:
+        return self.drivers.shape[0]
+
+    @property
+    def states(self) -> int:
+        return self.drivers.size
+
+    def state(self, slot: Array, zone: Array) -> Array:
+        """The number of each state. At or past the last slot it is the finish."""
+        slot = np.asarray(slot, np.int64)
+        return np.where(slot < self.slots, slot * len(self.zones) + zone, self.states)
+
+    def arc_key(self, slot: Array, origin: Array, destination: Array) -> Array:
+        """One number for each arc, which sorts by slot, origin and destination."""
+        zones = len(self.zones)
+        return (np.asarray(slot, np.int64) * zones + origin) * zones + destination
+
+    def describe(self, state: int) -> str:
+        """A state in words, for messages."""
+        slot, zone = divmod(int(state), len(self.zones))
+        return f"zone {self.zones[zone]!r} in slot {slot}"
+
+    def scaled(self, drivers: float = 1.0, sd: float = 1.0, rate: float = 1.0) -> "Market":
+        """A what-if market: the fleet, the spread of valuations and the rate of requests times these factors."""
+        for name, factor in (("drivers", drivers), ("sd", sd), ("rate", rate)):
+            if not (math.isfinite(factor) and factor >= 0):
+                raise InputError(f"The factor for {name} is {factor}. Give a finite number, 0 or more.")
+        demand = self.demand
+        if rate != 1 and (demand.known or len(demand.counts)):
+            raise InputError("Only Poisson requests have a rate to scale. Use a market with demand.csv.")
+        values = demand.values
+        if sd != 1:
+            owner = values.owner()
+            centre = np.bincount(owner, values.share * values.value, len(values))[owner]
+            values = dataclasses.replace(values, value=centre + sd * (values.value - centre))
+        limits.check_limit("Drivers", drivers * self.drivers.sum(), limits.DRIVERS, "Use a smaller factor.")
+        fleet = apportion(round(drivers * int(self.drivers.sum())), self.drivers)
+        demand = dataclasses.replace(demand, rate=demand.rate * rate, sd=demand.sd * sd, values=values)
+        return dataclasses.replace(self, drivers=fleet, demand=demand)
+
+    def __repr__(self) -> str:
+        requests = "known orders" if self.demand.known else "requests a day"
+        return (
+            f"<Market: {len(self.zones):,} zones, {self.slots:,} slots, {self.drivers.sum():,} drivers, "
+            f"{self.demand.rate.sum():,.0f} {requests} on {len(self.demand):,} arcs>"
+        )
+
+
+def apportion(total: int, weights: Array) -> Array:
+    """Whole numbers that add up to `total`, each within 1 of its share by `weights`."""
+    if total == 0 or not weights.any():
+        return np.zeros(weights.shape, np.int64)
+    reached = np.cumsum(weights.ravel(), dtype=np.float64)
+    reached = np.floor(reached / reached[-1] * total + 0.5).astype(np.int64)
+    return np.diff(reached, prepend=0).reshape(weights.shape)

@@ -1,0 +1,1 @@
+"""Fair pay from potentials, and the audit that checks it without them."""

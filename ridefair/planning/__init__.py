@@ -1,0 +1,1 @@
+"""A policy's stages put together in memory: prices, dispatch, pay and the plan's figures."""
