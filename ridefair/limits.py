@@ -9,6 +9,10 @@ ARCS = 20_000_000
 DRIVERS = 2_000_000
 RATE = 100_000
 LINE_BYTES = 1_000_000
+# Rows of a table that is read whole. Trip files are read in pieces, and have no such limit.
+TABLE_ROWS = 20_000_000
+# A workbook, a GeoJSON or a compressed Parquet file, which cannot be read in pieces.
+UNPACKED_BYTES = 1_000_000_000
 MONEY = 1e9
 # Zones x zones for each distinct set of travel times; these are held as dense arrays.
 ROAD_CELLS = 60_000_000

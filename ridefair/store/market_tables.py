@@ -1,0 +1,227 @@
+"""From a market's tables, as files or data frames, to a checked `Market`."""
+
+import dataclasses
+import datetime
+import math
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ridefair import limits
+from ridefair.errors import InputError
+from ridefair.market.arrays import Array
+from ridefair.market.demand import NO_TABLE, Demand, Orders, Tables, moments
+from ridefair.market.market import Market, Places
+from ridefair.market.roads import EVERY_SLOT, Roads
+from ridefair.tables.options import ReadOptions
+from ridefair.tables.reading import Table, read_table
+from ridefair.tables.settings import minute_of_day, setting_number
+from ridefair.tables.zone_files import read_zones
+
+# Shares typed to six decimals may miss 1 by this much, and are scaled to sum to it.
+SHARE_TOLERANCE = 1e-5
+LONGEST_DRIVE = 1_000_000  # Slots. Arrivals must fit in 32 bits.
+
+
+@dataclasses.dataclass(frozen=True)
+class Settings:
+    """What market.toml holds."""
+
+    slots: int
+    slot_minutes: float
+    wait_cost: float
+    start_minute: int | None
+
+    @classmethod
+    def check(cls, where: object, given: Mapping[str, Any], options: ReadOptions) -> "Settings":
+        if missing := [key for key in ("slots", "slot_minutes") if key not in given]:
+            raise InputError(f"{where} does not set {missing[0]}. Add a line such as {missing[0]} = 15.")
+        slots, minutes, wait_cost = (
+            setting_number(where, key, given.get(key, 0), options)
+            for key in ("slots", "slot_minutes", "wait_cost")
+        )
+        if slots < 1 or slots != math.floor(slots):
+            raise InputError(f"{where}: slots is {slots:g}. Give a whole number, 1 or more.")
+        limits.check_limit(f"{where}: slots", slots, limits.SLOTS, "Use fewer, longer slots.")
+        if not 0 < minutes <= 1e6:
+            raise InputError(f"{where}: slot_minutes is {minutes:g}. Give a number above 0, such as 15.")
+        if not 0 <= wait_cost <= limits.MONEY:
+            raise InputError(
+                f"{where}: wait_cost is {wait_cost:g}. Give a number from 0 to {limits.MONEY:,.0f}."
+            )
+        start = given.get("start")
+        minute = minute_of_day(start.isoformat() if isinstance(start, datetime.time) else str(start))
+        if start is not None and minute is None:
+            raise InputError(
+                f'{where}: start is {start!r}. Give a time of day such as "19:00", or leave it out.'
+            )
+        minutes = int(minutes) if minutes.is_integer() else minutes
+        return cls(int(slots), minutes, wait_cost, None if minute is None else minute % (24 * 60))
+
+
+def build_market(settings: Settings, sources: Mapping[str, Any], options: ReadOptions) -> Market:
+    """A market from its tables, by role: travel, drivers, demand or orders, values, zones and outlines."""
+
+    def name(key: str) -> str | None:
+        return f"The {key} table" if hasattr(sources[key], "columns") else None
+
+    def read(key: str, required: str, optional: str = "") -> Table:
+        return read_table(sources[key], required.split(), optional.split(), options, name(key))
+
+    travel = read("travel", "origin destination slots cost km", "slot")
+    if not len(travel):
+        raise InputError(f"{travel.name} has no rows, so the market has no zones. Add a row for each road.")
+    zones = travel.zone_names("origin", "destination")
+    limits.check_size(travel.name, len(zones), settings.slots)
+    roads = _roads(travel, zones, settings.slots)
+    drivers = _drivers(read("drivers", "zone slot count"), zones, settings.slots)
+    if "orders" in sources:
+        table = read("orders", "slot origin destination value")
+        slot, origin, destination = read_arcs(table, zones, roads)
+        orders = Orders(slot, origin, destination, table.numbers("value", -limits.MONEY, limits.MONEY))
+        demand = Demand.from_orders(orders)
+    else:
+        values = read("values", "origin destination value share") if "values" in sources else None
+        demand = _demand(read("demand", "slot origin destination rate mean sd"), values, zones, roads)
+    places = Places.unknown(len(zones))
+    for key in ("outlines", "zones"):
+        if key in sources:
+            places = _overlay(places, read_zones(sources[key], options, name=name(key)).places(zones))
+    return Market(
+        zones,
+        roads,
+        demand,
+        places,
+        drivers,
+        settings.slot_minutes,
+        settings.wait_cost,
+        settings.start_minute,
+    )
+
+
+def read_arcs(
+    table: Table, zones: tuple[str, ...], roads: Roads, needed: Array | bool = True
+) -> tuple[Array, ...]:
+    """Each row's slot, origin and destination. Where `needed`, the arc must have a road."""
+    slot = table.integers("slot", 0, roads.layer.size - 1).astype(np.int32)
+    origin, destination = table.zones("origin", zones), table.zones("destination", zones)
+    roadless = (roads.slots[roads.layer[slot], origin, destination] == 0) & needed
+    if roadless.any():
+        row = roadless.argmax()
+        table.fail(
+            row,
+            f"there is no road from {zones[origin[row]]!r} to {zones[destination[row]]!r} in slot "
+            f"{slot[row]}. "
+            "Add the pair to travel.csv, or remove this row.",
+        )
+    return slot, origin, destination
+
+
+def _refuse_repeats(table: Table, key: Array, describe: Callable[[int], str]) -> None:
+    if (np.diff(key) > 0).all():
+        return
+    order = np.argsort(key, kind="stable")
+    repeats = np.flatnonzero(np.diff(key[order]) == 0)
+    if repeats.size:
+        at = repeats[order[repeats + 1].argmin()]
+        first, again = order[at], order[at + 1]
+        table.fail(
+            again, f"{describe(again)} is a duplicate of row {table.row_number(first)}. Keep one of them."
+        )
+
+
+def _key(zones: int, slot: Array, origin: Array, destination: Array) -> Array:
+    return (slot.astype(np.int64) * zones + origin) * zones + destination
+
+
+def _roads(table: Table, zones: tuple[str, ...], slots: int) -> Roads:
+    origin, destination = table.zones("origin", zones), table.zones("destination", zones)
+    slot = np.full(len(table), EVERY_SLOT)
+    if table.has("slot"):
+        slot = table.integers("slot", 0, slots - 1, blank=EVERY_SLOT)
+    _refuse_repeats(
+        table,
+        _key(len(zones), slot, origin, destination),
+        lambda row: f"the road from {zones[origin[row]]!r} to {zones[destination[row]]!r}",
+    )
+    length = table.integers("slots", 1, LONGEST_DRIVE).astype(np.int32)
+    cost, km = table.numbers("cost", 0, limits.MONEY), table.numbers("km", 0, 1e9)
+    return Roads.from_rows((slots, len(zones)), slot, origin, destination, length, cost, km)
+
+
+def _drivers(table: Table, zones: tuple[str, ...], slots: int) -> Array:
+    state = table.integers("slot", 0, slots - 1), table.zones("zone", zones)
+    count = table.integers("count", 0)
+    total = count.sum(dtype=np.float64)
+    limits.check_limit(f"{table.name}: drivers", total, limits.DRIVERS, "Plan a smaller fleet.")
+    drivers = np.zeros((slots, len(zones)), np.int64)
+    np.add.at(drivers, state, count)
+    return drivers
+
+
+def _demand(table: Table, values: Table | None, zones: tuple[str, ...], roads: Roads) -> Demand:
+    rate = table.numbers("rate", 0)
+    remedy = f"That is more than the limit of {limits.RATE:,} on one arc. Use shorter slots or smaller zones."
+    table.refuse("rate", rate > limits.RATE, remedy)
+    slot, origin, destination = read_arcs(table, zones, roads, needed=rate > 0)
+    key = _key(len(zones), slot, origin, destination)
+    _refuse_repeats(
+        table,
+        key,
+        lambda row: f"the arc from {zones[origin[row]]!r} to {zones[destination[row]]!r} in slot {slot[row]}",
+    )
+    blank = None if values is None else np.nan
+    mean = table.numbers("mean", -limits.MONEY, limits.MONEY, blank)
+    sd = table.numbers("sd", 0, limits.MONEY, blank)
+    value_table, tables = np.full(len(table), NO_TABLE), Tables.none()
+    if values is not None:
+        of_pair, tables = _value_tables(values, zones)
+        value_table = of_pair[origin, destination]
+        for name, column, moment in zip(("mean", "sd"), (mean, sd), moments(tables), strict=True):
+            empty = np.isnan(column)
+            table.refuse(
+                name, empty & (value_table == NO_TABLE), "Give a number, or list the pair in values.csv."
+            )
+            column[empty] = moment[value_table[empty]]
+    # A full matrix of rates has zeros for the pairs with no road.
+    rows = np.flatnonzero(roads.slots[roads.layer[slot], origin, destination])
+    rows = rows[np.argsort(key[rows], kind="stable")]
+    value_table, tables = tables.take(value_table[rows])
+    slot, origin, destination, rate, mean, sd = (c[rows] for c in (slot, origin, destination, rate, mean, sd))
+    return Demand(
+        slot, origin, destination, rate, mean, sd, value_table, np.full(rows.size, NO_TABLE), tables
+    )
+
+
+def _value_tables(table: Table, zones: tuple[str, ...]) -> tuple[Array, Tables]:
+    """The table of each pair of zones, shape (origin, destination), and the tables."""
+    origin, destination = table.zones("origin", zones), table.zones("destination", zones)
+    value, share = table.numbers("value", -limits.MONEY, limits.MONEY), table.numbers("share", 0, 1 + 1e-9)
+    pairs, first, pair = np.unique(origin * len(zones) + destination, return_index=True, return_inverse=True)
+    tables = Tables.from_rows(pairs.size, pair[share > 0], value[share > 0], share[share > 0])
+    total = np.bincount(tables.owner(), tables.share, pairs.size)
+    if (wrong := np.abs(total - 1) > SHARE_TOLERANCE).any():
+        row = first[wrong].min()
+        table.fail(
+            row,
+            f"the shares from {zones[origin[row]]!r} to {zones[destination[row]]!r} sum to "
+            f"{total[pair[row]]:.7g}. Make each pair's shares sum to 1.",
+        )
+    # Shares that miss 1 only by rounding stay as they are, so that what we wrote reads back exactly.
+    scale = np.where(np.abs(total - 1) < 1e-12, 1.0, total)
+    of_pair = np.full(len(zones) ** 2, NO_TABLE, np.int32)
+    of_pair[pairs] = np.arange(pairs.size)
+    return of_pair.reshape(len(zones), -1), dataclasses.replace(
+        tables, share=tables.share / scale[tables.owner()]
+    )
+
+
+def _overlay(below: Places, above: Places) -> Places:
+    """What `above` knows, and the rest from `below`."""
+    return Places(
+        np.where(np.isnan(above.lon), below.lon, above.lon),
+        np.where(np.isnan(above.lat), below.lat, above.lat),
+        tuple(a or b for a, b in zip(above.name, below.name, strict=True)),
+        tuple(a or b for a, b in zip(above.outline, below.outline, strict=True)),
+    )
