@@ -62,9 +62,6 @@ class Sheet(ABC):
         """A cheap count for checking limits; 0 when the file is too small to matter."""
         return 0
 
-    def take_header_as_data(self) -> None:
-        self.header_rows = max(self.header_rows - 1, 0)
-
     def batches(self, columns: Mapping[str, int], part: Part = WHOLE) -> Iterator[pl.DataFrame]:
         """The filled rows below the header, with the chosen columns under new names, and `ROW`."""
         frames = self._frames(sorted(set(columns.values())), part)

@@ -53,6 +53,11 @@ def parse_times(cells: pl.Series, order: str | None) -> pl.DataFrame:
     return rows.join(known.with_columns(cell=distinct), "cell", "left", maintain_order="left").drop("cell")
 
 
+def needs_order(cells: pl.Series) -> bool:
+    """Whether any of these cells is a date such as 03/04/2019, which does not start with its year."""
+    return bool(cells.str.contains(r"^\s*(?:[A-Za-z]+,? +)?[0-9]{1,2}[-/. ]+[0-9]{1,2}[-/. ]+[0-9]").any())
+
+
 def date_order(cells: pl.Series) -> tuple[str | None, int | None]:
     """The order of day, month and year that these cells show, or else the index of a doubtful cell."""
     if cells.dtype != pl.String:

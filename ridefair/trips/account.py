@@ -1,0 +1,130 @@
+"""What became of every row of an import: as figures, as words, and as a table of the dropped rows."""
+
+import posixpath
+from collections import Counter
+from collections.abc import Mapping
+from typing import IO, Any
+
+import numpy as np
+import polars as pl
+
+from ridefair.tables.sheets import ROW
+from ridefair.tables.sources import Source
+from ridefair.tables.writing import write_csv
+from ridefair.trips.cleaned import CleanTrips, by_count
+from ridefair.trips.cleaning import Cleaner
+from ridefair.trips.fitting import Fit
+from ridefair.trips.layouts import ROLES
+from ridefair.trips.options import ImportOptions
+from ridefair.trips.screening import Screen
+
+_FILES_SHOWN = 5
+
+
+def account(trips: CleanTrips, fitted: Fit, options: ImportOptions) -> dict[str, Any]:
+    """The content of import.json."""
+    market, grid = fitted.market, fitted.screen.grid
+    names = _names(trips)
+    files: dict[Source, dict[str, Any]] = {}
+    for piece in trips.pieces:
+        entry = {"file": names[piece.file.source], "layout": piece.file.columns.layout.name, "read": 0}
+        files.setdefault(piece.file.source, entry)["read"] += piece.census.read
+    if grid is not None:
+        zoning = f"cells of a {grid.km:g} km grid" + ("" if options.grid_km else " (choose with --grid-km)")
+    else:
+        by_ids = all(piece.file.by_ids for piece in trips.pieces)
+        zoning = "the trips' own zone ids" if by_ids else f"the zones of {posixpath.basename(options.zones)}"
+    return {
+        "read": trips.read,
+        "kept": fitted.kept,
+        "dropped": by_count(Counter(trips.dropped) + Counter(fitted.dropped)),
+        "days": 1 if options.orders else len(trips.days),
+        "first_day": str(trips.days[0]),
+        "last_day": str(trips.days[-1]),
+        "hours": str(options.window),
+        "mean_fare": fitted.mean_fare,
+        "zones": len(market.zones),
+        "zoning": zoning,
+        "slots": market.slots,
+        "slot_minutes": market.slot_minutes,
+        "arcs": len(market.demand),
+        "demand": "known orders" if options.orders else f"{options.valuations} valuations",
+        "roads": int(np.count_nonzero(market.roads.slots[0])),
+        "roads_with_trips": fitted.pairs_seen,
+        "cost_per_km": options.cost_per_km,
+        "drivers": int(market.drivers.sum()),
+        "fleet": fitted.fleet,
+        "files": list(files.values()),
+        "notes": list(trips.notes),
+    }
+
+
+def _names(trips: CleanTrips) -> dict[Source, str]:
+    """Each file's path from the folder that holds them all, which is the same on every machine."""
+    paths = {piece.file.source: "/" + piece.file.source.url for piece in trips.pieces}
+    folder = posixpath.commonpath([posixpath.dirname(path) for path in paths.values()])
+    names = {
+        s: posixpath.relpath(path, folder) + (f"/{s.member}" if s.member else "") for s, path in paths.items()
+    }
+    return {source: name.encode(errors="replace").decode() for source, name in names.items()}
+
+
+def describe(summary: Mapping[str, Any]) -> str:
+    """An `account` for a person to read."""
+    files, days = summary["files"], summary["days"]
+    lines = [f"Read {summary['read']:,} trips from {len(files):,} file{'s' * (len(files) != 1)}"]
+    lines += [f"  {file['file']}: {file['read']:,} ({file['layout']})" for file in files[:_FILES_SHOWN]]
+    if len(files) > _FILES_SHOWN:
+        lines.append(f"  and {len(files) - _FILES_SHOWN:,} more, listed in import.json")
+    if dropped := summary["dropped"]:
+        width = len(f"{max(dropped.values()):,}")
+        lines.append(f"Dropped {sum(dropped.values()):,}")
+        lines += [f"  {count:>{width},}  {reason}" for reason, count in dropped.items()]
+    period = summary["first_day"] + (
+        f" to {summary['last_day']}" if summary["last_day"] != summary["first_day"] else ""
+    )
+    lines += [
+        f"Kept {summary['kept']:,} on {days:,} day{'s' * (days != 1)} ({period}), {summary['hours']}, "
+        f"with a mean fare of {summary['mean_fare']:,.2f}",
+        "",
+        f"Zones    {summary['zones']:,}: {summary['zoning']}",
+        f"Slots    {summary['slots']:,} of {summary['slot_minutes']:g} minutes",
+        f"Demand   {summary['kept'] / days:,.1f} requests a day on {summary['arcs']:,} arcs, "
+        f"{summary['demand']}",
+        f"Roads    {summary['roads']:,}, of which {summary['roads_with_trips']:,} have trips; "
+        f"driving costs {summary['cost_per_km']:g} a km",
+        f"Drivers  {summary['drivers']:,}: {summary['fleet']}",
+    ]
+    return "\n".join(lines + [f"Note     {note}" for note in summary["notes"]])
+
+
+def write_dropped(trips: CleanTrips, screen: Screen, target: IO[bytes]) -> None:
+    """Write every dropped row as CSV: its file, row and reason, and the cells that were read from it."""
+    names = _names(trips)
+    roles = [role for role in ROLES if any(piece.file.columns.has(role) for piece in trips.pieces)]
+    write_csv(pl.DataFrame(schema=dict.fromkeys(["file", "row", "reason", *roles], pl.String)), target)
+    for piece in trips.pieces:
+        for table, kept, verdicts in Cleaner(piece.file, trips.options).batches(piece.part):
+            reason = np.array(verdicts.reasons, object)[verdicts.code]
+            screened = screen.judge(kept)
+            days, day = np.unique(
+                trips.calendar.day_of(kept["day"], kept["second"], trips.options.window), return_inverse=True
+            )
+            by_day = np.array([trips.calendar.left_out.get(found, "") for found in days.tolist()], object)[
+                day
+            ]
+            reason[verdicts.kept] = np.where(
+                by_day != "", by_day, np.array(screened.reasons, object)[screened.code]
+            )
+            rows = table.frame.with_columns(reason=pl.Series(reason.tolist(), dtype=pl.String)).filter(
+                pl.col("reason") != ""
+            )
+            cells = [_as_read(rows[role]) if table.has(role) else pl.lit(None).alias(role) for role in roles]
+            name = pl.lit(names[piece.file.source]).alias("file")
+            write_csv(rows.select(name, pl.col(ROW).alias("row"), "reason", *cells), target, header=False)
+
+
+def _as_read(cells: pl.Series) -> pl.Series:
+    if isinstance(cells.dtype, pl.Duration):
+        return cells.dt.total_seconds()
+    return cells.dt.to_string("%Y-%m-%d %H:%M:%S") if cells.dtype == pl.Datetime else cells

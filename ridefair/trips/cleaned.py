@@ -1,0 +1,164 @@
+"""A handle on cleaned trips. It is small and pickles; the trips stay in their files."""
+
+import datetime
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ridefair.errors import InputError, StoreError
+from ridefair.tables.sheets import Part
+from ridefair.tables.sources import Source
+from ridefair.trips.cleaning import EPOCH, Census, Trips
+from ridefair.trips.days import Calendar, choose_days
+from ridefair.trips.files import TripFile
+from ridefair.trips.options import ImportOptions
+
+_FILTERS = {
+    "outside the dates": "--dates",
+    "outside the weekdays": "--weekdays",
+    "outside the hours": "--hours",
+    "outside the bounding box": "--bbox",
+    "outside the kept zones": "--keep-zones",
+    "zone not in the zones file": "--zones and --zone-id",
+    "point in no zone": "--zones",
+    "duration over": "--duration-unit and --max-minutes",
+    "distance over": "--distance-unit and --max-km",
+    "speed over": "--distance-unit and --max-kmh",
+}
+
+
+@dataclass(frozen=True)
+class Piece:
+    """The trips that one part of one file kept."""
+
+    file: TripFile
+    part: Part
+    url: str
+    census: Census
+
+
+@dataclass(frozen=True)
+class CleanTrips:
+    """Trips that were read, cleaned and filtered, and are ready to be fitted."""
+
+    key: str  # A fingerprint of the files and of the options that cleaning uses.
+    options: ImportOptions
+    pieces: tuple[Piece, ...]
+    calendar: Calendar
+    read: int
+    dropped: Mapping[str, int]
+    notes: tuple[str, ...]
+
+    @classmethod
+    def gather(cls, key: str, options: ImportOptions, pieces: Sequence[Piece]) -> "CleanTrips":
+        """Add up the pieces and choose the observed days. It is an error if no trip is left."""
+        fleets: dict[str, list[list[int]]] = {}
+        dropped: Counter[str] = Counter()
+        for piece in pieces:
+            fleets.setdefault(piece.file.columns.layout.name, []).extend(piece.census.days)
+            dropped.update(piece.census.dropped)
+        calendar, by_day = choose_days([np.array(rows) for rows in fleets.values()], options.window)
+        dropped.update(by_day)
+        notes = [note for piece in pieces for note in piece.census.notes]
+        if len({p.file.columns.layout.timezone for p in pieces if p.file.by_ids} - {None}) > 1:
+            notes.append(
+                "The files come from different cities, and zones with the same id were taken as one."
+            )
+        if calendar.by_date:
+            notes.append("The files hold no whole night, so each date's early hours follow its own evening.")
+        read = sum(piece.census.read for piece in pieces)
+        trips = cls(
+            key, options, tuple(pieces), calendar, read, by_count(dropped), tuple(dict.fromkeys(notes))
+        )
+        if not trips.kept:
+            raise trips.nothing_left()
+        return trips
+
+    @property
+    def kept(self) -> int:
+        return self.read - sum(self.dropped.values())
+
+    @property
+    def days(self) -> tuple[datetime.date, ...]:
+        """The observed days, in order."""
+        return tuple(EPOCH + datetime.timedelta(day) for day in self.calendar.observed)
+
+    @property
+    def on_grid(self) -> bool:
+        """Whether the trips still have coordinates, which fitting puts on a grid."""
+        return self.options.zones is None and not self.pieces[0].file.by_ids
+
+    def day_numbers(self, days: Collection[Any] | None) -> tuple[int, ...]:
+        """Observed days, given as dates, text or datetime64, numbered from 1970. None is all of them."""
+        if days is None:
+            return self.calendar.observed
+        numbers = sorted({int(np.datetime64(day, "D").astype(np.int64)) for day in days})
+        if not numbers or not set(numbers) <= set(self.calendar.observed):
+            raise InputError(
+                f"Choose at least one day, among the observed ones from {self.days[0]} to {self.days[-1]}."
+            )
+        return tuple(numbers)
+
+    def batches(self, days: Sequence[int], columns: Sequence[str]) -> Iterator[tuple[Piece, Trips]]:
+        """These columns of these days' trips, a bounded batch at a time and in the files' order."""
+        window, wanted = self.options.window, set(days)
+        if self.calendar.by_date:
+            wanted |= {day - 1 for day in days}
+        names = list(dict.fromkeys(["day", *["second"] * self.calendar.by_date, *columns]))
+        for piece in self.pieces:
+            if any(day in wanted and before + after for day, _, before, after in piece.census.days):
+                for trips in _stored(piece.url, names):
+                    trips["day"] = self.calendar.day_of(
+                        trips["day"], trips.get("second", trips["day"]), window
+                    )
+                    chosen = np.isin(trips["day"], days)
+                    if chosen.any():
+                        yield piece, trips if chosen.all() else take(trips, chosen)
+
+    def nothing_left(self, more: Mapping[str, int] | None = None) -> InputError:
+        """The error for an import that keeps no trip, with the reasons and the options to look at."""
+        sources = list(dict.fromkeys(piece.file.source for piece in self.pieces))
+        layouts = " and ".join(dict.fromkeys(piece.file.columns.layout.name for piece in self.pieces))
+        name = str(sources[0]) + (f" and {len(sources) - 1} more" if len(sources) > 1 else "")
+        if not self.read:
+            return InputError(f"{name} ({layouts}) has a header but no trips. Export or download it again.")
+        dropped = by_count(Counter(self.dropped) + Counter(more or {}))
+        reasons = "; ".join(f"{reason}: {count:,}" for reason, count in dropped.items())
+        main = next(iter(dropped))
+        example = next((p.census.examples[main] for p in self.pieces if main in p.census.examples), None)
+        options = [option for start, option in _FILTERS.items() if any(r.startswith(start) for r in dropped)]
+        remedy = (
+            f"Check {', '.join(options)}." if options else "Check the file and the mapping, or use another."
+        )
+        return InputError(
+            f"{name} ({layouts}) has no usable trip. All {self.read:,} were dropped ({reasons}). "
+            + (f"For the first reason, see {example}. " if example else "")
+            + remedy
+        )
+
+
+def take(trips: Trips, rows: Any) -> Trips:
+    return {name: column[rows] for name, column in trips.items()}
+
+
+def by_count(counts: Mapping[str, int]) -> dict[str, int]:
+    return dict(sorted(counts.items(), key=lambda item: (-item[1], item[0])))
+
+
+def _stored(url: str, columns: list[str]) -> Iterator[Trips]:
+    import pyarrow
+    import pyarrow.parquet
+
+    try:
+        with Source(url).open() as file:
+            parquet = pyarrow.parquet.ParquetFile(file, pre_buffer=False, page_checksum_verification=True)
+            for group in range(parquet.num_row_groups):
+                table = parquet.read_row_group(group, columns, use_threads=False)
+                yield {name: table[name].to_numpy() for name in columns}
+    except (OSError, pyarrow.ArrowException) as error:
+        raise StoreError(
+            f"The cleaned trips in {url} cannot be read ({error}). Run the command again."
+        ) from None

@@ -1,0 +1,316 @@
+"""From a file's rows to trips in common units, with a reason for every row that is left out."""
+
+import datetime
+import hashlib
+import threading
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import IO
+
+import numpy as np
+import polars as pl
+
+from ridefair import limits
+from ridefair.errors import InputError
+from ridefair.market.arrays import Array
+from ridefair.tables import labels, times
+from ridefair.tables.headers import listing
+from ridefair.tables.reading import Table
+from ridefair.tables.sheets import Part
+from ridefair.tables.sources import Source
+from ridefair.tables.zone_files import ZoneFile, read_zones
+from ridefair.trips import zoning
+from ridefair.trips.clocks import trip_times
+from ridefair.trips.files import TripFile
+from ridefair.trips.globe import DETOUR, straight_km
+from ridefair.trips.layouts import COORDINATES, IDS
+from ridefair.trips.options import ImportOptions
+from ridefair.trips.orders import UNKNOWN
+
+# Trips as columns: day (since 1970), second (since the market's hours began), fare, km, seconds,
+# vehicle (0 if none is named), and either origin and destination as numbers, or the four coordinates when
+# zones are a grid.
+Trips = dict[str, Array]
+
+EPOCH = datetime.date(1970, 1, 1)
+USUAL_KMH = 25.0  # Stands in when a file has distances and no durations, or the reverse.
+HIGHEST_FARE = 1e8
+FARE_DECIMALS = 4
+NOT_KEPT = "outside the kept zones"
+
+_last_zones = threading.local()  # Prepared geometries must not be shared between threads.
+
+
+class Verdicts:
+    """For each row, the first reason that was found to drop it."""
+
+    def __init__(self, rows: int) -> None:
+        self.reasons = [""]
+        self.code = np.zeros(rows, np.uint8)
+
+    @property
+    def kept(self) -> Array:
+        return self.code == 0
+
+    def drop(self, reason: str, rows: Array) -> None:
+        if rows.any():
+            if reason not in self.reasons:
+                self.reasons.append(reason)
+            self.code[rows & self.kept] = self.reasons.index(reason)
+
+    def counts(self) -> Counter[str]:
+        counts = np.bincount(self.code, minlength=len(self.reasons))
+        return +Counter(dict(zip(self.reasons[1:], counts[1:].tolist(), strict=True)))
+
+
+@dataclass
+class Census:
+    """What was found in one part of a file. It is small, and can be stored as JSON."""
+
+    read: int = 0
+    dropped: dict[str, int] = field(default_factory=dict)
+    examples: dict[str, str] = field(default_factory=dict)  # Where each reason was first met.
+    zones: list[str] = field(default_factory=list)  # What the numbers of origins and destinations stand for.
+    # Rows of a day, its sound trips at any hour, and its kept trips before and after midnight.
+    days: list[list[int]] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def load_zones(options: ImportOptions) -> ZoneFile | None:
+    """The zones file. Outlines are slow to parse, so a thread keeps the last for its next task."""
+    if options.zones is None:
+        return None
+    content = hashlib.sha256(Source(options.zones).read(limits.UNPACKED_BYTES)).digest()
+    key = (options.zones, content, options.read, options.zone_id)
+    if getattr(_last_zones, "key", None) != key:
+        _last_zones.file = read_zones(options.zones, options.read, options.zone_id)
+        _last_zones.key = key
+    return _last_zones.file
+
+
+def kept_zones(options: ImportOptions, zones: ZoneFile | None) -> set[str] | None:
+    """The zones that --keep-zones names, or None for all."""
+    if not options.keep_zones:
+        return None
+    kept = set()
+    for choice in options.keep_zones:
+        attribute, _, value = choice.partition("=")
+        if zones is None or choice in zones.zones:
+            kept.add(choice)
+        elif found := zones.where(attribute.strip(), value.strip()) if attribute and value else None:
+            kept |= found
+        else:
+            raise InputError(
+                f"--keep-zones {choice!r} matches no zone of {zones.rows.name}, whose zones are "
+                f"{listing(labels.natural_order(zones.zones), 8)}. Check its spelling."
+            )
+    return kept
+
+
+class Cleaner:
+    """Cleans one part of a file, batch by batch, and keeps its census."""
+
+    def __init__(self, file: TripFile, options: ImportOptions) -> None:
+        self.file, self.options = file, options
+        self.zone_file = load_zones(options)
+        self.keep = kept_zones(options, self.zone_file)
+        self.on_grid = not file.by_ids and self.zone_file is None
+        self.census = Census()
+        self._numbers: dict[str, int] = {}
+        self._days: dict[int, Array] = {}
+
+    def batches(self, part: Part) -> Iterator[tuple[Table, Trips, Verdicts]]:
+        """Each batch as it was read, the trips that it keeps, and the verdict on every row."""
+        for table in self.file.tables(part, self.options):
+            # Damaged numbers may overflow, and are dropped like any others that are out of range.
+            with np.errstate(all="ignore"):
+                trips, verdicts = self._clean(table)
+            self.census.read += len(table)
+            self.census.dropped = dict(Counter(self.census.dropped) + verdicts.counts())
+            for reason in verdicts.counts():
+                row = table.row_number(int((verdicts.code == verdicts.reasons.index(reason)).argmax()))
+                self.census.examples.setdefault(reason, f"{table.name}, row {row}")
+            if table.sheet.code_page and not self.options.read.encoding:
+                self._note(f"Text was read as {table.sheet.code_page}. If names look wrong, pass --encoding.")
+            yield table, trips, verdicts
+        self.census.zones = list(self._numbers)
+        self.census.days = [[day, *counts.tolist()] for day, counts in sorted(self._days.items())]
+
+    def _note(self, text: str) -> None:
+        if text not in self.census.notes:
+            self.census.notes.append(text)
+
+    def _clean(self, table: Table) -> tuple[Trips, Verdicts]:
+        options, window = self.options, self.options.window
+        verdicts = Verdicts(len(table))
+        pickup, seconds, universal = trip_times(table, self.file, options.mapping.timezone)
+        if universal and options.mapping.timezone is None:
+            zone = self.file.columns.layout.timezone
+            done = (
+                f"were moved to the clock of {zone}" if zone else "were left in UTC, which --hours then means"
+            )
+            self._note(f"Times in UTC {done}. Name the city's time zone with --timezone to change that.")
+        verdicts.drop("missing or unreadable pickup time", np.isnan(pickup))
+        clock = np.nan_to_num(pickup).astype(np.int64) - 60 * window.start
+        # A night belongs to the day on which it began.
+        day = (clock if window.overnight else clock + 60 * window.start) // times.DAY
+        second = clock - day * times.DAY
+        first, last = ((date - EPOCH).days for date in options.date_range())
+        verdicts.drop("outside the dates", (day < first) | (day > last))
+        verdicts.drop("outside the weekdays", ~np.isin((day + EPOCH.weekday()) % 7, options.days_of_week()))
+        sound = verdicts.kept
+        verdicts.drop("outside the hours", (second < 0) | (second >= 60 * window.minutes))
+
+        points = [table.loose_numbers(role).to_numpy() for role in COORDINATES if table.has(role)]
+        ends = [self._zones_named(table, role) for role in IDS] if self.file.by_ids else []
+        fare = table.loose_numbers("fare").to_numpy().round(FARE_DECIMALS)
+        km, seconds = self._lengths(table, points, seconds)
+        faults = self._faults_of_place(ends, points) + _faults_of_measure(fare, km, seconds, options)
+        for reason, rows in faults:
+            verdicts.drop(reason, rows)
+            sound &= ~rows
+        if options.bbox is not None:
+            west, south, east, north = options.bbox
+            lon, lat = np.array(points[::2]), np.array(points[1::2])
+            inside = (lon >= west) & (lon <= east) & (lat >= south) & (lat <= north)
+            verdicts.drop("outside the bounding box", inside.sum(axis=0) < 2)
+        if self.zone_file is not None:
+            ends = ends or [self._zones_located(points[i], points[i + 1], verdicts.kept) for i in (0, 2)]
+            reason = "zone not in the zones file" if self.file.by_ids else "point in no zone"
+            verdicts.drop(reason, _either_outside(ends, self.zone_file.zones))
+        if self.keep is not None and not self.on_grid:
+            verdicts.drop(NOT_KEPT, _either_outside(ends, self.keep))
+
+        kept = verdicts.kept
+        self._count_days(day, sound, kept, second >= window.until_midnight)
+        trips = {
+            "day": day[kept].astype(np.int32),
+            "second": second[kept].astype(np.int32),
+            "fare": fare[kept],
+            "km": km[kept],
+            "seconds": np.ceil(seconds[kept].round(3)).astype(np.int32),
+            "vehicle": _vehicles(table)[kept],
+        }
+        if self.on_grid:
+            return trips | {
+                role: values[kept] for role, values in zip(COORDINATES, points, strict=True)
+            }, verdicts
+        numbered = (self._number(names, index[kept]) for names, index in ends)
+        return trips | dict(zip(IDS, numbered, strict=True)), verdicts
+
+    def _zones_named(self, table: Table, role: str) -> tuple[list[str | None], Array]:
+        """The zones met, with None for an unknown one, and each row's index into them."""
+        text, index = table.distinct(role)
+        listed = set(self.zone_file.zones if self.zone_file else ())
+        names = [
+            name if name in listed else plain
+            for name, plain in zip(text, labels.plain_ids(text), strict=True)
+        ]
+        return [None if name in self.file.columns.layout.unknown_zones else name for name in names], index
+
+    def _zones_located(self, lon: Array, lat: Array, rows: Array) -> tuple[list[str | None], Array]:
+        assert self.zone_file is not None
+        index = np.full(rows.size, UNKNOWN)
+        index[rows] = zoning.locate(self.zone_file, lon[rows], lat[rows])
+        return [*self.zone_file.zones, None], index
+
+    def _lengths(self, table: Table, points: list[Array], seconds: Array) -> tuple[Array, Array]:
+        if table.has("distance"):
+            km = table.loose_numbers("distance").to_numpy() * self.file.columns.km_per_unit
+        elif len(points) == len(COORDINATES):
+            km = DETOUR * straight_km(*points)
+            self._note(f"No column gives distances, so each is {DETOUR} times the straight line.")
+        else:
+            km = seconds / 3600 * USUAL_KMH
+            self._note(f"No column gives distances, so they come from durations at {USUAL_KMH:g} km/h.")
+        if not (table.has("duration") or table.has("dropoff_time")):
+            seconds = km / USUAL_KMH * 3600
+            self._note(f"No column gives durations, so they come from distances at {USUAL_KMH:g} km/h.")
+        return km, seconds
+
+    def _faults_of_place(
+        self, ends: list[tuple[list[str | None], Array]], points: list[Array]
+    ) -> list[tuple[str, Array]]:
+        if ends:
+            return [
+                (
+                    "unknown zone",
+                    _either_outside(ends, {name for names, _ in ends for name in names} - {None}),
+                )
+            ]
+        lon, lat = np.array(points[::2]), np.array(points[1::2])
+        return [
+            ("missing coordinates", np.isnan(lon + lat).any(axis=0)),
+            ("point at 0,0", ((np.abs(lon) < 0.01) & (np.abs(lat) < 0.01)).any(axis=0)),
+            ("far-away point", ((np.abs(lon) > 180) | (np.abs(lat) > 90)).any(axis=0)),
+        ]
+
+    def _number(self, names: list[str | None], index: Array) -> Array:
+        """The rows' zones as numbers that hold for the whole part."""
+        numbers = np.zeros(len(names), np.int16)
+        used = np.flatnonzero(np.bincount(index, minlength=len(names)))
+        for position in used[: limits.ZONES + 1]:
+            numbers[position] = self._numbers.setdefault(str(names[position]), len(self._numbers))
+        limits.check_size(str(self.file.source), max(len(self._numbers), used.size), 1)
+        return numbers[index]
+
+    def _count_days(self, day: Array, sound: Array, kept: Array, after_midnight: Array) -> None:
+        for column, rows in enumerate((sound, kept & ~after_midnight, kept & after_midnight)):
+            for found, count in pl.Series("day", day[rows]).value_counts().iter_rows():
+                self._days.setdefault(found, np.zeros(3, np.int64))[column] += count
+
+
+def _either_outside(ends: list[tuple[list[str | None], Array]], zones: Iterable[str | None]) -> Array:
+    allowed = set(zones)
+    origin, destination = (
+        np.array([name in allowed for name in names], bool)[index] for names, index in ends
+    )
+    return ~(origin & destination)
+
+
+def _faults_of_measure(
+    fare: Array, km: Array, seconds: Array, options: ImportOptions
+) -> list[tuple[str, Array]]:
+    return [
+        ("missing or unreadable fare", np.isnan(fare)),
+        ("fare of zero or less", fare <= 0),
+        ("impossible fare", fare > HIGHEST_FARE),
+        ("missing or unreadable duration", np.isnan(seconds)),
+        ("duration of zero or less", seconds < 0.001),
+        (f"duration over {options.max_minutes:g} minutes", seconds > 60 * options.max_minutes),
+        ("missing or unreadable distance", np.isnan(km)),
+        ("distance of zero or less", km < 1e-6),
+        (f"distance over {options.max_km:g} km", km > options.max_km),
+        (f"speed over {options.max_kmh:g} km/h", km * 3600 > options.max_kmh * seconds),
+    ]
+
+
+def _vehicles(table: Table) -> Array:
+    """A hash of each vehicle's name. It is only ever compared, so its value does not reach a result."""
+    if not table.has("vehicle"):
+        return np.zeros(len(table), np.uint64)
+    text, index = table.distinct("vehicle")
+    return np.where(text.is_null().to_numpy(), np.uint64(0), labels.whole_ids(text).hash().to_numpy() | 1)[
+        index
+    ]
+
+
+def clean_part(file: TripFile, part: Part, options: ImportOptions, target: IO[bytes]) -> Census:
+    """Write the part's kept trips to `target` as Parquet. If it has none, nothing is written."""
+    import pyarrow
+    import pyarrow.parquet
+
+    cleaner, writer = Cleaner(file, options), None
+    try:
+        for _, trips, _ in cleaner.batches(part):
+            if trips["day"].size:
+                batch = pyarrow.table(trips)
+                writer = writer or pyarrow.parquet.ParquetWriter(
+                    target, batch.schema, compression="lz4", use_dictionary=False, write_page_checksum=True
+                )
+                writer.write_table(batch)
+    finally:
+        if writer is not None:
+            writer.close()
+    return cleaner.census

@@ -1,0 +1,93 @@
+"""When each trip began on the city's own clock, and how long it really took."""
+
+import numpy as np
+import polars as pl
+
+from ridefair.market.arrays import Array
+from ridefair.tables import times
+from ridefair.tables.reading import Table, date_doubt
+from ridefair.trips.files import TripFile
+
+_HOUR = 3_600
+_TIME_ALONE = r"^\s*[0-9]{1,2}:[0-9]{2}"
+
+
+def trip_times(table: Table, file: TripFile, timezone: str | None) -> tuple[Array, Array, bool]:
+    """Pickups in seconds since 1970 on the local clock, durations in seconds, and whether any was in UTC.
+
+    What cannot be read is NaN. `timezone` is the one that the user named, if any.
+    """
+    zone = timezone or file.columns.layout.timezone
+    start, start_offset = _read(table, "pickup_time", file)
+    seconds = _duration(table, file.columns.seconds_per_unit)
+    if table.has("dropoff_time") and np.isnan(seconds).any():
+        end, end_offset = _read(table, "dropoff_time", file)
+        elapsed = end - start - np.nan_to_num(end_offset - start_offset)
+        if table.has("pickup_date"):
+            elapsed[(elapsed < -12 * _HOUR) & (elapsed > -times.DAY)] += times.DAY
+        if zone is not None:
+            # Only these can have seen the clocks change by an hour.
+            rows = np.flatnonzero(np.isnan(start_offset) & ((elapsed < 0) | (elapsed >= _HOUR)))
+            elapsed[rows] = _across_change(start[rows], end[rows], zone)
+        seconds = np.where(np.isnan(seconds), elapsed, seconds)
+
+    # A time with any other offset is already on some local clock, and is kept unless the user names a zone.
+    own_zone = getattr(table.frame["pickup_time"].dtype, "time_zone", None) not in (None, "UTC", "Etc/UTC")
+    universal = (start_offset == 0) & (not own_zone)
+    rows = np.flatnonzero(universal if timezone is None else ~np.isnan(start_offset))
+    if zone is not None and rows.size:
+        instant = _datetimes(start[rows] - start_offset[rows]).dt.replace_time_zone("UTC")
+        start[rows] = _seconds(instant.dt.convert_time_zone(zone).dt.replace_time_zone(None))
+    return start, seconds, bool(universal.any())
+
+
+def _read(table: Table, role: str, file: TripFile) -> tuple[Array, Array]:
+    cells, order = table.frame[role], file.date_order
+    if table.has("pickup_date") and cells.dtype in (pl.String, pl.Time):
+        cells = cells.cast(pl.String)
+        date = table.frame["pickup_date"].cast(pl.String).str.replace(r"[ T]00:00:00[.0]*$", "")
+        cells = (date + " " + cells).zip_with(cells.str.contains(_TIME_ALONE).fill_null(False), cells)
+    parsed = times.parse_times(cells, order)
+    if order is None and parsed["clock"].null_count() > cells.null_count():
+        # The file began in a spelling that needs no order, and goes on in one that may.
+        order, doubtful = times.date_order(cells)
+        if doubtful is not None:
+            table.fail(doubtful, date_doubt(role, cells[doubtful]))
+        parsed = parsed if order is None else times.parse_times(cells, order)
+    clock, offset = (column.cast(pl.Float64).to_numpy(writable=True) for column in parsed)
+    clock[(clock < -6e10) | (clock > 2e11)] = np.nan  # Beyond the years that a date can have.
+    return clock, offset
+
+
+def _duration(table: Table, seconds_per_unit: float) -> Array:
+    if not table.has("duration"):
+        return np.full(len(table), np.nan)
+    cells = table.frame["duration"]
+    seconds = table.loose_numbers("duration") * (1 if cells.dtype == pl.Duration else seconds_per_unit)
+    if cells.dtype == pl.String and seconds.null_count() > cells.null_count():
+        parts = cells.str.extract_groups(r"^\s*([0-9]{1,3}):([0-5][0-9]):([0-5][0-9])\s*$").struct.unnest()
+        hours, minutes, rest = parts.cast(pl.Float64)
+        seconds = seconds.fill_null(hours * _HOUR + minutes * 60 + rest)
+    return seconds.to_numpy()
+
+
+def _across_change(start: Array, end: Array, zone: str) -> Array:
+    """The shortest positive duration that these readings of the clock allow in this time zone."""
+    began, ended = (
+        [
+            _seconds(_datetimes(clock).dt.replace_time_zone(zone, ambiguous=which, non_existent="null"))
+            for which in ("earliest", "latest")
+        ]
+        for clock in (start, end)
+    )
+    readings = np.array([last - first for first in began for last in ended])
+    shortest = np.where(readings > 0, readings, np.inf).min(axis=0)
+    return np.where(np.isfinite(shortest), shortest, end - start)
+
+
+def _datetimes(seconds: Array) -> pl.Series:
+    return pl.Series(seconds * 1e3, nan_to_null=True).cast(pl.Int64).cast(pl.Datetime("ms"))
+
+
+def _seconds(datetimes: pl.Series) -> Array:
+    return datetimes.dt.epoch("s").cast(pl.Float64).to_numpy()

@@ -1,0 +1,200 @@
+"""Everything that a user can choose about an import."""
+
+import dataclasses
+import datetime
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from ridefair import limits
+from ridefair.errors import InputError
+from ridefair.tables.options import ReadOptions
+from ridefair.tables.settings import clock_time, minute_of_day
+from ridefair.tables.sources import Source
+from ridefair.trips.mapping import ColumnMapping
+
+DAY_MINUTES = 24 * 60
+SMALLEST_CELL_KM = 0.01
+_DAY_NAMES = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_DAY_GROUPS = {"weekdays": "mon-fri", "weekends": "sat-sun", "weekend": "sat-sun"}
+_FITTING = (
+    "slot_minutes",
+    "drivers",
+    "cost_per_km",
+    "valuations",
+    "orders",
+    "smooth_slots",
+    "travel_by_slot",
+)
+
+
+@dataclass(frozen=True)
+class Window:
+    """The hours of each day that the market covers. They may run past midnight."""
+
+    start: int  # Minutes after midnight.
+    minutes: int
+
+    @property
+    def until_midnight(self) -> int:
+        """Seconds from the start."""
+        return 60 * (DAY_MINUTES - self.start)
+
+    @property
+    def overnight(self) -> bool:
+        return self.start + self.minutes > DAY_MINUTES
+
+    def __str__(self) -> str:
+        end = self.start + self.minutes
+        return f"{clock_time(self.start)}-{clock_time(end - DAY_MINUTES if self.overnight else end)}"
+
+
+@dataclass(frozen=True)
+class ImportOptions:
+    """The options of `ridefair import`, spelled as on its command line. They are checked when given."""
+
+    hours: str | None = None  # Such as "19:00-21:00".
+    dates: str | None = None  # Such as "2019-06-03:2019-06-21", inclusive.
+    weekdays: str | bool | None = None  # Such as "mon-fri" or "fri,sat". True is Monday to Friday.
+    slot_minutes: float = 15
+    drivers: int | None = None
+    cost_per_km: float = 0.4
+    zones: Any = None  # The path or URL of a table or a GeoJSON.
+    zone_id: str | None = None
+    zone_by: str | None = None  # "ids" or "coordinates", for files that have both.
+    keep_zones: tuple[str, ...] = ()  # Zones, or tests on the zones file such as "borough=Manhattan".
+    grid_km: float | None = None
+    bbox: tuple[float, ...] | None = None  # West, south, east and north, in degrees.
+    valuations: str = "gaussian"
+    orders: bool = False
+    smooth_slots: int = 0
+    travel_by_slot: bool = False
+    max_km: float = 200.0
+    max_minutes: float = 180.0
+    max_kmh: float = 120.0
+    save_dropped: bool = False
+    mapping: Any = ColumnMapping()  # noqa: RUF009  Or a dict, or the path of a TOML file.
+    read: ReadOptions = ReadOptions()  # noqa: RUF009
+
+    def __post_init__(self) -> None:
+        def settle(name: str, value: Any) -> None:
+            object.__setattr__(self, name, value)
+
+        settle("mapping", ColumnMapping.of(self.mapping or {}, self.read))
+        settle("zones", None if self.zones is None else Source.of(self.zones).url)
+        keep = self.keep_zones.split(",") if isinstance(self.keep_zones, str) else self.keep_zones or ()
+        settle("keep_zones", tuple(sorted({str(zone).strip() for zone in keep} - {""})))
+        settle("bbox", None if self.bbox is None else _bounding_box(self.bbox))
+        for name, low, high in (
+            ("slot_minutes", 1e-9, DAY_MINUTES),
+            ("cost_per_km", 0, 1e6),
+            ("max_km", 0.001, 1e5),
+            ("max_minutes", 0.1, 1e5),
+            ("max_kmh", 0.1, 1e9),
+        ):
+            settle(name, _number(name, getattr(self, name), low, high))
+        settle("smooth_slots", _number("smooth_slots", self.smooth_slots, 0, 48, whole=True))
+        if self.drivers is not None:
+            settle("drivers", _number("drivers", self.drivers, 0, math.inf, whole=True))
+            limits.check_limit("--drivers", self.drivers, limits.DRIVERS, "Plan a smaller fleet.")
+        if self.grid_km is not None:
+            settle("grid_km", _number("grid_km", self.grid_km, 1e-300, 10_000))
+        limits.check_size("--slot-minutes", 1, self.slots)
+        self.date_range()
+        self.days_of_week()
+        self._check_choices()
+
+    def _check_choices(self) -> None:
+        if self.valuations not in ("gaussian", "empirical"):
+            raise InputError(f"--valuations is {self.valuations!r}. Give gaussian or empirical.")
+        if self.zone_by not in (None, "ids", "coordinates"):
+            raise InputError(f"--zone-by is {self.zone_by!r}. Give ids or coordinates.")
+        if self.grid_km is not None and self.grid_km < SMALLEST_CELL_KM:
+            raise InputError(
+                f"--grid-km {self.grid_km:g} makes cells smaller than the error of a GPS point, and a "
+                "city would "
+                f"have far more of them than the limit of {limits.ZONES:,} zones. "
+                "Give a larger size, such as 1."
+            )
+        if self.grid_km is not None and (self.zones is not None or self.zone_by == "ids"):
+            other = "--zone-by ids" if self.zones is None else "--zones"
+            raise InputError(f"--grid-km and {other} are two ways to make zones. Give one of them.")
+        if self.zones is None and any("=" in zone[1:] for zone in self.keep_zones):
+            raise InputError(
+                "--keep-zones NAME=VALUE chooses by a column of the zones file. Give --zones too."
+            )
+
+    @property
+    def window(self) -> Window:
+        if self.hours is None:
+            return Window(0, DAY_MINUTES)
+        ends = [minute_of_day(end) for end in re.split("[-\u2013]", str(self.hours))]
+        if len(ends) != 2 or ends[0] is None or ends[1] is None:
+            raise InputError(f"--hours is {self.hours!r}. Give two times of day, such as 19:00-21:00.")
+        if ends[0] == ends[1] and ends[0] % DAY_MINUTES:
+            # A day that runs from 05:00 to 05:00 is how many fleets count.
+            return Window(ends[0], DAY_MINUTES)
+        return Window(ends[0] % DAY_MINUTES, (ends[1] - ends[0]) % DAY_MINUTES or DAY_MINUTES)
+
+    @property
+    def slots(self) -> int:
+        return math.ceil(self.window.minutes / self.slot_minutes - 1e-9)
+
+    def date_range(self) -> tuple[datetime.date, datetime.date]:
+        """The first and last day to keep. Either end may be left open, and one date is one day."""
+        ends = [end.strip() for end in (":" if self.dates is None else str(self.dates)).split(":")]
+        try:
+            first, last = ends * 2 if len(ends) == 1 else ends
+            days = (
+                datetime.date.fromisoformat(first or "0001-01-01"),
+                datetime.date.fromisoformat(last or "9999-12-31"),
+            )
+        except ValueError:
+            raise InputError(
+                f"--dates is {self.dates!r}. Give real dates, as 2019-06-03:2019-06-21."
+            ) from None
+        if days[0] > days[1]:
+            raise InputError(f"--dates {self.dates} ends before it starts. Put the earlier date first.")
+        return days
+
+    def days_of_week(self) -> tuple[int, ...]:
+        """The days to keep, with Monday as 0."""
+        text = "mon-fri" if self.weekdays is True else str(self.weekdays or "mon-sun").lower()
+        days = set()
+        for stretch in _DAY_GROUPS.get(text, text).split(","):
+            ends = [end.strip()[:3] for end in stretch.split("-")]
+            if len(ends) > 2 or not set(ends) <= set(_DAY_NAMES):
+                raise InputError(f"--weekdays is {self.weekdays!r}. Give days such as mon-fri or fri,sat.")
+            first, last = _DAY_NAMES.index(ends[0]), _DAY_NAMES.index(ends[-1])
+            days |= {(first + step) % 7 for step in range((last - first) % 7 + 1)}
+        return tuple(sorted(days))
+
+    def for_cleaning(self) -> "ImportOptions":
+        """Without the options that only fitting uses, so that changing one does not read trips again."""
+        usual = ImportOptions()
+        unused: dict[str, Any] = {name: getattr(usual, name) for name in (*_FITTING, "save_dropped")}
+        return dataclasses.replace(self, **unused)
+
+
+def _number(name: str, value: Any, low: float, high: float, whole: bool = False) -> float:
+    """The value as a plain int where it is whole, so that 15 and 15.0 have one fingerprint."""
+    number = float(value) if hasattr(value, "__float__") and abs(value) < 1e300 else math.nan
+    if not (low <= number <= high) or (whole and not number.is_integer()):
+        least = "above 0" if 0 < low < 0.001 else f"of {low:g} or more"
+        most = f", up to {high:,.0f}" if high < math.inf else ""
+        option = "--" + name.replace("_", "-")
+        raise InputError(f"{option} is {value!r}. Give a {'whole ' * whole}number {least}{most}.")
+    return int(number) if number.is_integer() else number
+
+
+def _bounding_box(given: Any) -> tuple[float, ...]:
+    try:
+        west, south, east, north = map(float, given.split(",") if isinstance(given, str) else given)
+        if -180 <= west < east <= 180 and -90 <= south < north <= 90:
+            return west, south, east, north
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        f"--bbox is {given!r}. Give west,south,east,north in degrees, as --bbox=-74.1,40.6,-73.7,40.9."
+    )

@@ -1,0 +1,104 @@
+"""What the trips say of each pair of zones: exact medians, and the spread of fares.
+
+Every figure is taken from sorted whole numbers, so the order of the trips cannot change even its last digit.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ridefair.market.arrays import Array, ranges
+from ridefair.market.demand import Tables
+from ridefair.trips.cleaning import FARE_DECIMALS
+from ridefair.trips.tally import runs_of
+
+TRIP = np.dtype([("pair", "i4"), ("slot", "i4"), ("seconds", "i4"), ("km", "f8"), ("fare", "f8")])
+ATOMS = 48  # The most fares kept for one pair.
+TRIPS_FOR_A_SLOT = 10  # A pair needs this many in a slot to have a travel time of its own there.
+_KM_DECIMALS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Pairs:
+    """The pairs that have trips. Every array has shape (pair,)."""
+
+    pair: Array
+    trips: Array
+    km: Array  # The median.
+    seconds: Array  # The median.
+    mean: Array  # Of the fares.
+    squares: Array  # The sum of squared gaps between the fares and their mean.
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """Pairs, and rows that belong to them."""
+
+    pairs: Pairs
+    fares: tuple[Array, Array, Array]  # Pair, fare and share of the pair's trips.
+    arcs: tuple[Array, Array, Array, Array]  # Pair, slot, trips and median seconds.
+
+    def fare_tables(self) -> Tables:
+        """Each pair's fares, in the order of `pairs`."""
+        pair, fare, share = self.fares
+        return Tables.from_rows(self.pairs.pair.size, np.searchsorted(self.pairs.pair, pair), fare, share)
+
+
+def summarise(trips: Array) -> Summary:
+    """From `TRIP` records that hold all the trips of their pairs."""
+    pair, fare = _sorted_within(trips["pair"], np.rint(trips["fare"] * 10**FARE_DECIMALS), 40)
+    first, count = runs_of(pair)
+    price = fare / 10**FARE_DECIMALS
+    mean = np.add.reduceat(price, first) / count
+    squares = np.add.reduceat((price - np.repeat(mean, count)) ** 2, first)
+    km = _medians(_sorted_within(trips["pair"], np.rint(trips["km"] * 10**_KM_DECIMALS), 40)[1], first, count)
+    seconds = _medians(_sorted_within(trips["pair"], trips["seconds"], 40)[1], first, count)
+    pairs = Pairs(pair[first], count, km / 10**_KM_DECIMALS, seconds, mean, squares)
+
+    arc, arc_seconds = _sorted_within(
+        trips["pair"].astype(np.int64) << 12 | trips["slot"], trips["seconds"], 28
+    )
+    arc_first, arc_count = runs_of(arc)
+    arcs = (
+        arc[arc_first] >> 12,
+        arc[arc_first] & 4095,
+        arc_count,
+        _medians(arc_seconds, arc_first, arc_count),
+    )
+    return Summary(pairs, _atoms(pair, price, first, count), arcs)
+
+
+def join(summaries: list[Summary], renumber: Array) -> Summary:
+    """One summary of several that share no pair, with each pair numbered anew and the pairs in that order."""
+    names = ("pair", "trips", "km", "seconds", "mean", "squares")
+    pair, *columns = (np.concatenate([getattr(s.pairs, name) for s in summaries]) for name in names)
+    order = np.argsort(renumber[pair])
+    pairs = Pairs(renumber[pair][order], *(column[order] for column in columns))
+    owner, fare, share = map(np.concatenate, zip(*(s.fares for s in summaries), strict=True))
+    pair, slot, trips, seconds = map(np.concatenate, zip(*(s.arcs for s in summaries), strict=True))
+    order = np.argsort(slot << 32 | renumber[pair])
+    arcs = (renumber[pair][order], slot[order], trips[order], seconds[order])
+    return Summary(pairs, (renumber[owner], fare, share), arcs)
+
+
+def _sorted_within(group: Array, value: Array, bits: int) -> tuple[Array, Array]:
+    """Sort by group and then by value. Packing both into one number is many times faster than a lexsort."""
+    packed = group.astype(np.uint64) << np.uint64(bits) | value.astype(np.uint64)
+    packed.sort()
+    return (packed >> np.uint64(bits)).view(np.int64), (packed & np.uint64((1 << bits) - 1)).view(np.int64)
+
+
+def _medians(ordered: Array, first: Array, count: Array) -> Array:
+    return (ordered[first + (count - 1) // 2] + ordered[first + count // 2]) / 2
+
+
+def _atoms(pair: Array, fare: Array, first: Array, count: Array) -> tuple[Array, Array, Array]:
+    """Each pair's distinct fares; or, where it has too many, the real fares at evenly spaced ranks."""
+    distinct = np.flatnonzero(np.r_[True, (pair[1:] != pair[:-1]) | (fare[1:] != fare[:-1])])
+    owner = np.searchsorted(first, distinct, "right") - 1
+    share = np.diff(distinct, append=pair.size) / count[owner]
+    many = np.bincount(owner) > ATOMS
+    rank = ranges(np.zeros(many.sum(), np.int64), np.full(many.sum(), ATOMS)) + 0.5
+    spaced = np.repeat(first[many], ATOMS) + (rank * np.repeat(count[many], ATOMS) / ATOMS).astype(np.int64)
+    rows = np.r_[distinct[~many[owner]], spaced]
+    return pair[rows], fare[rows], np.r_[share[~many[owner]], np.full(spaced.size, 1 / ATOMS)]
