@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import difflib
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -35,6 +36,12 @@ class Settings:
 
     @classmethod
     def check(cls, where: object, given: Mapping[str, Any], options: ReadOptions) -> "Settings":
+        known = ("slots", "slot_minutes", "wait_cost", "start")
+        for key in given:
+            # Other keys are the user's own, but a slip in an optional one would silently change the plan.
+            meant = difflib.get_close_matches(key, known, 1, 0.85)
+            if meant and meant[0] not in given:
+                raise InputError(f"{where} sets {key}, which is not a setting. Did you mean {meant[0]}?")
         if missing := [key for key in ("slots", "slot_minutes") if key not in given]:
             raise InputError(f"{where} does not set {missing[0]}. Add a line such as {missing[0]} = 15.")
         slots, minutes, wait_cost = (

@@ -14,6 +14,7 @@ from ridefair.errors import InputError
 
 SEPARATORS = ",;\t|"
 BLOCK_BYTES = 1 << 24
+_CELL_LINES = 100  # The most lines that one cell is expected to span.
 
 csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
 
@@ -25,15 +26,16 @@ def read_blocks(
     decoder = codecs.getincrementaldecoder(wide)("replace") if wide else None
     rest, lines = b"", 0
     while data := file.read(size if most is None else min(size, most)):
+        final = len(data) < size
         if most is not None:
             most -= len(data)
         data = rest + (decoder.decode(data).encode() if decoder else data)
         _check_lines(data, name, lines)
-        end = _last_row_end(data)
+        end = len(data) if final else _last_row_end(data)
         block, rest = data[:end], data[end:]
         if block:
             lines += block.count(b"\n")
-            yield block
+            yield block if block.endswith((b"\n", b"\r")) else block + b"\n"
     if rest:
         yield rest + b"\n"
 
@@ -61,7 +63,9 @@ def _last_row_end(data: bytes) -> int:
         return last
     quotes = data.count(b'"', 0, end)
     # A line break between quotes is part of a cell. If none nearby is outside quotes, a quote was stray.
-    while quotes % 2 and last - end < limits.LINE_BYTES:
+    for _ in range(_CELL_LINES):
+        if quotes % 2 == 0:
+            break
         before = data.rfind(mark, 0, end - 1) + 1
         quotes -= data.count(b'"', before, end)
         end = before

@@ -23,6 +23,7 @@ _WORD = re.compile(rb"[@-~\x80-\xff]+")
 _HIGH = re.compile(rb"[\x80-\xff]")
 _PUNCTUATION = set("€£¥°–—‘’“”«»…·×§©®™№\u00a0")  # noqa: RUF001
 _ALPHABETS = {"cp1251": "CYRILLIC", "cp1253": "GREEK", "cp1255": "HEBREW", "cp1256": "ARABIC"}
+_FINAL_LETTERS = set("\u03c2\u05da\u05dd\u05df\u05e3\u05e5")  # Greek and Hebrew, only at the end of a word.
 _WESTERN = "cp1252"
 
 
@@ -117,7 +118,8 @@ def _is_word(text: str, page: str) -> bool:
         mostly_ascii = len(foreign) <= 1 or (len(foreign) <= 0.75 * len(word) and cased)
         return scripts <= {"LATIN"} and mostly_ascii
     if page in _ALPHABETS:
-        return scripts <= {_ALPHABETS[page]} and cased and foreign == word
+        misplaced = not _FINAL_LETTERS.isdisjoint(word[:-1])
+        return scripts <= {_ALPHABETS[page]} and cased and foreign == word and not misplaced
     # In these code pages the everyday characters fill one range of first bytes.
     first = [char.encode(page, "replace")[0] for char in foreign]
     if page == "cp949":

@@ -7,8 +7,8 @@ import polars as pl
 _CURRENCY = r"(?:[A-Z]{0,2}\p{Sc}|USD|EUR|GBP|CNY|RMB|JPY|CHF|CAD|AUD|INR|BRL|PLN|SEK|zł|kr\.?|元|円|원)"
 # Numbers that can be read in only one way, by the mark that they show to be the decimal one.
 _CLEAR = {
-    "point": r"^[+-]?(?:\d*\.\d*|\d{1,3}(?:,\d{2,3})*,\d{3}(?:\.\d*)?)(?:[eE][+-]?\d+)?$",
-    "comma": r"^[+-]?(?:\d*,\d*|\d{1,3}(?:\.\d{3})+(?:,\d*)?)(?:[eE][+-]?\d+)?$",
+    "point": r"^[+-]?(?:\d*\.\d*|[1-9]\d{0,2}(?:,\d{2,3})*,\d{3}(?:\.\d*)?)(?:[eE][+-]?\d+)?$",
+    "comma": r"^[+-]?(?:\d*,\d*|[1-9]\d{0,2}(?:\.\d{3})+(?:,\d*)?)(?:[eE][+-]?\d+)?$",
 }
 _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 
@@ -60,10 +60,6 @@ def parse_numbers(cells: pl.Series, mark: str = "point") -> pl.Series:
     with_comma = text.str.contains(_CLEAR["comma"]) & (
         ~text.str.contains(_CLEAR["point"]) | (mark == "comma")
     )
-    if mark == "comma":
-        with_comma &= ~text.str.contains(r"^[+-]?0\.")
-    else:
-        with_comma |= text.str.contains(r"^[+-]?0,\d+$")
     plain = (
         pl.when(with_comma)
         .then(text.str.replace_all(".", "", literal=True).str.replace(",", ".", literal=True))

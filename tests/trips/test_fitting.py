@@ -1,0 +1,167 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from ridefair.errors import InputError
+from ridefair.tables import delimited
+from ridefair.trips import fitting
+from ridefair.trips.generate import generate_trips, write_city
+from tests.trips.cases import DESTINATION, END, FARE, MILES, ORIGIN, START, point_trip, rows_of, trip
+
+
+@pytest.fixture(scope="module")
+def city():
+    return generate_trips(seed=1, days=4, trips_per_day=2_000, zones=12, dirt=0).to_pandas()
+
+
+def test_rates_medians_and_valuations_match_pandas(imported, city):
+    city = city[city[MILES] > 0]
+    result = imported(city, hours="17:00-20:00", slot_minutes=5, cost_per_km=0.5)
+    trips = city.assign(
+        origin=city[ORIGIN].astype(str),
+        destination=city[DESTINATION].astype(str),
+        slot=(city[START].dt.hour * 60 + city[START].dt.minute - 17 * 60) // 5,
+        seconds=(city[END] - city[START]).dt.total_seconds(),
+    )
+    demand = result.table("demand")
+    rates = trips.groupby(["slot", "origin", "destination"]).size() / 4
+    assert demand.set_index(["slot", "origin", "destination"])["rate"].to_dict() == rates.to_dict()
+    pairs = trips.groupby(["origin", "destination"])
+    travel = result.table("travel").set_index(["origin", "destination"]).loc[pairs.size().index]
+    np.testing.assert_allclose(travel["cost"], 0.5 * 1.609344 * pairs[MILES].median(), atol=1e-6)
+    np.testing.assert_array_equal(travel["slots"], np.ceil(pairs["seconds"].median() / 300))
+    busy = pairs[FARE].agg(["mean", "std"])[pairs.size() >= 30]
+    assert len(busy) > 20
+    np.testing.assert_allclose(
+        demand.groupby(["origin", "destination"])[["mean", "sd"]].first().loc[busy.index], busy
+    )
+
+
+def test_the_order_and_the_split_of_the_trips_change_nothing(imported, city, tmp_path, monkeypatch):
+    city = city.assign(medallion=np.arange(len(city)) % 300, **{START: city[START].dt.floor("15min")})
+    options = {"valuations": "empirical", "travel_by_slot": True, "smooth_slots": 1}
+    whole = imported(city, **options).tables()
+    shuffled = city.sample(frac=1, random_state=0)
+    shuffled[:3_000].to_parquet(tmp_path / "a.parquet", row_group_size=500)
+    shuffled[3_000:].to_csv(tmp_path / "b.csv", index=False)
+    monkeypatch.setattr(fitting, "BUCKET_TRIPS", 1_000)
+    monkeypatch.setattr(delimited, "BLOCK_BYTES", 50_000)
+    split = imported(tmp_path / "a.parquet", tmp_path / "b.csv", part_rows=1_000, **options)
+    assert len(split.trips.pieces) > 5
+    assert split.tables() == whole
+
+
+def test_a_rare_pair_leans_toward_trips_of_its_distance(imported):
+    rows = [
+        trip(destination=miles, miles=miles, fare=4 * miles + gap) for miles in (2, 4) for gap in (-1, 1)
+    ] * 50
+    rows.append(trip(origin=9, miles=4, fare=22))
+    (*_, (mean, sd)) = imported(rows).arcs("mean", "sd")
+    assert 16 < mean < 19 and 1 < sd < 3
+    values = imported(rows, valuations="empirical").table("values").set_index(["origin", "destination"])
+    assert set(values.loc[("9", "2"), "value"]) == {15, 17, 22}
+    assert values.loc[("1", "2")].to_numpy().tolist() == [[9, 0.5], [7, 0.5]]
+    assert imported([trip()]).arcs("mean", "sd") == [(10, 2.5)]
+
+
+def test_continuous_fares_become_a_few_dozen_real_ones(imported):
+    fares = np.random.default_rng(0).lognormal(2, 0.5, 3_000).round(2)
+    values = imported([trip(fare=fare) for fare in fares], valuations="empirical").table("values")
+    assert len(values) <= 48 and set(values["value"]) <= set(fares)
+    for price in np.linspace(2, 30, 50):
+        assert values["share"][values["value"] >= price].sum() == pytest.approx(
+            (fares >= price).mean(), abs=0.011
+        )
+
+
+def test_unseen_pairs_take_shortest_paths(imported):
+    legs = [("A", "B", 10, 1), ("B", "C", 10, 2), ("A", "D", 40, 5), ("D", "C", 40, 5), ("X", "Y", 5, 1)]
+    travel = imported([trip("2019-06-14 19:00", *leg) for leg in legs]).table("travel")
+    travel = travel.set_index(["origin", "destination"])
+    for pair in (("A", "C"), ("C", "A")):
+        assert travel.loc[pair, ["slots", "km"]].tolist() == pytest.approx([2, 3 * 1.609344])
+    assert ("A", "A") in travel.index and ("A", "X") not in travel.index
+
+
+def test_travel_varies_by_slot_only_on_request_and_with_enough_trips(imported):
+    rows = [trip("2019-06-14 19:00")] * 30 + [trip("2019-06-14 19:20", minutes=25)] * 10
+    rows += [trip("2019-06-14 19:40", minutes=50)] * 3
+    for by_slot, expected in ((False, [1, 1, 1, 1]), (True, [1, 2, 1, 1])):
+        roads = imported(rows, hours="19:00-20:00", travel_by_slot=by_slot).market.roads
+        assert roads.at(np.arange(4), 0, 1)[0].tolist() == expected
+
+
+def test_smoothing_spreads_rates_and_keeps_their_total(imported):
+    rows = [trip("2019-06-14 19:00")] * 3 + [trip("2019-06-14 19:30")] * 4
+    assert imported(rows, hours="19:00-20:00", smooth_slots=1).table("demand")["rate"].tolist() == [
+        2,
+        2,
+        2,
+        1,
+    ]
+
+
+def test_named_vehicles_start_where_and_when_they_first_appear(imported):
+    shifts = [("19:40", 1, "a"), ("19:20", 2, "a"), ("19:00", 1, "b"), ("19:50", 2, "b"), ("19:50", 1, "c")]
+    rows = [
+        trip(f"2019-06-{day} {time}", zone, medallion=car) for day in (13, 14) for time, zone, car in shifts
+    ]
+    assert imported(rows, hours="19:00-20:00").market.drivers.tolist() == [[1, 0], [0, 1], [0, 0], [1, 0]]
+    assert imported(rows, hours="19:00-20:00", drivers=30).market.drivers.tolist() == [
+        [10, 0],
+        [0, 10],
+        [0, 0],
+        [10, 0],
+    ]
+
+
+def test_without_vehicles_the_fleet_follows_early_pickups_and_the_busiest_slot(imported):
+    rows = [trip("2019-06-14 19:00", minutes=20)] * 30 + [trip("2019-06-14 19:00", 2, 1)] * 10
+    rows += [trip("2019-06-14 19:15", 2, 1)] * 34
+    drivers = imported(rows, hours="19:00-20:00").market.drivers
+    assert drivers[0].tolist() == [60, 20] and drivers.sum() == (30 + 34) * 1.25
+
+
+def test_orders_need_one_day(imported):
+    rows = [trip("2019-06-13 19:00", fare=7), trip(fare=8), trip(fare=9.5)]
+    with pytest.raises(InputError, match=r"2 days from 2019-06-13 to 2019-06-14.*--dates"):
+        imported(rows, orders=True)
+    assert imported(rows, orders=True, dates="2019-06-14:2019-06-14").table("orders")["value"].tolist() == [
+        9.5,
+        8,
+    ]
+
+
+@pytest.mark.parametrize("points", [False, True])
+def test_held_out_days_have_no_effect_on_a_fit_and_come_back_as_orders(imported, points):
+    def ride(when, zone, fare):
+        return (
+            point_trip((-73.99 + zone / 10, 40.75), when=when, fare=fare)
+            if points
+            else trip(when, zone, fare=fare)
+        )
+
+    training = [ride("2019-06-13 19:00", zone, 5 + zone) for zone in (0, 1, 1)]
+    test = [
+        ride("2019-06-14 19:20", 1, 700),
+        ride("2019-06-14 19:10", 0, 600),
+        *[ride("2019-06-14 19:00", 9, 900)] * 6,
+    ]
+    options = {"valuations": "empirical", "hours": "19:00-20:00"}
+    alone, both = imported(training, **options), imported(training + test, **options)
+    market = fitting.fit_market(both.trips, both.options, both.trips.days[:1])
+    assert rows_of(market) == alone.tables()
+    orders, skipped = fitting.day_orders(both.trips, both.trips.days[1], market)
+    assert (orders.slot.tolist(), orders.value.tolist(), skipped) == ([0, 1], [600, 700], {"unknown zone": 6})
+    busiest = market.demand.origin[market.demand.rate.argmax()]
+    assert orders.origin[1] == busiest != orders.origin[0]
+
+
+def test_the_generated_city_is_seeded_and_imports_with_a_little_dirt(imported, tmp_path):
+    trips, zones = write_city(tmp_path / "a", days=3)
+    assert trips.read_bytes() == write_city(tmp_path / "b", days=3)[0].read_bytes()
+    assert not generate_trips(1, days=1).equals(generate_trips(2, days=1))
+    result = imported(trips, zones=zones, hours="17:00-20:00")
+    assert result.summary["days"] == 3 and 0.98 < result.summary["kept"] / result.summary["read"] < 1
+    assert len(set(result.market.places.name)) == 42 and all(result.market.places.outline)
+    assert pd.read_parquet(trips).query(f"{FARE} > 0")[FARE].skew() > 0.8
