@@ -1,7 +1,6 @@
 """From cleaned trips to a market, and from one day's trips to orders in a market's zones."""
 
 import contextlib
-import dataclasses
 import math
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -14,7 +13,7 @@ import polars as pl
 from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
-from ridefair.market.demand import Demand, Orders
+from ridefair.market.demand import NO_TABLE, Demand, Orders, Tables
 from ridefair.market.market import Market, Places
 from ridefair.tables.labels import natural_order
 from ridefair.trips import fleet, pairs, valuations
@@ -28,7 +27,7 @@ from ridefair.trips.tally import Buckets
 from ridefair.trips.travel import fit_roads
 from ridefair.trips.zoning import Grid, in_polygons
 
-BUCKET_TRIPS = 2_000_000
+BUCKET_TRIPS = 1_000_000
 _MOST_BUCKETS = 200
 
 
@@ -103,19 +102,22 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
                 known_days.update(np.unique(batch["day"]).tolist())
                 _check_one_day(known_days, trips)
                 known.append((batch["slot"], origin, destination, batch["fare"]))
-        summaries = [pairs.summarise(records) for records in buckets]
+        summaries = []
+        for records in buckets:
+            summaries.append(pairs.summarise(records))
+            _check_arcs(sum(summary.arcs[0].size for summary in summaries))
     if not summaries:
         if days is None:
             raise trips.nothing_left(dropped)
         raise InputError(
             "The days chosen for fitting have no usable trip. Fit on more days, or on more hours."
         )
-    _check_arcs(sum(summary.arcs[0].size for summary in summaries))
 
     zones = natural_order(met.numbers)
-    renumber = np.zeros(limits.ZONES, np.int64)
+    renumber = np.zeros(limits.ZONES, np.int32)
     renumber[[met.numbers[zone] for zone in zones]] = np.arange(len(zones))
     summary = pairs.join(summaries, (renumber[: len(zones), None] * len(zones) + renumber).ravel())
+    del summaries
     roads = fit_roads(summary, len(zones), options)
     if options.orders:
         slot, origin, destination, fare = map(np.concatenate, zip(*known, strict=True))
@@ -189,20 +191,19 @@ def _check_arcs(arcs: int) -> None:
 
 def _demand(summary: pairs.Summary, zones: int, days: int, options: ImportOptions) -> Demand:
     pair, slot, trips, _ = summary.arcs
-    owner = np.searchsorted(summary.pairs.pair, pair)
+    owner = np.searchsorted(summary.pairs.pair, pair).astype(np.int32)
     if options.smooth_slots:
         owner, slot, trips = _smooth(owner, slot, trips, options.slots, options.smooth_slots)
     rate = trips / days
     remedy = "Use shorter slots (--slot-minutes) or smaller zones."
     limits.check_limit("Trips a day on one arc", rate.max(), limits.RATE, remedy)
     mean, sd = valuations.gaussian(summary.pairs)
-    origin, destination = np.divmod(summary.pairs.pair[owner], zones)
-    demand = Demand.gaussian(slot, origin, destination, rate, mean[owner], sd[owner])
-    if options.valuations == "gaussian":
-        return demand
-    table = np.searchsorted(summary.pairs.pair, demand.origin * zones + demand.destination)
-    values = valuations.empirical(summary.pairs, summary.fare_tables())
-    return dataclasses.replace(demand, value_table=table, values=values)
+    origin, destination = (end[owner] for end in np.divmod(summary.pairs.pair, zones))
+    none = np.full(owner.size, NO_TABLE, np.int32)
+    table, values = none, Tables.none()
+    if options.valuations == "empirical":
+        table, values = owner, valuations.empirical(summary.pairs, summary.fare_tables())
+    return Demand(slot, origin, destination, rate, mean[owner], sd[owner], table, none, values)
 
 
 def _smooth(owner: Array, slot: Array, trips: Array, slots: int, reach: int) -> tuple[Array, Array, Array]:
@@ -213,7 +214,8 @@ def _smooth(owner: Array, slot: Array, trips: Array, slots: int, reach: int) -> 
     kernel = np.maximum(reach + 1 - np.abs(np.subtract.outer(np.arange(slots), np.arange(slots))), 0)
     counts = csr_matrix((trips, (owner, slot)), (owner.max() + 1, slots))
     spread = (counts @ csr_matrix(kernel / kernel.sum(axis=1, keepdims=True))).tocoo()
-    return spread.row, spread.col, spread.data
+    order = np.lexsort((spread.row, spread.col))
+    return spread.row[order], spread.col[order], spread.data[order]
 
 
 def _places(zones: tuple[str, ...], grid: Grid | None, options: ImportOptions) -> Places:

@@ -36,7 +36,7 @@ class Summary:
 
     pairs: Pairs
     fares: tuple[Array, Array, Array]  # Pair, fare and share of the pair's trips.
-    arcs: tuple[Array, Array, Array, Array]  # Pair, slot, trips and median seconds.
+    arcs: tuple[Array, Array, Array, Array]  # Pair, slot, trips and median seconds; by slot once joined.
 
     def fare_tables(self) -> Tables:
         """Each pair's fares, in the order of `pairs`."""
@@ -59,11 +59,12 @@ def summarise(trips: Array) -> Summary:
         trips["pair"].astype(np.int64) << 12 | trips["slot"], trips["seconds"], 28
     )
     arc_first, arc_count = runs_of(arc)
+    # A city has millions of arcs, so their columns are kept narrow.
     arcs = (
-        arc[arc_first] >> 12,
-        arc[arc_first] & 4095,
-        arc_count,
-        _medians(arc_seconds, arc_first, arc_count),
+        (arc[arc_first] >> 12).astype(np.int32),
+        (arc[arc_first] & 4095).astype(np.int16),
+        arc_count.astype(np.int32),
+        _medians(arc_seconds, arc_first, arc_count).astype(np.float32),
     )
     return Summary(pairs, _atoms(pair, price, first, count), arcs)
 
@@ -76,7 +77,7 @@ def join(summaries: list[Summary], renumber: Array) -> Summary:
     pairs = Pairs(renumber[pair][order], *(column[order] for column in columns))
     owner, fare, share = map(np.concatenate, zip(*(s.fares for s in summaries), strict=True))
     pair, slot, trips, seconds = map(np.concatenate, zip(*(s.arcs for s in summaries), strict=True))
-    order = np.argsort(slot << 32 | renumber[pair])
+    order = np.argsort(slot.astype(np.int64) << 32 | renumber[pair])
     arcs = (renumber[pair][order], slot[order], trips[order], seconds[order])
     return Summary(pairs, (renumber[owner], fare, share), arcs)
 
