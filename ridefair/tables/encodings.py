@@ -119,6 +119,9 @@ def _is_word(text: str, page: str) -> bool:
         return scripts <= {"LATIN"} and mostly_ascii
     if page in _ALPHABETS:
         misplaced = not _FINAL_LETTERS.isdisjoint(word[:-1])
+        if page == "cp1253" and len(word) > 4 and not word.isupper():
+            # This tells Greek from Russian: a long word has one accent.
+            misplaced |= unicodedata.normalize("NFD", word).count("\u0301") != 1
         return scripts <= {_ALPHABETS[page]} and cased and foreign == word and not misplaced
     # In these code pages the everyday characters fill one range of first bytes.
     first = [char.encode(page, "replace")[0] for char in foreign]

@@ -16,7 +16,7 @@ _EITHER = r"^[+-]?[1-9]\d{0,2}[.,]\d{3}$"
 def _bare(cells: pl.Series) -> pl.Series:
     """The cells without currency signs, or spaces and apostrophes between thousands."""
     text = cells.str.normalize("NFKC").str.strip_chars().str.replace("\u2212", "-", literal=True)
-    text = text.str.replace(r"^'([+-])", "${1}").str.replace(r"^\((.*)\)$", "-${1}")
+    text = text.str.replace(r"^'([+-])", "${1}").str.replace(r"^\((.*)\)$|^(.*\d)-$", "-${1}${2}")
     text = text.str.replace(rf"^([+-]?)\s*{_CURRENCY}\s*", "${1}").str.replace(rf"\s*{_CURRENCY}$", "")
     grouped = text.str.contains(r"^[+-]?\d{1,3}(?:[ '\u2019]\d{3})+(?:[.,]\d*)?$").fill_null(False)
     return text.str.replace_all(r"[ '\u2019]", "").zip_with(grouped, text) if grouped.any() else text

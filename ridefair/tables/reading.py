@@ -106,6 +106,7 @@ class Table:
         found = np.array([position.get(a, position.get(b, -1)) for a, b in spellings], np.int32)[index]
         if unknown is not None:
             return np.where(found < 0, np.int32(unknown), found)
+        self.refuse(column, text.is_null().to_numpy()[index], "Fill it in, or remove the row.")
         remedy = f"That is an unknown zone. Give one that travel.csv names: {listing(zones, 8)}."
         self.refuse(column, found < 0, remedy)
         return found

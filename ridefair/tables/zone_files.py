@@ -113,6 +113,8 @@ def _degrees(rows: Table, names: Sequence[str], most: float) -> Array:
 
 
 def _is_json(source: Source) -> bool:
+    if source.url.lower().endswith("json"):
+        return True
     with explaining(source), source.open() as file:
         return file.read(400).lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n").startswith((b"{", b"["))
 
