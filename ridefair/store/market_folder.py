@@ -11,6 +11,7 @@ from ridefair.market.demand import NO_TABLE
 from ridefair.market.market import Market
 from ridefair.store.location import Location
 from ridefair.store.market_tables import Settings, build_market
+from ridefair.store.output import check_finished
 from ridefair.tables.options import ReadOptions
 from ridefair.tables.reading import DEFAULTS
 from ridefair.tables.settings import clock_time, read_toml
@@ -28,8 +29,9 @@ _FILES = {
     "zones": "zones.csv",
     "outlines": "zones.geojson",
 }
-MARKET_INPUTS = tuple(_FILES.values())
-MARKET_FILES = (*MARKET_INPUTS, "import.json", "dropped.csv")
+IMPORT_SUMMARY, DROPPED = "import.json", "dropped.csv"
+# The first is the one without which the folder is no market, so it can mark a finished one.
+MARKET_FILES = (*_FILES.values(), IMPORT_SUMMARY, DROPPED)
 
 
 def market_files(location: Location) -> dict[str, Location]:
@@ -46,6 +48,7 @@ def market_files(location: Location) -> dict[str, Location]:
 def read_market(location: Location, options: ReadOptions = DEFAULTS) -> Market:
     """Read and check a market folder."""
     files = market_files(location)
+    check_finished(location, "import")
     for role in ("settings", "travel", "drivers"):
         if role not in files:
             raise InputError(

@@ -39,7 +39,7 @@ class Source:
             return path
         path = getattr(path, "url", path)
         if not isinstance(path, str | os.PathLike):
-            raise InputError(f"A {type(path).__name__} is not a table. Give a path or a data frame.")
+            raise InputError(f"A {type(path).__name__} cannot be read here. Give the path or URL of a file.")
         text = os.fspath(path).removeprefix("file://")
         return cls(text if "://" in text else os.path.abspath(os.path.expanduser(text)))
 

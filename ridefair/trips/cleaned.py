@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ridefair import progress
 from ridefair.errors import InputError, StoreError
 from ridefair.tables.sheets import Part
 from ridefair.tables.sources import Source
@@ -18,7 +19,7 @@ from ridefair.trips.options import ImportOptions
 
 _FILTERS = {
     "outside the dates": "--dates",
-    "outside the weekdays": "--weekdays",
+    "outside the weekdays": "--weekdays or --days-of-week",
     "outside the hours": "--hours",
     "outside the bounding box": "--bbox",
     "outside the kept zones": "--keep-zones",
@@ -108,7 +109,8 @@ class CleanTrips:
         if self.calendar.by_date:
             wanted |= {day - 1 for day in days}
         names = list(dict.fromkeys(["day", *["second"] * self.calendar.by_date, *columns]))
-        for piece in self.pieces:
+        for number, piece in enumerate(self.pieces, 1):
+            progress.tell(f"part {number} of {len(self.pieces)}")
             if any(day in wanted and before + after for day, _, before, after in piece.census.days):
                 for trips in _stored(piece.url, names):
                     trips["day"] = self.calendar.day_of(

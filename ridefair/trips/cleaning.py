@@ -11,7 +11,7 @@ from typing import IO
 import numpy as np
 import polars as pl
 
-from ridefair import limits
+from ridefair import limits, progress
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
 from ridefair.tables import labels, times
@@ -39,6 +39,7 @@ HIGHEST_FARE = 1e8
 FARE_DECIMALS = 4
 NOT_KEPT = "outside the kept zones"
 
+_REPEATING = ["day", "fare", "km", "seconds", "vehicle", *IDS]  # Columns that a dictionary makes small.
 _last_zones = threading.local()  # Prepared geometries must not be shared between threads.
 
 
@@ -127,6 +128,7 @@ class Cleaner:
             with np.errstate(all="ignore"):
                 trips, verdicts = self._clean(table)
             self.census.read += len(table)
+            progress.tell(f"{part.rows_before + self.census.read:,} rows of {table.name}")
             self.census.dropped = dict(Counter(self.census.dropped) + verdicts.counts())
             for reason in verdicts.counts():
                 row = table.row_number(int((verdicts.code == verdicts.reasons.index(reason)).argmax()))
@@ -307,7 +309,11 @@ def clean_part(file: TripFile, part: Part, options: ImportOptions, target: IO[by
             if trips["day"].size:
                 batch = pyarrow.table(trips)
                 writer = writer or pyarrow.parquet.ParquetWriter(
-                    target, batch.schema, compression="lz4", use_dictionary=False, write_page_checksum=True
+                    target,
+                    batch.schema,
+                    compression="lz4",
+                    use_dictionary=_REPEATING,
+                    write_page_checksum=True,
                 )
                 writer.write_table(batch)
     finally:

@@ -54,6 +54,7 @@ def find_files(paths: Sequence[Any], leave_out: Sequence[str] = ()) -> list[str]
     A folder or a pattern does not bring in the files and folders of `leave_out`, such as the zones file.
     """
     found: set[str] = set()
+    paths = [paths] if isinstance(paths, str) or not isinstance(paths, Sequence) else paths
     for source in map(Source.of, paths):
         with explaining(source):
             if source.fs.isfile(source.url):

@@ -165,7 +165,9 @@ class ImportOptions:
         for stretch in _DAY_GROUPS.get(text, text).split(","):
             ends = [end.strip()[:3] for end in stretch.split("-")]
             if len(ends) > 2 or not set(ends) <= set(_DAY_NAMES):
-                raise InputError(f"--weekdays is {self.weekdays!r}. Give days such as mon-fri or fri,sat.")
+                raise InputError(
+                    f"--days-of-week is {self.weekdays!r}. Give days such as mon-fri or fri,sat."
+                )
             first, last = _DAY_NAMES.index(ends[0]), _DAY_NAMES.index(ends[-1])
             days |= {(first + step) % 7 for step in range((last - first) % 7 + 1)}
         return tuple(sorted(days))

@@ -168,7 +168,7 @@ def test_too_many_cells_are_refused(imported):
         ({"hours": "19:00-25:00"}, "--hours"),
         ({"dates": "2019-06-31"}, "--dates"),
         ({"dates": "2019-06-21:2019-06-03"}, "ends before it starts"),
-        ({"weekdays": "someday"}, "--weekdays"),
+        ({"weekdays": "someday"}, "--days-of-week"),
         ({"bbox": "1,2,3"}, "--bbox"),
         ({"mapping": {"fair": "x"}}, "Did you mean fare"),
         ({"mapping": {"timezone": "Mars/Olympus"}}, "time zone"),

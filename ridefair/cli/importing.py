@@ -1,0 +1,112 @@
+"""The command `import`, and the options that `backtest` shares with it."""
+
+import argparse
+import dataclasses
+from typing import TYPE_CHECKING
+
+from ridefair.cli import common
+from ridefair.cli.options import add_read_options, read_options
+from ridefair.errors import InputError
+
+if TYPE_CHECKING:
+    from ridefair.trips.options import ImportOptions
+
+
+def register(commands: common.Commands) -> None:
+    example = "ridefair import yellow_tripdata_2019-06.parquet --hours 19:00-21:00 --weekdays --out market"
+    parser = common.add_command(
+        commands, "import", "turn trip records into a market folder", example, _import
+    )
+    common.add_out(parser, "MARKET")
+    parser.add_argument("--orders", action="store_true", help="keep one day's trips as known orders")
+    parser.add_argument("--save-dropped", action="store_true", help="write the dropped rows to dropped.csv")
+    parser.add_argument("--no-report", action="store_true", help="do not write report.html")
+    add_import_options(parser)
+    common.add_compute(parser)
+
+
+def add_import_options(parser: argparse.ArgumentParser, valuations: str = "gaussian") -> None:
+    """Add TRIPS, as `args.trips`, and the options for reading, choosing and fitting them."""
+    parser.add_argument("trips", nargs="+", metavar="TRIPS", help="files, folders, patterns or URLs of trips")
+
+    add = parser.add_argument_group("which trips").add_argument
+    add("--hours", metavar="FROM-TO", help="such as 19:00-21:00 or 22:00-02:00 (default: the whole day)")
+    add("--dates", metavar="FIRST:LAST", help="such as 2019-06-03:2019-06-21, inclusive")
+    add("--weekdays", action="store_true", help="only Monday to Friday")
+    add("--days-of-week", metavar="DAYS", help="only these, such as fri,sat or mon-thu")
+    add("--keep-zones", action="append", metavar="ZONES", help="such as 4,12,13 or borough=Manhattan")
+    add("--bbox", metavar="W,S,E,N", help="only within these degrees, as --bbox=-74.1,40.6,-73.7,40.9")
+    add("--max-km", type=float, metavar="KM", help="drop longer trips (default: 200)")
+    add("--max-minutes", type=float, metavar="N", help="drop trips that take longer (default: 180)")
+    add("--max-kmh", type=float, metavar="SPEED", help="drop faster trips (default: 120)")
+
+    add = parser.add_argument_group("zones").add_argument
+    add("--zones", metavar="FILE", help="a table of zones, or a GeoJSON of their outlines")
+    add("--zone-id", metavar="NAME", help="its column or property of ids, if that is not found")
+    add("--grid-km", type=float, metavar="KM", help="put coordinates on a square grid (default: 2 or more)")
+    add("--zone-by", choices=("ids", "coordinates"), help="for files that have both (default: ids)")
+
+    add = parser.add_argument_group("the market").add_argument
+    add("--slot-minutes", type=float, metavar="N", help="the length of a slot (default: 15)")
+    add("--drivers", type=int, metavar="N", help="the size of the fleet (default: from the trips)")
+    add("--cost-per-km", type=float, metavar="COST", help="the cost of driving (default: 0.4)")
+    meaning = f"a bell curve, or each pair's real fares (default: {valuations})"
+    add("--valuations", choices=("gaussian", "empirical"), default=valuations, help=meaning)
+    add("--smooth-slots", type=int, metavar="N", help="spread rates over N slots on either side (default: 0)")
+    add("--travel-by-slot", action="store_true", help="let travel times vary where a slot has enough trips")
+
+    add = parser.add_argument_group("columns", "For files in a layout that is not recognised.").add_argument
+    add(
+        "--column",
+        action="append",
+        metavar="ROLE=NAME",
+        help="a column's name or number, for one of: "
+        "pickup_time, pickup_date, dropoff_time, duration, origin, "
+        "destination, pickup_lon, pickup_lat, dropoff_lon, dropoff_lat, distance, fare, vehicle",
+    )
+    add("--mapping", metavar="FILE", help="these options as a TOML file")
+    add("--distance-unit", metavar="UNIT", help="km, miles or m")
+    add("--duration-unit", metavar="UNIT", help="seconds, minutes or hours")
+    add("--timezone", metavar="ZONE", help="the city's, such as Europe/Paris, for Unix times and UTC")
+    add_read_options(parser)
+
+
+def import_options(args: argparse.Namespace) -> "ImportOptions":
+    from ridefair.trips.mapping import ColumnMapping
+    from ridefair.trips.options import ImportOptions
+
+    if args.weekdays and args.days_of_week:
+        raise InputError("--weekdays and --days-of-week both choose days. Give one of them.")
+    read = read_options(args)
+    settings = {name: getattr(args, name) for name in ("distance_unit", "duration_unit", "timezone")}
+    for text in args.column or ():
+        role, equals, settings[role] = text.partition("=")
+        if not equals:
+            raise InputError(f"--column is {text!r}. Give a role and a column, as --column fare=price.")
+    mapping = ColumnMapping.of(
+        {k: v for k, v in settings.items() if v is not None}, read, "The column options"
+    )
+    if args.mapping is not None:
+        mapping = mapping.over(ColumnMapping.of(args.mapping, read))
+    given = {field.name: getattr(args, field.name, None) for field in dataclasses.fields(ImportOptions)}
+    given |= {
+        "weekdays": args.days_of_week or args.weekdays or None,
+        "keep_zones": ",".join(args.keep_zones or ()),
+        "mapping": mapping,
+        "read": read,
+    }
+    return ImportOptions(**{name: value for name, value in given.items() if value is not None})
+
+
+def _import(args: argparse.Namespace) -> None:
+    from ridefair.graphs.importing import import_trips
+    from ridefair.graphs.reporting import Extras
+    from ridefair.store.location import Location
+    from ridefair.trips.account import describe
+    from ridefair.trips.files import find_files
+
+    options, out = import_options(args), Location.of(args.out)
+    find_files(args.trips)  # A wrong path is told before a cluster is started for it.
+    with common.open_runner(args) as runner:
+        summary = import_trips(runner, args.trips, out, options, Extras(report=not args.no_report))
+    common.show(describe(summary), out)
