@@ -19,6 +19,7 @@ ROAD_CELLS = 60_000_000
 # Slots x zones x zones. Every solve passes over all of them, but holds none.
 POSSIBLE_ARCS = 1_000_000_000
 CURVE_POINTS = 200_000_000
+ROUTE_STEPS = 100_000_000
 
 
 def check_limit(what: str, amount: float, limit: float, remedy: str) -> None:

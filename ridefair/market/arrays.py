@@ -35,6 +35,14 @@ def ranges(first: Array, lengths: Array) -> Array:
     return np.repeat(first - start[:-1], lengths) + np.arange(start[-1])
 
 
+def look_up(keys: Array, wanted: Array) -> Array:
+    """Where each wanted key stands among sorted `keys`, or -1."""
+    if not keys.size:
+        return np.full(wanted.size, -1)
+    place = np.minimum(np.searchsorted(keys, wanted), keys.size - 1)
+    return np.where(keys[place] == wanted, place, -1)
+
+
 class Record:
     """Base of frozen dataclasses of arrays. It fixes their types and checks that shared dimensions agree."""
 

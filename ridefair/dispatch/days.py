@@ -1,0 +1,139 @@
+"""Many simulated days of live dispatch at once, and what one car more or fewer would have earned on each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ridefair.compiled import kernel
+from ridefair.dispatch.network import Network, way_end, way_worth
+from ridefair.market.arrays import Array
+
+SPARE = -1
+
+
+class Queue(NamedTuple):
+    """The arcs that the dispatcher serves, by state and then in its order of preference."""
+
+    first: Array  # (state + 1,)
+    head: Array
+    takers: Array  # Requests a day that accept the price.
+    price: Array
+    cost: Array
+
+
+class Days(NamedTuple):
+    income: Array  # (day,)
+    cost: Array  # (day,)
+    rides: Array  # (arc in the queue,) Over all days.
+    placed: Array  # (state, way) Spare cars, over all days.
+    spare: Array  # (state, day)
+    last: Array  # (state, day) The arc that the last car served, or SPARE.
+    unserved: Array  # (state, day) The best arc left without a car, or SPARE.
+
+
+@kernel
+def share_out(cars: int, reached: float) -> int:
+    """How many spare cars go to the first ways, whose shares add up to `reached`."""
+    return min(int(cars * reached + 0.5), cars)
+
+
+@kernel
+def simulate(network: Network, queue: Queue, share: Array, days: int, random: np.random.Generator) -> Days:
+    """Play `days` days. `share`, shape (state, way), splits each state's spare cars between its ways."""
+    zones, finish = network.travel.shape[1], network.supply.size
+    cars, spare = np.zeros((finish + 1, days), np.int32), np.zeros((finish, days), np.int32)
+    last, unserved = np.full((finish, days), SPARE, np.int32), np.full((finish, days), SPARE, np.int32)
+    income, cost, rides, placed = (
+        np.zeros(days),
+        np.zeros(days),
+        np.zeros(queue.head.size),
+        np.zeros(share.shape),
+    )
+    for state in range(finish):
+        for day in range(days):
+            free = cars[state, day] + int(network.supply[state])
+            # Laid end to end in order of preference, the arcs' requests are one Poisson process of rate 1.
+            gap, arc, served = random.standard_exponential(), queue.first[state], SPARE
+            while arc < queue.first[state + 1]:
+                gap -= queue.takers[arc]
+                while gap < 0 and free > 0:
+                    income[day] += queue.price[arc]
+                    cost[day] += queue.cost[arc]
+                    rides[arc] += 1
+                    cars[queue.head[arc], day] += 1
+                    free, served, gap = free - 1, arc, gap + random.standard_exponential()
+                if gap < 0:
+                    unserved[state, day] = arc
+                    break
+                arc += 1
+            spare[state, day] = free
+            if free == 0:
+                last[state, day] = served if served != SPARE else unserved[state, day]
+
+        slot, zone = divmod(state, zones)
+        before = 0.0
+        for way in range(zones + 2):
+            if share[state, way] > 0:
+                head, price = way_end(network, slot, zone, way)
+                reached = before + share[state, way]
+                for day in range(days):
+                    sent = share_out(spare[state, day], reached) - share_out(spare[state, day], before)
+                    cars[head, day] += sent
+                    cost[day] += sent * price
+                    placed[state, way] += sent
+                before = reached
+    return Days(income, cost, rides, placed, spare, last, unserved)
+
+
+@kernel
+def learn_from(
+    network: Network, queue: Queue, days: Days, value: Array, share: Array, step: float, shift: float
+) -> tuple[Array, Array]:
+    """Move `value` toward what one more car earned, and `share` toward the best way for spare cars, in place.
+
+    Returns what the last car at each state earned, shape (state, day), and what a spare car is worth there.
+    """
+    zones, finish, count = network.travel.shape[1], network.supply.size, days.income.size
+    more, fewer = np.zeros((finish + 1, count)), np.empty((finish, count))
+    worth, spare_worth = np.empty(zones + 2), np.empty(finish)
+    for state in range(finish - 1, -1, -1):
+        way_worth(network, value, state, worth)
+        # A zone with cars to spare tends to have them in the next slot too, so waiting is judged on those days.
+        later = min(state + zones, finish)
+        waiting, weight = value[later], 1.0
+        for day in range(count):
+            if days.unserved[state, day] == SPARE:
+                waiting, weight = waiting + more[later, day], weight + 1
+        worth[zones] = waiting / weight - network.wait_cost
+
+        best, elsewhere = zones, 0.0
+        for way in range(zones + 2):
+            if worth[way] > worth[best] + 1e-9 * network.scale:
+                best = way
+        for way in range(zones + 2):
+            if share[state, way] > 0 and way != best:
+                moved = shift * (worth[best] - worth[way]) / network.scale
+                moved = share[state, way] if moved > share[state, way] - 1e-3 else max(moved, 0.0)
+                share[state, way] -= moved
+                share[state, best] += moved
+        for way in range(zones + 2):
+            if share[state, way] > 0 and way != zones:
+                elsewhere += share[state, way] * worth[way]
+        spare_worth[state] = elsewhere + share[state, zones] * worth[zones]
+
+        total = 0.0
+        for day in range(count):
+            idle = elsewhere + share[state, zones] * (more[later, day] - network.wait_cost)
+            arc = days.unserved[state, day]
+            more[state, day] = (
+                idle if arc == SPARE else queue.price[arc] - queue.cost[arc] + value[queue.head[arc]]
+            )
+            arc = days.last[state, day]
+            fewer[state, day] = (
+                spare_worth[state]
+                if arc == SPARE
+                else queue.price[arc] - queue.cost[arc] + value[queue.head[arc]]
+            )
+            total += more[state, day]
+        value[state] += step * (total / count - value[state])
+    return fewer, spare_worth

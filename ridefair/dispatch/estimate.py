@@ -1,0 +1,142 @@
+"""A cheap estimate of the optimal flow and of each state's value, from which HiGHS has little left to do.
+
+Each round lists the edges within some width of changing, and takes primal-dual steps (Chambolle and Pock) on them
+alone. The width then shrinks, so later rounds are both finer and cheaper. Nothing here has to be right: a poor
+estimate costs HiGHS time, and never changes the optimum that it proves.
+"""
+
+import numpy as np
+
+from ridefair.compiled import kernel
+from ridefair.dispatch.edges import NEAR, Shortlist
+from ridefair.dispatch.network import Flow, Network
+from ridefair.market.arrays import Array
+from ridefair.progress import tell
+
+# Widths are shares of the price of a typical ride. These settings came from a search on generated cities.
+COLD_WIDTH, WARM_WIDTH, FINAL_WIDTH, SHRINK = 0.45, 0.02, 0.006, 0.63
+STEPS, NEW_WAYS, FLOW_STEP, RELAXATION = 200, 8, 1.0, 1.8
+# Rounds go on at the final width while a state is out of balance by more than this many cars on average.
+SETTLED, EXTRA_ROUNDS = 0.02, 12
+
+
+def idle_flow(network: Network) -> Flow:
+    """The flow in which nobody drives: all wait to the end, or leave at once where waiting costs."""
+    zones, states = network.travel.shape[1], network.supply.size
+    leave = network.wait_cost > 0
+    cars = network.supply if leave else network.supply.reshape(-1, zones).cumsum(axis=0).ravel()
+    return Flow.gathered(np.arange(states), np.full(states, zones + leave), cars, np.zeros(states + 1), zones)
+
+
+def estimate(network: Network, start: Flow | None) -> Flow:
+    """Refine `start`, or the idle flow."""
+    flow, width = (idle_flow(network), COLD_WIDTH) if start is None else (start, WARM_WIDTH)
+    extra = 0
+    while True:
+        flow, imbalance = _round(network, flow, width * network.scale)
+        tell(f"estimating values to within {width * network.scale:.2g}")
+        if width > FINAL_WIDTH:
+            width = max(width * SHRINK, FINAL_WIDTH)
+        elif imbalance > SETTLED and extra < EXTRA_ROUNDS:
+            extra += 1
+        else:
+            return flow
+
+
+def _round(network: Network, flow: Flow, width: float) -> tuple[Flow, float]:
+    shortlist = Shortlist(network, flow, width, NEW_WAYS)
+    edges, held = shortlist.edges, shortlist.held
+    nodes = flow.value.size
+    # Long lists are the early, coarse ones, which need fewer steps.
+    steps = int(STEPS * (0.3 + 0.7 * min(1.0, 8 * nodes / edges.tail.size)))
+    supply = np.append(shortlist.supply(), 0.0)
+    surplus = edges.surplus(flow.value) / width
+    cars, change, imbalance = _descend(
+        edges.tail, edges.head, surplus, edges.capacity, edges.cars, supply, steps
+    )
+    state, way = np.append(edges.tail, held.tail), np.append(edges.way, held.way)
+    value = flow.value + width * change
+    return Flow.gathered(state, way, np.append(cars, held.cars), value, network.travel.shape[1]), imbalance
+
+
+@kernel
+def _descend(
+    tails: Array, heads: Array, surplus: Array, capacities: Array, start: Array, supplies: Array, steps: int
+) -> tuple[Array, Array, float]:
+    """The flow and the change in values, in widths, averaged over the last steps; and how far it is from balance."""
+    real = np.float32  # An estimate needs few digits, and twice as many of these fit in cache.
+    edges, nodes = tails.size, supplies.size
+    # Neighbours in the list share a tail. Dealing them out lets the processor add to several states at once.
+    order, place = np.empty(edges, np.int64), 0
+    stride = edges // 8 + 1
+    for first in range(stride):
+        for edge in range(first, edges, stride):
+            order[place] = edge
+            place += 1
+    tail, head = np.empty(edges, np.uint32), np.empty(edges, np.uint32)
+    profit, capacity, cars, pace = (
+        np.empty(edges, real),
+        np.empty(edges, real),
+        np.empty(edges, real),
+        np.empty(edges, real),
+    )
+    supply, excess, state_pace = np.empty(nodes, real), np.empty(nodes, real), np.zeros(nodes, real)
+    for node in range(nodes):
+        supply[node], excess[node] = supplies[node], -supplies[node]
+    for at in range(edges):
+        edge = order[at]
+        tail[at], head[at], profit[at] = tails[edge], heads[edge], surplus[edge]
+        capacity[at], cars[at] = capacities[edge], start[edge]
+        # Edges likely to stay at a bound take small steps, which leaves larger ones to their states.
+        away = 0.0
+        if start[edge] <= NEAR:
+            away = max(-surplus[edge], 0.0)
+        elif start[edge] >= capacities[edge] - NEAR:
+            away = max(surplus[edge], 0.0)
+        size = capacities[edge] if capacities[edge] < np.inf else np.sqrt(1.0 + start[edge])
+        pace[at] = FLOW_STEP * size / (1.0 + 80.0 * away * away)
+        state_pace[tail[at]] += 2 * pace[at]
+        state_pace[head[at]] += 2 * pace[at]
+        excess[tail[at]] += cars[at]
+        excess[head[at]] -= cars[at]
+    for node in range(nodes):
+        state_pace[node] = 1.0 / max(state_pace[node], 1e-6)
+    state_pace[nodes - 1] = 0.0  # The finish is worth 0.
+
+    value, ahead, trial = np.zeros(nodes, real), np.zeros(nodes, real), np.empty(edges, real)
+    cars_sum, value_sum = np.zeros(edges, real), np.zeros(nodes)
+    relaxation, averaged = real(RELAXATION), steps // 4
+    for step in range(steps):
+        for node in range(nodes):
+            rise = state_pace[node] * excess[node]
+            ahead[node] = value[node] + rise + rise
+            value[node] += relaxation * rise
+            excess[node] = -supply[node]
+        for at in range(edges):
+            trial[at] = ahead[head[at]] - ahead[tail[at]]
+        for at in range(edges):
+            moved = cars[at] + pace[at] * (profit[at] + trial[at])
+            moved = moved if moved > real(0) else real(0)
+            trial[at] = moved if moved < capacity[at] else capacity[at]
+            relaxed = cars[at] + relaxation * (trial[at] - cars[at])
+            cars[at] = relaxed if abs(relaxed) > real(1e-12) else real(0)  # Subnormal numbers are slow.
+        for at in range(edges):
+            excess[tail[at]] += cars[at]
+            excess[head[at]] -= cars[at]
+        if step >= steps - averaged:
+            for at in range(edges):
+                cars_sum[at] += trial[at]
+            for node in range(nodes):
+                value_sum[node] += value[node]
+
+    result, left = np.empty(edges), supplies.copy()
+    for at in range(edges):
+        mean, full = cars_sum[at] / averaged, capacities[order[at]]
+        result[order[at]] = full if mean > full * (1 - 1e-5) else mean
+        left[tail[at]] -= mean
+        left[head[at]] += mean
+    imbalance = 0.0
+    for node in range(nodes - 1):
+        value_sum[node] /= averaged
+        imbalance += abs(left[node]) / (nodes - 1)
+    return result, value_sum, imbalance

@@ -1,0 +1,133 @@
+"""The circulation's network, as kernels take it. Empty drives are never listed: they are read from the roads."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ridefair.compiled import kernel
+from ridefair.curves.curves import Curves
+from ridefair.market.arrays import Array, Record, array, look_up, read_only
+from ridefair.market.market import Market
+
+
+class Network(NamedTuple):
+    """States, and the edges between them.
+
+    A state's *ways* are its drives, numbered by destination, then the wait (`zones`) and leaving (`zones + 1`).
+    A way has one edge with no capacity, for cars without a rider. If it is an arc with demand it also has an edge for
+    each point of its curve, worth that point's gain.
+    """
+
+    layer: Array
+    travel: Array
+    cost: Array
+    wait_cost: float
+    supply: Array  # (state,)
+    first_arc: Array  # (state + 1,) The arcs are sorted by state.
+    destination: Array  # (arc,)
+    start: Array  # (arc + 1,) The arc's first point.
+    gain: Array  # (point,)
+    size: Array  # (point,) Or empty, where each point is one car.
+    scale: float  # The price of a typical ride, which widths and tolerances are shares of.
+
+    @classmethod
+    def of(cls, market: Market, curves: Curves) -> "Network":
+        roads, demand = market.roads, market.demand
+        first_arc = np.searchsorted(market.state(demand.slot, demand.origin), np.arange(market.states + 1))
+        price, income = curves.price[curves.start[:-1]], curves.income[curves.start[:-1]]
+        riders = (income[income > 0] / price[income > 0]).sum()
+        return cls(
+            roads.layer,
+            roads.slots,
+            roads.cost,
+            float(market.wait_cost),
+            read_only(market.drivers.ravel(), np.float64),
+            first_arc,
+            demand.destination,
+            curves.start,
+            curves.gain,
+            curves.sizes(),
+            float(income.sum() / riders) if riders > 0 else 1.0,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Flow(Record):
+    """Cars on every way that has some, sorted by state and way, with the value of a car at each state."""
+
+    state: Array = array("way", np.int32)
+    way: Array = array("way", np.int32)
+    cars: Array = array("way", np.float64, "cars, with or without a rider")
+    value: Array = array("state_or_finish", np.float64, "currency per car")
+
+    @classmethod
+    def gathered(cls, state: Array, way: Array, cars: Array, value: Array, zones: int) -> "Flow":
+        """A flow from rows in any order. Rows of one way are added up."""
+        keys, row = np.unique(state.astype(np.int64) * (zones + 2) + way, return_inverse=True)
+        total = np.bincount(row, cars, keys.size)
+        used = total > 1e-9
+        state, way = np.divmod(keys[used], zones + 2)
+        return cls(state, way, total[used], value)
+
+
+@kernel
+def way_worth(network: Network, value: Array, state: int, worth: Array) -> None:
+    """Fill `worth`, shape (zones + 2,), with the value at the end of each way from `state`, less its cost."""
+    zones, finish = network.travel.shape[1], network.supply.size
+    slot, zone = divmod(state, zones)
+    travel, cost = network.travel[network.layer[slot], zone], network.cost[network.layer[slot], zone]
+    for way in range(zones):
+        end = min((slot + travel[way]) * zones + way, finish)
+        worth[way] = value[end] - cost[way] if travel[way] > 0 else -np.inf
+    worth[zones] = value[min(state + zones, finish)] - network.wait_cost
+    # While waiting is free, idle drivers wait to the end.
+    worth[zones + 1] = 0.0 if network.wait_cost > 0 else -np.inf
+
+
+@kernel
+def way_end(network: Network, slot: int, zone: int, way: int) -> tuple[int, float]:
+    """The state in which one way ends, and its cost."""
+    zones, finish = network.travel.shape[1], network.supply.size
+    if way < zones:
+        slots = network.travel[network.layer[slot], zone, way]
+        return min((slot + slots) * zones + way, finish), network.cost[network.layer[slot], zone, way]
+    return (min((slot + 1) * zones + zone, finish), network.wait_cost) if way == zones else (finish, 0.0)
+
+
+def way_ends(market: Market, state: Array, way: Array) -> tuple[Array, Array]:
+    """The state in which each way ends, and its cost."""
+    zones = len(market.zones)
+    slot, zone = np.divmod(state, zones)
+    drive = way < zones
+    destination = np.where(drive, way, zone)
+    slots, cost, _ = market.roads.at(slot, zone, destination)
+    slots = np.where(drive, slots, np.where(way == zones, 1, market.slots))
+    cost = np.where(drive, cost, np.where(way == zones, market.wait_cost, 0.0))
+    return market.state(slot + slots, destination), cost
+
+
+def find_arcs(market: Market, state: Array, way: Array) -> Array:
+    """Each way's place in the market's demand, or -1 where it has none."""
+    demand, zones = market.demand, len(market.zones)
+    keys = market.arc_key(demand.slot, demand.origin, demand.destination)
+    return np.where(way < zones, look_up(keys, state.astype(np.int64) * zones + way), -1)
+
+
+@kernel
+def dual_bound(network: Network, value: Array) -> float:
+    """What no flow can beat, from any values: each is first raised until no empty way gains from it."""
+    value = value.copy()
+    worth = np.empty(network.travel.shape[1] + 2)
+    total = 0.0
+    for state in range(network.supply.size - 1, -1, -1):
+        way_worth(network, value, state, worth)
+        value[state] = max(value[state], worth.max())
+        total += network.supply[state] * value[state]
+        for arc in range(network.first_arc[state], network.first_arc[state + 1]):
+            hurdle = value[state] - worth[network.destination[arc]]
+            for point in range(network.start[arc], network.start[arc + 1]):
+                if network.gain[point] <= hurdle:
+                    break
+                total += (network.gain[point] - hurdle) * (network.size[point] if network.size.size else 1.0)
+    return total

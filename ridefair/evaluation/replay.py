@@ -1,0 +1,99 @@
+"""One day's orders played against a plan."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ridefair.dispatch.assignment import NOBODY, Assigner
+from ridefair.evaluation.fairness import unfairness
+from ridefair.market.arrays import Array, Record, array, look_up
+from ridefair.market.demand import Orders
+from ridefair.market.moves import EMPTY, LEAVE, RIDE, start_states
+from ridefair.market.plans import Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger(Record):
+    """Each driver's moves on one day, in order."""
+
+    driver: Array = array("step", np.int32)
+    move: Array = array("step", np.int32)
+    kind: Array = array("step", np.int8, "a ride whose rider did not come is empty")
+    fare: Array = array("step", np.float64, "currency")
+    pay: Array = array("step", np.float64, "currency")
+
+
+def pay_on_the_day(plan: Plan, move: Array, fare: Array) -> Array:
+    """Fair pay is fixed ahead. Fares as pay follow what the rider paid."""
+    return plan.pay[move] if plan.policy.fair else (1 - plan.policy.commission) * fare
+
+
+def replay_day(plan: Plan, orders: Orders, seed: int = 0) -> tuple[Ledger, dict[str, Any]]:
+    """The day's ledger and its figures. `seed` shuffles who gets which of a state's moves."""
+    market, moves = plan.market, plan.moves
+    price = plan.dispatch.prices.on(market, orders.slot, orders.origin, orders.destination)
+    accepted = orders.value >= price
+    takers = Orders(
+        orders.slot[accepted], orders.origin[accepted], orders.destination[accepted], orders.value[accepted]
+    )
+    driver, move, carried = (_live if plan.policy.live else _committed)(plan, takers, seed)
+    fare = np.where(carried, moves.price[move], 0.0)
+    kind = np.where((moves.kind[move] == RIDE) & ~carried, EMPTY, moves.kind[move])
+    ledger = Ledger(driver, move, kind, fare, pay_on_the_day(plan, move, fare))
+
+    start = start_states(market)
+    net = np.bincount(driver, ledger.pay - moves.cost[move], start.size)
+    income, cost, paid = float(fare.sum()), float(moves.cost[move].sum()), float(ledger.pay.sum())
+    priced_out, rides = int((orders.value < price).sum()), int(carried.sum())
+    return ledger, {
+        "revenue": income - cost,
+        "income": income,
+        "cost": cost,
+        "paid": paid,
+        "commission": plan.policy.commission,
+        "balance": income - paid,
+        "requests": int(orders.slot.size),
+        "rides": rides,
+        "priced_out": priced_out,
+        "no_car": int(orders.slot.size) - priced_out - rides,
+        "km": float(moves.km[move].sum()),
+        "empty_km": float(moves.km[move][~carried].sum()),
+        "drivers": int(start.size),
+        "net_income": paid - cost,
+        "net_income_per_driver": (paid - cost) / max(start.size, 1),
+        "unfairness": unfairness(start, net),
+    }
+
+
+def _committed(plan: Plan, takers: Orders, seed: int) -> tuple[Array, Array, Array]:
+    """Cars keep their routes. The riders who come on an arc go to a random few of the cars sent for them."""
+    assert plan.routes is not None
+    market, moves, move = plan.market, plan.moves, plan.routes.move
+    rides = np.flatnonzero(moves.kind == RIDE)
+    keys = market.arc_key(moves.slot, moves.origin, moves.destination)[rides]
+    place = look_up(keys, market.arc_key(takers.slot, takers.origin, takers.destination))
+    riders = np.bincount(rides[place[place >= 0]], minlength=len(moves))
+    order = np.random.default_rng([seed, 3]).permutation(move.size)
+    order = order[np.argsort(move[order], kind="stable")]
+    carried = np.empty(move.size, bool)
+    carried[order] = np.arange(move.size) - np.searchsorted(move[order], move[order]) < riders[move[order]]
+    return plan.routes.driver, move, carried
+
+
+def _live(plan: Plan, takers: Orders, seed: int) -> tuple[Array, Array, Array]:
+    """The dispatcher sees one slot at a time: the cars that are free, and the requests that accepted."""
+    market, moves = plan.market, plan.moves
+    assigner = Assigner(market, moves, plan.dispatch.share, plan.dispatch.value)
+    slot, zone = np.divmod(start_states(market), len(market.zones))
+    random = np.random.default_rng([seed, 3])
+    steps = []
+    for now in range(market.slots):
+        free, waiting = random.permutation(np.flatnonzero(slot == now)), takers.slot == now
+        move, request = assigner.assign(now, zone[free], takers.origin[waiting], takers.destination[waiting])
+        slot[free] = np.where(moves.kind[move] == LEAVE, market.slots, moves.arrive[move])
+        zone[free] = moves.destination[move]
+        steps.append((free, move, request != NOBODY))
+    driver, move, carried = (np.concatenate(column) for column in zip(*steps, strict=True))
+    order = np.argsort(driver, kind="stable")
+    return driver[order], move[order], carried[order]

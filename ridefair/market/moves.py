@@ -1,0 +1,86 @@
+"""The moves that a plan is made of."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ridefair.market.arrays import Array, Record, array
+from ridefair.market.market import Market
+
+KINDS = ("ride", "empty", "wait", "leave")
+RIDE, EMPTY, WAIT, LEAVE = range(4)
+
+
+@dataclass(frozen=True, eq=False)
+class Moves(Record):
+    """Moves sorted by state; within a state, drives by destination with the ride first, then waiting, then leaving."""
+
+    slot: Array = array("move", np.int32)
+    origin: Array = array("move", np.int32)
+    destination: Array = array("move", np.int32)
+    kind: Array = array("move", np.int8, "0 ride, 1 empty, 2 wait, 3 leave")
+    arrive: Array = array("move", np.int32, "slot")
+    drivers: Array = array("move", np.float64, "drivers; expected in a live plan")
+    price: Array = array("move", np.float64, "currency per ride; NaN unless a ride")
+    income: Array = array("move", np.float64, "currency, for all of the move's drivers")
+    cost: Array = array("move", np.float64, "currency per driver")
+    km: Array = array("move", np.float64, "km per driver")
+
+    @classmethod
+    def along(
+        cls,
+        market: Market,
+        state: Array,
+        way: Array,
+        rider: Array,
+        drivers: Array,
+        price: Array,
+        income: Array,
+    ) -> "Moves":
+        """Moves from sorted rows. A `way` is a destination, or `zones` to wait, or `zones + 1` to leave."""
+        zones = len(market.zones)
+        slot, origin = np.divmod(state, zones)
+        drive = way < zones
+        destination = np.where(drive, way, origin)
+        kind = np.where(drive, np.where(rider, RIDE, EMPTY), WAIT + way - zones)
+        slots, cost, km = market.roads.at(slot, origin, destination)
+        arrive = slot + np.where(drive, slots, kind == WAIT)
+        cost = np.where(drive, cost, market.wait_cost * (kind == WAIT))
+        price = np.where(rider, price, np.nan)
+        return cls(slot, origin, destination, kind, arrive, drivers, price, income * rider, cost, km * drive)
+
+    def __len__(self) -> int:
+        return self.slot.size
+
+    def starts(self, market: Market) -> Array:
+        return market.state(self.slot, self.origin)
+
+    def ends(self, market: Market) -> Array:
+        return np.where(self.kind == LEAVE, market.states, market.state(self.arrive, self.destination))
+
+    def ways(self, market: Market) -> Array:
+        return np.where(
+            self.kind < WAIT, self.destination, self.kind.astype(np.int32) - WAIT + len(market.zones)
+        )
+
+    def total_cost(self) -> float:
+        return float((self.drivers * self.cost).sum())
+
+    def revenue(self) -> float:
+        return float(self.income.sum()) - self.total_cost()
+
+    def income_per_driver(self) -> Array:
+        return np.divide(self.income, self.drivers, out=np.zeros(len(self)), where=self.drivers > 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Routes(Record):
+    """Each driver's moves in order, sorted by driver. Drivers are numbered from 0 by the state where they start."""
+
+    driver: Array = array("step", np.int32)
+    move: Array = array("step", np.int32)
+
+
+def start_states(market: Market) -> Array:
+    """The state where each driver starts, shape (driver,)."""
+    return np.repeat(np.arange(market.states), market.drivers.ravel())

@@ -1,0 +1,89 @@
+"""The one door to OSQP: potentials from the quadratic program, with floors added as they are violated."""
+
+import contextlib
+import io
+
+import numpy as np
+import osqp
+from scipy import sparse
+
+from ridefair.errors import SolverError
+from ridefair.market.arrays import Array
+from ridefair.pay.problem import PayProblem
+from ridefair.progress import tell
+
+MOST_ROUNDS, NEW_ROWS = 60, 4
+# A floor joins when its slack is below this share of a typical drop.
+MARGIN = 0.01
+TOLERANCES = (1e-3, 1e-5, 1e-7, 1e-9)
+
+
+def solve_osqp(problem: PayProblem, wanted_gap: float) -> tuple[Array, float]:
+    """Fair potentials, and a lower bound on the distortion of any others. OSQP's answers are always repaired."""
+    states, scale, weight = problem.states, problem.scale, problem.weight
+    drops = _differences(problem.tail, problem.head, states)
+    # Money is in typical drops and weights have a mean of 1, so that OSQP's tolerances mean the same in any market.
+    unit = weight.mean()
+    hessian = sparse.csc_matrix(sparse.triu(drops.T @ drops.multiply(weight[:, None] / unit)))
+    linear = -drops.T @ (weight * problem.target / (unit * scale))
+    norm = float(np.sqrt((problem.supply**2).sum()))
+    budget = np.array([problem.surplus / (norm * scale)])
+
+    shift = float((weight * problem.target).sum() - problem.surplus) / weight.sum()
+    potential = problem.settled(problem.following(shift))
+    rows = problem.tight_rows(potential, MARGIN * scale, NEW_ROWS)
+    duals, level = np.zeros(rows.key.size + 1), 0
+    best, distortion, least = potential, np.inf, 0.0
+    for _ in range(MOST_ROUNDS):
+        solver = osqp.OSQP()
+        solver.setup(
+            hessian,
+            linear,
+            sparse.csc_matrix(
+                sparse.vstack([_differences(rows.tail, rows.head, states), problem.supply[None] / norm])
+            ),
+            np.append(rows.floor / scale, budget),
+            np.append(np.full(rows.key.size, np.inf), budget),
+            eps_abs=TOLERANCES[level],
+            eps_rel=TOLERANCES[level],
+            max_iter=20_000,
+            polishing=level > 0,
+            # By default OSQP times itself to decide when to adapt, and two runs then differ.
+            adaptive_rho_interval=50,
+            verbose=False,
+        )
+        solver.warm_start(x=potential[:-1] / scale, y=duals)
+        with contextlib.redirect_stdout(io.StringIO()):  # Polishing prints even when told not to.
+            result = solver.solve(raise_error=False)
+        if result.info.status not in ("solved", "solved inaccurate", "maximum iterations reached"):
+            raise SolverError(
+                f"OSQP stopped with the status '{result.info.status}'. Try --pay-solver primal-dual."
+            )
+
+        potential = problem.settled(np.append(result.x * scale, 0.0))
+        shift = result.y[-1] * unit * scale / norm
+        force = weight * (problem.drops(potential) - problem.target + shift)
+        least = max(least, problem.least_distortion(force, rows, result.y[:-1] * unit * scale, shift))
+        fair = problem.repaired(potential)
+        if (reached := problem.distortion(fair)) <= distortion:
+            best, distortion = fair, reached
+        gap = problem.gap(distortion, least)
+        tell(f"distortion within {gap:.3%} of the least")
+
+        broken = problem.tight_rows(potential, -TOLERANCES[level] * scale, NEW_ROWS)
+        if level > 0 and gap <= wanted_gap:
+            break
+        if np.isin(broken.key, rows.key).all():
+            if level == len(TOLERANCES) - 1:
+                break
+            level += 1
+        rows, place = rows.merged(problem.tight_rows(potential, MARGIN * scale, NEW_ROWS))
+        duals = np.zeros(rows.key.size + 1)
+        duals[np.append(place, -1)] = result.y
+    return best, least
+
+
+def _differences(tail: Array, head: Array, states: int) -> sparse.csr_array:
+    """A row for each pair: the potential at its tail less that at its head. The finish has no column."""
+    row, sign = np.tile(np.arange(tail.size), 2), np.repeat([1.0, -1.0], tail.size)
+    return sparse.csr_array((sign, (row, np.append(tail, head))), shape=(tail.size, states + 1))[:, :states]

@@ -1,0 +1,118 @@
+"""The stages of a plan, for any policy: tariff, curves, dispatch and pay. Each takes and returns plain data."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from ridefair.curves.curves import Curves, make_curves
+from ridefair.curves.fluid import fluid_curves
+from ridefair.dispatch.committed import commit, committed_moves, split_routes
+from ridefair.dispatch.live import plan_live, tune_live_tariff
+from ridefair.dispatch.network import Flow
+from ridefair.dispatch.tariffs import Tariff, tune_tariff
+from ridefair.errors import AuditError, InputError
+from ridefair.market.arrays import Array
+from ridefair.market.demand import Demand
+from ridefair.market.market import Market
+from ridefair.market.plans import Dispatch, Plan, Policy, Prices
+from ridefair.pay.audit import audit_pay
+from ridefair.pay.fair import fair_pay, fares_as_pay
+from ridefair.planning.figures import plan_figures
+
+Figures = dict[str, Any]
+
+
+def check_policy(policy: Policy, known: bool, poisson: bool) -> None:
+    """Refuse live dispatch for demand that it cannot simulate."""
+    if policy.live and known:
+        raise InputError(
+            "Live dispatch needs random demand, and this market has known orders. Use --dispatch committed, or import without --orders."
+        )
+    if policy.live and not poisson:
+        raise InputError(
+            "Live dispatch needs Poisson requests, and this market has other counts. Use committed dispatch."
+        )
+
+
+def find_tariff(market: Market, policy: Policy) -> tuple[Tariff, Flow]:
+    """The best tariff of the policy's kind under its own dispatch, and a flow to start that dispatch from."""
+    if policy.live:
+        return tune_live_tariff(market, policy.prices == "tariff", policy.seed)
+    return tune_tariff(market, policy.prices == "tariff", make_curves)
+
+
+def find_curves(demand: Demand, live: bool, price: Array | None) -> Curves:
+    return (fluid_curves if live else make_curves)(demand, price)
+
+
+def find_dispatch(
+    market: Market, policy: Policy, curves: Curves, tariff: Tariff | None, start: Flow | None = None
+) -> tuple[Dispatch, Flow, Figures]:
+    """Prices and moves; the flow, which can start a later solve; and the figures that only this stage knows."""
+    figures: Figures = {"tariff": tariff._asdict() if tariff else None}
+    if policy.live:
+        rule = plan_live(market, curves, tariff, policy.seed, start)
+        prices = Prices(rule.posted.slot, rule.posted.origin, rule.posted.destination, rule.price)
+        dispatch = Dispatch(prices, rule.moves, rule.value, rule.share, rule.day_income, rule.day_cost)
+        return dispatch, rule.flow, figures | {"bound": rule.bound}
+    found = commit(market, curves, start, policy.exact, policy.time_limit)
+    moves, price = committed_moves(market, curves, found.flow)
+    demand, none = market.demand, np.zeros(0)
+    prices = Prices(demand.slot, demand.origin, demand.destination, price)
+    revenue = moves.revenue()
+    # The revenue is summed here in another order than the bounds were, and must not pass them by rounding.
+    bound, proven = (
+        revenue if limit - revenue <= 1e-11 * abs(limit) else limit for limit in (found.bound, found.proven)
+    )
+    figures |= {
+        "bound": bound,
+        "gap": (bound - revenue) / bound if bound > 0 else 0.0,
+        "proven_bound": proven,
+        "proven_gap": (proven - revenue) / proven if proven > 0 else 0.0,
+        "irregular_arcs": int(curves.irregular.sum()),
+    }
+    return Dispatch(prices, moves, found.flow.value, none, none, none), found.flow, figures
+
+
+def find_pay(market: Market, policy: Policy, dispatch: Dispatch) -> tuple[Plan, Figures]:
+    """The plan with its pay and routes, and the pay solver's figures."""
+    moves = dispatch.moves
+    routes = None if policy.live else split_routes(market, moves, policy.seed)
+    if not policy.fair:
+        pay = fares_as_pay(moves, policy.commission)
+        if policy.live:
+            pay = (1 - policy.commission) * np.nan_to_num(
+                moves.price
+            )  # Also on rides that no simulated day saw.
+        return Plan(market, policy, dispatch, routes, pay, np.zeros(0)), {}
+    fair = fair_pay(market, moves, policy.commission, policy.pay_solver)
+    figures = {
+        "pay_solver": fair.solver,
+        "distortion": fair.distortion,
+        "least_distortion": fair.least_distortion,
+    }
+    return Plan(market, policy, dispatch, routes, fair.pay, fair.potential), figures
+
+
+def sign_off(plan: Plan) -> Figures:
+    """Audit a plan and measure it. Fair pay that breaks a promise is an error."""
+    potential = plan.potential if plan.policy.fair else None
+    audit = audit_pay(plan.market, plan.moves, plan.pay, plan.policy.commission, potential, plan.routes)
+    if plan.policy.fair and not audit.passed:
+        raise AuditError(f"The plan failed its audit, and was not written.\n{audit}")
+    return plan_figures(plan) | {
+        "audit": [dataclasses.asdict(check) | {"kept": check.kept} for check in audit.checks]
+    }
+
+
+def make_plan(market: Market, policy: Policy, start: Flow | None = None) -> tuple[Plan, Figures]:
+    """All the stages in turn, in memory."""
+    check_policy(policy, market.demand.known, not len(market.demand.counts))
+    tariff = None
+    if policy.prices != "optimal":
+        tariff, start = find_tariff(market, policy)
+    curves = find_curves(market.demand, policy.live, tariff and tariff.prices(market, market.demand))
+    dispatch, _, of_dispatch = find_dispatch(market, policy, curves, tariff, start)
+    plan, of_pay = find_pay(market, policy, dispatch)
+    return plan, sign_off(plan) | of_dispatch | of_pay
