@@ -1,0 +1,104 @@
+"""What commands share: how they are added, and the options that mean the same in all."""
+
+import argparse
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ridefair.graphs.reporting import Extras
+    from ridefair.graphs.runner import Runner
+    from ridefair.store.location import Location
+
+Commands = Any  # What `add_subparsers` returns has no public name.
+
+
+def add_command(
+    commands: Commands, name: str, does: str, example: str, run: Callable[[argparse.Namespace], int | None]
+) -> argparse.ArgumentParser:
+    parser: argparse.ArgumentParser = commands.add_parser(
+        name,
+        help=does,
+        description=f"{does[0].upper()}{does[1:]}.",
+        epilog=f"example:\n  {example}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.set_defaults(run=run)
+    return parser
+
+
+def add_out(parser: argparse.ArgumentParser, metavar: str = "DIR") -> None:
+    parser.add_argument(
+        "--out", required=True, metavar=metavar, help="the folder to write, or a URL such as s3://bucket/name"
+    )
+
+
+def add_seed(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--seed", type=int, default=0, metavar="N", help="fixes every random draw (default: 0)"
+    )
+
+
+def add_commission(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--commission",
+        type=float,
+        default=0.0,
+        metavar="SHARE",
+        help="the platform's share of income, from 0 to 1 (default: 0)",
+    )
+
+
+def add_extras(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--no-report", action="store_true", help="do not write report.html")
+    parser.add_argument("--parquet", action="store_true", help="write each table as Parquet too")
+
+
+def extras(args: argparse.Namespace) -> "Extras":
+    from ridefair.graphs.reporting import Extras
+
+    return Extras(not args.no_report, args.parquet, getattr(args, "geojson", False))
+
+
+def add_compute(parser: argparse.ArgumentParser, workers: int | None = None) -> None:
+    """`workers` is the default. None stands for one on each core."""
+    group = parser.add_argument_group("where to compute")
+    default = "one on each core, up to 8" if workers is None else workers
+    group.add_argument(
+        "--workers",
+        type=int,
+        metavar="N",
+        help=f"start a local cluster of N workers; 0 stays in one process (default: {default})",
+    )
+    group.add_argument("--scheduler", metavar="ADDRESS", help="join this Dask cluster instead")
+    group.add_argument(
+        "--dashboard-address",
+        metavar="[HOST:]PORT",
+        help="where the local cluster's dashboard listens (default: 127.0.0.1:8787)",
+    )
+    group.add_argument(
+        "--wait",
+        type=float,
+        default=20.0,
+        metavar="SECONDS",
+        help="how long to wait for a worker (default: 20)",
+    )
+    group.add_argument("--quiet", action="store_true", help="show no progress")
+    parser.set_defaults(default_workers=workers)
+
+
+def open_runner(args: argparse.Namespace) -> AbstractContextManager["Runner"]:
+    from ridefair.graphs import cluster
+
+    workers = args.workers
+    if workers is None and not args.scheduler:
+        workers = cluster.default_workers() if args.default_workers is None else args.default_workers
+    return cluster.open_runner(
+        cluster.Compute(args.scheduler, workers, args.dashboard_address, None, args.wait, not args.quiet)
+    )
+
+
+def show(text: str, folder: "Location") -> None:
+    """Print a summary, and where the files are."""
+    names = [name for name in folder.names() if not name.startswith(".")]
+    print(f"{text}\n\nFiles in {folder}: {', '.join(names)}")

@@ -1,0 +1,73 @@
+"""Progress on standard error: bars on a terminal, and plain lines in a log."""
+
+import sys
+import time
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+# In a log, a long stage says where it is this often, in seconds.
+LOG_EVERY = 5.0
+
+
+class Display:
+    def __init__(self, shown: bool) -> None:
+        self.shown = shown
+        self._total: Counter[str] = Counter()
+        self._done: Counter[str] = Counter()
+        self._started = self._logged = time.monotonic()
+        self._bars: Any = None
+        self._rows: dict[str, Any] = {}
+        if shown and sys.stderr.isatty():
+            from rich.console import Console
+            from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
+
+            name, note = TextColumn("{task.description}"), TextColumn("{task.fields[note]}", markup=False)
+            self._bars = Progress(
+                name,
+                BarColumn(24),
+                MofNCompleteColumn(),
+                note,
+                console=Console(stderr=True),
+                redirect_stdout=False,
+            )
+
+    def close(self) -> None:
+        if self._bars and self._rows:
+            self._bars.stop()
+
+    def say(self, text: str) -> None:
+        self._logged = time.monotonic()
+        if self.shown:
+            print(text, file=sys.stderr, flush=True)
+
+    def expect(self, stages: Iterable[str]) -> None:
+        self._total.update(stages)
+        if self._bars:
+            self._bars.start()
+            for stage, total in self._total.items():
+                if stage not in self._rows:
+                    self._rows[stage] = self._bars.add_task(stage, note="")
+                self._bars.update(self._rows[stage], total=total)
+
+    def finished(self, stage: str) -> None:
+        if stage not in self._total:
+            return
+        self._done[stage] += 1
+        done, total = self._done[stage], self._total[stage]
+        if self._bars:
+            self._bars.update(self._rows[stage], completed=done, note="")
+        elif done == total or time.monotonic() - self._logged > LOG_EVERY:
+            self.say(f"{time.monotonic() - self._started:6.1f} s  {stage} {done}/{total}")
+
+    def note(self, text: str) -> None:
+        """Show where a long task has got to."""
+        if self._bars:
+            going = [stage for stage in self._total if self._done[stage] < self._total[stage]]
+            stage, _, rest = text.partition(": ")
+            if going:
+                self._bars.update(
+                    self._rows[stage if stage in going else going[0]], note=rest if stage in going else text
+                )
+        elif time.monotonic() - self._logged > LOG_EVERY:
+            self.say(f"{time.monotonic() - self._started:6.1f} s  {text}")

@@ -1,0 +1,156 @@
+"""The one door to Zarr: a group of arrays that is either whole or not there.
+
+Zarr reads a missing chunk as zeros. So a group's own metadata is written last, and holds a checksum of every chunk.
+"""
+
+import hashlib
+import json
+import warnings
+import zlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import zarr
+from zarr.codecs import BloscCodec
+from zarr.storage import FsspecStore, LocalStore
+
+from ridefair.errors import StoreError
+from ridefair.market.arrays import Array, array_fields
+from ridefair.store.location import Location
+from ridefair.version import __version__
+
+CHUNK_ITEMS = 1 << 18
+
+
+class Named(NamedTuple):
+    """An array with the names of its dimensions and its unit."""
+
+    values: Array
+    dims: tuple[str, ...]
+    unit: str = ""
+
+
+def fingerprint(*parts: object) -> str:
+    """A short name for these arrays and settings, and for the release that works on them."""
+    total = hashlib.sha256(__version__.encode())
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            total.update(f"{part.dtype}{part.shape}".encode())
+            total.update(np.ascontiguousarray(part).reshape(-1).view(np.uint8).data)
+        else:
+            total.update(repr(part).encode() + b"\0")
+    return total.hexdigest()[:20]
+
+
+def named(record: Any, prefix: str, own_dims: bool = False) -> dict[str, Named]:
+    """A record's arrays, as `prefix_field`. With `own_dims` its dimensions take the prefix too."""
+    return {
+        f"{prefix}_{field.name}": Named(
+            getattr(record, field.name),
+            tuple(f"{prefix}_{dim}" if own_dims else dim for dim in field.metadata["dims"]),
+            field.metadata["unit"],
+        )
+        for field in array_fields(type(record))
+    }
+
+
+def write_group(location: Location, arrays: Mapping[str, Named], facts: Mapping[str, Any]) -> None:
+    """Write arrays and JSON `facts` into a folder that is ridefair's own. Doing it twice is harmless."""
+    (location / "zarr.json").remove()
+    contents = {}
+    for name, (values, dims, unit) in arrays.items():
+        rows = max(1, min(len(values), CHUNK_ITEMS // max(values[:1].size, 1)))
+        text = values.dtype.kind in "OUT"
+        sums = [_checksum(values[at : at + rows]) for at in range(0, len(values), rows)]
+        contents[name] = {
+            "shape": values.shape,
+            "dtype": "T" if text else values.dtype.str,
+            "rows": rows,
+            "checksums": sums,
+        }
+        if values.size:
+            stored = zarr.create_array(
+                _store(location / name),
+                shape=values.shape,
+                dtype=str if text else values.dtype,
+                chunks=(rows, *values.shape[1:]),
+                compressors=BloscCodec(cname="lz4", clevel=3, shuffle="shuffle"),
+                chunk_key_encoding={"name": "default", "separator": "."},
+                dimension_names=dims,
+                attributes={"units": unit} if unit else {},
+                config={"write_empty_chunks": True},
+                overwrite=True,
+            )
+            stored[...] = values
+    (location / "zarr.json").write(group_metadata({**facts, "contents": contents}))
+
+
+def group_metadata(attributes: Mapping[str, Any]) -> str:
+    return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes})
+
+
+class Group:
+    """A stored group. Whatever it returns has been checked against its checksum."""
+
+    def __init__(self, location: Location) -> None:
+        self.location = location
+        try:
+            self.facts: dict[str, Any] = json.loads((location / "zarr.json").read())["attributes"]
+            self._contents: dict[str, Any] = self.facts.pop("contents")
+        except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+            raise self._damaged("zarr.json") from None
+
+    def read(self, name: str, rows: slice = slice(None)) -> Array:
+        """An array, or a range of it along its first dimension."""
+        entry = self._contents[name]
+        first, last, _ = rows.indices(entry["shape"][0])
+        if first >= last or 0 in entry["shape"]:
+            return np.zeros((max(last - first, 0), *entry["shape"][1:]), entry["dtype"])
+        size = entry["rows"]
+        low, high = first // size, -(-last // size)
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                values = np.asarray(
+                    zarr.open_array(_store(self.location / name), mode="r", zarr_format=3)[
+                        low * size : high * size
+                    ]
+                )
+        except PermissionError:
+            raise
+        except Exception:  # Each codec has its own way to refuse a cut chunk.
+            raise self._damaged(name) from None
+        if [_checksum(values[at : at + size]) for at in range(0, len(values), size)] != entry["checksums"][
+            low:high
+        ]:
+            raise self._damaged(name)
+        return values[first - low * size : last - low * size]
+
+    def fields(self, record: type, prefix: str, rows: slice = slice(None)) -> dict[str, Any]:
+        """The arrays that `named` stored for a record, ready to build it from."""
+        return {field.name: self.read(f"{prefix}_{field.name}", rows) for field in array_fields(record)}
+
+    def verify(self) -> None:
+        for name in self._contents:
+            self.read(name)
+
+    def _damaged(self, name: str) -> StoreError:
+        return StoreError(
+            f"{self.location / name} is missing or damaged. Run the command that wrote it again, which repairs it, "
+            "or restore it from a copy."
+        )
+
+
+def _store(location: Location) -> Any:
+    return (
+        LocalStore(location.url)
+        if location.local
+        else FsspecStore.from_url(location.url, {"use_listings_cache": False})
+    )
+
+
+def _checksum(values: Array) -> int:
+    if values.dtype.kind in "OUT":
+        return zlib.crc32(json.dumps(values.tolist()).encode())
+    return zlib.crc32(np.ascontiguousarray(values).reshape(-1).view(np.uint8).data)
