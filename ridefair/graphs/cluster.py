@@ -31,7 +31,7 @@ class Compute:
     workers: int | None = None
     dashboard_address: str | None = None
     tls: str | None = None
-    patience: float = PATIENCE
+    wait: float = PATIENCE
     progress: bool = False
 
     def __post_init__(self) -> None:
@@ -61,9 +61,9 @@ def open_runner(compute: Compute) -> Iterator[Runner]:
             client = _callers_client() if compute.workers is None else None
         stack.callback(display.close)
         if client is not None:
-            _await_workers(client, compute.patience)
+            _await_workers(client, compute.wait)
             display.say(f"Dashboard: {client.dashboard_link}")
-        yield Runner(client, display, compute.patience)
+        yield Runner(client, display, compute.wait)
 
 
 def _callers_client() -> Any:
@@ -123,7 +123,7 @@ def _joined(compute: Compute) -> Iterator[Any]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # Versions get a check of our own.
-            client = Client(compute.scheduler, timeout=min(compute.patience, 10), set_as_default=False)
+            client = Client(compute.scheduler, timeout=min(compute.wait, 10), set_as_default=False)
     except (OSError, ValueError, TypeError, RuntimeError) as error:
         raise ClusterError(
             f"The scheduler at {compute.scheduler} cannot be reached ({error}). Check the address and that it runs, "

@@ -3,10 +3,12 @@
 import time
 from dataclasses import dataclass
 
+from ridefair.errors import InputError
 from ridefair.graphs.plans import PlanGraph, PlanStages
 from ridefair.graphs.reporting import Extras, add_report
 from ridefair.graphs.runner import Runner
 from ridefair.graphs.stages import Facts, MarketSource, is_current, market_reads, publish, store_market
+from ridefair.graphs.updating import believed_market
 from ridefair.market.plans import Policy
 from ridefair.pay.audit import Audit
 from ridefair.store.groups import fingerprint
@@ -35,11 +37,17 @@ def run_plan(runner: Runner, job: PlanJob) -> Facts:
     """Plan a market into a run folder, doing only the work that is missing there. Returns its summary."""
     started = time.perf_counter()
     reads = [*market_reads(job.market), *filter(None, (job.warm_start, job.beliefs))]
+    if job.posterior_mean and not job.beliefs:
+        raise InputError("--posterior-mean is the mean of beliefs. Give --beliefs too.")
     if job.warm_start is not None:
         read_summary(job.warm_start, "plan")
     with Output(job.out, "plan", RUN_FILES) as output:
         runner.check(reads, output.corner)
         market = store_market(runner, output, job.market, job.reading, None if job.beliefs else STORE)
+        if job.beliefs:
+            market = believed_market(
+                runner, output, market, job.beliefs, None if job.posterior_mean else job.policy.seed
+            )
         graph = PlanGraph(runner, output, STORE, job.block_arcs)
         stages, _ = graph.add(market, job.policy, job.warm_start)
         facts, _ = graph.run()

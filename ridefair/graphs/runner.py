@@ -30,6 +30,10 @@ class Runner:
         self._numbers = itertools.count()
         self._built: list[Delayed] = []
 
+    def another(self) -> "Runner":
+        """A runner for a further job on the same client."""
+        return Runner(self.client, self.display, self.patience)
+
     def task(self, stage: str, function: Callable[..., Any], *args: Any) -> Delayed:
         """A task that the dashboard shows under `stage`. It waits for any tasks among `args`, and gets their results."""
         key = (f"{stage}-{self.name}", next(self._numbers))

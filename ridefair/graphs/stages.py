@@ -1,12 +1,15 @@
 """Tasks that store their result, and so are done only once."""
 
+import os
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import polars as pl
 from dask.delayed import Delayed
 
+from ridefair.errors import InputError
 from ridefair.graphs.runner import Runner
 from ridefair.market.market import Market
 from ridefair.store import records
@@ -16,10 +19,12 @@ from ridefair.store.market_folder import market_files, read_market
 from ridefair.store.output import Output
 from ridefair.store.stages import Stage
 from ridefair.tables.options import ReadOptions
+from ridefair.tables.writing import write_csv
 
 Facts = dict[str, Any]
 Made = tuple[Mapping[str, Named], Facts]
 MarketSource = Market | PathLike | Location
+TableSource = Any  # A path, a URL or a data frame.
 
 
 def stage_task(
@@ -117,6 +122,20 @@ def derive_markets(
             tasks[key] = stage_task(runner, name, stage, _made, make, args)
     facts = dict(zip(tasks, runner.run(list(tasks.values())), strict=True))
     return [StoredMarket(stage, facts[stage.key]) for stage in stages]
+
+
+def stored_table(output: Output, table: TableSource, name: str) -> Location:
+    """Where workers can read a table. A data frame is written out for them."""
+    if isinstance(table, str | os.PathLike | Location):
+        if not (file := Location.of(table)).is_file():
+            raise InputError(f"{file} is not a file. Give the table of {name}.")
+        return file
+    if not isinstance(table, pl.DataFrame) and not hasattr(table, "to_parquet"):
+        raise InputError(f"The {name} are a {type(table).__name__}. Give a path or a data frame.")
+    file = output.work("table", name) / f"{name}.csv"
+    with file.writer() as target:
+        write_csv(table if isinstance(table, pl.DataFrame) else pl.from_pandas(table), target)
+    return file
 
 
 def _files_key(folder: Location, options: ReadOptions) -> str:

@@ -27,11 +27,12 @@ class Output:
     """One command's hold on a folder, as a context manager.
 
     `kind` names the command, and `names` all that it may write there. The first of them marks a result as
-    finished: it is taken away before any other file changes, and put in place last.
+    finished: it is taken away before any other file changes, and put in place last. It waits for up to `wait`
+    seconds if another command holds the folder.
     """
 
-    def __init__(self, location: Location, kind: str, names: Iterable[str]) -> None:
-        self.location, self.names = location, tuple(names)
+    def __init__(self, location: Location, kind: str, names: Iterable[str], wait: float = 0) -> None:
+        self.location, self.names, self.wait = location, tuple(names), wait
         self.corner = location / CORNER / kind
         # Finished files are written here, under the names that they will have.
         self.staging = self.corner / "staging" / uuid.uuid4().hex
@@ -46,7 +47,7 @@ class Output:
             if self.location.is_file():
                 raise InputError(f"{self.location} is a file. Give --out a folder.")
             self._existed = self.location.exists()
-            self._exits.enter_context(held(self.corner, wait=0))
+            self._exits.enter_context(held(self.corner, self.wait))
             self._locked = True
             if (self.corner / "journal.json").exists():
                 self._carry_out(json.loads((self.corner / "journal.json").read()))
@@ -124,10 +125,14 @@ class Output:
         for name in set((self.corner / "work").names()) - self._used:
             (self.corner / "work" / name).remove()
 
+    def discard_work(self) -> None:
+        """For a job whose result holds all that a later one needs."""
+        (self.corner / "work").remove()
+
     def _carry_out(self, journal: dict[str, Any]) -> None:
         """Every step can be done twice, so a command that was killed here is completed by the next one."""
         for source, name in journal["moves"]:
-            if name == self.names[0] and (self.location / source).exists():
+            if name == self.names[0] and len(journal["moves"]) > 1 and (self.location / source).exists():
                 (self.location / name).remove()
         for name in journal["remove"]:
             if (self.location / name).is_file():

@@ -10,6 +10,7 @@ import polars as pl
 from ridefair.errors import InputError, StoreError
 from ridefair.store.location import Location
 from ridefair.store.output import REPORT, check_finished
+from ridefair.tables.labels import clean_labels
 from ridefair.tables.writing import write_csv, write_parquet
 
 SUMMARY = "summary.json"
@@ -31,6 +32,21 @@ def write_table(frame: pl.DataFrame, folder: Location, name: str, parquet: bool)
     if parquet:
         with (folder / f"{name}.parquet").writer() as file:
             write_parquet(frame, file)
+
+
+def read_result_table(folder: Location, name: str) -> pl.DataFrame:
+    """A CSV table that ridefair wrote, with its labels as they were given."""
+    file = folder / f"{name}.csv"
+    try:
+        content = file.read()
+        header = content.partition(b"\n")[0].decode().split(",")
+        text = [column for column in header if column in ("origin", "destination", "zone")]
+        table = pl.read_csv(
+            content, schema_overrides=dict.fromkeys(text, pl.String), infer_schema_length=None
+        )
+    except (FileNotFoundError, ValueError, pl.exceptions.PolarsError):
+        raise StoreError(f"{file} is missing or damaged. Run the command that wrote it again.") from None
+    return table.with_columns(clean_labels(table[column], escaped=True).alias(column) for column in text)
 
 
 def write_summary(summary: Mapping[str, Any], folder: Location) -> None:

@@ -1,0 +1,58 @@
+"""Beliefs about every arc, and the market to plan on that they give."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from ridefair import limits
+from ridefair.learning.posterior import Fit
+from ridefair.learning.priors import Learning, Prior
+from ridefair.market.arrays import Array
+from ridefair.market.demand import NO_TABLE, Demand
+from ridefair.market.market import Market
+
+# The pooled learner draws this share of the posterior's spread. Its pairs teach each other, so it needs to try less.
+POOLED_SPREAD = 0.5
+
+
+@dataclass(frozen=True)
+class Posterior:
+    prior: Prior
+    learning: Learning
+    fit: Fit
+    rate: Array  # (arc,)
+
+    def valuations(self, parameters: Array) -> tuple[Array, Array]:
+        """Each arc's mean and sd, given each unit's rise and stretch."""
+        prior = self.prior
+        rise, stretch = parameters[prior.units(self.learning.pooled)].T
+        mean, sd = prior.mean + rise * prior.scale, prior.sd * np.exp(np.clip(stretch, -20, 20))
+        return np.clip(mean, -limits.MONEY, limits.MONEY), np.minimum(sd, limits.MONEY)
+
+    def mean_error(self) -> Array:
+        """The posterior sd of each arc's mean."""
+        return self.prior.scale * np.sqrt(self.fit.covariance[self.prior.units(self.learning.pooled), 0])
+
+    def market(self, city: Market, random: np.random.Generator | None) -> Market:
+        """The city with demand drawn from the beliefs, or at their mean if there is no generator."""
+        parameters = self.fit.mode
+        if random is not None:
+            first, second = random.standard_normal((2, len(parameters))) * (
+                POOLED_SPREAD if self.learning.pooled else 1.0
+            )
+            rise, both, stretch = self.fit.covariance.T
+            shared = both / np.sqrt(rise)
+            own = np.sqrt(np.maximum(stretch - shared**2, 0))
+            parameters = parameters + np.column_stack([np.sqrt(rise) * first, shared * first + own * second])
+        mean, sd = self.valuations(parameters)
+        if self.learning.pooled and HEDGE:
+            sd = np.hypot(sd, HEDGE * self.mean_error())
+        prior, none = self.prior, np.full(self.rate.size, NO_TABLE)
+        rate = np.minimum(self.rate, limits.RATE)
+        return dataclasses.replace(
+            city, demand=Demand(prior.slot, prior.origin, prior.destination, rate, mean, sd, none, none)
+        )
+
+
+HEDGE = 0

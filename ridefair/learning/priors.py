@@ -1,0 +1,127 @@
+"""What is believed before any answer: demand on every arc with a road, and how firmly."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize
+
+from ridefair.errors import InputError
+from ridefair.market.arrays import Array, Record, array
+from ridefair.market.market import Market
+from ridefair.market.unseen import distance_fit, on_every_road
+
+# An arc with no price is never learned, so each has at least this share of the mean arc's rate.
+LEAST_RATE = 0.002
+# A spread of 0 could never be learned from, so it starts as at least this share of the mean.
+LEAST_SPREAD = 0.02
+# The prior sd of log sd, as a multiple of the prior width.
+STRETCH_WIDTH = 5 / 3
+
+
+@dataclass(frozen=True)
+class Learning:
+    """How answers become beliefs."""
+
+    learner: str = "pooled"
+    prior_width: float = 0.3  # The prior sd of a mean valuation, as a share of it.
+    half_life: float = math.inf  # Days after which a day counts half.
+
+    def __post_init__(self) -> None:
+        if self.learner not in ("pooled", "thompson"):
+            raise InputError(f"The learner is {self.learner!r}. Beliefs are kept by pooled or by thompson.")
+        if not 1e-4 <= self.prior_width <= 3:
+            raise InputError(
+                f"--prior-width is {self.prior_width}. Give a share of the mean from 0.0001 to 3, such as 0.3."
+            )
+        if not self.half_life > 0:
+            raise InputError(
+                f"--half-life is {self.half_life}. Give a positive number of days, or inf to forget nothing."
+            )
+
+    @property
+    def pooled(self) -> bool:
+        return self.learner == "pooled"
+
+    def widths(self) -> Array:
+        return np.array([self.prior_width, min(STRETCH_WIDTH * self.prior_width, 1.0)])
+
+
+@dataclass(frozen=True, eq=False)
+class Prior(Record):
+    """Every arc with a road, sorted by slot, origin and destination."""
+
+    slot: Array = array("arc", np.int32)
+    origin: Array = array("arc", np.int32)
+    destination: Array = array("arc", np.int32)
+    km: Array = array("arc", np.float64, "km")
+    rate: Array = array("arc", np.float64, "requests")
+    mean: Array = array("arc", np.float64, "currency")
+    sd: Array = array("arc", np.float64, "currency")
+
+    @property
+    def scale(self) -> Array:
+        """What a rise of 1 adds to each arc's mean."""
+        return np.maximum(np.abs(self.mean), self.sd)
+
+    def units(self, pooled: bool) -> Array:
+        """The unit that each arc learns with: its pair of zones, or itself."""
+        if not pooled:
+            return np.arange(self.slot.size)
+        zones = int(self.destination.max(initial=0)) + 1
+        pair = self.origin.astype(np.int64) * zones + self.destination
+        return (np.cumsum(np.bincount(pair) > 0) - 1)[pair]
+
+
+def check_learnable(known: bool, poisson: bool) -> None:
+    if known or not poisson:
+        raise InputError(
+            "Learning needs Poisson requests, as in demand.csv. Import the trips without --orders."
+        )
+
+
+def market_prior(market: Market) -> Prior:
+    """The market's own demand as the prior."""
+    check_learnable(market.demand.known, not len(market.demand.counts))
+    demand, _ = on_every_road(market)
+    _, cost, km = market.roads.at(demand.slot, demand.origin, demand.destination)
+    # With no demand at all there is nothing to go by but what a ride costs.
+    mean = demand.mean if len(market.demand) else np.maximum(2 * cost, 1.0)
+    sd = (
+        np.maximum(demand.sd, LEAST_SPREAD * np.maximum(np.abs(mean), 1e-3))
+        if len(market.demand)
+        else 0.3 * mean
+    )
+    least = LEAST_RATE * min(float(demand.rate.sum()) / max(len(demand), 1) or 1.0, 1.0)
+    return Prior(
+        demand.slot,
+        demand.origin,
+        demand.destination,
+        km,
+        np.where(demand.rate > 0, demand.rate, least),
+        mean,
+        sd,
+    )
+
+
+def distance_prior(market: Market, scale: float) -> Prior:
+    """A prior that knows five numbers of the whole city, and of each arc only its length.
+
+    Means are a line in distance, times `scale`; sds are one share of them; rates fall exponentially with distance.
+    """
+    prior = market_prior(market)
+    base, ratio, variation = distance_fit(market)
+    mean = scale * np.maximum(base + ratio * prior.km, 1e-3)
+    length = prior.km / (prior.km.max(initial=0.0) or 1.0)
+    total = prior.rate.sum()
+
+    def rates(decay: float) -> Array:
+        weight = np.exp(-decay * length)
+        return total * weight / max(weight.sum(), 1e-300)
+
+    def excess_length(decay: float) -> float:
+        return float(((rates(decay) - prior.rate) * length).sum())
+
+    decay = optimize.brentq(excess_length, 0, 30) if excess_length(0) > 0 > excess_length(30) else 0.0
+    return dataclasses.replace(prior, rate=rates(decay), mean=mean, sd=max(variation, LEAST_SPREAD) * mean)

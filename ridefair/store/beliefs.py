@@ -1,0 +1,167 @@
+"""A beliefs folder. It is an operator's only record, so nothing in it is ever changed in place.
+
+Each update writes a whole new group into beliefs.zarr, and then creates the next numbered commit file, which names
+that group. Creating a file that must not yet exist is atomic on a disk and in a bucket. So an update that is killed
+has changed nothing, and of two that start from the same beliefs only one succeeds.
+"""
+
+import dataclasses
+import json
+import math
+import re
+import uuid
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ridefair.errors import InputError, StoreError
+from ridefair.learning.beliefs import Posterior
+from ridefair.learning.history import History
+from ridefair.learning.posterior import Fit
+from ridefair.learning.priors import Learning, Prior
+from ridefair.market.market import Market
+from ridefair.store.groups import Group, Named, group_metadata, named, write_group
+from ridefair.store.location import Location
+from ridefair.store.records import labels
+from ridefair.store.runs import arc_columns, check_format
+
+FORMAT_VERSION = 1
+STORE = "beliefs.zarr"
+_COMMIT = re.compile(r"commit-(\d+)\.json")
+_GROUP = re.compile(r"(\d+)-[0-9a-f]{32}")
+
+
+@dataclass(frozen=True)
+class Generation:
+    """The beliefs as one update left them."""
+
+    folder: Location
+    number: int
+    name: str
+
+    def open(self) -> Group:
+        try:
+            group = Group(self.folder / STORE / self.name)
+        except StoreError:
+            raise StoreError(
+                f"The beliefs in {self.folder / STORE / self.name} are damaged. Restore them from a copy."
+            ) from None
+        check_format(group.facts, FORMAT_VERSION, self.folder)
+        return group
+
+    def learning(self) -> Learning:
+        return load_learning(self.open().facts)
+
+    def prior_for(self, market: Market) -> Prior:
+        """Its prior, once it is known to be of this market's city."""
+        group = self.open()
+        prior = Prior(**group.fields(Prior, "prior"))
+        mine = (prior.slot, prior.origin, prior.destination)
+        differences = {
+            "zones": tuple(group.read("zone").tolist()) != market.zones,
+            "slots": [group.facts["slots"], group.facts["slot_minutes"]]
+            != [market.slots, market.slot_minutes],
+            "roads": not all(map(np.array_equal, mine, market.roads.arcs())),
+        }
+        for what, differs in differences.items():
+            if differs:
+                raise InputError(
+                    f"The beliefs in {self.folder} are about a market with other {what}. Give the market that they "
+                    "were started on, or start new beliefs in another folder."
+                )
+        return prior
+
+    def history(self) -> History:
+        return History(**self.open().fields(History, "history"))
+
+    def posterior_for(self, market: Market) -> Posterior:
+        group = self.open()
+        return Posterior(
+            self.prior_for(market), self.learning(), Fit(**group.fields(Fit, "fit")), group.read("rate")
+        )
+
+
+def load_learning(facts: dict[str, Any]) -> Learning:
+    return Learning(facts["learner"], facts["prior_width"], facts["half_life"] or math.inf)
+
+
+def learning_facts(learning: Learning) -> dict[str, Any]:
+    return dataclasses.asdict(learning) | {
+        "half_life": None if math.isinf(learning.half_life) else learning.half_life
+    }
+
+
+def latest(folder: Location) -> Generation | None:
+    """The present beliefs, or None if no update has finished."""
+    store = folder / STORE
+    numbers = [int(found[1]) for name in store.names() if (found := _COMMIT.fullmatch(name))]
+    if not numbers:
+        if store.is_file() or (
+            any(not name.endswith(".partial") for name in store.names()) and not _is_ours(store)
+        ):
+            raise InputError(
+                f"{store} is there already, and does not hold ridefair's beliefs. Choose another folder."
+            )
+        return None
+    file = store / f"commit-{max(numbers):06}.json"
+    try:
+        return Generation(folder, max(numbers), json.loads(file.read())["group"])
+    except (ValueError, KeyError, TypeError):
+        raise StoreError(
+            f"{file} is damaged. Restore it from a copy, or remove it to go back by one update."
+        ) from None
+
+
+def _is_ours(store: Location) -> bool:
+    try:
+        return bool(json.loads((store / "zarr.json").read())["attributes"]["holds"] == "ridefair beliefs")
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return False
+
+
+def write_generation(
+    folder: Location, number: int, market: Market, history: History, posterior: Posterior, key: str
+) -> Generation:
+    """Store new beliefs beside the old. They count for nothing until they are committed."""
+    generation = Generation(folder, number, f"{number:06}-{uuid.uuid4().hex}")
+    (folder / STORE / "zarr.json").write(
+        group_metadata({"holds": "ridefair beliefs", "format_version": FORMAT_VERSION})
+    )
+    arrays = named(posterior.prior, "prior") | named(history, "history") | named(posterior.fit, "fit")
+    arrays |= {"zone": labels(market.zones), "rate": Named(posterior.rate, ("arc",), "requests")}
+    facts = {
+        "format_version": FORMAT_VERSION,
+        "key": key,
+        "slots": market.slots,
+        "slot_minutes": market.slot_minutes,
+        "days": [str(np.datetime64(day, "D")) for day in history.days().tolist()],
+        "quotes": int(history.accepted.sum() + history.declined.sum()),
+        "accepted": int(history.accepted.sum()),
+    }
+    write_group(folder / STORE / generation.name, arrays, facts | learning_facts(posterior.learning))
+    return generation
+
+
+def commit(generation: Generation) -> bool:
+    """Make these the present beliefs. False if another update got there first."""
+    store = generation.folder / STORE
+    try:
+        (store / f"commit-{generation.number:06}.json").write(
+            json.dumps({"group": generation.name}), new=True
+        )
+    except FileExistsError:
+        (store / generation.name).remove()
+        return False
+    # The generation before stays, for a plan that is reading it now and as a way back.
+    for name in store.names():
+        if (found := _GROUP.fullmatch(name)) and int(found[1]) < generation.number - 1:
+            (store / name).remove()
+    return True
+
+
+def beliefs_table(market: Market, posterior: Posterior) -> pl.DataFrame:
+    prior, (mean, sd) = posterior.prior, posterior.valuations(posterior.fit.mode)
+    numbers = {"rate": posterior.rate, "mean": mean, "sd": sd, "mean_error": posterior.mean_error()}
+    return pl.DataFrame(arc_columns(market, prior.slot, prior.origin, prior.destination) | numbers)
