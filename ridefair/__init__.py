@@ -1,1 +1,49 @@
-"""Prices, routes and provably fair driver pay from a fleet's trip records."""
+"""Prices, routes and provably fair driver pay from a fleet's trip records.
+
+The names below are the whole public API. Each is imported when first used, so that the command line starts fast.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from ridefair.errors import AuditError, ClusterError, InputError, RidefairError, SolverError, StoreError
+from ridefair.version import __version__
+
+if TYPE_CHECKING:
+    from ridefair.api.compute import cluster
+    from ridefair.api.dispatcher import Dispatcher
+    from ridefair.api.jobs import audit, backtest, compare, learn, plan, replay, update
+    from ridefair.api.markets import demo_market, import_trips, make_market, read_market
+    from ridefair.api.results import Beliefs, Result, Run, open_result, open_run
+    from ridefair.dispatch.nonlinear import Edge, solve_circulation
+    from ridefair.market.distributions import with_distributions
+    from ridefair.market.market import Market
+
+_HOMES = {
+    "api.compute": ("cluster",),
+    "api.dispatcher": ("Dispatcher",),
+    "api.jobs": ("audit", "backtest", "compare", "learn", "plan", "replay", "update"),
+    "api.markets": ("demo_market", "import_trips", "make_market", "read_market"),
+    "api.results": ("Beliefs", "Result", "Run", "open_result", "open_run"),
+    "dispatch.nonlinear": ("Edge", "solve_circulation"),
+    "market.distributions": ("with_distributions",),
+    "market.market": ("Market",),
+}
+
+__all__ = [
+    "AuditError", "Beliefs", "ClusterError", "Dispatcher", "Edge", "InputError", "Market", "Result", "RidefairError",
+    "Run", "SolverError", "StoreError", "__version__", "audit", "backtest", "cluster", "compare", "demo_market",
+    "import_trips", "learn", "make_market", "open_result", "open_run", "plan", "read_market", "replay",
+    "solve_circulation", "update", "with_distributions",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"ridefair.{home}"), name)
+    raise AttributeError(f"module 'ridefair' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

@@ -9,11 +9,11 @@ import signal
 import sys
 from collections.abc import Callable, Sequence
 
-from ridefair.cli import planning
+from ridefair.cli import demo, evaluating, importing, learning, planning
 from ridefair.errors import RidefairError
 from ridefair.version import __version__
 
-COMMANDS = (planning,)
+COMMANDS = (demo, importing, planning, evaluating, learning)
 INTERRUPTED = 130
 
 

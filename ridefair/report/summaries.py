@@ -7,6 +7,19 @@ from ridefair.pay.audit import Audit, Check
 
 Summary = Mapping[str, Any]
 FARES_AS_VALUATIONS = "Fares stand in for what riders would pay, so this ranks the policies; it does not forecast a gain in the field."
+IF_FARES_ARE_VALUATIONS = f"If the market was imported from trips: f{FARES_AS_VALUATIONS[1:]}"
+POLICY_COLUMNS = ("dispatch", "prices", "pay")
+
+
+def summary_text(summary: Summary) -> str:
+    texts = {
+        "plan": plan_text,
+        "compare": compare_text,
+        "replay": replay_text,
+        "backtest": backtest_text,
+        "learn": learn_text,
+    }
+    return texts[summary["command"]](summary)
 
 
 def policy_name(policy: Summary) -> str:
@@ -75,6 +88,142 @@ def plan_text(summary: Summary) -> str:
             "Promises:" if fair else "Promises (fares as pay is a baseline, and need not keep them):"
         )
     return "\n".join([*lines, str(stored_audit(summary))])
+
+
+def compare_text(summary: Summary) -> str:
+    policies = summary["policies"]
+    factors = [name for name in policies[0] if name.endswith("_factor")]
+    rows = [[*POLICY_COLUMNS, *factors, "revenue", "unfairness", "rides", "empty driving"]]
+    rows += [
+        [*(each[name] for name in POLICY_COLUMNS), *(f"{each[name]:g}" for name in factors)]
+        + [
+            f"{each['revenue']:,.2f}",
+            f"{each['unfairness']:.3f}",
+            f"{each['rides']:,.0f}",
+            f"{each['empty_share']:.1%}",
+        ]
+        for each in policies
+    ]
+    table = aligned(rows, "<<<" + ">" * (len(rows[0]) - 3))
+    return f"Each policy's day, in the market's own model:\n\n{table}\n\n{IF_FARES_ARE_VALUATIONS}"
+
+
+def replay_text(summary: Summary) -> str:
+    rows = [
+        ("Revenue", f"{summary['revenue']:,.2f}", f"the plan expected {summary['expected']['revenue']:,.2f}"),
+        ("Rides", f"{summary['rides']:,}", f"of {summary['requests']:,} requests"),
+        ("Priced out", f"{summary['priced_out']:,}", "riders who declined the price"),
+        ("Left without a car", f"{summary['no_car']:,}", ""),
+        ("Empty driving", f"{summary['empty_km']:,.0f}", f"of {summary['km']:,.0f} km"),
+        _net_row(summary),
+        ("Unfairness", f"{summary['unfairness']:.3f}", "between drivers who start together"),
+        (
+            "Platform's balance",
+            f"{summary['balance']:,.2f}",
+            f"income {summary['income']:,.2f} less pay {summary['paid']:,.2f}",
+        ),
+    ]
+    return f"Replay: {policy_name(summary['policy'])}\n\n{aligned(rows, '<><')}{_skipped(summary)}"
+
+
+def side_by_side_text(replays: Mapping[str, Summary]) -> str:
+    """Replays of one day, by their dispatch."""
+    columns = {
+        "revenue": "revenue",
+        "rides": "rides",
+        "no_car": "left without a car",
+        "empty_km": "empty km",
+        "balance": "platform's balance",
+    }
+    rows = [[name, *(f"{day[column]:,.0f}" for column in columns)] for name, day in replays.items()]
+    return f"{aligned([['dispatch', *columns.values()], *rows], '<>>>>>')}\n\n{FARES_AS_VALUATIONS}"
+
+
+def backtest_text(summary: Summary) -> str:
+    fit, test = summary["fit_days"], summary["test_days"]
+    rows = [[*POLICY_COLUMNS, "revenue", "less the tariff's", "95% interval", "rides", "unfairness"]]
+    for each in summary["policies"]:
+        difference = interval = ""
+        if each["prices"] != "tariff":
+            difference = f"{each['difference']:+,.0f}"
+            interval = (
+                f"{each['difference_low']:+,.0f} to {each['difference_high']:+,.0f}"
+                if len(test) > 1
+                else "needs 2 days"
+            )
+        figures = [
+            f"{each['revenue']:,.0f}",
+            difference,
+            interval,
+            f"{each['rides']:,.0f}",
+            f"{each['unfairness']:.3f}",
+        ]
+        rows.append([*(each[name] for name in POLICY_COLUMNS), *figures])
+    return (
+        f"Fitted on {len(fit)} days to {fit[-1]} with {summary['valuations']} valuations, and replayed on {len(test)} from {test[0]}.\n"
+        f"Means a day for {summary['drivers']:,} drivers. Each difference is from the tariff with the same dispatch, paired by day.\n\n"
+        f"{aligned(rows, '<<<>>>>>')}{_skipped(summary)}\n\n{FARES_AS_VALUATIONS}"
+    )
+
+
+def update_text(summary: Summary) -> str:
+    changes = {
+        "added": "Added",
+        "replaced": "Replaced",
+        "repeated": "Already in the beliefs, and counted once:",
+    }
+    lines = [f"{words} {_days(summary[what])}." for what, words in changes.items() if summary[what]]
+    memory = f"a half-life of {summary['half_life']:g} days" if summary["half_life"] else "no day forgotten"
+    held = f"The beliefs hold {summary['quotes']:,} quotes from {len(summary['days']):,} day(s), of which {summary['accepted']:,} were accepted."
+    return "\n".join(
+        [*lines, held, f"Learner {summary['learner']}, prior width {summary['prior_width']:g}, {memory}."]
+    )
+
+
+def learn_text(summary: Summary) -> str:
+    learners, days = summary["learners"], summary["days"]
+    factors = [name for name in learners[0] if name.endswith("_factor")]
+    rows = [
+        [
+            "learner",
+            *factors,
+            f"day {days}",
+            "of the optimum",
+            "regret",
+            "of the optimum",
+            "optimum",
+            "per-km prices",
+        ]
+    ]
+    rows += [
+        [
+            each["learner"],
+            *(f"{each[name]:g}" for name in factors),
+            f"{each['last_revenue']:,.0f}",
+            f"{each['last_share']:.1%}",
+        ]
+        + [
+            f"{each['regret']:,.0f}",
+            f"{each['regret_share']:.1%}",
+            f"{each['optimal']:,.0f}",
+            f"{each['per_km']:,.0f}",
+        ]
+        for each in learners
+    ]
+    return (
+        f"Expected revenue over {days} simulated days, the mean of {summary['replications']} replication(s). The prior knows only "
+        f"distances, and its means are scaled by {summary['prior_scale']:g}.\n\n{aligned(rows, '<' + '>' * (len(rows[0]) - 1))}\n\n"
+        "Regret is the mean daily shortfall from the best plan for the true demand."
+    )
+
+
+def _days(days: Sequence[str]) -> str:
+    return ", ".join(days) if len(days) <= 3 else f"{len(days)} days, from {days[0]} to {days[-1]}"
+
+
+def _skipped(summary: Summary) -> str:
+    counts = [f"{count:,} {reason}" for reason, count in summary["skipped"].items() if count]
+    return f"\n\nOrders that could not be played: {'; '.join(counts)}." if counts else ""
 
 
 def stored_audit(summary: Summary) -> Audit:

@@ -1,0 +1,51 @@
+"""Where the API's jobs run, and where they write when given no folder."""
+
+import contextlib
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterator
+from contextvars import ContextVar
+from typing import Any
+
+from ridefair.graphs.cluster import Compute, open_runner
+from ridefair.graphs.runner import Runner
+from ridefair.store.location import Location, PathLike
+
+_chosen: ContextVar[Runner | None] = ContextVar("runner", default=None)
+
+
+@contextlib.contextmanager
+def cluster(
+    scheduler: str | None = None, *, workers: int | None = None, progress: bool = False, **options: Any
+) -> Iterator[Any]:
+    """Run the jobs inside the block on a `scheduler`, or on a local cluster of `workers`, 0 being this process.
+
+    Outside such a block, jobs use the caller's Dask client if there is one, and otherwise this process. It yields
+    the client, or None. The `options` are `dashboard_address`, `tls` and `wait`, as on the command line.
+    """
+    with open_runner(Compute(scheduler, workers, progress=progress, **options)) as runner:
+        token = _chosen.set(runner)
+        try:
+            yield runner.client
+        finally:
+            _chosen.reset(token)
+
+
+@contextlib.contextmanager
+def job_runner() -> Iterator[Runner]:
+    if (chosen := _chosen.get()) is not None:
+        yield chosen.another()
+    else:
+        with open_runner(Compute()) as runner:
+            yield runner
+
+
+class Folder:
+    """The caller's folder, or a temporary one that is removed when nothing refers to it any more."""
+
+    def __init__(self, path: PathLike | Location | None) -> None:
+        self.temporary = path is None
+        self.location = Location.of(tempfile.mkdtemp(prefix="ridefair-") if path is None else path)
+        if self.temporary:
+            weakref.finalize(self, shutil.rmtree, self.location.url, ignore_errors=True)

@@ -1,0 +1,131 @@
+"""What jobs return: a handle on a finished folder, whose tables are read as data frames when asked for."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import polars as pl
+
+from ridefair.api.compute import Folder
+from ridefair.errors import InputError
+from ridefair.market.market import Market
+from ridefair.pay.audit import Audit
+from ridefair.report.summaries import summary_text, update_text
+from ridefair.store.location import PathLike
+from ridefair.store.results import read_result_table, read_summary
+from ridefair.store.run_tables import audit_tables
+from ridefair.store.runs import StoredRun, arc_columns, run_table
+
+MAIN_TABLES = {
+    "plan": "moves",
+    "compare": "compare",
+    "replay": "ledger",
+    "backtest": "backtest",
+    "learn": "curve",
+}
+
+
+class Result:
+    """A folder that a job finished. `summary` is its summary.json, and printing it gives the command's summary."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._folder = folder
+        self.summary: dict[str, Any] = read_summary(folder.location)
+
+    @property
+    def path(self) -> str:
+        return self._folder.location.url
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """Its main table: moves, compare, ledger, backtest or curve."""
+        return frame(read_result_table(self._folder.location, MAIN_TABLES[self.summary["command"]]))
+
+    def __repr__(self) -> str:
+        return summary_text(self.summary)
+
+
+class Run(Result):
+    """A plan. Zones in its tables are text, as they were given."""
+
+    def __init__(self, folder: Folder) -> None:
+        self._stored = StoredRun(folder.location)
+        super().__init__(folder)
+
+    @property
+    def revenue(self) -> float:
+        return float(self.summary["revenue"])
+
+    @property
+    def market(self) -> Market:
+        return self._stored.market
+
+    @property
+    def prices(self) -> pd.DataFrame:
+        return self._table("prices")
+
+    @property
+    def moves(self) -> pd.DataFrame:
+        return self._table("moves")
+
+    @property
+    def routes(self) -> pd.DataFrame:
+        return self._table("routes", "A live plan has no routes. Replay a day to get a ledger of them.")
+
+    @property
+    def potentials(self) -> pd.DataFrame:
+        return self._table("potentials", "Only fair pay has potentials, and this run pays fares.")
+
+    @property
+    def curves(self) -> pd.DataFrame:
+        """Each arc's `price` and `income` for a number of `cars`, and the `gain` from the last one once ironed.
+
+        In a live plan `cars` is expected riders, and need not be whole.
+        """
+        curves, demand = self._stored.curves(), self.market.demand
+        arc = np.repeat(np.arange(len(demand)), np.diff(curves.start))
+        cars = curves.cars if curves.cars.size else np.arange(arc.size) - curves.start[arc] + 1
+        arcs = arc_columns(self.market, demand.slot[arc], demand.origin[arc], demand.destination[arc])
+        return frame(
+            pl.DataFrame(
+                arcs | {"cars": cars, "price": curves.price, "income": curves.income, "gain": curves.gain}
+            )
+        )
+
+    def audit(self) -> Audit:
+        """Check every promise again, from the tables in its folder."""
+        return audit_tables(self._stored)
+
+    def _table(self, name: str, why_not: str = "") -> pd.DataFrame:
+        if (table := run_table(self._stored.plan, name)) is None:
+            raise InputError(why_not)
+        return frame(table)
+
+
+class Beliefs:
+    """Beliefs as an update left them. `summary` says what it did."""
+
+    def __init__(self, folder: Folder, summary: dict[str, Any]) -> None:
+        self._folder, self.summary, self.path = folder, summary, folder.location.url
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return frame(read_result_table(self._folder.location, "beliefs"))
+
+    def __repr__(self) -> str:
+        return update_text(self.summary)
+
+
+def open_run(path: PathLike) -> Run:
+    """A folder that `plan` wrote."""
+    return Run(Folder(path))
+
+
+def open_result(path: PathLike) -> Result:
+    """A folder that `plan`, `compare`, `replay`, `backtest` or `learn` wrote."""
+    result = Result(Folder(path))
+    return open_run(path) if result.summary["command"] == "plan" else result
+
+
+def frame(table: pl.DataFrame) -> pd.DataFrame:
+    return table.with_columns(pl.selectors.enum().cast(pl.String)).to_pandas()

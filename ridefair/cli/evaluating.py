@@ -1,0 +1,90 @@
+"""The commands `compare`, `replay` and `backtest`."""
+
+import argparse
+from typing import TYPE_CHECKING
+
+from ridefair.choices import DISPATCHES, PAYS, PRICES
+from ridefair.cli import common
+from ridefair.cli.importing import add_import_options, import_options
+from ridefair.cli.options import add_read_options, read_options
+
+if TYPE_CHECKING:
+    from ridefair.graphs.comparing import Policies
+
+
+def register(commands: common.Commands) -> None:
+    does = "plan a market under several policies, side by side"
+    compare = common.add_command(
+        commands, "compare", does, "ridefair compare market --dispatch committed --out comparison", _compare
+    )
+    compare.add_argument("market", metavar="MARKET", help="a market folder")
+
+    does = "play one day's orders against a run"
+    replay = common.add_command(
+        commands, "replay", does, "ridefair replay run friday/orders.csv --out ledger", _replay
+    )
+    replay.add_argument("folder", metavar="RUN", help="a folder that plan wrote")
+    replay.add_argument("orders", metavar="ORDERS", help="a table of slot, origin, destination and value")
+
+    does = "fit on earlier days of trips, and replay the last ones under each policy"
+    example = "ridefair backtest june.parquet --hours 19:00-21:00 --valuations empirical --test-days 5 --out backtest"
+    backtest = common.add_command(commands, "backtest", does, example, _backtest)
+    backtest.add_argument(
+        "--test-days", type=int, required=True, metavar="N", help="how many of the last days to hold out"
+    )
+
+    for parser in (compare, replay, backtest):
+        common.add_out(parser)
+        if parser is not replay:
+            for name, choices in (("--dispatch", DISPATCHES), ("--prices", PRICES), ("--pay", PAYS)):
+                parser.add_argument(
+                    name, choices=choices, action="append", help="try only this; may repeat (default: all)"
+                )
+            common.add_commission(parser)
+        common.add_seed(parser)
+        common.add_extras(parser)
+        (add_import_options if parser is backtest else add_read_options)(parser)
+        common.add_compute(parser)
+
+
+def _policies(args: argparse.Namespace) -> "Policies":
+    from ridefair.graphs.comparing import Policies
+
+    return Policies(args.dispatch, args.prices, args.pay, args.commission, args.seed)
+
+
+def _compare(args: argparse.Namespace) -> None:
+    from ridefair.graphs.comparing import run_compare
+    from ridefair.report.summaries import compare_text
+    from ridefair.store.location import Location
+
+    out, policies = Location.of(args.out), _policies(args)
+    with common.open_runner(args) as runner:
+        summary = run_compare(runner, args.market, out, policies, read_options(args), common.extras(args))
+    common.show(compare_text(summary), out)
+
+
+def _replay(args: argparse.Namespace) -> None:
+    from ridefair.graphs.replaying import run_replay
+    from ridefair.report.summaries import replay_text
+    from ridefair.store.location import Location
+
+    run, out = Location.of(args.folder), Location.of(args.out)
+    with common.open_runner(args) as runner:
+        summary = run_replay(
+            runner, run, args.orders, out, args.seed, read_options(args), common.extras(args)
+        )
+    common.show(replay_text(summary), out)
+
+
+def _backtest(args: argparse.Namespace) -> None:
+    from ridefair.graphs.replaying import run_backtest
+    from ridefair.report.summaries import backtest_text
+    from ridefair.store.location import Location
+
+    out, options, policies = Location.of(args.out), import_options(args), _policies(args)
+    with common.open_runner(args) as runner:
+        summary = run_backtest(
+            runner, args.trips, out, args.test_days, options, policies, common.extras(args)
+        )
+    common.show(backtest_text(summary), out)
