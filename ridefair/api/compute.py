@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from typing import Any
 
+from ridefair.errors import InputError
 from ridefair.graphs.cluster import Compute, open_runner
 from ridefair.graphs.runner import Runner
 from ridefair.store.location import Location, PathLike
@@ -19,15 +20,21 @@ _chosen: ContextVar[Runner | None] = ContextVar("runner", default=None)
 def cluster(
     scheduler: str | None = None, *, workers: int | None = None, progress: bool = False, **options: Any
 ) -> Iterator[Any]:
-    """Run the jobs inside the block on a `scheduler`, or on a local cluster of `workers`, 0 being this process.
+    """Run the block's jobs on a `scheduler`, or on a local cluster of `workers`, 0 being this process.
 
-    Outside such a block, jobs use the caller's Dask client if there is one, and otherwise this process. It yields
-    the client, or None. The `options` are `dashboard_address`, `tls` and `wait`, as on the command line.
+    Outside such a block, jobs use the caller's Dask client if there is one, and otherwise this process. It
+    yields the client, or None. The `options` are `dashboard_address`, `tls` and `wait`, as on the command
+    line, and `performance_report`, the file that Dask's report is saved to at the end of the block.
     """
+    known = ("dashboard_address", "tls", "wait", "performance_report")
+    if unknown := set(options) - set(known):
+        raise InputError(f"There is no option {min(unknown)!r}. These are taken: {', '.join(known)}.")
     with open_runner(Compute(scheduler, workers, progress=progress, **options)) as runner:
+        client = runner.client
         token = _chosen.set(runner)
         try:
-            yield runner.client
+            with contextlib.nullcontext() if client is None else client.as_current():
+                yield client
         finally:
             _chosen.reset(token)
 

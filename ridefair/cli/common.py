@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ridefair.store.location import Location
 
 Commands = Any  # What `add_subparsers` returns has no public name.
+PERFORMANCE_REPORT = "performance.html"
 
 
 def add_command(
@@ -72,6 +73,14 @@ def add_compute(parser: argparse.ArgumentParser, workers: int | None = None) -> 
     )
     group.add_argument("--scheduler", metavar="ADDRESS", help="join this Dask cluster instead")
     group.add_argument(
+        "--tls", metavar="DIR", help="the cluster's certificates, from `ridefair cluster certificates`"
+    )
+    group.add_argument(
+        "--performance-report",
+        action="store_true",
+        help=f"save Dask's report with the output, as {PERFORMANCE_REPORT}",
+    )
+    group.add_argument(
         "--dashboard-address",
         metavar="[HOST:]PORT",
         help="where the local cluster's dashboard listens (default: 127.0.0.1:8787)",
@@ -87,14 +96,33 @@ def add_compute(parser: argparse.ArgumentParser, workers: int | None = None) -> 
     parser.set_defaults(default_workers=workers)
 
 
-def open_runner(args: argparse.Namespace) -> AbstractContextManager["Runner"]:
-    from ridefair.graphs import cluster
+def warm_up(args: argparse.Namespace) -> None:
+    """If the command will start workers, begin their imports now, beside its own."""
+    if "default_workers" in args and args.scheduler is None and _workers(args) != 0:
+        from ridefair.graphs import nursery
 
-    workers = args.workers
-    if workers is None and not args.scheduler:
-        workers = cluster.default_workers() if args.default_workers is None else args.default_workers
+        nursery.start()
+
+
+def _workers(args: argparse.Namespace) -> int | None:
+    return args.default_workers if args.workers is None and args.scheduler is None else args.workers
+
+
+def open_runner(args: argparse.Namespace) -> AbstractContextManager["Runner"]:
+    warm_up(args)
+    from ridefair.graphs import cluster
+    from ridefair.store.location import Location
+
+    workers, report = _workers(args), None
+    if workers is None and args.scheduler is None:
+        workers = cluster.default_workers()
+    if args.performance_report:
+        folder = next(getattr(args, name) for name in ("out", "beliefs", "folder") if name in args)
+        report = Location.of(folder) / PERFORMANCE_REPORT
     return cluster.open_runner(
-        cluster.Compute(args.scheduler, workers, args.dashboard_address, None, args.wait, not args.quiet)
+        cluster.Compute(
+            args.scheduler, workers, args.dashboard_address, args.tls, args.wait, not args.quiet, report
+        )
     )
 
 

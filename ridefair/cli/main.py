@@ -9,11 +9,11 @@ import signal
 import sys
 from collections.abc import Callable, Sequence
 
-from ridefair.cli import demo, evaluating, importing, learning, planning
+from ridefair.cli import cluster, common, demo, evaluating, importing, learning, planning, reporting
 from ridefair.errors import RidefairError
 from ridefair.version import __version__
 
-COMMANDS = (demo, importing, planning, evaluating, learning)
+COMMANDS = (demo, importing, planning, evaluating, learning, reporting, cluster)
 INTERRUPTED = 130
 
 
@@ -33,6 +33,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
+    common.warm_up(args)
     return guarded(lambda: args.run(args))
 
 

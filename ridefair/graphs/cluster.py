@@ -1,133 +1,114 @@
 """Where a job runs: a LocalCluster that we start and stop, a scheduler that we join, or this process."""
 
 import contextlib
-import logging
+import functools
+import numbers
 import sys
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from ridefair.errors import ClusterError, InputError
+from ridefair import progress
+from ridefair.errors import InputError
+from ridefair.graphs import performance, tls
 from ridefair.graphs.display import Display
 from ridefair.graphs.runner import PATIENCE, Runner
+from ridefair.graphs.settings import MOST_WORKERS, dashboard_address, default_workers
+from ridefair.store.location import Location, PathLike
 
-LOOPBACK = "127.0.0.1"
-MOST_DEFAULT_WORKERS = 8
-LOCAL_SETTINGS = {
-    # The profiler can deadlock a worker on Python 3.11.
-    "distributed.worker.profile.enabled": False,
-    # A solver may keep the interpreter for a while, and that is no fault.
-    "distributed.admin.tick.limit": "1h",
-    "distributed.scheduler.worker-ttl": None,
-}
+__all__ = ["Compute", "default_workers", "open_runner"]
 
 
 @dataclass(frozen=True)
 class Compute:
-    """Where to compute. With neither `scheduler` nor `workers`: the caller's Dask client, or else this process."""
+    """Where to compute. With no `scheduler` or `workers`: the caller's Dask client, or this process."""
 
     scheduler: str | None = None
     workers: int | None = None
     dashboard_address: str | None = None
-    tls: str | None = None
+    tls: PathLike | None = None
     wait: float = PATIENCE
     progress: bool = False
+    performance_report: PathLike | Location | None = None
 
     def __post_init__(self) -> None:
+        if self.scheduler is not None and not (isinstance(self.scheduler, str) and self.scheduler.strip()):
+            raise InputError(
+                f"--scheduler is {self.scheduler!r}. Give an address, such as tcp://10.0.0.5:8786."
+            )
         if self.scheduler and self.workers is not None:
             raise InputError("--scheduler joins a cluster and --workers starts one. Give only one of them.")
-        if self.workers is not None and not 0 <= self.workers <= 1024:
+        if self.workers is not None and not (
+            isinstance(self.workers, numbers.Integral) and 0 <= self.workers <= MOST_WORKERS
+        ):
             raise InputError(
-                f"--workers is {self.workers}. Give 0 to stay in one process, or the number to start."
+                f"--workers is {self.workers!r}. Give 0 to stay in one process, or the number to start, "
+                f"up to {MOST_WORKERS:,}."
             )
-
-
-def default_workers() -> int:
-    from dask.system import CPU_COUNT
-
-    return min(CPU_COUNT, MOST_DEFAULT_WORKERS)
+        if not self.wait >= 0:
+            raise InputError(f"--wait is {self.wait}. Give a number of seconds, 0 or more.")
+        if self.scheduler and self.dashboard_address is not None:
+            raise InputError(
+                "--dashboard-address is for a cluster that this command starts. With --scheduler, choose it "
+                "where the scheduler is started."
+            )
+        dashboard_address(self.dashboard_address)
 
 
 @contextlib.contextmanager
 def open_runner(compute: Compute) -> Iterator[Runner]:
+    """The cluster is started or joined when first needed, so that plainly bad input is refused at once."""
     display = Display(compute.progress)
+    report = None if compute.performance_report is None else Location.of(compute.performance_report)
+    callers = _callers_client() if not compute.scheduler and compute.workers is None else None
+    if report is not None:
+        if not (compute.scheduler or compute.workers or callers):
+            raise InputError(
+                "--performance-report is about a cluster. Give --workers 1 or more, or --scheduler."
+            )
+        performance.check_free(report)
+    recordings: list[performance.Recording] = []
+
     with contextlib.ExitStack() as stack:
-        if compute.scheduler:
-            client = stack.enter_context(_joined(compute))
-        elif compute.workers:
-            client = stack.enter_context(_started(compute))
-        else:
-            client = _callers_client() if compute.workers is None else None
-        stack.callback(display.close)
-        if client is not None:
-            _await_workers(client, compute.wait)
-            display.say(f"Dashboard: {client.dashboard_link}")
-        yield Runner(client, display, compute.wait)
+
+        @functools.cache
+        def connect() -> Any:
+            client = callers or stack.enter_context(_connection(compute))
+            if client is not None:
+                display.say(f"Dashboard: {client.dashboard_link}")
+                if report is not None:
+                    recordings.append(performance.Recording(client, compute.wait))
+            return client
+
+        with contextlib.closing(display), progress.listening(display.note):
+            yield Runner(connect, display, compute.wait)
+        if report is not None and recordings:
+            recordings[0].save(report)
+
+
+def _connection(compute: Compute) -> contextlib.AbstractContextManager[Any]:
+    if compute.scheduler:
+        from ridefair.graphs.remote import joined
+
+        return joined(compute.scheduler.strip(), tls.security(compute.tls, "client"))
+    if compute.workers:
+        from ridefair.graphs.local import started
+
+        security = tls.security(compute.tls, *tls.ROLES)
+        return started(int(compute.workers), dashboard_address(compute.dashboard_address), security)
+    return contextlib.nullcontext()
 
 
 def _callers_client() -> Any:
-    if "distributed" in sys.modules:
-        with contextlib.suppress(ValueError):
-            return sys.modules["distributed"].default_client()
-    return None
-
-
-def _await_workers(client: Any, patience: float) -> None:
+    if "distributed" not in sys.modules:
+        return None
     try:
-        client.wait_for_workers(1, timeout=patience)
-    except TimeoutError:
-        address = client.scheduler.address
-        raise ClusterError(
-            f"The scheduler at {address} has had no worker for {patience:g} s. Start some with `dask worker {address}`, "
-            "or give queued ones longer with --wait."
-        ) from None
-
-
-@contextlib.contextmanager
-def _started(compute: Compute) -> Iterator[Any]:
-    import dask
-    from distributed import Client, LocalCluster
-
-    with dask.config.set(LOCAL_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Port .* is already in use")
-        cluster = LocalCluster(
-            n_workers=compute.workers,
-            threads_per_worker=1,
-            host=LOOPBACK,
-            protocol="tcp://",
-            dashboard_address=_dashboard_address(compute.dashboard_address),
-            worker_dashboard_address=f"{LOOPBACK}:0",
-            memory_limit=0,  # One solve may need most of the machine, not an even share of it.
-            silence_logs=logging.CRITICAL,
-        )
-        with cluster, Client(cluster, set_as_default=False) as client, client.as_current():
-            yield client
-
-
-def _dashboard_address(address: str | None) -> str:
-    """A bare port stays on loopback, where Dask would open it on every interface."""
-    host, _, port = (address or "8787").rpartition(":")
-    if not (port.isdigit() and int(port) < 65536):
+        client = sys.modules["distributed"].Client.current()
+    except ValueError:
+        return None
+    if client.asynchronous:
         raise InputError(
-            f"--dashboard-address is {address!r}. Give a port, or a host and a port such as {LOOPBACK}:8787."
+            "The current Dask client is asynchronous, and a job would block it. Use an ordinary client, "
+            "or `with ridefair.cluster(ADDRESS):`."
         )
-    return f"{host or LOOPBACK}:{port}"
-
-
-@contextlib.contextmanager
-def _joined(compute: Compute) -> Iterator[Any]:
-    from distributed import Client
-
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # Versions get a check of our own.
-            client = Client(compute.scheduler, timeout=min(compute.wait, 10), set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise ClusterError(
-            f"The scheduler at {compute.scheduler} cannot be reached ({error}). Check the address and that it runs, "
-            "or drop --scheduler to compute on this machine."
-        ) from None
-    with client, client.as_current():
-        yield client
+    return client

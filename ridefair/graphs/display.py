@@ -1,5 +1,6 @@
 """Progress on standard error: bars on a terminal, and plain lines in a log."""
 
+import contextlib
 import sys
 import time
 from collections import Counter
@@ -18,7 +19,7 @@ class Display:
         self._started = self._logged = time.monotonic()
         self._bars: Any = None
         self._rows: dict[str, Any] = {}
-        if shown and sys.stderr.isatty():
+        if shown and sys.stderr is not None and sys.stderr.isatty():
             from rich.console import Console
             from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
@@ -39,7 +40,9 @@ class Display:
     def say(self, text: str) -> None:
         self._logged = time.monotonic()
         if self.shown:
-            print(text, file=sys.stderr, flush=True)
+            # A log that is full or closed is no reason to stop the work.
+            with contextlib.suppress(OSError):
+                print(text, file=sys.stderr, flush=True)
 
     def expect(self, stages: Iterable[str]) -> None:
         self._total.update(stages)
@@ -62,12 +65,13 @@ class Display:
 
     def note(self, text: str) -> None:
         """Show where a long task has got to."""
-        if self._bars:
-            going = [stage for stage in self._total if self._done[stage] < self._total[stage]]
+        going = [stage for stage in self._total if self._done[stage] < self._total[stage]]
+        if not text:
+            return
+        if self._bars and going:
             stage, _, rest = text.partition(": ")
-            if going:
-                self._bars.update(
-                    self._rows[stage if stage in going else going[0]], note=rest if stage in going else text
-                )
+            self._bars.update(
+                self._rows[stage if stage in going else going[0]], note=rest if stage in going else text
+            )
         elif time.monotonic() - self._logged > LOG_EVERY:
             self.say(f"{time.monotonic() - self._started:6.1f} s  {text}")

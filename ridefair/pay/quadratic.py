@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import threading
+from collections.abc import Iterator
 
 import numpy as np
 import osqp
@@ -16,6 +18,9 @@ MOST_ROUNDS, NEW_ROWS = 60, 4
 # A floor joins when its slack is below this share of a typical drop.
 MARGIN = 0.01
 TOLERANCES = (1e-3, 1e-5, 1e-7, 1e-9)
+
+_turn, _redirection = threading.Lock(), contextlib.ExitStack()
+_solving: set[int] = set()
 
 
 def solve_osqp(problem: PayProblem, wanted_gap: float) -> tuple[Array, float]:
@@ -53,7 +58,7 @@ def solve_osqp(problem: PayProblem, wanted_gap: float) -> tuple[Array, float]:
             verbose=False,
         )
         solver.warm_start(x=potential[:-1] / scale, y=duals)
-        with contextlib.redirect_stdout(io.StringIO()):  # Polishing prints even when told not to.
+        with _hushed():
             result = solver.solve(raise_error=False)
         if result.info.status not in ("solved", "solved inaccurate", "maximum iterations reached"):
             raise SolverError(
@@ -81,6 +86,22 @@ def solve_osqp(problem: PayProblem, wanted_gap: float) -> tuple[Array, float]:
         duals = np.zeros(rows.key.size + 1)
         duals[np.append(place, -1)] = result.y
     return best, least
+
+
+@contextlib.contextmanager
+def _hushed() -> Iterator[None]:
+    """Polishing prints even when told not to. Threads share one redirection, which the last one undoes."""
+    with _turn:
+        if not _solving:
+            _redirection.enter_context(contextlib.redirect_stdout(io.StringIO()))
+        _solving.add(threading.get_ident())
+    try:
+        yield
+    finally:
+        with _turn:
+            _solving.remove(threading.get_ident())
+            if not _solving:
+                _redirection.close()
 
 
 def _differences(tail: Array, head: Array, states: int) -> sparse.csr_array:

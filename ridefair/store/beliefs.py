@@ -1,8 +1,8 @@
 """A beliefs folder. It is an operator's only record, so nothing in it is ever changed in place.
 
-Each update writes a whole new group into beliefs.zarr, and then creates the next numbered commit file, which names
-that group. Creating a file that must not yet exist is atomic on a disk and in a bucket. So an update that is killed
-has changed nothing, and of two that start from the same beliefs only one succeeds.
+Each update writes a whole new group into beliefs.zarr, and then creates the next numbered commit file, which
+names that group. Creating a file that must not yet exist is atomic on a disk and in a bucket. So an update
+that is killed has changed nothing, and of two that start from the same beliefs only one succeeds.
 """
 
 import dataclasses
@@ -23,7 +23,7 @@ from ridefair.learning.posterior import Fit
 from ridefair.learning.priors import Learning, Prior
 from ridefair.market.market import Market
 from ridefair.store.groups import Group, Named, group_metadata, named, write_group
-from ridefair.store.location import Location
+from ridefair.store.location import PARTIAL, Location
 from ridefair.store.records import labels
 from ridefair.store.runs import arc_columns, check_format
 
@@ -31,6 +31,17 @@ FORMAT_VERSION = 1
 STORE = "beliefs.zarr"
 _COMMIT = re.compile(r"commit-(\d+)\.json")
 _GROUP = re.compile(r"(\d+)-[0-9a-f]{32}")
+
+
+class _Record(Group):
+    """Unlike a stage, it cannot be computed again."""
+
+    def _damaged(self, name: str) -> StoreError:
+        return StoreError(
+            f"The beliefs are damaged: {self.location / name} is missing or cut short. Restore it from a "
+            f"copy, or remove the last commit file in {STORE} to go back by one update, and give that "
+            "update's log again."
+        )
 
 
 @dataclass(frozen=True)
@@ -42,12 +53,7 @@ class Generation:
     name: str
 
     def open(self) -> Group:
-        try:
-            group = Group(self.folder / STORE / self.name)
-        except StoreError:
-            raise StoreError(
-                f"The beliefs in {self.folder / STORE / self.name} are damaged. Restore them from a copy."
-            ) from None
+        group = _Record(self.folder / STORE / self.name)
         check_format(group.facts, FORMAT_VERSION, self.folder)
         return group
 
@@ -68,8 +74,8 @@ class Generation:
         for what, differs in differences.items():
             if differs:
                 raise InputError(
-                    f"The beliefs in {self.folder} are about a market with other {what}. Give the market that they "
-                    "were started on, or start new beliefs in another folder."
+                    f"The beliefs in {self.folder} are about a market with other {what}. Give the market "
+                    "that they were started on, or start new beliefs in another folder."
                 )
         return prior
 
@@ -96,11 +102,14 @@ def learning_facts(learning: Learning) -> dict[str, Any]:
 def latest(folder: Location) -> Generation | None:
     """The present beliefs, or None if no update has finished."""
     store = folder / STORE
-    numbers = [int(found[1]) for name in store.names() if (found := _COMMIT.fullmatch(name))]
+    names = [name for name in store.names() if not name.endswith(PARTIAL)]
+    numbers = [int(found[1]) for name in names if (found := _COMMIT.fullmatch(name))]
     if not numbers:
-        if store.is_file() or (
-            any(not name.endswith(".partial") for name in store.names()) and not _is_ours(store)
-        ):
+        if any(int(found[1]) > 1 for name in names if (found := _GROUP.fullmatch(name))):
+            raise StoreError(
+                f"{store} holds beliefs, but has lost its commit files. Restore them from a copy."
+            )
+        if store.is_file() or (names and not _is_ours(store)):
             raise InputError(
                 f"{store} is there already, and does not hold ridefair's beliefs. Choose another folder."
             )
@@ -141,19 +150,23 @@ def write_generation(
         "accepted": int(history.accepted.sum()),
     }
     write_group(folder / STORE / generation.name, arrays, facts | learning_facts(posterior.learning))
+    for name in (*arrays, "."):
+        (folder / STORE / generation.name / name).flush()
     return generation
 
 
 def commit(generation: Generation) -> bool:
     """Make these the present beliefs. False if another update got there first."""
     store = generation.folder / STORE
+    file, content = store / f"commit-{generation.number:06}.json", json.dumps({"group": generation.name})
     try:
-        (store / f"commit-{generation.number:06}.json").write(
-            json.dumps({"group": generation.name}), new=True
-        )
+        file.write(content, new=True)
     except FileExistsError:
-        (store / generation.name).remove()
-        return False
+        # A request whose answer was lost is sent again, and then finds its own file.
+        if file.read() != content.encode():
+            (store / generation.name).remove()
+            return False
+    store.flush()
     # The generation before stays, for a plan that is reading it now and as a way back.
     for name in store.names():
         if (found := _GROUP.fullmatch(name)) and int(found[1]) < generation.number - 1:

@@ -2,19 +2,44 @@
 
 import contextlib
 import errno
+import functools
 import hashlib
 import os
 import shutil
+import tempfile
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import IO, Any
+from typing import IO, Any, TypeVar, cast
 
 import fsspec
 
-from ridefair.errors import StoreError
+from ridefair.errors import InputError
+from ridefair.store.buckets import file_system
+from ridefair.store.faults import explain, explained
+
+__all__ = ["Location", "PathLike", "explain"]
 
 PathLike = str | os.PathLike[str]
+# The ending of a file that is still being written, ours or Zarr's.
+PARTIAL = ".partial"
+# How many requests a bucket is sent at once.
+REQUESTS = 8
+Method = TypeVar("Method", bound=Callable[..., Any])
+
+
+def _plainly(method: Method) -> Method:
+    """A bucket's failures become errors that name the place, as a disk's already do."""
+
+    @functools.wraps(method)
+    def wrapped(self: "Location", *args: Any, **options: Any) -> Any:
+        if self.local:
+            return method(self, *args, **options)
+        with explained(self.url, FileNotFoundError, FileExistsError):
+            return method(self, *args, **options)
+
+    return cast(Method, wrapped)
 
 
 @dataclass(frozen=True)
@@ -28,6 +53,10 @@ class Location:
         if isinstance(path, Location):
             return path
         text = os.fspath(path).removeprefix("file://")
+        if not text or "\0" in text or text.endswith("://"):
+            raise InputError(
+                f"{text!r} is no path. Give a file, a folder, or a URL such as s3://bucket/name."
+            )
         return cls(text.rstrip("/") if "://" in text else os.path.abspath(os.path.expanduser(text)))
 
     @property
@@ -40,15 +69,7 @@ class Location:
 
     @property
     def fs(self) -> Any:
-        if self.local:
-            return fsspec.filesystem("file")
-        try:
-            # Other processes write here too, so a remembered listing would be wrong.
-            return fsspec.core.url_to_fs(self.url, use_listings_cache=False)[0]
-        except (ImportError, ValueError) as error:
-            raise StoreError(
-                f"{self.url} cannot be opened: {error}. For s3:// install ridefair with its s3 extra."
-            ) from None
+        return fsspec.filesystem("file") if self.local else file_system(self.url)
 
     def __truediv__(self, name: str) -> "Location":
         return Location(f"{self.url}/{name}")
@@ -59,28 +80,36 @@ class Location:
                 return relative
         return self.url
 
+    @_plainly
     def exists(self) -> bool:
         return os.path.lexists(self.url) if self.local else bool(self.fs.exists(self.url))
 
+    @_plainly
     def is_file(self) -> bool:
         return bool(self.fs.isfile(self.url))
 
+    @_plainly
     def names(self) -> list[str]:
         """What this folder holds, or nothing if it is not there."""
         try:
             found = os.listdir(self.url) if self.local else self.fs.ls(self.url, detail=False)
         except (FileNotFoundError, NotADirectoryError):
             return []
-        return sorted(os.path.basename(path.rstrip("/")) for path in found)
+        # A bucket lists a file as holding itself, and so too the marker of a folder that a console made.
+        own = "" if self.local else self.fs._strip_protocol(self.url).rstrip("/")
+        return sorted({os.path.basename(path.rstrip("/")) for path in found if path.rstrip("/") != own})
 
+    @_plainly
     def files(self) -> list[str]:
         """Every file below this folder, as a path from it."""
         root = self.fs._strip_protocol(self.url).rstrip("/") + "/"
         return sorted(path[len(root) :] for path in self.fs.find(self.url) if path.startswith(root))
 
+    @_plainly
     def read(self) -> bytes:
         return bytes(self.fs.cat_file(self.url))
 
+    @_plainly
     def digest(self) -> str:
         """A fingerprint of the file's bytes."""
         with self.fs.open(self.url, "rb") as file:
@@ -93,25 +122,30 @@ class Location:
     def writer(self, new: bool = False) -> Iterator[IO[bytes]]:
         """Write a file that appears whole or not at all. With `new`, raise FileExistsError if it is there."""
         if not self.local:
-            file = self.fs.open(self.url, "xb" if new else "wb", autocommit=False)
-            try:
-                with file:
+            with tempfile.TemporaryDirectory(prefix="ridefair-") as folder:
+                with open(spool := os.path.join(folder, "upload"), "wb") as file:
                     yield file
-            except BaseException:
-                file.discard()
-                raise
-            file.commit()
+                with explained(self.url, FileExistsError):
+                    self.fs.put_file(spool, self.url, mode="create" if new else "overwrite")
             return
         os.makedirs(os.path.dirname(self.url), exist_ok=True)
-        partial = f"{self.url}.{uuid.uuid4().hex}.partial"
+        partial = f"{self.url}.{uuid.uuid4().hex}{PARTIAL}"
         try:
             with open(partial, "wb") as file:
                 yield file
-            (os.link if new else os.replace)(partial, self.url)
+                if new:  # It records a decision, which must not come back empty after a power cut.
+                    file.flush()
+                    os.fsync(file.fileno())
+            (_create if new else os.replace)(partial, self.url)
+        except OSError as error:
+            if error.errno is not None and error.filename in (None, partial):
+                error.filename = self.url
+            raise
         finally:
             with contextlib.suppress(FileNotFoundError):
                 os.remove(partial)
 
+    @_plainly
     def write(self, content: bytes | str, new: bool = False) -> None:
         data = content.encode() if isinstance(content, str) else content
         if self.local:
@@ -120,6 +154,7 @@ class Location:
         else:
             self.fs.pipe_file(self.url, data, mode="create" if new else "overwrite")
 
+    @_plainly
     def move(self, target: "Location") -> None:
         """Move a file within one store, over any file that is at `target`."""
         if self.local:
@@ -129,11 +164,15 @@ class Location:
             self.fs.cp_file(self.url, target.url)
             self.fs.rm_file(self.url)
 
+    @_plainly
     def remove(self) -> None:
         """Remove a file, or a folder with all that it holds. What is not there is no error."""
         with contextlib.suppress(FileNotFoundError):
             if not self.local:
-                self.fs.rm(self.url, recursive=True)
+                # `rm` would read a name such as run[1] as a pattern, which matches run1.
+                paths = self.fs.find(self.url)
+                with ThreadPoolExecutor(REQUESTS) as pool:
+                    list(pool.map(self.fs.rm_file, paths))
             elif os.path.isdir(self.url) and not os.path.islink(self.url):
                 shutil.rmtree(self.url, ignore_errors=True)
             else:
@@ -146,15 +185,30 @@ class Location:
                 with contextlib.suppress(OSError):
                     os.rmdir(folder)
 
+    def flush(self) -> None:
+        """Make this folder, and what it directly holds, outlast a power cut."""
+        if self.local and os.name == "posix":
+            for path in (*(os.path.join(self.url, name) for name in self.names()), self.url):
+                try:
+                    descriptor = os.open(path, os.O_RDONLY)
+                except FileNotFoundError:
+                    continue
+                try:
+                    os.fsync(descriptor)
+                except OSError as error:
+                    if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # Some mounts cannot.
+                        raise
+                finally:
+                    os.close(descriptor)
 
-def explain(error: OSError, where: object) -> StoreError:
-    """A failure of the disk or the bucket, in words that say what to do."""
-    place = error.filename or where
-    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or "No space left" in str(error):
-        return StoreError(
-            f"There is no room to write {place}. Free some space, then run the same command again: "
-            "it goes on from what was stored."
-        )
-    return StoreError(
-        f"{place} cannot be used: {error.strerror or error}. Check the path and your access to it."
-    )
+
+def _create(partial: str, path: str) -> None:
+    try:
+        os.link(partial, path)
+    except OSError as error:
+        if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
+            raise
+        # A file system with no hard links, such as exFAT. The folder's lock keeps other writers out.
+        if os.path.lexists(path):
+            raise FileExistsError(errno.EEXIST, os.strerror(errno.EEXIST), path) from None
+        os.replace(partial, path)

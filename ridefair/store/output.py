@@ -6,19 +6,20 @@ The corner holds a manifest of the files that ridefair wrote. Nothing else is ev
 import contextlib
 import itertools
 import json
+import os
 import signal
 import threading
 import uuid
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-import filelock
-
 from ridefair.errors import InputError, StoreError
-from ridefair.store.location import Location, explain
+from ridefair.store.faults import explain, is_fault
+from ridefair.store.location import PARTIAL, REQUESTS, Location
+from ridefair.store.locks import CORNER, Hold, hold
 from ridefair.store.stages import Stage
 
-CORNER = ".ridefair"
 REPORT = "report.html"
 REPORT_MARK = '<meta name="generator" content="ridefair">'
 
@@ -39,41 +40,42 @@ class Output:
         self.set_aside: list[str] = []
         self._used: set[str] = set()
         self._stages: list[Stage] = []
-        self._exits = contextlib.ExitStack()
-        self._locked = False
+        self._hold: Hold | None = None
 
     def __enter__(self) -> "Output":
         try:
             if self.location.is_file():
-                raise InputError(f"{self.location} is a file. Give --out a folder.")
+                raise InputError(f"{self.location} is a file. Give a folder to write into.")
             self._existed = self.location.exists()
-            self._exits.enter_context(held(self.corner, self.wait))
-            self._locked = True
+            self._hold = hold(self.corner, self.wait)
             if (self.corner / "journal.json").exists():
-                self._carry_out(json.loads((self.corner / "journal.json").read()))
-            (self.corner / "staging").remove()
+                self._carry_out(self._journal())
+            for name in ("staging", "probes"):
+                (self.corner / name).remove()
             self._refuse_foreign_files()
             self._earlier_work = set((self.corner / "work").names())
         except BaseException as error:
             self._release()
-            if isinstance(error, OSError):
+            if is_fault(error):
                 raise explain(error, self.location) from None
             raise
         return self
 
     def __exit__(self, kind: type | None, error: BaseException | None, _: object) -> None:
-        with contextlib.suppress(OSError):
-            if not (self.corner / "journal.json").exists():
-                self.staging.remove()
-                if kind is InputError:  # The same command cannot succeed later, so its work is of no use.
-                    for name in self._used - self._earlier_work:
-                        (self.corner / "work" / name).remove()
-        self._release()
-        if isinstance(error, OSError):
+        try:
+            with contextlib.suppress(OSError, StoreError):
+                if not (self.corner / "journal.json").exists():
+                    self.staging.remove()
+                    if kind is InputError:  # The same command cannot succeed later, so its work is of no use.
+                        for name in self._used - self._earlier_work:
+                            (self.corner / "work" / name).remove()
+        finally:
+            self._release()
+        if error is not None and is_fault(error):
             raise explain(error, self.location) from None
 
     def work(self, name: str, key: str) -> Location:
-        """A folder for intermediate results, which stays for as long as the latest result was made from it."""
+        """A folder for intermediate results, which stays as long as the latest result was made from it."""
         folder = f"{name.replace('/', '-')}-{key}"
         self._used.add(folder)
         return self.corner / "work" / folder
@@ -88,8 +90,11 @@ class Output:
     def is_current(self, key: str) -> bool:
         """Whether the folder holds the result with this fingerprint, with every file as it was written."""
         manifest = self._manifest()
-        return manifest.get("key") == key and all(
-            (self.location / name).exists() and (self.location / name).digest() == digest
+        # A stage that is among the work was computed again, because the folder's own copy is damaged.
+        if manifest.get("key") != key or any((stage.work / "zarr.json").exists() for stage in self._stages):
+            return False
+        return all(
+            (self.location / name).is_file() and (self.location / name).digest() == digest
             for name, digest in manifest["files"].items()
             if digest
         )
@@ -98,30 +103,33 @@ class Output:
         """Replace the earlier result with what is in `staging`, and with the stages that the output keeps."""
         self._refuse_foreign_files()
         earlier = self._manifest().get("files", {})
-        moves = [(self._relative(self.staging / name), name) for name in self.staging.files()]
+        moves = [(self._relative(self.staging / name), name) for name in _whole_files(self.staging)]
         files = {name: (self.location / source).digest() for source, name in moves}
         for stage in self._stages:
             assert stage.published is not None
             place, source = self._relative(stage.published), stage.open().location
-            names = [name for name in source.files() if not name.endswith(".partial")]
+            names = _whole_files(source)
             if source == stage.work:
                 moves += [(self._relative(source / name), f"{place}/{name}") for name in names]
                 self._used.discard(source.name)
             else:
                 names = [name for name in names if f"{place}/{name}" in earlier]
             files |= {f"{place}/{name}": "" for name in names}  # A stage has checksums of its own.
-        moves.sort(key=lambda move: (move[1] == self.names[0], move[1].endswith("zarr.json"), -len(move[1])))
-        self._set_edits_aside(earlier)
         # A report is drawn from the finished folder, so one that is there shows the earlier result.
         stale = [*sorted(set(earlier) - set(files)), *[REPORT] * (REPORT in self.names)]
-        journal = {
-            "moves": moves,
-            "remove": stale,
-            "manifest": {"format_version": 1, "key": key, "files": files},
-        }
+        # All that needs room on the disk is written before the earlier result is touched.
+        manifest = self.staging / CORNER
+        manifest.write(json.dumps({"format_version": 1, "key": key, "files": files}))
+        aside = self._edits(earlier)
+        journal = {"aside": aside, "remove": stale, "moves": moves, "manifest": self._relative(manifest)}
+        if self._hold is None or not self._hold.is_ours():
+            raise StoreError(
+                f"Another command has taken over {self.location}, or it was removed. Run this one again."
+            )
         with uninterrupted():
             (self.corner / "journal.json").write(json.dumps(journal))
             self._carry_out(journal)
+        self.set_aside += [new for _, new in aside]
         for name in set((self.corner / "work").names()) - self._used:
             (self.corner / "work" / name).remove()
 
@@ -131,57 +139,116 @@ class Output:
 
     def _carry_out(self, journal: dict[str, Any]) -> None:
         """Every step can be done twice, so a command that was killed here is completed by the next one."""
-        for source, name in journal["moves"]:
-            if name == self.names[0] and len(journal["moves"]) > 1 and (self.location / source).exists():
-                (self.location / name).remove()
-        for name in journal["remove"]:
-            if (self.location / name).is_file():
-                (self.location / name).remove()
-        for source, name in journal["moves"]:
+        folder = self.location
+
+        def move(step: list[str]) -> None:
             with contextlib.suppress(FileNotFoundError):
-                (self.location / source).move(self.location / name)
-        (self.corner / "manifest.json").write(json.dumps(journal["manifest"]))
+                (folder / step[0]).move(folder / step[1])
+
+        for step in journal["aside"]:
+            if not (folder / step[1]).exists():
+                move(step)
+        last = [step for step in journal["moves"] if step[1] == self.names[0]]
+        others = [step for step in journal["moves"] if step[1] != self.names[0]]
+        if others and last and (folder / last[0][0]).exists():
+            (folder / self.names[0]).remove()
+        for name in journal["remove"]:
+            if (folder / name).is_file() and (name != REPORT or is_our_report(folder / name)):
+                (folder / name).remove()
+        if folder.local:
+            list(map(move, others))
+        else:
+            with ThreadPoolExecutor(REQUESTS) as pool:
+                list(pool.map(move, others))
+        for step in (*last, [journal["manifest"], self._relative(self.corner / "manifest.json")]):
+            move(step)
         (self.corner / "journal.json").remove()
         for name in self.names:
-            (self.location / name).prune()
+            (folder / name).prune()
+
+    def _journal(self) -> dict[str, Any]:
+        with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):
+            journal = dict(json.loads((self.corner / "journal.json").read()))
+            sources = [journal["manifest"], *(source for source, _ in journal["moves"])]
+            targets = [*journal["remove"], *(name for _, name in journal["moves"]), *dict(journal["aside"])]
+            if (
+                all(_within(source, (CORNER,)) for source in sources)
+                and all(_within(name, self.names) for name in targets)
+                and all(_within(new, (new,)) for _, new in journal["aside"])
+            ):
+                return journal
+        raise StoreError(
+            f"{self.corner / 'journal.json'} is damaged, and {self.location} is half written. Choose another "
+            "folder."
+        )
 
     def _manifest(self) -> dict[str, Any]:
+        """A folder may come from anywhere, so this counts only for files that the command could write."""
         try:
-            return dict(json.loads((self.corner / "manifest.json").read()))
-        except (FileNotFoundError, ValueError):
+            manifest = dict(json.loads((self.corner / "manifest.json").read()))
+            files = {name: digest for name, digest in manifest["files"].items() if _within(name, self.names)}
+        except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
             return {}
+        return manifest | {"files": files}
 
     def _refuse_foreign_files(self) -> None:
-        ours = {name.split("/")[0] for name in self._manifest().get("files", {})}
+        files = self._manifest().get("files", {})
+        stores = {name.split("/")[0] for name in files if "/" in name}
+        present = {name.lower() for name in self.location.names()}
         for name in self.names:
             place = self.location / name
-            if name not in ours and place.exists() and not (name == REPORT and is_our_report(place)):
-                raise InputError(
-                    f"{place} is there already, and this command did not write it. Move it away, or choose another --out."
-                )
+            if name.lower() in present and place.exists():
+                ours = name in files if place.is_file() else name in stores
+                if not (ours or (name == REPORT and is_our_report(place))):
+                    raise InputError(
+                        f"{place} is there already, and this command did not write it. Move it away, or "
+                        "choose another folder."
+                    )
 
-    def _set_edits_aside(self, earlier: dict[str, str]) -> None:
-        """A file of ours that someone has changed since holds their work, so it stays under another name."""
+    def _edits(self, earlier: dict[str, str]) -> list[tuple[str, str]]:
+        """A file of ours that someone has changed since holds their work, so it gets another name."""
+        edits = []
         for name, digest in earlier.items():
             place = self.location / name
             if digest and "/" not in name and place.is_file() and place.digest() != digest:
                 stem, _, ending = name.rpartition(".")
                 names = (f"{stem}.edited-{number}.{ending}" for number in itertools.count(1))
-                self.set_aside.append(next(new for new in names if not (self.location / new).exists()))
-                place.move(self.location / self.set_aside[-1])
+                edits.append((name, next(new for new in names if not (self.location / new).exists())))
+        return edits
 
     def _relative(self, place: Location) -> str:
         return place.url[len(self.location.url) + 1 :]
 
     def _release(self) -> None:
         """Give up the lock, and leave no trace if nothing was stored."""
-        with self._exits, contextlib.suppress(OSError):
-            if self._locked and self.location.local:
-                (self.corner / "staging").prune()
-                (self.corner / "work").prune()
-                if set(self.corner.names()) <= {"lock"}:
-                    self.corner.remove()
-                    (self.location / CORNER if self._existed else self.location).prune()
+        if self._hold is None:
+            return
+        try:
+            with contextlib.suppress(OSError):
+                if self.location.local:
+                    for name in ("staging", "work", "probes"):
+                        (self.corner / name).prune()
+                    if set(self.corner.names()) <= {"lock"}:
+                        (self.corner / "lock").remove()
+                        # Each goes only if it is empty: the next command may be moving in already.
+                        for folder in (self.corner, self.location / CORNER, self.location)[
+                            : 3 - self._existed
+                        ]:
+                            os.rmdir(folder.url)
+        finally:
+            with contextlib.suppress(OSError, StoreError):
+                self._hold.release()
+            self._hold = None
+
+
+def _whole_files(folder: Location) -> list[str]:
+    """Without what a worker was writing when it died."""
+    return [name for name in folder.files() if not name.endswith(PARTIAL)]
+
+
+def _within(name: str, tops: tuple[str, ...]) -> bool:
+    parts = name.replace("\\", "/").split("/")
+    return parts[0] in tops and ".." not in parts
 
 
 def is_our_report(place: Location) -> bool:
@@ -201,35 +268,27 @@ def check_finished(location: Location, kind: str) -> None:
 
 @contextlib.contextmanager
 def held(corner: Location, wait: float) -> Iterator[None]:
-    """Keep other commands out of a folder on a disk. The system frees the lock if its holder dies."""
-    if not corner.local:
-        yield
-        return
-    lock = filelock.FileLock((corner / "lock").url, timeout=wait)
-    try:
-        lock.acquire()
-    except filelock.Timeout:
-        folder = Location(corner.url.split(f"/{CORNER}/")[0])
-        raise StoreError(
-            f"Another ridefair command is writing to {folder}. Let it finish, or choose another folder."
-        ) from None
+    """Keep the command whose corner this is out of its folder."""
+    taken = hold(corner, wait)
     try:
         yield
     finally:
-        lock.release()
+        with contextlib.suppress(OSError, StoreError):
+            taken.release()
 
 
 @contextlib.contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold a Ctrl-C back until the block has ended."""
+    """Hold a Ctrl-C or a request to end back until the block has ended."""
+    numbers = [number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) is not None]
     if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    pressed: list[int] = []
-    previous = signal.signal(signal.SIGINT, lambda number, _: pressed.append(number))
+        numbers = []
+    received: list[int] = []
+    before = {number: signal.signal(number, lambda number, _: received.append(number)) for number in numbers}
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, previous)
-    if pressed:
-        raise KeyboardInterrupt
+        for number, handler in before.items():
+            signal.signal(number, handler)
+    if received:
+        signal.raise_signal(received[0])

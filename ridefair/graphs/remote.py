@@ -1,0 +1,84 @@
+"""Joining a scheduler that someone else runs."""
+
+import contextlib
+import logging
+import warnings
+from collections.abc import Iterator
+from typing import Any
+from urllib.parse import urlsplit
+
+from distributed import Client
+
+from ridefair.errors import ClusterError, InputError
+
+# A failed attempt can take twice this many seconds.
+CONNECT_TIMEOUT = 8.0
+CLOSE_TIMEOUT = 3.0
+PORT = 8786
+
+
+def full_address(address: str, security: Any) -> str:
+    """The scheduler's address with its protocol and port."""
+    protocol = "tls" if security.require_encryption else "tcp"
+    try:
+        parts = urlsplit(address if "://" in address else f"{protocol}://{address}")
+        if not parts.hostname or parts.scheme in ("http", "https"):
+            raise ValueError
+        full = parts.geturl().rstrip("/") + ("" if parts.port is not None else f":{PORT}")
+    except ValueError:
+        raise InputError(
+            f"The scheduler's address is {address!r}. Give the one that it printed, such as "
+            f"{protocol}://10.0.0.5:{PORT}, which is not its dashboard's."
+        ) from None
+    if parts.scheme == "tls" and not security.tls_ca_file:
+        raise ClusterError(
+            f"The scheduler at {full} needs a certificate. Give --tls the cluster's folder of them."
+        )
+    if parts.scheme == "tcp" and security.require_encryption:
+        raise ClusterError(
+            f"{full} is not encrypted, and --tls or Dask's settings demand that. Give a tls:// address."
+        )
+    return full
+
+
+@contextlib.contextmanager
+def joined(address: str, security: Any) -> Iterator[Client]:
+    address = full_address(address, security)
+    with _silenced():
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # Versions get a check of our own.
+                client = Client(address, security=security, timeout=CONNECT_TIMEOUT, set_as_default=False)
+        except Exception as error:  # Whatever listens at a wrong address can answer anything.
+            raise unreachable(address, error) from None
+        try:
+            yield client
+        finally:
+            with contextlib.suppress(OSError):
+                client.close(timeout=CLOSE_TIMEOUT)
+
+
+def unreachable(address: str, error: BaseException) -> ClusterError:
+    while error.__cause__ is not None:
+        error = error.__cause__
+    cause = str(error).rpartition(">: ")[2][:200] or "no answer"
+    tls = "that --tls holds its certificates" if address.startswith("tls") else "whether it needs --tls"
+    return ClusterError(
+        f"The scheduler at {address} cannot be reached ({cause}). Check the address, that it runs, and {tls}."
+    )
+
+
+@contextlib.contextmanager
+def _silenced() -> Iterator[None]:
+    """Dask logs a traceback for each failure that we put into words."""
+    loggers = [
+        logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado", "asyncio")
+    ]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)

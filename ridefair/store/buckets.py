@@ -1,0 +1,48 @@
+"""The file system behind a URL. A bucket is tried first, to tell a wrong name, key or endpoint at once."""
+
+from typing import Any
+
+import fsspec
+
+from ridefair.errors import StoreError
+from ridefair.store.faults import ENDPOINT, explain, explained
+
+# Left to themselves, the libraries retry a dead endpoint for minutes.
+ANSWER_PATIENCE = 12
+_answered: set[tuple[Any, str]] = set()
+
+
+def file_system(url: str) -> Any:
+    try:
+        # Other processes write here too, so a remembered listing would be wrong.
+        fs, path = fsspec.core.url_to_fs(url, use_listings_cache=False)
+    except (ImportError, ValueError) as error:
+        raise StoreError(
+            f"{url} cannot be opened: {error}. For s3:// install ridefair with its s3 extra."
+        ) from None
+    if url.startswith(("s3://", "s3a://")):
+        bucket, _, key = path.partition("/")
+        if (fs, bucket) not in _answered:
+            _try(fs, url, bucket, key)
+            _answered.add((fs, bucket))
+    return fs
+
+
+def _try(fs: Any, url: str, bucket: str, key: str) -> None:
+    try:
+        with explained(url, FileNotFoundError, PermissionError, TimeoutError):
+            fs.call_s3("list_objects_v2", Bucket=bucket, Prefix=key, MaxKeys=1, timeout=ANSWER_PATIENCE)
+    except FileNotFoundError:
+        raise StoreError(
+            f"{url} cannot be used: there is no bucket {bucket!r}. Create it, or check the name."
+        ) from None
+    except PermissionError as error:
+        # Keys that may not list can still read a file that is named in full.
+        if getattr(error.__cause__, "response", {}).get("Error", {}).get("Code") != "AccessDenied":
+            raise explain(error, url) from None
+    except TimeoutError:
+        raise StoreError(f"{url} cannot be used: its server does not answer. {ENDPOINT}") from None
+    except StoreError:
+        raise
+    except ValueError as error:
+        raise StoreError(f"{url} cannot be used: {error}. {ENDPOINT}") from None
