@@ -10,10 +10,12 @@ from ridefair.errors import AuditError, ClusterError, InputError, RidefairError,
 from ridefair.version import __version__
 
 if TYPE_CHECKING:
+    from ridefair import figures
     from ridefair.api.compute import cluster
     from ridefair.api.dispatcher import Dispatcher
     from ridefair.api.jobs import audit, backtest, compare, learn, plan, replay, update
     from ridefair.api.markets import demo_market, import_trips, make_market, read_market
+    from ridefair.api.reports import write_report
     from ridefair.api.results import Beliefs, Result, Run, open_result, open_run
     from ridefair.dispatch.nonlinear import Edge, solve_circulation
     from ridefair.market.distributions import with_distributions
@@ -24,6 +26,7 @@ _HOMES = {
     "api.dispatcher": ("Dispatcher",),
     "api.jobs": ("audit", "backtest", "compare", "learn", "plan", "replay", "update"),
     "api.markets": ("demo_market", "import_trips", "make_market", "read_market"),
+    "api.reports": ("write_report",),
     "api.results": ("Beliefs", "Result", "Run", "open_result", "open_run"),
     "dispatch.nonlinear": ("Edge", "solve_circulation"),
     "market.distributions": ("with_distributions",),
@@ -31,14 +34,43 @@ _HOMES = {
 }
 
 __all__ = [
-    "AuditError", "Beliefs", "ClusterError", "Dispatcher", "Edge", "InputError", "Market", "Result", "RidefairError",
-    "Run", "SolverError", "StoreError", "__version__", "audit", "backtest", "cluster", "compare", "demo_market",
-    "import_trips", "learn", "make_market", "open_result", "open_run", "plan", "read_market", "replay",
-    "solve_circulation", "update", "with_distributions",
+    "AuditError",
+    "Beliefs",
+    "ClusterError",
+    "Dispatcher",
+    "Edge",
+    "InputError",
+    "Market",
+    "Result",
+    "RidefairError",
+    "Run",
+    "SolverError",
+    "StoreError",
+    "__version__",
+    "audit",
+    "backtest",
+    "cluster",
+    "compare",
+    "demo_market",
+    "figures",
+    "import_trips",
+    "learn",
+    "make_market",
+    "open_result",
+    "open_run",
+    "plan",
+    "read_market",
+    "replay",
+    "solve_circulation",
+    "update",
+    "with_distributions",
+    "write_report",
 ]  # fmt: skip
 
 
 def __getattr__(name: str) -> Any:
+    if name == "figures":
+        return importlib.import_module("ridefair.figures")
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f"ridefair.{home}"), name)

@@ -10,6 +10,8 @@ from ridefair.api.compute import Folder
 from ridefair.errors import InputError
 from ridefair.market.market import Market
 from ridefair.pay.audit import Audit
+from ridefair.report.page.overviews import overview
+from ridefair.report.page.rendering import notebook_html
 from ridefair.report.summaries import summary_text, update_text
 from ridefair.store.location import PathLike
 from ridefair.store.results import read_result_table, read_summary
@@ -43,6 +45,9 @@ class Result:
 
     def __repr__(self) -> str:
         return summary_text(self.summary)
+
+    def _repr_html_(self) -> str:
+        return notebook_html(overview(self.summary, self.summary["command"]))
 
 
 class Run(Result):
@@ -114,6 +119,9 @@ class Beliefs:
 
     def __repr__(self) -> str:
         return update_text(self.summary)
+
+    def _repr_html_(self) -> str:
+        return notebook_html(overview(self.summary, "update"))
 
 
 def open_run(path: PathLike) -> Run:

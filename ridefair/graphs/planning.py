@@ -11,12 +11,13 @@ from ridefair.graphs.stages import Facts, MarketSource, is_current, market_reads
 from ridefair.graphs.updating import believed_market
 from ridefair.market.plans import Policy
 from ridefair.pay.audit import Audit
+from ridefair.report.zone_results import zone_results
 from ridefair.store.groups import fingerprint
 from ridefair.store.location import Location
 from ridefair.store.output import Output
 from ridefair.store.results import read_summary, write_summary, write_table
 from ridefair.store.run_tables import audit_tables
-from ridefair.store.runs import RUN_FILES, RUN_TABLES, STORE, StoredRun, run_table, write_root
+from ridefair.store.runs import RUN_FILES, RUN_TABLES, STORE, ZONE_RESULTS, StoredRun, run_table, write_root
 from ridefair.tables.options import ReadOptions
 
 
@@ -74,6 +75,8 @@ def _write_tables(stages: PlanStages, folder: Location, keys: dict[str, str], ex
     for name in RUN_TABLES:
         if (table := run_table(plan, name)) is not None:
             write_table(table, folder, name, extras.parquet)
+    if extras.geojson:
+        (folder / ZONE_RESULTS).write(zone_results(plan))
 
 
 def run_audit(runner: Runner, run: Location, reading: ReadOptions) -> Audit:

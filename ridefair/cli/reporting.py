@@ -1,0 +1,23 @@
+"""The command `report`."""
+
+import argparse
+
+from ridefair.cli import common
+from ridefair.cli.options import add_read_options, read_options
+
+
+def register(commands: common.Commands) -> None:
+    does = "write report.html into any output folder"
+    parser = common.add_command(commands, "report", does, "ridefair report run", _report)
+    parser.add_argument("folder", metavar="DIR", help="a market, or a folder that another command wrote")
+    add_read_options(parser)
+    common.add_compute(parser, workers=0)
+
+
+def _report(args: argparse.Namespace) -> None:
+    from ridefair.graphs.reporting import run_report
+    from ridefair.store.location import Location
+
+    with common.open_runner(args) as runner:
+        file = run_report(runner, Location.of(args.folder), read_options(args))
+    print(f"Wrote {file}. Open it in a browser.")

@@ -1,0 +1,14 @@
+"""The report's figures. Each takes a `Run`, a `Result` or a folder, and returns a Plotly figure."""
+
+from ridefair.report.figures.curves import arc_curve
+from ridefair.report.figures.learning import belief_errors, learning_curves
+from ridefair.report.figures.maps import zone_map
+from ridefair.report.figures.pay import day_balance, net_incomes, request_outcomes
+from ridefair.report.figures.policies import daily_revenue, policy_gain, policy_revenue, policy_unfairness
+from ridefair.report.figures.timelines import balance_over_time, fleet_over_time, requests_over_time
+
+__all__ = [
+    "arc_curve", "balance_over_time", "belief_errors", "daily_revenue", "day_balance", "fleet_over_time",
+    "learning_curves", "net_incomes", "policy_gain", "policy_revenue", "policy_unfairness", "request_outcomes",
+    "requests_over_time", "zone_map",
+]  # fmt: skip

@@ -1,0 +1,1 @@
+"""The figures, one function each. `ridefair.figures` is their public name."""

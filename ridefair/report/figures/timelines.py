@@ -1,0 +1,103 @@
+"""Figures of a day, slot by slot."""
+
+import numpy as np
+import plotly.graph_objects as go
+
+from ridefair.market.arrays import Array
+from ridefair.market.moves import RIDE, WAIT
+from ridefair.report.figures.style import BLUE, GREY, ORANGE, figure, nothing, slot_axis
+from ridefair.report.views.folders import Source, view_of
+from ridefair.report.views.names import Clock
+from ridefair.report.views.states import riders
+
+
+def fleet_over_time(source: Source) -> go.Figure:
+    """Cars that carry a rider, drive empty or wait in each slot: expected in a run, and counted in a replay."""
+    view = view_of(source, "plan", "replay")
+    if view.command == "plan":
+        moves = view.plan.moves
+        slot, arrive, kind, cars, carrying = (
+            moves.slot,
+            moves.arrive,
+            moves.kind,
+            moves.drivers,
+            riders(moves),
+        )
+    else:
+        day = view.day
+        slot, arrive, kind, cars, carrying = (
+            day.slot,
+            day.arrive,
+            day.kind,
+            np.ones(day.slot.size),
+            day.kind == RIDE,
+        )
+    if not cars.any():
+        return nothing("There are no drivers.")
+    slots = view.clock.slots
+
+    def under_way(count: Array) -> Array:
+        change = np.bincount(slot, count, slots + 1) - np.bincount(
+            np.minimum(arrive, slots), count, slots + 1
+        )
+        return np.maximum(np.cumsum(change)[:-1], 0.0)
+
+    parts = {
+        "Carrying a rider": (under_way(carrying), BLUE),
+        "Driving empty": (under_way(cars * (kind < WAIT) - carrying), ORANGE),
+        "Waiting": (under_way(cars * (kind == WAIT)), GREY),
+    }
+    return _bars(view.clock, parts, "Cars")
+
+
+def requests_over_time(source: Source) -> go.Figure:
+    """The requests in each slot of a market, or of a run's market."""
+    view = view_of(source, "import", "plan")
+    demand = view.market.demand
+    if not demand.rate.any():
+        return nothing("There are no requests.")
+    requests = np.bincount(demand.slot, demand.rate, view.clock.slots)
+    return _bars(view.clock, {"Requests": (requests, BLUE)}, "Requests a slot")
+
+
+def balance_over_time(source: Source) -> go.Figure:
+    """A replay's fares less its pay, added up through the day. It ends at the platform's balance."""
+    view = view_of(source, "replay")
+    day, clock = view.day, view.clock
+    if not day.slot.size:
+        return nothing("There are no drivers.")
+    fares, pay = (np.cumsum(np.bincount(day.slot, money, clock.slots)) for money in (day.fare, day.pay))
+    line = go.Scatter(
+        name="Balance",
+        x=np.arange(clock.slots),
+        y=(fares - pay).round(6),
+        mode="lines+markers" if clock.slots <= 48 else "lines",
+        line={"color": BLUE, "width": 2.5},
+        text=clock.names(),
+        customdata=np.column_stack([fares, pay]),
+        hovertemplate="<b>By the end of %{text}</b><br>Fares %{customdata[0]:,.2f}<br>"
+        "Pay %{customdata[1]:,.2f}<br>Balance %{y:,.2f}<extra></extra>",
+    )
+    money = {"title": {"text": "Fares less pay so far (currency)"}, "rangemode": "tozero"}
+    return figure([line], xaxis=slot_axis(clock), yaxis=money)
+
+
+def _bars(clock: Clock, parts: dict[str, tuple[Array, str]], unit: str) -> go.Figure:
+    bars = [
+        go.Bar(
+            name=name,
+            x=np.arange(clock.slots),
+            y=values,
+            marker={"color": colour, "line": {"width": 0}},
+            hovertext=clock.names(),
+            hovertemplate=f"<b>%{{hovertext}}</b><br>{name}: %{{y:,.1f}}<extra></extra>",
+        )
+        for name, (values, colour) in parts.items()
+    ]
+    return figure(
+        bars,
+        barmode="stack",
+        bargap=0.12 if clock.slots <= 60 else 0,
+        xaxis=slot_axis(clock),
+        yaxis={"title": {"text": unit}},
+    )

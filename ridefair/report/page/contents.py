@@ -1,0 +1,217 @@
+"""Which figures each command's report has, and the words around them."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ridefair.report.figures import learning, pay, policies, timelines
+from ridefair.report.page.lookups import map_section, price_section, statement_section
+from ridefair.report.page.overviews import overview
+from ridefair.report.page.parts import Chart, Overview, Page, Section, Table, Tile
+from ridefair.report.summaries import FARES_AS_VALUATIONS, IF_FARES_ARE_VALUATIONS
+from ridefair.report.views.folders import View
+from ridefair.report.views.names import amount, counted, what_if_name
+from ridefair.store.output import REPORT
+
+# The demo's folders that have a report.
+DEMO_FOLDERS = {
+    "market": ("The market", "Zones, demand and drivers, imported from the generated trips."),
+    "run": ("The committed plan", "Every route is fixed ahead."),
+    "live": ("The live plan", "Prices and pay are fixed ahead, and cars are assigned as requests come."),
+    "run-friday": ("The committed plan, replayed", "On an evening that it has not seen."),
+    "live-friday": ("The live plan, replayed", "On the same evening."),
+}
+_WHY_PAY_DIFFERS = (
+    "Why does pay differ from the fare? Fares are pooled. A move pays its cost, plus the potential where it starts, "
+    "less the potential where it ends. So a trip toward good work pays less, and a trip away from it pays more, as "
+    "can a wait or an empty drive."
+)
+
+
+def page_of(view: View) -> Page:
+    if view.command == "import":
+        return _market(view)
+    if view.command == "demo":
+        return _demo(view)
+    sections: dict[str, Callable[[View], list[Section]]] = {
+        "plan": _plan,
+        "replay": _replay,
+        "compare": _compare,
+        "backtest": _backtest,
+        "learn": _learn,
+        "update": _beliefs,
+    }
+    return Page(overview(view.summary, view.command), sections[view.command](view))
+
+
+def _plan(view: View) -> list[Section]:
+    policy, known = view.plan.policy, view.market.demand.known
+    day = "" if known else "Fares are expected values, since a rider may not come."
+    if policy.live:
+        day = "This is a simulated day, since a live plan has no fixed routes."
+    fleet = f"What the cars {'do' if known else 'are expected to do'} in each slot."
+    return [
+        map_section(view),
+        Section("fleet", "Fleet", fleet, [Chart(timelines.fleet_over_time(view))]),
+        *_pay(view, day),
+        price_section(view),
+    ]
+
+
+def _pay(view: View, which_day: str) -> list[Section]:
+    day, fair = view.day, view.summary["policy"]["pay"] == "fair"
+    text = "Each dot is a driver, and each row holds drivers who start in the same zone and slot."
+    if day.fair_pay is None:
+        text += " To see fair pay beside it, plan with --pay fair."
+    else:
+        text += f" With fares as pay their luck differs. With fair pay they {'all' if fair else 'would all'} net the same."
+    sizes, left_out = np.bincount(day.group), []
+    if sizes.size > pay.GROUPS:
+        left_out.append(
+            f"Net incomes show the {pay.GROUPS} largest of {sizes.size:,} groups who start together."
+        )
+    if sizes.max(initial=0) > pay.DOTS_A_GROUP:
+        left_out.append(
+            f"A large group shows {pay.DOTS_A_GROUP} drivers, from its lowest income to its highest."
+        )
+    why = (
+        _WHY_PAY_DIFFERS
+        if fair
+        else "Drivers keep their own fares, less any commission, and bear their costs."
+    )
+    return [
+        Section(
+            "pay", "Net income", f"{text} {which_day}", [Chart(pay.net_incomes(view))], left_out=left_out
+        ),
+        statement_section(view, f"{why} {which_day}"),
+    ]
+
+
+def _replay(view: View) -> list[Section]:
+    text = "Drivers keep their own fares, so the platform's balance is its commission."
+    if view.summary["policy"]["pay"] == "fair":
+        text = "Pay is fixed ahead and fares are not, so the platform carries the day's risk."
+    if days := view.summary["expected"].get("simulated"):
+        text += (
+            f" On nine simulated days in ten, its balance was between {amount(days['balance_p05'])} and "
+            f"{amount(days['balance_p95'])}."
+        )
+    balance = [
+        Chart(pay.day_balance(view), "Where the fares went"),
+        Chart(timelines.balance_over_time(view), "The platform's balance through the day"),
+    ]
+    service = [
+        Chart(pay.request_outcomes(view), "What became of the requests"),
+        Chart(timelines.fleet_over_time(view), "What the cars did"),
+    ]
+    return [
+        Section("balance", "The day's balance", text, balance),
+        Section("fleet", "Riders and fleet", "", service),
+        *_pay(view, ""),
+    ]
+
+
+def _unfairness(view: View) -> Section:
+    text = (
+        "The typical gap between a driver's net income and that of others who start in the same zone and slot. "
+        "At 0 they all net the same."
+    )
+    return Section("unfairness", "Unfairness", text, [Chart(policies.policy_unfairness(view))])
+
+
+def _compare(view: View) -> list[Section]:
+    text = "Income from riders less driving cost. Pay changes who gets it, and not how much it is."
+    if any("simulated" in row for row in view.summary["policies"]):
+        text += " A live plan's whiskers hold about 95% of its simulated days. A committed plan's expectation is exact."
+    chart = Chart(policies.policy_revenue(view))
+    return [
+        Section("revenue", "Revenue", text, [chart], assumption=IF_FARES_ARE_VALUATIONS),
+        _unfairness(view),
+    ]
+
+
+def _backtest(view: View) -> list[Section]:
+    several = len(view.summary["test_days"]) > 1
+    charts = [
+        Chart(policies.policy_revenue(view), "Mean over the test days"),
+        Chart(policies.policy_gain(view), "Against the tariff with the same dispatch, paired by day"),
+    ]
+    text = "Income from riders less driving cost. " + (
+        "Whiskers are 95% intervals." if several else "One test day gives no intervals."
+    )
+    days = Section("days", "Day by day", "", [Chart(policies.daily_revenue(view))])
+    return [
+        Section("revenue", "Revenue", text, charts, assumption=FARES_AS_VALUATIONS),
+        *[days] * several,
+        _unfairness(view),
+    ]
+
+
+def _learn(view: View) -> list[Section]:
+    markets = dict.fromkeys(what_if_name(row) for row in view.summary["learners"])
+    charts = [
+        Chart(learning.learning_curves(view, index), name.capitalize()) for index, name in enumerate(markets)
+    ]
+    text = "What each day's plan would earn under the true demand."
+    if view.summary["replications"] > 1:
+        text += " A line is the mean of the replications, and its band spans them all."
+    return [Section("curves", "Learning curves", text, charts, assumption=IF_FARES_ARE_VALUATIONS)]
+
+
+def _beliefs(view: View) -> list[Section]:
+    text = f"Each dot is an arc, up to the {learning.BUSIEST_ARCS:,} busiest. The lower it is, the surer the belief."
+    return [Section("errors", "What is still unsure", text, [Chart(learning.belief_errors(view))])]
+
+
+def _market(view: View) -> Page:
+    market, imported = view.market, view.summary
+    demand = market.demand
+    requests = float(demand.rate.sum())
+    tiles = [
+        Tile(
+            "Zones",
+            f"{len(market.zones):,}",
+            f"with {counted(np.count_nonzero(market.roads.slots.any(0)), 'road')}",
+        ),
+        Tile(
+            "Orders" if demand.known else "Requests a day",
+            f"{requests:,.0f}",
+            f"on {counted(len(demand), 'arc')}",
+        ),
+        Tile(
+            "Drivers",
+            f"{market.drivers.sum():,}",
+            f"starting in {counted(market.drivers.any(0).sum(), 'zone')}",
+        ),
+        Tile(
+            "Mean valuation", amount(demand.rate @ demand.mean / requests if requests else None), "for a ride"
+        ),
+    ]
+    sections = [
+        map_section(view),
+        Section("requests", "Requests", "", [Chart(timelines.requests_over_time(view))]),
+    ]
+    assumption = ""
+    if {"read", "kept", "dropped", "days"} <= imported.keys():
+        assumption = (
+            "Fares stand in for what riders would pay. Riders who declined a fare are not in the trips."
+        )
+        counts = {"Kept": imported["kept"]} | {f"Dropped: {why}": n for why, n in imported["dropped"].items()}
+        rows = [[what, f"{n:,}", f"{n / max(imported['read'], 1):.1%}"] for what, n in counts.items()]
+        text = (
+            f"{counted(imported['read'], 'trip')} read. Those kept cover {counted(imported['days'], 'day')}."
+        )
+        text = " ".join([text, *imported.get("notes", ())])
+        sections.append(Section("trips", "Trips", text, tables=[Table(["Trips", "Count", "Share"], rows)]))
+    lead = f"{view.clock.span()}."
+    return Page(Overview("Market", "Where and when riders want to go", lead, tiles, assumption), sections)
+
+
+def _demo(view: View) -> Page:
+    links = [
+        (f"{name}/{REPORT}", title, text)
+        for name, (title, text) in DEMO_FOLDERS.items()
+        if (view.location / name / REPORT).exists()
+    ]
+    top = Overview("Demo", "A made-up city, from trips to fair pay", "Each step has a report of its own.")
+    return Page(top, [Section("reports", "Reports", links=links)])

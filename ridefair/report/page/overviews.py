@@ -1,0 +1,257 @@
+"""Each command's headline figures, from its summary alone."""
+
+from collections.abc import Callable
+
+from ridefair.report.page.parts import Overview, Promise, Table, Tile
+from ridefair.report.summaries import FARES_AS_VALUATIONS, IF_FARES_ARE_VALUATIONS, Summary, stored_audit
+from ridefair.report.views.names import PAY_NAMES, amount, counted, plan_name, what_if_name
+from ridefair.report.views.policies import plans_of, revenues_of
+
+IN_THE_MODEL = (
+    "In a market imported from trips, fares stand in for what riders would pay. "
+    "These figures hold under that assumption, and do not forecast earnings in the field."
+)
+_PROMISES = {
+    "no envy": "Drivers who start together net the same.",
+    "no better route": "No driver could net more by leaving the plan.",
+    "no move at a loss": "Every move pays at least what it costs.",
+    "balanced budget": "Drivers get all income, less the commission.",
+}
+
+
+def overview(summary: Summary, command: str) -> Overview:
+    makers: dict[str, Callable[[Summary], Overview]] = {
+        "plan": _plan,
+        "compare": _compare,
+        "replay": _replay,
+        "backtest": _backtest,
+        "learn": _learn,
+        "update": _beliefs,
+    }
+    return makers[command](summary)
+
+
+def _policy_title(policy: Summary) -> str:
+    return f"{plan_name(policy)}, {PAY_NAMES[policy['pay']].lower()}"
+
+
+def _net_tile(summary: Summary) -> Tile:
+    note = f"on average, for {counted(summary['drivers'], 'driver')}"
+    return Tile("A driver nets", amount(summary["net_income_per_driver"]), note)
+
+
+def _unfairness_tile(summary: Summary) -> Tile:
+    return Tile("Unfairness", f"{summary['unfairness']:.3f}", "between drivers who start together")
+
+
+def _rides_tile(summary: Summary) -> Tile:
+    return Tile("Rides", f"{summary['rides']:,.0f}", f"of {summary['requests']:,.0f} requests")
+
+
+def _plan(summary: Summary) -> Overview:
+    money = f"income {amount(summary['income'])} less driving cost {amount(summary['cost'])}"
+    reached = f"{summary['revenue'] / summary['bound']:.1%} is reached" if summary["bound"] > 0 else ""
+    tiles = [
+        Tile("Revenue", amount(summary["revenue"]), money),
+        Tile("Bound", amount(summary["bound"]), "; ".join(filter(None, ("the most possible", reached)))),
+        _rides_tile(summary),
+        Tile("Empty driving", f"{summary['empty_share']:.1%}", f"of {summary['km']:,.0f} km"),
+        _net_tile(summary),
+        _unfairness_tile(summary),
+    ]
+    lead = [
+        f"{counted(summary['zones'], 'zone')}, {counted(summary['slots'], 'slot')} and "
+        f"{counted(summary['arcs'], 'arc')} with demand.",
+        "Orders are known." if summary["known_orders"] else "Figures are a day's expected values.",
+    ]
+    if summary["commission"]:
+        kept = amount(summary["income"] - summary["paid"])
+        lead.append(f"The platform's commission is {summary['commission']:.1%} of income, or {kept}.")
+    if tariff := summary["tariff"]:
+        lead.append(f"A ride costs {tariff['base']:,.2f} plus {tariff['ratio']:,.3f} a km.")
+    if days := summary.get("simulated"):
+        lead.append(
+            f"On nine simulated days in ten, the platform's balance is between {amount(days['balance_p05'])} "
+            f"and {amount(days['balance_p95'])}."
+        )
+    checks = stored_audit(summary).checks
+    promises = [
+        Promise(
+            check.promise.capitalize(),
+            _PROMISES[check.promise],
+            check.kept,
+            f"Off by {_slack(check.worst)}, where {check.allowed:.0e} is allowed."
+            if check.kept
+            else f"Off by {amount(check.worst)}: {check.detail}.",
+        )
+        for check in checks
+        if check.promise in _PROMISES
+    ]
+    others = "; ".join(
+        f"{check.promise} ({f'off by {_slack(check.worst)}' if check.kept else f'broken: {check.detail}'})"
+        for check in checks
+        if check.promise not in _PROMISES
+    )
+    baseline = "Fares as pay is a baseline, and need not keep them. " * (summary["policy"]["pay"] != "fair")
+    note = f"{baseline}Margins are in currency. Also checked: {others}."
+    return Overview(
+        "Plan", _policy_title(summary["policy"]), " ".join(lead), tiles, IN_THE_MODEL, promises, note
+    )
+
+
+def _slack(worst: float) -> str:
+    return f"{worst:.1e}" if worst else "0"
+
+
+def _replay(summary: Summary) -> Overview:
+    empty = summary["empty_km"] / summary["km"] if summary["km"] else 0.0
+    tiles = [
+        Tile(
+            "Revenue",
+            amount(summary["revenue"]),
+            f"the plan expected {amount(summary['expected']['revenue'])}",
+        ),
+        Tile(
+            "Platform's balance",
+            amount(summary["balance"]),
+            f"fares {amount(summary['income'])} less pay {amount(summary['paid'])}",
+        ),
+        _rides_tile(summary),
+        Tile("Empty driving", f"{empty:.1%}", f"of {summary['km']:,.0f} km"),
+        _net_tile(summary),
+        _unfairness_tile(summary),
+    ]
+    lead = f"One day's orders, played against a plan.{_skipped(summary)}"
+    return Overview("Replay", _policy_title(summary["policy"]), lead, tiles, IN_THE_MODEL)
+
+
+def _skipped(summary: Summary) -> str:
+    counts = [f"{count:,} {reason}" for reason, count in summary["skipped"].items() if count]
+    return f" Orders that could not be played: {'; '.join(counts)}." if counts else ""
+
+
+def _policy_tiles(summary: Summary) -> list[Tile]:
+    """The best plan on the first market, its lead over the tariff there, and what each kind of pay does to it."""
+    first = what_if_name(summary["policies"][0])
+    plans = {name: row for name, row in revenues_of(summary).items() if what_if_name(row) == first}
+    name, best = max(plans.items(), key=lambda plan: plan[1]["revenue"])
+    tiles = [Tile("Highest revenue a day", amount(best["revenue"]), name)]
+    for row in plans.values():
+        if row is not best and (row["dispatch"], row["prices"]) == (best["dispatch"], "tariff"):
+            gain = best["revenue"] - row["revenue"]
+            lead = f"{gain / row['revenue']:+.1%}" if row["revenue"] > 0 else amount(gain, sign=True)
+            tiles.append(Tile("Over the tariff", lead, f"{amount(gain)} a day, with the same dispatch"))
+    return tiles + [
+        Tile(f"Unfairness, {PAY_NAMES[pay].lower()}", f"{row['unfairness']:.3f}", "under that plan")
+        for pay, row in plans_of(summary)[name].items()
+    ]
+
+
+def _policy_table(summary: Summary, columns: dict[str, Callable[[Summary], str]]) -> Table:
+    rows = summary["policies"]
+    words = {name.capitalize(): [row[name] for row in rows] for name in ("dispatch", "prices", "pay")}
+    if what_if_name(rows[0]):
+        words["What if"] = [what_if_name(row) for row in rows]
+    shared: dict[str, Callable[[Summary], str]] = {
+        "Revenue": lambda row: amount(row["revenue"]),
+        "Rides": lambda row: f"{row['rides']:,.0f}",
+        "Unfairness": lambda row: f"{row['unfairness']:.3f}",
+    }
+    cells = words | {name: [cell(row) for row in rows] for name, cell in (shared | columns).items()}
+    return Table(list(cells), list(zip(*cells.values(), strict=True)), len(words), "Every policy's day")
+
+
+def _commission(summary: Summary) -> str:
+    return f" The commission is {summary['commission']:.1%}." if summary["commission"] else ""
+
+
+def _compare(summary: Summary) -> Overview:
+    table = _policy_table(
+        summary,
+        {
+            "Bound": lambda row: amount(row["bound"]),
+            "Empty driving": lambda row: f"{row['empty_share']:.1%}",
+            "A driver nets": lambda row: amount(row["net_income_per_driver"]),
+        },
+    )
+    lead = f"Each policy's expected day, in the market's own model.{_commission(summary)}"
+    tiles = _policy_tiles(summary)
+    return Overview("Comparison", "Policies side by side", lead, tiles, IF_FARES_ARE_VALUATIONS, table=table)
+
+
+def _backtest(summary: Summary) -> Overview:
+    fit, test = summary["fit_days"], summary["test_days"]
+
+    def interval(row: Summary) -> str:
+        if row["prices"] == "tariff":
+            return ""
+        ends = (amount(row[end], sign=True) for end in ("difference_low", "difference_high"))
+        return " to ".join(ends) if len(test) > 1 else "needs 2 days"
+
+    table = _policy_table(
+        summary,
+        {
+            "Less the tariff's": lambda row: (
+                amount(row["difference"], sign=True) * (row["prices"] != "tariff")
+            ),
+            "95% interval": interval,
+            "Platform's balance": lambda row: amount(row["balance"]),
+        },
+    )
+    lead = (
+        f"Fitted on {counted(len(fit), 'day')} to {fit[-1]} with {summary['valuations']} valuations, and replayed on "
+        f"{counted(len(test), 'day')} from {test[0]}. Figures are means a day for "
+        f"{counted(summary['drivers'], 'driver')}.{_commission(summary)}{_skipped(summary)}"
+    )
+    title = "Policies on days that they have not seen"
+    return Overview("Backtest", title, lead, _policy_tiles(summary), FARES_AS_VALUATIONS, table=table)
+
+
+def _learn(summary: Summary) -> Overview:
+    learners, days = summary["learners"], summary["days"]
+    first = what_if_name(learners[0])
+    tiles = [
+        Tile(
+            f"{row['learner'].capitalize()}, on day {days:,}",
+            f"{row['last_share']:.1%}",
+            f"of the best plan's revenue; regret {row['regret_share']:.1%}",
+        )
+        for row in learners
+        if what_if_name(row) == first
+    ]
+    tiles.append(Tile("Best plan", amount(learners[0]["optimal"]), first or "a day, if demand were known"))
+    words = ["Learner", *["What if"] * bool(first)]
+    rows = [
+        [
+            row["learner"],
+            *[what_if_name(row)] * bool(first),
+            *(amount(row[name]) for name in ("last_revenue", "optimal", "per_km", "regret")),
+            f"{row['regret_share']:.1%}",
+        ]
+        for row in learners
+    ]
+    header = [*words, f"Day {days:,}", "Best plan", "Per-km prices", "Regret", "Regret, share"]
+    lead = (
+        f"{counted(days, 'simulated day')} with the market as the hidden truth, and "
+        f"{counted(summary['replications'], 'replication')}. The prior knows only distances, and its means are "
+        f"scaled by {summary['prior_scale']:g}. Regret is the mean daily shortfall from the best plan."
+    )
+    table = Table(header, rows, len(words), "Every learner's revenue a day")
+    return Overview(
+        "Learning", "How fast prices learn demand", lead, tiles, IF_FARES_ARE_VALUATIONS, table=table
+    )
+
+
+def _beliefs(summary: Summary) -> Overview:
+    days, quotes = summary["days"], summary["quotes"]
+    share = f"{summary['accepted'] / quotes:.1%} of the quotes" if quotes else ""
+    tiles = [
+        Tile("Days", f"{len(days):,}", f"{days[0]} to {days[-1]}" if days else ""),
+        Tile("Quotes", f"{quotes:,}", "prices that riders answered"),
+        Tile("Accepted", f"{summary['accepted']:,}", share),
+    ]
+    memory = f"a half-life of {summary['half_life']:g} days" if summary["half_life"] else "no day forgotten"
+    lead = (
+        f"The learner is {summary['learner']}, with a prior width of {summary['prior_width']:g} and {memory}."
+    )
+    return Overview("Beliefs", "What riders' answers have shown", lead, tiles)

@@ -1,0 +1,34 @@
+"""Columns of numbers, packed small enough to ride inside the page. `unpack` in assets/columns.js reverses it."""
+
+import base64
+import math
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ridefair.market.arrays import Array
+
+Packed = dict[str, Any]
+Columns = dict[str, Packed]
+
+
+def pack(values: Array, decimals: int = 0) -> Packed:
+    """Whole multiples of the last decimal as floats, which keeps NaN. Like bytes lie together, to deflate well."""
+    whole = np.rint(np.asarray(values, np.float64).ravel() * 10**decimals)
+    width = 8 if (np.abs(whole) > 2**24).any() else 4
+    planes = whole.astype(f"<f{width}").view(np.uint8).reshape(-1, width).T
+    text = base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode()
+    return {"width": width, "scale": 10**decimals, "bytes": text}
+
+
+def within(budget: int, count: int, first_try: int, make: Callable[[int], Columns]) -> tuple[Columns, int]:
+    """Columns for as many of `count` things as fit in `budget` bytes, and how many that is. It keeps at least one."""
+    kept = min(count, max(first_try, 1))
+    while True:
+        columns = make(kept)
+        size = sum(len(column["bytes"]) for column in columns.values())
+        if size <= budget or kept <= 1:
+            return columns, kept
+        kept = max(math.floor(0.92 * kept * budget / size), 1)

@@ -1,0 +1,1 @@
+"""A finished folder seen as the arrays that figures draw. Nothing here imports a plotting library."""

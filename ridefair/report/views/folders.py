@@ -1,0 +1,152 @@
+"""Any folder that ridefair wrote, read once for all of its figures."""
+
+import json
+import os
+from functools import cached_property
+from typing import Any, Protocol
+
+import polars as pl
+
+from ridefair.errors import InputError, StoreError
+from ridefair.market.market import Market
+from ridefair.market.plans import Plan
+from ridefair.report.views.arcs import Arcs
+from ridefair.report.views.days import Day, planned_day, replayed_day
+from ridefair.report.views.geography import Sheet, flatten
+from ridefair.report.views.names import Clock
+from ridefair.report.views.states import Drives, Measure, main_drives, market_measures, plan_measures
+from ridefair.store import beliefs
+from ridefair.store.location import Location, PathLike
+from ridefair.store.market_folder import IMPORT_SUMMARY, market_files, read_market
+from ridefair.store.output import check_finished
+from ridefair.store.results import SUMMARY, read_result_table, read_summary
+from ridefair.store.runs import StoredRun
+from ridefair.tables.options import ReadOptions
+
+RESULTS = ("plan", "compare", "replay", "backtest", "learn")
+
+
+class Handle(Protocol):
+    """A `Run`, a `Result` or `Beliefs`."""
+
+    @property
+    def path(self) -> str: ...
+
+
+class View:
+    """`command` is the one that writes such a folder: "import" for any market, and "update" for beliefs."""
+
+    def __init__(self, source: Location | Market, reading: ReadOptions | None = None) -> None:
+        self._source, self._reading = source, reading or ReadOptions()
+        self.command = "import" if isinstance(source, Market) else command_of(source)
+
+    @property
+    def location(self) -> Location:
+        assert isinstance(self._source, Location)
+        return self._source
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """A result's summary, the facts of beliefs, or a market's import.json, if it has one."""
+        if self.command in RESULTS:
+            return read_summary(self.location)
+        if self.command == "update":
+            generation = beliefs.latest(self.location)
+            assert generation is not None
+            return generation.open().facts
+        file = self.location / IMPORT_SUMMARY
+        try:
+            return dict(json.loads(file.read())) if file.is_file() else {}
+        except (ValueError, TypeError):
+            raise StoreError(f"{file} is damaged. Import the trips again, or remove it.") from None
+
+    def table(self, name: str) -> pl.DataFrame:
+        return read_result_table(self.location, name)
+
+    @cached_property
+    def run(self) -> StoredRun:
+        return StoredRun(self.location)
+
+    @property
+    def plan(self) -> Plan:
+        return self.run.plan
+
+    @cached_property
+    def market(self) -> Market:
+        if isinstance(self._source, Market):
+            return self._source
+        return self.run.market if self.command == "plan" else read_market(self.location, self._reading)
+
+    @cached_property
+    def clock(self) -> Clock:
+        if self.command == "replay":
+            return Clock(*(self.summary[name] for name in ("slots", "slot_minutes", "start_minute")))
+        return Clock.of(self.market)
+
+    @cached_property
+    def sheet(self) -> Sheet | None:
+        return flatten(self.market.places)
+
+    @cached_property
+    def measures(self) -> dict[str, Measure]:
+        return plan_measures(self.plan) if self.command == "plan" else market_measures(self.market)
+
+    @cached_property
+    def drives(self) -> Drives | None:
+        return main_drives(self.plan) if self.command == "plan" else None
+
+    @cached_property
+    def day(self) -> Day:
+        if self.command == "plan":
+            return planned_day(self.plan)
+        fair = self.summary["policy"]["pay"] == "fair"
+        return replayed_day(self.table("ledger"), self.summary["commission"], fair)
+
+    @cached_property
+    def arcs(self) -> Arcs:
+        return Arcs.of(self.plan, self.run.curves())
+
+
+Source = PathLike | Handle | Market | View
+
+
+def location_of(source: PathLike | Handle) -> Location:
+    if isinstance(source, str | os.PathLike):
+        return Location.of(source)
+    if not isinstance(getattr(source, "path", None), str):
+        raise InputError(f"A {type(source).__name__} has no folder. Give a Run, a Result or a folder's path.")
+    return Location.of(source.path)
+
+
+def view_of(source: Source, *commands: str) -> View:
+    """The view of a source that one of these commands made."""
+    if not isinstance(source, View):
+        source = View(source if isinstance(source, Market) else location_of(source))
+    if source.command not in commands:
+        raise InputError(
+            f"This figure cannot be drawn from what `{source.command}` makes. "
+            f"Give it a result of {' or '.join(f'`{command}`' for command in commands)}."
+        )
+    return source
+
+
+def command_of(folder: Location) -> str:
+    if folder.is_file() or not folder.exists():
+        cause = "is a file" if folder.is_file() else "does not exist"
+        raise InputError(f"{folder} {cause}. Give a folder that a ridefair command wrote.")
+    for command in (*RESULTS, "import"):
+        check_finished(folder, command)
+    if (folder / SUMMARY).exists():
+        if (command := read_summary(folder)["command"]) not in RESULTS:
+            raise InputError(f"{folder / SUMMARY} is not ridefair's. Give a folder that ridefair wrote.")
+        return str(command)
+    if "settings" in market_files(folder):
+        return "import"
+    if beliefs.latest(folder):
+        return "update"
+    if (folder / "run" / SUMMARY).exists() and (folder / "market" / IMPORT_SUMMARY).exists():
+        return "demo"
+    raise InputError(
+        f"{folder} holds no finished result: it has no {SUMMARY}, market.toml or {beliefs.STORE}. "
+        "Give the folder that a command wrote with --out, or run that command again."
+    )

@@ -1,0 +1,75 @@
+"""What people call zones, slots, policies and what-if markets."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, SupportsInt
+
+from ridefair.market.market import Market
+from ridefair.tables.settings import clock_time
+
+_DAY = 24 * 60
+_PRICES = {"optimal": "optimal prices", "per-km": "per-km prices", "tariff": "tariff"}
+_FACTORS = {"drivers_factor": "drivers", "sd_factor": "spread of valuations", "rate_factor": "requests"}
+PAY_NAMES = {"fair": "Fair pay", "fares": "Fares as pay"}
+
+
+@dataclass(frozen=True)
+class Clock:
+    """A market's slots. They go by the time of day where that is known, and otherwise by number."""
+
+    slots: int
+    minutes: float
+    start: int | None
+
+    @classmethod
+    def of(cls, market: Market) -> "Clock":
+        return cls(market.slots, market.slot_minutes, market.start_minute)
+
+    def tick(self, slot: int) -> str:
+        if self.start is None:
+            return str(slot)
+        day, minute = divmod(round(self.start + slot * self.minutes), _DAY)
+        return f"day {day + 1} " * (self.slots * self.minutes > _DAY) + clock_time(minute)
+
+    def name(self, slot: int) -> str:
+        return f"slot {slot}" if self.start is None else self.tick(slot)
+
+    def names(self) -> list[str]:
+        return [self.name(slot) for slot in range(self.slots)]
+
+    def span(self) -> str:
+        slots = f"{counted(self.slots, 'slot')} of {self.minutes:g} minutes"
+        return slots if self.start is None else f"{slots} from {clock_time(self.start)}"
+
+
+def zone_names(market: Market) -> list[str]:
+    """Each zone's name with the label that the tables use, so that no two are alike."""
+    names = market.places.name or ("",) * len(market.zones)
+    return [
+        f"{name} ({zone})" if name and name != zone else zone
+        for zone, name in zip(market.zones, names, strict=True)
+    ]
+
+
+def plan_name(policy: Mapping[str, Any]) -> str:
+    """The two choices that settle revenue."""
+    return f"{policy['dispatch'].capitalize()} dispatch, {_PRICES[policy['prices']]}"
+
+
+def what_if_name(row: Mapping[str, Any]) -> str:
+    """The what-if market that a row is about. Empty if none was asked for."""
+    factors = {words: row[column] for column, words in _FACTORS.items() if column in row}
+    changed = [f"{words} \u00d7 {factor:g}" for words, factor in factors.items() if factor != 1]
+    return ", ".join(changed) or ("market as it is" if factors else "")
+
+
+def counted(count: SupportsInt, thing: str) -> str:
+    return f"{int(count):,} {thing}{'s' * (int(count) != 1)}"
+
+
+def amount(value: float | None, sign: bool = False) -> str:
+    """Money or a count, with decimals only where they matter."""
+    if value is None:
+        return "none"
+    decimals = 2 if abs(value) < 1_000 else 0
+    return f"{round(value, decimals) + 0.0:{'+' * sign},.{decimals}f}".replace("-", "\u2212")
