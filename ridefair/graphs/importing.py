@@ -10,6 +10,7 @@ from typing import Any
 from ridefair.graphs.reporting import Extras, add_report
 from ridefair.graphs.runner import Runner
 from ridefair.graphs.stages import Facts, is_current, publish, tell_reuse
+from ridefair.store.buckets import check_buckets
 from ridefair.store.groups import fingerprint
 from ridefair.store.location import Location
 from ridefair.store.market_folder import DROPPED, IMPORT_SUMMARY, MARKET_FILES, write_market
@@ -63,6 +64,7 @@ def clean_trips(runner: Runner, output: Output, sources: Sequence[Any], options:
 def _find_parts(runner: Runner, output: Output, sources: Sequence[Any], options: ImportOptions) -> _Parts:
     options = options.for_cleaning()
     zones = [] if options.zones is None else [options.zones]
+    check_buckets(sources)
     urls = find_files(sources, [*zones, *((output.location / name).url for name in output.names)])
     runner.check(map(Location, [*urls, *zones]), output.corner)
     zones_key = runner.call("zones", _zones_key, options) if zones else None

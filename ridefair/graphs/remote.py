@@ -1,5 +1,6 @@
 """Joining a scheduler that someone else runs."""
 
+import asyncio
 import contextlib
 import logging
 import warnings
@@ -11,13 +12,21 @@ from distributed import Client
 
 from ridefair.errors import ClusterError, InputError
 
-# A failed attempt can take twice this many seconds.
 CONNECT_TIMEOUT = 8.0
 CLOSE_TIMEOUT = 3.0
 PORT = 8786
 
 
-def full_address(address: str, security: Any) -> str:
+class _Guest(Client):
+    async def _start(self, *args: Any, **options: Any) -> Any:
+        """Dask's own timeout does not cover a server that takes the connection and then says nothing."""
+        return await asyncio.wait_for(super()._start(*args, **options), 1.5 * CONNECT_TIMEOUT)
+
+    def __del__(self) -> None:
+        """Dask would close it once more, and after a failed connection that stalls and prints a traceback."""
+
+
+def full_address(address: str, security: Any, role: str) -> str:
     """The scheduler's address with its protocol and port."""
     protocol = "tls" if security.require_encryption else "tcp"
     try:
@@ -30,7 +39,7 @@ def full_address(address: str, security: Any) -> str:
             f"The scheduler's address is {address!r}. Give the one that it printed, such as "
             f"{protocol}://10.0.0.5:{PORT}, which is not its dashboard's."
         ) from None
-    if parts.scheme == "tls" and not security.tls_ca_file:
+    if parts.scheme == "tls" and not (security.tls_ca_file and getattr(security, f"tls_{role}_cert")):
         raise ClusterError(
             f"The scheduler at {full} needs a certificate. Give --tls the cluster's folder of them."
         )
@@ -43,12 +52,12 @@ def full_address(address: str, security: Any) -> str:
 
 @contextlib.contextmanager
 def joined(address: str, security: Any) -> Iterator[Client]:
-    address = full_address(address, security)
+    address = full_address(address, security, "client")
     with _silenced():
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # Versions get a check of our own.
-                client = Client(address, security=security, timeout=CONNECT_TIMEOUT, set_as_default=False)
+                client = _Guest(address, security=security, timeout=CONNECT_TIMEOUT, set_as_default=False)
         except Exception as error:  # Whatever listens at a wrong address can answer anything.
             raise unreachable(address, error) from None
         try:

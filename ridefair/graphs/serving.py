@@ -14,7 +14,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 import dask
-from distributed import Scheduler
+from distributed import Scheduler, Worker
 from distributed.core import rpc
 
 from ridefair.errors import ClusterError, InputError
@@ -51,6 +51,17 @@ class Machine:
                 f"Anyone who can reach a cluster at {host} can run any code on it. Give --tls a folder from "
                 "`ridefair cluster certificates`, or --insecure on a network where you trust everyone."
             )
+
+
+class _Worker(Worker):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        logging.getLogger("distributed").setLevel(logging.WARNING)
+        # As the scheduler stops, these two race with it in Dask, and log harmless pages of traceback.
+        for name in ("distributed.worker", "distributed.nanny"):
+            logging.getLogger(name).addFilter(
+                lambda record: record.funcName not in ("heartbeat", "watch_stop_q")
+            )
+        super().__init__(*args, **options)
 
 
 def start(machine: Machine, port: int, dashboard: str | None, say: Say) -> None:
@@ -99,7 +110,7 @@ def join(machine: Machine, address: str, wait: float, say: Say) -> None:
     if not 0 < wait < 1e9:
         raise InputError(f"--wait is {wait}. Give a number of seconds, such as 60.")
     security = tls.security(machine.tls, "worker")
-    address = full_address(address, security)
+    address = full_address(address, security, "worker")
     scheduler_host = str(urlsplit(address).hostname)
     host = machine.host or (LOOPBACK if _is_loopback(scheduler_host) else None)
     machine.check_private(host or scheduler_host, security)
@@ -127,6 +138,7 @@ async def _hire(
         PromptNanny(
             address,
             name=f"{socket.gethostname()}-{os.getpid()}-{number}",
+            worker_class=_Worker,
             nthreads=1,
             host=host,
             protocol=urlsplit(address).scheme,

@@ -1,5 +1,6 @@
 """The file system behind a URL. A bucket is tried first, to tell a wrong name, key or endpoint at once."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import fsspec
@@ -9,23 +10,34 @@ from ridefair.store.faults import ENDPOINT, explain, explained
 
 # Left to themselves, the libraries retry a dead endpoint for minutes.
 ANSWER_PATIENCE = 12
+S3 = ("s3://", "s3a://")
 _answered: set[tuple[Any, str]] = set()
 
 
 def file_system(url: str) -> Any:
+    s3 = url.startswith(S3)
+    # Our files are small, and s3fs would ask for each one's size before reading it in parts.
+    options = {"max_concurrency": 1} if s3 else {}
     try:
         # Other processes write here too, so a remembered listing would be wrong.
-        fs, path = fsspec.core.url_to_fs(url, use_listings_cache=False)
+        fs, path = fsspec.core.url_to_fs(url, use_listings_cache=False, **options)
     except (ImportError, ValueError) as error:
         raise StoreError(
             f"{url} cannot be opened: {error}. For s3:// install ridefair with its s3 extra."
         ) from None
-    if url.startswith(("s3://", "s3a://")):
+    if s3:
         bucket, _, key = path.partition("/")
         if (fs, bucket) not in _answered:
             _try(fs, url, bucket, key)
             _answered.add((fs, bucket))
     return fs
+
+
+def check_buckets(paths: Iterable[Any]) -> None:
+    """Try the buckets among these paths, ahead of a reader that would take their faults for damage."""
+    for path in paths:
+        if isinstance(url := getattr(path, "url", path), str) and url.startswith(S3):
+            file_system(url)
 
 
 def _try(fs: Any, url: str, bucket: str, key: str) -> None:

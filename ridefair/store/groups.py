@@ -5,15 +5,16 @@ Zarr reads a missing chunk as zeros. So a group's own metadata is written last, 
 
 import hashlib
 import json
-import warnings
+import tempfile
 import zlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import zarr
+from zarr.buffer.cpu import Buffer
 from zarr.codecs import BloscCodec
-from zarr.storage import FsspecStore, LocalStore
+from zarr.storage import LocalStore, MemoryStore
 
 from ridefair.errors import StoreError
 from ridefair.market.arrays import Array, array_fields
@@ -57,6 +58,8 @@ def named(record: Any, prefix: str, own_dims: bool = False) -> dict[str, Named]:
 
 def write_group(location: Location, arrays: Mapping[str, Named], facts: Mapping[str, Any]) -> None:
     """Write arrays and JSON `facts` into a folder that is ridefair's own. Doing it twice is harmless."""
+    if not location.local:
+        return _upload_group(location, arrays, facts)
     (location / "zarr.json").remove()
     contents = {}
     for name, (values, dims, unit) in arrays.items():
@@ -71,7 +74,7 @@ def write_group(location: Location, arrays: Mapping[str, Named], facts: Mapping[
         }
         if values.size:
             stored = zarr.create_array(
-                _store(location / name),
+                LocalStore((location / name).url),
                 shape=values.shape,
                 dtype=str if text else values.dtype,
                 chunks=(rows, *values.shape[1:]),
@@ -84,6 +87,15 @@ def write_group(location: Location, arrays: Mapping[str, Named], facts: Mapping[
             )
             stored[...] = values
     (location / "zarr.json").write(group_metadata({**facts, "contents": contents}))
+
+
+def _upload_group(location: Location, arrays: Mapping[str, Named], facts: Mapping[str, Any]) -> None:
+    """Zarr would ask a bucket much about each array, and read a name such as run[1] as a pattern."""
+    with tempfile.TemporaryDirectory(prefix="ridefair-") as folder:
+        write_group(draft := Location.of(folder), arrays, facts)
+        (location / "zarr.json").remove()
+        for names in ([name for name in draft.files() if name != "zarr.json"], ["zarr.json"]):
+            location.each(lambda name: (location / name).write((draft / name).read()), names)
 
 
 def group_metadata(attributes: Mapping[str, Any]) -> str:
@@ -109,15 +121,11 @@ class Group:
             return np.zeros((max(last - first, 0), *entry["shape"][1:]), entry["dtype"])
         size = entry["rows"]
         low, high = first // size, -(-last // size)
+        chunks = [f"c.{chunk}{'.0' * (len(entry['shape']) - 1)}" for chunk in range(low, high)]
         try:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                values = np.asarray(
-                    zarr.open_array(_store(self.location / name), mode="r", zarr_format=3)[
-                        low * size : high * size
-                    ]
-                )
-        except PermissionError:
+            store = _store(self.location / name, ["zarr.json", *chunks])
+            values = np.asarray(zarr.open_array(store, mode="r", zarr_format=3)[low * size : high * size])
+        except (PermissionError, MemoryError, StoreError):
             raise
         except Exception:  # Each codec has its own way to refuse a cut chunk.
             raise self._damaged(name) from None
@@ -129,11 +137,12 @@ class Group:
 
     def fields(self, record: type, prefix: str, rows: slice = slice(None)) -> dict[str, Any]:
         """The arrays that `named` stored for a record, ready to build it from."""
-        return {field.name: self.read(f"{prefix}_{field.name}", rows) for field in array_fields(record)}
+        names = [field.name for field in array_fields(record)]
+        arrays = self.location.each(lambda name: self.read(f"{prefix}_{name}", rows), names)
+        return dict(zip(names, arrays, strict=True))
 
     def verify(self) -> None:
-        for name in self._contents:
-            self.read(name)
+        self.location.each(lambda name: self.read(name).size, self._contents)
 
     def _damaged(self, name: str) -> StoreError:
         return StoreError(
@@ -142,12 +151,11 @@ class Group:
         )
 
 
-def _store(location: Location) -> Any:
-    return (
-        LocalStore(location.url)
-        if location.local
-        else FsspecStore.from_url(location.url, {"use_listings_cache": False})
-    )
+def _store(location: Location, files: list[str]) -> Any:
+    if location.local:
+        return LocalStore(location.url)
+    contents = location.each(lambda file: Buffer.from_bytes((location / file).read()), files)
+    return MemoryStore(dict(zip(files, contents, strict=True)))
 
 
 def _checksum(values: Array) -> int:

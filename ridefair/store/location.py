@@ -8,7 +8,7 @@ import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import IO, Any, TypeVar, cast
@@ -26,6 +26,7 @@ PathLike = str | os.PathLike[str]
 PARTIAL = ".partial"
 # How many requests a bucket is sent at once.
 REQUESTS = 8
+Answer = TypeVar("Answer")
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
@@ -170,13 +171,18 @@ class Location:
         with contextlib.suppress(FileNotFoundError):
             if not self.local:
                 # `rm` would read a name such as run[1] as a pattern, which matches run1.
-                paths = self.fs.find(self.url)
-                with ThreadPoolExecutor(REQUESTS) as pool:
-                    list(pool.map(self.fs.rm_file, paths))
+                self.each(self.fs.rm_file, self.fs.find(self.url))
             elif os.path.isdir(self.url) and not os.path.islink(self.url):
                 shutil.rmtree(self.url, ignore_errors=True)
             else:
                 os.remove(self.url)
+
+    def each(self, function: Callable[[Any], Answer], items: Iterable[Any]) -> list[Answer]:
+        """Map over work in this store: in turn on a disk, and side by side where each request is slow."""
+        if self.local:
+            return list(map(function, items))
+        with ThreadPoolExecutor(REQUESTS) as pool:
+            return list(pool.map(function, items))
 
     def prune(self) -> None:
         """Remove the empty folders at and below this one."""

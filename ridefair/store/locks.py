@@ -81,7 +81,7 @@ class _Lock:
 
 
 class _Lease:
-    """Numbered files, of which the highest counts. Only one command can create the next. Clocks may differ."""
+    """Numbered files, and the highest counts. Only one command can create the next. Clocks may differ."""
 
     def __init__(self, folder: Location) -> None:
         self._folder, self._file, self._token = folder, folder / "0", uuid.uuid4().hex

@@ -11,12 +11,11 @@ import signal
 import threading
 import uuid
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from ridefair.errors import InputError, StoreError
 from ridefair.store.faults import explain, is_fault
-from ridefair.store.location import PARTIAL, REQUESTS, Location
+from ridefair.store.location import PARTIAL, Location
 from ridefair.store.locks import CORNER, Hold, hold
 from ridefair.store.stages import Stage
 
@@ -155,11 +154,7 @@ class Output:
         for name in journal["remove"]:
             if (folder / name).is_file() and (name != REPORT or is_our_report(folder / name)):
                 (folder / name).remove()
-        if folder.local:
-            list(map(move, others))
-        else:
-            with ThreadPoolExecutor(REQUESTS) as pool:
-                list(pool.map(move, others))
+        folder.each(move, others)
         for step in (*last, [journal["manifest"], self._relative(self.corner / "manifest.json")]):
             move(step)
         (self.corner / "journal.json").remove()
