@@ -1,0 +1,9 @@
+# From the top of the checkout: docker build -f cluster/Dockerfile -t ridefair .
+FROM python:3.12-slim
+COPY pyproject.toml README.md /source/
+COPY ridefair /source/ridefair
+RUN pip install --no-cache-dir "/source[s3,tls]" && rm -r /source
+# Any user can then keep compiled kernels.
+ENV HOME=/tmp NUMBA_CACHE_DIR=/tmp/numba
+USER nobody
+ENTRYPOINT ["ridefair"]

@@ -1,0 +1,17 @@
+# Dask settings for ridefair's work. Point DASK_CONFIG at this file for the scheduler and for every worker,
+# or copy it into ~/.config/dask/. `ridefair cluster` and the local cluster apply them by themselves.
+distributed:
+  admin:
+    tick:
+      limit: 1h  # A solver may keep the interpreter for a while.
+  worker:
+    profile:
+      enabled: false  # The profiler can deadlock a worker on Python 3.11.
+    memory:
+      # A worker's memory is its running task's: nothing can spill, and a paused worker would never go on.
+      target: false
+      spill: false
+      pause: false
+  nanny:
+    pre-spawn-environ:
+      MALLOC_TRIM_THRESHOLD_: null  # Handing freed memory back at once slows work on large arrays.

@@ -1,0 +1,75 @@
+"""Runs a scheduler here and workers as Slurm jobs, until Ctrl-C. Needs the package dask-jobqueue.
+
+python cluster/slurm.py --host 10.0.0.5 --tls /shared/certificates --queue compute --jobs 4
+"""
+
+import argparse
+import contextlib
+import shlex
+import sys
+import threading
+from pathlib import Path
+
+import dask
+import yaml
+from dask_jobqueue import SLURMCluster
+
+from ridefair.cli.main import guarded
+from ridefair.graphs.settings import dashboard_address
+from ridefair.graphs.tls import ROLES, security
+
+SETTINGS = Path(__file__).resolve().with_name("dask.yaml")
+
+
+def parse() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    add = parser.add_argument
+    add("--host", required=True, help="the address of this machine that the compute nodes reach")
+    add("--tls", required=True, metavar="DIR", help="certificates, in a folder that the nodes mount")
+    add("--port", type=int, default=8786, help="the scheduler's (default: 8786)")
+    add("--dashboard-address", metavar="[HOST:]PORT", help="default: 127.0.0.1:8787")
+    add("--worker-host", metavar="HOST", help="where workers listen (default: facing the scheduler)")
+    add("--queue", help="Slurm's partition")
+    add("--account", help="Slurm's account")
+    add("--jobs", type=int, default=1, metavar="N", help="how many to submit (default: 1)")
+    add("--workers", type=int, default=8, metavar="N", help="in each job, one on each core (default: 8)")
+    add("--memory", default="32GB", metavar="SIZE", help="of each job (default: 32GB)")
+    add("--walltime", default="04:00:00", metavar="H:M:S", help="of each job (default: 04:00:00)")
+    add("--dry-run", action="store_true", help="print the job script, and submit nothing")
+    return parser.parse_args()
+
+
+def serve(args: argparse.Namespace) -> None:
+    dask.config.update_defaults(yaml.safe_load(SETTINGS.read_text()))
+    listening = ["--host", args.worker_host] if args.worker_host else []
+    with SLURMCluster(
+        job_name="ridefair",
+        queue=args.queue,
+        account=args.account,
+        walltime=args.walltime,
+        cores=args.workers,
+        processes=args.workers,
+        memory=args.memory,
+        protocol="tls://",
+        security=security(args.tls, *ROLES),
+        scheduler_options={
+            "host": f"{args.host}:{args.port}",
+            "dashboard_address": dashboard_address(args.dashboard_address),
+        },
+        job_script_prologue=[f"export DASK_CONFIG={shlex.quote(str(SETTINGS))}"],
+        worker_extra_args=["--no-dashboard", "--dashboard-address", "127.0.0.1:0", *listening],
+    ) as cluster:
+        if args.dry_run:
+            print(cluster.job_script())
+            return
+        cluster.scale(jobs=args.jobs)
+        print(f"Scheduler: {cluster.scheduler_address}\nDashboard: {cluster.dashboard_link}", flush=True)
+        with contextlib.suppress(KeyboardInterrupt):
+            threading.Event().wait()
+
+
+if __name__ == "__main__":
+    arguments = parse()
+    sys.exit(guarded(lambda: serve(arguments)))

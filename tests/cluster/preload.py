@@ -1,0 +1,47 @@
+"""A worker's preload script: the worker's side of `processes.Trap`."""
+
+import os
+import signal
+import sys
+import time
+from pathlib import Path
+
+
+def dask_setup(worker):
+    import highspy
+
+    from ridefair import progress
+
+    folder = Path(os.environ["TRAP_FOLDER"])
+
+    def reach(at):
+        for task in list(worker.state.executing):
+            name = task.key[0]
+            for file in folder.glob(f"set-{name.rpartition('-')[0]}-{at}-*"):
+                try:
+                    file.unlink()
+                except FileNotFoundError:  # Another worker has taken it.
+                    continue
+                (folder / f"sprung-{file.name}").write_text(name)
+                act = file.name.split("-")[3]
+                if act == "die":
+                    os.kill(os.getpid(), signal.SIGKILL)
+                while not (folder / "released").exists():
+                    if act == "report":
+                        progress.tell("held")
+                    time.sleep(0.05)
+                return
+
+    def on_event(event, args):
+        # A file has been written, and is about to get its name.
+        if event == "os.rename" and str(args[0]).endswith(".partial"):
+            reach("write")
+
+    solve = highspy.Highs.run
+
+    def run(self):
+        reach("solve")
+        return solve(self)
+
+    sys.addaudithook(on_event)
+    highspy.Highs.run = run

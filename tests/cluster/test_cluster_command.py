@@ -1,0 +1,77 @@
+"""`ridefair cluster`, and the settings beside it."""
+
+import socket
+import stat
+import subprocess
+import sys
+
+import dask
+import pytest
+import yaml
+
+import ridefair
+from ridefair.graphs.serving import Machine
+from ridefair.graphs.settings import SETTINGS
+from ridefair.graphs.tls import security, write_certificates
+from tests.cluster.cases import tables, visible
+from tests.cluster.processes import ROOT, until
+
+ANY_PORTS = ("--port", 0, "--dashboard-address", 0)
+
+
+def test_one_command_starts_a_cluster_that_others_join_and_ctrl_c_ends_it(processes, city, planned, tmp_path):
+    write_certificates(tls := tmp_path / "tls", 1)
+    head = processes.ridefair("cluster", "start", "--workers", 1, "--tls", tls, *ANY_PORTS)
+    address = head.says(r"Scheduler: (tls://\S+)\n")[1]
+    more = processes.ridefair("cluster", "join", address, "--workers", 2, "--tls", tls)
+    more.says("Workers: 2")
+    with ridefair.cluster(address, tls=tls) as client:
+        assert list(client.run(dask.config.get, "distributed.worker.memory.pause").values()) == [False] * 3
+        ridefair.plan(city, tmp_path / "run", report=False)
+    assert tables(tmp_path / "run") == planned
+    assert head.listens_on() == more.listens_on() == {"127.0.0.1"}
+    head.ctrl_c()
+    for command in (head, more):
+        command.ends(0)
+    until(lambda: not head.family() + more.family(), "their processes to end")
+
+
+def test_a_port_that_is_taken_and_a_scheduler_that_is_absent_get_messages(processes):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        start = processes.ridefair(
+            "cluster", "start", "--workers", 0, "--port", port, "--dashboard-address", 0
+        )
+        join = processes.ridefair("cluster", "join", f"127.0.0.1:{port}", "--wait", 1)
+        assert "cannot listen" in start.ends(2).err
+        assert "cannot be reached" in join.ends(2).err
+
+
+def test_a_cluster_beyond_this_machine_needs_tls_or_consent(tmp_path):
+    write_certificates(tmp_path, 1)
+    with pytest.raises(ridefair.InputError, match="can run any code"):
+        Machine().check_private("0.0.0.0", security(None))
+    Machine(insecure=True).check_private("0.0.0.0", security(None))
+    Machine().check_private("0.0.0.0", security(tmp_path, "scheduler"))
+
+
+def test_keys_are_private_and_never_replaced(tmp_path):
+    files = write_certificates(tmp_path, 1)
+    assert {stat.S_IMODE(file.stat().st_mode) for file in files} == {0o600}
+    assert b"PRIVATE KEY" not in (tmp_path / "ca.pem").read_bytes()
+    (tmp_path / "ca.pem").unlink()
+    before = visible(tmp_path)
+    with pytest.raises(ridefair.InputError, match="is there already"):
+        write_certificates(tmp_path, 1)
+    assert visible(tmp_path) == before
+
+
+def test_the_settings_file_says_what_the_commands_apply():
+    applied = {}
+    dask.config.set(SETTINGS, config=applied)
+    assert yaml.safe_load((ROOT / "cluster/dask.yaml").read_text()) == applied
+
+
+def test_workers_are_forked_from_a_process_that_has_not_loaded_polars():
+    script = "import sys, ridefair.graphs.preloaded; print('polars' in sys.modules, 'highspy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["False", "True"]
