@@ -4,6 +4,8 @@ distributed:
   admin:
     tick:
       limit: 1h  # A solver may keep the interpreter for a while.
+  scheduler:
+    work-stealing-interval: 100ms  # A free worker soon takes a task that waits behind a long solve.
   worker:
     profile:
       enabled: false  # The profiler can deadlock a worker on Python 3.11.

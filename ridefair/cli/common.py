@@ -1,6 +1,8 @@
 """What commands share: how they are added, and the options that mean the same in all."""
 
 import argparse
+import atexit
+import gc
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
@@ -97,7 +99,10 @@ def add_compute(parser: argparse.ArgumentParser, workers: int | None = None) -> 
 
 
 def warm_up(args: argparse.Namespace) -> None:
-    """If the command will start workers, begin their imports now, beside its own."""
+    """Shorten a command's start and end. Any workers' imports begin now, beside its own."""
+    # Imports make many objects that stay to the end, and searching them for garbage is time lost.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if "default_workers" in args and args.scheduler is None and _workers(args) != 0:
         from ridefair.graphs import nursery
 

@@ -12,15 +12,18 @@ from distributed import Client, LocalCluster, Nanny
 from ridefair.errors import ClusterError
 from ridefair.graphs import nursery
 from ridefair.graphs.settings import LOOPBACK, SETTINGS
+from ridefair.graphs.silence import silenced
+from ridefair.interrupts import uninterrupted
 
 
 class PromptNanny(Nanny):
     """Ends its worker without waiting for a solver. A task is safe to kill at any point."""
 
-    async def kill(self, *args: Any, **options: Any) -> None:
-        if self.process is not None and self.process.is_alive():
+    async def kill(self, timeout: float = 5, reason: str = "nanny-kill") -> None:
+        # Without the nursery, Python warns of a killed worker's semaphores, so it gets a moment to leave.
+        if nursery.method() == "forkserver" and self.process is not None and self.process.is_alive():
             await self.process.process.kill()  # type: ignore[union-attr]
-        await super().kill(*args, **options)
+        await super().kill(min(timeout, 3), reason)
 
 
 @contextlib.contextmanager
@@ -31,39 +34,53 @@ def started(workers: int, dashboard: str, security: Any) -> Iterator[Client]:
         "distributed.worker.http.routes": [],
         "distributed.worker.multiprocessing-method": nursery.method(),
     }
-    with contextlib.ExitStack() as stack:
-        stack.callback(nursery.stop)
-        stack.enter_context(dask.config.set(settings))
-        try:
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Port .* is already in use")
-                cluster = LocalCluster(
-                    n_workers=0,
-                    threads_per_worker=1,
-                    worker_class=PromptNanny,
-                    host=LOOPBACK,
-                    protocol="tls://" if security.require_encryption else "tcp://",
-                    security=security,
-                    dashboard_address=dashboard,
-                    memory_limit=0,  # One solve may need most of the machine, not an even share of it.
-                    silence_logs=logging.CRITICAL,
-                )
-        except (OSError, RuntimeError) as error:
-            raise ClusterError(
-                f"A local cluster with its dashboard at {dashboard} cannot start "
-                f"({error.__cause__ or error}). Check --dashboard-address, or give --workers 0 to stay in "
-                "one process."
-            ) from None
-        stack.enter_context(cluster)
-        try:
-            cluster.scale(workers)
-            cluster.sync(_all_started, cluster)
-        except (OSError, RuntimeError, EOFError) as error:
-            raise ClusterError(
-                f"Local workers cannot start ({error.__cause__ or error}). In a script, put the work under "
-                '`if __name__ == "__main__":`. Otherwise give fewer --workers, or 0 to stay in one process.'
-            ) from None
-        yield stack.enter_context(Client(cluster, set_as_default=False))
+    stack = contextlib.ExitStack()
+    try:
+        # A cluster that is half started or half closed cannot be closed cleanly, and both steps are short.
+        with uninterrupted():
+            stack.callback(nursery.stop)
+            stack.enter_context(silenced())
+            stack.enter_context(dask.config.set(settings))
+            cluster = stack.enter_context(_empty_cluster(dashboard, security))
+            _add_workers(cluster, workers)
+            client = stack.enter_context(Client(cluster, set_as_default=False))
+        yield client
+    finally:
+        with uninterrupted():
+            stack.close()
+
+
+def _empty_cluster(dashboard: str, security: Any) -> LocalCluster:
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Port .* is already in use")
+            return LocalCluster(
+                n_workers=0,
+                threads_per_worker=1,
+                worker_class=PromptNanny,
+                host=LOOPBACK,
+                protocol="tls://" if security.require_encryption else "tcp://",
+                security=security,
+                dashboard_address=dashboard,
+                memory_limit=0,  # One solve may need most of the machine, not an even share of it.
+                silence_logs=logging.CRITICAL,
+            )
+    except (OSError, RuntimeError) as error:
+        raise ClusterError(
+            f"A local cluster with its dashboard at {dashboard} cannot start ({error.__cause__ or error}). "
+            "Check --dashboard-address, or give --workers 0 to stay in one process."
+        ) from None
+
+
+def _add_workers(cluster: LocalCluster, workers: int) -> None:
+    try:
+        cluster.scale(workers)
+        cluster.sync(_all_started, cluster)
+    except (OSError, RuntimeError, EOFError) as error:
+        raise ClusterError(
+            f"Local workers cannot start ({error.__cause__ or error}). In a script, put the work under "
+            '`if __name__ == "__main__":`. Otherwise give fewer --workers, or 0 to stay in one process.'
+        ) from None
 
 
 async def _all_started(cluster: LocalCluster) -> None:

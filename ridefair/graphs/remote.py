@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import logging
 import warnings
 from collections.abc import Iterator
 from typing import Any
@@ -11,6 +10,7 @@ from urllib.parse import urlsplit
 from distributed import Client
 
 from ridefair.errors import ClusterError, InputError
+from ridefair.graphs.silence import silenced
 
 CONNECT_TIMEOUT = 8.0
 CLOSE_TIMEOUT = 3.0
@@ -53,7 +53,7 @@ def full_address(address: str, security: Any, role: str) -> str:
 @contextlib.contextmanager
 def joined(address: str, security: Any) -> Iterator[Client]:
     address = full_address(address, security, "client")
-    with _silenced():
+    with silenced():
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # Versions get a check of our own.
@@ -75,19 +75,3 @@ def unreachable(address: str, error: BaseException) -> ClusterError:
     return ClusterError(
         f"The scheduler at {address} cannot be reached ({cause}). Check the address, that it runs, and {tls}."
     )
-
-
-@contextlib.contextmanager
-def _silenced() -> Iterator[None]:
-    """Dask logs a traceback for each failure that we put into words."""
-    loggers = [
-        logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado", "asyncio")
-    ]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.CRITICAL + 1)
-    try:
-        yield
-    finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)

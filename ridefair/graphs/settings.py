@@ -7,6 +7,8 @@ from ridefair.errors import InputError
 LOOPBACK = "127.0.0.1"
 MOST_DEFAULT_WORKERS, MOST_WORKERS = 8, 1024
 SETTINGS: dict[str, Any] = {
+    # Tasks are few and uneven, so a free worker should soon take one that waits behind a long solve.
+    "distributed.scheduler.work-stealing-interval": "100ms",
     # The profiler can deadlock a worker on Python 3.11.
     "distributed.worker.profile.enabled": False,
     # A solver may keep the interpreter for a while, and that is no fault.

@@ -17,9 +17,10 @@ def explain(error: BaseException, where: object) -> StoreError:
     cause = str(getattr(error, "strerror", None) or error).rstrip(".") or "no answer"
     number = getattr(error, "errno", None)
     if number in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG) or any(words in str(error) for words in _FULL):
+        folder = str(place).partition("/.ridefair/")[0]
         return StoreError(
-            f"{place} cannot be written: there is no room. Free some space, then run the same command again: "
-            "it goes on from what was stored."
+            f"{folder} cannot be written: there is no room. Free some space, then run the same command "
+            "again: it goes on from what was stored."
         )
     remedy = "Check the path and your access to it."
     if _from_network(error) or "://" in str(place):

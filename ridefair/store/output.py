@@ -7,13 +7,12 @@ import contextlib
 import itertools
 import json
 import os
-import signal
-import threading
 import uuid
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ridefair.errors import InputError, StoreError
+from ridefair.interrupts import uninterrupted
 from ridefair.store.faults import explain, is_fault
 from ridefair.store.location import PARTIAL, Location
 from ridefair.store.locks import CORNER, Hold, hold
@@ -270,20 +269,3 @@ def held(corner: Location, wait: float) -> Iterator[None]:
     finally:
         with contextlib.suppress(OSError, StoreError):
             taken.release()
-
-
-@contextlib.contextmanager
-def uninterrupted() -> Iterator[None]:
-    """Hold a Ctrl-C or a request to end back until the block has ended."""
-    numbers = [number for number in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(number) is not None]
-    if threading.current_thread() is not threading.main_thread():
-        numbers = []
-    received: list[int] = []
-    before = {number: signal.signal(number, lambda number, _: received.append(number)) for number in numbers}
-    try:
-        yield
-    finally:
-        for number, handler in before.items():
-            signal.signal(number, handler)
-    if received:
-        signal.raise_signal(received[0])

@@ -41,6 +41,8 @@ class Process:
     def __init__(self, folder, *command, env=None, **options):
         name = uuid.uuid4().hex[:8]
         self._out, self._err = folder / f"{name}.out", folder / f"{name}.err"
+        if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # A background job would pass that on.
+            signal.signal(signal.SIGINT, lambda *_: None)
         with self._out.open("w") as out, self._err.open("w") as err:
             self.popen = subprocess.Popen(
                 list(map(str, command)),

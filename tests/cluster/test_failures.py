@@ -138,6 +138,13 @@ def test_a_stopped_command_leaves_no_process_of_its_local_cluster(processes, cit
     assert not re.search("Warning|ERROR|CRITICAL", command.err)
 
 
+def test_ctrl_c_while_the_local_cluster_starts_is_clean(processes, city, tmp_path):
+    (tmp_path / "early.py").write_text("import os, signal\nos.killpg(0, signal.SIGINT)\n")
+    command = plan(processes, city, "--workers", 1, env={"DASK_DISTRIBUTED__WORKER__PRELOAD": "['early.py']"})
+    assert command.ends(130).err.startswith("ridefair: Stopped")
+    until(lambda: not command.family(), "its processes to end")
+
+
 def test_a_local_worker_that_dies_is_replaced(processes, city, planned, tmp_path):
     trap = Trap(tmp_path)
     trap.set("dispatch", "solve", "die")
