@@ -3,16 +3,21 @@
 import contextlib
 import signal
 import threading
+import time
 from collections.abc import Iterator
+
+# A further signal goes through once the first has waited this many seconds, in case the step is stuck.
+INSIST_AFTER = 5.0
 
 
 @contextlib.contextmanager
 def uninterrupted() -> Iterator[None]:
-    """Hold a Ctrl-C, or a request to end, back until the block has ended. A second one goes through."""
+    """Hold a Ctrl-C, or a request to end, back until the block has ended."""
     numbers = (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ()
     before = {number: signal.getsignal(number) for number in numbers}
     before = {number: handler for number, handler in before.items() if handler not in (None, signal.SIG_IGN)}
     received: list[int] = []
+    since = 0.0
 
     def restore() -> None:
         for number, handler in before.items():
@@ -21,10 +26,12 @@ def uninterrupted() -> Iterator[None]:
             signal.raise_signal(received.pop())
 
     def hold(number: int, _: object) -> None:
-        if received:
-            restore()
-        else:
+        nonlocal since
+        if not received:
             received.append(number)
+            since = time.monotonic()
+        elif time.monotonic() - since > INSIST_AFTER:
+            restore()
 
     try:
         for number in before:

@@ -50,7 +50,7 @@ class Display:
             self._bars.start()
             for stage, total in self._total.items():
                 if stage not in self._rows:
-                    self._rows[stage] = self._bars.add_task(stage, note="")
+                    self._rows[stage] = self._bars.add_task(stage, total=total, note="")
                 self._bars.update(self._rows[stage], total=total)
 
     def finished(self, stage: str) -> None:

@@ -46,7 +46,8 @@ def started(workers: int, dashboard: str, security: Any) -> Iterator[Client]:
             client = stack.enter_context(Client(cluster, set_as_default=False))
         yield client
     finally:
-        with uninterrupted():
+        # A fault in closing must not hide the job's outcome. Workers end with this process in any case.
+        with uninterrupted(), contextlib.suppress(Exception):
             stack.close()
 
 

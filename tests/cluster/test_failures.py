@@ -139,7 +139,9 @@ def test_a_stopped_command_leaves_no_process_of_its_local_cluster(processes, cit
 
 
 def test_ctrl_c_while_the_local_cluster_starts_is_clean(processes, city, tmp_path):
-    (tmp_path / "early.py").write_text("import os, signal\nos.killpg(0, signal.SIGINT)\n")
+    (tmp_path / "early.py").write_text(
+        "import os, signal\ndef dask_setup(worker):\n    os.killpg(0, signal.SIGINT)\n"
+    )
     command = plan(processes, city, "--workers", 1, env={"DASK_DISTRIBUTED__WORKER__PRELOAD": "['early.py']"})
     assert command.ends(130).err.startswith("ridefair: Stopped")
     until(lambda: not command.family(), "its processes to end")
