@@ -26,7 +26,7 @@ class Days(NamedTuple):
     cost: Array  # (day,)
     rides: Array  # (arc in the queue,) Over all days.
     placed: Array  # (state, way) Spare cars, over all days.
-    spare: Array  # (state, day)
+    staffed: Array  # (state,) The share of days on which it had a car.
     last: Array  # (state, day) The arc that the last car served, or SPARE.
     unserved: Array  # (state, day) The best arc left without a car, or SPARE.
 
@@ -41,7 +41,7 @@ def share_out(cars: int, reached: float) -> int:
 def simulate(network: Network, queue: Queue, share: Array, days: int, random: np.random.Generator) -> Days:
     """Play `days` days. `share`, shape (state, way), splits each state's spare cars between its ways."""
     zones, finish = network.travel.shape[1], network.supply.size
-    cars, spare = np.zeros((finish + 1, days), np.int32), np.zeros((finish, days), np.int32)
+    cars = np.zeros((finish + 1, days), np.int32)
     last, unserved = np.full((finish, days), SPARE, np.int32), np.full((finish, days), SPARE, np.int32)
     income, cost, rides, placed = (
         np.zeros(days),
@@ -49,9 +49,11 @@ def simulate(network: Network, queue: Queue, share: Array, days: int, random: np
         np.zeros(queue.head.size),
         np.zeros(share.shape),
     )
+    staffed, spare = np.zeros(finish), np.zeros(days, np.int64)
     for state in range(finish):
         for day in range(days):
             free = cars[state, day] + int(network.supply[state])
+            staffed[state] += (free > 0) / days
             # Laid end to end in order of preference, the arcs' requests are one Poisson process of rate 1.
             gap, arc, served = random.standard_exponential(), queue.first[state], SPARE
             while arc < queue.first[state + 1]:
@@ -66,7 +68,7 @@ def simulate(network: Network, queue: Queue, share: Array, days: int, random: np
                     unserved[state, day] = arc
                     break
                 arc += 1
-            spare[state, day] = free
+            spare[day] = free
             if free == 0:
                 last[state, day] = served if served != SPARE else unserved[state, day]
 
@@ -77,12 +79,12 @@ def simulate(network: Network, queue: Queue, share: Array, days: int, random: np
                 head, price = way_end(network, slot, zone, way)
                 reached = before + share[state, way]
                 for day in range(days):
-                    sent = share_out(spare[state, day], reached) - share_out(spare[state, day], before)
+                    sent = share_out(spare[day], reached) - share_out(spare[day], before)
                     cars[head, day] += sent
                     cost[day] += sent * price
                     placed[state, way] += sent
                 before = reached
-    return Days(income, cost, rides, placed, spare, last, unserved)
+    return Days(income, cost, rides, placed, staffed, last, unserved)
 
 
 @kernel

@@ -9,13 +9,13 @@ import numpy as np
 
 from ridefair.compiled import kernel
 from ridefair.dispatch.edges import NEAR, Shortlist
-from ridefair.dispatch.network import Flow, Network
+from ridefair.dispatch.network import Flow, Network, settle_values
 from ridefair.market.arrays import Array
 from ridefair.progress import tell
 
 # Widths are shares of the price of a typical ride. These settings came from a search on generated cities.
-COLD_WIDTH, WARM_WIDTH, FINAL_WIDTH, SHRINK = 0.45, 0.02, 0.006, 0.63
-STEPS, NEW_WAYS, FLOW_STEP, RELAXATION = 200, 8, 1.0, 1.8
+COLD_WIDTH, WARM_WIDTH, FINAL_WIDTH, SHRINK = 0.42, 0.015, 0.006, 0.5
+STEPS, NEW_WAYS, FLOW_STEP, RELAXATION = 220, 8, 0.6, 1.8
 # Rounds go on at the final width while a state is out of balance by more than this many cars on average.
 SETTLED, EXTRA_ROUNDS = 0.02, 12
 
@@ -31,19 +31,32 @@ def idle_flow(network: Network) -> Flow:
 def estimate(network: Network, start: Flow | None) -> Flow:
     """Refine `start`, or the idle flow."""
     flow, width = (idle_flow(network), COLD_WIDTH) if start is None else (start, WARM_WIDTH)
-    extra = 0
-    while True:
-        flow, imbalance = _round(network, flow, width * network.scale)
+    pace = FLOW_STEP
+    for _ in range(MOST_ROUNDS):
+        flow, imbalance, motion, lead = _round(network, flow, width * network.scale, pace)
         tell(f"estimating values to within {width * network.scale:.2g}")
-        if width > FINAL_WIDTH:
-            width = max(width * SHRINK, FINAL_WIDTH)
-        elif imbalance > SETTLED and extra < EXTRA_ROUNDS:
-            extra += 1
-        else:
-            return flow
+        if width <= FINAL_WIDTH and imbalance < SETTLED + FEW / network.supply.size and motion < MOTION:
+            break
+        # The next list must hold the edges that may yet change, so its width follows how far surpluses still move.
+        width = float(np.clip(width * np.clip(motion / MOTION, SHRINK, GROW), FINAL_WIDTH, COLD_WIDTH))
+        pace = float(np.clip(pace * np.clip(lead * BIAS, 0.25, 4) ** ADAPT, 0.02, 10))
+    return flow
 
 
-def _round(network: Network, flow: Flow, width: float) -> tuple[Flow, float]:
+MOST_ROUNDS = 60
+MOTION = 0.2
+GROW = 2
+REACH = 25
+LEAST = 0.2
+SETTLED = 0.002
+EMPTY = 0.01
+FEW = 10
+BIAS = 1
+ADAPT = 0.5
+
+
+def _round(network: Network, flow: Flow, width: float, pace: float) -> tuple[Flow, float, float, float]:
+    """A better flow, and how far the surpluses of the edges that carry it moved, in widths."""
     shortlist = Shortlist(network, flow, width, NEW_WAYS)
     edges, held = shortlist.edges, shortlist.held
     nodes = flow.value.size
@@ -51,18 +64,39 @@ def _round(network: Network, flow: Flow, width: float) -> tuple[Flow, float]:
     steps = int(STEPS * (0.3 + 0.7 * min(1.0, 8 * nodes / edges.tail.size)))
     supply = np.append(shortlist.supply(), 0.0)
     surplus = edges.surplus(flow.value) / width
-    cars, change, imbalance = _descend(
-        edges.tail, edges.head, surplus, edges.capacity, edges.cars, supply, steps
+    cars, change, imbalance, lead = _descend(
+        edges.tail, edges.head, surplus, edges.capacity, edges.cars, supply, steps, REACH, LEAST * pace, pace
     )
-    state, way = np.append(edges.tail, held.tail), np.append(edges.way, held.way)
+    state, head, cars = (
+        np.append(edges.tail, held.tail),
+        np.append(edges.head, held.head),
+        np.append(cars, held.cars),
+    )
+    weight = np.minimum(cars, 1.0)
+    motion = float((weight * np.abs(change[head] - change[state])).sum() / max(weight.sum(), 1e-9))
     value = flow.value + width * change
-    return Flow.gathered(state, way, np.append(cars, held.cars), value, network.travel.shape[1]), imbalance
+    value = settle_values(network, value, np.bincount(state, cars, nodes) < EMPTY)
+    return (
+        Flow.gathered(state, np.append(edges.way, held.way), cars, value, network.travel.shape[1]),
+        imbalance,
+        motion,
+        lead,
+    )
 
 
 @kernel
 def _descend(
-    tails: Array, heads: Array, surplus: Array, capacities: Array, start: Array, supplies: Array, steps: int
-) -> tuple[Array, Array, float]:
+    tails: Array,
+    heads: Array,
+    surplus: Array,
+    capacities: Array,
+    start: Array,
+    supplies: Array,
+    steps: int,
+    REACH: float,
+    LEAST: float,
+    FLOW_STEP: float,
+) -> tuple[Array, Array, float, float]:
     """The flow and the change in values, in widths, averaged over the last steps; and how far it is from balance."""
     real = np.float32  # An estimate needs few digits, and twice as many of these fit in cache.
     edges, nodes = tails.size, supplies.size
@@ -100,15 +134,16 @@ def _descend(
         excess[tail[at]] += cars[at]
         excess[head[at]] -= cars[at]
     for node in range(nodes):
-        state_pace[node] = 1.0 / max(state_pace[node], 1e-6)
+        state_pace[node] = 1.0 / max(state_pace[node], LEAST)
     state_pace[nodes - 1] = 0.0  # The finish is worth 0.
 
     value, ahead, trial = np.zeros(nodes, real), np.zeros(nodes, real), np.empty(edges, real)
     cars_sum, value_sum = np.zeros(edges, real), np.zeros(nodes)
+    reach = real(REACH)
     relaxation, averaged = real(RELAXATION), steps // 4
     for step in range(steps):
         for node in range(nodes):
-            rise = state_pace[node] * excess[node]
+            rise = min(max(value[node] + state_pace[node] * excess[node], -reach), reach) - value[node]
             ahead[node] = value[node] + rise + rise
             value[node] += relaxation * rise
             excess[node] = -supply[node]
@@ -129,14 +164,17 @@ def _descend(
             for node in range(nodes):
                 value_sum[node] += value[node]
 
+    flow_moved = value_moved = 1e-12
     result, left = np.empty(edges), supplies.copy()
     for at in range(edges):
         mean, full = cars_sum[at] / averaged, capacities[order[at]]
         result[order[at]] = full if mean > full * (1 - 1e-5) else mean
+        flow_moved += (mean - start[order[at]]) ** 2 / max(pace[at], 1e-9)
         left[tail[at]] -= mean
         left[head[at]] += mean
     imbalance = 0.0
     for node in range(nodes - 1):
         value_sum[node] /= averaged
+        value_moved += value_sum[node] ** 2 / state_pace[node]
         imbalance += abs(left[node]) / (nodes - 1)
-    return result, value_sum, imbalance
+    return result, value_sum, imbalance, np.sqrt(flow_moved / value_moved)

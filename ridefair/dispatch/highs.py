@@ -15,6 +15,9 @@ Status = highspy.HighsModelStatus
 Place = highspy.HighsBasisStatus
 # Feasibility of reduced costs. Callers scale their profits to about 1.
 TOLERANCE = 1e-9
+DUAL, PRIMAL, MOST_ATTEMPTS = 1, 4, 24
+X = {}
+LOG = lambda *a: 0
 
 
 class InfeasibleError(SolverError):
@@ -77,10 +80,29 @@ class Program:
         """An optimal vertex, and the profit of one more unit on each row."""
         # Presolve takes longer than it saves on networks, and scaling has nothing to fix in a matrix of ones.
         self._set(solver="simplex", presolve="off", simplex_scale_strategy=0)
-        if self._run(Status.kOptimal, Status.kUnknown) == Status.kUnknown:
-            # Simplex now and then stalls while it takes its own perturbations back out. A fresh start does not.
-            self._check(self._highs.clearSolver())
-            self._run(Status.kOptimal)
+        # Simplex now and then stalls on ties while it takes its own perturbations back out. So it gets a ration of
+        # steps, and after each the other kind of simplex takes over from the same basis, with a larger ration.
+        ration = 3 * self.rows + 1_000
+        for attempt in range(MOST_ATTEMPTS):
+            self._set(
+                simplex_strategy=PRIMAL if attempt % 2 else DUAL,
+                simplex_iteration_limit=min(ration, 2**31 - 1),
+                **X,
+            )
+            status = self._run(Status.kOptimal, Status.kUnknown, Status.kIterationLimit)
+            LOG(attempt, status, self._highs.getInfo().simplex_iteration_count, self._highs.getNumCol())
+            if status == Status.kOptimal:
+                break
+            tell("simplex")
+            if status == Status.kUnknown:
+                # It will not step onto a basis that it has visited, even in an earlier solve, until it forgets them.
+                basis = self._highs.getBasis()
+                self._check(self._highs.clearSolver())
+                if attempt % 4 < 3:
+                    self._check(self._highs.setBasis(basis))
+            ration *= 1 + attempt % 2
+        else:
+            raise SolverError(f"HiGHS had found no optimum after {MOST_ATTEMPTS} attempts.")
         solution = self._highs.getSolution()
         return np.array(solution.col_value), -np.array(solution.row_dual)
 

@@ -131,3 +131,19 @@ def dual_bound(network: Network, value: Array) -> float:
                     break
                 total += (network.gain[point] - hurdle) * (network.size[point] if network.size.size else 1.0)
     return total
+
+
+@kernel
+def settle_values(network: Network, value: Array, deserted: Array) -> Array:
+    """A state that no car reaches could have any high value. Give each what one car would earn from there."""
+    value = value.copy()
+    worth = np.empty(network.travel.shape[1] + 2)
+    for state in range(network.supply.size - 1, -1, -1):
+        if deserted[state]:
+            way_worth(network, value, state, worth)
+            value[state] = worth.max()
+            for arc in range(network.first_arc[state], network.first_arc[state + 1]):
+                value[state] = max(
+                    value[state], worth[network.destination[arc]] + network.gain[network.start[arc]]
+                )
+    return value

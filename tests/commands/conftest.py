@@ -1,0 +1,30 @@
+import pytest
+
+from ridefair.cli.main import main
+from ridefair.store.location import Location
+from ridefair.store.market_folder import write_market
+
+
+@pytest.fixture
+def ridefair_says(capsys, tmp_path, monkeypatch):
+    """Run a command in this process and in a scratch folder. It must exit with `status`; returns all that it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        arguments = [str(argument) for argument in arguments]
+        quick = ["--no-report"] * (arguments[0] not in ("audit", "update"))
+        exited = main([*arguments, "--workers", "0", *quick])
+        printed = capsys.readouterr()
+        assert exited == status, printed.out + printed.err
+        return printed.out + printed.err
+
+    return run
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(market, name="market"):
+        write_market(market, Location.of(tmp_path / name))
+        return tmp_path / name
+
+    return save

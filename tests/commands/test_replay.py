@@ -1,0 +1,144 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+import ridefair
+from ridefair.evaluation.sampling import draw_day
+from ridefair.trips.generate import generate_trips
+from tests.markets import market_of, random_market, referee
+
+HOURS = ("--hours", "17:00-18:00")
+
+
+def summary(folder):
+    return json.loads(Path(folder, "summary.json").read_text())
+
+
+@pytest.mark.parametrize("dispatch", ["committed", "live"])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_referee_accepts_replayed_days(shared, ridefair_says, saved, seed, dispatch):
+    market = random_market(seed, "values", zones=5, slots=5, drivers=30)
+    orders, zones = draw_day(market.demand, np.random.default_rng(seed)), np.array(market.zones)
+    pd.DataFrame(
+        {
+            "slot": orders.slot,
+            "origin": zones[orders.origin],
+            "destination": zones[orders.destination],
+            "value": orders.value,
+        }
+    ).to_csv("orders.csv", index=False)
+    ridefair_says("plan", saved(market), "--dispatch", dispatch, "--commission", 0.1, "--out", "run")
+    ridefair_says("replay", "run", "orders.csv", "--out", "day")
+    referee(shared, "ledger", "market", "run", "orders.csv", "day/ledger.csv")
+
+
+def test_every_order_is_accounted_for():
+    market = market_of(
+        1,
+        [("A", "B", 1, 1, 3), ("A", "C", 1, 1, 4)],
+        [("A", 0, 2)],
+        orders=[(0, "A", "B", 9), (0, "A", "C", 7)],
+    )
+    rows = [
+        (0, "A", "B", 9),
+        (0, "A", "B", 20),
+        (0, "A", "C", 6.99),
+        (0, "A", "Mars", 9),
+        (5, "A", "B", 9),
+        (0, "B", "A", 9),
+    ]
+    day = ridefair.replay(
+        ridefair.plan(market), pd.DataFrame(rows, columns=["slot", "origin", "destination", "value"])
+    )
+    figures = [
+        day.summary[name]
+        for name in ("rides", "no_car", "priced_out", "revenue", "empty_km", "net_income", "balance")
+    ]
+    assert figures == pytest.approx([1, 1, 1, 7, 4, 14, -7])
+    assert list(day.summary["skipped"].values()) == [1, 1, 1]
+    assert "could not be played" in repr(day)
+    assert day.table.sort_values("fare")[["destination", "kind", "fare"]].to_numpy().tolist() == [
+        ["C", "empty", 0],
+        ["B", "ride", 9],
+    ]
+
+
+def test_a_replay_never_writes_over_its_run(ridefair_says, saved):
+    ridefair_says("plan", saved(random_market(0)), "--out", "run")
+    assert "did not write it" in ridefair_says("replay", "run", "market/orders.csv", "--out", "run", status=2)
+    ridefair_says("audit", "run")
+
+
+@pytest.fixture
+def trips(ridefair_says):
+    frame = generate_trips(0, 5, 400, (17, 18), 6)
+    frame.write_parquet("trips.parquet")
+    return frame
+
+
+def test_a_backtest_is_an_import_a_plan_and_a_replay(ridefair_says, trips):
+    printed = ridefair_says(
+        "backtest", "trips.parquet", *HOURS, "--test-days", 2, "--valuations", "empirical", "--out", "test"
+    )
+    assert "does not forecast" in printed
+    table, (first, last) = pd.read_csv("test/backtest.csv"), summary("test")["test_days"]
+    assert len(table) == 24
+    early = summary("test")["fit_days"]
+    ridefair_says(
+        "import",
+        "trips.parquet",
+        *HOURS,
+        "--dates",
+        f"{early[0]}:{early[-1]}",
+        "--valuations",
+        "empirical",
+        "--out",
+        "market",
+    )
+    ridefair_says("import", "trips.parquet", *HOURS, "--dates", f"{last}:{last}", "--orders", "--out", "day")
+    ridefair_says("plan", "market", "--dispatch", "live", "--out", "run")
+    ridefair_says("replay", "run", "day/orders.csv", "--out", "replay")
+    revenue = table.query("dispatch == 'live' and pay == 'fair'").pivot(
+        index="day", columns="prices", values="revenue"
+    )
+    assert revenue.optimal[last] == pytest.approx(summary("replay")["revenue"])
+    [judged] = [
+        each
+        for each in summary("test")["policies"]
+        if (each["dispatch"], each["prices"], each["pay"]) == ("live", "optimal", "fair")
+    ]
+    assert (
+        judged["difference_low"]
+        < judged["difference"]
+        == pytest.approx((revenue.optimal - revenue.tariff)[[first, last]].mean())
+    )
+
+
+def test_changing_a_test_day_changes_no_price(ridefair_says, trips):
+    late = pl.col("tpep_pickup_datetime") > trips["tpep_pickup_datetime"].quantile(0.9).replace(hour=0)
+    trips.with_columns(
+        fare_amount=pl.when(late).then(3 * pl.col("fare_amount")).otherwise("fare_amount"),
+        DOLocationID=pl.when(late & (pl.col("PULocationID") == 1)).then(99).otherwise("DOLocationID"),
+    ).write_parquet("other.parquet")
+    posted = []
+    for name in ("trips", "other"):
+        ridefair_says("backtest", f"{name}.parquet", *HOURS, "--test-days", 1, "--pay", "fair", "--out", name)
+        posted.append(
+            sorted(chunk.read_bytes() for chunk in Path(name).glob(".ridefair/**/posted_price/c.*"))
+        )
+    assert len(posted[0]) == 6
+    assert posted[0] == posted[1]
+    assert summary("trips")["policies"][0]["revenue"] != summary("other")["policies"][0]["revenue"]
+    assert sum(summary("other")["skipped"].values()) > 0
+
+
+@pytest.mark.parametrize("days", [0, 5, 9])
+def test_too_few_days_is_refused(ridefair_says, trips, days):
+    assert "--test-days" in ridefair_says(
+        "backtest", "trips.parquet", "--test-days", days, "--out", "test", status=2
+    )
+    assert not Path("test").exists()
