@@ -1,0 +1,1 @@
+"""Speed, memory and results, each measured beside a peer or a baseline in the same run."""

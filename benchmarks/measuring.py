@@ -1,0 +1,98 @@
+"""Timing a function here, and timing a command or a function in a process of its own."""
+
+import contextlib
+import json
+import os
+import platform
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import psutil
+
+from ridefair.report.summaries import aligned
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Measured:
+    seconds: float
+    gigabytes: float  # The peak over the process and all its children, each shared page counted once.
+    output: str
+
+
+def fastest(function: Callable[[], Result], budget: float = 3.0) -> tuple[float, Result]:
+    """The least seconds of up to five calls, as many as start within `budget` seconds, and the last result."""
+    times: list[float] = []
+    while len(times) < 5 and sum(times) < budget:
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def run_python(*arguments: object, limit: float | None = None) -> Measured | None:
+    """Run Python with these arguments. None if it was stopped after `limit` seconds."""
+    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+        start, peak = time.perf_counter(), 0
+        process = psutil.Popen(
+            [sys.executable, *map(str, arguments)], stdout=output, stderr=errors, env=environment
+        )
+        while True:
+            with contextlib.suppress(psutil.TimeoutExpired):
+                failed = process.wait(0.25)
+                break
+            with contextlib.suppress(psutil.Error):
+                memory = [
+                    member.memory_full_info() for member in (process, *process.children(recursive=True))
+                ]
+                peak = max(peak, sum(getattr(each, "pss", each.rss) for each in memory))
+            if limit is not None and time.perf_counter() - start > limit:
+                process.kill()
+                process.wait()
+                return None
+        seconds = time.perf_counter() - start
+        output.seek(0)
+        errors.seek(0)
+        if failed:
+            raise SystemExit(errors.read().decode(errors="replace"))
+        return Measured(seconds, peak / 1e9, output.read().decode())
+
+
+def run_command(*arguments: object) -> Measured:
+    """Run a whole ridefair command, as a user would."""
+    measured = run_python("-m", "ridefair", *arguments)
+    assert measured is not None
+    return measured
+
+
+def summary_of(folder: Path) -> dict[str, Any]:
+    return json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+
+
+def show(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) -> None:
+    cells = [
+        [
+            f"{cell:,.3g}"
+            if isinstance(cell, float) and abs(cell) < 100
+            else f"{cell:,.0f}"
+            if isinstance(cell, float | int)
+            else str(cell)
+            for cell in row
+        ]
+        for row in rows
+    ]
+    print(f"\n{title}\n{aligned([header, *cells], '<' + '>' * (len(header) - 1))}", flush=True)
+
+
+def hardware() -> str:
+    memory = psutil.virtual_memory().total / 2**30
+    return (
+        f"{os.cpu_count()} cores, {memory:.0f} GiB, {platform.machine()}, Python {platform.python_version()}"
+    )

@@ -1,0 +1,132 @@
+"""What the studies share: their command line, their settings, their market, and how they save tables and figures."""
+
+import argparse
+import os
+import sys
+import tomllib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+import ridefair
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
+WRITTEN = ".study"
+
+
+class Study:
+    """One run of a study: its settings, and the folder for its results."""
+
+    def __init__(self, settings: dict[str, Any], base: Path, out: Path) -> None:
+        self.settings, self.base, self.out = settings, base, out
+
+    def market(self) -> "ridefair.Market | str":
+        """The market that the settings name, or a generated city."""
+        named = self.settings["market"]
+        if not named:
+            return ridefair.demo_market(self.settings["seed"], **self.settings.get("city", {}))
+        return named if "://" in named else str(self.base / named)
+
+    def what_if(self) -> list[dict[str, float]]:
+        """The published design: each fleet size at the market's own spread, then each spread at its own fleet."""
+        pairs = [(factor, 1.0) for factor in self.settings["drivers"]] + [
+            (1.0, factor) for factor in self.settings["sd"]
+        ]
+        return [{"drivers": drivers, "sd": sd} for drivers, sd in dict.fromkeys(pairs)]
+
+    def save_table(self, table: pd.DataFrame, name: str, show: bool = True) -> None:
+        text = table.select_dtypes(exclude=["number", "bool"])
+        # A spreadsheet would run a label that starts like a formula.
+        escaped = {
+            column: text[column].str.replace(r"^([=+\-@'\t\r])", r"'\1", regex=True) for column in text
+        }
+        table.assign(**escaped).to_csv(self._claim(f"{name}.csv"), index=False)
+        if show:
+            print(
+                table.to_string(
+                    index=False,
+                    float_format=lambda number: f"{number:,.3f}" if abs(number) < 1000 else f"{number:,.0f}",
+                ),
+                end="\n\n",
+            )
+
+    def save_figure(self, figure: Figure, name: str) -> None:
+        for axes in figure.axes:
+            axes.spines[["top", "right"]].set_visible(False)
+        figure.savefig(self._claim(f"{name}.png"), dpi=130)
+
+    def _claim(self, name: str) -> Path:
+        """A path to write, unless a file is there that no study wrote."""
+        self.out.mkdir(parents=True, exist_ok=True)
+        ours = self.out / WRITTEN
+        if name not in (ours.read_text().split() if ours.exists() else ()):
+            if (self.out / name).exists():
+                raise ridefair.InputError(
+                    f"{self.out / name} is there already, and no study wrote it. Choose another --out."
+                )
+            with ours.open("a") as file:
+                print(name, file=file)
+        return self.out / name
+
+
+def read_settings(script: Path, given: Path | None) -> dict[str, Any]:
+    """The study's own settings, with those of the user's copy over them."""
+    settings = tomllib.loads(script.with_suffix(".toml").read_text(encoding="utf-8"))
+    try:
+        theirs = tomllib.loads(given.read_text(encoding="utf-8-sig")) if given else {}
+    except (OSError, ValueError) as error:
+        raise ridefair.InputError(
+            f"{given} cannot be read: {error}. Start from a copy of {script.stem}.toml."
+        ) from None
+    for name, value in theirs.items():
+        if name not in settings:
+            raise ridefair.InputError(
+                f"{given} has the unknown setting {name!r}. This study takes: {', '.join(settings)}."
+            )
+        if not isinstance(value, int | float if isinstance(settings[name], float) else type(settings[name])):
+            raise ridefair.InputError(f"{given}: {name} is {value!r}. Give a value like {settings[name]!r}.")
+    return settings | theirs
+
+
+def run(study: Callable[[Study], None], script: str) -> None:
+    path = Path(script)
+    parser = argparse.ArgumentParser(
+        description=sys.modules[study.__module__].__doc__,
+        epilog=f"example:\n  python {path.name} my-copy.toml --out out/{path.stem}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument(
+        "settings", nargs="?", type=Path, help=f"a copy of {path.stem}.toml (default: that file)"
+    )
+    parser.add_argument(
+        "--out", type=Path, default=Path("out", path.stem), metavar="DIR", help="the folder to write"
+    )
+    parser.add_argument(
+        "--workers", type=int, metavar="N", help="start a local cluster of N workers; 0 stays in one process"
+    )
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="join this Dask cluster instead")
+    parser.add_argument("--tls", metavar="DIR", help="the certificates of a cluster that uses TLS")
+    parser.add_argument(
+        "--dashboard-address", metavar="[HOST:]PORT", help="where the local cluster's dashboard listens"
+    )
+    args = parser.parse_args()
+    workers = min(os.cpu_count() or 1, 8) if args.workers is None and not args.scheduler else args.workers
+    try:
+        settings = read_settings(path, args.settings)
+        with ridefair.cluster(
+            args.scheduler,
+            workers=workers,
+            progress=True,
+            tls=args.tls,
+            dashboard_address=args.dashboard_address,
+        ):
+            study(Study(settings, (args.settings or path).parent, args.out))
+    except ridefair.RidefairError as error:
+        parser.exit(error.exit_status, f"{path.name}: {error}\n")
+    except KeyboardInterrupt:
+        parser.exit(130, "Stopped. Run the same command again to go on from what was stored.\n")
+    print(f"Tables and figures are in {args.out}.")
