@@ -146,7 +146,7 @@ def _fit_block(merged: Stage, earlier: Stage | None, span: slice, learning: Lear
     start = (
         Fit(**earlier.open().fields(Fit, "fit", span)) if earlier else Fit.unfitted(first.size - 1, learning)
     )
-    return named(refit(Evidence(first, *columns), start, learning), "fit"), {}
+    return named(refit(Evidence(first, *columns), start), "fit"), {}
 
 
 def _join(merged: Stage, blocks: list[Stage], learning: Learning) -> Made:

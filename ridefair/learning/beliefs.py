@@ -46,13 +46,8 @@ class Posterior:
             own = np.sqrt(np.maximum(stretch - shared**2, 0))
             parameters = parameters + np.column_stack([np.sqrt(rise) * first, shared * first + own * second])
         mean, sd = self.valuations(parameters)
-        if self.learning.pooled and HEDGE:
-            sd = np.hypot(sd, HEDGE * self.mean_error())
         prior, none = self.prior, np.full(self.rate.size, NO_TABLE)
         rate = np.minimum(self.rate, limits.RATE)
         return dataclasses.replace(
             city, demand=Demand(prior.slot, prior.origin, prior.destination, rate, mean, sd, none, none)
         )
-
-
-HEDGE = 0

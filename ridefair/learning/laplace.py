@@ -49,11 +49,11 @@ def fit_units(
 ) -> tuple[Array, Array]:
     """Each unit's posterior mode, shape (unit, 2), and covariance, shape (unit, 3): rise, both, stretch.
 
-    Unit i has rows first[i] to first[i + 1]. Its prior is Gaussian about centre[i], with the two sds `width`.
+    Unit i has rows first[i] to first[i + 1]. Its prior is Gaussian about centre[i], with the sds width[i].
     """
     mode, covariance = start.copy(), np.empty((start.shape[0], 3))
-    firm_rise, firm_stretch = 1 / width[0] ** 2, 1 / width[1] ** 2
     for unit in range(start.shape[0]):
+        firm_rise, firm_stretch = 1 / width[unit, 0] ** 2, 1 / width[unit, 1] ** 2
         rise, stretch = start[unit, 0], start[unit, 1]
         best, rise_step, stretch_step, rr, rs, ss = -np.inf, 0.0, 0.0, firm_rise, 0.0, firm_stretch
         for _ in range(200):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import optimize
 
 from ridefair.learning.history import History
 from ridefair.learning.laplace import fit_units
@@ -10,10 +11,14 @@ from ridefair.learning.priors import Learning, Prior
 from ridefair.market.arrays import Array, Record, array, read_only, runs
 
 # From a cold start, the pooled learner fits its pairs and then the city's level this many times.
-LEVEL_ROUNDS = 4
+LEVEL_ROUNDS = 6
+# The level's Hessian leaves the skew out, so a whole Newton step overshoots.
+DAMPING = 0.6
+# The user's prior width counts as this many pairs, against what the quotes say of how much pairs differ.
+WIDTH_PAIRS = 10
 # The prior's rate counts as this many days, for the learner that takes each arc alone.
 PRIOR_DAYS = 0.02
-# A pair's prior rate counts as at most this many days, however well the prior fits the other pairs.
+# What is expected of a group of arcs counts as at most this many days, however well it fits the other groups.
 MOST_PRIOR_DAYS = 5.0
 
 
@@ -30,16 +35,17 @@ class Evidence(Record):
 
 @dataclass(frozen=True, eq=False)
 class Fit(Record):
-    """Each unit's posterior, and the centre of the prior that it came from."""
+    """Each unit's posterior, and the prior that it came from."""
 
     centre: Array = array("unit parameter", np.float64)
+    width: Array = array("unit parameter", np.float64)
     mode: Array = array("unit parameter", np.float64)
     covariance: Array = array("unit covariance_entry", np.float64)
 
     @classmethod
     def unfitted(cls, units: int, learning: Learning) -> "Fit":
-        rise, stretch = learning.widths() ** 2
-        return cls(np.zeros((units, 2)), np.zeros((units, 2)), np.tile([rise, 0.0, stretch], (units, 1)))
+        width, zeros = np.tile(learning.widths(), (units, 1)), np.zeros((units, 2))
+        return cls(zeros, width, zeros, np.insert(width**2, 1, 0.0, axis=1))
 
 
 def day_weights(day: Array, history: History, learning: Learning) -> Array:
@@ -60,15 +66,15 @@ def gather_evidence(prior: Prior, history: History, learning: Learning) -> Evide
     )
 
 
-def refit(evidence: Evidence, fit: Fit, learning: Learning) -> Fit:
+def refit(evidence: Evidence, fit: Fit) -> Fit:
     """Each unit's posterior, searched for from its present mode. No unit depends on another."""
     rows = (evidence.margin, evidence.reach, evidence.accepted, evidence.declined)
     first = read_only(evidence.first - evidence.first[0], np.int64)
-    return Fit(fit.centre, *fit_units(first, *rows, fit.centre, learning.widths(), fit.mode))
+    return Fit(fit.centre, fit.width, *fit_units(first, *rows, fit.centre, fit.width, fit.mode))
 
 
 def recentre(prior: Prior, fit: Fit, learning: Learning) -> Fit:
-    """Move the pairs' prior centres to the city's level, a line in log distance, and their modes with them.
+    """Move the pairs' prior centres to the city's level, a line in log distance, and fit their width.
 
     This is a Newton step on the marginal likelihood of the pairs' posteriors. One probit over all quotes would be
     biased, because prices follow beliefs.
@@ -78,25 +84,32 @@ def recentre(prior: Prior, fit: Fit, learning: Learning) -> Fit:
         return fit
     length = np.log(np.bincount(unit, prior.km) / np.bincount(unit) + 0.1)
     features = np.column_stack([np.ones(length.size), (length - length.mean()) / max(length.std(), 0.1)])
-    firm = 1 / learning.widths() ** 2
+    firm = 1 / fit.width[0] ** 2
     covariance = fit.covariance[:, [[0, 1], [1, 2]]]
     # einsum keeps these sums off BLAS, whose last digits change with its number of threads.
     information = np.diag(firm) - firm[:, None] * covariance * firm
     hessian = np.einsum("ui,upq,uj->piqj", features, information, features).reshape(4, 4)
-    gradient = np.einsum("up,ui->pi", (fit.mode - fit.centre) * firm, features).ravel()
+    # A smaller sd fits the same answers with a narrower range of means, so a mode lies below its posterior's mean
+    # stretch. Summed over thousands of pairs, that would drag the city's sd down. This is the first-order offset.
+    skew = covariance[:, 1] * (information[:, :1, 0] / firm[0])
+    gradient = np.einsum("up,ui->pi", (fit.mode + skew - fit.centre) * firm, features).ravel()
     level = (
         np.einsum("up,ui->pi", fit.centre, features) / np.maximum((features**2).sum(axis=0), 1e-12)
     ).ravel()
-    level_firm = np.outer(firm, [1.0, 9.0]).ravel()
+    level_firm = np.outer(1 / learning.widths() ** 2, [1.0, 9.0]).ravel()
     sizes, axes = np.linalg.eigh(hessian)
     step = np.linalg.solve(
         (axes * np.maximum(sizes, 0)) @ axes.T + np.diag(level_firm), gradient - level_firm * level
     )
-    step /= max(1.0, float(np.abs(step).max()) / 0.5)
+    step *= DAMPING / max(1.0, float(np.abs(step).max()) / 0.5)
     moved = np.einsum("ui,pi->up", features, step.reshape(2, 2))
-    return Fit(
-        fit.centre + moved, fit.mode + np.einsum("upq,uq->up", covariance, moved * firm), fit.covariance
-    )
+    centre, mode = fit.centre + moved, fit.mode + np.einsum("upq,uq->up", covariance, moved * firm)
+
+    # How far pairs stray from the level: their squared distances from it, over how many are well enough known to tell.
+    known = np.maximum((information[:, [0, 1], [0, 1]] / firm).sum(axis=0), 0.0)
+    strays = ((mode + skew - centre) ** 2).sum(axis=0)
+    width = np.sqrt((strays + WIDTH_PAIRS * learning.widths() ** 2) / (known + WIDTH_PAIRS))
+    return Fit(centre, np.tile(width, (length.size, 1)), mode, fit.covariance)
 
 
 def fit_beliefs(
@@ -105,10 +118,10 @@ def fit_beliefs(
     """The whole fit, in memory."""
     evidence = gather_evidence(prior, history, learning)
     fit = start or Fit.unfitted(evidence.first.size - 1, learning)
-    if not learning.pooled:
-        return refit(evidence, fit, learning)
-    for _ in range(rounds):
-        fit = recentre(prior, refit(evidence, fit, learning), learning)
+    for _ in range(rounds if learning.pooled else 1):
+        fit = refit(evidence, fit)
+        if learning.pooled:
+            fit = recentre(prior, fit, learning)
     return fit
 
 
@@ -118,20 +131,29 @@ def fit_rates(prior: Prior, history: History, days: float, learning: Learning) -
     count = np.bincount(history.arc, weight * (history.accepted + history.declined), prior.rate.size)
     if not (learning.pooled and days):
         return (count + PRIOR_DAYS * prior.rate) / (days + PRIOR_DAYS)
-    # The city's requests by slot, then each pair's share of them, then each arc's own departure from that.
+    # The city's requests by slot, then by origin, destination, pair, and each end in each slot; then each arc's own.
     by_slot = np.bincount(prior.slot, prior.rate)
     level = (np.bincount(prior.slot, count) + PRIOR_DAYS * by_slot) / np.maximum(
         (days + PRIOR_DAYS) * by_slot, 1e-300
     )
-    expected, pair = prior.rate * level[prior.slot], prior.units(True)
-    by_pair = np.bincount(pair, expected)
-    expected *= (_shrunk(np.bincount(pair, count), by_pair, days, MOST_PRIOR_DAYS) / by_pair)[pair]
+    expected, zones = (
+        prior.rate * level[prior.slot],
+        int(max(prior.origin.max(), prior.destination.max())) + 1,
+    )
+    ends = (prior.origin, prior.destination)
+    for group in (*ends, prior.units(True), *(prior.slot * zones + end for end in ends)):
+        before = np.maximum(np.bincount(group, expected), 1e-100)
+        expected *= (_shrunk(np.bincount(group, count), before, days, MOST_PRIOR_DAYS) / before)[group]
     return _shrunk(count, expected, days, days * by_slot.size)
 
 
 def _shrunk(count: Array, expected: Array, days: float, most_days: float) -> Array:
     """Daily rates between the counts' and the expected ones, nearer to the latter the better that they fit all."""
     mean = days * expected
-    excess = max(float(((count - mean) ** 2 - mean).sum() / (mean**2).sum()), 1e-3)
-    prior_days = np.minimum(1 / (excess * expected), most_days)
+    # What the counts vary beyond Poisson noise is fitted as a * mean + b * mean^2, by weighted least squares.
+    terms = np.column_stack([mean, mean**2]) / (mean + 1)[:, None]
+    beyond = ((count - mean) ** 2 - mean) / (mean + 1)
+    normal = np.einsum("gi,gj->ij", terms, terms)
+    a, b = optimize.nnls(normal, np.einsum("gi,g->i", terms, beyond))[0]
+    prior_days = np.minimum(days / (a + max(b, 1e-3) * mean), most_days)
     return (count + prior_days * expected) / (days + prior_days)

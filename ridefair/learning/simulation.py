@@ -70,7 +70,7 @@ def _plan_day(
 ) -> tuple[Moves, Array, Memory]:
     """A day's moves and its price on every arc, from what the learner has seen."""
     explores = learner == "explore-first"
-    learning = Learning("thompson" if explores else learner, W)
+    learning = Learning("thompson" if explores else learner)
     posted = None
     if explores and day <= EXPLORE_DAYS:
         fit = Fit.unfitted(prior.slot.size, learning)
@@ -88,9 +88,6 @@ def _plan_day(
     moves, price = committed_moves(market, curves, flow)
     # Explore-first keeps one plan for good, so it remembers only what that plan was made from.
     return moves, price, memory if explores and day > EXPLORE_DAYS else Memory(memory.history, fit, flow)
-
-
-W = 0.3
 
 
 def expected_revenue(truth: Market, moves: Moves) -> float:
