@@ -4,14 +4,15 @@ import numpy as np
 
 from ridefair.compiled import kernel
 from ridefair.dispatch.edges import Edges, Shortlist
-from ridefair.dispatch.estimate import FINAL_WIDTH, estimate
+from ridefair.dispatch.estimate import estimate
 from ridefair.dispatch.highs import TOLERANCE, Program, incidence, whole_numbers
 from ridefair.dispatch.network import Flow, Network
 from ridefair.errors import SolverError
 from ridefair.market.arrays import Array
 from ridefair.progress import tell
 
-NEW_WAYS = 5
+# The program starts with the edges within this share of a typical price of changing, and few new ways a state.
+WIDTH, NEW_WAYS = 0.018, 3
 MOST_PASSES = 2_000
 
 
@@ -23,7 +24,7 @@ def solve_flow(network: Network, start: Flow | None = None) -> Flow:
 def finish(network: Network, guess: Flow) -> Flow:
     """The optimal flow, by simplex from any `guess`. Edges join the program as the values call for them."""
     states, scale = network.supply.size, network.scale
-    shortlist = Shortlist(network, guess, FINAL_WIDTH * scale, NEW_WAYS)
+    shortlist = Shortlist(network, guess, WIDTH * scale, NEW_WAYS)
     supply = shortlist.supply()
     program = Program(supply, supply)
     # A bound that no flow reaches makes every basis dual feasible, so dual simplex needs no first phase.

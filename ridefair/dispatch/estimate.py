@@ -13,11 +13,19 @@ from ridefair.dispatch.network import Flow, Network, settle_values
 from ridefair.market.arrays import Array
 from ridefair.progress import tell
 
-# Widths are shares of the price of a typical ride. These settings came from a search on generated cities.
-COLD_WIDTH, WARM_WIDTH, FINAL_WIDTH, SHRINK = 0.42, 0.015, 0.006, 0.5
-STEPS, NEW_WAYS, FLOW_STEP, RELAXATION = 220, 8, 0.6, 1.8
-# Rounds go on at the final width while a state is out of balance by more than this many cars on average.
-SETTLED, EXTRA_ROUNDS = 0.02, 12
+# These settings came from a search on generated and real cities. Widths are shares of a typical ride's price.
+COLD_WIDTH, WARM_WIDTH, FINAL_WIDTH = 0.42, 0.02, 0.004
+MOST_ROUNDS, STEPS, NEW_WAYS, FIRST_PACE, RELAXATION = 40, 175, 5, 0.5, 1.8
+# A round takes `STEPS` steps if it lists this many edges a state, and more or fewer in inverse proportion.
+WORK = 6
+# The width is kept so that the surpluses of used edges move by about this share of it in a round.
+MOTION = 0.45
+# Held edges can leave a state short whatever its value, so a value may move only this many widths in a descent.
+REACH = 22
+# Settled is a mean imbalance of this many cars, and values that drift by this share of the width.
+IMBALANCE, DRIFT = 0.002, 0.14
+# A state with fewer cars than this has none.
+DESERTED = 0.01
 
 
 def idle_flow(network: Network) -> Flow:
@@ -31,56 +39,48 @@ def idle_flow(network: Network) -> Flow:
 def estimate(network: Network, start: Flow | None) -> Flow:
     """Refine `start`, or the idle flow."""
     flow, width = (idle_flow(network), COLD_WIDTH) if start is None else (start, WARM_WIDTH)
-    pace = FLOW_STEP
+    pace = FIRST_PACE
     for _ in range(MOST_ROUNDS):
-        flow, imbalance, motion, lead = _round(network, flow, width * network.scale, pace)
+        flow, pace, motion, settled = _round(network, flow, width * network.scale, pace)
         tell(f"estimating values to within {width * network.scale:.2g}")
-        if width <= FINAL_WIDTH and imbalance < SETTLED + FEW / network.supply.size and motion < MOTION:
+        if width <= FINAL_WIDTH and settled and motion < MOTION:
             break
         # The next list must hold the edges that may yet change, so its width follows how far surpluses still move.
-        width = float(np.clip(width * np.clip(motion / MOTION, SHRINK, GROW), FINAL_WIDTH, COLD_WIDTH))
-        pace = float(np.clip(pace * np.clip(lead * BIAS, 0.25, 4) ** ADAPT, 0.02, 10))
+        width = float(np.clip(width * np.clip(motion / MOTION, 0.1, 2), FINAL_WIDTH, COLD_WIDTH))
     return flow
 
 
-MOST_ROUNDS = 60
-MOTION = 0.2
-GROW = 2
-REACH = 25
-LEAST = 0.2
-SETTLED = 0.002
-EMPTY = 0.01
-FEW = 10
-BIAS = 1
-ADAPT = 0.5
-
-
-def _round(network: Network, flow: Flow, width: float, pace: float) -> tuple[Flow, float, float, float]:
-    """A better flow, and how far the surpluses of the edges that carry it moved, in widths."""
+def _round(network: Network, flow: Flow, width: float, pace: float) -> tuple[Flow, float, float, bool]:
+    """A better flow; the pace to go on at; how far the surpluses of used edges moved, in widths; and if it settled."""
     shortlist = Shortlist(network, flow, width, NEW_WAYS)
-    edges, held = shortlist.edges, shortlist.held
-    nodes = flow.value.size
-    # Long lists are the early, coarse ones, which need fewer steps.
-    steps = int(STEPS * (0.3 + 0.7 * min(1.0, 8 * nodes / edges.tail.size)))
-    supply = np.append(shortlist.supply(), 0.0)
-    surplus = edges.surplus(flow.value) / width
-    cars, change, imbalance, lead = _descend(
-        edges.tail, edges.head, surplus, edges.capacity, edges.cars, supply, steps, REACH, LEAST * pace, pace
-    )
+    edges, held, nodes = shortlist.edges, shortlist.held, flow.value.size
+    supply, cars, value = np.append(shortlist.supply(), 0.0), edges.cars, flow.value
+    # Long lists are the early, coarse ones, which need few steps. A short one is worth several descents.
+    effort = WORK * nodes / edges.tail.size
+    steps = int(STEPS * np.clip(effort, 0.3, 1))
+    for _ in range(int(np.clip(effort, 1, 4))):
+        surplus = edges.surplus(value) / width
+        cars, change, imbalance, lead = _descend(
+            edges.tail, edges.head, surplus, edges.capacity, cars, supply, steps, pace
+        )
+        value = value + width * change
+        # Flows step at `pace` and values at its inverse. The side that moved more had further to go.
+        pace = float(np.clip(pace * np.clip(0.45 * lead, 0.25, 4) ** 0.3, 0.02, 10))
+        if settled := imbalance < IMBALANCE + 2 / nodes and np.abs(change).mean() < DRIFT:
+            break
     state, head, cars = (
         np.append(edges.tail, held.tail),
         np.append(edges.head, held.head),
         np.append(cars, held.cars),
     )
-    weight = np.minimum(cars, 1.0)
+    change, weight = (value - flow.value) / width, np.minimum(cars, 1.0)
     motion = float((weight * np.abs(change[head] - change[state])).sum() / max(weight.sum(), 1e-9))
-    value = flow.value + width * change
-    value = settle_values(network, value, np.bincount(state, cars, nodes) < EMPTY)
+    value = settle_values(network, value, np.bincount(state, cars, nodes) < DESERTED)
     return (
         Flow.gathered(state, np.append(edges.way, held.way), cars, value, network.travel.shape[1]),
-        imbalance,
+        pace,
         motion,
-        lead,
+        settled,
     )
 
 
@@ -93,11 +93,12 @@ def _descend(
     start: Array,
     supplies: Array,
     steps: int,
-    REACH: float,
-    LEAST: float,
-    FLOW_STEP: float,
+    flow_pace: float,
 ) -> tuple[Array, Array, float, float]:
-    """The flow and the change in values, in widths, averaged over the last steps; and how far it is from balance."""
+    """The flow and the change in values, in widths, averaged over the last steps.
+
+    Also returns the states' mean imbalance, and how many times further the flow moved than the values.
+    """
     real = np.float32  # An estimate needs few digits, and twice as many of these fit in cache.
     edges, nodes = tails.size, supplies.size
     # Neighbours in the list share a tail. Dealing them out lets the processor add to several states at once.
@@ -128,13 +129,13 @@ def _descend(
         elif start[edge] >= capacities[edge] - NEAR:
             away = max(surplus[edge], 0.0)
         size = capacities[edge] if capacities[edge] < np.inf else np.sqrt(1.0 + start[edge])
-        pace[at] = FLOW_STEP * size / (1.0 + 80.0 * away * away)
+        pace[at] = flow_pace * size / (1.0 + 80.0 * away * away)
         state_pace[tail[at]] += 2 * pace[at]
         state_pace[head[at]] += 2 * pace[at]
         excess[tail[at]] += cars[at]
         excess[head[at]] -= cars[at]
     for node in range(nodes):
-        state_pace[node] = 1.0 / max(state_pace[node], LEAST)
+        state_pace[node] = 1.0 / max(state_pace[node], flow_pace / 4)
     state_pace[nodes - 1] = 0.0  # The finish is worth 0.
 
     value, ahead, trial = np.zeros(nodes, real), np.zeros(nodes, real), np.empty(edges, real)

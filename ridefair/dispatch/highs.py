@@ -16,8 +16,6 @@ Place = highspy.HighsBasisStatus
 # Feasibility of reduced costs. Callers scale their profits to about 1.
 TOLERANCE = 1e-9
 DUAL, PRIMAL, MOST_ATTEMPTS = 1, 4, 24
-X = {}
-LOG = lambda *a: 0
 
 
 class InfeasibleError(SolverError):
@@ -87,10 +85,8 @@ class Program:
             self._set(
                 simplex_strategy=PRIMAL if attempt % 2 else DUAL,
                 simplex_iteration_limit=min(ration, 2**31 - 1),
-                **X,
             )
             status = self._run(Status.kOptimal, Status.kUnknown, Status.kIterationLimit)
-            LOG(attempt, status, self._highs.getInfo().simplex_iteration_count, self._highs.getNumCol())
             if status == Status.kOptimal:
                 break
             tell("simplex")
