@@ -11,9 +11,8 @@ import numpy as np
 import polars as pl
 from scipy import optimize, stats
 
+from ridefair.planning.stages import find_curves, find_dispatch, find_pay, find_tariff, sign_off
 from ridefair.store.market_folder import make_market
-
-ARC = ("slot", "origin", "destination")
 
 
 def table(columns, rows):
@@ -112,6 +111,15 @@ def city(seed=0, side=4, slots=6, drivers=60, requests=400):
             if random.random() < 0.9
         ],
     )
+
+
+def make_plan(market, policy):
+    """A plan and its figures from the stages alone, with no store and no graph."""
+    tariff, start = (None, None) if policy.prices == "optimal" else find_tariff(market, policy)
+    curves = find_curves(market.demand, policy.live, tariff and tariff.prices(market, market.demand))
+    dispatch, _, of_dispatch = find_dispatch(market, policy, curves, tariff, start)
+    plan, of_pay = find_pay(market, policy, dispatch)
+    return plan, sign_off(plan) | of_dispatch | of_pay
 
 
 def expected_riders(cars, mean):

@@ -50,7 +50,7 @@ def demo_market(seed: int = 0, **options: Any) -> Market:
     folder = Folder(None)
     trips, zones = write_city(folder.location.url, seed)
     with cluster(workers=0):  # Other machines would not see the temporary folder.
-        return import_trips(trips, **{"hours": DEMO_HOURS, "zones": zones} | options)
+        return import_trips(trips, **dict(options, hours=options.get("hours", DEMO_HOURS), zones=zones))
 
 
 def listed(trips: Trips) -> list[PathLike]:

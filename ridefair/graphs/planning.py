@@ -59,6 +59,7 @@ def run_plan(runner: Runner, job: PlanJob) -> Facts:
         if not (len(reused) == len(facts) and market.facts["reused"] and is_current(runner, output, key)):
             runner.call("tables", _write_tables, stages, output.staging, keys, job.extras)
             seconds = {name: sum(one["seconds"] for one in each) for name, each in facts.items()}
+            seconds["curves"] += facts["dispatch"][0]["gathering_seconds"]
             seconds["total"] = time.perf_counter() - started
             write_summary(
                 {"command": "plan"} | stages.figures() | {"seconds": seconds, "reused": reused},

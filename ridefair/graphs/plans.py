@@ -16,7 +16,15 @@ from ridefair.graphs.runner import Runner
 from ridefair.graphs.stages import Facts, Made, StoredMarket, stage_task, tell_reuse
 from ridefair.market.demand import Demand
 from ridefair.market.plans import Plan, Policy
-from ridefair.planning.stages import check_policy, find_curves, find_dispatch, find_pay, find_tariff, sign_off
+from ridefair.planning.stages import (
+    check_policy,
+    find_curves,
+    find_dispatch,
+    find_pay,
+    find_tariff,
+    load_kernels,
+    sign_off,
+)
 from ridefair.store import records
 from ridefair.store.groups import fingerprint, named
 from ridefair.store.location import Location
@@ -124,7 +132,7 @@ def _tariff(market: StoredMarket, policy: Policy) -> Made:
 
 
 def _stored_tariff(stage: Stage | None) -> Tariff | None:
-    return stage and Tariff(*(stage.open().facts[name] for name in Tariff._fields))
+    return Tariff(*(stage.open().facts[name] for name in Tariff._fields)) if stage else None
 
 
 def _curves(market: StoredMarket, arcs: slice, live: bool, tariff: Stage | None) -> Made:
@@ -150,13 +158,13 @@ def _dispatch(
         flow = records.load_flow(tariff.open())
     elif isinstance(start, PlanStages):
         flow = records.load_flow(start.dispatch.open())
-    started = time.perf_counter()
+    load_kernels()
+    gathering = time.perf_counter()
     curves = records.load_curves([block.open() for block in blocks])
+    started = time.perf_counter()
     dispatch, flow, figures = find_dispatch(market, policy, curves, _stored_tariff(tariff), flow)
-    return records.dispatch_arrays(dispatch, flow), {
-        "figures": figures,
-        "seconds": time.perf_counter() - started,
-    }
+    seconds = {"seconds": time.perf_counter() - started, "gathering_seconds": started - gathering}
+    return records.dispatch_arrays(dispatch, flow), {"figures": figures} | seconds
 
 
 def _pay(stored: StoredMarket, policy: Policy, dispatched: Stage) -> Made:

@@ -177,9 +177,8 @@ def _play(stages: PlanStages, day: Stage) -> Made:
 def _judged(policy: Policy, by_policy: dict[Policy, list[Facts]], plan: PlanStages) -> Facts:
     """A policy's means over the test days, and its difference from the tariff with the same dispatch and pay."""
     mine, tariff = by_policy[policy], by_policy[dataclasses.replace(policy, prices="tariff")]
-    difference, low, high = paired_interval(
-        *(np.array([day["revenue"] for day in days]) for days in (mine, tariff))
-    )
+    revenue, reference = (np.array([day["revenue"] for day in days]) for days in (mine, tariff))
+    difference, low, high = paired_interval(revenue, reference)
     means = {name: float(np.mean([day[name] for day in mine])) for name in DAY_COLUMNS}
     planned = plan.figures()
     return names_of(policy) | means | {

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from dask.delayed import Delayed
 
 from ridefair.errors import InputError, StoreError
 from ridefair.graphs.runner import Runner
@@ -121,7 +122,8 @@ def _fit_in_blocks(
     runner: Runner, output: Output, merged: Stage, units: int, learning: Learning, size: int
 ) -> Stage:
     """Tasks for the rounds of `fit_beliefs`: blocks of units side by side, then one that joins them."""
-    joined, after = None, []
+    joined: Stage | None = None
+    after: list[Delayed] = []
     for turn in range(LEVEL_ROUNDS if learning.pooled else 1):
         spans = [slice(first, min(first + size, units)) for first in range(0, max(units, 1), size)]
         blocks = [output.stage("block", fingerprint(merged.key, turn, span)) for span in spans]

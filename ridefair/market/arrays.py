@@ -19,7 +19,7 @@ def array(dims: str, dtype: type, unit: str = "") -> Any:
 
 def read_only(values: Any, dtype: type) -> Array:
     """A contiguous view that cannot be written through."""
-    view = np.ascontiguousarray(values, dtype=dtype).view()
+    view: Array = np.ascontiguousarray(values, dtype=dtype).view()
     view.flags.writeable = False
     return view
 

@@ -90,7 +90,7 @@ def _own_valuations(market: Market) -> list[Any]:
     return [own(*arc) for arc in zip(demand.value_table, demand.mean, demand.sd, strict=True)]
 
 
-def _per_arc(market: Market, choice: Choice, what: str) -> tuple[Array, list[Any]]:
+def _per_arc(market: Market, choice: Any, what: str) -> tuple[Array, list[Any]]:
     """The distinct distributions in a choice, and which one each arc has."""
     demand, zones = market.demand, market.zones
     parameters = [*getattr(choice, "args", ()), *getattr(choice, "kwds", {}).values()]

@@ -1,6 +1,7 @@
 """Valuations for arcs that have a road and no history."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
@@ -63,7 +64,7 @@ def on_every_road(market: Market) -> tuple[Demand, Array]:
 
     base, ratio, variation = distance_fit(market)
     fitted = base + ratio * market.roads.at(slot, origin, destination)[2]
-    columns = {
+    columns: dict[str, Any] = {
         "rate": np.zeros(slot.size),
         "mean": np.where(seen, pair_mean[pair], fitted),
         "sd": np.where(seen, np.sqrt(variance[pair]), variation * np.abs(fitted)),

@@ -1,6 +1,7 @@
 """The stages of a plan, for any policy: tariff, curves, dispatch and pay. Each takes and returns plain data."""
 
 import dataclasses
+import functools
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,9 @@ from ridefair.dispatch.tariffs import Tariff, tune_tariff
 from ridefair.errors import AuditError, InputError
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
-from ridefair.market.market import Market
+from ridefair.market.market import Market, Places
 from ridefair.market.plans import Dispatch, Plan, Policy, Prices
+from ridefair.market.roads import Roads
 from ridefair.pay.audit import audit_pay
 from ridefair.pay.fair import fair_pay, fares_as_pay
 from ridefair.planning.figures import plan_figures
@@ -106,13 +108,12 @@ def sign_off(plan: Plan) -> Figures:
     }
 
 
-def make_plan(market: Market, policy: Policy, start: Flow | None = None) -> tuple[Plan, Figures]:
-    """All the stages in turn, in memory."""
-    check_policy(policy, market.demand.known, not len(market.demand.counts))
-    tariff = None
-    if policy.prices != "optimal":
-        tariff, start = find_tariff(market, policy)
-    curves = find_curves(market.demand, policy.live, tariff and tariff.prices(market, market.demand))
-    dispatch, _, of_dispatch = find_dispatch(market, policy, curves, tariff, start)
-    plan, of_pay = find_pay(market, policy, dispatch)
-    return plan, sign_off(plan) | of_dispatch | of_pay
+@functools.cache
+def load_kernels() -> None:
+    """Solve a market of one state, so that compiling or loading the kernels is not timed as dispatch."""
+    zero, one = np.zeros(1, np.int64), np.ones(1)
+    roads = Roads.from_rows((1, 1), zero, zero, zero, one, one, one)
+    market = Market(
+        ("",), roads, Demand.gaussian(zero, zero, zero, one, 9 * one, one), Places.unknown(1), one[None]
+    )
+    commit(market, make_curves(market.demand))

@@ -38,7 +38,7 @@ def audit_tables(run: StoredRun, options: ReadOptions = DEFAULTS) -> Audit:
         table.numbers("income"),
         table.numbers("cost"),
     )
-    moves = Moves(*(column[order] for column in (*columns, *numbers)), np.zeros(order.size))
+    moves = Moves(*(column[order] for column in (*columns, *numbers, np.zeros(order.size))))
 
     potential = routes = None
     extra = [_check_prices(run, moves, options)]

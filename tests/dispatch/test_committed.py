@@ -12,11 +12,11 @@ from ridefair.dispatch.estimate import idle_flow
 from ridefair.dispatch.network import Flow, Network, dual_bound
 from ridefair.market.moves import LEAVE
 from ridefair.market.plans import Policy
-from ridefair.planning.stages import make_plan
 from tests.markets import (
     best_gaussian_income,
     city,
     enumerated_revenue,
+    make_plan,
     market_of,
     random_market,
     whole_program_optimum,

@@ -7,8 +7,7 @@ from ridefair.curves.curves import make_curves
 from ridefair.dispatch.committed import commit
 from ridefair.dispatch.tariffs import Tariff
 from ridefair.market.plans import Policy
-from ridefair.planning.stages import make_plan
-from tests.markets import city, market_of, random_market
+from tests.markets import city, make_plan, market_of, random_market
 
 
 def figures(market, prices, **policy):

@@ -13,8 +13,7 @@ from ridefair.evaluation.sampling import draw_day
 from ridefair.market.demand import Orders
 from ridefair.market.moves import RIDE
 from ridefair.market.plans import Policy
-from ridefair.planning.stages import make_plan
-from tests.markets import city, market_of, random_market
+from tests.markets import city, make_plan, market_of, random_market
 
 CITY = city(drivers=200, requests=1500)
 

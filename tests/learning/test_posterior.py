@@ -9,8 +9,7 @@ from ridefair.learning.posterior import fit_beliefs, fit_rates
 from ridefair.learning.priors import Learning, Prior, distance_prior
 from ridefair.learning.simulation import Memory, simulate_days
 from ridefair.market.plans import Policy
-from ridefair.planning.stages import make_plan
-from tests.markets import city
+from tests.markets import city, make_plan
 
 ALONE = Learning("thompson")
 

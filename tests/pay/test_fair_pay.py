@@ -10,8 +10,7 @@ from ridefair.market.plans import Policy
 from ridefair.pay.audit import audit_pay
 from ridefair.pay.fair import fair_pay
 from ridefair.pay.problem import PayProblem
-from ridefair.planning.stages import make_plan
-from tests.markets import city, market_of, random_market
+from tests.markets import city, make_plan, market_of, random_market
 
 
 def least_distortion(market, moves, commission):
