@@ -18,6 +18,8 @@ COLD_WIDTH, WARM_WIDTH, FINAL_WIDTH = 0.42, 0.02, 0.004
 MOST_ROUNDS, STEPS, NEW_WAYS, FIRST_PACE, RELAXATION = 40, 175, 5, 0.5, 1.8
 # A round takes `STEPS` steps if it lists this many edges a state, and more or fewer in inverse proportion.
 WORK = 6
+# Estimating ends when, in a settled round, surpluses move by less than this share of a typical price.
+STILL = 0.002
 # The width is kept so that the surpluses of used edges move by about this share of it in a round.
 MOTION = 0.45
 # Held edges can leave a state short whatever its value, so a value may move only this many widths in a descent.
@@ -43,7 +45,7 @@ def estimate(network: Network, start: Flow | None) -> Flow:
     for _ in range(MOST_ROUNDS):
         flow, pace, motion, settled = _round(network, flow, width * network.scale, pace)
         tell(f"estimating values to within {width * network.scale:.2g}")
-        if width <= FINAL_WIDTH and settled and motion < MOTION:
+        if settled and width <= 2 * WARM_WIDTH and motion * width < STILL:
             break
         # The next list must hold the edges that may yet change, so its width follows how far surpluses still move.
         width = float(np.clip(width * np.clip(motion / MOTION, 0.1, 2), FINAL_WIDTH, COLD_WIDTH))

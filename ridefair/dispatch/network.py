@@ -64,8 +64,10 @@ class Flow(Record):
     @classmethod
     def gathered(cls, state: Array, way: Array, cars: Array, value: Array, zones: int) -> "Flow":
         """A flow from rows in any order. Rows of one way are added up."""
-        keys, row = np.unique(state.astype(np.int64) * (zones + 2) + way, return_inverse=True)
-        total = np.bincount(row, cars, keys.size)
+        keys = state.astype(np.int64) * (zones + 2) + way
+        order = np.argsort(keys, kind="stable")  # Rows come in a few sorted runs, which this sort merges.
+        new = np.diff(keys[order], prepend=-1) != 0
+        keys, total = keys[order][new], np.bincount(np.cumsum(new) - 1, cars[order])
         used = total > 1e-9
         state, way = np.divmod(keys[used], zones + 2)
         return cls(state, way, total[used], value)
