@@ -8,7 +8,18 @@ from ridefair.report.figures.policies import daily_revenue, policy_gain, policy_
 from ridefair.report.figures.timelines import balance_over_time, fleet_over_time, requests_over_time
 
 __all__ = [
-    "arc_curve", "balance_over_time", "belief_errors", "daily_revenue", "day_balance", "fleet_over_time",
-    "learning_curves", "net_incomes", "policy_gain", "policy_revenue", "policy_unfairness", "request_outcomes",
-    "requests_over_time", "zone_map",
-]  # fmt: skip
+    "arc_curve",
+    "balance_over_time",
+    "belief_errors",
+    "daily_revenue",
+    "day_balance",
+    "fleet_over_time",
+    "learning_curves",
+    "net_incomes",
+    "policy_gain",
+    "policy_revenue",
+    "policy_unfairness",
+    "request_outcomes",
+    "requests_over_time",
+    "zone_map",
+]

@@ -41,7 +41,8 @@ def run_report(
     with contextlib.ExitStack() as locks:
         # A job that replaced the result meanwhile would be left with a report of the old one.
         for command in (folder / CORNER).names() if file is None else ():
-            locks.enter_context(held(folder / CORNER / command, 0))
+            if not (folder / CORNER / command).is_file():
+                locks.enter_context(held(folder / CORNER / command, 0))
         runner.check([folder], None)
         runner.call("report", _write, folder, reading, file)
     return file or folder / REPORT

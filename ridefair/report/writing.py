@@ -12,7 +12,7 @@ from ridefair.tables.options import ReadOptions
 
 
 def write_page(folder: Location, reading: ReadOptions | None = None, file: Location | None = None) -> None:
-    """Draw the folder's report, which appears whole or not at all. The demo's folder gets an index of its reports."""
+    """Draw the folder's report, which appears whole or not at all. The demo's folder gets an index."""
     view, file = View(folder, reading), file or folder / REPORT
     if file.exists() and not is_our_report(file):
         raise InputError(

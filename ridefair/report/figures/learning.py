@@ -31,48 +31,71 @@ def learning_curves(source: Source, what_if: int = 0) -> go.Figure:
         if view.summary["replications"] > 1:
             bands.append(
                 go.Scatter(
-                    x=day + day[::-1], y=[*learner["revenue_high"], *learner["revenue_low"].reverse()],
-                    mode="none", fill="toself", fillcolor=faded(colour, 0.16), hoverinfo="skip",
-                    legendgroup=name, showlegend=False,
+                    x=day + day[::-1],
+                    y=[*learner["revenue_high"], *learner["revenue_low"].reverse()],
+                    mode="none",
+                    fill="toself",
+                    fillcolor=faded(colour, 0.16),
+                    hoverinfo="skip",
+                    legendgroup=name,
+                    showlegend=False,
                 )
-            )  # fmt: skip
+            )
         lines.append(
             go.Scatter(
-                name=name, x=day, y=learner["revenue"].to_list(), mode="lines+markers", legendgroup=name,
-                line={"color": colour, "width": 2.5}, marker={"symbol": symbol, "size": 7, "maxdisplayed": 12},
+                name=name,
+                x=day,
+                y=learner["revenue"].to_list(),
+                mode="lines+markers",
+                legendgroup=name,
+                line={"color": colour, "width": 2.5},
+                marker={"symbol": symbol, "size": 7, "maxdisplayed": 12},
                 hovertemplate=f"<b>{name}</b><br>Day %{{x}}: %{{y:,.2f}}<extra></extra>",
             )
-        )  # fmt: skip
+        )
     levels = [
         go.Scatter(
-            name=name, x=[0.5, days + 0.5], y=[curve[column][0]] * 2, mode="lines", hoverinfo="skip",
+            name=name,
+            x=[0.5, days + 0.5],
+            y=[curve[column][0]] * 2,
+            mode="lines",
+            hoverinfo="skip",
             line={"color": colour, "dash": dash, "width": 1.5},
         )
         for name, column, colour, dash in (
-            ("Best plan", "optimal", INK, "dash"), ("Per-km prices", "per_km", MUTED, "dot"),
+            ("Best plan", "optimal", INK, "dash"),
+            ("Per-km prices", "per_km", MUTED, "dot"),
         )
-    ]  # fmt: skip
+    ]
     return figure(
         [*bands, *lines, *levels],
         420,
-        xaxis={"title": {"text": "Day"}, "showgrid": False, "dtick": 1 if days <= 10 else None},
+        xaxis={
+            "title": {"text": "Day"},
+            "showgrid": False,
+            "zeroline": False,
+            "dtick": 1 if days <= 10 else None,
+        },
         yaxis={"title": {"text": "Expected revenue a day (currency)"}},
     )
 
 
 def belief_errors(source: Source) -> go.Figure:
-    """How unsure beliefs still are of the mean valuation on the busiest arcs, against those arcs' requests."""
+    """How unsure beliefs still are of the mean valuation on the busiest arcs, against their requests."""
     arcs = view_of(source, "update").table("beliefs")
     if arcs.is_empty():
         return nothing("There are no arcs.")
     arcs = arcs.filter(pl.col("rate") > 0).top_k(BUSIEST_ARCS, by="rate")
     names = arcs.select("origin", "destination", "slot").iter_rows()
     dots = go.Scatter(
-        x=arcs["rate"].to_numpy(), y=arcs["mean_error"].to_numpy(), customdata=np.asarray(arcs["mean"]),
+        x=arcs["rate"].to_numpy(),
+        y=arcs["mean_error"].to_numpy(),
+        customdata=np.asarray(arcs["mean"]),
         text=[literal(f"{origin} to {destination}, slot {slot}") for origin, destination, slot in names],
-        mode="markers", marker={"color": BLUE, "size": 6, "opacity": 0.45},
+        mode="markers",
+        marker={"color": BLUE, "size": 6, "opacity": 0.45},
         hovertemplate="<b>%{text}</b><br>Mean valuation %{customdata:,.2f} \u00b1 %{y:,.2f}<extra></extra>",
-    )  # fmt: skip
+    )
     return figure(
         [dots],
         400,

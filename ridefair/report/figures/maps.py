@@ -1,4 +1,4 @@
-"""The map. Traces are named by their role, so that the report's slider can fill them again for another slot."""
+"""The map. Traces are named by their role, so that the report's slider can fill them for another slot."""
 
 import math
 from typing import Any
@@ -17,7 +17,7 @@ from ridefair.report.views.states import Measure
 
 _RAMP = ("#f6f7d4", "#bfe3c0", "#6cc0c0", "#3591bd", "#255aa0", "#172a5e")
 SCALE = [[step / (len(_RAMP) - 1), colour] for step, colour in enumerate(_RAMP)]
-# Outlines of one shade are one trace, which stays quick with thousands of zones. The last shade is for no value.
+# Outlines of one shade are one trace, which stays quick with thousands of zones. The last is for no value.
 LEVELS = 24
 SHADES = [*sample_colorscale(SCALE, [(level + 0.5) / LEVELS for level in range(LEVELS)]), "#e3e6ea"]
 LABELLED_ROWS = 30
@@ -26,9 +26,9 @@ LABELLED_ROWS = 30
 def zone_map(source: Source, measure: str | None = None, slot: int | None = None) -> go.Figure:
     """Zones shaded by a measure in one slot, with a plan's main empty drives as arrows.
 
-    A run has the measures "price_per_km", "free_cars", "unserved" and, with fair pay, "potential". A market has
-    "requests", "valuation_per_km" and "drivers". The default is the first, and `slot` is by default the one with
-    the most empty driving, or else requests. With no geography it is a heat map of all zones and slots.
+    A run has the measures "price_per_km", "free_cars", "unserved" and, with fair pay, "potential". A market
+    has "requests", "valuation_per_km" and "drivers". The default is the first, and `slot` is by default the
+    one with the most empty driving, or else requests. With no geography it is a heat map of zones by slot.
     """
     view = view_of(source, "plan", "import")
     name = next(iter(view.measures)) if measure is None else measure
@@ -59,7 +59,7 @@ def colour_range(measure: Measure) -> tuple[float, float]:
 
 
 def heat_rows(view: View) -> Array:
-    """The zones from the top down: in their own order if all can be labelled, and otherwise the busiest first."""
+    """The zones from the top down: in their own order if all can be labelled, else the busiest first."""
     count, demand = len(view.market.zones), view.market.demand
     if count <= LABELLED_ROWS:
         return np.arange(count)
@@ -67,8 +67,10 @@ def heat_rows(view: View) -> Array:
 
 
 def _colour_bar(measure: Measure) -> dict[str, Any]:
+    unit = measure.unit.capitalize()
+    title = unit if unit.startswith(measure.title) else f"{measure.title} ({measure.unit})"
     return {
-        "title": {"text": f"{measure.title} ({measure.unit})", "side": "top", "font": {"size": 12}},
+        "title": {"text": title, "side": "top", "font": {"size": 12}},
         "orientation": "h",
         "thickness": 10,
         "lenmode": "pixels",
@@ -88,10 +90,19 @@ def _heat_map(view: View, measure: Measure, slot: int | None) -> go.Figure:
     labels, step = [literal(names[zone]) for zone in rows], math.ceil(rows.size / LABELLED_ROWS)
     gap = int(rows.size <= 60 and view.market.slots <= 60)
     cells = go.Heatmap(
-        name="cells", x=np.arange(view.market.slots), y=labels, z=measure.values.T[rows],
-        zmin=low, zmax=high, colorscale=SCALE, colorbar=_colour_bar(measure), xgap=gap, ygap=gap,
-        hovertemplate=f"<b>%{{y}}</b><br>%{{z:,.2f}} {measure.unit}<extra></extra>", hoverongaps=False,
-    )  # fmt: skip
+        name="cells",
+        x=np.arange(view.market.slots),
+        y=labels,
+        z=measure.values.T[rows],
+        zmin=low,
+        zmax=high,
+        colorscale=SCALE,
+        colorbar=_colour_bar(measure),
+        xgap=gap,
+        ygap=gap,
+        hovertemplate=f"<b>%{{y}}</b><br>Slot %{{x:d}}: %{{z:,.2f}} {measure.unit}<extra></extra>",
+        hoverongaps=False,
+    )
     zones = {
         "title": {"text": "Zone" if step == 1 else "Zone, busiest first"},
         "type": "category",
@@ -115,13 +126,19 @@ def _map(view: View, sheet: Sheet, measure: Measure, slot: int) -> go.Figure:
     shade = np.nan_to_num(level, nan=LEVELS).astype(int)
     traces = [
         go.Scatter(
-            name="outlines", meta=index, x=sheet.corner_x[rows], y=sheet.corner_y[rows], mode="lines",
-            fill="toself", fillcolor=colour, line={"color": "white", "width": 0.8 if len(names) < 500 else 0.2},
+            name="outlines",
+            meta=index,
+            x=sheet.corner_x[rows],
+            y=sheet.corner_y[rows],
+            mode="lines",
+            fill="toself",
+            fillcolor=colour,
+            line={"color": "white", "width": 0.8 if len(names) < 500 else 0.2},
             hoverinfo="skip",
         )
         for index, colour in enumerate(SHADES if sheet.corner_zone.size else ())
         for rows in [shade[sheet.corner_zone] == index]
-    ]  # fmt: skip
+    ]
     figures = [f"{value:,.2f} {measure.unit}" if np.isfinite(value) else "no requests" for value in values]
     dots = {
         "color": [SHADES[index] for index in shade],
@@ -132,24 +149,30 @@ def _map(view: View, sheet: Sheet, measure: Measure, slot: int) -> go.Figure:
     key = {"color": [low], "cmin": low, "cmax": high, "colorscale": SCALE, "colorbar": _colour_bar(measure)}
     traces += [
         go.Scatter(
-            name="zones", x=sheet.x, y=sheet.y, mode="markers", marker=dots, text=list(map(literal, names)),
-            customdata=figures, hovertemplate="<b>%{text}</b><br>%{customdata}<extra></extra>",
+            name="zones",
+            x=sheet.x,
+            y=sheet.y,
+            mode="markers",
+            marker=dots,
+            text=list(map(literal, names)),
+            customdata=figures,
+            hovertemplate="<b>%{text}</b><br>%{customdata}<extra></extra>",
         ),
         go.Scatter(name="key", x=[None], y=[None], mode="markers", marker=key, hoverinfo="skip"),
         *_arrows(view, sheet, slot),
-    ]  # fmt: skip
+    ]
     west, south, east, north = sheet.bounds()
     size = max(east - west, north - south) or 1.0
     pad = (0.02 if sheet.outlined.all() else 0.06) * size
     traces.append(_scale_bar(west, south - pad - 0.04 * size, size))
     return figure(
         traces,
-        620,
+        680,
         showlegend=False,
         hoverdistance=60,
         xaxis={"visible": False, "range": [west - pad, east + pad]},
         yaxis={"visible": False, "range": [south - pad - 0.06 * size, north + pad], "scaleanchor": "x"},
-        margin={"l": 0, "r": 0, "t": 56, "b": 0},
+        margin={"l": 0, "r": 0, "t": 40, "b": 0},
     )
 
 
@@ -173,18 +196,32 @@ def _arrows(view: View, sheet: Sheet, slot: int) -> list[go.Scatter]:
         "line": {"color": "white", "width": 1},
     }
     return [
-        go.Scatter(name="halos", x=x, y=y, mode="lines", line={"color": "white", "width": 4}, hoverinfo="skip"),
         go.Scatter(
-            name="arrows", x=x, y=y, mode="lines+markers", line={"color": VERMILION, "width": 2}, marker=heads,
+            name="halos", x=x, y=y, mode="lines", line={"color": "white", "width": 4}, hoverinfo="skip"
+        ),
+        go.Scatter(
+            name="arrows",
+            x=x,
+            y=y,
+            mode="lines+markers",
+            line={"color": VERMILION, "width": 2},
+            marker=heads,
             hoverinfo="skip",
         ),
-    ]  # fmt: skip
+    ]
 
 
 def _scale_bar(x: float, y: float, size: float) -> go.Scatter:
     power = 10 ** math.floor(math.log10(size / 5))
     km = max(step * power for step in (1, 2, 5) if step * power <= size / 5 * 1.001)
     return go.Scatter(
-        name="scale", x=[x, x + km / 2, x + km], y=[y] * 3, mode="lines+text", text=["", f"{km:g} km", ""],
-        textposition="top center", line={"color": INK, "width": 1.5}, hoverinfo="skip", cliponaxis=False,
-    )  # fmt: skip
+        name="scale",
+        x=[x, x + km / 2, x + km],
+        y=[y] * 3,
+        mode="lines+text",
+        text=["", f"{km:g} km", ""],
+        textposition="top center",
+        line={"color": INK, "width": 1.5},
+        hoverinfo="skip",
+        cliponaxis=False,
+    )

@@ -24,9 +24,9 @@ DOTS_A_GROUP = 200
 
 
 def net_incomes(source: Source, groups: int = GROUPS) -> go.Figure:
-    """Each driver's net income with fares as pay, beside fair pay, in the largest `groups` who start together.
+    """Drivers' net incomes with fares as pay and with fair pay, in the largest `groups` who start together.
 
-    A live run shows a simulated day. A large group shows drivers evenly spread from its lowest to its highest.
+    A live run shows a simulated day. A large group shows an even spread, from its lowest to its highest.
     """
     if groups < 1:
         raise InputError(f"groups is {groups}. Give 1 or more.")
@@ -47,30 +47,46 @@ def net_incomes(source: Source, groups: int = GROUPS) -> go.Figure:
     nets = on_fares[shown]
     traces = [
         go.Box(
-            name=PAY_NAMES["fares"], orientation="h", x=nets,
+            name=PAY_NAMES["fares"],
+            orientation="h",
+            x=nets,
             y=[row for row, drivers in zip(rows, members, strict=True) for _ in drivers],
             text=[str(number) for number in day.driver[day.first[shown]]],
-            boxpoints="all", jitter=1, pointpos=0, width=BAR_HEIGHT, hoveron="points", fillcolor=CLEAR,
-            line={"color": CLEAR}, marker={"color": ORANGE, "size": 6, "opacity": 0.7},
+            boxpoints="all",
+            jitter=1,
+            pointpos=0,
+            width=BAR_HEIGHT,
+            hoveron="points",
+            fillcolor=CLEAR,
+            line={"color": CLEAR},
+            marker={"color": ORANGE, "size": 6, "opacity": 0.7},
             hovertemplate="Driver %{text} nets %{x:,.2f} with fares as pay<extra></extra>",
         )
-    ]  # fmt: skip
+    ]
     if day.fair_pay is not None:
         fair = day.total(day.fair_pay - day.cost)[[drivers[0] for drivers in members]]
         nets = np.append(nets, fair)
         traces.append(
             go.Scatter(
-                name=PAY_NAMES["fair"], x=fair, y=rows, mode="markers",
-                marker={"color": BLUE, "size": 15, "symbol": "diamond", "line": {"color": "white", "width": 1.5}},
+                name=PAY_NAMES["fair"],
+                x=fair,
+                y=rows,
+                mode="markers",
+                marker={
+                    "color": BLUE,
+                    "size": 15,
+                    "symbol": "diamond",
+                    "line": {"color": "white", "width": 1.5},
+                },
                 hovertemplate="Every one of them nets %{x:,.2f} with fair pay<extra></extra>",
             )
-        )  # fmt: skip
+        )
     low, high = min(float(nets.min()), 0.0), max(float(nets.max()), 0.0)
     return rows_figure(traces, rows, "A driver's net income (currency)", low, high, showlegend=True)
 
 
 def day_balance(source: Source) -> go.Figure:
-    """A replay's fares, and how they divide into driving cost, drivers' net income and the platform's balance."""
+    """A replay's fares, divided into driving cost, drivers' net income and the platform's balance."""
     day = view_of(source, "replay").summary
     parts = [
         ("Fares from riders", 0.0, day["income"], INK),
@@ -99,7 +115,12 @@ def request_outcomes(source: Source) -> go.Figure:
     }
     rows, sizes = [f"<b>{count:,}</b>  {name}" for name, count in counts.items()], list(counts.values())
     bars = go.Bar(
-        x=sizes, base=[0, 0, sizes[1], sizes[1] + sizes[2]], y=rows, orientation="h", width=BAR_HEIGHT,
-        marker_color=[INK, BLUE, GREY, VERMILION], hoverinfo="skip",
-    )  # fmt: skip
+        x=sizes,
+        base=[0, 0, sizes[1], sizes[1] + sizes[2]],
+        y=rows,
+        orientation="h",
+        width=BAR_HEIGHT,
+        marker_color=[INK, BLUE, GREY, VERMILION],
+        hoverinfo="skip",
+    )
     return rows_figure([bars], rows, "Requests", 0.0, day["requests"])

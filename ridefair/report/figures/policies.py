@@ -17,7 +17,7 @@ from ridefair.report.figures.style import (
     figure,
     nothing,
     rows_figure,
-)  # fmt: skip
+)
 from ridefair.report.views.folders import Source, view_of
 from ridefair.report.views.names import PAY_NAMES, amount
 from ridefair.report.views.policies import WHAT_IF, Row, plans_of, revenues_of
@@ -44,15 +44,20 @@ def policy_revenue(source: Source) -> go.Figure:
     revenue, whisker = np.array([row["revenue"] for row in plans.values()]), np.nan_to_num(reach)
     rows = [f"<b>{amount(row['revenue'])}</b>  {_lines(name)}" for name, row in plans.items()]
     bars = go.Bar(
-        x=revenue, y=rows, orientation="h", width=BAR_HEIGHT, error_x=_whiskers(np.array(reach)), hoverinfo="skip",
+        x=revenue,
+        y=rows,
+        orientation="h",
+        width=BAR_HEIGHT,
+        error_x=_whiskers(np.array(reach)),
+        hoverinfo="skip",
         marker_color=[DISPATCH_COLOURS[row["dispatch"]] for row in plans.values()],
-    )  # fmt: skip
+    )
     low, high = min((revenue - whisker).min(), 0.0), max((revenue + whisker).max(), 0.0)
     return rows_figure([bars], rows, "Revenue a day (currency)", low, high)
 
 
 def policy_gain(source: Source) -> go.Figure:
-    """A backtest's revenue less that of the tariff with the same dispatch, with its 95% interval paired by day."""
+    """A backtest's revenue less that of the tariff with the same dispatch, with its paired 95% interval."""
     plans = revenues_of(view_of(source, "backtest").summary)
     plans = {name: row for name, row in plans.items() if row["prices"] != "tariff"}
     if not plans:
@@ -60,11 +65,17 @@ def policy_gain(source: Source) -> go.Figure:
     gain, top = (
         np.array([row[name] for row in plans.values()], float) for name in ("difference", "difference_high")
     )
-    rows = [f"<b>{amount(row['difference'], sign=True)}</b>  {name}" for name, row in plans.items()]
+    rows = [
+        f"<b>{amount(row['difference'], True, row['revenue'])}</b>  {name}" for name, row in plans.items()
+    ]
     dots = go.Scatter(
-        x=gain, y=rows, mode="markers", error_x=_whiskers(top - gain), hoverinfo="skip",
+        x=gain,
+        y=rows,
+        mode="markers",
+        error_x=_whiskers(top - gain),
+        hoverinfo="skip",
         marker={"size": 12, "color": [DISPATCH_COLOURS[row["dispatch"]] for row in plans.values()]},
-    )  # fmt: skip
+    )
     whisker = np.nan_to_num(top - gain)
     far = float((np.abs(gain) + whisker).max()) or 1.0
     return rows_figure([dots], rows, "Revenue a day less the tariff's (currency)", -far, far)
@@ -76,13 +87,17 @@ def policy_unfairness(source: Source) -> go.Figure:
     plans = {_lines(name): by_pay for name, by_pay in plans_of(summary).items()}
     traces = [
         go.Scatter(
-            name=PAY_NAMES[pay], x=list(shares.values()), y=list(shares), mode="markers", cliponaxis=False,
+            name=PAY_NAMES[pay],
+            x=list(shares.values()),
+            y=list(shares),
+            mode="markers",
+            cliponaxis=False,
             marker={"color": colour, "symbol": symbol, "size": 13},
             hovertemplate=f"{PAY_NAMES[pay]}: %{{x:.3f}}<extra></extra>",
         )
         for pay, colour, symbol in (("fares", ORANGE, "circle"), ("fair", BLUE, "diamond"))
         if (shares := {name: by_pay[pay]["unfairness"] for name, by_pay in plans.items() if pay in by_pay})
-    ]  # fmt: skip
+    ]
     high = max(0.1, *(max(trace.x) for trace in traces))
     title = "Unfairness (share of the mean net income)"
     return rows_figure(traces, list(plans), title, 0.0, high, showlegend=True)
@@ -94,15 +109,20 @@ def daily_revenue(source: Source) -> go.Figure:
     table = view.table("backtest")
     lines = [
         go.Scatter(
-            name=f"{row['dispatch'].capitalize()}, {row['prices']}", x=days["day"].to_list(),
-            y=days["revenue"].to_list(), mode="lines+markers",
+            name=f"{row['dispatch'].capitalize()}, {row['prices']}",
+            x=days["day"].to_list(),
+            y=days["revenue"].to_list(),
+            mode="lines+markers",
             line={"color": PRICE_COLOURS[row["prices"]], "dash": "solid" if live else "dot"},
-            marker={"symbol": ("circle", "square", "triangle-up")[list(PRICE_COLOURS).index(row["prices"])], "size": 7},
+            marker={
+                "symbol": ("circle", "square", "triangle-up")[list(PRICE_COLOURS).index(row["prices"])],
+                "size": 7,
+            },
             hovertemplate=f"<b>{name}</b><br>%{{x}}: %{{y:,.2f}}<extra></extra>",
         )
         for name, row in revenues_of(view.summary).items()
         for days, live in [(_days(table, row), row["dispatch"] == "live")]
-    ]  # fmt: skip
+    ]
     return figure(
         lines,
         400,

@@ -1,4 +1,4 @@
-"""The look that all figures share. Colours are from Okabe and Ito's set, which colour-blind readers can tell apart."""
+"""The look that all figures share. Colours are Okabe and Ito's, which suit colour-blind readers."""
 
 import html
 import math
@@ -81,7 +81,7 @@ def slot_axis(clock: Clock) -> dict[str, Any]:
 def rows_figure(
     traces: Sequence[Any], rows: Sequence[str], title: str, low: float, high: float, **layout: Any
 ) -> go.Figure:
-    """One row for each label, which stands above its marks so that a narrow screen keeps its width for them."""
+    """One row for each label, which stands above its marks so that a narrow screen keeps its width."""
     room, more = (high - low) or 1.0, LINE_HEIGHT * any("<br>" in row for row in rows)
     return figure(
         traces,
@@ -101,7 +101,7 @@ def rows_figure(
             "ticklabeloverflow": "allow",
             "tickfont": {"color": INK},
             "dtick": 1,
-            "showgrid": False,
+            "showgrid": any(trace.type != "bar" for trace in traces),
             "automargin": False,
         },
         **layout,

@@ -12,7 +12,7 @@ from ridefair.report.views.states import riders
 
 
 def fleet_over_time(source: Source) -> go.Figure:
-    """Cars that carry a rider, drive empty or wait in each slot: expected in a run, and counted in a replay."""
+    """Cars that carry a rider, drive empty or wait in each slot: expected in a run, counted in a replay."""
     view = view_of(source, "plan", "replay")
     if view.command == "plan":
         moves = view.plan.moves

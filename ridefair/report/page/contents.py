@@ -22,9 +22,9 @@ DEMO_FOLDERS = {
     "live-friday": ("The live plan, replayed", "On the same evening."),
 }
 _WHY_PAY_DIFFERS = (
-    "Why does pay differ from the fare? Fares are pooled. A move pays its cost, plus the potential where it starts, "
-    "less the potential where it ends. So a trip toward good work pays less, and a trip away from it pays more, as "
-    "can a wait or an empty drive."
+    "Why does pay differ from the fare? Fares are pooled. A move pays its cost, plus the potential where "
+    "it starts, less the potential where it ends. So a trip toward good work pays less, and a trip away from "
+    "it pays more, as can a wait or an empty drive."
 )
 
 
@@ -64,7 +64,8 @@ def _pay(view: View, which_day: str) -> list[Section]:
     if day.fair_pay is None:
         text += " To see fair pay beside it, plan with --pay fair."
     else:
-        text += f" With fares as pay their luck differs. With fair pay they {'all' if fair else 'would all'} net the same."
+        text += " With fares as pay their luck differs."
+        text += f" With fair pay they {'all' if fair else 'would all'} net the same."
     sizes, left_out = np.bincount(day.group), []
     if sizes.size > pay.GROUPS:
         left_out.append(
@@ -113,8 +114,8 @@ def _replay(view: View) -> list[Section]:
 
 def _unfairness(view: View) -> Section:
     text = (
-        "The typical gap between a driver's net income and that of others who start in the same zone and slot. "
-        "At 0 they all net the same."
+        "The typical gap between a driver's net income and that of others who start in the same zone and "
+        "slot. At 0 they all net the same."
     )
     return Section("unfairness", "Unfairness", text, [Chart(policies.policy_unfairness(view))])
 
@@ -122,7 +123,8 @@ def _unfairness(view: View) -> Section:
 def _compare(view: View) -> list[Section]:
     text = "Income from riders less driving cost. Pay changes who gets it, and not how much it is."
     if any("simulated" in row for row in view.summary["policies"]):
-        text += " A live plan's whiskers hold about 95% of its simulated days. A committed plan's expectation is exact."
+        text += " A live plan's whiskers hold about 95% of its simulated days."
+        text += " A committed plan's expectation is exact."
     chart = Chart(policies.policy_revenue(view))
     return [
         Section("revenue", "Revenue", text, [chart], assumption=IF_FARES_ARE_VALUATIONS),
@@ -139,7 +141,9 @@ def _backtest(view: View) -> list[Section]:
     text = "Income from riders less driving cost. " + (
         "Whiskers are 95% intervals." if several else "One test day gives no intervals."
     )
-    days = Section("days", "Day by day", "", [Chart(policies.daily_revenue(view))])
+    days = Section(
+        "days", "Day by day", "", [Chart(policies.daily_revenue(view))], assumption=FARES_AS_VALUATIONS
+    )
     return [
         Section("revenue", "Revenue", text, charts, assumption=FARES_AS_VALUATIONS),
         *[days] * several,
@@ -159,7 +163,7 @@ def _learn(view: View) -> list[Section]:
 
 
 def _beliefs(view: View) -> list[Section]:
-    text = f"Each dot is an arc, up to the {learning.BUSIEST_ARCS:,} busiest. The lower it is, the surer the belief."
+    text = f"Each dot is an arc, up to the {learning.BUSIEST_ARCS:,} busiest. Lower is surer."
     return [Section("errors", "What is still unsure", text, [Chart(learning.belief_errors(view))])]
 
 
@@ -184,7 +188,9 @@ def _market(view: View) -> Page:
             f"starting in {counted(market.drivers.any(0).sum(), 'zone')}",
         ),
         Tile(
-            "Mean valuation", amount(demand.rate @ demand.mean / requests if requests else None), "for a ride"
+            "Mean valuation",
+            amount(float(demand.rate @ demand.mean) / requests if requests else None),
+            "for a ride",
         ),
     ]
     sections = [

@@ -60,7 +60,7 @@ def map_section(view: View) -> Section:
         packed |= {"drive_cars": pack(drives.cars, 1), "drive_head": pack(maps.arrow_heads(drives.cars), 1)}
     if sheet is None:
         data["rows"] = maps.heat_rows(view).tolist()
-        text = "Without places for its zones the market has no map, so each row is a zone and each column a slot."
+        text = "The market has no geography, so each row is a zone and each column a slot."
     else:
         packed |= {name: pack(getattr(sheet, name), 3) for name in ("x", "y", "corner_x", "corner_y")}
         packed["corner_zone"] = pack(sheet.corner_zone)
@@ -164,7 +164,7 @@ def price_section(view: View) -> Section:
     if np.diff(arcs.curves.start).max(initial=0) > POINTS_A_CURVE:
         left_out.append(f"Long curves are drawn through {POINTS_A_CURVE} of their points.")
     text = "Every rider on an arc is quoted the same price. " + (
-        "The curve is what the arc would earn if all who accept a price were served: a lower price brings more riders."
+        "The curve is the arc's income if all who accept are served: a lower price brings more riders."
         if live
         else "The curve is the most that the arc could earn with each number of cars."
     )

@@ -50,10 +50,10 @@ def _rides_tile(summary: Summary) -> Tile:
 
 def _plan(summary: Summary) -> Overview:
     money = f"income {amount(summary['income'])} less driving cost {amount(summary['cost'])}"
-    reached = f"{summary['revenue'] / summary['bound']:.1%} is reached" if summary["bound"] > 0 else ""
+    reached = f"{summary['revenue'] / summary['bound']:.1%} reached" if summary["bound"] > 0 else ""
     tiles = [
         Tile("Revenue", amount(summary["revenue"]), money),
-        Tile("Bound", amount(summary["bound"]), "; ".join(filter(None, ("the most possible", reached)))),
+        Tile("Bound", amount(summary["bound"]), "; ".join(filter(None, ("this policy's ceiling", reached)))),
         _rides_tile(summary),
         Tile("Empty driving", f"{summary['empty_share']:.1%}", f"of {summary['km']:,.0f} km"),
         _net_tile(summary),
@@ -131,7 +131,7 @@ def _skipped(summary: Summary) -> str:
 
 
 def _policy_tiles(summary: Summary) -> list[Tile]:
-    """The best plan on the first market, its lead over the tariff there, and what each kind of pay does to it."""
+    """The best plan on the first market, its lead over the tariff there, and its unfairness by pay."""
     first = what_if_name(summary["policies"][0])
     plans = {name: row for name, row in revenues_of(summary).items() if what_if_name(row) == first}
     name, best = max(plans.items(), key=lambda plan: plan[1]["revenue"])
@@ -140,9 +140,15 @@ def _policy_tiles(summary: Summary) -> list[Tile]:
         if row is not best and (row["dispatch"], row["prices"]) == (best["dispatch"], "tariff"):
             gain = best["revenue"] - row["revenue"]
             lead = f"{gain / row['revenue']:+.1%}" if row["revenue"] > 0 else amount(gain, sign=True)
-            tiles.append(Tile("Over the tariff", lead, f"{amount(gain)} a day, with the same dispatch"))
+            tiles.append(
+                Tile(
+                    "Over the tariff",
+                    lead,
+                    f"{amount(gain, beside=best['revenue'])} a day, with the same dispatch",
+                )
+            )
     return tiles + [
-        Tile(f"Unfairness, {PAY_NAMES[pay].lower()}", f"{row['unfairness']:.3f}", "under that plan")
+        Tile(PAY_NAMES[pay], f"{row['unfairness']:.3f}", "unfairness under that plan")
         for pay, row in plans_of(summary)[name].items()
     ]
 
@@ -153,12 +159,16 @@ def _policy_table(summary: Summary, columns: dict[str, Callable[[Summary], str]]
     if what_if_name(rows[0]):
         words["What if"] = [what_if_name(row) for row in rows]
     shared: dict[str, Callable[[Summary], str]] = {
-        "Revenue": lambda row: amount(row["revenue"]),
+        "Revenue": lambda row: amount(row["revenue"], beside=_scale(summary)),
         "Rides": lambda row: f"{row['rides']:,.0f}",
         "Unfairness": lambda row: f"{row['unfairness']:.3f}",
     }
     cells = words | {name: [cell(row) for row in rows] for name, cell in (shared | columns).items()}
     return Table(list(cells), list(zip(*cells.values(), strict=True)), len(words), "Every policy's day")
+
+
+def _scale(summary: Summary) -> float:
+    return float(max(row["revenue"] for row in summary["policies"]))
 
 
 def _commission(summary: Summary) -> str:
@@ -169,7 +179,7 @@ def _compare(summary: Summary) -> Overview:
     table = _policy_table(
         summary,
         {
-            "Bound": lambda row: amount(row["bound"]),
+            "Bound": lambda row: amount(row["bound"], beside=_scale(summary)),
             "Empty driving": lambda row: f"{row['empty_share']:.1%}",
             "A driver nets": lambda row: amount(row["net_income_per_driver"]),
         },
@@ -185,22 +195,22 @@ def _backtest(summary: Summary) -> Overview:
     def interval(row: Summary) -> str:
         if row["prices"] == "tariff":
             return ""
-        ends = (amount(row[end], sign=True) for end in ("difference_low", "difference_high"))
+        ends = (amount(row[end], True, _scale(summary)) for end in ("difference_low", "difference_high"))
         return " to ".join(ends) if len(test) > 1 else "needs 2 days"
 
     table = _policy_table(
         summary,
         {
             "Less the tariff's": lambda row: (
-                amount(row["difference"], sign=True) * (row["prices"] != "tariff")
+                amount(row["difference"], True, _scale(summary)) * (row["prices"] != "tariff")
             ),
             "95% interval": interval,
-            "Platform's balance": lambda row: amount(row["balance"]),
+            "Platform's balance": lambda row: amount(row["balance"], beside=_scale(summary)),
         },
     )
     lead = (
-        f"Fitted on {counted(len(fit), 'day')} to {fit[-1]} with {summary['valuations']} valuations, and replayed on "
-        f"{counted(len(test), 'day')} from {test[0]}. Figures are means a day for "
+        f"Fitted on {counted(len(fit), 'day')} to {fit[-1]} with {summary['valuations']} valuations, and "
+        f"replayed on {counted(len(test), 'day')} from {test[0]}. Figures are means a day for "
         f"{counted(summary['drivers'], 'driver')}.{_commission(summary)}{_skipped(summary)}"
     )
     title = "Policies on days that they have not seen"
@@ -225,7 +235,10 @@ def _learn(summary: Summary) -> Overview:
         [
             row["learner"],
             *[what_if_name(row)] * bool(first),
-            *(amount(row[name]) for name in ("last_revenue", "optimal", "per_km", "regret")),
+            *(
+                amount(row[name], beside=row["optimal"])
+                for name in ("last_revenue", "optimal", "per_km", "regret")
+            ),
             f"{row['regret_share']:.1%}",
         ]
         for row in learners
@@ -233,8 +246,9 @@ def _learn(summary: Summary) -> Overview:
     header = [*words, f"Day {days:,}", "Best plan", "Per-km prices", "Regret", "Regret, share"]
     lead = (
         f"{counted(days, 'simulated day')} with the market as the hidden truth, and "
-        f"{counted(summary['replications'], 'replication')}. The prior knows only distances, and its means are "
-        f"scaled by {summary['prior_scale']:g}. Regret is the mean daily shortfall from the best plan."
+        f"{counted(summary['replications'], 'replication')}. The prior knows only distances, and its "
+        f"means are scaled by {summary['prior_scale']:g}. Regret is the mean daily shortfall from the best "
+        "plan."
     )
     table = Table(header, rows, len(words), "Every learner's revenue a day")
     return Overview(

@@ -1,4 +1,4 @@
-"""Columns of numbers, packed small enough to ride inside the page. `unpack` in assets/columns.js reverses it."""
+"""Columns of numbers, packed small enough to ride inside the page. assets/columns.js unpacks them."""
 
 import base64
 import math
@@ -15,7 +15,7 @@ Columns = dict[str, Packed]
 
 
 def pack(values: Array, decimals: int = 0) -> Packed:
-    """Whole multiples of the last decimal as floats, which keeps NaN. Like bytes lie together, to deflate well."""
+    """Whole multiples of the last decimal as floats, which keep NaN. Like bytes go together, to deflate."""
     whole = np.rint(np.asarray(values, np.float64).ravel() * 10**decimals)
     width = 8 if (np.abs(whole) > 2**24).any() else 4
     planes = whole.astype(f"<f{width}").view(np.uint8).reshape(-1, width).T
@@ -24,7 +24,7 @@ def pack(values: Array, decimals: int = 0) -> Packed:
 
 
 def within(budget: int, count: int, first_try: int, make: Callable[[int], Columns]) -> tuple[Columns, int]:
-    """Columns for as many of `count` things as fit in `budget` bytes, and how many that is. It keeps at least one."""
+    """Columns for as many of `count` things as fit in `budget` bytes, at least one, and how many that is."""
     kept = min(count, max(first_try, 1))
     while True:
         columns = make(kept)

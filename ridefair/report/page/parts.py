@@ -36,7 +36,7 @@ class Chart:
 
 @dataclass(frozen=True)
 class Overview:
-    """The top of a report, which is also all that a notebook shows. `assumption` is what its gains rest on."""
+    """The top of a report, and all that a notebook shows. `assumption` is what its gains rest on."""
 
     kind: str
     title: str

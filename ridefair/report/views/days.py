@@ -12,7 +12,7 @@ from ridefair.market.moves import KINDS
 from ridefair.market.plans import Plan
 from ridefair.pay.fair import fair_pay
 from ridefair.planning.figures import simulated_day
-from ridefair.report.views.names import zone_names
+from ridefair.report.views.names import distinct_names, zone_names
 
 # A plan that pays fares has no fair pay. It is worked out for comparison only where that is quick.
 QUICK_STATES, QUICK_MOVES = 2_500, 100_000
@@ -81,8 +81,9 @@ def replayed_day(ledger: pl.DataFrame, commission: float, fair: bool) -> Day:
     driver, slot, arrive = (ledger[name].cast(pl.Int32).to_numpy() for name in ("driver", "slot", "arrive"))
     fare, cost, pay = (ledger[name].cast(pl.Float64).to_numpy() for name in ("fare", "cost", "pay"))
     return Day(
-        zones, commission, driver, slot, codes("origin", zones), codes("destination", zones),
-        codes("kind", list(KINDS)), arrive, fare, cost, pay, pay if fair else None,
+        distinct_names(zones), commission, driver, slot, codes("origin", zones),
+        codes("destination", zones), codes("kind", list(KINDS)), arrive, fare, cost, pay,
+        pay if fair else None,
     )  # fmt: skip
 
 

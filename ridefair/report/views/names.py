@@ -1,6 +1,6 @@
 """What people call zones, slots, policies and what-if markets."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, SupportsInt
 
@@ -44,11 +44,16 @@ class Clock:
 
 def zone_names(market: Market) -> list[str]:
     """Each zone's name with the label that the tables use, so that no two are alike."""
-    names = market.places.name or ("",) * len(market.zones)
-    return [
-        f"{name} ({zone})" if name and name != zone else zone
-        for zone, name in zip(market.zones, names, strict=True)
+    return distinct_names(market.zones, market.places.name)
+
+
+def distinct_names(labels: Sequence[str], names: Sequence[str] = ()) -> list[str]:
+    """A bare number would read as a figure, so it is called a zone."""
+    full = [
+        f"{name} ({label})" if name and name != label else f"Zone {label}" if label.isdigit() else label
+        for label, name in zip(labels, names or ("",) * len(labels), strict=True)
     ]
+    return full if len(set(full)) == len(full) else list(labels)
 
 
 def plan_name(policy: Mapping[str, Any]) -> str:
@@ -67,9 +72,9 @@ def counted(count: SupportsInt, thing: str) -> str:
     return f"{int(count):,} {thing}{'s' * (int(count) != 1)}"
 
 
-def amount(value: float | None, sign: bool = False) -> str:
-    """Money or a count, with decimals only where they matter."""
+def amount(value: float | None, sign: bool = False, beside: float = 0.0) -> str:
+    """Money, with decimals only where it and the figure that it stands `beside` are small."""
     if value is None:
         return "none"
-    decimals = 2 if abs(value) < 1_000 else 0
+    decimals = 2 if max(abs(value), abs(beside)) < 1_000 else 0
     return f"{round(value, decimals) + 0.0:{'+' * sign},.{decimals}f}".replace("-", "\u2212")

@@ -10,7 +10,7 @@ WHAT_IF = " \u00b7 "  # Stands between a plan's name and its what-if market.
 
 
 def plans_of(summary: Row) -> dict[str, dict[str, Row]]:
-    """Each plan's name, and its figures by kind of pay. Pay changes who gets the revenue, and not how much it is."""
+    """Each plan's name, and its figures by kind of pay. Pay does not change a plan's revenue."""
     plans: dict[str, dict[str, Row]] = {}
     for row in summary["policies"]:
         name = WHAT_IF.join(filter(None, (plan_name(row), what_if_name(row))))

@@ -16,7 +16,7 @@ FEWEST_CARS = 0.05
 
 @dataclass(frozen=True)
 class Measure:
-    """`values` has shape (slot, zone), and NaN where there is none. `whole` is over all slots, shape (zone,)."""
+    """`values` has shape (slot, zone), with NaN for none. `whole` is over all slots, shape (zone,)."""
 
     title: str
     unit: str

@@ -1,0 +1,99 @@
+import contextlib
+import shutil
+from pathlib import Path
+
+import pytest
+
+import ridefair
+from ridefair.trips.generate import write_city
+from tests.report.cities import city, orders_of
+
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+]
+
+
+@pytest.fixture(scope="session")
+def run(tmp_path_factory):
+    return ridefair.plan(city(), tmp_path_factory.mktemp("run"), commission=0.1, parquet=True, geojson=True)
+
+
+@pytest.fixture(scope="session")
+def live(tmp_path_factory):
+    return ridefair.plan(city(geography="points"), tmp_path_factory.mktemp("live"), dispatch="live")
+
+
+@pytest.fixture(scope="session")
+def replayed(run, tmp_path_factory):
+    return ridefair.replay(run, orders_of(run.market), tmp_path_factory.mktemp("replay"), parquet=True)
+
+
+@pytest.fixture(scope="session")
+def compared(tmp_path_factory):
+    out, what_if = tmp_path_factory.mktemp("compare"), [{}, {"drivers": 0.5}]
+    return ridefair.compare(city(), out, prices=["optimal", "tariff"], what_if=what_if, parquet=True)
+
+
+@pytest.fixture(scope="session")
+def learned(tmp_path_factory):
+    options = {"learner": ["pooled", "thompson"], "replications": 2, "what_if": [{}, {"rate": 2}]}
+    return ridefair.learn(city(), tmp_path_factory.mktemp("learn"), days=3, parquet=True, **options)
+
+
+@pytest.fixture(scope="session")
+def trips(tmp_path_factory):
+    return write_city(tmp_path_factory.mktemp("trips"), zones=6)
+
+
+@pytest.fixture(scope="session")
+def backtested(trips, tmp_path_factory):
+    options = {"hours": "18:00-18:30", "dispatch": "committed", "prices": "optimal", "parquet": True}
+    return ridefair.backtest(trips[0], tmp_path_factory.mktemp("backtest"), test_days=3, **options)
+
+
+@pytest.fixture(scope="session")
+def beliefs(run, tmp_path_factory):
+    quotes = orders_of(run.market).rename(columns={"value": "price"}).assign(day="2025-03-03", accepted=1)
+    beliefs = ridefair.update(run.market, quotes, tmp_path_factory.mktemp("beliefs"))
+    ridefair.write_report(beliefs)
+    return beliefs
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
+    found = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if found is None:
+        pytest.skip("there is no chromium on PATH")
+    with playwright.sync_playwright() as driver:
+        with contextlib.closing(driver.chromium.launch(executable_path=found, args=OFFLINE)) as launched:
+            yield launched
+
+
+@pytest.fixture
+def visit(browser):
+    """Opens a folder's report. The test fails if a page complains, fetches anything or scrolls sideways."""
+    faults, pages = [], []
+
+    def open_report(folder, width=1400):
+        address = (Path(getattr(folder, "path", folder)) / "report.html").as_uri()
+        # Without its security policy, the page shows that it asks for nothing, and not only that it is stopped.
+        page = browser.new_page(
+            viewport={"width": width, "height": 900}, bypass_csp=width < 1400, offline=True
+        )
+        pages.append(page)
+        page.on("console", lambda said: said.type in ("error", "warning") and faults.append(said.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("request", lambda sent: sent.url.startswith((address, "data:")) or faults.append(sent.url))
+        page.goto(address)
+        page.wait_for_selector("body[data-drawn]")
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        return page
+
+    yield open_report
+    for page in pages:
+        page.close()
+    assert faults == []
