@@ -20,20 +20,14 @@ PARTS = ("solvers", "kernels", "commands", "growth", "import")
 
 def main() -> None:
     parser = argparse.ArgumentParser(
-        prog="python -m benchmarks",
-        description=__doc__,
-        epilog="example: python -m benchmarks market --part solvers",
+        prog="python -m benchmarks", description=__doc__, epilog="example: python -m benchmarks market --part solvers"
     )
-    parser.add_argument(
-        "markets", nargs="*", type=Path, metavar="MARKET", help="kernels and commands use the first"
-    )
+    parser.add_argument("markets", nargs="*", type=Path, metavar="MARKET", help="kernels and commands use the first")
     parser.add_argument("--part", choices=PARTS, action="append", help="may repeat (default: all)")
     parser.add_argument(
         "--size", choices=SIZES, action="append", help="a generated city; may repeat (default: all but small)"
     )
-    parser.add_argument(
-        "--limit", type=float, default=60, metavar="SECONDS", help="when to stop a peer (default: 60)"
-    )
+    parser.add_argument("--limit", type=float, default=60, metavar="SECONDS", help="when to stop a peer (default: 60)")
     parser.add_argument(
         "--trips", type=int, default=20_000_000, metavar="N", help="for the import (default: 20 million)"
     )

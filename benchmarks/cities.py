@@ -43,15 +43,11 @@ def generate_market(size: Size, seed: int = 0) -> Market:
     )
 
     districts = random.uniform(6, 14, (3, 2))
-    jobs = sum(1 / (1 + (east - x) ** 2 + (north - y) ** 2) for x, y in districts) * random.gamma(
-        3, size=zones
-    )
+    jobs = sum(1 / (1 + (east - x) ** 2 + (north - y) ** 2) for x, y in districts) * random.gamma(3, size=zones)
     people = random.gamma(4, size=zones) / (60 + (east - 10) ** 2 + (north - 10) ** 2)
     to_work = np.outer(people, jobs) / (1 + (km / 4) ** 4)
     morning = np.linspace(0.9, 0.1, size.slots)[:, None, None]
-    pull = (morning * to_work + (1 - morning) * to_work.T).ravel() * random.gamma(
-        2, size=size.slots * zones**2
-    )
+    pull = (morning * to_work + (1 - morning) * to_work.T).ravel() * random.gamma(2, size=size.slots * zones**2)
     # A market fitted from trips has only the arcs that were busy enough to be seen.
     seen = np.sort(np.argsort(-pull)[: size.arcs])
     slot, origin, destination = np.unravel_index(seen, (size.slots, zones, zones))

@@ -29,11 +29,7 @@ def measure_commands(market: Path, scratch: Path) -> None:
         ["ridefair --help", fastest(lambda: run_command("--help"))[0], ""],
         ["plan --workers 0", alone, ""],
         ["plan --workers 2", clustered, f"the cluster adds {clustered - alone:.1f}"],
-        [
-            "writing its report",
-            fastest(lambda: ridefair.write_report(run))[0],
-            f"{report.stat().st_size / 1e6:.1f} MB",
-        ],
+        ["writing its report", fastest(lambda: ridefair.write_report(run))[0], f"{report.stat().st_size / 1e6:.1f} MB"],
         ["learn --days 50, one learner", command("learn", market, "--days", 50, "--prior-scale", 1.3), ""],
         ["the regularity study", study("regularity"), ""],
         ["the offline study, 1 worker", one, ""],

@@ -17,9 +17,7 @@ def measure_import(trips: int, scratch: Path) -> None:
     for number, path in enumerate(paths):
         first = np.busday_offset(FIRST_DAY, number * DAYS_IN_A_FILE).astype(object)
         per_day = max(trips // (FILES * DAYS_IN_A_FILE), 1)
-        generate_trips(0, DAYS_IN_A_FILE, per_day, (0, 24), ZONES, first).write_parquet(
-            path, row_group_size=1_000_000
-        )
+        generate_trips(0, DAYS_IN_A_FILE, per_day, (0, 24), ZONES, first).write_parquet(path, row_group_size=1_000_000)
     results = {"a plain read with Polars": run_python("-c", PLAIN_READ, *paths)}
     for workers in (2, 0):
         results[f"import --workers {workers}"] = run_command(

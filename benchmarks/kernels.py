@@ -39,9 +39,7 @@ def measure_kernels(folder: Path) -> None:
     )
     cars = np.repeat(zones, market.drivers.sum(axis=0)).tolist()
     seconds, _ = fastest(lambda: dispatcher.assign(int(busiest), cars, requests))
-    print(
-        f"\nDispatcher.assign for {len(cars):,} cars and {len(requests):,} requests: {1000 * seconds:.1f} ms"
-    )
+    print(f"\nDispatcher.assign for {len(cars):,} cars and {len(requests):,} requests: {1000 * seconds:.1f} ms")
 
 
 def _curves(market: ridefair.Market) -> list[object]:

@@ -41,17 +41,13 @@ def run_python(*arguments: object, limit: float | None = None) -> Measured | Non
     environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         start, peak = time.perf_counter(), 0
-        process = psutil.Popen(
-            [sys.executable, *map(str, arguments)], stdout=output, stderr=errors, env=environment
-        )
+        process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=errors, env=environment)
         while True:
             with contextlib.suppress(psutil.TimeoutExpired):
                 failed = process.wait(0.25)
                 break
             with contextlib.suppress(psutil.Error):
-                memory = [
-                    member.memory_full_info() for member in (process, *process.children(recursive=True))
-                ]
+                memory = [member.memory_full_info() for member in (process, *process.children(recursive=True))]
                 peak = max(peak, sum(getattr(each, "pss", each.rss) for each in memory))
             if limit is not None and time.perf_counter() - start > limit:
                 process.kill()
@@ -93,6 +89,4 @@ def show(title: str, header: Sequence[str], rows: Sequence[Sequence[object]]) ->
 
 def hardware() -> str:
     memory = psutil.virtual_memory().total / 2**30
-    return (
-        f"{os.cpu_count()} cores, {memory:.0f} GiB, {platform.machine()}, Python {platform.python_version()}"
-    )
+    return f"{os.cpu_count()} cores, {memory:.0f} GiB, {platform.machine()}, Python {platform.python_version()}"

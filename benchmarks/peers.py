@@ -55,9 +55,7 @@ def whole_highs(problem: Problem) -> tuple[float, float]:
     highs = highspy.Highs()
     for name, value in {"output_flag": False, "presolve": "off", "solver": "simplex"}.items():
         highs.setOptionValue(name, value)
-    highs.addRows(
-        supply.size, supply, supply, 0, np.zeros(supply.size, np.int32), np.zeros(0, np.int32), np.zeros(0)
-    )
+    highs.addRows(supply.size, supply, supply, 0, np.zeros(supply.size, np.int32), np.zeros(0, np.int32), np.zeros(0))
     edges = matrix.shape[0]
     highs.addCols(
         edges,
@@ -94,9 +92,7 @@ def interior_pay(problem: Problem, lazy: bool) -> tuple[float, float]:
         cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(int(taken.sum()))]
         start = time.perf_counter()
         limits = np.append(problem["surplus"], -problem["floor"][taken])
-        found = clarabel.DefaultSolver(
-            hessian, -drops.T @ (weight * target), rows, limits, cones, settings
-        ).solve()
+        found = clarabel.DefaultSolver(hessian, -drops.T @ (weight * target), rows, limits, cones, settings).solve()
         seconds += time.perf_counter() - start
         slack = floors @ np.array(found.x) - problem["floor"]
         if not (~taken & (slack < -1e-6)).any():
@@ -111,11 +107,7 @@ def _whole_costs(problem: Problem) -> np.ndarray:
 
 
 def _differences(tail: np.ndarray, head: np.ndarray, nodes: int) -> sparse.csr_array:
-    entries = (
-        np.tile([1.0, -1.0], tail.size),
-        np.column_stack([tail, head]).ravel(),
-        2 * np.arange(tail.size + 1),
-    )
+    entries = (np.tile([1.0, -1.0], tail.size), np.column_stack([tail, head]).ravel(), 2 * np.arange(tail.size + 1))
     return sparse.csr_array(entries, shape=(tail.size, nodes))[:, :-1]
 
 

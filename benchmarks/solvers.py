@@ -24,9 +24,7 @@ def measure_solvers(folders: list[Path], scratch: Path, limit: float) -> None:
         market, file = read_market(folder), scratch / "problem.npz"
         curves = make_curves(market.demand)
         if number == 0:  # Compiling is not solving.
-            fair_pay(
-                market, committed_moves(market, curves, commit(market, curves).flow)[0], solver="primal-dual"
-            )
+            fair_pay(market, committed_moves(market, curves, commit(market, curves).flow)[0], solver="primal-dual")
         cold, found = fastest(lambda: commit(market, curves))  # noqa: B023
         moves = committed_moves(market, curves, found.flow)[0]
         paying, pay = fastest(lambda: fair_pay(market, moves))  # noqa: B023
@@ -35,13 +33,9 @@ def measure_solvers(folders: list[Path], scratch: Path, limit: float) -> None:
         lemon = _best_peer(["lemon-altering", "lemon-block"], file, 20 * limit)
         others = [_seconds(_best_peer([name], file, limit), limit) for name in ("or-tools", "highs")]
         against = (
-            [cold / lemon[0], f"{abs(found.bound - lemon[1]) / max(abs(lemon[1]), 1e-9):.0e}"]
-            if lemon
-            else ["", ""]
+            [cold / lemon[0], f"{abs(found.bound - lemon[1]) / max(abs(lemon[1]), 1e-9):.0e}"] if lemon else ["", ""]
         )
-        dispatch_rows.append(
-            [folder.name, len(market.demand), cold, _seconds(lemon, 20 * limit), *against, *others]
-        )
+        dispatch_rows.append([folder.name, len(market.demand), cold, _seconds(lemon, 20 * limit), *against, *others])
 
         np.savez(file, **pay_problem(market, moves))
         peer = _best_peer(["clarabel-lazy", "clarabel"], file, limit)
@@ -62,9 +56,7 @@ def measure_solvers(folders: list[Path], scratch: Path, limit: float) -> None:
             warm_rows.append([folder.name, *_warm(market, found.flow)])
 
         whole = run_command("plan", folder, "--out", scratch / f"run-{number}")
-        stages = [
-            summary_of(scratch / f"run-{number}")["seconds"][stage] for stage in ("curves", "dispatch", "pay")
-        ]
+        stages = [summary_of(scratch / f"run-{number}")["seconds"][stage] for stage in ("curves", "dispatch", "pay")]
         command_rows.append(
             [folder.name, *stages, whole.seconds, whole.seconds / lemon[0] if lemon else "", whole.gigabytes]
         )
@@ -82,16 +74,7 @@ def measure_solvers(folders: list[Path], scratch: Path, limit: float) -> None:
     )
     show(
         "Pay, seconds",
-        [
-            "market",
-            "solver",
-            "ridefair",
-            "Clarabel",
-            "ratio",
-            "distortion differs",
-            "proven gap",
-            "of LEMON's",
-        ],
+        ["market", "solver", "ridefair", "Clarabel", "ratio", "distortion differs", "proven gap", "of LEMON's"],
         pay_rows,
     )
     show(
@@ -104,13 +87,9 @@ def measure_solvers(folders: list[Path], scratch: Path, limit: float) -> None:
 def _warm(market: Market, earlier: object) -> list[float]:
     results = []
     for factor in (np.random.default_rng(0).choice([0.95, 1.05], len(market.demand)), 1.05):
-        moved = dataclasses.replace(
-            market, demand=dataclasses.replace(market.demand, rate=market.demand.rate * factor)
-        )
+        moved = dataclasses.replace(market, demand=dataclasses.replace(market.demand, rate=market.demand.rate * factor))
         curves = make_curves(moved.demand)
-        (warm, started), (cold, fresh) = (
-            fastest(lambda: commit(moved, curves, start)) for start in (earlier, None)
-        )  # noqa: B023
+        (warm, started), (cold, fresh) = (fastest(lambda: commit(moved, curves, start)) for start in (earlier, None))  # noqa: B023
         if abs(started.bound - fresh.bound) > 1e-6 * fresh.bound:
             raise SystemExit(f"A warm start gave {started.bound}, and a cold one {fresh.bound}.")
         results += [warm, warm / cold]
@@ -145,9 +124,7 @@ def network_problem(market: Market, curves: Curves) -> dict[str, np.ndarray]:
     """The whole circulation as a list of edges, less those that could never carry a car."""
     demand, fleet = market.demand, int(market.drivers.sum())
     tail, head, cost = _all_ways(market)
-    useful = (head < market.states) | (
-        cost == 0
-    )  # To drive empty to the finish is never better than to leave.
+    useful = (head < market.states) | (cost == 0)  # To drive empty to the finish is never better than to leave.
     arc_tail = market.state(demand.slot, demand.origin)
     arc_head, arc_cost = way_ends(market, arc_tail, demand.destination)
     arc = np.repeat(np.arange(len(demand)), np.diff(curves.start))

@@ -22,9 +22,7 @@ SETTINGS = Path(__file__).resolve().with_name("dask.yaml")
 
 
 def parse() -> argparse.Namespace:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     add = parser.add_argument
     add("--host", required=True, help="the address of this machine that the compute nodes reach")
     add("--tls", required=True, metavar="DIR", help="certificates, in a folder that the nodes mount")

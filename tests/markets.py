@@ -24,9 +24,7 @@ def table(columns, rows):
 
 def market_of(slots, travel, drivers, orders=None, demand=None, values=None, wait_cost=0):
     """A market from lists of rows. A travel row is origin, destination, slots, cost, and optionally km and slot."""
-    travel = [
-        (*row[:3], float(row[3]), float((*row, 1)[4]), row[5] if len(row) > 5 else None) for row in travel
-    ]
+    travel = [(*row[:3], float(row[3]), float((*row, 1)[4]), row[5] if len(row) > 5 else None) for row in travel]
     given = {
         "orders": ("slot origin destination value", orders),
         "demand": ("slot origin destination rate mean sd", demand),
@@ -47,13 +45,7 @@ def random_market(seed, kind="orders", zones=3, slots=3, drivers=3, requests=2.0
     names = [f"z{zone}" for zone in range(zones)]
 
     def road(origin, destination):
-        return (
-            origin,
-            destination,
-            int(random.integers(1, 3)),
-            int(random.integers(0, 4)),
-            int(random.integers(1, 6)),
-        )
+        return (origin, destination, int(random.integers(1, 3)), int(random.integers(0, 4)), int(random.integers(1, 6)))
 
     ring = set(zip(names, np.roll(names, 1).tolist(), strict=True))
     pairs = [pair for pair in itertools.product(names, names) if pair in ring or random.random() < 0.6]
@@ -61,16 +53,13 @@ def random_market(seed, kind="orders", zones=3, slots=3, drivers=3, requests=2.0
     if seed % 2:
         travel += [(*road(*pair), int(random.integers(slots))) for pair in pairs if random.random() < 0.4]
     starts = Counter(
-        (str(random.choice(names)), int(random.integers(slots)) * (random.random() < 0.4))
-        for _ in range(drivers)
+        (str(random.choice(names)), int(random.integers(slots)) * (random.random() < 0.4)) for _ in range(drivers)
     )
     arcs = [(slot, *pair) for slot in range(slots) for pair in pairs if random.random() < 0.6]
     riders = {}
     if kind == "orders":
         riders["orders"] = [
-            (*arc, int(random.choice([2, 3, 3, 5, 5, 12])))
-            for arc in arcs
-            for _ in range(random.poisson(requests))
+            (*arc, int(random.choice([2, 3, 3, 5, 5, 12]))) for arc in arcs for _ in range(random.poisson(requests))
         ]
     else:
         riders["demand"] = [
@@ -150,13 +139,7 @@ def enumerated_revenue(market, income=None):
 
         def income(arc, cars):
             return max(
-                [
-                    0,
-                    *(
-                        value * (rank + 1)
-                        for rank, value in enumerate(sorted(values.get(arc, []))[::-1][:cars])
-                    ),
-                ]
+                [0, *(value * (rank + 1) for rank, value in enumerate(sorted(values.get(arc, []))[::-1][:cars]))]
             )
 
     zones, roads = range(len(market.zones)), market.roads
@@ -170,38 +153,26 @@ def enumerated_revenue(market, income=None):
         choices = [["wait", "leave", *(to for to in zones if travel[zone, to])] for zone in free]
         results = []
         for choice in itertools.product(*choices):
-            drives = Counter(
-                (zone, to) for zone, to in zip(free, choice, strict=True) if to not in ("wait", "leave")
-            )
+            drives = Counter((zone, to) for zone, to in zip(free, choice, strict=True) if to not in ("wait", "leave"))
             gain = sum(income((slot, *pair), count) - count * cost[pair] for pair, count in drives.items())
             later = [car for car in cars if car[0] > slot] + [
                 (slot + int(travel[pair]), pair[1]) for pair in drives.elements()
             ]
             later += [(slot + 1, zone) for zone, to in zip(free, choice, strict=True) if to == "wait"]
-            results.append(
-                gain - market.wait_cost * choice.count("wait") + best(slot + 1, tuple(sorted(later)))
-            )
+            results.append(gain - market.wait_cost * choice.count("wait") + best(slot + 1, tuple(sorted(later))))
         return max(results)
 
-    starts = [
-        state for state in itertools.product(range(market.slots), zones) for _ in range(market.drivers[state])
-    ]
+    starts = [state for state in itertools.product(range(market.slots), zones) for _ in range(market.drivers[state])]
     return best(0, tuple(starts))
 
 
 def whole_program_optimum(market, curves):
     """The ironed optimum, from one plain linear program with every edge in it."""
     zones, demand, edges = len(market.zones), market.demand, []
-    arc_of = {
-        arc: index
-        for index, arc in enumerate(zip(demand.slot, demand.origin, demand.destination, strict=True))
-    }
+    arc_of = {arc: index for index, arc in enumerate(zip(demand.slot, demand.origin, demand.destination, strict=True))}
     size = curves.sizes() if curves.cars.size else np.ones(curves.gain.size)
     for slot, zone in itertools.product(range(market.slots), range(zones)):
-        edges += [
-            ((slot, zone), (slot + 1, zone), -market.wait_cost, None),
-            ((slot, zone), (market.slots, 0), 0, None),
-        ]
+        edges += [((slot, zone), (slot + 1, zone), -market.wait_cost, None), ((slot, zone), (market.slots, 0), 0, None)]
         for to in range(zones):
             slots, cost, _ = market.roads.at(slot, zone, to)
             if slots:
@@ -209,8 +180,7 @@ def whole_program_optimum(market, curves):
                 arc = arc_of.get((slot, zone, to))
                 points = range(*curves.start[arc : arc + 2]) if arc is not None else ()
                 edges += [
-                    ((slot, zone), (slot + slots, to), curves.gain[point] - cost, size[point])
-                    for point in points
+                    ((slot, zone), (slot + slots, to), curves.gain[point] - cost, size[point]) for point in points
                 ]
     matrix = np.zeros((market.states + 1, len(edges)))
     for column, (start, end, _, _) in enumerate(edges):

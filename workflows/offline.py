@@ -31,10 +31,7 @@ def offline(study: Study) -> None:
         ("drivers_factor", "sd_factor", "Fleet, times the market's"),
         ("sd_factor", "drivers_factor", "Spread of valuations, times the market's"),
     )
-    measures = {
-        "revenue": "Expected revenue a day (currency)",
-        "unfairness": "Unfairness (share of mean net income)",
-    }
+    measures = {"revenue": "Expected revenue a day (currency)", "unfairness": "Unfairness (share of mean net income)"}
     for row, (measure, unit) in zip(figure.subplots(2, 2, sharey="row"), measures.items(), strict=True):
         for axes, (varied, fixed, label) in zip(row, sweeps, strict=True):
             values = table[table[fixed] == 1].pivot(index=varied, columns="policy", values=measure)
@@ -47,18 +44,11 @@ def offline(study: Study) -> None:
                     label=policy,
                 )
                 axes.bar_label(bars, fmt="{:,.0f}" if measure == "revenue" else "{:.2f}", fontsize=7)
-            axes.set(
-                xticks=range(len(values)),
-                xticklabels=[f"{factor:g}" for factor in values.index],
-                xlabel=label,
-            )
+            axes.set(xticks=range(len(values)), xticklabels=[f"{factor:g}" for factor in values.index], xlabel=label)
         row[0].set_ylabel(unit)
-    figure.legend(
-        *figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False
-    )
+    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     figure.supxlabel(
-        "In the market's own model. Where it comes from trips, fares stand in for what riders would pay.",
-        fontsize=9,
+        "In the market's own model. Where it comes from trips, fares stand in for what riders would pay.", fontsize=9
     )
     study.save_figure(figure, "offline")
 

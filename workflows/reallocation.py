@@ -26,9 +26,7 @@ def reallocation(study: Study) -> None:
     # The busiest start, and of its drivers the unluckiest, the luckiest and some between.
     slot, zone = drivers.value_counts(["slot", "zone"], sort=False).idxmax()
     peers = drivers[(drivers.slot == slot) & (drivers.zone == zone)].sort_values("net_before")
-    chosen = peers.iloc[
-        np.unique(np.linspace(0, len(peers) - 1, study.settings["drivers"]).round().astype(int))
-    ]
+    chosen = peers.iloc[np.unique(np.linspace(0, len(peers) - 1, study.settings["drivers"]).round().astype(int))]
     steps = steps[steps.driver.isin(chosen.index)]
     study.save_table(steps[["driver", *MOVE, "cost", "fares", "pay"]], "routes")
     study.save_table(chosen.reset_index(), "net-income")

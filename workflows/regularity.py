@@ -13,10 +13,7 @@ ROUNDING = 1e-10
 
 def regularity(study: Study) -> None:
     settings, points = study.settings, study.settings["points"]
-    sds, rates = (
-        np.linspace(0, settings["highest_sd"], points),
-        np.linspace(0, settings["highest_rate"], points),
-    )
+    sds, rates = (np.linspace(0, settings["highest_sd"], points), np.linspace(0, settings["highest_rate"], points))
     # Each point of the grid is an arc of a market with no drivers, whose plan is then just its curves.
     origin, destination = np.divmod(np.arange(points**2), points)
     pairs = pd.DataFrame({"origin": origin, "destination": destination})
@@ -31,13 +28,12 @@ def regularity(study: Study) -> None:
     curves["marginal"] = curves.income.diff().where(curves.cars > 1, curves.income)
     curves["rise"] = curves.marginal.diff().where(curves.cars > 1)
 
-    grid = curves.groupby(["sd", "rate"], as_index=False).agg(
-        cars=("cars", "max"), largest_rise=("rise", "max")
-    )
+    grid = curves.groupby(["sd", "rate"], as_index=False).agg(cars=("cars", "max"), largest_rise=("rise", "max"))
     grid["regular"] = ~(grid.largest_rise > ROUNDING)
     study.save_table(grid, "regularity", show=False)
     print(
-        f"{grid.regular.sum():,} of {len(grid):,} curves are regular. The largest rise in marginal income is {grid.largest_rise.max():.1e}."
+        f"{grid.regular.sum():,} of {len(grid):,} curves are regular. "
+        f"The largest rise in marginal income is {grid.largest_rise.max():.1e}."
     )
 
     figure = Figure(figsize=(11, 3.8), layout="constrained")

@@ -41,9 +41,7 @@ class Study:
     def save_table(self, table: pd.DataFrame, name: str, show: bool = True) -> None:
         text = table.select_dtypes(exclude=["number", "bool"])
         # A spreadsheet would run a label that starts like a formula.
-        escaped = {
-            column: text[column].str.replace(r"^([=+\-@'\t\r])", r"'\1", regex=True) for column in text
-        }
+        escaped = {column: text[column].str.replace(r"^([=+\-@'\t\r])", r"'\1", regex=True) for column in text}
         table.assign(**escaped).to_csv(self._claim(f"{name}.csv"), index=False)
         if show:
             print(
@@ -99,12 +97,8 @@ def run(study: Callable[[Study], None], script: str) -> None:
         epilog=f"example:\n  python {path.name} my-copy.toml --out out/{path.stem}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    parser.add_argument(
-        "settings", nargs="?", type=Path, help=f"a copy of {path.stem}.toml (default: that file)"
-    )
-    parser.add_argument(
-        "--out", type=Path, default=Path("out", path.stem), metavar="DIR", help="the folder to write"
-    )
+    parser.add_argument("settings", nargs="?", type=Path, help=f"a copy of {path.stem}.toml (default: that file)")
+    parser.add_argument("--out", type=Path, default=Path("out", path.stem), metavar="DIR", help="the folder to write")
     parser.add_argument(
         "--workers", type=int, metavar="N", help="start a local cluster of N workers; 0 stays in one process"
     )
@@ -118,11 +112,7 @@ def run(study: Callable[[Study], None], script: str) -> None:
     try:
         settings = read_settings(path, args.settings)
         with ridefair.cluster(
-            args.scheduler,
-            workers=workers,
-            progress=True,
-            tls=args.tls,
-            dashboard_address=args.dashboard_address,
+            args.scheduler, workers=workers, progress=True, tls=args.tls, dashboard_address=args.dashboard_address
         ):
             study(Study(settings, (args.settings or path).parent, args.out))
     except ridefair.RidefairError as error:

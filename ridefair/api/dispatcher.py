@@ -100,16 +100,10 @@ class Dispatcher:
         try:
             return np.array([self._number[str(zone)] for zone in zones], np.int32)
         except KeyError as error:
-            raise InputError(
-                f"The plan has no zone {error}. Leave out cars and requests beyond its zones."
-            ) from None
+            raise InputError(f"The plan has no zone {error}. Leave out cars and requests beyond its zones.") from None
 
     def _check_roads(self, slot: int, origin: Array, destination: Array) -> None:
-        missing = np.flatnonzero(
-            self._plan.market.roads.at(np.full(origin.size, slot), origin, destination)[0] == 0
-        )
+        missing = np.flatnonzero(self._plan.market.roads.at(np.full(origin.size, slot), origin, destination)[0] == 0)
         if missing.size:
             start, end = self._zones[[origin[missing[0]], destination[missing[0]]]]
-            raise InputError(
-                f"There is no road from {start!r} to {end!r} in slot {slot}, so that ride has no price."
-            )
+            raise InputError(f"There is no road from {start!r} to {end!r} in slot {slot}, so that ride has no price.")

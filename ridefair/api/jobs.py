@@ -168,8 +168,7 @@ def update(
     settings = {"learner": learner, "prior_width": prior_width, "half_life": half_life}
     with job_runner() as runner:
         return Beliefs(
-            folder,
-            run_update(runner, market, quotes, folder.location, settings, replace, read_options(reading)),
+            folder, run_update(runner, market, quotes, folder.location, settings, replace, read_options(reading))
         )
 
 

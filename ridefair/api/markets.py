@@ -31,11 +31,7 @@ def import_trips(trips: Trips, out: PathLike | None = None, *, report: bool = Tr
     folder = Folder(out)
     with job_runner() as runner:
         importing.import_trips(
-            runner,
-            listed(trips),
-            folder.location,
-            import_options(options),
-            Extras(report and not folder.temporary),
+            runner, listed(trips), folder.location, import_options(options), Extras(report and not folder.temporary)
         )
     return market_folder.read_market(folder.location)
 

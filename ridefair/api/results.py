@@ -18,13 +18,7 @@ from ridefair.store.results import read_result_table, read_summary
 from ridefair.store.run_tables import audit_tables
 from ridefair.store.runs import StoredRun, arc_columns, run_table
 
-MAIN_TABLES = {
-    "plan": "moves",
-    "compare": "compare",
-    "replay": "ledger",
-    "backtest": "backtest",
-    "learn": "curve",
-}
+MAIN_TABLES = {"plan": "moves", "compare": "compare", "replay": "ledger", "backtest": "backtest", "learn": "curve"}
 
 
 class Result:
@@ -92,9 +86,7 @@ class Run(Result):
         cars = curves.cars if curves.cars.size else np.arange(arc.size) - curves.start[arc] + 1
         arcs = arc_columns(self.market, demand.slot[arc], demand.origin[arc], demand.destination[arc])
         return frame(
-            pl.DataFrame(
-                arcs | {"cars": cars, "price": curves.price, "income": curves.income, "gain": curves.gain}
-            )
+            pl.DataFrame(arcs | {"cars": cars, "price": curves.price, "income": curves.income, "gain": curves.gain})
         )
 
     def audit(self) -> Audit:

@@ -20,13 +20,9 @@ def register(commands: common.Commands) -> None:
     example = "ridefair cluster start --host 10.0.0.5 --tls certificates"
     start = common.add_command(actions, "start", "run a scheduler and workers until Ctrl-C", example, _start)
     start.add_argument("--host", help="the address of this machine to listen on (default: 127.0.0.1)")
+    start.add_argument("--port", type=int, default=8786, help="the scheduler's; 0 takes a free one (default: 8786)")
     start.add_argument(
-        "--port", type=int, default=8786, help="the scheduler's; 0 takes a free one (default: 8786)"
-    )
-    start.add_argument(
-        "--dashboard-address",
-        metavar="[HOST:]PORT",
-        help="where the dashboard listens (default: 127.0.0.1:8787)",
+        "--dashboard-address", metavar="[HOST:]PORT", help="where the dashboard listens (default: 127.0.0.1:8787)"
     )
 
     example = "ridefair cluster join tls://10.0.0.5:8786 --tls certificates"
@@ -47,9 +43,7 @@ def register(commands: common.Commands) -> None:
     does, example = "make the keys and certificates for TLS", "ridefair cluster certificates certificates"
     certificates = common.add_command(actions, "certificates", does, example, _certificates)
     certificates.add_argument("folder", metavar="DIR", help="the folder to write")
-    certificates.add_argument(
-        "--days", type=int, default=730, metavar="N", help="how long they hold (default: 730)"
-    )
+    certificates.add_argument("--days", type=int, default=730, metavar="N", help="how long they hold (default: 730)")
 
 
 def _machine(args: argparse.Namespace) -> "Machine":

@@ -37,9 +37,7 @@ def add_out(parser: argparse.ArgumentParser, metavar: str = "DIR") -> None:
 
 
 def add_seed(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--seed", type=int, default=0, metavar="N", help="fixes every random draw (default: 0)"
-    )
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="fixes every random draw (default: 0)")
 
 
 def add_commission(parser: argparse.ArgumentParser) -> None:
@@ -74,13 +72,9 @@ def add_compute(parser: argparse.ArgumentParser, workers: int | None = None) -> 
         help=f"start a local cluster of N workers; 0 stays in one process (default: {default})",
     )
     group.add_argument("--scheduler", metavar="ADDRESS", help="join this Dask cluster instead")
+    group.add_argument("--tls", metavar="DIR", help="the cluster's certificates, from `ridefair cluster certificates`")
     group.add_argument(
-        "--tls", metavar="DIR", help="the cluster's certificates, from `ridefair cluster certificates`"
-    )
-    group.add_argument(
-        "--performance-report",
-        action="store_true",
-        help=f"save Dask's report with the output, as {PERFORMANCE_REPORT}",
+        "--performance-report", action="store_true", help=f"save Dask's report with the output, as {PERFORMANCE_REPORT}"
     )
     group.add_argument(
         "--dashboard-address",
@@ -88,11 +82,7 @@ def add_compute(parser: argparse.ArgumentParser, workers: int | None = None) -> 
         help="where the local cluster's dashboard listens (default: 127.0.0.1:8787)",
     )
     group.add_argument(
-        "--wait",
-        type=float,
-        default=20.0,
-        metavar="SECONDS",
-        help="how long to wait for a worker (default: 20)",
+        "--wait", type=float, default=20.0, metavar="SECONDS", help="how long to wait for a worker (default: 20)"
     )
     group.add_argument("--quiet", action="store_true", help="show no progress")
     parser.set_defaults(default_workers=workers)
@@ -125,9 +115,7 @@ def open_runner(args: argparse.Namespace) -> AbstractContextManager["Runner"]:
         folder = next(getattr(args, name) for name in ("out", "beliefs", "folder") if name in args)
         report = Location.of(folder) / PERFORMANCE_REPORT
     return cluster.open_runner(
-        cluster.Compute(
-            args.scheduler, workers, args.dashboard_address, args.tls, args.wait, not args.quiet, report
-        )
+        cluster.Compute(args.scheduler, workers, args.dashboard_address, args.tls, args.wait, not args.quiet, report)
     )
 
 

@@ -26,9 +26,7 @@ def _demo(args: argparse.Namespace) -> int:
     with common.open_runner(args) as runner:
         demo = run_demo(runner, out, args.seed, common.extras(args))
     parts = [describe(demo.imported), *map(plan_text, demo.plans.values())]
-    parts.append(
-        f"Both plans on {HELD_OUT}, an evening that neither has seen:\n\n{side_by_side_text(demo.replays)}"
-    )
+    parts.append(f"Both plans on {HELD_OUT}, an evening that neither has seen:\n\n{side_by_side_text(demo.replays)}")
     parts += [
         f"Audit of {out / RUNS[name]} from its tables: {'passed' if audit else 'FAILED'}."
         for name, audit in demo.audits.items()

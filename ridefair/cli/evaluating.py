@@ -20,9 +20,7 @@ def register(commands: common.Commands) -> None:
     compare.add_argument("market", metavar="MARKET", help="a market folder")
 
     does = "play one day's orders against a run"
-    replay = common.add_command(
-        commands, "replay", does, "ridefair replay run friday/orders.csv --out ledger", _replay
-    )
+    replay = common.add_command(commands, "replay", does, "ridefair replay run friday/orders.csv --out ledger", _replay)
     replay.add_argument("folder", metavar="RUN", help="a folder that plan wrote")
     replay.add_argument("orders", metavar="ORDERS", help="a table of slot, origin, destination and value")
 
@@ -71,9 +69,7 @@ def _replay(args: argparse.Namespace) -> None:
 
     run, out = Location.of(args.folder), Location.of(args.out)
     with common.open_runner(args) as runner:
-        summary = run_replay(
-            runner, run, args.orders, out, args.seed, read_options(args), common.extras(args)
-        )
+        summary = run_replay(runner, run, args.orders, out, args.seed, read_options(args), common.extras(args))
     common.show(replay_text(summary), out)
 
 
@@ -84,7 +80,5 @@ def _backtest(args: argparse.Namespace) -> None:
 
     out, options, policies = Location.of(args.out), import_options(args), _policies(args)
     with common.open_runner(args) as runner:
-        summary = run_backtest(
-            runner, args.trips, out, args.test_days, options, policies, common.extras(args)
-        )
+        summary = run_backtest(runner, args.trips, out, args.test_days, options, policies, common.extras(args))
     common.show(backtest_text(summary), out)

@@ -14,9 +14,7 @@ if TYPE_CHECKING:
 
 def register(commands: common.Commands) -> None:
     example = "ridefair import yellow_tripdata_2019-06.parquet --hours 19:00-21:00 --weekdays --out market"
-    parser = common.add_command(
-        commands, "import", "turn trip records into a market folder", example, _import
-    )
+    parser = common.add_command(commands, "import", "turn trip records into a market folder", example, _import)
     common.add_out(parser, "MARKET")
     parser.add_argument("--orders", action="store_true", help="keep one day's trips as known orders")
     parser.add_argument("--save-dropped", action="store_true", help="write the dropped rows to dropped.csv")
@@ -83,9 +81,7 @@ def import_options(args: argparse.Namespace) -> "ImportOptions":
         role, equals, settings[role] = text.partition("=")
         if not equals:
             raise InputError(f"--column is {text!r}. Give a role and a column, as --column fare=price.")
-    mapping = ColumnMapping.of(
-        {k: v for k, v in settings.items() if v is not None}, read, "The column options"
-    )
+    mapping = ColumnMapping.of({k: v for k, v in settings.items() if v is not None}, read, "The column options")
     if args.mapping is not None:
         mapping = mapping.over(ColumnMapping.of(args.mapping, read))
     given = {field.name: getattr(args, field.name, None) for field in dataclasses.fields(ImportOptions)}

@@ -12,28 +12,19 @@ def register(commands: common.Commands) -> None:
     parser = common.add_command(
         commands, "update", does, "ridefair update market monday.csv --beliefs beliefs", _update
     )
-    parser.add_argument(
-        "market", metavar="MARKET", help="a market folder, whose demand the first update starts from"
-    )
+    parser.add_argument("market", metavar="MARKET", help="a market folder, whose demand the first update starts from")
     parser.add_argument(
         "quotes", metavar="QUOTES", help="a table of day, slot, origin, destination, price and accepted"
     )
     parser.add_argument(
-        "--beliefs",
-        required=True,
-        metavar="DIR",
-        help="the folder that keeps them, or a URL such as s3://bucket/name",
+        "--beliefs", required=True, metavar="DIR", help="the folder that keeps them, or a URL such as s3://bucket/name"
     )
     parser.add_argument(
         "--replace", action="store_true", help="take these quotes in place of other ones for the same day"
     )
-    group = parser.add_argument_group(
-        "how to learn", "Each stays as the last update had it, unless it is given."
-    )
+    group = parser.add_argument_group("how to learn", "Each stays as the last update had it, unless it is given.")
     group.add_argument(
-        "--learner",
-        choices=LEARNERS[:2],
-        help="share what is learned between a pair's slots, or not (default: pooled)",
+        "--learner", choices=LEARNERS[:2], help="share what is learned between a pair's slots, or not (default: pooled)"
     )
     group.add_argument(
         "--prior-width",
@@ -42,29 +33,20 @@ def register(commands: common.Commands) -> None:
         help="how far off the market's mean valuations may be (default: 0.3)",
     )
     group.add_argument(
-        "--half-life",
-        type=float,
-        metavar="DAYS",
-        help="a day this old counts half (default: inf, to forget nothing)",
+        "--half-life", type=float, metavar="DAYS", help="a day this old counts half (default: inf, to forget nothing)"
     )
     add_read_options(parser)
     common.add_compute(parser)
 
     does = "simulate learning, with the market as the hidden truth"
-    example = (
-        "ridefair learn market --days 50 --learner pooled --learner thompson --prior-scale 1.3 --out learning"
-    )
+    example = "ridefair learn market --days 50 --learner pooled --learner thompson --prior-scale 1.3 --out learning"
     parser = common.add_command(commands, "learn", does, example, _learn)
     parser.add_argument("market", metavar="MARKET", help="a market folder")
     parser.add_argument("--days", type=int, required=True, metavar="N", help="how many days to simulate")
     common.add_out(parser)
     parser.add_argument("--learner", choices=LEARNERS, action="append", help="may repeat (default: pooled)")
     parser.add_argument(
-        "--prior-scale",
-        type=float,
-        default=1.0,
-        metavar="FACTOR",
-        help="multiplies the prior's means (default: 1)",
+        "--prior-scale", type=float, default=1.0, metavar="FACTOR", help="multiplies the prior's means (default: 1)"
     )
     parser.add_argument(
         "--replications", type=int, default=1, metavar="N", help="run N seeds, from --seed up (default: 1)"
@@ -83,9 +65,7 @@ def _update(args: argparse.Namespace) -> None:
     folder = Location.of(args.beliefs)
     settings = {"learner": args.learner, "prior_width": args.prior_width, "half_life": args.half_life}
     with common.open_runner(args) as runner:
-        summary = run_update(
-            runner, args.market, args.quotes, folder, settings, args.replace, read_options(args)
-        )
+        summary = run_update(runner, args.market, args.quotes, folder, settings, args.replace, read_options(args))
     common.show(update_text(summary), folder)
 
 
@@ -94,10 +74,7 @@ def _learn(args: argparse.Namespace) -> None:
     from ridefair.report.summaries import learn_text
     from ridefair.store.location import Location
 
-    out, trial = (
-        Location.of(args.out),
-        Trial(args.days, args.learner, args.prior_scale, args.replications, args.seed),
-    )
+    out, trial = (Location.of(args.out), Trial(args.days, args.learner, args.prior_scale, args.replications, args.seed))
     with common.open_runner(args) as runner:
         summary = run_learn(runner, args.market, out, trial, read_options(args), common.extras(args))
     common.show(learn_text(summary), out)

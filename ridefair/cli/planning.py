@@ -9,9 +9,7 @@ from ridefair.cli.options import add_read_options, read_options
 
 def register(commands: common.Commands) -> None:
     example = "ridefair plan market --dispatch live --commission 0.2 --out run"
-    parser = common.add_command(
-        commands, "plan", "find prices, dispatch and pay for a market", example, _plan
-    )
+    parser = common.add_command(commands, "plan", "find prices, dispatch and pay for a market", example, _plan)
     parser.add_argument("market", metavar="MARKET", help="a market folder")
     common.add_out(parser, "RUN")
     for name, choices, meaning in (
@@ -20,33 +18,20 @@ def register(commands: common.Commands) -> None:
         ("--pay", PAYS, "fair pay, or each driver's own fares as a baseline"),
         ("--pay-solver", PAY_SOLVERS, "auto takes OSQP for a small city"),
     ):
-        parser.add_argument(
-            name, choices=choices, default=choices[0], help=f"{meaning} (default: {choices[0]})"
-        )
+        parser.add_argument(name, choices=choices, default=choices[0], help=f"{meaning} (default: {choices[0]})")
     common.add_commission(parser)
+    parser.add_argument("--exact", action="store_true", help="solve the integer program where curves are irregular")
     parser.add_argument(
-        "--exact", action="store_true", help="solve the integer program where curves are irregular"
+        "--time-limit", type=float, metavar="SECONDS", help="stop --exact then, with its best plan and proven gap"
     )
-    parser.add_argument(
-        "--time-limit",
-        type=float,
-        metavar="SECONDS",
-        help="stop --exact then, with its best plan and proven gap",
-    )
-    parser.add_argument(
-        "--warm-start", metavar="RUN", help="start the solve from an earlier run of this city"
-    )
+    parser.add_argument("--warm-start", metavar="RUN", help="start the solve from an earlier run of this city")
     parser.add_argument(
         "--beliefs", metavar="DIR", help="plan on a draw from these beliefs, in place of the market's demand"
     )
-    parser.add_argument(
-        "--posterior-mean", action="store_true", help="plan on the beliefs' mean, and draw nothing"
-    )
+    parser.add_argument("--posterior-mean", action="store_true", help="plan on the beliefs' mean, and draw nothing")
     common.add_seed(parser)
     common.add_extras(parser)
-    parser.add_argument(
-        "--geojson", action="store_true", help="write zones with their results as results.geojson"
-    )
+    parser.add_argument("--geojson", action="store_true", help="write zones with their results as results.geojson")
     add_read_options(parser)
     common.add_compute(parser)
 

@@ -8,13 +8,7 @@ import numpy as np
 from ridefair import limits
 from ridefair.compiled import kernel
 from ridefair.curves.ironing import iron
-from ridefair.curves.search import (
-    gaussian_curve,
-    known_curve,
-    poisson_curve,
-    single_price_curve,
-    thinned_curve,
-)
+from ridefair.curves.search import gaussian_curve, known_curve, poisson_curve, single_price_curve, thinned_curve
 from ridefair.curves.valuations import Valuations, acceptance, at_least
 from ridefair.market.arrays import Array, Record, array, read_only, runs
 from ridefair.market.demand import NO_TABLE, Demand
@@ -67,9 +61,7 @@ def most_cars(demand: Demand) -> Array:
 
 
 def check_points(points: int) -> None:
-    limits.check_limit(
-        "Points on all curves", points, limits.CURVE_POINTS, "Plan fewer hours, or a smaller area."
-    )
+    limits.check_limit("Points on all curves", points, limits.CURVE_POINTS, "Plan fewer hours, or a smaller area.")
 
 
 def make_curves(demand: Demand, price: Array | None = None) -> Curves:

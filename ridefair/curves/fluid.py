@@ -32,9 +32,7 @@ def _prices_worth_posting(valuations: Valuations) -> tuple[Array, Array, Array]:
     room = 0
     for arc in range(table.size):
         listed = table[arc] >= 0
-        room += (
-            min(start[table[arc] + 1] - start[table[arc]], TABLE_POINTS + 1) if listed else GAUSSIAN_POINTS
-        )
+        room += min(start[table[arc] + 1] - start[table[arc]], TABLE_POINTS + 1) if listed else GAUSSIAN_POINTS
     prices, shares, lengths = np.empty(room), np.empty(room), np.empty(table.size, np.int64)
     used = 0
     for arc in range(table.size):

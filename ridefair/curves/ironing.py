@@ -28,9 +28,7 @@ def iron(start: Array, cars: Array, income: Array) -> tuple[Array, Array]:
             x[new], y[new] = cars[first + new - 1] if cars.size else new, income[first + new - 1]
             while top > 0:
                 left, middle = corner[top - 1], corner[top]
-                if (y[middle] - y[left]) * (x[new] - x[middle]) >= (y[new] - y[middle]) * (
-                    x[middle] - x[left]
-                ):
+                if (y[middle] - y[left]) * (x[new] - x[middle]) >= (y[new] - y[middle]) * (x[middle] - x[left]):
                     break
                 top -= 1
             top += 1

@@ -32,10 +32,7 @@ class Assigner:
         cars = np.argsort(car_zone, kind="stable")
         zones = np.arange(len(self.market.zones) + 1)
         first_move = self.first_move[slot * (zones.size - 1) + zones]
-        first_car, first_request = (
-            np.searchsorted(car_zone[cars], zones),
-            np.searchsorted(origin[request], zones),
-        )
+        first_car, first_request = (np.searchsorted(car_zone[cars], zones), np.searchsorted(origin[request], zones))
         move, served = np.empty(cars.size, np.int64), np.empty(cars.size, np.int64)
         move[cars], served[cars] = _deal(
             first_car, first_request, request, self.rides[place[request]], first_move, self.share

@@ -40,10 +40,7 @@ def finish(network: Network, guess: Flow) -> Flow:
     edges = shortlist.edges
     surplus = edges.surplus(guess.value) / scale
     program.add(
-        surplus,
-        np.zeros(surplus.size),
-        np.minimum(edges.capacity, fleet),
-        incidence(edges.tail, edges.head, states),
+        surplus, np.zeros(surplus.size), np.minimum(edges.capacity, fleet), incidence(edges.tail, edges.head, states)
     )
     unused = np.zeros(states, bool)
     program.start_from(
@@ -63,10 +60,7 @@ def finish(network: Network, guess: Flow) -> Flow:
             # Such a column counts the change from the cars that the edge was held at.
             room = np.minimum(edges.capacity - edges.cars, fleet)
             program.add(
-                edges.surplus(guess.value) / scale,
-                -edges.cars,
-                room,
-                incidence(edges.tail, edges.head, states),
+                edges.surplus(guess.value) / scale, -edges.cars, room, incidence(edges.tail, edges.head, states)
             )
             listed.append(edges)
         elif not borrowers.size:
@@ -77,17 +71,13 @@ def finish(network: Network, guess: Flow) -> Flow:
     listed.append(shortlist.held)
     cars = np.append(cars[states:], shortlist.held.cars)
     state, way = np.concatenate([each.tail for each in listed]), np.concatenate([each.way for each in listed])
-    return Flow.gathered(
-        state, way, cars if network.size.size else whole_numbers(cars), value, network.travel.shape[1]
-    )
+    return Flow.gathered(state, way, cars if network.size.size else whole_numbers(cars), value, network.travel.shape[1])
 
 
 def _basis(edges: Edges, surplus: Array, states: int) -> Array:
     """A spanning tree of the edges most likely to be part full."""
     inside = np.minimum(edges.cars, edges.capacity - edges.cars)
-    order = np.argsort(
-        np.where(inside > 0.02 * np.minimum(edges.capacity, 1), -inside, np.abs(surplus)), kind="stable"
-    )
+    order = np.argsort(np.where(inside > 0.02 * np.minimum(edges.capacity, 1), -inside, np.abs(surplus)), kind="stable")
     return _spanning_tree(order, edges.tail, edges.head, np.arange(states + 1))
 
 

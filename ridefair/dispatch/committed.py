@@ -23,11 +23,7 @@ class Commitment:
 
 
 def commit(
-    market: Market,
-    curves: Curves,
-    start: Flow | None = None,
-    exact: bool = False,
-    time_limit: float | None = None,
+    market: Market, curves: Curves, start: Flow | None = None, exact: bool = False, time_limit: float | None = None
 ) -> Commitment:
     """The best flow found: optimal if the curves are regular, or if `exact` and time allows."""
     network = Network.of(market, curves)
@@ -62,9 +58,7 @@ def committed_moves(market: Market, curves: Curves, flow: Flow) -> tuple[Moves, 
 
 def split_routes(market: Market, moves: Moves, seed: int) -> Routes:
     """One route for each driver. The drivers at a state are matched to its moves by a seeded shuffle."""
-    limits.check_limit(
-        "Moves of all drivers", moves.drivers.sum(), limits.ROUTE_STEPS, "Plan fewer drivers or slots."
-    )
+    limits.check_limit("Moves of all drivers", moves.drivers.sum(), limits.ROUTE_STEPS, "Plan fewer drivers or slots.")
     random = np.random.default_rng([seed, 1])
     slot, zone = np.divmod(start_states(market), len(market.zones))
     first = np.searchsorted(moves.slot, np.arange(market.slots + 1))

@@ -43,12 +43,7 @@ def simulate(network: Network, queue: Queue, share: Array, days: int, random: np
     zones, finish = network.travel.shape[1], network.supply.size
     cars = np.zeros((finish + 1, days), np.int32)
     last, unserved = np.full((finish, days), SPARE, np.int32), np.full((finish, days), SPARE, np.int32)
-    income, cost, rides, placed = (
-        np.zeros(days),
-        np.zeros(days),
-        np.zeros(queue.head.size),
-        np.zeros(share.shape),
-    )
+    income, cost, rides, placed = (np.zeros(days), np.zeros(days), np.zeros(queue.head.size), np.zeros(share.shape))
     staffed, spare = np.zeros(finish), np.zeros(days, np.int64)
     for state in range(finish):
         for day in range(days):
@@ -127,14 +122,10 @@ def learn_from(
         for day in range(count):
             idle = elsewhere + share[state, zones] * (more[later, day] - network.wait_cost)
             arc = days.unserved[state, day]
-            more[state, day] = (
-                idle if arc == SPARE else queue.price[arc] - queue.cost[arc] + value[queue.head[arc]]
-            )
+            more[state, day] = idle if arc == SPARE else queue.price[arc] - queue.cost[arc] + value[queue.head[arc]]
             arc = days.last[state, day]
             fewer[state, day] = (
-                spare_worth[state]
-                if arc == SPARE
-                else queue.price[arc] - queue.cost[arc] + value[queue.head[arc]]
+                spare_worth[state] if arc == SPARE else queue.price[arc] - queue.cost[arc] + value[queue.head[arc]]
             )
             total += more[state, day]
         value[state] += step * (total / count - value[state])

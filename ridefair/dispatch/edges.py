@@ -60,39 +60,18 @@ class Shortlist:
             low, high = self.low.copy(), self.high.copy()
             ends, amounts = np.empty((3, self._room), np.uint32), np.empty((3, self._room))
             taken, held = _scan(
-                self.network,
-                flow.state,
-                flow.way,
-                flow.cars,
-                flow.value,
-                low,
-                high,
-                width,
-                quota,
-                fresh,
-                ends,
-                amounts,
+                self.network, flow.state, flow.way, flow.cars, flow.value, low, high, width, quota, fresh, ends, amounts
             )
             if taken + held <= self._room:
                 self.low, self.high = low, high
                 back = self._room - held
-                return Edges(*ends[:, :taken], *amounts[:, :taken]), Edges(
-                    *ends[:, back:], *amounts[:, back:]
-                )
+                return Edges(*ends[:, :taken], *amounts[:, :taken]), Edges(*ends[:, back:], *amounts[:, back:])
             self._room = 2 * (taken + held)
 
 
 @kernel
 def _put(
-    ends: Array,
-    amounts: Array,
-    at: int,
-    tail: int,
-    head: int,
-    way: int,
-    profit: float,
-    capacity: float,
-    cars: float,
+    ends: Array, amounts: Array, at: int, tail: int, head: int, way: int, profit: float, capacity: float, cars: float
 ) -> None:
     if 0 <= at < ends.shape[1]:
         ends[0, at], ends[1, at], ends[2, at] = tail, head, way
@@ -175,17 +154,7 @@ def _scan(
                 while low[arc] > 0 and gain[first + low[arc] - 1] - hurdle < width:
                     low[arc] -= 1
                     capacity = size[first + low[arc]] if fluid else 1.0
-                    _put(
-                        ends,
-                        amounts,
-                        taken,
-                        state,
-                        head,
-                        way,
-                        gain[first + low[arc]] - cost,
-                        capacity,
-                        capacity,
-                    )
+                    _put(ends, amounts, taken, state, head, way, gain[first + low[arc]] - cost, capacity, capacity)
                     taken, full = taken + 1, full - capacity
                 if fresh and low[arc] > 0:
                     held += 1
@@ -195,9 +164,7 @@ def _scan(
                     if gain[first + high[arc]] - hurdle <= -width and left <= NEAR:
                         break
                     capacity = size[first + high[arc]] if fluid else 1.0
-                    _put(
-                        ends, amounts, taken, state, head, way, gain[first + high[arc]] - cost, capacity, left
-                    )
+                    _put(ends, amounts, taken, state, head, way, gain[first + high[arc]] - cost, capacity, left)
                     # A curve's tail is a row of near copies of the empty drive, and two stand for them all.
                     slight += gain[first + high[arc]] < width
                     taken, left = taken + 1, 0.0

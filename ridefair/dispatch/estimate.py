@@ -70,11 +70,7 @@ def _round(network: Network, flow: Flow, width: float, pace: float) -> tuple[Flo
         pace = float(np.clip(pace * np.clip(0.45 * lead, 0.25, 4) ** 0.3, 0.02, 10))
         if settled := imbalance < IMBALANCE + 2 / nodes and np.abs(change).mean() < DRIFT:
             break
-    state, head, cars = (
-        np.append(edges.tail, held.tail),
-        np.append(edges.head, held.head),
-        np.append(cars, held.cars),
-    )
+    state, head, cars = (np.append(edges.tail, held.tail), np.append(edges.head, held.head), np.append(cars, held.cars))
     change, weight = (value - flow.value) / width, np.minimum(cars, 1.0)
     motion = float((weight * np.abs(change[head] - change[state])).sum() / max(weight.sum(), 1e-9))
     value = settle_values(network, value, np.bincount(state, cars, nodes) < DESERTED)

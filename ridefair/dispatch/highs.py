@@ -42,20 +42,14 @@ class Program:
         self.rows = row_low.size
         none = np.zeros(0, np.int32)
         self._check(
-            self._highs.addRows(
-                self.rows, row_low, row_high, 0, np.zeros(self.rows, np.int32), none, np.zeros(0)
-            )
+            self._highs.addRows(self.rows, row_low, row_high, 0, np.zeros(self.rows, np.int32), none, np.zeros(0))
         )
 
     def add(self, profit: Array, low: Array, high: Array, columns: sparse.csc_array) -> None:
         if not np.isfinite(profit).all() or np.isnan(low).any() or np.isnan(high).any():
-            raise InputError(
-                "A profit or a bound given to HiGHS is not a number. Check the costs and rewards."
-            )
+            raise InputError("A profit or a bound given to HiGHS is not a number. Check the costs and rewards.")
         start, index = columns.indptr[:-1].astype(np.int32), columns.indices.astype(np.int32)
-        self._check(
-            self._highs.addCols(profit.size, -profit, low, high, index.size, start, index, columns.data)
-        )
+        self._check(self._highs.addCols(profit.size, -profit, low, high, index.size, start, index, columns.data))
 
     def set_profit(self, column: Array, profit: Array) -> None:
         self._check(self._highs.changeColsCost(column.size, column.astype(np.int32), -profit))
@@ -82,10 +76,7 @@ class Program:
         # steps, and after each the other kind of simplex takes over from the same basis, with a larger ration.
         ration = 3 * self.rows + 1_000
         for attempt in range(MOST_ATTEMPTS):
-            self._set(
-                simplex_strategy=PRIMAL if attempt % 2 else DUAL,
-                simplex_iteration_limit=min(ration, 2**31 - 1),
-            )
+            self._set(simplex_strategy=PRIMAL if attempt % 2 else DUAL, simplex_iteration_limit=min(ration, 2**31 - 1))
             status = self._run(Status.kOptimal, Status.kUnknown, Status.kIterationLimit)
             if status == Status.kOptimal:
                 break
@@ -102,9 +93,7 @@ class Program:
         solution = self._highs.getSolution()
         return np.array(solution.col_value), -np.array(solution.row_dual)
 
-    def solve_integer(
-        self, whole: Array, start: Array | None, time_limit: float | None
-    ) -> IntegerSolution | None:
+    def solve_integer(self, whole: Array, start: Array | None, time_limit: float | None) -> IntegerSolution | None:
         """The best solution with the columns `whole` integer, or None if time ran out before any was found."""
         kinds = np.full(whole.size, int(highspy.HighsVarType.kInteger), np.uint8)
         self._check(self._highs.changeColsIntegrality(whole.size, whole.astype(np.int32), kinds))
@@ -139,9 +128,7 @@ class Program:
         if status == Status.kInfeasible:
             raise InfeasibleError("HiGHS found that no solution meets the constraints.")
         if status in (Status.kUnbounded, Status.kUnboundedOrInfeasible):
-            raise InputError(
-                "The reward has no limit, or no flow fits. Give each gainful cycle an upper bound."
-            )
+            raise InputError("The reward has no limit, or no flow fits. Give each gainful cycle an upper bound.")
         if status not in wanted or code == highspy.HighsStatus.kError:
             raise SolverError(f"HiGHS stopped with the status '{self._highs.modelStatusToString(status)}'.")
         return status

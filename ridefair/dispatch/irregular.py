@@ -84,9 +84,7 @@ class _Windows:
         self.gain[ranges(self.first[arc], low)] = np.repeat(held, low)
         point = ranges(self.first[arc] + low, high - low)
         added = self.curves.income[point] - np.repeat(self._income(arc, low), high - low)
-        self.gain[point] = np.minimum(
-            iron(runs(high - low), np.zeros(0), added)[0], np.repeat(held, high - low)
-        )
+        self.gain[point] = np.minimum(iron(runs(high - low), np.zeros(0), added)[0], np.repeat(held, high - low))
         self.low[arc], self.high[arc] = low, high
         return True
 
@@ -113,9 +111,7 @@ def solve_exactly(
     lengths = (high - low)[arc]
     point = ranges(curves.start[arc] + low[arc], lengths)
     before = np.where(point > np.repeat(curves.start[arc], lengths), curves.income[point - 1], 0.0)
-    profit = np.where(
-        np.repeat(curves.irregular[arc], lengths), curves.income[point] - before, curves.gain[point]
-    )
+    profit = np.where(np.repeat(curves.irregular[arc], lengths), curves.income[point] - before, curves.gain[point])
 
     listed = Shortlist(network, flow, width, zones).edges
     empty = np.isinf(listed.capacity)

@@ -35,9 +35,7 @@ class LiveRule:
     day_cost: Array
 
 
-def plan_live(
-    market: Market, curves: Curves, tariff: Tariff | None, seed: int, start: Flow | None = None
-) -> LiveRule:
+def plan_live(market: Market, curves: Curves, tariff: Tariff | None, seed: int, start: Flow | None = None) -> LiveRule:
     """The rule for optimal prices, or for a `tariff`. `curves` are the fluid curves of those prices."""
     network = Network.of(market, curves)
     flow = solve_flow(network, start)
@@ -69,7 +67,7 @@ def plan_live(
 
 
 def tune_live_tariff(market: Market, with_base: bool, seed: int) -> tuple[Tariff, Flow]:
-    """The best tariff under live dispatch, and a flow near its own: the fluid's best, then trained exactly as optimal prices are."""
+    """The fluid's best tariff, trained on as optimal prices are; and a flow near its own."""
     fluid_best, flow = tune_tariff(market, with_base, fluid_curves)
 
     def trained(tariff: Tariff, search: TariffSearch | None = None) -> Trainer:

@@ -145,7 +145,5 @@ def settle_values(network: Network, value: Array, deserted: Array) -> Array:
             way_worth(network, value, state, worth)
             value[state] = worth.max()
             for arc in range(network.first_arc[state], network.first_arc[state + 1]):
-                value[state] = max(
-                    value[state], worth[network.destination[arc]] + network.gain[network.start[arc]]
-                )
+                value[state] = max(value[state], worth[network.destination[arc]] + network.gain[network.start[arc]])
     return value

@@ -73,19 +73,14 @@ def solve_circulation(
         raise InputError("The graph has no edges. Give at least one.")
     tail, head = (np.array([number[edge[end]] for edge in listed]) for end in (0, 1))
     lower = np.array([edge.lower for edge in listed], np.int64)
-    left = (
-        np.array([supply.get(node, 0) for node in nodes], np.float64)
-        - incidence(tail, head, len(nodes)) @ lower
-    )
+    left = np.array([supply.get(node, 0) for node in nodes], np.float64) - incidence(tail, head, len(nodes)) @ lower
     base, profits, rooms = zip(*steps, strict=True)
     start = runs(np.array([profit.size for profit in profits]))
     graph = Graph(left, tail, head, start, np.concatenate(profits), np.concatenate(rooms))
     try:
         found = solve_graph(graph, exact, None, time_limit)
     except InfeasibleError:
-        raise InputError(
-            "No flow meets the edges' bounds and the nodes' supplies. Check that they balance."
-        ) from None
+        raise InputError("No flow meets the edges' bounds and the nodes' supplies. Check that they balance.") from None
     return Circulation(found.flow + lower, found.reward + sum(base), found.bound + sum(base), found.optimal)
 
 
@@ -95,17 +90,13 @@ def _steps(index: int, edge: Edge) -> tuple[float, Array, Array]:
     reward = np.asarray(edge.reward, np.float64)
     name = f"Edge {index} ({edge.tail!r} to {edge.head!r})"
     if not (0 <= edge.lower <= upper and edge.lower % 1 == 0 and (upper == np.inf or upper % 1 == 0)):
-        raise InputError(
-            f"{name} has bounds {edge.lower} and {edge.upper}. Give whole numbers, 0 <= lower <= upper."
-        )
+        raise InputError(f"{name} has bounds {edge.lower} and {edge.upper}. Give whole numbers, 0 <= lower <= upper.")
     if not np.isfinite(reward).all():
         raise InputError(f"{name} has a reward that is not a finite number.")
     if reward.ndim == 0:
         return float(reward * edge.lower), reward.reshape(1), np.array([upper - edge.lower], np.float64)
     if reward.ndim > 1 or reward.size not in (upper + 1, upper - edge.lower + 1):
-        raise InputError(
-            f"{name} has {reward.size} rewards. Give one for each flow from {edge.lower} to {edge.upper}."
-        )
+        raise InputError(f"{name} has {reward.size} rewards. Give one for each flow from {edge.lower} to {edge.upper}.")
     reward = reward[reward.size - int(upper - edge.lower + 1) :]
     if reward.size == 1:
         return float(reward[0]), np.zeros(1), np.zeros(1)
@@ -149,14 +140,10 @@ def solve_graph(graph: Graph, exact: bool, guess: Array | None, time_limit: floa
         later = np.flatnonzero(irregular & (rank > 0))
         order = incidence(later - 1, later, edge.size).T
         program = Program(
-            np.append(graph.supply, np.zeros(later.size)),
-            np.append(graph.supply, np.full(later.size, np.inf)),
+            np.append(graph.supply, np.zeros(later.size)), np.append(graph.supply, np.full(later.size, np.inf))
         )
         program.add(
-            graph.profit / scale,
-            np.zeros(edge.size),
-            graph.room,
-            sparse.vstack([columns, order], format="csc"),
+            graph.profit / scale, np.zeros(edge.size), graph.room, sparse.vstack([columns, order], format="csc")
         )
         found = program.solve_integer(np.flatnonzero(irregular), steps_of(flow), time_limit)
         if found is not None:

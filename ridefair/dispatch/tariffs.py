@@ -44,16 +44,12 @@ class TariffSearch:
         self.with_base = with_base
         self.km = float((weight * km).sum() / weight.sum()) or 1.0 if len(demand) else 1.0
         self.price = (
-            float((weight * (np.maximum(demand.mean, 0) + demand.sd)).sum() / weight.sum())
-            if len(demand)
-            else 0.0
+            float((weight * (np.maximum(demand.mean, 0) + demand.sd)).sum() / weight.sum()) if len(demand) else 0.0
         )
 
         # Revenue drops where a price passes a valuation that many hold, so the best tariff often just meets one.
         listed = np.flatnonzero(demand.value_table != NO_TABLE)
-        pairs, where = np.unique(
-            np.stack([demand.value_table[listed], km[listed]]), axis=1, return_inverse=True
-        )
+        pairs, where = np.unique(np.stack([demand.value_table[listed], km[listed]]), axis=1, return_inverse=True)
         table, riders = pairs[0].astype(np.int64), np.bincount(where.ravel(), weight[listed], pairs.shape[1])
         lengths = np.minimum(np.diff(values.start)[table], 200)
         entry = ranges(values.start[table], lengths)
@@ -69,9 +65,7 @@ class TariffSearch:
             return_inverse=True,
         )
         held = np.bincount(
-            where.ravel(),
-            np.append(np.repeat(riders, lengths) * values.share[entry], weight[narrow]),
-            points.shape[1],
+            where.ravel(), np.append(np.repeat(riders, lengths) * values.share[entry], weight[narrow]), points.shape[1]
         )
         top = np.argsort(-held * points[1], kind="stable")[:FEW_VALUATIONS]
         self.points = [(k, v) for k, v in points[:, top].T.tolist() if v > 0]
@@ -85,9 +79,7 @@ class TariffSearch:
         wide += [Tariff(0.0, value / km) for km, value in self.points if km > 0]
         if self.with_base and self.few:
             wide += [Tariff(value, 0.0) for _, value in self.points]
-            slopes = [
-                (k, v, (w - v) / (m - k)) for k, v in self.points for m, w in self.points if m > k and w > v
-            ]
+            slopes = [(k, v, (w - v) / (m - k)) for k, v in self.points for m, w in self.points if m > k and w > v]
             wide += [Tariff(v - ratio * k, ratio) for k, v, ratio in slopes if v >= ratio * k]
         return self.refine(judge, judge(wide), 0.1)
 
@@ -114,9 +106,7 @@ class TariffSearch:
         return Tariff(float(level * share), float(level * (1 - share) / self.km))
 
 
-def tune_tariff(
-    market: Market, with_base: bool, curves_at: Callable[[Demand, Array], Curves]
-) -> tuple[Tariff, Flow]:
+def tune_tariff(market: Market, with_base: bool, curves_at: Callable[[Demand, Array], Curves]) -> tuple[Tariff, Flow]:
     """The tariff whose optimal dispatch earns most, and that flow.
 
     The values of a solved tariff bound what any other can earn, so only tariffs that might win are solved.

@@ -32,9 +32,7 @@ TEMPERS = (1.0, 0.8, 0.6)
 class Trainer:
     """A rule in training: `price` on the market's own arcs, `value` of a car by state, and spare cars' `share`."""
 
-    def __init__(
-        self, market: Market, network: Network, flow: Flow, tariff: Tariff | None, seed: int
-    ) -> None:
+    def __init__(self, market: Market, network: Network, flow: Flow, tariff: Tariff | None, seed: int) -> None:
         self.market, self.network, self.tariff = market, network, tariff
         self.random = np.random.default_rng([seed, 2])
         demand, zones = market.demand, len(market.zones)
@@ -53,9 +51,7 @@ class Trainer:
 
         riders = np.append(demand.rate * acceptance(self.valuations, self.price), 0.0)
         self.share = np.zeros((market.states, zones + 2))
-        self.share[flow.state, flow.way] = np.maximum(
-            flow.cars - riders[find_arcs(market, flow.state, flow.way)], 0
-        )
+        self.share[flow.state, flow.way] = np.maximum(flow.cars - riders[find_arcs(market, flow.state, flow.way)], 0)
         self.share[:, zones] += 0.1 * np.sqrt(np.bincount(flow.state, flow.cars, market.states)) + 1e-6
         self.share /= self.share.sum(axis=1, keepdims=True)
 
@@ -66,12 +62,8 @@ class Trainer:
             # Steps shrink in the second half, which averages the days' noise away.
             step = min(STEP, 1 / max(turn - ROUNDS / 2, 1))
             days, _ = self.play(count)
-            last, idle = learn_from(
-                self.network, self.queue, days, self.value, self.share, step, SHIFT * step
-            )
-            self.levels += step * (
-                np.sort(last).reshape(-1, LEVELS, count // LEVELS).mean(axis=2) - self.levels
-            )
+            last, idle = learn_from(self.network, self.queue, days, self.value, self.share, step, SHIFT * step)
+            self.levels += step * (np.sort(last).reshape(-1, LEVELS, count // LEVELS).mean(axis=2) - self.levels)
             self.idle += step * (idle - self.idle)
             self.staffed += max(step, turn == 0) * (days.staffed - self.staffed)
             if search is not None and turn % 4 == 3:
@@ -146,10 +138,7 @@ class Trainer:
 
     def _better_tariff(self, search: TariffSearch) -> Tariff:
         demand = self.market.demand
-        km, hurdles = (
-            self.market.roads.at(demand.slot, demand.origin, demand.destination)[2],
-            self._hurdles(demand),
-        )
+        km, hurdles = (self.market.roads.at(demand.slot, demand.origin, demand.destination)[2], self._hurdles(demand))
 
         requests = demand.rate * self.staffed[self.state]
 
@@ -157,9 +146,7 @@ class Trainer:
         def gain(tariff: Tariff) -> float:
             price = tariff.at(km)
             return float(
-                (
-                    requests * acceptance(self.valuations, price) * np.maximum(price - hurdles, 0).sum(axis=0)
-                ).sum()
+                (requests * acceptance(self.valuations, price) * np.maximum(price - hurdles, 0).sum(axis=0)).sum()
             )
 
         return search.refine(lambda tariffs: max(tariffs, key=gain), self.tariff or Tariff(0, 0), 0.05)

@@ -33,9 +33,7 @@ class Compute:
 
     def __post_init__(self) -> None:
         if self.scheduler is not None and not (isinstance(self.scheduler, str) and self.scheduler.strip()):
-            raise InputError(
-                f"--scheduler is {self.scheduler!r}. Give an address, such as tcp://10.0.0.5:8786."
-            )
+            raise InputError(f"--scheduler is {self.scheduler!r}. Give an address, such as tcp://10.0.0.5:8786.")
         if self.scheduler and self.workers is not None:
             raise InputError("--scheduler joins a cluster and --workers starts one. Give only one of them.")
         if self.workers is not None and not (
@@ -63,9 +61,7 @@ def open_runner(compute: Compute) -> Iterator[Runner]:
     callers = _callers_client() if not compute.scheduler and compute.workers is None else None
     if report is not None:
         if not (compute.scheduler or compute.workers or callers):
-            raise InputError(
-                "--performance-report is about a cluster. Give --workers 1 or more, or --scheduler."
-            )
+            raise InputError("--performance-report is about a cluster. Give --workers 1 or more, or --scheduler.")
         performance.check_free(report)
     recordings: list[performance.Recording] = []
 

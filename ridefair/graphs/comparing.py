@@ -47,9 +47,7 @@ class Policies:
     def __post_init__(self) -> None:
         for name in ("dispatch", "prices", "pay"):
             given = getattr(self, name)
-            object.__setattr__(
-                self, name, (given,) if isinstance(given, str) else tuple(dict.fromkeys(given or ()))
-            )
+            object.__setattr__(self, name, (given,) if isinstance(given, str) else tuple(dict.fromkeys(given or ())))
         self.listed(True)
 
     def listed(self, live: bool) -> list[Policy]:
@@ -95,9 +93,7 @@ def run_compare(
                 "compare",
                 extras.parquet,
             )
-            write_summary(
-                {"command": "compare", "commission": policies.commission, "policies": rows}, output.staging
-            )
+            write_summary({"command": "compare", "commission": policies.commission, "policies": rows}, output.staging)
             publish(runner, output, key)
         add_report(runner, out, extras)
     return read_summary(out, "compare")
@@ -110,19 +106,12 @@ def what_if_markets(
     if not what_if:
         return [({}, market)]
     if unknown := {name for each in what_if for name in each} - set(FACTORS):
-        raise InputError(
-            f"what_if has a factor for {min(unknown)!r}. It takes factors for: {', '.join(FACTORS)}."
-        )
+        raise InputError(f"what_if has a factor for {min(unknown)!r}. It takes factors for: {', '.join(FACTORS)}.")
     factors = [tuple(float(each.get(name, 1)) for name in FACTORS) for each in what_if]
     markets = derive_markets(
-        runner,
-        output,
-        "scale",
-        [(fingerprint(market.stage.key, each), _scaled, (market, each)) for each in factors],
+        runner, output, "scale", [(fingerprint(market.stage.key, each), _scaled, (market, each)) for each in factors]
     )
-    columns = [
-        {f"{name}_factor": factor for name, factor in zip(FACTORS, each, strict=True)} for each in factors
-    ]
+    columns = [{f"{name}_factor": factor for name, factor in zip(FACTORS, each, strict=True)} for each in factors]
     return list(zip(columns, markets, strict=True))
 
 

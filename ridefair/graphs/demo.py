@@ -44,11 +44,7 @@ def run_demo(runner: Runner, out: Location, seed: int, extras: Extras) -> Demo:
     trips, zones, reading = [(out / TRIPS_FILE).url], (out / ZONES_FILE).url, ReadOptions()
     early = f"{FIRST_DAY}:{HELD_OUT - datetime.timedelta(days=1)}"
     imported = import_trips(
-        runner,
-        trips,
-        out / "market",
-        ImportOptions(DEMO_HOURS, early, zones=zones, valuations="empirical"),
-        extras,
+        runner, trips, out / "market", ImportOptions(DEMO_HOURS, early, zones=zones, valuations="empirical"), extras
     )
     last = ImportOptions(DEMO_HOURS, f"{HELD_OUT}:{HELD_OUT}", zones=zones, orders=True)
     import_trips(runner, trips, out / "friday", last, Extras(report=False))

@@ -25,12 +25,7 @@ class Display:
 
             name, note = TextColumn("{task.description}"), TextColumn("{task.fields[note]}", markup=False)
             self._bars = Progress(
-                name,
-                BarColumn(24),
-                MofNCompleteColumn(),
-                note,
-                console=Console(stderr=True),
-                redirect_stdout=False,
+                name, BarColumn(24), MofNCompleteColumn(), note, console=Console(stderr=True), redirect_stdout=False
             )
 
     def close(self) -> None:
@@ -70,8 +65,6 @@ class Display:
             return
         if self._bars and going:
             stage, _, rest = text.partition(": ")
-            self._bars.update(
-                self._rows[stage if stage in going else going[0]], note=rest if stage in going else text
-            )
+            self._bars.update(self._rows[stage if stage in going else going[0]], note=rest if stage in going else text)
         elif time.monotonic() - self._logged > LOG_EVERY:
             self.say(f"{time.monotonic() - self._started:6.1f} s  {text}")

@@ -39,11 +39,7 @@ class _Parts:
 
 
 def import_trips(
-    runner: Runner,
-    sources: Sequence[Any],
-    out: Location,
-    options: ImportOptions,
-    extras: Extras | None = None,
+    runner: Runner, sources: Sequence[Any], out: Location, options: ImportOptions, extras: Extras | None = None
 ) -> Facts:
     """Import trips into a market folder, doing only the work that is missing. Returns its import.json."""
     with Output(out, "import", (*MARKET_FILES, REPORT)) as output:

@@ -97,20 +97,14 @@ def run_learn(
         ]
         results = graph.run(*(task for *_, tasks in chains for task in tasks))[1]
         tell_reuse(runner, {"learn": results})
-        key = fingerprint(
-            [facts["key"] for facts in results], [factors for factors, _ in versions], extras.parquet
-        )
+        key = fingerprint([facts["key"] for facts in results], [factors for factors, _ in versions], extras.parquet)
         if not is_current(runner, output, key):
             done = iter(results)
             runs = pl.concat(
                 pl.DataFrame(
                     {"day": np.arange(1, trial.days + 1), "learner": learner}
                     | {"revenue": [revenue for _ in tasks for revenue in next(done)["revenue"]]}
-                    | {
-                        "optimal": optimal.figures()["revenue"],
-                        "per_km": per_km.figures()["revenue"],
-                        "seed": seed,
-                    }
+                    | {"optimal": optimal.figures()["revenue"], "per_km": per_km.figures()["revenue"], "seed": seed}
                     | factors
                 )
                 for factors, learner, seed, (optimal, per_km), tasks in chains
@@ -121,9 +115,7 @@ def run_learn(
     return read_summary(out, "learn")
 
 
-def _chain(
-    runner: Runner, output: Output, truth: StoredMarket, trial: Trial, learner: str, seed: int
-) -> list[Delayed]:
+def _chain(runner: Runner, output: Output, truth: StoredMarket, trial: Trial, learner: str, seed: int) -> list[Delayed]:
     stages: list[Stage] = []
     tasks: list[Delayed] = []
     for first in range(1, trial.days + 1, DAYS_A_TASK):
@@ -150,9 +142,7 @@ def _chain(
     return tasks
 
 
-def _live(
-    stored: StoredMarket, prior_scale: float, learner: str, seed: int, days: range, earlier: list[Stage]
-) -> Made:
+def _live(stored: StoredMarket, prior_scale: float, learner: str, seed: int, days: range, earlier: list[Stage]) -> Made:
     truth, groups = stored.load(), [stage.open() for stage in earlier]
     memory = Memory(History.none())
     if groups:
@@ -160,9 +150,7 @@ def _live(
         memory = Memory(history, Fit(**groups[-1].fields(Fit, "fit")), records.load_flow(groups[-1]))
     memory, revenue = simulate_days(truth, distance_prior(truth, prior_scale), learner, seed, days, memory)
     new = memory.history.take(memory.history.day >= days.start)
-    return named(new, "history") | named(memory.fit, "fit") | named(memory.flow, "flow"), {
-        "revenue": revenue.tolist()
-    }
+    return named(new, "history") | named(memory.fit, "fit") | named(memory.flow, "flow"), {"revenue": revenue.tolist()}
 
 
 def _write(runs: pl.DataFrame, trial: Trial, factors: list[str], folder: Location, parquet: bool) -> None:
@@ -180,9 +168,7 @@ def _write(runs: pl.DataFrame, trial: Trial, factors: list[str], folder: Locatio
     write_table(curve, folder, "curve", parquet)
     write_table(runs, folder, "replications", parquet)
     learners = []
-    for last, daily in zip(
-        curve.filter(pl.col("day") == trial.days).to_dicts(), revenue.mean(axis=1), strict=True
-    ):
+    for last, daily in zip(curve.filter(pl.col("day") == trial.days).to_dicts(), revenue.mean(axis=1), strict=True):
         best, regret = last["optimal"], last["optimal"] - float(daily.mean())
         shares = (
             {"regret_share": regret / best, "last_share": last["revenue"] / best}

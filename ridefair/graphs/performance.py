@@ -36,8 +36,7 @@ class Recording:
                 )
             except ImportError as error:
                 raise ClusterError(
-                    f"The work is done, but the scheduler cannot draw its report ({error}). Install bokeh "
-                    "there."
+                    f"The work is done, but the scheduler cannot draw its report ({error}). Install bokeh there."
                 ) from None
 
         content = watched(self.client, report, self.patience).encode()

@@ -62,8 +62,7 @@ def run_plan(runner: Runner, job: PlanJob) -> Facts:
             seconds["curves"] += facts["dispatch"][0]["gathering_seconds"]
             seconds["total"] = time.perf_counter() - started
             write_summary(
-                {"command": "plan"} | stages.figures() | {"seconds": seconds, "reused": reused},
-                output.staging,
+                {"command": "plan"} | stages.figures() | {"seconds": seconds, "reused": reused}, output.staging
             )
             publish(runner, output, key)
         add_report(runner, job.out, job.extras)

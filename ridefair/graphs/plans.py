@@ -97,9 +97,7 @@ class PlanGraph:
         dispatch, task = self._stage(
             "dispatch", "dispatch", key, before, _dispatch, market, policy, curves, tariff, start
         )
-        pay, task = self._stage(
-            "pay", "pay", fingerprint(key, policy), [task], _pay, market, policy, dispatch
-        )
+        pay, task = self._stage("pay", "pay", fingerprint(key, policy), [task], _pay, market, policy, dispatch)
         return PlanStages(market, dispatch, pay), task
 
     def run(self, *others: Delayed) -> tuple[dict[str, list[Facts]], list[Any]]:
@@ -144,11 +142,7 @@ def _curves(market: StoredMarket, arcs: slice, live: bool, tariff: Stage | None)
 
 
 def _dispatch(
-    stored: StoredMarket,
-    policy: Policy,
-    blocks: list[Stage],
-    tariff: Stage | None,
-    start: PlanStages | Location | None,
+    stored: StoredMarket, policy: Policy, blocks: list[Stage], tariff: Stage | None, start: PlanStages | Location | None
 ) -> Made:
     market = stored.load()
     flow: Flow | None = None

@@ -40,13 +40,9 @@ def full_address(address: str, security: Any, role: str) -> str:
             f"{protocol}://10.0.0.5:{PORT}, which is not its dashboard's."
         ) from None
     if parts.scheme == "tls" and not (security.tls_ca_file and getattr(security, f"tls_{role}_cert")):
-        raise ClusterError(
-            f"The scheduler at {full} needs a certificate. Give --tls the cluster's folder of them."
-        )
+        raise ClusterError(f"The scheduler at {full} needs a certificate. Give --tls the cluster's folder of them.")
     if parts.scheme == "tcp" and security.require_encryption:
-        raise ClusterError(
-            f"{full} is not encrypted, and --tls or Dask's settings demand that. Give a tls:// address."
-        )
+        raise ClusterError(f"{full} is not encrypted, and --tls or Dask's settings demand that. Give a tls:// address.")
     return full
 
 

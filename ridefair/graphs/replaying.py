@@ -45,13 +45,7 @@ DAY_COLUMNS = ("revenue", "rides", "unfairness", "requests", "priced_out", "no_c
 
 
 def run_replay(
-    runner: Runner,
-    run: Location,
-    orders: TableSource,
-    out: Location,
-    seed: int,
-    reading: ReadOptions,
-    extras: Extras,
+    runner: Runner, run: Location, orders: TableSource, out: Location, seed: int, reading: ReadOptions, extras: Extras
 ) -> Facts:
     """Play one day's orders against a run. Returns the day's summary."""
     Policy(seed=seed)
@@ -78,9 +72,7 @@ def _replay(
     context = {
         "skipped": skipped,
         "policy": dataclasses.asdict(plan.policy),
-        "expected": {
-            name: run.summary[name] for name in ("revenue", "rides", "simulated") if name in run.summary
-        },
+        "expected": {name: run.summary[name] for name in ("revenue", "rides", "simulated") if name in run.summary},
         "slots": market.slots,
         "slot_minutes": market.slot_minutes,
         "start_minute": market.start_minute,
@@ -107,14 +99,12 @@ def run_backtest(
         early, late = trips.days[:-test_days], trips.days[-test_days:]
         if not len(early):
             raise InputError(
-                f"The trips cover {len(trips.days)} observed day(s), and --test-days {test_days} leaves none to fit on. "
+                f"The trips cover {len(trips.days)} observed day(s), and --test-days {test_days} "
+                "leaves none to fit on. "
                 "Give trips for more days, or fewer --test-days."
             )
         [market] = derive_markets(
-            runner,
-            output,
-            "fit",
-            [(fingerprint(trips.key, options, str(early)), fit_market, (trips, options, early))],
+            runner, output, "fit", [(fingerprint(trips.key, options, str(early)), fit_market, (trips, options, early))]
         )
         days = [output.stage("orders", fingerprint(market.stage.key, str(day))) for day in late]
         reading = [
@@ -123,9 +113,7 @@ def run_backtest(
         ]
         graph, listed = PlanGraph(runner, output), policies.listed(True)
         plans = [graph.add(market, policy) for policy in listed]
-        stages = [
-            [output.stage("replay", fingerprint(plan.pay.key, day.key)) for day in days] for plan, _ in plans
-        ]
+        stages = [[output.stage("replay", fingerprint(plan.pay.key, day.key)) for day in days] for plan, _ in plans]
         replays = [
             stage_task(runner, "replay", stage, _play, plan, day, after=[planned, read])
             for (plan, planned), of_plan in zip(plans, stages, strict=True)
@@ -137,9 +125,7 @@ def run_backtest(
             played = iter(results[len(days) :])
             by_policy = {policy: [next(played)["figures"] for _ in late] for policy in listed}
             rows = [
-                {"day": str(day)}
-                | names_of(policy)
-                | {name: by_policy[policy][index][name] for name in DAY_COLUMNS}
+                {"day": str(day)} | names_of(policy) | {name: by_policy[policy][index][name] for name in DAY_COLUMNS}
                 for index, day in enumerate(late)
                 for policy in listed
             ]
@@ -152,9 +138,7 @@ def run_backtest(
                 "commission": policies.commission,
                 "drivers": by_policy[listed[0]][0]["drivers"],
                 "skipped": dict(sum((Counter(each["skipped"]) for each in results[: len(days)]), Counter())),
-                "policies": [
-                    _judged(policy, by_policy, plan) for policy, (plan, _) in zip(listed, plans, strict=True)
-                ],
+                "policies": [_judged(policy, by_policy, plan) for policy, (plan, _) in zip(listed, plans, strict=True)],
             }
             write_summary(summary, output.staging)
             publish(runner, output, key)
@@ -169,9 +153,7 @@ def _orders(trips: CleanTrips, day: Any, market: StoredMarket) -> Made:
 
 def _play(stages: PlanStages, day: Stage) -> Made:
     plan = stages.load()
-    return {}, {
-        "figures": replay_day(plan, Orders(**day.open().fields(Orders, "order")), plan.policy.seed)[1]
-    }
+    return {}, {"figures": replay_day(plan, Orders(**day.open().fields(Orders, "order")), plan.policy.seed)[1]}
 
 
 def _judged(policy: Policy, by_policy: dict[Policy, list[Facts]], plan: PlanStages) -> Facts:

@@ -34,9 +34,7 @@ def add_report(runner: Runner, folder: Location, extras: Extras) -> None:
         logging.getLogger("ridefair").warning("%s It could not be drawn: %s", finished, error)
 
 
-def run_report(
-    runner: Runner, folder: Location, reading: ReadOptions, file: Location | None = None
-) -> Location:
+def run_report(runner: Runner, folder: Location, reading: ReadOptions, file: Location | None = None) -> Location:
     """Write the folder's report again, or write it to `file`. Returns where it is."""
     with contextlib.ExitStack() as locks:
         # A job that replaced the result meanwhile would be left with a report of the old one.

@@ -26,9 +26,7 @@ class Runner:
     `client` is a Dask client, None for this process, or a function that gives either when it is needed.
     """
 
-    def __init__(
-        self, client: Any = None, display: Display | None = None, patience: float = PATIENCE
-    ) -> None:
+    def __init__(self, client: Any = None, display: Display | None = None, patience: float = PATIENCE) -> None:
         self._client, self.display, self.patience = client, display or Display(False), patience
         self.name = uuid.uuid4().hex[:8]
         self._numbers = itertools.count()

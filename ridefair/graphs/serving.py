@@ -58,9 +58,7 @@ class _Worker(Worker):
         logging.getLogger("distributed").setLevel(logging.WARNING)
         # As the scheduler stops, these two race with it in Dask, and log harmless pages of traceback.
         for name in ("distributed.worker", "distributed.nanny"):
-            logging.getLogger(name).addFilter(
-                lambda record: record.funcName not in ("heartbeat", "watch_stop_q")
-            )
+            logging.getLogger(name).addFilter(lambda record: record.funcName not in ("heartbeat", "watch_stop_q"))
         super().__init__(*args, **options)
 
 
@@ -94,10 +92,7 @@ def start(machine: Machine, port: int, dashboard: str | None, say: Say) -> None:
             nannies = await _hire(stack, machine, scheduler.address, host, security)
             say(f"Scheduler: {scheduler.address}")
             say(f"Dashboard: http://{dashboard.rpartition(':')[0]}:{scheduler.http_server.port}/status")
-            say(
-                f"Workers: {len(nannies)}. Give commands --scheduler {scheduler.address}. Ctrl-C stops the "
-                "cluster."
-            )
+            say(f"Workers: {len(nannies)}. Give commands --scheduler {scheduler.address}. Ctrl-C stops the cluster.")
             await scheduler.finished()
 
     _until_stopped(serve)
@@ -117,9 +112,7 @@ def join(machine: Machine, address: str, wait: float, say: Say) -> None:
 
     async def serve() -> None:
         try:
-            async with rpc(
-                address, timeout=wait, connection_args=security.get_connection_args("worker")
-            ) as peer:
+            async with rpc(address, timeout=wait, connection_args=security.get_connection_args("worker")) as peer:
                 await asyncio.wait_for(peer.identity(), wait + 1)
         except Exception as error:  # Whatever listens at a wrong address can answer anything.
             raise unreachable(address, error) from None
@@ -158,8 +151,7 @@ async def _hire(
         await asyncio.gather(*nannies)
     except (OSError, RuntimeError, ValueError) as error:
         raise ClusterError(
-            f"Workers cannot start ({error.__cause__ or error}). Check that --host is an address of this "
-            "machine."
+            f"Workers cannot start ({error.__cause__ or error}). Check that --host is an address of this machine."
         ) from None
     return nannies
 

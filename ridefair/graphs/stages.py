@@ -28,12 +28,7 @@ TableSource = Any  # A path, a URL or a data frame.
 
 
 def stage_task(
-    runner: Runner,
-    name: str,
-    stage: Stage,
-    make: Callable[..., Made],
-    *args: Any,
-    after: list[Delayed] | None = None,
+    runner: Runner, name: str, stage: Stage, make: Callable[..., Made], *args: Any, after: list[Delayed] | None = None
 ) -> Delayed:
     """A task that stores `make(*args)` as `stage`, unless it is stored. Its result is the stage's facts."""
     return runner.task(name, _ensure, stage, make, args, after or [])
@@ -50,11 +45,7 @@ def _ensure(stage: Stage, make: Callable[..., Made], args: tuple[Any, ...], _: o
 def tell_reuse(runner: Runner, results: Mapping[str, list[Facts]]) -> list[str]:
     """Say which stages were found stored, and return those that were so in full."""
     counts = {name: (sum(each["reused"] for each in facts), len(facts)) for name, facts in results.items()}
-    found = [
-        name if some == every else f"{name} ({some} of {every})"
-        for name, (some, every) in counts.items()
-        if some
-    ]
+    found = [name if some == every else f"{name} ({some} of {every})" for name, (some, every) in counts.items() if some]
     if found:
         runner.say(f"Reused from an earlier run: {', '.join(found)}.")
     return [name for name, (some, every) in counts.items() if some == every > 0]
@@ -70,9 +61,7 @@ def is_current(runner: Runner, output: Output, key: str) -> bool:
 def publish(runner: Runner, output: Output, key: str) -> None:
     output.publish(key)
     for name in output.set_aside:
-        runner.say(
-            f"A file had been edited since ridefair wrote it, and is kept as {output.location / name}."
-        )
+        runner.say(f"A file had been edited since ridefair wrote it, and is kept as {output.location / name}.")
 
 
 @dataclass(frozen=True)
@@ -98,9 +87,7 @@ def store_market(
     if isinstance(market, Market):
         arrays, facts = records.market_arrays(market)
         texts = (market.zones, market.places.name, market.places.outline)
-        stage = output.stage(
-            "market", fingerprint(facts, texts, market.places.lon, market.places.lat), inside
-        )
+        stage = output.stage("market", fingerprint(facts, texts, market.places.lon, market.places.lat), inside)
         return StoredMarket(stage, _ensure(stage, lambda: (arrays, facts), (), None))
     folder = Location.of(market)
     stage = output.stage("market", runner.call("read", _files_key, folder, options), inside)
@@ -139,9 +126,7 @@ def stored_table(output: Output, table: TableSource, name: str) -> Location:
 
 
 def _files_key(folder: Location, options: ReadOptions) -> str:
-    return fingerprint(
-        options, [(role, file.digest()) for role, file in sorted(market_files(folder).items())]
-    )
+    return fingerprint(options, [(role, file.digest()) for role, file in sorted(market_files(folder).items())])
 
 
 def _read(folder: Location, options: ReadOptions) -> Made:

@@ -27,12 +27,8 @@ def security(folder: str | os.PathLike[str] | None, *roles: str) -> Any:
         for file in files.values():
             context.load_cert_chain(file, password="")
     except OSError as error:
-        cause = (
-            "is no certificate" if isinstance(error, ssl.SSLError) else f"cannot be read ({error.strerror})"
-        )
-        raise InputError(
-            f"{file} {cause}. Give --tls a folder that `ridefair cluster certificates` wrote."
-        ) from None
+        cause = "is no certificate" if isinstance(error, ssl.SSLError) else f"cannot be read ({error.strerror})"
+        raise InputError(f"{file} {cause}. Give --tls a folder that `ridefair cluster certificates` wrote.") from None
     keys = {name.replace("_cert", "_key"): file for name, file in files.items()}
     return Security(require_encryption=True, tls_ca_file=str(path / AUTHORITY), **files, **keys)
 
@@ -66,9 +62,7 @@ def _certificates(days: int) -> dict[str, bytes]:
         from cryptography.hazmat.primitives import hashes, serialization
         from cryptography.hazmat.primitives.asymmetric import ec
     except ImportError:
-        raise InputError(
-            "Certificates need the cryptography package. Install ridefair's tls extra."
-        ) from None
+        raise InputError("Certificates need the cryptography package. Install ridefair's tls extra.") from None
 
     pem, now = serialization.Encoding.PEM, datetime.datetime.now(datetime.UTC)
     signer = ec.generate_private_key(ec.SECP256R1())

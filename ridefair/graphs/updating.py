@@ -85,9 +85,7 @@ def run_update(
                 "update", _store, folder, before.number + 1 if before else 1, market, merged, fit, learning
             )
             if not beliefs.commit(now):
-                raise StoreError(
-                    f"Another update changed {folder} meanwhile. This one changed nothing: run it again."
-                )
+                raise StoreError(f"Another update changed {folder} meanwhile. This one changed nothing: run it again.")
         if not output.is_current(now.name):
             runner.call("tables", _write_table, now, market, output.staging)
             publish(runner, output, now.name)
@@ -118,9 +116,7 @@ def _merge(
     return arrays | named(evidence, "evidence"), days | {"units": evidence.first.size - 1, "content": content}
 
 
-def _fit_in_blocks(
-    runner: Runner, output: Output, merged: Stage, units: int, learning: Learning, size: int
-) -> Stage:
+def _fit_in_blocks(runner: Runner, output: Output, merged: Stage, units: int, learning: Learning, size: int) -> Stage:
     """Tasks for the rounds of `fit_beliefs`: blocks of units side by side, then one that joins them."""
     joined: Stage | None = None
     after: list[Delayed] = []
@@ -145,9 +141,7 @@ def _fit_block(merged: Stage, earlier: Stage | None, span: slice, learning: Lear
         group.read(f"evidence_{name}", slice(first[0], first[-1]))
         for name in ("margin", "reach", "accepted", "declined")
     )
-    start = (
-        Fit(**earlier.open().fields(Fit, "fit", span)) if earlier else Fit.unfitted(first.size - 1, learning)
-    )
+    start = Fit(**earlier.open().fields(Fit, "fit", span)) if earlier else Fit.unfitted(first.size - 1, learning)
     return named(refit(Evidence(first, *columns), start), "fit"), {}
 
 
@@ -166,9 +160,7 @@ def _store(
     prior, history = Prior(**group.fields(Prior, "prior")), History(**group.fields(History, "history"))
     rate = fit_rates(prior, history, float(day_weights(history.days(), history, learning).sum()), learning)
     posterior = Posterior(prior, learning, Fit(**fit.open().fields(Fit, "fit")), rate)
-    generation = beliefs.write_generation(
-        folder, number, market.load(), history, posterior, group.facts["content"]
-    )
+    generation = beliefs.write_generation(folder, number, market.load(), history, posterior, group.facts["content"])
     generation.open().verify()
     return generation
 
@@ -192,6 +184,4 @@ def believed_market(
 
 def _draw(city: StoredMarket, generation: Generation, seed: int | None) -> Market:
     market = city.load()
-    return generation.posterior_for(market).market(
-        market, None if seed is None else np.random.default_rng([seed, 5])
-    )
+    return generation.posterior_for(market).market(market, None if seed is None else np.random.default_rng([seed, 5]))

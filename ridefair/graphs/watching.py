@@ -15,10 +15,7 @@ TICK = 0.5
 
 
 def watched(
-    client: Any,
-    work: Callable[[], Awaitable[Answer]],
-    patience: float,
-    meanwhile: Callable[[], None] = lambda: None,
+    client: Any, work: Callable[[], Awaitable[Answer]], patience: float, meanwhile: Callable[[], None] = lambda: None
 ) -> Answer:
     """Await `work` on the client's event loop. This thread calls `meanwhile` often, and hears Ctrl-C."""
     if client.status != "running":
@@ -74,9 +71,7 @@ async def _watch(client: Any, patience: float) -> None:
                 if client.status != "running":
                     raise gone()
                 if silent >= max(patience, SCHEDULER_PATIENCE):
-                    raise ClusterError(
-                        f"The scheduler at {address} has stopped answering. Check it, {RESUME}"
-                    )
+                    raise ClusterError(f"The scheduler at {address} has stopped answering. Check it, {RESUME}")
             unstaffed = 0.0 if asking.result() else unstaffed + TICK
         finally:
             abandon(asking)

@@ -51,9 +51,7 @@ class History(Record):
         return self.take(slice(*np.searchsorted(self.day, [day, day + 1])))
 
 
-def add_days(
-    history: History, log: History, replace: bool, name: str
-) -> tuple[History, dict[str, list[str]]]:
+def add_days(history: History, log: History, replace: bool, name: str) -> tuple[History, dict[str, list[str]]]:
     """The history with a log's days, and which of those were added, replaced, or there already."""
     outcome: dict[str, list[int]] = {"added": [], "replaced": [], "repeated": []}
     for day in log.days().tolist():

@@ -67,17 +67,9 @@ def fit_units(
                 for sign, count in ((1.0, accepted[row]), (-1.0, declined[row])):
                     if count > 0:
                         value, one, two = _answer(sign * z)
-                        height, slope, bend = (
-                            height + count * value,
-                            slope + sign * count * one,
-                            bend - count * two,
-                        )
+                        height, slope, bend = (height + count * value, slope + sign * count * one, bend - count * two)
                 by_rise, by_stretch = by_rise + slope * pull, by_stretch - slope * z
-                bend_rr, bend_rs, bend_ss = (
-                    bend_rr + bend * pull**2,
-                    bend_rs - bend * pull * z,
-                    bend_ss + bend * z**2,
-                )
+                bend_rr, bend_rs, bend_ss = (bend_rr + bend * pull**2, bend_rs - bend * pull * z, bend_ss + bend * z**2)
             if not height >= best - 1e-12 * abs(best):  # The step overshot: take half of it back.
                 rise_step, stretch_step = rise_step / 2, stretch_step / 2
                 rise, stretch = rise - rise_step, stretch - stretch_step

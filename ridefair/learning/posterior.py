@@ -93,14 +93,10 @@ def recentre(prior: Prior, fit: Fit, learning: Learning) -> Fit:
     # stretch. Summed over thousands of pairs, that would drag the city's sd down. This is the first-order offset.
     skew = covariance[:, 1] * (information[:, :1, 0] / firm[0])
     gradient = np.einsum("up,ui->pi", (fit.mode + skew - fit.centre) * firm, features).ravel()
-    level = (
-        np.einsum("up,ui->pi", fit.centre, features) / np.maximum((features**2).sum(axis=0), 1e-12)
-    ).ravel()
+    level = (np.einsum("up,ui->pi", fit.centre, features) / np.maximum((features**2).sum(axis=0), 1e-12)).ravel()
     level_firm = np.outer(1 / learning.widths() ** 2, [1.0, 9.0]).ravel()
     sizes, axes = np.linalg.eigh(hessian)
-    step = np.linalg.solve(
-        (axes * np.maximum(sizes, 0)) @ axes.T + np.diag(level_firm), gradient - level_firm * level
-    )
+    step = np.linalg.solve((axes * np.maximum(sizes, 0)) @ axes.T + np.diag(level_firm), gradient - level_firm * level)
     step *= DAMPING / max(1.0, float(np.abs(step).max()) / 0.5)
     moved = np.einsum("ui,pi->up", features, step.reshape(2, 2))
     centre, mode = fit.centre + moved, fit.mode + np.einsum("upq,uq->up", covariance, moved * firm)
@@ -133,13 +129,8 @@ def fit_rates(prior: Prior, history: History, days: float, learning: Learning) -
         return (count + PRIOR_DAYS * prior.rate) / (days + PRIOR_DAYS)
     # The city's requests by slot, then by origin, destination, pair, and each end in each slot; then each arc's own.
     by_slot = np.bincount(prior.slot, prior.rate)
-    level = (np.bincount(prior.slot, count) + PRIOR_DAYS * by_slot) / np.maximum(
-        (days + PRIOR_DAYS) * by_slot, 1e-300
-    )
-    expected, zones = (
-        prior.rate * level[prior.slot],
-        int(max(prior.origin.max(), prior.destination.max())) + 1,
-    )
+    level = (np.bincount(prior.slot, count) + PRIOR_DAYS * by_slot) / np.maximum((days + PRIOR_DAYS) * by_slot, 1e-300)
+    expected, zones = (prior.rate * level[prior.slot], int(max(prior.origin.max(), prior.destination.max())) + 1)
     ends = (prior.origin, prior.destination)
     for group in (*ends, prior.units(True), *(prior.slot * zones + end for end in ends)):
         before = np.maximum(np.bincount(group, expected), 1e-100)

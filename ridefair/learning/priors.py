@@ -76,9 +76,7 @@ class Prior(Record):
 
 def check_learnable(known: bool, poisson: bool) -> None:
     if known or not poisson:
-        raise InputError(
-            "Learning needs Poisson requests, as in demand.csv. Import the trips without --orders."
-        )
+        raise InputError("Learning needs Poisson requests, as in demand.csv. Import the trips without --orders.")
 
 
 def market_prior(market: Market) -> Prior:
@@ -88,20 +86,10 @@ def market_prior(market: Market) -> Prior:
     _, cost, km = market.roads.at(demand.slot, demand.origin, demand.destination)
     # With no demand at all there is nothing to go by but what a ride costs.
     mean = demand.mean if len(market.demand) else np.maximum(2 * cost, 1.0)
-    sd = (
-        np.maximum(demand.sd, LEAST_SPREAD * np.maximum(np.abs(mean), 1e-3))
-        if len(market.demand)
-        else 0.3 * mean
-    )
+    sd = np.maximum(demand.sd, LEAST_SPREAD * np.maximum(np.abs(mean), 1e-3)) if len(market.demand) else 0.3 * mean
     least = LEAST_RATE * min(float(demand.rate.sum()) / max(len(demand), 1) or 1.0, 1.0)
     return Prior(
-        demand.slot,
-        demand.origin,
-        demand.destination,
-        km,
-        np.where(demand.rate > 0, demand.rate, least),
-        mean,
-        sd,
+        demand.slot, demand.origin, demand.destination, km, np.where(demand.rate > 0, demand.rate, least), mean, sd
     )
 
 

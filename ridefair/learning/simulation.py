@@ -51,9 +51,7 @@ def simulate_days(
         if learner == "explore-first" and day > EXPLORE_DAYS + 1 and revenue:
             revenue.append(revenue[-1])
             continue
-        moves, price, memory = _plan_day(
-            city, prior, learner, day, memory, np.random.default_rng([seed, 5, day])
-        )
+        moves, price, memory = _plan_day(city, prior, learner, day, memory, np.random.default_rng([seed, 5, day]))
         revenue.append(expected_revenue(truth, moves))
         if learner != "explore-first" or day <= EXPLORE_DAYS:
             # Every learner with this seed meets the same riders.

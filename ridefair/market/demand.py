@@ -87,9 +87,7 @@ class Demand(Record):
                 )
 
     @classmethod
-    def gaussian(
-        cls, slot: Array, origin: Array, destination: Array, rate: Array, mean: Array, sd: Array
-    ) -> "Demand":
+    def gaussian(cls, slot: Array, origin: Array, destination: Array, rate: Array, mean: Array, sd: Array) -> "Demand":
         """Poisson requests with Gaussian valuations, from distinct arcs in any order."""
         order = np.lexsort((destination, origin, slot))
         none = np.full(order.size, NO_TABLE)
@@ -101,10 +99,7 @@ class Demand(Record):
     def from_orders(cls, orders: "Orders") -> "Demand":
         """Known orders, gathered by arc."""
         arcs, arc, count = np.unique(
-            np.stack([orders.slot, orders.origin, orders.destination]),
-            axis=1,
-            return_inverse=True,
-            return_counts=True,
+            np.stack([orders.slot, orders.origin, orders.destination]), axis=1, return_inverse=True, return_counts=True
         )
         arc = arc.ravel()
         tally = Tables.from_rows(count.size, arc, orders.value, np.ones(arc.size))
@@ -132,9 +127,7 @@ class Demand(Record):
         count_table, counts = self.counts.take(self.count_table[arcs])
         columns = (self.slot, self.origin, self.destination, self.rate, self.mean, self.sd)
         slot, origin, destination, rate, mean, sd = (column[arcs] for column in columns)
-        return Demand(
-            slot, origin, destination, rate, mean, sd, value_table, count_table, values, counts, self.known
-        )
+        return Demand(slot, origin, destination, rate, mean, sd, value_table, count_table, values, counts, self.known)
 
 
 @dataclass(frozen=True, eq=False)

@@ -41,9 +41,7 @@ def with_distributions(market: Market, counts: Choice = None, valuations: Choice
             demand = dataclasses.replace(demand, rate=rate, count_table=none, counts=Tables.none())
         else:
             tables = _join([_count_table(each) for each in distinct])
-            demand = dataclasses.replace(
-                demand, rate=moments(tables)[0][table], count_table=table, counts=tables
-            )
+            demand = dataclasses.replace(demand, rate=moments(tables)[0][table], count_table=table, counts=tables)
     if valuations is None and len(demand.counts) and (demand.value_table == NO_TABLE).any():
         valuations = _own_valuations(market)
     if valuations is not None:
@@ -98,15 +96,12 @@ def _per_arc(market: Market, choice: Any, what: str) -> tuple[Array, list[Any]]:
         each = list(choice)
     elif hasattr(choice, "sf") and any(np.ndim(parameter) for parameter in parameters):
         if any(np.shape(parameter) not in ((), (len(demand),)) for parameter in parameters):
-            raise InputError(
-                f"The parameters of {what} must be numbers, or one for each of {len(demand)} arcs."
-            )
+            raise InputError(f"The parameters of {what} must be numbers, or one for each of {len(demand)} arcs.")
         rows = np.column_stack([np.broadcast_to(parameter, len(demand)) for parameter in parameters])
         rows, table = np.unique(rows, axis=0, return_inverse=True)
         split = len(choice.args)
         return table.ravel(), [
-            _OneArc(choice.dist, list(row[:split]), dict(zip(choice.kwds, row[split:], strict=True)))
-            for row in rows
+            _OneArc(choice.dist, list(row[:split]), dict(zip(choice.kwds, row[split:], strict=True))) for row in rows
         ]
     elif callable(choice) and not hasattr(choice, "sf"):
         arcs = zip(demand.slot.tolist(), demand.origin, demand.destination, strict=True)
@@ -124,23 +119,15 @@ def _per_arc(market: Market, choice: Any, what: str) -> tuple[Array, list[Any]]:
 
 
 def _is_poisson(distribution: Any) -> bool:
-    return (
-        getattr(getattr(distribution, "dist", None), "name", "") == "poisson"
-        and distribution.support()[0] == 0
-    )
+    return getattr(getattr(distribution, "dist", None), "name", "") == "poisson" and distribution.support()[0] == 0
 
 
 def _count_table(distribution: Any) -> tuple[Array, Array]:
     most = float(distribution.isf(TAIL))
     if np.isnan(most) or distribution.sf(-1) < 1 - 1e-9 or not hasattr(distribution, "pmf"):
-        raise InputError(
-            "counts must be a discrete distribution on 0, 1, 2, ... Check it and its parameters."
-        )
+        raise InputError("counts must be a discrete distribution on 0, 1, 2, ... Check it and its parameters.")
     limits.check_limit(
-        "The most requests that counts gives an arc",
-        most,
-        MOST_REQUESTS,
-        "Cut its tail, or use Poisson counts.",
+        "The most requests that counts gives an arc", most, MOST_REQUESTS, "Cut its tail, or use Poisson counts."
     )
     count = np.arange(int(most), -1, -1)
     return count, np.diff(distribution.sf(count - 1), prepend=0.0)

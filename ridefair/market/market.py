@@ -45,22 +45,15 @@ class Market(Record):
         zones = len(self.zones)
         limits.check_size("The market", zones, self.slots)
         limits.check_limit("Drivers", self.drivers.sum(), limits.DRIVERS, "Plan a smaller fleet.")
-        if self.drivers.shape != (self.roads.layer.size, zones) or self.roads.slots.shape[1:] != (
-            zones,
-            zones,
-        ):
-            raise InputError(
-                "The market's drivers, roads and zones differ in their number of slots or zones."
-            )
+        if self.drivers.shape != (self.roads.layer.size, zones) or self.roads.slots.shape[1:] != (zones, zones):
+            raise InputError("The market's drivers, roads and zones differ in their number of slots or zones.")
         if (self.drivers < 0).any():
             raise InputError("A count of drivers is negative. Give counts of 0 or more.")
         if not (math.isfinite(self.wait_cost) and self.wait_cost >= 0):
             raise InputError(f"wait_cost is {self.wait_cost}. Give a finite number, 0 or more.")
         demand = self.demand
         if (np.diff(self.arc_key(demand.slot, demand.origin, demand.destination)) <= 0).any():
-            raise InputError(
-                "The demand lists an arc twice, or is not sorted by slot, origin and destination."
-            )
+            raise InputError("The demand lists an arc twice, or is not sorted by slot, origin and destination.")
         if not self.roads.at(demand.slot, demand.origin, demand.destination)[0].all():
             raise InputError("The demand has an arc with no road. Add the road, or remove the demand.")
 

@@ -28,14 +28,7 @@ class Moves(Record):
 
     @classmethod
     def along(
-        cls,
-        market: Market,
-        state: Array,
-        way: Array,
-        rider: Array,
-        drivers: Array,
-        price: Array,
-        income: Array,
+        cls, market: Market, state: Array, way: Array, rider: Array, drivers: Array, price: Array, income: Array
     ) -> "Moves":
         """Moves from sorted rows. A `way` is a destination, or `zones` to wait, or `zones + 1` to leave."""
         zones = len(market.zones)
@@ -59,9 +52,7 @@ class Moves(Record):
         return np.where(self.kind == LEAVE, market.states, market.state(self.arrive, self.destination))
 
     def ways(self, market: Market) -> Array:
-        return np.where(
-            self.kind < WAIT, self.destination, self.kind.astype(np.int32) - WAIT + len(market.zones)
-        )
+        return np.where(self.kind < WAIT, self.destination, self.kind.astype(np.int32) - WAIT + len(market.zones))
 
     def total_cost(self) -> float:
         return float((self.drivers * self.cost).sum())

@@ -27,27 +27,16 @@ class Policy:
     pay_solver: str = "auto"
 
     def __post_init__(self) -> None:
-        for name, choices in (
-            ("dispatch", DISPATCHES),
-            ("prices", PRICES),
-            ("pay", PAYS),
-            ("pay_solver", PAY_SOLVERS),
-        ):
+        for name, choices in (("dispatch", DISPATCHES), ("prices", PRICES), ("pay", PAYS), ("pay_solver", PAY_SOLVERS)):
             if getattr(self, name) not in choices:
                 raise InputError(f"{name} is {getattr(self, name)!r}. Choose one of: {', '.join(choices)}.")
         if not (isinstance(self.commission, Real) and 0 <= self.commission <= 1):
-            raise InputError(
-                f"The commission is {self.commission!r}. Give a share of income from 0 to 1, such as 0.2."
-            )
+            raise InputError(f"The commission is {self.commission!r}. Give a share of income from 0 to 1, such as 0.2.")
         if not (isinstance(self.seed, Integral) and int(self.seed) >= 0):
             raise InputError(f"The seed is {self.seed!r}. Give a whole number, 0 or more.")
         if self.exact and self.live:
-            raise InputError(
-                "--exact is for committed dispatch: a live plan has no whole flow. Drop one of the two."
-            )
-        if self.time_limit is not None and not (
-            self.exact and math.isfinite(self.time_limit) and self.time_limit > 0
-        ):
+            raise InputError("--exact is for committed dispatch: a live plan has no whole flow. Drop one of the two.")
+        if self.time_limit is not None and not (self.exact and math.isfinite(self.time_limit) and self.time_limit > 0):
             raise InputError("--time-limit is a positive number of seconds, and goes with --exact.")
         object.__setattr__(self, "commission", float(self.commission))
         object.__setattr__(self, "seed", int(self.seed))
@@ -73,8 +62,7 @@ class Prices(Record):
     def on(self, market: Market, slot: Array, origin: Array, destination: Array) -> Array:
         """The price on each of these arcs, or NaN where none is posted."""
         place = look_up(
-            market.arc_key(self.slot, self.origin, self.destination),
-            market.arc_key(slot, origin, destination),
+            market.arc_key(self.slot, self.origin, self.destination), market.arc_key(slot, origin, destination)
         )
         return np.append(self.price, np.nan)[place]
 

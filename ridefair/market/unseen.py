@@ -35,15 +35,11 @@ def on_every_road(market: Market) -> tuple[Demand, Array]:
     demand, zones = market.demand, len(market.zones)
     count = np.count_nonzero(market.roads.slots, axis=(1, 2))[market.roads.layer].sum()
     limits.check_limit(
-        "Arcs with a road",
-        count,
-        limits.ARCS,
-        "Live plans and beliefs cover them all: use fewer zones or slots.",
+        "Arcs with a road", count, limits.ARCS, "Live plans and beliefs cover them all: use fewer zones or slots."
     )
     slot, origin, destination = market.roads.arcs()
     own = np.searchsorted(
-        market.arc_key(slot, origin, destination),
-        market.arc_key(demand.slot, demand.origin, demand.destination),
+        market.arc_key(slot, origin, destination), market.arc_key(demand.slot, demand.origin, demand.destination)
     )
 
     seen_pair, pair = (
@@ -56,8 +52,7 @@ def on_every_road(market: Market) -> tuple[Demand, Array]:
     total[total == 0] = 1.0
     pair_mean = np.bincount(seen_pair, weight * demand.mean, zones**2) / total
     variance = (
-        np.bincount(seen_pair, weight * (demand.sd**2 + (demand.mean - pair_mean[seen_pair]) ** 2), zones**2)
-        / total
+        np.bincount(seen_pair, weight * (demand.sd**2 + (demand.mean - pair_mean[seen_pair]) ** 2), zones**2) / total
     )
     pair_table = np.full(zones**2, NO_TABLE)
     pair_table[seen_pair] = demand.value_table

@@ -158,14 +158,9 @@ def _check_roads(market: Market, moves: Moves) -> Check:
     for cause, wrong in faults.items():
         if wrong.any():
             return Check(
-                "moves fit the market",
-                np.inf,
-                0,
-                f"{describe_move(market, moves, int(wrong.argmax()))} {cause}",
+                "moves fit the market", np.inf, 0, f"{describe_move(market, moves, int(wrong.argmax()))} {cause}"
             )
-    return Check(
-        "moves fit the market", float(error.max(initial=0.0)), MONEY + DIGITS * cost.max(initial=0.0), ""
-    )
+    return Check("moves fit the market", float(error.max(initial=0.0)), MONEY + DIGITS * cost.max(initial=0.0), "")
 
 
 def _check_routes(market: Market, moves: Moves, routes: Routes) -> Check:
@@ -173,7 +168,9 @@ def _check_routes(market: Market, moves: Moves, routes: Routes) -> Check:
     taken = np.bincount(routes.move, minlength=len(moves))
     if (wrong := taken != moves.drivers).any():
         move = int(wrong.argmax())
-        detail = f"{describe_move(market, moves, move)} has {moves.drivers[move]:g} drivers and is on {taken[move]} routes"
+        detail = (
+            f"{describe_move(market, moves, move)} has {moves.drivers[move]:g} drivers and is on {taken[move]} routes"
+        )
         return Check(promise, np.inf, 0, detail)
     start, end = moves.starts(market)[routes.move], moves.ends(market)[routes.move]
     first = np.diff(routes.driver, prepend=-1) != 0
@@ -203,9 +200,7 @@ def _outcomes(
         for other in range(zones):
             slots = travel[layer[slot], zone, other]
             if slots > 0:
-                top = max(
-                    top, best[min((slot + slots) * zones + other, finish)] - cost[layer[slot], zone, other]
-                )
+                top = max(top, best[min((slot + slots) * zones + other, finish)] - cost[layer[slot], zone, other])
         if first_move[state] < first_move[state + 1]:
             most[state], least[state] = -np.inf, np.inf
         for move in range(first_move[state], first_move[state + 1]):

@@ -54,10 +54,7 @@ def solve_primal_dual(problem: PayProblem, wanted_gap: float) -> tuple[Array, fl
             STEPS,
         )
         forces[order] = dealt
-        force, row_force = (
-            forces[:moves],
-            np.where(forces[moves:] < -1e-9 * problem.scale, forces[moves:], 0.0),
-        )
+        force, row_force = (forces[:moves], np.where(forces[moves:] < -1e-9 * problem.scale, forces[moves:], 0.0))
 
         fair = problem.repaired(potential)
         if (reached := problem.distortion(fair)) < distortion:

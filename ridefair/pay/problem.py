@@ -64,9 +64,7 @@ class PayProblem:
         self.supply = market.drivers.ravel().astype(np.float64)
         self.visited = np.bincount(self.tail, minlength=self.states) > 0
         # The size of a typical drop, which tolerances are shares of.
-        self.scale = (
-            float(np.sqrt((self.weight * self.target**2).sum() / max(self.weight.sum(), 1e-300))) or 1.0
-        )
+        self.scale = float(np.sqrt((self.weight * self.target**2).sum() / max(self.weight.sum(), 1e-300))) or 1.0
 
     def drops(self, potential: Array) -> Array:
         return potential[self.tail] - potential[self.head]
@@ -75,7 +73,7 @@ class PayProblem:
         return float((self.weight * (self.drops(potential) - self.target) ** 2).sum())
 
     def following(self, shift: float) -> Array:
-        """A first guess: what a driver at each state would net on average, if each move paid its target less `shift`."""
+        """A first guess: each state's mean net income, if each move paid its target less `shift`."""
         first_move = np.searchsorted(self.tail, np.arange(self.states + 1))
         return _mean_net(first_move, self.head, self.weight, self.target - shift)
 
@@ -116,9 +114,7 @@ class PayProblem:
 
     def gap(self, distortion: float, least: float) -> float:
         """How far a distortion may be above the least, as a share of it. Near 0, it is taken of the targets' size."""
-        return max(distortion - least, 0.0) / max(
-            distortion, 1e-8 * self.scale**2 * self.weight.sum(), 1e-300
-        )
+        return max(distortion - least, 0.0) / max(distortion, 1e-8 * self.scale**2 * self.weight.sum(), 1e-300)
 
 
 @kernel
@@ -151,9 +147,7 @@ def _lift(floors: Floors, potential: Array, visited: Array, everywhere: bool) ->
 
 
 @kernel
-def _tight_rows(
-    floors: Floors, potential: Array, margin: float, quota: int
-) -> tuple[Array, Array, Array, Array]:
+def _tight_rows(floors: Floors, potential: Array, margin: float, quota: int) -> tuple[Array, Array, Array, Array]:
     ways, states = floors.travel.shape[1] + 2, potential.size - 1
     head, floor, slack, tightest = np.empty(ways, np.int64), np.empty(ways), np.empty(ways), np.empty(quota)
     keys, heads, limits = (
@@ -186,13 +180,7 @@ def _tight_rows(
 
 @kernel
 def _balance(
-    first_move: Array,
-    head: Array,
-    weight: Array,
-    force: Array,
-    first_row: Array,
-    row_head: Array,
-    row_force: Array,
+    first_move: Array, head: Array, weight: Array, force: Array, first_row: Array, row_head: Array, row_force: Array
 ) -> None:
     """Make the forces a flow, in time order. A state may send out more than it gets, as its potential is 0 or more."""
     arriving = np.zeros(first_move.size)
@@ -218,9 +206,6 @@ def _mean_net(first_move: Array, head: Array, weight: Array, net: Array) -> Arra
     for state in range(first_move.size - 2, -1, -1):
         total = drivers = 0.0
         for move in range(first_move[state], first_move[state + 1]):
-            total, drivers = (
-                total + weight[move] * (net[move] + potential[head[move]]),
-                drivers + weight[move],
-            )
+            total, drivers = (total + weight[move] * (net[move] + potential[head[move]]), drivers + weight[move])
         potential[state] = total / drivers if drivers > 0 else 0.0
     return potential

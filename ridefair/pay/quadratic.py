@@ -44,9 +44,7 @@ def solve_osqp(problem: PayProblem, wanted_gap: float) -> tuple[Array, float]:
         solver.setup(
             hessian,
             linear,
-            sparse.csc_matrix(
-                sparse.vstack([_differences(rows.tail, rows.head, states), problem.supply[None] / norm])
-            ),
+            sparse.csc_matrix(sparse.vstack([_differences(rows.tail, rows.head, states), problem.supply[None] / norm])),
             np.append(rows.floor / scale, budget),
             np.append(np.full(rows.key.size, np.inf), budget),
             eps_abs=TOLERANCES[level],
@@ -61,9 +59,7 @@ def solve_osqp(problem: PayProblem, wanted_gap: float) -> tuple[Array, float]:
         with _hushed():
             result = solver.solve(raise_error=False)
         if result.info.status not in ("solved", "solved inaccurate", "maximum iterations reached"):
-            raise SolverError(
-                f"OSQP stopped with the status '{result.info.status}'. Try --pay-solver primal-dual."
-            )
+            raise SolverError(f"OSQP stopped with the status '{result.info.status}'. Try --pay-solver primal-dual.")
 
         potential = problem.settled(np.append(result.x * scale, 0.0))
         shift = result.y[-1] * unit * scale / norm

@@ -24,11 +24,7 @@ def simulated_day(plan: Plan, day: int = 0) -> tuple[Ledger, dict[str, Any]]:
 def plan_figures(plan: Plan) -> dict[str, Any]:
     """Totals for one day, expected where demand is random."""
     market, moves, policy = plan.market, plan.moves, plan.policy
-    income, cost, paid = (
-        float(moves.income.sum()),
-        moves.total_cost(),
-        float((moves.drivers * plan.pay).sum()),
-    )
+    income, cost, paid = (float(moves.income.sum()), moves.total_cost(), float((moves.drivers * plan.pay).sum()))
     riders = np.divide(moves.income, moves.price, out=np.zeros(len(moves)), where=moves.price > 0)
     km, drivers = float((moves.drivers * moves.km).sum()), int(market.drivers.sum())
     figures = {

@@ -29,7 +29,8 @@ def check_policy(policy: Policy, known: bool, poisson: bool) -> None:
     """Refuse live dispatch for demand that it cannot simulate."""
     if policy.live and known:
         raise InputError(
-            "Live dispatch needs random demand, and this market has known orders. Use --dispatch committed, or import without --orders."
+            "Live dispatch needs random demand, and this market has known orders. "
+            "Use --dispatch committed, or import without --orders."
         )
     if policy.live and not poisson:
         raise InputError(
@@ -84,16 +85,10 @@ def find_pay(market: Market, policy: Policy, dispatch: Dispatch) -> tuple[Plan, 
     if not policy.fair:
         pay = fares_as_pay(moves, policy.commission)
         if policy.live:
-            pay = (1 - policy.commission) * np.nan_to_num(
-                moves.price
-            )  # Also on rides that no simulated day saw.
+            pay = (1 - policy.commission) * np.nan_to_num(moves.price)  # Also on rides that no simulated day saw.
         return Plan(market, policy, dispatch, routes, pay, np.zeros(0)), {}
     fair = fair_pay(market, moves, policy.commission, policy.pay_solver)
-    figures = {
-        "pay_solver": fair.solver,
-        "distortion": fair.distortion,
-        "least_distortion": fair.least_distortion,
-    }
+    figures = {"pay_solver": fair.solver, "distortion": fair.distortion, "least_distortion": fair.least_distortion}
     return Plan(market, policy, dispatch, routes, fair.pay, fair.potential), figures
 
 
@@ -103,9 +98,7 @@ def sign_off(plan: Plan) -> Figures:
     audit = audit_pay(plan.market, plan.moves, plan.pay, plan.policy.commission, potential, plan.routes)
     if plan.policy.fair and not audit.passed:
         raise AuditError(f"The plan failed its audit, and was not written.\n{audit}")
-    return plan_figures(plan) | {
-        "audit": [dataclasses.asdict(check) | {"kept": check.kept} for check in audit.checks]
-    }
+    return plan_figures(plan) | {"audit": [dataclasses.asdict(check) | {"kept": check.kept} for check in audit.checks]}
 
 
 @functools.cache
@@ -113,7 +106,5 @@ def load_kernels() -> None:
     """Solve a market of one state, so that compiling or loading the kernels is not timed as dispatch."""
     zero, one = np.zeros(1, np.int64), np.ones(1)
     roads = Roads.from_rows((1, 1), zero, zero, zero, one, one, one)
-    market = Market(
-        ("",), roads, Demand.gaussian(zero, zero, zero, one, 9 * one, one), Places.unknown(1), one[None]
-    )
+    market = Market(("",), roads, Demand.gaussian(zero, zero, zero, one, 9 * one, one), Places.unknown(1), one[None])
     commit(market, make_curves(market.demand))

@@ -6,7 +6,9 @@ from typing import Any
 from ridefair.pay.audit import Audit, Check
 
 Summary = Mapping[str, Any]
-FARES_AS_VALUATIONS = "Fares stand in for what riders would pay, so this ranks the policies; it does not forecast a gain in the field."
+FARES_AS_VALUATIONS = (
+    "Fares stand in for what riders would pay, so this ranks the policies; it does not forecast a gain in the field."
+)
 IF_FARES_ARE_VALUATIONS = f"If the market was imported from trips: f{FARES_AS_VALUATIONS[1:]}"
 POLICY_COLUMNS = ("dispatch", "prices", "pay")
 
@@ -43,30 +45,19 @@ def plan_text(summary: Summary) -> str:
     ]
     if summary["commission"]:
         rows.append(
-            (
-                "Commission",
-                f"{summary['income'] - summary['paid']:,.2f}",
-                f"{summary['commission']:.1%} of income",
-            )
+            ("Commission", f"{summary['income'] - summary['paid']:,.2f}", f"{summary['commission']:.1%} of income")
         )
     if tariff := summary["tariff"]:
         rows.append(
-            (
-                "Price per km",
-                f"{tariff['ratio']:,.3f}",
-                f"with a base of {tariff['base']:,.2f}, tuned on this market",
-            )
+            ("Price per km", f"{tariff['ratio']:,.3f}", f"with a base of {tariff['base']:,.2f}, tuned on this market")
         )
     if days := summary.get("simulated"):
         rows.append(("Pay budget", f"{days['pay_budget']:,.2f}", f"from {days['days']:,} simulated days"))
-        spread = f"sd {days['balance_sd']:,.2f}; nine days in ten from {days['balance_p05']:,.0f} to {days['balance_p95']:,.0f}"
+        usual = f"{days['balance_p05']:,.0f} to {days['balance_p95']:,.0f}"
+        spread = f"sd {days['balance_sd']:,.2f}; nine days in ten from {usual}"
         rows.append(("Daily balance", f"{round(days['balance_mean'], 2) + 0.0:,.2f}", spread))
     if policy["exact"]:
-        proof = (
-            f"no plan earns over {summary['proven_bound']:,.2f}"
-            if summary["proven_gap"]
-            else "the integer optimum"
-        )
+        proof = f"no plan earns over {summary['proven_bound']:,.2f}" if summary["proven_gap"] else "the integer optimum"
         rows.append(("Proven gap", f"{summary['proven_gap']:.4%}", proof))
     lines = [
         f"Plan: {policy_name(policy)}",
@@ -77,16 +68,10 @@ def plan_text(summary: Summary) -> str:
         "",
     ]
     if fair and summary["pay_solver"] != "none":
-        excess = (
-            1 - summary["least_distortion"] / summary["distortion"] if summary["distortion"] > 1e-9 else 0
-        )
-        lines.append(
-            f"Promises (pay by {summary['pay_solver']}, within {excess:.4%} of the least distortion):"
-        )
+        excess = 1 - summary["least_distortion"] / summary["distortion"] if summary["distortion"] > 1e-9 else 0
+        lines.append(f"Promises (pay by {summary['pay_solver']}, within {excess:.4%} of the least distortion):")
     else:
-        lines.append(
-            "Promises:" if fair else "Promises (fares as pay is a baseline, and need not keep them):"
-        )
+        lines.append("Promises:" if fair else "Promises (fares as pay is a baseline, and need not keep them):")
     return "\n".join([*lines, str(stored_audit(summary))])
 
 
@@ -95,8 +80,9 @@ def compare_text(summary: Summary) -> str:
     factors = [name for name in policies[0] if name.endswith("_factor")]
     rows = [[*POLICY_COLUMNS, *factors, "revenue", "unfairness", "rides", "empty driving"]]
     rows += [
-        [*(each[name] for name in POLICY_COLUMNS), *(f"{each[name]:g}" for name in factors)]
-        + [
+        [
+            *(each[name] for name in POLICY_COLUMNS),
+            *(f"{each[name]:g}" for name in factors),
             f"{each['revenue']:,.2f}",
             f"{each['unfairness']:.3f}",
             f"{each['rides']:,.0f}",
@@ -160,40 +146,28 @@ def backtest_text(summary: Summary) -> str:
         ]
         rows.append([*(each[name] for name in POLICY_COLUMNS), *figures])
     return (
-        f"Fitted on {len(fit)} days to {fit[-1]} with {summary['valuations']} valuations, and replayed on {len(test)} from {test[0]}.\n"
-        f"Means a day for {summary['drivers']:,} drivers. Each difference is from the tariff with the same dispatch, paired by day.\n\n"
+        f"Fitted on {len(fit)} days to {fit[-1]} with {summary['valuations']} valuations, "
+        f"and replayed on {len(test)} from {test[0]}.\n"
+        f"Means a day for {summary['drivers']:,} drivers. "
+        "Each difference is from the tariff with the same dispatch, paired by day.\n\n"
         f"{aligned(rows, '<<<>>>>>')}{_skipped(summary)}\n\n{FARES_AS_VALUATIONS}"
     )
 
 
 def update_text(summary: Summary) -> str:
-    changes = {
-        "added": "Added",
-        "replaced": "Replaced",
-        "repeated": "Already in the beliefs, and counted once:",
-    }
+    changes = {"added": "Added", "replaced": "Replaced", "repeated": "Already in the beliefs, and counted once:"}
     lines = [f"{words} {_days(summary[what])}." for what, words in changes.items() if summary[what]]
     memory = f"a half-life of {summary['half_life']:g} days" if summary["half_life"] else "no day forgotten"
-    held = f"The beliefs hold {summary['quotes']:,} quotes from {len(summary['days']):,} day(s), of which {summary['accepted']:,} were accepted."
-    return "\n".join(
-        [*lines, held, f"Learner {summary['learner']}, prior width {summary['prior_width']:g}, {memory}."]
-    )
+    days, accepted = len(summary["days"]), summary["accepted"]
+    held = f"The beliefs hold {summary['quotes']:,} quotes from {days:,} day(s), of which {accepted:,} were accepted."
+    return "\n".join([*lines, held, f"Learner {summary['learner']}, prior width {summary['prior_width']:g}, {memory}."])
 
 
 def learn_text(summary: Summary) -> str:
     learners, days = summary["learners"], summary["days"]
     factors = [name for name in learners[0] if name.endswith("_factor")]
     rows = [
-        [
-            "learner",
-            *factors,
-            f"day {days}",
-            "of the optimum",
-            "regret",
-            "of the optimum",
-            "optimum",
-            "per-km prices",
-        ]
+        ["learner", *factors, f"day {days}", "of the optimum", "regret", "of the optimum", "optimum", "per-km prices"]
     ]
     rows += [
         [
@@ -201,8 +175,6 @@ def learn_text(summary: Summary) -> str:
             *(f"{each[name]:g}" for name in factors),
             f"{each['last_revenue']:,.0f}",
             f"{each['last_share']:.1%}",
-        ]
-        + [
             f"{each['regret']:,.0f}",
             f"{each['regret_share']:.1%}",
             f"{each['optimal']:,.0f}",
@@ -211,8 +183,9 @@ def learn_text(summary: Summary) -> str:
         for each in learners
     ]
     return (
-        f"Expected revenue over {days} simulated days, the mean of {summary['replications']} replication(s). The prior knows only "
-        f"distances, and its means are scaled by {summary['prior_scale']:g}.\n\n{aligned(rows, '<' + '>' * (len(rows[0]) - 1))}\n\n"
+        f"Expected revenue over {days} simulated days, the mean of {summary['replications']} replication(s).\n"
+        f"The prior knows only distances, and its means are scaled by {summary['prior_scale']:g}.\n\n"
+        f"{aligned(rows, '<' + '>' * (len(rows[0]) - 1))}\n\n"
         "Regret is the mean daily shortfall from the best plan for the true demand."
     )
 
@@ -255,8 +228,6 @@ def aligned(rows: Sequence[Sequence[str]], sides: str) -> str:
     """Rows as columns of text. `sides` has < or > for each column."""
     widths = [max(len(row[column]) for row in rows) for column in range(len(sides))]
     return "\n".join(
-        "".join(
-            f"  {cell:{side}{width}}" for cell, side, width in zip(row, sides, widths, strict=True)
-        ).rstrip()
+        "".join(f"  {cell:{side}{width}}" for cell, side, width in zip(row, sides, widths, strict=True)).rstrip()
         for row in rows
     )

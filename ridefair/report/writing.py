@@ -15,14 +15,10 @@ def write_page(folder: Location, reading: ReadOptions | None = None, file: Locat
     """Draw the folder's report, which appears whole or not at all. The demo's folder gets an index."""
     view, file = View(folder, reading), file or folder / REPORT
     if file.exists() and not is_our_report(file):
-        raise InputError(
-            f"{file} is there already, and ridefair did not write it. Move it away, then try again."
-        )
+        raise InputError(f"{file} is there already, and ridefair did not write it. Move it away, then try again.")
     if view.command == "demo":
         if file != folder / REPORT:
-            raise InputError(
-                f"The report of {folder} links to its folders, so it must stay there. Drop `out`."
-            )
+            raise InputError(f"The report of {folder} links to its folders, so it must stay there. Drop `out`.")
         for name in DEMO_FOLDERS:
             if (folder / name).exists():
                 write_page(folder / name, reading)

@@ -67,8 +67,7 @@ class Generation:
         mine = (prior.slot, prior.origin, prior.destination)
         differences = {
             "zones": tuple(group.read("zone").tolist()) != market.zones,
-            "slots": [group.facts["slots"], group.facts["slot_minutes"]]
-            != [market.slots, market.slot_minutes],
+            "slots": [group.facts["slots"], group.facts["slot_minutes"]] != [market.slots, market.slot_minutes],
             "roads": not all(map(np.array_equal, mine, market.roads.arcs())),
         }
         for what, differs in differences.items():
@@ -84,9 +83,7 @@ class Generation:
 
     def posterior_for(self, market: Market) -> Posterior:
         group = self.open()
-        return Posterior(
-            self.prior_for(market), self.learning(), Fit(**group.fields(Fit, "fit")), group.read("rate")
-        )
+        return Posterior(self.prior_for(market), self.learning(), Fit(**group.fields(Fit, "fit")), group.read("rate"))
 
 
 def load_learning(facts: dict[str, Any]) -> Learning:
@@ -94,9 +91,7 @@ def load_learning(facts: dict[str, Any]) -> Learning:
 
 
 def learning_facts(learning: Learning) -> dict[str, Any]:
-    return dataclasses.asdict(learning) | {
-        "half_life": None if math.isinf(learning.half_life) else learning.half_life
-    }
+    return dataclasses.asdict(learning) | {"half_life": None if math.isinf(learning.half_life) else learning.half_life}
 
 
 def latest(folder: Location) -> Generation | None:
@@ -106,21 +101,15 @@ def latest(folder: Location) -> Generation | None:
     numbers = [int(found[1]) for name in names if (found := _COMMIT.fullmatch(name))]
     if not numbers:
         if any(int(found[1]) > 1 for name in names if (found := _GROUP.fullmatch(name))):
-            raise StoreError(
-                f"{store} holds beliefs, but has lost its commit files. Restore them from a copy."
-            )
+            raise StoreError(f"{store} holds beliefs, but has lost its commit files. Restore them from a copy.")
         if store.is_file() or (names and not _is_ours(store)):
-            raise InputError(
-                f"{store} is there already, and does not hold ridefair's beliefs. Choose another folder."
-            )
+            raise InputError(f"{store} is there already, and does not hold ridefair's beliefs. Choose another folder.")
         return None
     file = store / f"commit-{max(numbers):06}.json"
     try:
         return Generation(folder, max(numbers), json.loads(file.read())["group"])
     except (ValueError, KeyError, TypeError):
-        raise StoreError(
-            f"{file} is damaged. Restore it from a copy, or remove it to go back by one update."
-        ) from None
+        raise StoreError(f"{file} is damaged. Restore it from a copy, or remove it to go back by one update.") from None
 
 
 def _is_ours(store: Location) -> bool:

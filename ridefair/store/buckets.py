@@ -22,9 +22,7 @@ def file_system(url: str) -> Any:
         # Other processes write here too, so a remembered listing would be wrong.
         fs, path = fsspec.core.url_to_fs(url, use_listings_cache=False, **options)
     except (ImportError, ValueError) as error:
-        raise StoreError(
-            f"{url} cannot be opened: {error}. For s3:// install ridefair with its s3 extra."
-        ) from None
+        raise StoreError(f"{url} cannot be opened: {error}. For s3:// install ridefair with its s3 extra.") from None
     if s3:
         bucket, _, key = path.partition("/")
         if (fs, bucket) not in _answered:

@@ -12,13 +12,9 @@ from ridefair.tables.reading import DEFAULTS, read_table
 from ridefair.trips.orders import UNKNOWN, servable
 
 
-def read_orders(
-    source: Any, market: Market, options: ReadOptions = DEFAULTS
-) -> tuple[Orders, dict[str, int]]:
+def read_orders(source: Any, market: Market, options: ReadOptions = DEFAULTS) -> tuple[Orders, dict[str, int]]:
     """The orders that the market can serve, in the file's order, and how many others there are, by reason."""
-    table = read_table(
-        source, ("slot", "origin", "destination", "value"), (), options, _name(source, "orders")
-    )
+    table = read_table(source, ("slot", "origin", "destination", "value"), (), options, _name(source, "orders"))
     return servable(
         market,
         table.integers("slot"),

@@ -129,9 +129,7 @@ class Group:
             raise
         except Exception:  # Each codec has its own way to refuse a cut chunk.
             raise self._damaged(name) from None
-        if [_checksum(values[at : at + size]) for at in range(0, len(values), size)] != entry["checksums"][
-            low:high
-        ]:
+        if [_checksum(values[at : at + size]) for at in range(0, len(values), size)] != entry["checksums"][low:high]:
             raise self._damaged(name)
         return values[first - low * size : last - low * size]
 

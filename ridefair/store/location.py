@@ -55,9 +55,7 @@ class Location:
             return path
         text = os.fspath(path).removeprefix("file://")
         if not text or "\0" in text or text.endswith("://"):
-            raise InputError(
-                f"{text!r} is no path. Give a file, a folder, or a URL such as s3://bucket/name."
-            )
+            raise InputError(f"{text!r} is no path. Give a file, a folder, or a URL such as s3://bucket/name.")
         return cls(text.rstrip("/") if "://" in text else os.path.abspath(os.path.expanduser(text)))
 
     @property

@@ -42,8 +42,7 @@ def hold(corner: Location, wait: float) -> Hold:
     while not (taken := held.take()):
         if taken is False and time.monotonic() >= deadline:
             raise StoreError(
-                f"Another ridefair command is writing to {folder_of(corner)}. Let it finish, or choose "
-                "another folder."
+                f"Another ridefair command is writing to {folder_of(corner)}. Let it finish, or choose another folder."
             )
         progress.tell(f"waiting for another command that holds {folder_of(corner)}")
         time.sleep(TRY_EVERY)
@@ -129,9 +128,7 @@ class _Lease:
         return time.monotonic() - self._seen_at > LAPSES_AFTER
 
     def _content(self) -> str:
-        return json.dumps(
-            {"token": self._token, "machine": _machine(), "process": os.getpid(), "at": time.time()}
-        )
+        return json.dumps({"token": self._token, "machine": _machine(), "process": os.getpid(), "at": time.time()})
 
     def _renew(self) -> None:
         while not self._released.wait(RENEW_EVERY):

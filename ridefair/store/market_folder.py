@@ -92,9 +92,7 @@ def _check_demand_tables(where: str, roles: set[str], suffix: str) -> None:
             "for random demand, and remove the other."
         )
     if not {"demand", "orders"} & roles:
-        raise InputError(
-            f"{where} has neither {demand} nor {orders}. Add one; a header alone means no demand."
-        )
+        raise InputError(f"{where} has neither {demand} nor {orders}. Add one; a header alone means no demand.")
     if {"values", "orders"} <= roles:
         raise InputError(f"{where} has {values} beside {orders}, whose rows have their own. Remove {values}.")
 
@@ -119,9 +117,7 @@ def market_tables(market: Market) -> dict[str, pl.DataFrame]:
     """The tables of a market folder, by their names without ".csv"."""
     demand, places = market.demand, market.places
     if len(demand.counts):
-        raise InputError(
-            "A market folder cannot hold counts of requests that are not Poisson. Plan it from Python."
-        )
+        raise InputError("A market folder cannot hold counts of requests that are not Poisson. Plan it from Python.")
     slot, zone = np.nonzero(market.drivers)
     drivers = {"zone": zone_column(market.zones, zone), "slot": slot, "count": market.drivers[slot, zone]}
     tables = {"travel": _travel(market), "drivers": pl.DataFrame(drivers)}
@@ -137,17 +133,12 @@ def market_tables(market: Market) -> dict[str, pl.DataFrame]:
             tables["values"] = _values(market)
     if any(places.name) or np.isfinite(places.lon).any():
         names = places.name or ("",) * len(market.zones)
-        tables["zones"] = pl.DataFrame(
-            {"zone": market.zones, "name": names, "lon": places.lon, "lat": places.lat}
-        )
+        tables["zones"] = pl.DataFrame({"zone": market.zones, "name": names, "lon": places.lon, "lat": places.lat})
     return tables
 
 
 def _pair(market: Market, origin: Array, destination: Array) -> dict[str, pl.Series]:
-    return {
-        "origin": zone_column(market.zones, origin),
-        "destination": zone_column(market.zones, destination),
-    }
+    return {"origin": zone_column(market.zones, origin), "destination": zone_column(market.zones, destination)}
 
 
 def _travel(market: Market) -> pl.DataFrame:
@@ -172,14 +163,10 @@ def _travel(market: Market) -> pl.DataFrame:
 
 def _values(market: Market) -> pl.DataFrame:
     demand, zones = market.demand, len(market.zones)
-    pairs, first, pair = np.unique(
-        demand.origin * zones + demand.destination, return_index=True, return_inverse=True
-    )
+    pairs, first, pair = np.unique(demand.origin * zones + demand.destination, return_index=True, return_inverse=True)
     table = demand.value_table[first]
     if (table[pair] != demand.value_table).any():
-        raise InputError(
-            "A market folder cannot hold a pair's valuations by slot. Plan this market from Python."
-        )
+        raise InputError("A market folder cannot hold a pair's valuations by slot. Plan this market from Python.")
     pairs, table = pairs[table != NO_TABLE], table[table != NO_TABLE]
     lengths = np.diff(demand.values.start)[table]
     entry = ranges(demand.values.start[table], lengths)

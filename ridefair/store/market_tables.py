@@ -45,8 +45,7 @@ class Settings:
         if missing := [key for key in ("slots", "slot_minutes") if key not in given]:
             raise InputError(f"{where} does not set {missing[0]}. Add a line such as {missing[0]} = 15.")
         slots, minutes, wait_cost = (
-            setting_number(where, key, given.get(key, 0), options)
-            for key in ("slots", "slot_minutes", "wait_cost")
+            setting_number(where, key, given.get(key, 0), options) for key in ("slots", "slot_minutes", "wait_cost")
         )
         if slots < 1 or slots != math.floor(slots):
             raise InputError(f"{where}: slots is {slots:g}. Give a whole number, 1 or more.")
@@ -54,15 +53,11 @@ class Settings:
         if not 0 < minutes <= 1e6:
             raise InputError(f"{where}: slot_minutes is {minutes:g}. Give a number above 0, such as 15.")
         if not 0 <= wait_cost <= limits.MONEY:
-            raise InputError(
-                f"{where}: wait_cost is {wait_cost:g}. Give a number from 0 to {limits.MONEY:,.0f}."
-            )
+            raise InputError(f"{where}: wait_cost is {wait_cost:g}. Give a number from 0 to {limits.MONEY:,.0f}.")
         start = given.get("start")
         minute = minute_of_day(start.isoformat() if isinstance(start, datetime.time) else str(start))
         if start is not None and minute is None:
-            raise InputError(
-                f'{where}: start is {start!r}. Give a time of day such as "19:00", or leave it out.'
-            )
+            raise InputError(f'{where}: start is {start!r}. Give a time of day such as "19:00", or leave it out.')
         minutes = int(minutes) if minutes.is_integer() else minutes
         return cls(int(slots), minutes, wait_cost, None if minute is None else minute % (24 * 60))
 
@@ -96,20 +91,11 @@ def build_market(settings: Settings, sources: Mapping[str, Any], options: ReadOp
         if key in sources:
             places = _overlay(places, read_zones(sources[key], options, name=name(key)).places(zones))
     return Market(
-        zones,
-        roads,
-        demand,
-        places,
-        drivers,
-        settings.slot_minutes,
-        settings.wait_cost,
-        settings.start_minute,
+        zones, roads, demand, places, drivers, settings.slot_minutes, settings.wait_cost, settings.start_minute
     )
 
 
-def read_arcs(
-    table: Table, zones: tuple[str, ...], roads: Roads, needed: Array | bool = True
-) -> tuple[Array, ...]:
+def read_arcs(table: Table, zones: tuple[str, ...], roads: Roads, needed: Array | bool = True) -> tuple[Array, ...]:
     """Each row's slot, origin and destination. Where `needed`, the arc must have a road."""
     slot = table.integers("slot", 0, roads.layer.size - 1).astype(np.int32)
     origin, destination = table.zones("origin", zones), table.zones("destination", zones)
@@ -133,9 +119,7 @@ def _refuse_repeats(table: Table, key: Array, describe: Callable[[int], str]) ->
     if repeats.size:
         at = repeats[order[repeats + 1].argmin()]
         first, again = order[at], order[at + 1]
-        table.fail(
-            again, f"{describe(again)} is a duplicate of row {table.row_number(first)}. Keep one of them."
-        )
+        table.fail(again, f"{describe(again)} is a duplicate of row {table.row_number(first)}. Keep one of them.")
 
 
 def _key(zones: int, slot: Array, origin: Array, destination: Array) -> Array:
@@ -187,18 +171,14 @@ def _demand(table: Table, values: Table | None, zones: tuple[str, ...], roads: R
         value_table = of_pair[origin, destination]
         for name, column, moment in zip(("mean", "sd"), (mean, sd), moments(tables), strict=True):
             empty = np.isnan(column)
-            table.refuse(
-                name, empty & (value_table == NO_TABLE), "Give a number, or list the pair in values.csv."
-            )
+            table.refuse(name, empty & (value_table == NO_TABLE), "Give a number, or list the pair in values.csv.")
             column[empty] = moment[value_table[empty]]
     # A full matrix of rates has zeros for the pairs with no road.
     rows = np.flatnonzero(roads.slots[roads.layer[slot], origin, destination])
     rows = rows[np.argsort(key[rows], kind="stable")]
     value_table, tables = tables.take(value_table[rows])
     slot, origin, destination, rate, mean, sd = (c[rows] for c in (slot, origin, destination, rate, mean, sd))
-    return Demand(
-        slot, origin, destination, rate, mean, sd, value_table, np.full(rows.size, NO_TABLE), tables
-    )
+    return Demand(slot, origin, destination, rate, mean, sd, value_table, np.full(rows.size, NO_TABLE), tables)
 
 
 def _value_tables(table: Table, zones: tuple[str, ...]) -> tuple[Array, Tables]:
@@ -219,9 +199,7 @@ def _value_tables(table: Table, zones: tuple[str, ...]) -> tuple[Array, Tables]:
     scale = np.where(np.abs(total - 1) < 1e-12, 1.0, total)
     of_pair = np.full(len(zones) ** 2, NO_TABLE, np.int32)
     of_pair[pairs] = np.arange(pairs.size)
-    return of_pair.reshape(len(zones), -1), dataclasses.replace(
-        tables, share=tables.share / scale[tables.owner()]
-    )
+    return of_pair.reshape(len(zones), -1), dataclasses.replace(tables, share=tables.share / scale[tables.owner()])
 
 
 def _overlay(below: Places, above: Places) -> Places:

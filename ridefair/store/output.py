@@ -121,9 +121,7 @@ class Output:
         aside = self._edits(earlier)
         journal = {"aside": aside, "remove": stale, "moves": moves, "manifest": self._relative(manifest)}
         if self._hold is None or not self._hold.is_ours():
-            raise StoreError(
-                f"Another command has taken over {self.location}, or it was removed. Run this one again."
-            )
+            raise StoreError(f"Another command has taken over {self.location}, or it was removed. Run this one again.")
         with uninterrupted():
             (self.corner / "journal.json").write(json.dumps(journal))
             self._carry_out(journal)
@@ -172,8 +170,7 @@ class Output:
             ):
                 return journal
         raise StoreError(
-            f"{self.corner / 'journal.json'} is damaged, and {self.location} is half written. Choose another "
-            "folder."
+            f"{self.corner / 'journal.json'} is damaged, and {self.location} is half written. Choose another folder."
         )
 
     def _manifest(self) -> dict[str, Any]:
@@ -225,9 +222,7 @@ class Output:
                     if set(self.corner.names()) <= {"lock"}:
                         (self.corner / "lock").remove()
                         # Each goes only if it is empty: the next command may be moving in already.
-                        for folder in (self.corner, self.location / CORNER, self.location)[
-                            : 3 - self._existed
-                        ]:
+                        for folder in (self.corner, self.location / CORNER, self.location)[: 3 - self._existed]:
                             os.rmdir(folder.url)
         finally:
             with contextlib.suppress(OSError, StoreError):
@@ -255,9 +250,7 @@ def is_our_report(place: Location) -> bool:
 def check_finished(location: Location, kind: str) -> None:
     """Refuse a folder whose files were being replaced when their command was stopped."""
     if (location / CORNER / kind / "journal.json").exists():
-        raise StoreError(
-            f"{location} is half written. Run the command that wrote it again, which finishes it."
-        )
+        raise StoreError(f"{location} is half written. Run the command that wrote it again, which finishes it.")
 
 
 @contextlib.contextmanager

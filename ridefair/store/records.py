@@ -24,9 +24,7 @@ def labels(texts: Sequence[str]) -> Named:
 def market_arrays(market: Market) -> tuple[Arrays, dict[str, Any]]:
     """A market's arrays and facts. The facts have a fingerprint of its demand alone, and one of all that plans use."""
     demand = market.demand
-    riders = (
-        named(demand, "arc") | named(demand.values, "values", True) | named(demand.counts, "counts", True)
-    )
+    riders = named(demand, "arc") | named(demand.values, "values", True) | named(demand.counts, "counts", True)
     fleet = named(market.roads, "road") | {
         "drivers": Named(market.drivers, ("slot", "zone"), "drivers who start there")
     }
@@ -47,17 +45,13 @@ def market_arrays(market: Market) -> tuple[Arrays, dict[str, Any]]:
         "poisson": not len(demand.counts),
         "points": int(most_cars(demand).sum()),
         "demand_key": demand_key,
-        "planning_key": fingerprint(
-            demand_key, float(market.wait_cost), *(array.values for array in fleet.values())
-        ),
+        "planning_key": fingerprint(demand_key, float(market.wait_cost), *(array.values for array in fleet.values())),
     }
 
 
 def load_demand(group: Group, arcs: slice = slice(None)) -> Demand:
     values, counts = (Tables(**group.fields(Tables, name)) for name in ("values", "counts"))
-    demand = Demand(
-        **group.fields(Demand, "arc", arcs), values=values, counts=counts, known=group.facts["known"]
-    )
+    demand = Demand(**group.fields(Demand, "arc", arcs), values=values, counts=counts, known=group.facts["known"])
     return demand if arcs == slice(None) else demand.take(slice(None))
 
 
@@ -66,9 +60,7 @@ def load_roads(group: Group) -> Roads:
 
 
 def load_market(group: Group) -> Market:
-    zones, name, outline = (
-        tuple(group.read(array).tolist()) for array in ("zone", "zone_name", "zone_outline")
-    )
+    zones, name, outline = (tuple(group.read(array).tolist()) for array in ("zone", "zone_name", "zone_outline"))
     places, facts = Places(**group.fields(Places, "zone"), name=name, outline=outline), group.facts
     return Market(
         zones, load_roads(group), load_demand(group), places, group.read("drivers"),

@@ -18,12 +18,7 @@ SUMMARY = "summary.json"
 
 def result_names(*tables: str, others: tuple[str, ...] = ()) -> tuple[str, ...]:
     """All that a command with these tables may write. The summary comes first, as it marks a finished result."""
-    return (
-        SUMMARY,
-        *(f"{table}.{ending}" for table in tables for ending in ("csv", "parquet")),
-        *others,
-        REPORT,
-    )
+    return (SUMMARY, *(f"{table}.{ending}" for table in tables for ending in ("csv", "parquet")), *others, REPORT)
 
 
 def write_table(frame: pl.DataFrame, folder: Location, name: str, parquet: bool) -> None:
@@ -41,9 +36,7 @@ def read_result_table(folder: Location, name: str) -> pl.DataFrame:
         content = file.read()
         header = content.partition(b"\n")[0].decode().split(",")
         text = [column for column in header if column in ("origin", "destination", "zone")]
-        table = pl.read_csv(
-            content, schema_overrides=dict.fromkeys(text, pl.String), infer_schema_length=None
-        )
+        table = pl.read_csv(content, schema_overrides=dict.fromkeys(text, pl.String), infer_schema_length=None)
     except (FileNotFoundError, ValueError, pl.exceptions.PolarsError):
         raise StoreError(f"{file} is missing or damaged. Run the command that wrote it again.") from None
     return table.with_columns(clean_labels(table[column], escaped=True).alias(column) for column in text)
@@ -62,12 +55,11 @@ def read_summary(folder: Location, command: str | None = None) -> dict[str, Any]
         summary = json.loads((folder / SUMMARY).read())
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(
-            f"{folder} holds no finished result: it has no {SUMMARY}. Give a folder that {wanted} wrote, or run it again."
+            f"{folder} holds no finished result: it has no {SUMMARY}. "
+            f"Give a folder that {wanted} wrote, or run it again."
         ) from None
     except ValueError as error:
-        raise StoreError(
-            f"{folder / SUMMARY} is damaged ({error}). Run the command that wrote it again."
-        ) from None
+        raise StoreError(f"{folder / SUMMARY} is damaged ({error}). Run the command that wrote it again.") from None
     if not isinstance(summary, dict) or "command" not in summary or command not in (None, summary["command"]):
         raise InputError(f"{folder} was not written by {wanted}. Give a folder that was.")
     check_finished(folder, str(summary["command"]))

@@ -21,9 +21,7 @@ def audit_tables(run: StoredRun, options: ReadOptions = DEFAULTS) -> Audit:
     policy = run.group("pay").facts["figures"]["policy"]
     commission = run.summary.get("commission")
     if not (isinstance(commission, Real) and 0 <= float(commission) <= 1):
-        raise InputError(
-            f"{folder / 'summary.json'} has a commission of {commission!r}. It must be from 0 to 1."
-        )
+        raise InputError(f"{folder / 'summary.json'} has a commission of {commission!r}. It must be from 0 to 1.")
 
     table = read_table(
         (folder / "moves.csv").url, (*MOVE_COLUMNS, "drivers", "price", "income", "cost", "pay"), (), options
@@ -45,17 +43,15 @@ def audit_tables(run: StoredRun, options: ReadOptions = DEFAULTS) -> Audit:
     if policy["pay"] == "fair":
         states = read_table((folder / "potentials.csv").url, ("slot", "zone", "potential"), (), options)
         potential = np.zeros(market.states + 1)
-        potential[
-            market.state(states.integers("slot", 0, market.slots - 1), states.zones("zone", market.zones))
-        ] = states.numbers("potential")
+        potential[market.state(states.integers("slot", 0, market.slots - 1), states.zones("zone", market.zones))] = (
+            states.numbers("potential")
+        )
     if policy["dispatch"] == "committed":
         steps = read_table((folder / "routes.csv").url, ("driver", *MOVE_COLUMNS), (), options)
         step_key, step = _moves(steps, market)
         driver, move = steps.integers("driver", 0, 2**31 - 1), look_up(key[order], step_key)
         if (stray := np.flatnonzero((move < 0) | (np.append(moves.arrive, -1)[move] != step[-1]))).size:
-            detail = (
-                f"row {steps.row_number(int(stray[0]))} of routes.csv is a move that moves.csv does not have"
-            )
+            detail = f"row {steps.row_number(int(stray[0]))} of routes.csv is a move that moves.csv does not have"
             extra.append(Check("routes follow the moves", np.inf, 0, detail))
         else:
             by_driver = np.lexsort((step[0], driver))
@@ -76,9 +72,7 @@ def _moves(table: Table, market: Market) -> tuple[Array, tuple[Array, ...]]:
 
 def _check_prices(run: StoredRun, moves: Moves, options: ReadOptions) -> Check:
     market = run.market
-    table = read_table(
-        (run.location / "prices.csv").url, ("slot", "origin", "destination", "price"), (), options
-    )
+    table = read_table((run.location / "prices.csv").url, ("slot", "origin", "destination", "price"), (), options)
     keys = market.arc_key(
         table.integers("slot", 0, market.slots - 1),
         table.zones("origin", market.zones),

@@ -39,9 +39,7 @@ class StoredRun:
     def group(self, name: str) -> Group:
         group = Group(self.location / STORE / name)
         if group.facts.get("key") != self.facts["stages"].get(name):
-            raise StoreError(
-                f"{group.location} belongs to another run. Run `ridefair plan` again, which repairs it."
-            )
+            raise StoreError(f"{group.location} belongs to another run. Run `ridefair plan` again, which repairs it.")
         return group
 
     @cached_property
@@ -53,16 +51,15 @@ class StoredRun:
         return records.load_plan(self.market, self.group("dispatch"), self.group("pay"))
 
     def curves(self) -> Curves:
-        return records.load_curves(
-            [self.group(name) for name in self.facts["stages"] if name.startswith("curves/")]
-        )
+        return records.load_curves([self.group(name) for name in self.facts["stages"] if name.startswith("curves/")])
 
     def flow_for(self, market: Market) -> Flow:
         """Its flow and values, to start the solve of a market with the same zones and slots."""
         mine = self.group("market")
         if tuple(mine.read("zone").tolist()) != market.zones or mine.facts["slots"] != market.slots:
             raise InputError(
-                f"{self.location} has other zones or slots than this market. Drop --warm-start, or give a run of this city."
+                f"{self.location} has other zones or slots than this market. "
+                "Drop --warm-start, or give a run of this city."
             )
         return records.load_flow(self.group("dispatch"))
 
@@ -91,9 +88,7 @@ def write_root(plan: Plan, store: Location, stages: dict[str, str]) -> None:
     }
     if plan.policy.fair:
         arrays["potential"] = by_state(plan.potential, "currency that a driver there will still net")
-    write_group(
-        store, arrays, {"format_version": FORMAT_VERSION, "ridefair_version": __version__, "stages": stages}
-    )
+    write_group(store, arrays, {"format_version": FORMAT_VERSION, "ridefair_version": __version__, "stages": stages})
     (store / "curves" / "zarr.json").write(group_metadata({}))
 
 
@@ -107,20 +102,14 @@ def run_table(plan: Plan, name: str) -> pl.DataFrame | None:
         )
     if name == "potentials" and plan.policy.fair:
         slot, zone = np.divmod(np.arange(market.states), len(market.zones))
-        return pl.DataFrame(
-            {"slot": slot, "zone": zone_column(market.zones, zone), "potential": plan.potential[:-1]}
-        )
+        return pl.DataFrame({"slot": slot, "zone": zone_column(market.zones, zone), "potential": plan.potential[:-1]})
     if name == "moves":
         drivers = moves.drivers if plan.policy.live else moves.drivers.astype(np.int64)
         money = {"price": moves.price, "income": moves.income, "cost": moves.cost, "pay": plan.pay}
-        return pl.DataFrame(
-            move_columns(market, moves, slice(None), moves.kind) | {"drivers": drivers} | money
-        )
+        return pl.DataFrame(move_columns(market, moves, slice(None), moves.kind) | {"drivers": drivers} | money)
     if name == "routes" and plan.routes is not None:
         move = plan.routes.move
-        return pl.DataFrame(
-            {"driver": plan.routes.driver} | move_columns(market, moves, move, moves.kind[move])
-        )
+        return pl.DataFrame({"driver": plan.routes.driver} | move_columns(market, moves, move, moves.kind[move]))
     return None
 
 
@@ -131,9 +120,7 @@ def ledger_table(plan: Plan, ledger: Ledger) -> pl.DataFrame:
     )
 
 
-def arc_columns(
-    market: Market, slot: Array, origin: Array, destination: Array
-) -> dict[str, Array | pl.Series]:
+def arc_columns(market: Market, slot: Array, origin: Array, destination: Array) -> dict[str, Array | pl.Series]:
     return {
         "slot": slot,
         "origin": zone_column(market.zones, origin),
@@ -141,8 +128,6 @@ def arc_columns(
     }
 
 
-def move_columns(
-    market: Market, moves: Moves, rows: Array | slice, kind: Array
-) -> dict[str, Array | pl.Series]:
+def move_columns(market: Market, moves: Moves, rows: Array | slice, kind: Array) -> dict[str, Array | pl.Series]:
     arcs = arc_columns(market, moves.slot[rows], moves.origin[rows], moves.destination[rows])
     return arcs | {"kind": zone_column(KINDS, kind), "arrive": moves.arrive[rows]}

@@ -100,11 +100,7 @@ def parse_block(block: bytes, separator: str, columns: Sequence[int]) -> pl.Data
         return frame_of_rows(list(split_rows(block.decode(), separator)), columns)
     header = separator.join(map(str, range(max(columns) + 1))).encode()
     return pl.read_csv(
-        header + b"\n" + block,
-        separator=separator,
-        columns=names,
-        infer_schema=False,
-        truncate_ragged_lines=True,
+        header + b"\n" + block, separator=separator, columns=names, infer_schema=False, truncate_ragged_lines=True
     )
 
 

@@ -8,9 +8,7 @@ import unicodedata
 from ridefair.errors import InputError
 
 UNREADABLE = "\ufffd"
-ENCODING_REMEDY = (
-    "Save the file as UTF-8, or name its code page with --encoding, such as cp1252, cp1251 or gbk."
-)
+ENCODING_REMEDY = "Save the file as UTF-8, or name its code page with --encoding, such as cp1252, cp1251 or gbk."
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -79,11 +77,7 @@ def guess_code_page(data: bytes) -> str | None:
     broken = [word for word in words if not is_utf8(word)]
     if _makes_sense(broken, _WESTERN):
         return _WESTERN
-    pages = [
-        page
-        for page in ("cp1250", *_ALPHABETS, "gbk", "cp949", "cp932", "cp950")
-        if _makes_sense(words, page)
-    ]
+    pages = [page for page in ("cp1250", *_ALPHABETS, "gbk", "cp949", "cp932", "cp950") if _makes_sense(words, page)]
     sample = b" ".join(words)
     if "cp949" in pages and len(set(sample.decode("cp949"))) > 12:
         # Korean bytes are always valid Chinese, but this many Chinese characters are never all valid Hangul.
@@ -138,6 +132,4 @@ def _is_word(text: str, page: str) -> bool:
 def refuse_unreadable(where: object, text: str) -> None:
     """Raise if `text` has a letter that could not be decoded."""
     if UNREADABLE in text:
-        raise InputError(
-            f"{where}: {text[:60]!r} is not UTF-8, and its code page is unclear. {ENCODING_REMEDY}"
-        )
+        raise InputError(f"{where}: {text[:60]!r} is not UTF-8, and its code page is unclear. {ENCODING_REMEDY}")

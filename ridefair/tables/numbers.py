@@ -57,9 +57,7 @@ def parse_numbers(cells: pl.Series, mark: str = "point") -> pl.Series:
         return numbers
     distinct = cells.filter(left).unique()
     text = pl.col("text")
-    with_comma = text.str.contains(_CLEAR["comma"]) & (
-        ~text.str.contains(_CLEAR["point"]) | (mark == "comma")
-    )
+    with_comma = text.str.contains(_CLEAR["comma"]) & (~text.str.contains(_CLEAR["point"]) | (mark == "comma"))
     plain = (
         pl.when(with_comma)
         .then(text.str.replace_all(".", "", literal=True).str.replace(",", ".", literal=True))
@@ -68,6 +66,4 @@ def parse_numbers(cells: pl.Series, mark: str = "point") -> pl.Series:
         .otherwise(text)
     )
     parsed = pl.DataFrame({"text": _bare(distinct)}).select(plain.cast(pl.Float64, strict=False)).to_series()
-    return cells.replace_strict(distinct, parsed, default=None, return_dtype=pl.Float64).zip_with(
-        left, numbers
-    )
+    return cells.replace_strict(distinct, parsed, default=None, return_dtype=pl.Float64).zip_with(left, numbers)

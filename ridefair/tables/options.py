@@ -30,7 +30,6 @@ class ReadOptions:
                 "a".encode(self.encoding)
             except (LookupError, ValueError):
                 raise InputError(
-                    f"--encoding {self.encoding!r} is not an encoding. "
-                    "Give one such as cp1252, cp1251 or gbk."
+                    f"--encoding {self.encoding!r} is not an encoding. Give one such as cp1252, cp1251 or gbk."
                 ) from None
             object.__setattr__(self, "encoding", codecs.lookup(self.encoding).name)

@@ -20,16 +20,7 @@ __all__ = ["DEFAULTS", "ReadOptions", "Table", "read_table"]
 
 DEFAULTS = ReadOptions()
 _SURPLUS = "#surplus"
-_ANSWERS = {
-    "1": True,
-    "true": True,
-    "yes": True,
-    "y": True,
-    "0": False,
-    "false": False,
-    "no": False,
-    "n": False,
-}
+_ANSWERS = {"1": True, "true": True, "yes": True, "y": True, "0": False, "false": False, "no": False, "n": False}
 
 log = logging.getLogger(__name__)
 
@@ -68,11 +59,7 @@ class Table:
         """A column's distinct cells as labels, null for a blank, and each row's index into them."""
         cells = self.frame[column]
         found = cells.unique().sort()
-        index = (
-            cells.replace_strict(found, np.arange(len(found)), return_dtype=pl.Int32)
-            .cast(pl.Int32)
-            .to_numpy()
-        )
+        index = cells.replace_strict(found, np.arange(len(found)), return_dtype=pl.Int32).cast(pl.Int32).to_numpy()
         if cells.dtype.is_float():
             return labels.plain_ids(labels.clean_labels(found, escaped=False)), index
         text = labels.clean_labels(found, escaped=not self.sheet.typed)
@@ -91,9 +78,7 @@ class Table:
 
     def zone_names(self, *columns: str) -> tuple[str, ...]:
         """The zones that these columns name, in natural order."""
-        found = (
-            pl.concat([self.distinct(column)[0].alias("zone") for column in columns]).drop_nulls().unique()
-        )
+        found = pl.concat([self.distinct(column)[0].alias("zone") for column in columns]).drop_nulls().unique()
         found = labels.plain_ids(found).unique()
         limits.check_limit(f"{self.name}: zones", len(found), limits.ZONES, "Use fewer, larger zones.")
         return labels.natural_order(found)
@@ -127,15 +112,11 @@ class Table:
                 )
         return numbers.parse_numbers(cells, mark or "point")
 
-    def numbers(
-        self, column: str, low: float = -math.inf, high: float = math.inf, blank: float | None = None
-    ) -> Array:
+    def numbers(self, column: str, low: float = -math.inf, high: float = math.inf, blank: float | None = None) -> Array:
         """Finite floats from `low` to `high`. An empty cell is an error, unless `blank` is given."""
         return self._checked(column, low, high, blank, whole=False)
 
-    def integers(
-        self, column: str, low: float = -1e15, high: float = 1e15, blank: int | None = None
-    ) -> Array:
+    def integers(self, column: str, low: float = -1e15, high: float = 1e15, blank: int | None = None) -> Array:
         """As `numbers`, but whole, as int64."""
         return self._checked(column, low, high, blank, whole=True).astype(np.int64)
 
@@ -229,7 +210,5 @@ def read_columns(sheet: Sheet, columns: dict[str, int], options: ReadOptions) ->
             "Write numbers with a decimal point and no comma, or put them in quotes.",
         )
     if sheet.code_page and not options.encoding:
-        log.warning(
-            "%s was read as %s. If its names look wrong, pass --encoding.", sheet.name, sheet.code_page
-        )
+        log.warning("%s was read as %s. If its names look wrong, pass --encoding.", sheet.name, sheet.code_page)
     return table

@@ -14,9 +14,7 @@ from ridefair.tables.options import ReadOptions
 from ridefair.tables.reading import DEFAULTS
 from ridefair.tables.sources import Source
 
-_DECIMAL_COMMA = re.compile(
-    r"^([ \t]*[\w-]+[ \t]*=[ \t]*)([+-]?[0-9]+,[0-9]+)([ \t]*(?:#.*)?)$", re.MULTILINE
-)
+_DECIMAL_COMMA = re.compile(r"^([ \t]*[\w-]+[ \t]*=[ \t]*)([+-]?[0-9]+,[0-9]+)([ \t]*(?:#.*)?)$", re.MULTILINE)
 
 
 def read_toml(source: Any, options: ReadOptions = DEFAULTS) -> dict[str, Any]:
@@ -34,8 +32,7 @@ def read_toml(source: Any, options: ReadOptions = DEFAULTS) -> dict[str, Any]:
         raise
     except (ValueError, RecursionError) as error:
         raise InputError(
-            f"{source} is not valid TOML: {error}. "
-            'Write one setting on each line, as name = 12 or name = "text".'
+            f'{source} is not valid TOML: {error}. Write one setting on each line, as name = 12 or name = "text".'
         ) from None
     settings = {key.strip().lower(): value for key, value in content.items()}
     if len(settings) < len(content):
@@ -69,9 +66,7 @@ def setting_number(where: object, key: str, value: Any, options: ReadOptions = D
 
 def minute_of_day(text: str) -> int | None:
     """Minutes after midnight for a time such as 19:00, 7pm or 24:00, and None for anything else."""
-    found = re.fullmatch(
-        r"([0-9]{1,2})(?:[:.h]?([0-5][0-9])(?::00)?)? *(?:([ap])\.?m\.?)?", text.strip().lower()
-    )
+    found = re.fullmatch(r"([0-9]{1,2})(?:[:.h]?([0-5][0-9])(?::00)?)? *(?:([ap])\.?m\.?)?", text.strip().lower())
     if not found or int(found[1]) > (12 if found[3] else 24):
         return None
     hour = int(found[1]) % 12 + 12 * (found[3] == "p") if found[3] else int(found[1])

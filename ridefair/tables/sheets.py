@@ -156,9 +156,7 @@ class TextSheet(Sheet):
                     starts.append((position, lines))
                 position, lines = position + len(block), lines + block.count(b"\n")
         stops = [start for start, _ in starts[1:]]
-        return [
-            Part(start, stop, before) for (start, before), stop in zip(starts, [*stops, None], strict=True)
-        ]
+        return [Part(start, stop, before) for (start, before), stop in zip(starts, [*stops, None], strict=True)]
 
     def rows_at_most(self) -> int:
         with explaining(self.name):
@@ -218,8 +216,7 @@ class WorkbookSheet(Sheet):
             book = CalamineWorkbook.from_filelike(io.BytesIO(source.read(limits.UNPACKED_BYTES)))
             if options.sheet is not None and options.sheet not in book.sheet_names:
                 raise InputError(
-                    f"{source} has no sheet {options.sheet!r}. Give --sheet one of: "
-                    f"{listing(book.sheet_names)}."
+                    f"{source} has no sheet {options.sheet!r}. Give --sheet one of: {listing(book.sheet_names)}."
                 )
             sheets = {
                 name: [list(map(_cell_text, row)) for row in book.get_sheet_by_name(name).to_python(False)]
@@ -232,9 +229,7 @@ class WorkbookSheet(Sheet):
         best = max(found, key=lambda name: found[name][0])
         (named, _), index = found[best]
         if named and len(alike := [name for name in found if found[name][0][0] == named]) > 1:
-            raise InputError(
-                f"{source} has such a table on the sheets {listing(alike)}. Choose with --sheet."
-            )
+            raise InputError(f"{source} has such a table on the sheets {listing(alike)}. Choose with --sheet.")
         self.rows = sheets[best]
         self.header, self.header_rows = self.rows[index], index + 1
 

@@ -18,9 +18,7 @@ _SPELLING = (
     r" *(?P<zone>z|[a-z]{2,4}t|utc|gmt)? *(?:(?P<sign>[+-])(?P<hours>[0-9]{1,2}):?(?P<minutes>[0-9]{2})?)?"
     r"(?: [a-z]{3,4}|\[[a-z_/]+\])?)?$"
 )
-_COMPACT = (
-    r"^((?:19|20)[0-9]{2})([01][0-9])([0-3][0-9])(?:[t ]?([0-2][0-9]):?([0-5][0-9]):?([0-5][0-9])(z?))?$"
-)
+_COMPACT = r"^((?:19|20)[0-9]{2})([01][0-9])([0-3][0-9])(?:[t ]?([0-2][0-9]):?([0-5][0-9]):?([0-5][0-9])(z?))?$"
 _SERIAL_OF_1970 = 25_569  # Spreadsheets count days from the end of 1899.
 
 
@@ -37,11 +35,7 @@ def parse_times(cells: pl.Series, order: str | None) -> pl.DataFrame:
         return _naive(cells.dt.epoch("s"))
     if dtype.is_numeric():
         return _from_numbers(cells.cast(pl.Float64))
-    cells = (
-        cells.cast(pl.String)
-        if dtype == pl.String
-        else pl.repeat(None, len(cells), dtype=pl.String, eager=True)
-    )
+    cells = cells.cast(pl.String) if dtype == pl.String else pl.repeat(None, len(cells), dtype=pl.String, eager=True)
     if cells.str.contains(r"^[0-9]{4}-[0-9]{2}-[0-9]{2} [0-9]{2}:[0-9]{2}:[0-5][0-9]$").all():
         return _naive(cells.str.to_datetime("%Y-%m-%d %H:%M:%S", strict=False, cache=False).dt.epoch("s"))
     distinct = cells.drop_nulls().unique()
@@ -89,14 +83,12 @@ def _from_numbers(numbers: pl.Series) -> pl.DataFrame:
     """Spreadsheet serials, dates such as 20190603, and Unix times in any unit, told apart by size."""
     number = pl.col("number")
     unix = pl.coalesce(
-        pl.when(number.is_between(3e8 * unit, 5e9 * unit)).then((number / unit).floor())
-        for unit in (1, 1e3, 1e6, 1e9)
+        pl.when(number.is_between(3e8 * unit, 5e9 * unit)).then((number / unit).floor()) for unit in (1, 1e3, 1e6, 1e9)
     )
     serial = pl.when(number.is_between(20_000, 80_000)).then(((number - _SERIAL_OF_1970) * DAY).round())
     frame = pl.DataFrame({"number": numbers})
     times = frame.select(
-        clock=pl.coalesce(unix, serial).cast(pl.Int64),
-        offset=pl.when(unix.is_not_null()).then(pl.lit(0, pl.Int64)),
+        clock=pl.coalesce(unix, serial).cast(pl.Int64), offset=pl.when(unix.is_not_null()).then(pl.lit(0, pl.Int64))
     )
     compact = (numbers.is_between(19e6, 21e6) | numbers.is_between(19e12, 21e12)).fill_null(False)
     if compact.any():
@@ -116,9 +108,7 @@ def _number(field: str) -> pl.Expr:
 
 
 def _named_month(field: str) -> pl.Expr:
-    return (
-        pl.col(field).str.head(3).replace_strict(_MONTHS, range(1, 13), default=None, return_dtype=pl.Int64)
-    )
+    return pl.col(field).str.head(3).replace_strict(_MONTHS, range(1, 13), default=None, return_dtype=pl.Int64)
 
 
 def _needs_order() -> pl.Expr:
@@ -127,9 +117,7 @@ def _needs_order() -> pl.Expr:
 
 def _clock(order: str | None) -> pl.Expr:
     a, b, c = (pl.coalesce(_number(field), _named_month(field)) for field in "abc")
-    year_first = (_number("a") > 99).fill_null(False) | (
-        (order == "ymd") & (pl.col("c").str.len_chars() <= 2)
-    )
+    year_first = (_number("a") > 99).fill_null(False) | ((order == "ymd") & (pl.col("c").str.len_chars() <= 2))
     month_first = _named_month("a").is_not_null() | (_needs_order() & (order == "mdy"))
     year = pl.when(year_first).then(a).otherwise(c)
     year = year + pl.when(year < 70).then(2000).when(year < 100).then(1900).otherwise(0)

@@ -52,15 +52,9 @@ class ZoneFile:
         """The zones whose column or property `attribute` has this value, in any letter case."""
         if not self.rows.has(plain_name(attribute)):
             found = listing(self.rows.sheet.header)
-            raise InputError(
-                f"{self.rows.name} says nothing of {attribute!r}. Choose zones by one of: {found}."
-            )
+            raise InputError(f"{self.rows.name} says nothing of {attribute!r}. Choose zones by one of: {found}.")
         cells = self.rows.labels(plain_name(attribute), blank="")
-        return {
-            zone
-            for zone, cell in zip(self.row_zone, cells, strict=True)
-            if cell.casefold() == value.casefold()
-        }
+        return {zone for zone, cell in zip(self.row_zone, cells, strict=True) if cell.casefold() == value.casefold()}
 
 
 def outline_texts(shapes: Array, simplify: bool = False) -> tuple[str, ...]:
@@ -73,9 +67,7 @@ def outline_texts(shapes: Array, simplify: bool = False) -> tuple[str, ...]:
     return tuple(text or "" for text in shapely.to_geojson(shapes))
 
 
-def read_zones(
-    source: Any, options: ReadOptions, id_column: str | None = None, name: str | None = None
-) -> ZoneFile:
+def read_zones(source: Any, options: ReadOptions, id_column: str | None = None, name: str | None = None) -> ZoneFile:
     """Read a table or a GeoJSON of zones. Outlines that share an id are one zone."""
     geometries = None
     if not hasattr(source, "columns") and _is_json(Source.of(source)):
@@ -137,11 +129,7 @@ def _read_features(source: Source, options: ReadOptions) -> tuple[pl.DataFrame, 
 
 
 def _is_feature(feature: Any) -> bool:
-    return (
-        isinstance(feature, dict)
-        and "geometry" in feature
-        and isinstance(feature.get("properties") or {}, dict)
-    )
+    return isinstance(feature, dict) and "geometry" in feature and isinstance(feature.get("properties") or {}, dict)
 
 
 def _merge(name: str, geometries: list[Any], zone: Array, zones: int) -> tuple[Array, Array, Array]:
@@ -155,9 +143,7 @@ def _merge(name: str, geometries: list[Any], zone: Array, zones: int) -> tuple[A
         try:
             shape = shapely.force_2d(shapely.geometry.shape(geometry))
         except Exception as error:
-            raise InputError(
-                f"{name}, feature {number}: its geometry is broken ({error}). Mend it."
-            ) from None
+            raise InputError(f"{name}, feature {number}: its geometry is broken ({error}). Mend it.") from None
         if not (np.abs(shapely.get_coordinates(shape)) <= (180, 90)).all():
             raise InputError(
                 f"{name}, feature {number}: its coordinates are not degrees of longitude and latitude. "

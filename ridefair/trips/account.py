@@ -63,9 +63,7 @@ def _names(trips: CleanTrips) -> dict[Source, str]:
     """Each file's path from the folder that holds them all, which is the same on every machine."""
     paths = {piece.file.source: "/" + piece.file.source.url for piece in trips.pieces}
     folder = posixpath.commonpath([posixpath.dirname(path) for path in paths.values()])
-    names = {
-        s: posixpath.relpath(path, folder) + (f"/{s.member}" if s.member else "") for s, path in paths.items()
-    }
+    names = {s: posixpath.relpath(path, folder) + (f"/{s.member}" if s.member else "") for s, path in paths.items()}
     return {source: name.encode(errors="replace").decode() for source, name in names.items()}
 
 
@@ -89,8 +87,7 @@ def describe(summary: Mapping[str, Any]) -> str:
         "",
         f"Zones    {summary['zones']:,}: {summary['zoning']}",
         f"Slots    {summary['slots']:,} of {summary['slot_minutes']:g} minutes",
-        f"Demand   {summary['kept'] / days:,.1f} requests a day on {summary['arcs']:,} arcs, "
-        f"{summary['demand']}",
+        f"Demand   {summary['kept'] / days:,.1f} requests a day on {summary['arcs']:,} arcs, {summary['demand']}",
         f"Roads    {summary['roads']:,}, of which {summary['roads_with_trips']:,} have trips; "
         f"driving costs {summary['cost_per_km']:g} a km",
         f"Drivers  {summary['drivers']:,}: {summary['fleet']}",
@@ -110,12 +107,8 @@ def write_dropped(trips: CleanTrips, screen: Screen, target: IO[bytes]) -> None:
             days, day = np.unique(
                 trips.calendar.day_of(kept["day"], kept["second"], trips.options.window), return_inverse=True
             )
-            by_day = np.array([trips.calendar.left_out.get(found, "") for found in days.tolist()], object)[
-                day
-            ]
-            reason[verdicts.kept] = np.where(
-                by_day != "", by_day, np.array(screened.reasons, object)[screened.code]
-            )
+            by_day = np.array([trips.calendar.left_out.get(found, "") for found in days.tolist()], object)[day]
+            reason[verdicts.kept] = np.where(by_day != "", by_day, np.array(screened.reasons, object)[screened.code])
             rows = table.frame.with_columns(reason=pl.Series(reason.tolist(), dtype=pl.String)).filter(
                 pl.col("reason") != ""
             )

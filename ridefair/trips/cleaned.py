@@ -65,15 +65,11 @@ class CleanTrips:
         dropped.update(by_day)
         notes = [note for piece in pieces for note in piece.census.notes]
         if len({p.file.columns.layout.timezone for p in pieces if p.file.by_ids} - {None}) > 1:
-            notes.append(
-                "The files come from different cities, and zones with the same id were taken as one."
-            )
+            notes.append("The files come from different cities, and zones with the same id were taken as one.")
         if calendar.by_date:
             notes.append("The files hold no whole night, so each date's early hours follow its own evening.")
         read = sum(piece.census.read for piece in pieces)
-        trips = cls(
-            key, options, tuple(pieces), calendar, read, by_count(dropped), tuple(dict.fromkeys(notes))
-        )
+        trips = cls(key, options, tuple(pieces), calendar, read, by_count(dropped), tuple(dict.fromkeys(notes)))
         if not trips.kept:
             raise trips.nothing_left()
         return trips
@@ -113,9 +109,7 @@ class CleanTrips:
             progress.tell(f"part {number} of {len(self.pieces)}")
             if any(day in wanted and before + after for day, _, before, after in piece.census.days):
                 for trips in _stored(piece.url, names):
-                    trips["day"] = self.calendar.day_of(
-                        trips["day"], trips.get("second", trips["day"]), window
-                    )
+                    trips["day"] = self.calendar.day_of(trips["day"], trips.get("second", trips["day"]), window)
                     chosen = np.isin(trips["day"], days)
                     if chosen.any():
                         yield piece, trips if chosen.all() else take(trips, chosen)
@@ -132,9 +126,7 @@ class CleanTrips:
         main = next(iter(dropped))
         example = next((p.census.examples[main] for p in self.pieces if main in p.census.examples), None)
         options = [option for start, option in _FILTERS.items() if any(r.startswith(start) for r in dropped)]
-        remedy = (
-            f"Check {', '.join(options)}." if options else "Check the file and the mapping, or use another."
-        )
+        remedy = f"Check {', '.join(options)}." if options else "Check the file and the mapping, or use another."
         return InputError(
             f"{name} ({layouts}) has no usable trip. All {self.read:,} were dropped ({reasons}). "
             + (f"For the first reason, see {example}. " if example else "")
@@ -161,6 +153,4 @@ def _stored(url: str, columns: list[str]) -> Iterator[Trips]:
                 table = parquet.read_row_group(group, columns, use_threads=False)
                 yield {name: table[name].to_numpy() for name in columns}
     except (OSError, pyarrow.ArrowException) as error:
-        raise StoreError(
-            f"The cleaned trips in {url} cannot be read ({error}). Run the command again."
-        ) from None
+        raise StoreError(f"The cleaned trips in {url} cannot be read ({error}). Run the command again.") from None

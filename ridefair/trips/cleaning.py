@@ -149,9 +149,7 @@ class Cleaner:
         pickup, seconds, universal = trip_times(table, self.file, options.mapping.timezone)
         if universal and options.mapping.timezone is None:
             zone = self.file.columns.layout.timezone
-            done = (
-                f"were moved to the clock of {zone}" if zone else "were left in UTC, which --hours then means"
-            )
+            done = f"were moved to the clock of {zone}" if zone else "were left in UTC, which --hours then means"
             self._note(f"Times in UTC {done}. Name the city's time zone with --timezone to change that.")
         verdicts.drop("missing or unreadable pickup time", np.isnan(pickup))
         clock = np.nan_to_num(pickup).astype(np.int64) - 60 * window.start
@@ -195,9 +193,7 @@ class Cleaner:
             "vehicle": _vehicles(table)[kept],
         }
         if self.on_grid:
-            return trips | {
-                role: values[kept] for role, values in zip(COORDINATES, points, strict=True)
-            }, verdicts
+            return trips | {role: values[kept] for role, values in zip(COORDINATES, points, strict=True)}, verdicts
         numbered = (self._number(names, index[kept]) for names, index in ends)
         return trips | dict(zip(IDS, numbered, strict=True)), verdicts
 
@@ -205,10 +201,7 @@ class Cleaner:
         """The zones met, with None for an unknown one, and each row's index into them."""
         text, index = table.distinct(role)
         listed = set(self.zone_file.zones if self.zone_file else ())
-        names = [
-            name if name in listed else plain
-            for name, plain in zip(text, labels.plain_ids(text), strict=True)
-        ]
+        names = [name if name in listed else plain for name, plain in zip(text, labels.plain_ids(text), strict=True)]
         return [None if name in self.file.columns.layout.unknown_zones else name for name in names], index
 
     def _zones_located(self, lon: Array, lat: Array, rows: Array) -> tuple[list[str | None], Array]:
@@ -235,12 +228,7 @@ class Cleaner:
         self, ends: list[tuple[list[str | None], Array]], points: list[Array]
     ) -> list[tuple[str, Array]]:
         if ends:
-            return [
-                (
-                    "unknown zone",
-                    _either_outside(ends, {name for names, _ in ends for name in names} - {None}),
-                )
-            ]
+            return [("unknown zone", _either_outside(ends, {name for names, _ in ends for name in names} - {None}))]
         lon, lat = np.array(points[::2]), np.array(points[1::2])
         return [
             ("missing coordinates", np.isnan(lon + lat).any(axis=0)),
@@ -265,15 +253,11 @@ class Cleaner:
 
 def _either_outside(ends: list[tuple[list[str | None], Array]], zones: Iterable[str | None]) -> Array:
     allowed = set(zones)
-    origin, destination = (
-        np.array([name in allowed for name in names], bool)[index] for names, index in ends
-    )
+    origin, destination = (np.array([name in allowed for name in names], bool)[index] for names, index in ends)
     return ~(origin & destination)
 
 
-def _faults_of_measure(
-    fare: Array, km: Array, seconds: Array, options: ImportOptions
-) -> list[tuple[str, Array]]:
+def _faults_of_measure(fare: Array, km: Array, seconds: Array, options: ImportOptions) -> list[tuple[str, Array]]:
     return [
         ("missing or unreadable fare", np.isnan(fare)),
         ("fare of zero or less", fare <= 0),
@@ -293,9 +277,7 @@ def _vehicles(table: Table) -> Array:
     if not table.has("vehicle"):
         return np.zeros(len(table), np.uint64)
     text, index = table.distinct("vehicle")
-    return np.where(text.is_null().to_numpy(), np.uint64(0), labels.whole_ids(text).hash().to_numpy() | 1)[
-        index
-    ]
+    return np.where(text.is_null().to_numpy(), np.uint64(0), labels.whole_ids(text).hash().to_numpy() | 1)[index]
 
 
 def clean_part(file: TripFile, part: Part, options: ImportOptions, target: IO[bytes]) -> Census:
@@ -309,11 +291,7 @@ def clean_part(file: TripFile, part: Part, options: ImportOptions, target: IO[by
             if trips["day"].size:
                 batch = pyarrow.table(trips)
                 writer = writer or pyarrow.parquet.ParquetWriter(
-                    target,
-                    batch.schema,
-                    compression="lz4",
-                    use_dictionary=_REPEATING,
-                    write_page_checksum=True,
+                    target, batch.schema, compression="lz4", use_dictionary=_REPEATING, write_page_checksum=True
                 )
                 writer.write_table(batch)
     finally:

@@ -66,9 +66,7 @@ def find_files(paths: Sequence[Any], leave_out: Sequence[str] = ()) -> list[str]
                 if not any(url == other or url.startswith(other + "/") for other in leave_out)
             ]
         if not files:
-            raise InputError(
-                f"{source} has no trip files. Give CSV, Parquet or .xlsx files, or a folder of them."
-            )
+            raise InputError(f"{source} has no trip files. Give CSV, Parquet or .xlsx files, or a folder of them.")
         found.update(files)
     if not found:
         raise InputError("No trip files were given. Give at least one file or folder.")
@@ -100,11 +98,7 @@ def _survey(source: Source, options: ImportOptions, part_rows: int) -> TripFile:
     sheet = open_sheet(source, options.read, options.mapping.score())
     columns = recognise(sheet, options.mapping)
     by_ids = columns.has(*IDS)
-    needing = {
-        "--grid-km": options.grid_km,
-        "--bbox": options.bbox,
-        "--zone-by": options.zone_by == "coordinates",
-    }
+    needing = {"--grid-km": options.grid_km, "--bbox": options.bbox, "--zone-by": options.zone_by == "coordinates"}
     for option, given in needing.items():
         if given and not columns.has(*COORDINATES):
             raise InputError(f"{source} has zone ids and no coordinates, which {option} needs. Leave it out.")

@@ -89,10 +89,7 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
             dropped += verdicts.counts()
             batch = batch if verdicts.kept.all() else take(batch, verdicts.kept)
             origin, destination = met.of(piece, batch)
-            batch |= {
-                "slot": _slot(batch["second"], options.slot_minutes),
-                "pair": origin * limits.ZONES + destination,
-            }
+            batch |= {"slot": _slot(batch["second"], options.slot_minutes), "pair": origin * limits.ZONES + destination}
             records = np.empty(origin.size, pairs.TRIP)
             for name in pairs.TRIP.names or ():
                 records[name] = batch[name]
@@ -109,9 +106,7 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
     if not summaries:
         if days is None:
             raise trips.nothing_left(dropped)
-        raise InputError(
-            "The days chosen for fitting have no usable trip. Fit on more days, or on more hours."
-        )
+        raise InputError("The days chosen for fitting have no usable trip. Fit on more days, or on more hours.")
 
     zones = natural_order(met.numbers)
     renumber = np.zeros(limits.ZONES, np.int32)
@@ -152,9 +147,7 @@ def day_orders(trips: CleanTrips, day: Any, market: Market) -> tuple[Orders, dic
     if trips.on_grid:
         import shapely
 
-        shapes = shapely.from_geojson(
-            np.array([outline or None for outline in market.places.outline], object)
-        )
+        shapes = shapely.from_geojson(np.array([outline or None for outline in market.places.outline], object))
     columns = ("second", "fare", *(COORDINATES if trips.on_grid else IDS))
     for piece, batch in trips.batches(trips.day_numbers([day]), columns):
         if trips.on_grid:
@@ -165,9 +158,7 @@ def day_orders(trips: CleanTrips, day: Any, market: Market) -> tuple[Orders, dic
         found.append((batch["second"], *zones, batch["fare"]))
     second, origin, destination, fare = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(second, kind="stable")
-    return servable(
-        market, _slot(second[order], market.slot_minutes), origin[order], destination[order], fare[order]
-    )
+    return servable(market, _slot(second[order], market.slot_minutes), origin[order], destination[order], fare[order])
 
 
 def _slot(second: Array, slot_minutes: float) -> Array:

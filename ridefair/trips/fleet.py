@@ -63,9 +63,7 @@ def from_pickups(pickups: Array, demand: Demand, roads: Roads, drivers: int | No
     if drivers is None:
         slots = len(pickups)
         arrive = np.minimum(demand.slot + roads.at(demand.slot, demand.origin, demand.destination)[0], slots)
-        change = np.bincount(demand.slot, demand.rate, slots + 1) - np.bincount(
-            arrive, demand.rate, slots + 1
-        )
+        change = np.bincount(demand.slot, demand.rate, slots + 1) - np.bincount(arrive, demand.rate, slots + 1)
         drivers = max(math.ceil(round(np.cumsum(change).max() * (1 + SPARE), 6)), 1)
         size = f"the cars that the busiest slot's trips occupy plus {SPARE:.0%} (choose with --drivers)"
     return _fleet(drivers, weights), f"{size}, starting in slot 0 in proportion to early pickups"

@@ -104,9 +104,7 @@ def generate_trips(
     return pl.concat([_day(city, seed, date, trips_per_day, hours, dirt) for date in dates])
 
 
-def _day(
-    city: City, seed: int, date: np.datetime64, usual: int, hours: tuple[int, int], dirt: float
-) -> pl.DataFrame:
+def _day(city: City, seed: int, date: np.datetime64, usual: int, hours: tuple[int, int], dirt: float) -> pl.DataFrame:
     rng = np.random.default_rng([seed, 1, date.astype(object).toordinal()])
     trips = rng.poisson(usual * rng.lognormal(0, 0.04))
     phase = np.sort(np.where(rng.random(trips) < 0.6, rng.random(trips), rng.beta(3, 3, trips)))
@@ -134,9 +132,7 @@ def _day(
     return pl.DataFrame(
         {
             "tpep_pickup_datetime": pickup.astype("datetime64[us]"),
-            "tpep_dropoff_datetime": (pickup + (60 * minutes).astype("timedelta64[s]")).astype(
-                "datetime64[us]"
-            ),
+            "tpep_dropoff_datetime": (pickup + (60 * minutes).astype("timedelta64[s]")).astype("datetime64[us]"),
             "passenger_count": rng.geometric(0.7, trips).clip(max=6).astype(np.int32),
             "trip_distance": (km / KM_PER_MILE).round(2),
             "PULocationID": (origin + 1).astype(np.int32),
@@ -146,9 +142,7 @@ def _day(
     )
 
 
-def write_city(
-    folder: str | os.PathLike[str], seed: int = 0, zones: int = 42, **trips: Any
-) -> tuple[Path, Path]:
+def write_city(folder: str | os.PathLike[str], seed: int = 0, zones: int = 42, **trips: Any) -> tuple[Path, Path]:
     """Write trips and zones into a local folder, and give their paths. Options go to `generate_trips`."""
     trips_path, zones_path = Path(folder) / TRIPS_FILE, Path(folder) / ZONES_FILE
     frame = generate_trips(seed, zones=zones, **trips)

@@ -43,9 +43,7 @@ class Layout:
     without_fares: str | None = None  # What to use instead, when a file in this layout has no fares.
 
 
-def _new_york(
-    name: str, marks: tuple[str, ...], without_fares: str | None = None, **own: tuple[str, ...]
-) -> Layout:
+def _new_york(name: str, marks: tuple[str, ...], without_fares: str | None = None, **own: tuple[str, ...]) -> Layout:
     columns = {
         "pickup_time": ("pickup_datetime",),
         "dropoff_time": ("dropoff_datetime",),
@@ -97,8 +95,7 @@ LAYOUTS = (
     _new_york(
         "NYC TLC for-hire",
         ("hvfhs_license_num", "base_passenger_fare", "dispatching_base_num", "dispatching_base_number"),
-        "Use TLC's yellow or green trips, or the high-volume for-hire Parquet files, which have "
-        "base_passenger_fare.",
+        "Use TLC's yellow or green trips, or the high-volume for-hire Parquet files, which have base_passenger_fare.",
         pickup_time=("pickup_datetime", "pickup_date"),
         duration=("trip_time",),
         distance=("trip_miles",),

@@ -62,9 +62,7 @@ class ColumnMapping:
             if plain_name(str(key)) not in known:
                 close = difflib.get_close_matches(str(key), known.values(), 1)
                 guess = f"Did you mean {close[0]}? " if close else ""
-                raise InputError(
-                    f"{where}: {key!r} is not a role. {guess}Give any of: {', '.join(known.values())}."
-                )
+                raise InputError(f"{where}: {key!r} is not a role. {guess}Give any of: {', '.join(known.values())}.")
             if isinstance(value, bool) or not isinstance(value, str | int) or not str(value).strip():
                 raise InputError(f"{where}: {key} is {value!r}. Give a name in quotes, or a column's number.")
             settings[known[plain_name(str(key))]] = str(value).strip()
@@ -131,18 +129,14 @@ def recognise(sheet: Sheet, mapping: ColumnMapping) -> Columns:
     for role, name in given.items():
         if (index := _position(sheet, name)) is not None:
             position[role] = index
-        elif layout is PLAIN or not any(
-            find_column(sheet, own) is not None for own in layout.columns.get(role, ())
-        ):
+        elif layout is PLAIN or not any(find_column(sheet, own) is not None for own in layout.columns.get(role, ())):
             raise InputError(
                 f"{sheet.name} has no column {name!r}, which the mapping gives for {role}. "
                 f"Its columns are: {listing(sheet.header)}. Correct the mapping."
             )
         else:
             # A folder may mix the user's own files with ones in a known layout.
-            position[role] = next(
-                i for own in layout.columns[role] if (i := find_column(sheet, own)) is not None
-            )
+            position[role] = next(i for own in layout.columns[role] if (i := find_column(sheet, own)) is not None)
     _check_complete(sheet, layout, position)
     pickup = sheet.header[position["pickup_time"]]
     has_header = sheet.typed or len(re.findall(r"\d", pickup)) < 3
@@ -164,9 +158,7 @@ def _best_layout(sheet: Sheet, given: Mapping[str, str]) -> Layout:
     def fit(layout: Layout) -> int:
         if layout.first_row is not None:
             return len(ROLES) if not given and re.fullmatch(layout.first_row, first_row) else -1
-        roles = {
-            role for role, names in layout.columns.items() if present.intersection(map(plain_name, names))
-        }
+        roles = {role for role, names in layout.columns.items() if present.intersection(map(plain_name, names))}
         if layout is PLAIN:
             return len(roles)
         marked = present.intersection(map(plain_name, layout.marks))
@@ -205,9 +197,7 @@ def _check_complete(sheet: Sheet, layout: Layout, position: Mapping[str, int]) -
         if column is not None:
             taken[role] = sheet.header.index(column)
         name = (column or ("NUMBER" if numbered else "NAME")).strip()
-        flags.append(
-            f"--column {role}={name}" if re.fullmatch(r"[\w.-]+", name) else f'--column "{role}={name}"'
-        )
+        flags.append(f"--column {role}={name}" if re.fullmatch(r"[\w.-]+", name) else f'--column "{role}={name}"')
     found = "It seems to have no header, and its first row is" if numbered else "Its columns are"
     raise InputError(
         f"{sheet.name} has no column for {', '.join(missing)}. {found}: {listing(sheet.header) or 'none'}. "
@@ -220,9 +210,7 @@ def _guess(header: Sequence[str], role: str, taken: Mapping[str, int]) -> str | 
     free = [name for index, name in enumerate(header) if index not in taken.values()]
     if role.endswith("time"):
         free = [name for name in free if not plain_name(name).endswith("lat")]
-    return next(
-        (name for name in free if all(re.search(hint, plain_name(name)) for hint in _HINTS[role])), None
-    )
+    return next((name for name in free if all(re.search(hint, plain_name(name)) for hint in _HINTS[role])), None)
 
 
 def _unit_of(

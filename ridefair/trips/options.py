@@ -18,15 +18,7 @@ DAY_MINUTES = 24 * 60
 SMALLEST_CELL_KM = 0.01
 _DAY_NAMES = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _DAY_GROUPS = {"weekdays": "mon-fri", "weekends": "sat-sun", "weekend": "sat-sun"}
-_FITTING = (
-    "slot_minutes",
-    "drivers",
-    "cost_per_km",
-    "valuations",
-    "orders",
-    "smooth_slots",
-    "travel_by_slot",
-)
+_FITTING = ("slot_minutes", "drivers", "cost_per_km", "valuations", "orders", "smooth_slots", "travel_by_slot")
 
 
 @dataclass(frozen=True)
@@ -74,8 +66,8 @@ class ImportOptions:
     max_minutes: float = 180.0
     max_kmh: float = 120.0
     save_dropped: bool = False
-    mapping: Any = ColumnMapping()  # noqa: RUF009  Or a dict, or the path of a TOML file.
-    read: ReadOptions = ReadOptions()  # noqa: RUF009
+    mapping: Any = ColumnMapping()
+    read: ReadOptions = ReadOptions()
 
     def __post_init__(self) -> None:
         def settle(name: str, value: Any) -> None:
@@ -121,9 +113,7 @@ class ImportOptions:
             other = "--zone-by ids" if self.zones is None else "--zones"
             raise InputError(f"--grid-km and {other} are two ways to make zones. Give one of them.")
         if self.zones is None and any("=" in zone[1:] for zone in self.keep_zones):
-            raise InputError(
-                "--keep-zones NAME=VALUE chooses by a column of the zones file. Give --zones too."
-            )
+            raise InputError("--keep-zones NAME=VALUE chooses by a column of the zones file. Give --zones too.")
 
     @property
     def window(self) -> Window:
@@ -151,9 +141,7 @@ class ImportOptions:
                 datetime.date.fromisoformat(last or "9999-12-31"),
             )
         except ValueError:
-            raise InputError(
-                f"--dates is {self.dates!r}. Give real dates, as 2019-06-03:2019-06-21."
-            ) from None
+            raise InputError(f"--dates is {self.dates!r}. Give real dates, as 2019-06-03:2019-06-21.") from None
         if days[0] > days[1]:
             raise InputError(f"--dates {self.dates} ends before it starts. Put the earlier date first.")
         return days
@@ -165,9 +153,7 @@ class ImportOptions:
         for stretch in _DAY_GROUPS.get(text, text).split(","):
             ends = [end.strip()[:3] for end in stretch.split("-")]
             if len(ends) > 2 or not set(ends) <= set(_DAY_NAMES):
-                raise InputError(
-                    f"--days-of-week is {self.weekdays!r}. Give days such as mon-fri or fri,sat."
-                )
+                raise InputError(f"--days-of-week is {self.weekdays!r}. Give days such as mon-fri or fri,sat.")
             first, last = _DAY_NAMES.index(ends[0]), _DAY_NAMES.index(ends[-1])
             days |= {(first + step) % 7 for step in range((last - first) % 7 + 1)}
         return tuple(sorted(days))
@@ -197,6 +183,4 @@ def _bounding_box(given: Any) -> tuple[float, ...]:
             return west, south, east, north
     except (TypeError, ValueError):
         pass
-    raise InputError(
-        f"--bbox is {given!r}. Give west,south,east,north in degrees, as --bbox=-74.1,40.6,-73.7,40.9."
-    )
+    raise InputError(f"--bbox is {given!r}. Give west,south,east,north in degrees, as --bbox=-74.1,40.6,-73.7,40.9.")

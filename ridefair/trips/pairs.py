@@ -55,9 +55,7 @@ def summarise(trips: Array) -> Summary:
     seconds = _medians(_sorted_within(trips["pair"], trips["seconds"], 40)[1], first, count)
     pairs = Pairs(pair[first], count, km / 10**_KM_DECIMALS, seconds, mean, squares)
 
-    arc, arc_seconds = _sorted_within(
-        trips["pair"].astype(np.int64) << 12 | trips["slot"], trips["seconds"], 28
-    )
+    arc, arc_seconds = _sorted_within(trips["pair"].astype(np.int64) << 12 | trips["slot"], trips["seconds"], 28)
     arc_first, arc_count = runs_of(arc)
     # A city has millions of arcs, so their columns are kept narrow.
     arcs = (

@@ -43,9 +43,7 @@ class Screen:
                 verdicts.drop("far-away point", straight_km(lon, lat, *self.middle) > self.reach_km)
             for lon, lat in ends(trips) if self.keep else ():
                 cells, index = np.unique(self.grid.cells(lon, lat), return_inverse=True)
-                verdicts.drop(
-                    NOT_KEPT, ~np.isin([Grid.label(cell) for cell in cells.tolist()], self.keep)[index]
-                )
+                verdicts.drop(NOT_KEPT, ~np.isin([Grid.label(cell) for cell in cells.tolist()], self.keep)[index])
         most = WILD_FARE * self.usual_fare * np.maximum(1, trips["km"] / self.usual_km)
         verdicts.drop("impossible fare", trips["fare"] > most)
         return verdicts
@@ -64,9 +62,7 @@ def make_screen(trips: CleanTrips, days: Sequence[int]) -> Screen:
             # The leading bits of a positive float are a logarithmic bin.
             tally.add(batch[name].view(np.int64) >> 48)
         for lon, lat in ends(batch) if trips.on_grid else ():
-            east, north = (
-                np.floor(degrees / _STEP_DEGREES).astype(np.int64) for degrees in (lon + 180, lat + 90)
-            )
+            east, north = (np.floor(degrees / _STEP_DEGREES).astype(np.int64) for degrees in (lon + 180, lat + 90))
             points.add(east * _STEPS_AROUND + north)
     if not len(sizes["fare"]):
         return Screen(1, 1)

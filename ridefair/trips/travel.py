@@ -13,9 +13,7 @@ def fit_roads(summary: Summary, zones: int, options: ImportOptions) -> Roads:
     seconds, km = (_complete(pairs.pair, values, zones).ravel() for values in (pairs.seconds, pairs.km))
 
     def in_slots(seconds: Array) -> Array:
-        return np.maximum(np.ceil(seconds.astype(float) / (60 * options.slot_minutes) - 1e-9), 1).astype(
-            np.int32
-        )
+        return np.maximum(np.ceil(seconds.astype(float) / (60 * options.slot_minutes) - 1e-9), 1).astype(np.int32)
 
     pair = np.flatnonzero(np.isfinite(seconds))
     slot, length = np.full(pair.size, EVERY_SLOT), in_slots(seconds[pair])

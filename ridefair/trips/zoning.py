@@ -77,9 +77,7 @@ class Grid:
     @staticmethod
     def label(cell: int) -> str:
         row, column = (step - _HALF for step in divmod(cell, 2 * _HALF))
-        return (f"N{row + 1}" if row >= 0 else f"S{-row}") + (
-            f"E{column + 1}" if column >= 0 else f"W{-column}"
-        )
+        return (f"N{row + 1}" if row >= 0 else f"S{-row}") + (f"E{column + 1}" if column >= 0 else f"W{-column}")
 
     def places(self, labels: Sequence[str]) -> Places:
         import shapely
@@ -90,9 +88,7 @@ class Grid:
         east, north = np.minimum(west + width, 180), south + height
         south, north = south.clip(-90, 90), north.clip(-90, 90)
         outlines = outline_texts(shapely.box(*(edge.round(7) for edge in (west, south, east, north))))
-        return Places(
-            ((west + east) / 2).round(6), ((south + north) / 2).round(6), ("",) * len(labels), outlines
-        )
+        return Places(((west + east) / 2).round(6), ((south + north) / 2).round(6), ("",) * len(labels), outlines)
 
 
 def _steps(label: str) -> tuple[int, int]:

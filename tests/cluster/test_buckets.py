@@ -152,9 +152,7 @@ def test_a_command_that_lost_its_lease_publishes_nothing(bucket):
 
 
 @pytest.mark.parametrize("fault", ["no bucket", "bad keys", "no keys", "dead endpoint", "bad endpoint"])
-def test_a_bucket_that_cannot_be_used_gets_a_message(
-    processes, endpoint, point_at, monkeypatch, city, tmp_path, fault
-):
+def test_a_bucket_that_cannot_be_used_gets_a_message(processes, endpoint, point_at, monkeypatch, city, tmp_path, fault):
     if fault == "bad keys":
         endpoint = serve(processes, INITIAL_NO_AUTH_ACTION_COUNT="0")
     others = {"dead endpoint": f"http://127.0.0.1:{free_port()}", "bad endpoint": "127.0.0.1"}

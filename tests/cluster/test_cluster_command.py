@@ -39,9 +39,7 @@ def test_one_command_starts_a_cluster_that_others_join_and_ctrl_c_ends_it(proces
 def test_a_port_that_is_taken_and_a_scheduler_that_is_absent_get_messages(processes):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
-        start = processes.ridefair(
-            "cluster", "start", "--workers", 0, "--port", port, "--dashboard-address", 0
-        )
+        start = processes.ridefair("cluster", "start", "--workers", 0, "--port", port, "--dashboard-address", 0)
         join = processes.ridefair("cluster", "join", f"127.0.0.1:{port}", "--wait", 1)
         assert "cannot listen" in start.ends(2).err
         assert "cannot be reached" in join.ends(2).err

@@ -27,8 +27,7 @@ def page():
 
 def shows(page, pattern):
     page.wait_for_function(
-        f"pattern => window.Bokeh?.documents[0] && ({PLOTTED})().some(name => RegExp(pattern).test(name))",
-        arg=pattern,
+        f"pattern => window.Bokeh?.documents[0] && ({PLOTTED})().some(name => RegExp(pattern).test(name))", arg=pattern
     )
 
 
@@ -63,12 +62,8 @@ def test_each_job_is_one_span(cluster, city, logs, tmp_path):
     with ridefair.cluster(cluster.address):
         ridefair.plan(city, tmp_path / "run", report=False)
         ridefair.update(city, logs[0], tmp_path / "beliefs")
-    new = [
-        span for id, span in cluster.client.run_on_scheduler(spans).items() if id not in before and span[1]
-    ]
-    assert [
-        (re.sub("-.*", "", name), stages & {"curves", "dispatch", "pay", "update"}) for name, stages in new
-    ] == [
+    new = [span for id, span in cluster.client.run_on_scheduler(spans).items() if id not in before and span[1]]
+    assert [(re.sub("-.*", "", name), stages & {"curves", "dispatch", "pay", "update"}) for name, stages in new] == [
         ("plan", {"curves", "dispatch", "pay"}),
         ("update", {"update"}),
     ]

@@ -78,9 +78,7 @@ def test_a_second_run_finishes_after_the_client_and_then_the_scheduler_are_kille
     assert tables(tmp_path / "run") == planned
 
 
-def test_a_task_that_outlives_its_client_does_not_disturb_the_next_run(
-    processes, cluster, city, planned, tmp_path
-):
+def test_a_task_that_outlives_its_client_does_not_disturb_the_next_run(processes, cluster, city, planned, tmp_path):
     cluster.trap.set("dispatch", "write", "hold")
     first = plan(processes, city, "--scheduler", cluster.address)
     cluster.trap.wait(first)
@@ -139,9 +137,7 @@ def test_a_stopped_command_leaves_no_process_of_its_local_cluster(processes, cit
 
 
 def test_ctrl_c_while_the_local_cluster_starts_is_clean(processes, city, tmp_path):
-    (tmp_path / "early.py").write_text(
-        "import os, signal\ndef dask_setup(worker):\n    os.killpg(0, signal.SIGINT)\n"
-    )
+    (tmp_path / "early.py").write_text("import os, signal\ndef dask_setup(worker):\n    os.killpg(0, signal.SIGINT)\n")
     command = plan(processes, city, "--workers", 1, env={"DASK_DISTRIBUTED__WORKER__PRELOAD": "['early.py']"})
     assert command.ends(130).err.startswith("ridefair: Stopped")
     until(lambda: not command.family(), "its processes to end")

@@ -29,9 +29,7 @@ def test_only_the_stages_that_a_change_affects_run_again(city, run, tmp_path):
 
     def reused():
         again = ridefair.plan(market, run, commission=0.1, report=False)
-        assert tables(run) == tables(
-            ridefair.plan(market, tmp_path / "fresh", commission=0.1, report=False).path
-        )
+        assert tables(run) == tables(ridefair.plan(market, tmp_path / "fresh", commission=0.1, report=False).path)
         shutil.rmtree(tmp_path / "fresh")
         return again.summary["reused"]
 

@@ -62,9 +62,7 @@ def test_a_long_sum_does_not_depend_on_the_threads_of_blas():
     assert sums[0] == sums[1]
 
 
-def test_a_scheduler_and_a_callers_own_client_give_the_same_tables(
-    cluster, processes, city, planned, tmp_path
-):
+def test_a_scheduler_and_a_callers_own_client_give_the_same_tables(cluster, processes, city, planned, tmp_path):
     processes.ridefair("plan", city, "--out", "run", "--scheduler", cluster.address, "--no-report").ends(0)
     assert tables(tmp_path / "run") == planned
     with distributed.Client(cluster.address, timeout=PATIENCE) as client:
@@ -92,9 +90,7 @@ def test_tls_gives_the_same_tables_and_refuses_strangers(processes, city, planne
     (theirs / "ca.pem").write_bytes((ours / "ca.pem").read_bytes())  # The authority is no secret.
 
     def plan(out, *options, address=cluster.address, env=None):
-        return processes.ridefair(
-            "plan", city, "--out", out, "--no-report", "--scheduler", address, *options, env=env
-        )
+        return processes.ridefair("plan", city, "--out", out, "--no-report", "--scheduler", address, *options, env=env)
 
     refused = {
         "needs a certificate": plan("none"),

@@ -22,9 +22,7 @@ def days(folder):
 
 
 @pytest.mark.parametrize("earlier", [0, 2])
-def test_an_update_that_ends_at_any_point_leaves_the_old_beliefs_or_the_new(
-    city, logs, believed, tmp_path, earlier
-):
+def test_an_update_that_ends_at_any_point_leaves_the_old_beliefs_or_the_new(city, logs, believed, tmp_path, earlier):
     folder, seen, copies = tmp_path / "beliefs", set(), []
     for log in logs[:earlier]:
         ridefair.update(city, log, folder)
@@ -35,12 +33,7 @@ def test_an_update_that_ends_at_any_point_leaves_the_old_beliefs_or_the_new(
             return
         table = (folder / "beliefs.csv").read_bytes() if (folder / "beliefs.csv").exists() else None
         assert table in [None, *(each["beliefs.csv"] for each in believed)][earlier : earlier + 2]
-        state = (
-            event,
-            tuple(sorted(os.listdir(folder))),
-            len(os.listdir(folder / ".ridefair/update")),
-            table,
-        )
+        state = (event, tuple(sorted(os.listdir(folder))), len(os.listdir(folder / ".ridefair/update")), table)
         if (state := (*state, len(Location.of(folder / beliefs.STORE).names()))) not in seen:
             seen.add(state)
             copies.append(shutil.copytree(folder, tmp_path / f"killed-{len(copies)}"))
@@ -54,9 +47,7 @@ def test_an_update_that_ends_at_any_point_leaves_the_old_beliefs_or_the_new(
         assert days(copy) == earlier + 1
 
 
-def test_a_killed_update_frees_the_folder_for_one_that_waits(
-    processes, cluster, city, logs, believed, tmp_path
-):
+def test_a_killed_update_frees_the_folder_for_one_that_waits(processes, cluster, city, logs, believed, tmp_path):
     folder = tmp_path / "beliefs"
     ridefair.update(city, logs[0], folder)
     cluster.trap.set("update", "write", "hold")
@@ -73,9 +64,7 @@ def test_a_killed_update_frees_the_folder_for_one_that_waits(
 
 
 def test_updates_at_once_all_count(processes, city, logs, believed, tmp_path):
-    commands = [
-        processes.ridefair("update", city, log, "--beliefs", "beliefs", "--workers", 0) for log in logs
-    ]
+    commands = [processes.ridefair("update", city, log, "--beliefs", "beliefs", "--workers", 0) for log in logs]
     for command in commands:
         command.ends(0)
     assert tables(tmp_path / "beliefs") == believed[2]

@@ -7,7 +7,7 @@ from ridefair.store.market_folder import write_market
 
 @pytest.fixture
 def ridefair_says(capsys, tmp_path, monkeypatch):
-    """Run a command in this process and in a scratch folder. It must exit with `status`; returns all that it printed."""
+    """Run a command here, in a scratch folder. It must exit with `status`; returns all that it printed."""
     monkeypatch.chdir(tmp_path)
 
     def run(*arguments, status=0):

@@ -25,33 +25,20 @@ def quotes(day, richer=1.0, seed=0):
     price = random.uniform(3, 16, orders.slot.size).round(1)
     arcs = {"slot": orders.slot, "origin": zones[orders.origin], "destination": zones[orders.destination]}
     return pd.DataFrame(
-        {"day": f"2026-03-{day:02}"}
-        | arcs
-        | {"price": price, "accepted": 1 * (richer * orders.value >= price)}
+        {"day": f"2026-03-{day:02}"} | arcs | {"price": price, "accepted": 1 * (richer * orders.value >= price)}
     )
 
 
 def stored(folder="beliefs"):
     return {
-        path: path.read_bytes()
-        for path in Path(folder).rglob("*")
-        if path.is_file() and ".ridefair" not in path.parts
+        path: path.read_bytes() for path in Path(folder).rglob("*") if path.is_file() and ".ridefair" not in path.parts
     }
 
 
 @pytest.mark.parametrize("settings", [{"learner": "pooled", "half_life": 2}, {"learner": "thompson"}])
 def test_beliefs_depend_on_neither_the_order_of_days_nor_the_blocks(tmp_path, settings):
     together = pd.concat([quotes(day) for day in (1, 2, 3)]).sample(frac=1, random_state=0)
-    run_update(
-        Runner(),
-        CITY,
-        together,
-        Location.of(tmp_path / "once"),
-        settings,
-        False,
-        ReadOptions(),
-        block_units=50,
-    )
+    run_update(Runner(), CITY, together, Location.of(tmp_path / "once"), settings, False, ReadOptions(), block_units=50)
     for day in (3, 1, 2):
         ridefair.update(CITY, quotes(day), tmp_path / "daily", **(settings if day == 3 else {}))
     assert (tmp_path / "once/beliefs.csv").read_bytes() == (tmp_path / "daily/beliefs.csv").read_bytes()
@@ -66,9 +53,7 @@ def test_a_day_counts_once_and_is_replaced_only_on_request(ridefair_says, saved)
     assert "counted once" in ridefair_says("update", "market", "first.csv", "--beliefs", "beliefs")
     assert "--replace" in ridefair_says("update", "market", "second.csv", "--beliefs", "beliefs", status=2)
     assert stored() == before
-    assert "Replaced 2026-03-01" in ridefair_says(
-        "update", "market", "second.csv", "--beliefs", "beliefs", "--replace"
-    )
+    assert "Replaced 2026-03-01" in ridefair_says("update", "market", "second.csv", "--beliefs", "beliefs", "--replace")
     ridefair_says("update", "market", "second.csv", "--beliefs", "fresh")
     assert Path("beliefs/beliefs.csv").read_bytes() == Path("fresh/beliefs.csv").read_bytes()
 
@@ -88,9 +73,7 @@ def test_a_bad_row_is_named_and_changes_nothing(ridefair_says, saved, column, va
 
 @pytest.mark.parametrize("learner", ["pooled", "thompson"])
 def test_quotes_on_a_road_with_no_demand_are_learned_from(tmp_path, learner):
-    market = market_of(
-        1, [("A", "B", 1, 1), ("B", "A", 1, 1)], [("B", 0, 3)], demand=[(0, "A", "B", 2, 10, 2)]
-    )
+    market = market_of(1, [("A", "B", 1, 1), ("B", "A", 1, 1)], [("B", 0, 3)], demand=[(0, "A", "B", 2, 10, 2)])
     random = np.random.default_rng(0)
     price = random.uniform(8, 20, 400)
     log = pd.DataFrame(
@@ -113,8 +96,7 @@ def test_quotes_on_a_road_with_no_demand_are_learned_from(tmp_path, learner):
 def test_a_narrow_prior_holds_beliefs_at_the_market_s_demand(tmp_path):
     log = pd.concat([quotes(day, richer=1.4) for day in range(1, 6)])
     narrow, wide = (
-        ridefair.update(CITY, log, tmp_path / str(width), prior_width=width).table["mean"]
-        for width in (0.0001, 0.3)
+        ridefair.update(CITY, log, tmp_path / str(width), prior_width=width).table["mean"] for width in (0.0001, 0.3)
     )
     assert narrow.max() == pytest.approx(CITY.demand.mean.max(), rel=0.01)
     assert wide.mean() / narrow.mean() == pytest.approx(1.4, abs=0.1)
@@ -123,9 +105,7 @@ def test_a_narrow_prior_holds_beliefs_at_the_market_s_demand(tmp_path):
 @pytest.mark.parametrize("dispatch", ["committed", "live"])
 def test_tomorrow_s_plan_follows_its_seed_and_stands_alone(tmp_path, dispatch):
     beliefs = ridefair.update(CITY, quotes(1), tmp_path / "beliefs")
-    one, again, other = (
-        ridefair.plan(CITY, beliefs=beliefs, dispatch=dispatch, seed=seed) for seed in (1, 1, 2)
-    )
+    one, again, other = (ridefair.plan(CITY, beliefs=beliefs, dispatch=dispatch, seed=seed) for seed in (1, 1, 2))
     pd.testing.assert_frame_equal(one.prices, again.prices)
     assert not np.allclose(one.prices.price, other.prices.price)
     mean = ridefair.plan(CITY, beliefs=beliefs, dispatch=dispatch, posterior_mean=True, seed=5)
@@ -142,25 +122,12 @@ def test_beliefs_of_another_city_are_refused(tmp_path):
 
 @pytest.mark.parametrize("learner", ["pooled", "thompson", "explore-first"])
 def test_a_simulation_that_goes_on_from_stored_days_matches_one_in_memory(ridefair_says, saved, learner):
-    command = (
-        "learn",
-        saved(CITY),
-        "--learner",
-        learner,
-        "--prior-scale",
-        1.3,
-        "--seed",
-        4,
-        "--out",
-        "learned",
-    )
+    command = ("learn", saved(CITY), "--learner", learner, "--prior-scale", 1.3, "--seed", 4, "--out", "learned")
     ridefair_says(*command, "--days", 12)
     assert "learn (2 of 6)" in ridefair_says(*command, "--days", 27)
     curve = pd.read_csv("learned/curve.csv")
     assert list(curve)[:4] == ["day", "learner", "revenue", "optimal"]
-    unbroken = simulate_days(
-        CITY, distance_prior(CITY, 1.3), learner, 4, range(1, 28), Memory(History.none())
-    )[1]
+    unbroken = simulate_days(CITY, distance_prior(CITY, 1.3), learner, 4, range(1, 28), Memory(History.none()))[1]
     assert curve.revenue.to_numpy() == pytest.approx(unbroken, rel=1e-12)
     assert curve.optimal[0] == pytest.approx(ridefair.plan(CITY).revenue)
 

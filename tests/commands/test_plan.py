@@ -45,9 +45,7 @@ def test_the_known_answers(shared, ridefair_says, name, revenue, bound, pay):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_the_referee_accepts_exact_plans_of_random_markets(shared, ridefair_says, saved, seed):
-    market = saved(
-        random_market(seed, "orders" if seed < 8 else "values", zones=4, slots=4, drivers=7, requests=3)
-    )
+    market = saved(random_market(seed, "orders" if seed < 8 else "values", zones=4, slots=4, drivers=7, requests=3))
     ridefair_says("plan", market, "--exact", "--commission", 0.05 * (seed % 3), "--out", "run")
     referee(shared, "plan", market, "run", "--exact", "--least-distortion")
 
@@ -106,9 +104,7 @@ def test_a_cent_on_any_pay_fails_the_audit_and_names_the_state(ridefair_says, sa
     assert "Passed" in ridefair_says("audit", "run")
     moves = pd.read_csv("run/moves.csv")
     for row, move in enumerate(moves.itertuples()):
-        moves.assign(pay=moves.pay + (-1) ** row * 0.01 * (moves.index == row)).to_csv(
-            "run/moves.csv", index=False
-        )
+        moves.assign(pay=moves.pay + (-1) ** row * 0.01 * (moves.index == row)).to_csv("run/moves.csv", index=False)
         faults = [line for line in ridefair_says("audit", "run", status=1).splitlines() if "BROKEN" in line]
         assert any(f"zone '{move.origin}' in slot {move.slot}" in line for line in faults)
 
@@ -153,9 +149,7 @@ def test_fares_as_pay_is_planned_but_fails_its_audit(ridefair_says, saved):
         (["--posterior-mean"], "--beliefs"),
     ],
 )
-def test_a_refused_plan_leaves_the_earlier_run_whole_and_makes_no_new_folder(
-    ridefair_says, saved, options, message
-):
+def test_a_refused_plan_leaves_the_earlier_run_whole_and_makes_no_new_folder(ridefair_says, saved, options, message):
     market = saved(city(side=2))
     ridefair_says("plan", market, "--out", "run")
     before = tables("run")
@@ -170,8 +164,7 @@ def test_blocks_of_any_size_give_the_same_tables(tmp_path):
     market = random_market(2, "values", zones=5, drivers=20)
     for size in (9, 1000):
         run_plan(
-            Runner(),
-            PlanJob(market, Location.of(tmp_path / str(size)), extras=Extras(report=False), block_arcs=size),
+            Runner(), PlanJob(market, Location.of(tmp_path / str(size)), extras=Extras(report=False), block_arcs=size)
         )
     assert len(list((tmp_path / "9/run.zarr/curves").iterdir())) > 3
     assert tables(tmp_path / "9") == tables(tmp_path / "1000")
@@ -179,9 +172,7 @@ def test_blocks_of_any_size_give_the_same_tables(tmp_path):
 
 def test_a_warm_start_needs_the_same_city_and_changes_no_revenue():
     before, after = ridefair.plan(city()), city().scaled(rate=1.05)
-    assert ridefair.plan(after, warm_start=before).revenue == pytest.approx(
-        ridefair.plan(after).revenue, rel=1e-9
-    )
+    assert ridefair.plan(after, warm_start=before).revenue == pytest.approx(ridefair.plan(after).revenue, rel=1e-9)
     with pytest.raises(ridefair.InputError, match="other zones or slots"):
         ridefair.plan(city(side=2), warm_start=before)
 

@@ -38,10 +38,7 @@ def test_the_referee_accepts_replayed_days(shared, ridefair_says, saved, seed, d
 
 def test_every_order_is_accounted_for():
     market = market_of(
-        1,
-        [("A", "B", 1, 1, 3), ("A", "C", 1, 1, 4)],
-        [("A", 0, 2)],
-        orders=[(0, "A", "B", 9), (0, "A", "C", 7)],
+        1, [("A", "B", 1, 1, 3), ("A", "C", 1, 1, 4)], [("A", 0, 2)], orders=[(0, "A", "B", 9), (0, "A", "C", 7)]
     )
     rows = [
         (0, "A", "B", 9),
@@ -51,12 +48,9 @@ def test_every_order_is_accounted_for():
         (5, "A", "B", 9),
         (0, "B", "A", 9),
     ]
-    day = ridefair.replay(
-        ridefair.plan(market), pd.DataFrame(rows, columns=["slot", "origin", "destination", "value"])
-    )
+    day = ridefair.replay(ridefair.plan(market), pd.DataFrame(rows, columns=["slot", "origin", "destination", "value"]))
     figures = [
-        day.summary[name]
-        for name in ("rides", "no_car", "priced_out", "revenue", "empty_km", "net_income", "balance")
+        day.summary[name] for name in ("rides", "no_car", "priced_out", "revenue", "empty_km", "net_income", "balance")
     ]
     assert figures == pytest.approx([1, 1, 1, 7, 4, 14, -7])
     assert list(day.summary["skipped"].values()) == [1, 1, 1]
@@ -102,9 +96,7 @@ def test_a_backtest_is_an_import_a_plan_and_a_replay(ridefair_says, trips):
     ridefair_says("import", "trips.parquet", *HOURS, "--dates", f"{last}:{last}", "--orders", "--out", "day")
     ridefair_says("plan", "market", "--dispatch", "live", "--out", "run")
     ridefair_says("replay", "run", "day/orders.csv", "--out", "replay")
-    revenue = table.query("dispatch == 'live' and pay == 'fair'").pivot(
-        index="day", columns="prices", values="revenue"
-    )
+    revenue = table.query("dispatch == 'live' and pay == 'fair'").pivot(index="day", columns="prices", values="revenue")
     assert revenue.optimal[last] == pytest.approx(summary("replay")["revenue"])
     [judged] = [
         each
@@ -127,9 +119,7 @@ def test_changing_a_test_day_changes_no_price(ridefair_says, trips):
     posted = []
     for name in ("trips", "other"):
         ridefair_says("backtest", f"{name}.parquet", *HOURS, "--test-days", 1, "--pay", "fair", "--out", name)
-        posted.append(
-            sorted(chunk.read_bytes() for chunk in Path(name).glob(".ridefair/**/posted_price/c.*"))
-        )
+        posted.append(sorted(chunk.read_bytes() for chunk in Path(name).glob(".ridefair/**/posted_price/c.*")))
     assert len(posted[0]) == 6
     assert posted[0] == posted[1]
     assert summary("trips")["policies"][0]["revenue"] != summary("other")["policies"][0]["revenue"]
@@ -138,7 +128,5 @@ def test_changing_a_test_day_changes_no_price(ridefair_says, trips):
 
 @pytest.mark.parametrize("days", [0, 5, 9])
 def test_too_few_days_is_refused(ridefair_says, trips, days):
-    assert "--test-days" in ridefair_says(
-        "backtest", "trips.parquet", "--test-days", days, "--out", "test", status=2
-    )
+    assert "--test-days" in ridefair_says("backtest", "trips.parquet", "--test-days", days, "--out", "test", status=2)
     assert not Path("test").exists()

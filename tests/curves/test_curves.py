@@ -41,9 +41,7 @@ def test_gaussian_income_is_the_best_over_all_prices(rate, mean, sd):
     for cars in {1, 2, curves.income.size // 2 + 1, curves.income.size}:
         price, income = curves.price[cars - 1], curves.income[cars - 1]
         assert income == pytest.approx(best_gaussian_income(cars, rate, mean, sd), rel=1e-9)
-        assert income == pytest.approx(
-            price * expected_riders(cars, rate * stats.norm.sf(price, mean, sd)), rel=1e-9
-        )
+        assert income == pytest.approx(price * expected_riders(cars, rate * stats.norm.sf(price, mean, sd)), rel=1e-9)
     assert curves.income[-1] == pytest.approx(
         best_gaussian_income(2 * curves.income.size + 20, rate, mean, sd), rel=1e-6
     )
@@ -63,9 +61,7 @@ def test_income_matches_simulated_riders():
 def test_with_no_spread_everyone_pays_the_mean(rate):
     curves = make_curves(gaussian(rate, 7, 0))
     assert set(curves.price) == {7}
-    assert curves.income == pytest.approx(
-        7 * np.cumsum(stats.poisson.sf(np.arange(curves.income.size), rate))
-    )
+    assert curves.income == pytest.approx(7 * np.cumsum(stats.poisson.sf(np.arange(curves.income.size), rate)))
     assert curves.income[-1] == pytest.approx(7 * rate, rel=1e-7)
 
 
@@ -97,9 +93,7 @@ def test_known_orders_stall_and_rise_again():
 
 def test_listed_valuations_take_the_best_listed_price():
     values = [(30.0, 0.1), (8.0, 0.3), (6.0, 0.6)]
-    market = market_of(
-        1, ROAD, DRIVER, demand=[(0, "A", "B", 9, 1, 1)], values=[("A", "B", *row) for row in values]
-    )
+    market = market_of(1, ROAD, DRIVER, demand=[(0, "A", "B", 9, 1, 1)], values=[("A", "B", *row) for row in values])
     curves = make_curves(market.demand)
     offers = [(30, 0.1), (8, 0.4), (6, 1.0)]
     wanted = [
@@ -149,9 +143,7 @@ def test_any_blocks_of_arcs_give_the_same_curves(kind, find):
             assert np.array_equal(getattr(joined, field.name), getattr(whole, field.name))
 
 
-@pytest.mark.parametrize(
-    ("mean", "sd", "cost"), [(10, 2, 0), (10, 2, 9), (10, 2, 25), (-3, 1, 0), (1000, 0.01, 1)]
-)
+@pytest.mark.parametrize(("mean", "sd", "cost"), [(10, 2, 0), (10, 2, 9), (10, 2, 25), (-3, 1, 0), (1000, 0.01, 1)])
 def test_the_best_markup_matches_a_search(mean, sd, cost):
     found = optimize.minimize_scalar(
         lambda price: -np.log(price - cost) - stats.norm.logsf(price, mean, sd),

@@ -7,25 +7,18 @@ from ridefair.curves.curves import make_curves
 from tests.markets import market_of
 
 MARKET = market_of(
-    1,
-    [("A", "B", 1, 1), ("A", "C", 1, 1)],
-    [("A", 0, 3)],
-    demand=[(0, "A", "B", 4, 10, 3), (0, "A", "C", 2, 6, 1)],
+    1, [("A", "B", 1, 1), ("A", "C", 1, 1)], [("A", 0, 3)], demand=[(0, "A", "B", 4, 10, 3), (0, "A", "C", 2, 6, 1)]
 )
 
 
 def thinned_income(cars, counts, price, accept):
     """The sum over every number of requests and of takers."""
     requests = np.arange(150)
-    takers = stats.binom.pmf(requests[:, None], requests, np.asarray(accept)[..., None, None]) @ counts.pmf(
-        requests
-    )
+    takers = stats.binom.pmf(requests[:, None], requests, np.asarray(accept)[..., None, None]) @ counts.pmf(requests)
     return price * (takers @ np.minimum(requests, cars))
 
 
-@pytest.mark.parametrize(
-    "counts", [stats.nbinom(2, 0.3), stats.binom(6, 0.7), stats.randint(3, 4), stats.poisson(3)]
-)
+@pytest.mark.parametrize("counts", [stats.nbinom(2, 0.3), stats.binom(6, 0.7), stats.randint(3, 4), stats.poisson(3)])
 @pytest.mark.parametrize("valuations", [stats.lognorm(0.6, scale=9), stats.uniform(4, 10)])
 def test_any_counts_and_valuations_match_brute_force(counts, valuations):
     curves = make_curves(ridefair.with_distributions(MARKET, counts, valuations).demand.take(slice(1)))
@@ -44,9 +37,7 @@ def test_a_discrete_valuation_counts_those_who_value_exactly_the_price():
 
 def test_scipy_s_own_gaussian_and_poisson_give_the_built_in_plan():
     demand = MARKET.demand
-    same = ridefair.with_distributions(
-        MARKET, stats.poisson(demand.rate), stats.norm(demand.mean, scale=demand.sd)
-    )
+    same = ridefair.with_distributions(MARKET, stats.poisson(demand.rate), stats.norm(demand.mean, scale=demand.sd))
     assert ridefair.plan(same).revenue == pytest.approx(ridefair.plan(MARKET).revenue, rel=1e-6)
 
 

@@ -45,8 +45,7 @@ def test_gaussian_plans_match_enumeration(seed):
         )
     }
     best = enumerated_revenue(
-        market,
-        functools.cache(lambda arc, cars: best_gaussian_income(cars, *arcs[arc]) if arc in arcs else 0),
+        market, functools.cache(lambda arc, cars: best_gaussian_income(cars, *arcs[arc]) if arc in arcs else 0)
     )
     assert make_plan(market, Policy())[1]["revenue"] == pytest.approx(best)
 
@@ -59,25 +58,15 @@ def test_the_flow_is_optimal_from_any_start(seed, kind, find):
     network, best = Network.of(market, curves), whole_program_optimum(market, curves)
     cold, random = solve_flow(network), np.random.default_rng(seed)
     nonsense = Flow(
-        cold.state,
-        cold.way,
-        3 * random.permutation(cold.cars),
-        np.append(random.uniform(0, 90, market.states), 0),
+        cold.state, cold.way, 3 * random.permutation(cold.cars), np.append(random.uniform(0, 90, market.states), 0)
     )
-    for flow in (
-        cold,
-        solve_flow(network, nonsense),
-        finish(network, nonsense),
-        finish(network, idle_flow(network)),
-    ):
+    for flow in (cold, solve_flow(network, nonsense), finish(network, nonsense), finish(network, idle_flow(network))):
         assert dual_bound(network, flow.value) == pytest.approx(best, rel=1e-7)
     if find is make_curves and kind == "gaussian":
         assert commit(market, curves, nonsense).bound == pytest.approx(best, rel=1e-7)
 
 
-@pytest.mark.parametrize(
-    ("seed", "kind"), list(itertools.product(range(8), ["orders", "gaussian", "values"]))
-)
+@pytest.mark.parametrize(("seed", "kind"), list(itertools.product(range(8), ["orders", "gaussian", "values"])))
 def test_drivers_are_conserved_in_every_slot(seed, kind):
     market = random_market(seed, kind, zones=6, slots=6, drivers=40)
     plan, _ = make_plan(market, Policy())
@@ -111,8 +100,7 @@ def set_cover_market(elements, sets):
             cars, gadget = step + 2, f"K{number}-{step}"
             travel += [(f"K{number}", gadget, 1, 0), (gadget, "O", 1, 0)]
             orders += [
-                (1, f"K{number}", gadget, step * (cars - 1) / min(rank, cars - 1))
-                for rank in range(1, cars + 1)
+                (1, f"K{number}", gadget, step * (cars - 1) / min(rank, cars - 1)) for rank in range(1, cars + 1)
             ]
     constant = sum(step * (step + 1) for members in sets for step in range(1, len(members)))
     return market_of(3, travel, drivers, orders=orders), 2 * elements + constant
@@ -143,12 +131,7 @@ def test_a_time_limit_returns_a_plan_and_an_honest_bound():
     sets = [set(random.choice(24, 4, replace=False).tolist()) for _ in range(30)]
     market, _ = set_cover_market(24, sets)
     stopped, whole = (make_plan(market, Policy(exact=True, time_limit=limit))[1] for limit in (1e-4, None))
-    assert (
-        stopped["revenue"]
-        <= whole["revenue"] + 1e-6
-        <= stopped["proven_bound"] + 2e-6
-        <= stopped["bound"] + 3e-6
-    )
+    assert stopped["revenue"] <= whole["revenue"] + 1e-6 <= stopped["proven_bound"] + 2e-6 <= stopped["bound"] + 3e-6
     assert stopped["proven_gap"] == pytest.approx(1 - stopped["revenue"] / stopped["proven_bound"])
     assert stopped["proven_gap"] > 0 == whole["proven_gap"]
 

@@ -18,20 +18,14 @@ def test_a_user_s_graph_matches_enumeration(seed):
         upper = lower + int(random.integers(0, 4))
         edges.append(
             ridefair.Edge(
-                *random.choice(list("abc"), 2).tolist(),
-                lower,
-                upper,
-                random.integers(-6, 9, upper + 1).tolist(),
+                *random.choice(list("abc"), 2).tolist(), lower, upper, random.integers(-6, 9, upper + 1).tolist()
             )
         )
     supply = {"a": 1, "b": -1} if seed % 3 == 0 else {}
 
     def balanced(flow):
         return all(
-            sum(
-                units * ((edge.tail == node) - (edge.head == node))
-                for edge, units in zip(edges, flow, strict=True)
-            )
+            sum(units * ((edge.tail == node) - (edge.head == node)) for edge, units in zip(edges, flow, strict=True))
             == supply.get(node, 0)
             for node in "abc"
         )
@@ -44,10 +38,7 @@ def test_a_user_s_graph_matches_enumeration(seed):
         with pytest.raises(ridefair.InputError, match="No flow meets"):
             ridefair.solve_circulation(edges, supply)
         return
-    exact, ironed = (
-        ridefair.solve_circulation(edges, supply),
-        ridefair.solve_circulation(edges, supply, exact=False),
-    )
+    exact, ironed = (ridefair.solve_circulation(edges, supply), ridefair.solve_circulation(edges, supply, exact=False))
     assert exact.optimal
     assert exact.reward == pytest.approx(max(map(reward, flows)))
     for found in (exact, ironed):

@@ -25,26 +25,17 @@ def test_optimal_prices_beat_the_tariff_which_beats_the_price_per_km(seed):
 
 @pytest.mark.parametrize(
     "market",
-    [
-        city(side=3, slots=4, drivers=12),
-        random_market(2, zones=3, drivers=5),
-        random_market(5, "values", drivers=6),
-    ],
+    [city(side=3, slots=4, drivers=12), random_market(2, zones=3, drivers=5), random_market(5, "values", drivers=6)],
 )
 def test_no_tariff_on_a_grid_beats_the_tuned_one(market):
     def revenue(base, ratio):
-        return commit(
-            market, make_curves(market.demand, Tariff(base, ratio).prices(market, market.demand))
-        ).bound
+        return commit(market, make_curves(market.demand, Tariff(base, ratio).prices(market, market.demand))).bound
 
-    grid = {
-        point: revenue(*point)
-        for point in itertools.product(np.arange(0, 12.1, 1.0), np.arange(0, 4.1, 0.25))
-    }
+    grid = {point: revenue(*point) for point in itertools.product(np.arange(0, 12.1, 1.0), np.arange(0, 4.1, 0.25))}
     assert figures(market, "tariff")["revenue"] >= max(grid.values()) * (1 - 1e-6)
-    assert figures(market, "per-km")["revenue"] >= max(
-        value for (base, _), value in grid.items() if base == 0
-    ) * (1 - 1e-6)
+    assert figures(market, "per-km")["revenue"] >= max(value for (base, _), value in grid.items() if base == 0) * (
+        1 - 1e-6
+    )
 
 
 def test_a_tariff_can_just_meet_two_valuations():

@@ -20,9 +20,7 @@ CITY = city(drivers=200, requests=1500)
 
 def days_of(plan, count):
     random = np.random.default_rng(99)
-    return pd.DataFrame(
-        replay_day(plan, draw_day(plan.market.demand, random), day)[1] for day in range(count)
-    )
+    return pd.DataFrame(replay_day(plan, draw_day(plan.market.demand, random), day)[1] for day in range(count))
 
 
 @pytest.fixture(scope="module")
@@ -71,10 +69,7 @@ def test_one_car_s_trained_price_is_near_the_best_that_there_is():
 
 @pytest.mark.parametrize(
     ("seed", "prices", "pay"),
-    [
-        (seed, *each)
-        for seed, each in enumerate(itertools.product(["optimal", "per-km", "tariff"], ["fair", "fares"]))
-    ],
+    [(seed, *each) for seed, each in enumerate(itertools.product(["optimal", "per-km", "tariff"], ["fair", "fares"]))],
 )
 def test_every_live_policy_prices_every_road_and_replays(seed, prices, pay):
     market = random_market(seed, "values", zones=4, slots=4, drivers=12)
@@ -90,10 +85,7 @@ def test_a_later_slot_s_orders_change_no_earlier_decision(live, changed):
     one, other = (draw_day(CITY.demand, np.random.default_rng(seed)) for seed in (1, 2))
     mixed = Orders(
         *(
-            np.append(
-                getattr(one, field.name)[one.slot < changed],
-                getattr(other, field.name)[other.slot >= changed],
-            )
+            np.append(getattr(one, field.name)[one.slot < changed], getattr(other, field.name)[other.slot >= changed])
             for field in dataclasses.fields(Orders)
         )
     )
@@ -106,9 +98,7 @@ def test_a_later_slot_s_orders_change_no_earlier_decision(live, changed):
 def test_the_dispatcher_serves_the_best_requests_first_and_keeps_no_state(run):
     dispatcher, last = ridefair.Dispatcher(run), CITY.slots - 1
     requests = [("0-0", zone) for zone in CITY.zones]
-    profit = [
-        dispatcher.price(last, *request) - CITY.roads.cost[0, 0, to] for to, request in enumerate(requests)
-    ]
+    profit = [dispatcher.price(last, *request) - CITY.roads.cost[0, 0, to] for to, request in enumerate(requests)]
     cars = {"first": "0-0", "second": "0-0", "elsewhere": "3-3"}
     moves = dispatcher.assign(last, cars, requests)
     assert moves.car.tolist() == list(cars)
@@ -144,11 +134,7 @@ def test_a_request_on_an_arc_with_no_history_is_priced_and_served():
 
 @pytest.mark.parametrize(
     ("arguments", "message"),
-    [
-        ((99, [], []), "slots 0 to 5"),
-        ((0, ["nowhere"], []), "no zone 'nowhere'"),
-        ((0, [], [("0-0",)]), "pairs"),
-    ],
+    [((99, [], []), "slots 0 to 5"), ((0, ["nowhere"], []), "no zone 'nowhere'"), ((0, [], [("0-0",)]), "pairs")],
 )
 def test_the_dispatcher_refuses_what_it_cannot_place(run, arguments, message):
     with pytest.raises(ridefair.InputError, match=message):
@@ -163,6 +149,4 @@ def test_a_ride_that_no_simulated_day_saw_is_audited_too(live):
 
 def test_the_paired_interval_is_student_s():
     one, other = np.random.default_rng(0).normal(100, 9, (2, 5))
-    assert paired_interval(one, other)[1:] == pytest.approx(
-        tuple(stats.ttest_rel(one, other).confidence_interval())
-    )
+    assert paired_interval(one, other)[1:] == pytest.approx(tuple(stats.ttest_rel(one, other).confidence_interval()))

@@ -41,16 +41,11 @@ def test_mode_and_covariance_match_an_optimiser_and_a_numerical_hessian(seed):
     mode = optimize.minimize(loss, [10, 1], method="Nelder-Mead", options={"xatol": 1e-9, "fatol": 1e-13}).x
     steps = 1e-3 * np.eye(2)
     hessian = [
-        [
-            (loss(mode + a + b) - loss(mode + a - b) - loss(mode - a + b) + loss(mode - a - b)) / 4e-6
-            for a in steps
-        ]
+        [(loss(mode + a + b) - loss(mode + a - b) - loss(mode - a + b) + loss(mode - a - b)) / 4e-6 for a in steps]
         for b in steps
     ]
     beliefs = beliefs_from(flat_prior(1), np.zeros(price.size, int), price, accepted)
-    assert np.ravel(beliefs.valuations(beliefs.fit.mode)) == pytest.approx(
-        [mode[0], np.exp(mode[1])], rel=1e-5
-    )
+    assert np.ravel(beliefs.valuations(beliefs.fit.mode)) == pytest.approx([mode[0], np.exp(mode[1])], rel=1e-5)
     assert beliefs.fit.covariance[0] * [100, 10, 1] == pytest.approx(
         np.linalg.inv(hessian).ravel()[[0, 1, 3]], rel=2e-3, abs=1e-6
     )
@@ -62,9 +57,7 @@ def test_ninety_percent_intervals_cover_a_truth_drawn_from_the_prior(quotes):
     mean, log_sd = random.normal(10, 3, arcs), random.normal(np.log(3), 0.5, arcs)
     arc = np.repeat(np.arange(arcs), quotes)
     price = random.uniform(3, 17, arc.size)
-    beliefs = beliefs_from(
-        flat_prior(arcs), arc, price, random.normal(mean[arc], np.exp(log_sd[arc])) >= price
-    )
+    beliefs = beliefs_from(flat_prior(arcs), arc, price, random.normal(mean[arc], np.exp(log_sd[arc])) >= price)
     found, sd = beliefs.valuations(beliefs.fit.mode)
     reach = stats.norm.ppf(0.95)
     assert 0.85 < (np.abs(found - mean) < reach * beliefs.mean_error()).mean() < 0.95
@@ -108,8 +101,7 @@ def test_forgetting_follows_demand_that_drifts():
     price = random.uniform(5, 17, day.size)
     quotes = (np.zeros(day.size, int), price, random.normal(np.where(day < 20, 8, 14), 2) >= price)
     steady, forgetful = (
-        beliefs_from(flat_prior(1), *quotes, Learning("thompson", half_life=life), day)
-        for life in (np.inf, 3)
+        beliefs_from(flat_prior(1), *quotes, Learning("thompson", half_life=life), day) for life in (np.inf, 3)
     )
     assert steady.valuations(steady.fit.mode)[0] == pytest.approx(11, abs=0.5)
     assert forgetful.valuations(forgetful.fit.mode)[0] == pytest.approx(14, abs=0.5)

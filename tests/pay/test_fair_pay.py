@@ -77,11 +77,7 @@ def test_a_large_city_goes_to_the_solver_with_no_factorisation():
 
 
 def broken(market, moves, pay):
-    return {
-        check.promise
-        for check in audit_pay(market, moves, np.array(pay, float), 0.0).checks
-        if not check.kept
-    }
+    return {check.promise for check in audit_pay(market, moves, np.array(pay, float), 0.0).checks if not check.kept}
 
 
 def test_the_audit_tells_each_promise_from_the_others():

@@ -18,10 +18,7 @@ def city(zones=ZONES, slots=4, drivers=6, rate=1.5, geography="outlines", known=
     random, count = np.random.default_rng(1), len(zones)
     pairs = [(one, other) for one in range(count) for other in range(count)]
     travel = pd.DataFrame(
-        [
-            (zones[a], zones[b], 1 + (abs(a - b) > 2), 0.4 + 0.3 * abs(a - b), 1 + abs(a - b))
-            for a, b in pairs
-        ],
+        [(zones[a], zones[b], 1 + (abs(a - b) > 2), 0.4 + 0.3 * abs(a - b), 1 + abs(a - b)) for a, b in pairs],
         columns=["origin", "destination", "slots", "cost", "km"],
     )
     demand = pd.DataFrame(

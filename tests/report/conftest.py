@@ -8,12 +8,7 @@ import ridefair
 from ridefair.trips.generate import write_city
 from tests.report.cities import city, orders_of
 
-OFFLINE = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-]
+OFFLINE = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 
 
 @pytest.fixture(scope="session")
@@ -81,9 +76,7 @@ def visit(browser):
     def open_report(folder, width=1400):
         address = (Path(getattr(folder, "path", folder)) / "report.html").as_uri()
         # Without its security policy, the page shows that it asks for nothing, and not only that it is stopped.
-        page = browser.new_page(
-            viewport={"width": width, "height": 900}, bypass_csp=width < 1400, offline=True
-        )
+        page = browser.new_page(viewport={"width": width, "height": 900}, bypass_csp=width < 1400, offline=True)
         pages.append(page)
         page.on("console", lambda said: said.type in ("error", "warning") and faults.append(said.text))
         page.on("pageerror", lambda error: faults.append(str(error)))

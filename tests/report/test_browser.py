@@ -26,9 +26,7 @@ def shown(zone):
 
 
 def cells(page, selector):
-    return page.eval_on_selector_all(
-        f"{selector} tr", "rows => rows.map(r => [...r.cells].map(c => c.textContent))"
-    )
+    return page.eval_on_selector_all(f"{selector} tr", "rows => rows.map(r => [...r.cells].map(c => c.textContent))")
 
 
 def number(text):
@@ -36,9 +34,7 @@ def number(text):
 
 
 def traces(page, name):
-    return page.evaluate(
-        "name => document.getElementById('map-figure').data.filter(t => t.name === name)", name
-    )
+    return page.evaluate("name => document.getElementById('map-figure').data.filter(t => t.name === name)", name)
 
 
 def check_statement(page, driver, steps):
@@ -88,9 +84,7 @@ def test_the_slider_draws_the_map_that_python_draws_for_that_slot(visit, run):
             [zones], [arrows] = traces(page, "zones"), traces(page, "arrows")
             assert zones["customdata"] == list(drawn["zones"].customdata)
             assert np.array(arrows["x"]) == pytest.approx(drawn["arrows"].x, nan_ok=True)
-            pictures.add(
-                page.inner_html("#map-figure .scatterlayer").count("js-fill") and str(zones["marker"])
-            )
+            pictures.add(page.inner_html("#map-figure .scatterlayer").count("js-fill") and str(zones["marker"]))
     assert len(pictures) == 8
     page.fill("#map-slot", "0")
     assert page.locator("#map-drives tr").count() > 1
@@ -107,9 +101,7 @@ def test_the_price_look_up_matches_the_prices_and_curves(visit, run):
         page.select_option("#price-slot", str(arc.slot))
         assert number(page.inner_text("#price-value")) == pytest.approx(arc.price, abs=CENT)
         income = page.evaluate("document.getElementById('price-figure').data[0].y")
-        assert income == pytest.approx(
-            [0, *curves.loc[[(arc.slot, arc.origin, arc.destination)]].income], abs=CENT
-        )
+        assert income == pytest.approx([0, *curves.loc[[(arc.slot, arc.origin, arc.destination)]].income], abs=CENT)
     for end in ("origin", "destination"):
         page.select_option(f"#price-{end}", label="Zone 007")
     assert "no price" in page.inner_text("#price-missing")
@@ -147,9 +139,7 @@ def test_a_live_plan_says_that_its_day_is_simulated(visit, live, run):
     assert traces(page, "zones")[0]["marker"]["opacity"] == [1] * 4
 
 
-def test_a_report_over_its_budget_says_what_it_left_out_and_is_right_about_the_rest(
-    visit, tmp_path, monkeypatch
-):
+def test_a_report_over_its_budget_says_what_it_left_out_and_is_right_about_the_rest(visit, tmp_path, monkeypatch):
     for budget, size in (("MAP_BYTES", 200), ("STATEMENT_BYTES", 900), ("PRICE_BYTES", 1_500)):
         monkeypatch.setattr(lookups, budget, size)
     run = ridefair.plan(city(geography=None), tmp_path)
@@ -184,11 +174,7 @@ def test_the_smallest_markets_draw(visit, tmp_path, market, says):
 
 @pytest.mark.parametrize(
     ("result", "charts", "says"),
-    [
-        ("compared", 2, "drivers \u00d7 0.5"),
-        ("backtested", 4, "95% interval"),
-        ("learned", 2, "requests \u00d7 2"),
-    ],
+    [("compared", 2, "drivers \u00d7 0.5"), ("backtested", 4, "95% interval"), ("learned", 2, "requests \u00d7 2")],
 )
 def test_gains_stand_beside_their_assumption(visit, request, result, charts, says):
     page = visit(request.getfixturevalue(result), 400)
@@ -204,9 +190,7 @@ def test_an_import_on_a_grid_draws_its_cells(visit, tmp_path):
              for axis, middle in (("lon", 10), ("lat", 50))}  # fmt: skip
     times = pd.Timestamp("2025-03-03 18:00") + pd.to_timedelta(random.integers(0, 1800, count), "s")
     pd.DataFrame(spots | {"pickup_time": times, "fare": 9.0}).to_csv(tmp_path / "trips.csv", index=False)
-    market = ridefair.import_trips(
-        tmp_path / "trips.csv", tmp_path / "market", grid_km=2, hours="18:00-18:30"
-    )
+    market = ridefair.import_trips(tmp_path / "trips.csv", tmp_path / "market", grid_km=2, hours="18:00-18:30")
     page = visit(tmp_path / "market")
     assert sum(len(trace["x"]) for trace in traces(page, "outlines")) == 6 * len(market.zones)
     assert "300 trips read" in page.inner_text("#trips")

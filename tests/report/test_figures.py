@@ -52,9 +52,7 @@ def test_fares_spread_incomes_that_fair_pay_makes_equal(run):
 def test_a_plan_that_pays_fares_is_shown_beside_fair_pay_where_that_exists(run):
     fares = ridefair.plan(run.market, pay="fares", commission=0.1)
     assert figures.net_incomes(fares).data[1].x == pytest.approx(figures.net_incomes(run).data[1].x)
-    assert list(by_name(figures.net_incomes(ridefair.plan(run.market, pay="fares", commission=1)))) == [
-        "Fares as pay"
-    ]
+    assert list(by_name(figures.net_incomes(ridefair.plan(run.market, pay="fares", commission=1)))) == ["Fares as pay"]
 
 
 def test_the_plans_point_lies_on_its_arcs_curve(run):
@@ -73,9 +71,7 @@ def test_a_backtests_whiskers_are_its_intervals(backtested):
 
 
 def test_each_what_if_market_has_its_own_rows_and_curves(compared, learned):
-    assert list(figures.policy_revenue(compared).data[0].x) == list(
-        compared.table.query("pay == 'fair'").revenue
-    )
+    assert list(figures.policy_revenue(compared).data[0].x) == list(compared.table.query("pay == 'fair'").revenue)
     doubled = learned.table.query("rate_factor == 2 and learner == 'thompson'")
     assert list(by_name(figures.learning_curves(learned, 1))["thompson"].y) == list(doubled.revenue)
 
@@ -118,9 +114,7 @@ def test_outlines_are_simplified_until_they_fit(monkeypatch):
 
     monkeypatch.setattr(geography, "MOST_CORNERS", 40)
     discs = shapely.to_geojson(shapely.buffer(shapely.points([[10, 50], [10.1, 50]]), 0.04, quad_segs=200))
-    sheet = geography.flatten(
-        type(places(2, "points"))(np.full(2, np.nan), np.full(2, np.nan), (), tuple(discs))
-    )
+    sheet = geography.flatten(type(places(2, "points"))(np.full(2, np.nan), np.full(2, np.nan), (), tuple(discs)))
     assert 10 < np.isfinite(sheet.corner_x).sum() <= 40
     assert sheet.outlined.all() and np.isfinite(sheet.x).all()
 

@@ -91,11 +91,7 @@ def test_the_demos_folder_gets_an_index_of_its_reports(trips, tmp_path):
     assert main(["report", str(tmp_path)]) == 0
     index = (tmp_path / "report.html").read_text("utf-8")
     for name in ("market", "run", "live"):
-        assert (
-            (f'href="{name}/report.html"' in index)
-            == (tmp_path / name / "report.html").exists()
-            == (name != "live")
-        )
+        assert (f'href="{name}/report.html"' in index) == (tmp_path / name / "report.html").exists() == (name != "live")
 
 
 def test_a_fault_in_drawing_does_not_hide_the_plan(market, tmp_path, monkeypatch, capsys, caplog):
@@ -173,12 +169,7 @@ def test_a_zones_geometry_is_its_outline_or_else_its_centre(tmp_path):
     ridefair.plan(city(geography="mixed", rate=0), tmp_path, pay="fares", geojson=True, report=False)
     text = (tmp_path / "results.geojson").read_text("utf-8")
     features = json.loads(text, parse_constant=pytest.fail)["features"]
-    assert [(each["geometry"] or {}).get("type") for each in features] == [
-        "Polygon",
-        "Point",
-        None,
-        "Polygon",
-    ]
+    assert [(each["geometry"] or {}).get("type") for each in features] == ["Polygon", "Point", None, "Polygon"]
     assert features[0]["properties"]["price_per_km"] is None
 
 

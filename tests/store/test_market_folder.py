@@ -37,11 +37,7 @@ def check(market):
     assert market.zones == ("2", "10", "=1+1", "Café")
     assert (market.slots, market.slot_minutes, market.wait_cost, market.start_minute) == (3, 15, 0.5, 1140)
     every = np.arange(3)
-    assert [part.tolist() for part in market.roads.at(every, 0, 1)] == [
-        [1, 3, 1],
-        [0.5, 2.5, 0.5],
-        [1.25] * 3,
-    ]
+    assert [part.tolist() for part in market.roads.at(every, 0, 1)] == [[1, 3, 1], [0.5, 2.5, 0.5], [1.25] * 3]
     assert market.roads.at(every, 1, 3)[0].tolist() == [0, 0, 1]
     assert market.drivers.tolist() == [[5, 0, 0, 0], [0, 0, 0, 1], [0, 0, 0, 0]]
     demand = market.demand
@@ -88,9 +84,7 @@ def test_a_written_market_reads_back(tmp_path):
 
 
 def test_data_frames_pass_the_same_checks():
-    frames = {
-        name[:-4]: pd.read_csv(io.StringIO(text.replace("'=", "="))) for name, text in list(FILES.items())[1:]
-    }
+    frames = {name[:-4]: pd.read_csv(io.StringIO(text.replace("'=", "="))) for name, text in list(FILES.items())[1:]}
     check(make_market(slots=3, wait_cost=0.5, start="19:00", **frames))
     frames["demand"].loc[1, "rate"] = np.nan
     with pytest.raises(InputError, match="The demand table, row 2: rate is empty"):
@@ -98,9 +92,7 @@ def test_data_frames_pass_the_same_checks():
 
 
 def test_known_orders_are_gathered_by_arc_and_read_back(tmp_path):
-    market = read_market(
-        folder(tmp_path / "a", {"demand.csv": None, "values.csv": None, "orders.csv": ORDERS})
-    )
+    market = read_market(folder(tmp_path / "a", {"demand.csv": None, "values.csv": None, "orders.csv": ORDERS}))
     write_market(market, Location.of(tmp_path / "b"))
     demand = read_market(Location.of(tmp_path / "b")).demand
     assert demand.known and demand.rate.tolist() == [3]
@@ -109,10 +101,7 @@ def test_known_orders_are_gathered_by_arc_and_read_back(tmp_path):
 
 @pytest.mark.parametrize("table", ["demand", "orders"])
 def test_headers_alone_mean_no_drivers_and_no_demand(tmp_path, table):
-    headers = {
-        "drivers.csv": "zone,slot,count\n",
-        f"{table}.csv": "slot,origin,destination,rate,mean,sd,value\n",
-    }
+    headers = {"drivers.csv": "zone,slot,count\n", f"{table}.csv": "slot,origin,destination,rate,mean,sd,value\n"}
     market = read_market(folder(tmp_path / "a", {"demand.csv": None, "values.csv": None} | headers))
     write_market(market, Location.of(tmp_path / "b"))
     market = read_market(Location.of(tmp_path / "b"))
@@ -150,19 +139,13 @@ def test_a_bad_row_is_named(tmp_path, name, row, message):
         ({"orders.csv": ORDERS}, "both orders.csv and demand.csv"),
         ({"demand.csv": None}, "neither demand.csv nor orders.csv"),
         ({"travel.csv": None}, "has no travel.csv"),
-        (
-            {"market.toml": "slots = 1000000000\nslot_minutes = 15"},
-            "slots: 1,000,000,000 is more than the limit",
-        ),
+        ({"market.toml": "slots = 1000000000\nslot_minutes = 15"}, "slots: 1,000,000,000 is more than the limit"),
         ({"market.toml": "slots = 2.5\nslot_minutes = 15"}, "slots is 2.5"),
         ({"market.toml": "slots = 3\nslot_minutes = nan"}, "slot_minutes is 'nan'"),
         ({"market.toml": "slot_minutes = 15"}, "does not set slots"),
         ({"market.toml": "slots = 3\nslot_minutes = 15\nwait_cots = 1"}, "Did you mean wait_cost"),
         (
-            {
-                "travel.csv": "origin,destination,slots,cost,km\n"
-                + "".join(f"{z},0,1,1,1\n" for z in range(5_000))
-            },
+            {"travel.csv": "origin,destination,slots,cost,km\n" + "".join(f"{z},0,1,1,1\n" for z in range(5_000))},
             "zones: 5,000 is more than the limit",
         ),
     ],
@@ -186,11 +169,7 @@ def test_quotes_are_read_and_a_bad_one_is_named(tmp_path):
     quotes = read_quotes(path, market)
     assert quotes["day"].astype(str).tolist() == ["2019-06-03", "2019-06-14"]
     assert (quotes["destination"].tolist(), quotes["accepted"].tolist()) == ([1, 3], [True, False])
-    for row, message in (
-        ("0,2,10,1,2", "accepted is '2'"),
-        ("0,2,10,-1,1", "price"),
-        ("0,2,2,1,1", "no road"),
-    ):
+    for row, message in (("0,2,10,1,2", "accepted is '2'"), ("0,2,10,-1,1", "price"), ("0,2,2,1,1", "no road")):
         path.write_bytes(f"{QUOTES}2019-06-15,{row}\n".encode())
         with pytest.raises(InputError, match=f"row 4: .*{message}"):
             read_quotes(path, market)

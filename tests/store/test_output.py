@@ -94,9 +94,7 @@ def test_a_command_that_ends_at_any_point_never_reads_as_a_mixed_result(tmp_path
 def test_a_signal_waits_until_the_result_is_in_place(tmp_path, number):
     publish(tmp_path, OLD)
     before = signal.signal(number, signal.default_int_handler)
-    interrupting = before_each_change(
-        lambda _, path: path == str(tmp_path / "a.csv") and signal.raise_signal(number)
-    )
+    interrupting = before_each_change(lambda _, path: path == str(tmp_path / "a.csv") and signal.raise_signal(number))
     try:
         with interrupting, pytest.raises(KeyboardInterrupt):
             publish(tmp_path, NEW)

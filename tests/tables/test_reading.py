@@ -18,22 +18,12 @@ from ridefair.tables.reading import ReadOptions, read_table
 
 COLUMNS = ("day", "zone", "price", "count")
 TEXT = "day,zone,price,count\n2019-06-03,Café,12.5,1\n2019-06-14,NA,1234.25,20\n2019-06-14,007,-0.125,3\n"
-EXPECTED = (
-    ["2019-06-03", "2019-06-14", "2019-06-14"],
-    ["Café", "NA", "007"],
-    [12.5, 1234.25, -0.125],
-    [1, 20, 3],
-)
+EXPECTED = (["2019-06-03", "2019-06-14", "2019-06-14"], ["Café", "NA", "007"], [12.5, 1234.25, -0.125], [1, 20, 3])
 
 
 def content(source, **options):
     table = read_table(source, COLUMNS, options=ReadOptions(**options))
-    columns = (
-        table.dates("day").astype(str),
-        table.labels("zone"),
-        table.numbers("price"),
-        table.integers("count"),
-    )
+    columns = (table.dates("day").astype(str), table.labels("zone"), table.numbers("price"), table.integers("count"))
     return tuple(column.tolist() for column in columns)
 
 
@@ -84,9 +74,7 @@ SPELLINGS = {
     "quotes everywhere": "".join('"' + line.replace(",", '","') + '"\n' for line in TEXT.splitlines()),
     "spaces before quotes": "".join('"' + line.replace(",", '", "') + '"\n' for line in TEXT.splitlines()),
     "stray quotes in another column": TEXT.replace("count\n", "count,note\n").replace(",1\n", ',1,"5 ft\n'),
-    "currency and thousands": TEXT.replace("12.5", "$12.50")
-    .replace("1234.25", '"$1,234.25"')
-    .replace("-0.", "-$0."),
+    "currency and thousands": TEXT.replace("12.5", "$12.50").replace("1234.25", '"$1,234.25"').replace("-0.", "-$0."),
     "whole numbers with a point": TEXT.replace(",20", ",20.0"),
     "gzip": gzip.compress(TEXT.encode()),
     "bzip2": bz2.compress(TEXT.encode()),
@@ -142,24 +130,13 @@ def test_an_unclear_code_page_asks_for_the_option_only_where_it_matters(column, 
         column("강남", encoding="cp949").labels("x")
     path = saved("x,name\n1,강남\n".encode("cp949"))
     assert read_table(path, ["x"]).integers("x").tolist() == [1]
-    assert read_table(path, ["name"], options=ReadOptions(encoding="cp949")).labels("name").tolist() == [
-        "강남"
-    ]
+    assert read_table(path, ["name"], options=ReadOptions(encoding="cp949")).labels("name").tolist() == ["강남"]
 
 
 @pytest.mark.parametrize(
     "cell",
     [
-        *(
-            "2019-06-14",
-            "2019/6/14",
-            "14/06/2019",
-            "6/14/2019",
-            "14.06.2019",
-            "14.06.19",
-            "6/14/19",
-            "20190614",
-        ),
+        *("2019-06-14", "2019/6/14", "14/06/2019", "6/14/2019", "14.06.2019", "14.06.19", "6/14/19", "20190614"),
         *("14 Jun 2019", "14-JUN-19", "June 14, 2019", "Friday, June 14th, 2019", "2019年6月14日", "43630"),
         *("2019-06-14T23:30:00+02:00", "06/14/2019 11:30:00 PM", "1560470400"),
     ],

@@ -8,21 +8,7 @@ import polars as pl
 from ridefair.tables.reading import read_table
 from ridefair.tables.writing import write_csv, write_parquet, zone_column
 
-ZONES = (
-    "=1+1",
-    "@home",
-    "+7",
-    "-3",
-    "'quoted",
-    "'=x",
-    "\ttab",
-    "\rreturn",
-    "a,b",
-    'say "hi"',
-    "NA",
-    "007",
-    "朝阳区",
-)
+ZONES = ("=1+1", "@home", "+7", "-3", "'quoted", "'=x", "\ttab", "\rreturn", "a,b", 'say "hi"', "NA", "007", "朝阳区")
 
 
 def test_labels_stay_text_in_a_spreadsheet_and_read_back_unchanged(tmp_path):
@@ -54,9 +40,7 @@ def test_an_empty_table_keeps_its_header():
 
 def test_parquet_holds_labels_as_they_are():
     file = io.BytesIO()
-    write_parquet(
-        pl.DataFrame({"zone": zone_column(ZONES, np.array([5, 0])), "x": [np.nan, 2]}, strict=False), file
-    )
+    write_parquet(pl.DataFrame({"zone": zone_column(ZONES, np.array([5, 0])), "x": [np.nan, 2]}, strict=False), file)
     frame = pd.read_parquet(io.BytesIO(file.getvalue()))
     assert frame["zone"].tolist() == ["'=x", "=1+1"]
     assert frame["x"].isna().tolist() == [True, False]

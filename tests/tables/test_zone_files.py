@@ -13,9 +13,7 @@ def geojson(path, *features, encoding="utf-8"):
         {"type": "Feature", "properties": properties, "geometry": shapely.geometry.mapping(shape)}
         for properties, shape in features
     ]
-    path.write_text(
-        json.dumps({"type": "FeatureCollection", "features": content}, ensure_ascii=False), encoding
-    )
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": content}, ensure_ascii=False), encoding)
     return path
 
 

@@ -15,12 +15,7 @@ from ridefair.trips.files import PART_ROWS, find_files, reconcile, survey
 from ridefair.trips.fitting import fit
 from ridefair.trips.options import ImportOptions
 
-START, END, ORIGIN, DESTINATION = (
-    "tpep_pickup_datetime",
-    "tpep_dropoff_datetime",
-    "PULocationID",
-    "DOLocationID",
-)
+START, END, ORIGIN, DESTINATION = ("tpep_pickup_datetime", "tpep_dropoff_datetime", "PULocationID", "DOLocationID")
 MILES, FARE = "trip_distance", "fare_amount"
 
 
@@ -28,15 +23,7 @@ def trip(start="2019-06-14 19:05", origin=1, destination=2, minutes=10, miles=2.
     """A row in TLC's yellow layout."""
     start = datetime.datetime.fromisoformat(start)
     end = start + datetime.timedelta(minutes=minutes)
-    return {
-        START: start,
-        END: end,
-        ORIGIN: origin,
-        DESTINATION: destination,
-        MILES: miles,
-        FARE: fare,
-        **more,
-    }
+    return {START: start, END: end, ORIGIN: origin, DESTINATION: destination, MILES: miles, FARE: fare, **more}
 
 
 def point_trip(start=(-73.99, 40.75), end=(-73.95, 40.78), when="2019-06-14 19:05", **more):
@@ -55,9 +42,7 @@ class Imported:
         for file in reconcile(files, self.options):
             for part in file.parts:
                 with open(folder / str(len(pieces)), "wb") as target:
-                    pieces.append(
-                        Piece(file, part, target.name, clean_part(file, part, self.options, target))
-                    )
+                    pieces.append(Piece(file, part, target.name, clean_part(file, part, self.options, target)))
         self.trips = CleanTrips.gather("", self.options, pieces)
         self.fit = fit(self.trips, self.options)
         self.market = self.fit.market

@@ -13,10 +13,7 @@ from tests.trips.cases import END, START, point_trip, trip
 
 def boxes(path, **zones):
     features = [
-        {
-            "properties": {"zone": zone, "side": zone[0]},
-            "geometry": shapely.geometry.mapping(shapely.box(*box)),
-        }
+        {"properties": {"zone": zone, "side": zone[0]}, "geometry": shapely.geometry.mapping(shapely.box(*box))}
         for zone, box in zones.items()
     ]
     path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
@@ -60,9 +57,7 @@ def test_a_day_that_is_quiet_in_the_chosen_hours_is_still_observed(imported):
 
 
 def test_filters_are_counted_with_the_dirt(imported):
-    rows = [
-        trip(f"2019-06-{day} {hour}") for day in (13, 14, 15, 17, 18) for hour in ("18:59", "19:00", "21:00")
-    ]
+    rows = [trip(f"2019-06-{day} {hour}") for day in (13, 14, 15, 17, 18) for hour in ("18:59", "19:00", "21:00")]
     rows.append(trip("2019-06-14 20:59", origin=3))
     result = imported(rows, hours="7pm-9pm", dates="2019-06-14:2019-06-17", weekdays=True, keep_zones="1,2")
     assert result.dropped == {
@@ -71,11 +66,7 @@ def test_filters_are_counted_with_the_dirt(imported):
         "outside the weekdays": 3,
         "outside the kept zones": 1,
     }
-    assert (result.market.slots, result.market.start_minute, result.arcs("slot", "rate")) == (
-        8,
-        1140,
-        [(0, 1)],
-    )
+    assert (result.market.slots, result.market.start_minute, result.arcs("slot", "rate")) == (8, 1140, [(0, 1)])
 
 
 def test_a_night_belongs_to_the_day_on_which_it_began(imported):
@@ -110,12 +101,7 @@ def test_a_trip_across_a_change_of_the_clocks_keeps_its_duration(imported, start
 def test_stray_points_are_dropped_and_do_not_move_the_grid(imported):
     rng = random.Random(0)
     city = [point_trip((-74 + rng.random() / 10, 40.7 + rng.random() / 10)) for _ in range(30)]
-    strays = [
-        point_trip((0, 0)),
-        point_trip(end=(-118.2, 34)),
-        point_trip((40.7, -74)),
-        point_trip((-740, 4)),
-    ]
+    strays = [point_trip((0, 0)), point_trip(end=(-118.2, 34)), point_trip((40.7, -74)), point_trip((-740, 4))]
     result = imported(city + strays, grid_km=2)
     assert result.dropped == {"far-away point": 3, "point at 0,0": 1}
     assert result.tables() == imported(city, grid_km=2).tables()
@@ -149,9 +135,7 @@ def test_points_go_to_polygons_of_which_some_can_be_kept(imported, tmp_path):
 
 def test_too_many_cells_are_refused(imported):
     rows = [point_trip((-74 + column / 1e3, 40.7 + row / 1e3)) for row in range(60) for column in range(60)]
-    with pytest.raises(
-        InputError, match=r"--grid-km 0.02: zones: 3,600 is more than the limit.*larger zones"
-    ):
+    with pytest.raises(InputError, match=r"--grid-km 0.02: zones: 3,600 is more than the limit.*larger zones"):
         imported(rows, grid_km=0.02)
 
 
@@ -187,9 +171,7 @@ def test_a_damaged_file_gives_a_market_or_our_own_error(imported, tmp_path, kind
     getattr(pd.DataFrame(rows), write)(trips, index=False)
     options = {"valuations": "empirical"}
     if kind == "geojson":
-        victim = options["zones"] = boxes(
-            tmp_path / "z.json", west=(-74, 40, -73.97, 41), east=(-73.97, 40, -73, 41)
-        )
+        victim = options["zones"] = boxes(tmp_path / "z.json", west=(-74, 40, -73.97, 41), east=(-73.97, 40, -73, 41))
     if kind == "toml":
         victim = options["mapping"] = tmp_path / "mapping.toml"
         victim.write_text('distance_unit = "km"\ntimezone = "UTC"\n[columns]\nfare = 6\n')

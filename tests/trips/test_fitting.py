@@ -32,9 +32,7 @@ def test_rates_medians_and_valuations_match_pandas(imported, city):
     np.testing.assert_array_equal(travel["slots"], np.ceil(pairs["seconds"].median() / 300))
     busy = pairs[FARE].agg(["mean", "std"])[pairs.size() >= 30]
     assert len(busy) > 20
-    np.testing.assert_allclose(
-        demand.groupby(["origin", "destination"])[["mean", "sd"]].first().loc[busy.index], busy
-    )
+    np.testing.assert_allclose(demand.groupby(["origin", "destination"])[["mean", "sd"]].first().loc[busy.index], busy)
 
 
 def test_the_order_and_the_split_of_the_trips_change_nothing(imported, city, tmp_path, monkeypatch):
@@ -52,9 +50,7 @@ def test_the_order_and_the_split_of_the_trips_change_nothing(imported, city, tmp
 
 
 def test_a_rare_pair_leans_toward_trips_of_its_distance(imported):
-    rows = [
-        trip(destination=miles, miles=miles, fare=4 * miles + gap) for miles in (2, 4) for gap in (-1, 1)
-    ] * 50
+    rows = [trip(destination=miles, miles=miles, fare=4 * miles + gap) for miles in (2, 4) for gap in (-1, 1)] * 50
     rows.append(trip(origin=9, miles=4, fare=22))
     (*_, (mean, sd)) = imported(rows).arcs("mean", "sd")
     assert 16 < mean < 19 and 1 < sd < 3
@@ -69,9 +65,7 @@ def test_continuous_fares_become_a_few_dozen_real_ones(imported):
     values = imported([trip(fare=fare) for fare in fares], valuations="empirical").table("values")
     assert len(values) <= 48 and set(values["value"]) <= set(fares)
     for price in np.linspace(2, 30, 50):
-        assert values["share"][values["value"] >= price].sum() == pytest.approx(
-            (fares >= price).mean(), abs=0.011
-        )
+        assert values["share"][values["value"] >= price].sum() == pytest.approx((fares >= price).mean(), abs=0.011)
 
 
 def test_unseen_pairs_take_shortest_paths(imported):
@@ -93,19 +87,12 @@ def test_travel_varies_by_slot_only_on_request_and_with_enough_trips(imported):
 
 def test_smoothing_spreads_rates_and_keeps_their_total(imported):
     rows = [trip("2019-06-14 19:00")] * 3 + [trip("2019-06-14 19:30")] * 4
-    assert imported(rows, hours="19:00-20:00", smooth_slots=1).table("demand")["rate"].tolist() == [
-        2,
-        2,
-        2,
-        1,
-    ]
+    assert imported(rows, hours="19:00-20:00", smooth_slots=1).table("demand")["rate"].tolist() == [2, 2, 2, 1]
 
 
 def test_named_vehicles_start_where_and_when_they_first_appear(imported):
     shifts = [("19:40", 1, "a"), ("19:20", 2, "a"), ("19:00", 1, "b"), ("19:50", 2, "b"), ("19:50", 1, "c")]
-    rows = [
-        trip(f"2019-06-{day} {time}", zone, medallion=car) for day in (13, 14) for time, zone, car in shifts
-    ]
+    rows = [trip(f"2019-06-{day} {time}", zone, medallion=car) for day in (13, 14) for time, zone, car in shifts]
     assert imported(rows, hours="19:00-20:00").market.drivers.tolist() == [[1, 0], [0, 1], [0, 0], [1, 0]]
     assert imported(rows, hours="19:00-20:00", drivers=30).market.drivers.tolist() == [
         [10, 0],
@@ -126,27 +113,16 @@ def test_orders_need_one_day(imported):
     rows = [trip("2019-06-13 19:00", fare=7), trip(fare=8), trip(fare=9.5)]
     with pytest.raises(InputError, match=r"2 days from 2019-06-13 to 2019-06-14.*--dates"):
         imported(rows, orders=True)
-    assert imported(rows, orders=True, dates="2019-06-14:2019-06-14").table("orders")["value"].tolist() == [
-        9.5,
-        8,
-    ]
+    assert imported(rows, orders=True, dates="2019-06-14:2019-06-14").table("orders")["value"].tolist() == [9.5, 8]
 
 
 @pytest.mark.parametrize("points", [False, True])
 def test_held_out_days_have_no_effect_on_a_fit_and_come_back_as_orders(imported, points):
     def ride(when, zone, fare):
-        return (
-            point_trip((-73.99 + zone / 10, 40.75), when=when, fare=fare)
-            if points
-            else trip(when, zone, fare=fare)
-        )
+        return point_trip((-73.99 + zone / 10, 40.75), when=when, fare=fare) if points else trip(when, zone, fare=fare)
 
     training = [ride("2019-06-13 19:00", zone, 5 + zone) for zone in (0, 1, 1)]
-    test = [
-        ride("2019-06-14 19:20", 1, 700),
-        ride("2019-06-14 19:10", 0, 600),
-        *[ride("2019-06-14 19:00", 9, 900)] * 6,
-    ]
+    test = [ride("2019-06-14 19:20", 1, 700), ride("2019-06-14 19:10", 0, 600), *[ride("2019-06-14 19:00", 9, 900)] * 6]
     options = {"valuations": "empirical", "hours": "19:00-20:00"}
     alone, both = imported(training, **options), imported(training + test, **options)
     market = fitting.fit_market(both.trips, both.options, both.trips.days[:1])

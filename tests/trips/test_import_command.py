@@ -41,9 +41,7 @@ def city(tmp_path_factory):
 def test_the_screen_and_the_summary_account_for_every_row(city, tmp_path, capsys):
     run("import", city[0], "--zones", city[1], "--hours", "17:00-19:00", "--save-dropped", "--out", tmp_path)
     summary, screen = json.loads((tmp_path / "import.json").read_text()), capsys.readouterr().out
-    assert (
-        summary["read"] == len(pd.read_parquet(city[0])) == summary["kept"] + sum(summary["dropped"].values())
-    )
+    assert summary["read"] == len(pd.read_parquet(city[0])) == summary["kept"] + sum(summary["dropped"].values())
     assert pd.read_csv(tmp_path / "dropped.csv")["reason"].value_counts().to_dict() == summary["dropped"]
     for reason, count in summary["dropped"].items():
         assert f"{count:,}  {reason}" in screen
@@ -79,15 +77,7 @@ def test_workers_write_the_same_bytes_as_one_process(city, tmp_path):
     frame[::2].to_parquet(tmp_path / "a.parquet")
     frame[1::2].to_csv(tmp_path / "b.csv.gz", index=False)
     for workers in (0, 2):
-        options = (
-            "--zones",
-            city[1],
-            "--valuations",
-            "empirical",
-            "--save-dropped",
-            "--dashboard-address",
-            "0",
-        )
+        options = ("--zones", city[1], "--valuations", "empirical", "--save-dropped", "--dashboard-address", "0")
         run("import", tmp_path / "*.*", *options, "--out", tmp_path / str(workers), workers=workers)
     assert contents(tmp_path / "0") == contents(tmp_path / "2")
 
@@ -96,16 +86,7 @@ def test_a_folder_may_hold_its_own_zones_and_market(tmp_path):
     pd.DataFrame([trip(origin="=1+1", destination="@home")]).to_csv(tmp_path / "trips.csv", index=False)
     (tmp_path / "areas.csv").write_text("zone\n=1+1\n'@home\n")
     for drivers in (1, 2):
-        run(
-            "import",
-            tmp_path,
-            "--zones",
-            tmp_path / "areas.csv",
-            "--drivers",
-            drivers,
-            "--out",
-            tmp_path / "m",
-        )
+        run("import", tmp_path, "--zones", tmp_path / "areas.csv", "--drivers", drivers, "--out", tmp_path / "m")
     assert (tmp_path / "m/drivers.csv").read_text() == "zone,slot,count\n'=1+1,0,2\n"
     assert read_market(Location.of(tmp_path / "m")).zones == ("=1+1", "@home")
 
@@ -115,17 +96,7 @@ def test_columns_can_be_mapped_on_the_command_line(tmp_path):
     roles = ("pickup_time", "origin", "destination", "distance", "duration", "fare")
     mapping = [f"--column={role}={number}" for number, role in enumerate(roles, 1)]
     units = ("--distance-unit", "m", "--duration-unit", "minutes")
-    run(
-        "import",
-        tmp_path / "t.csv",
-        *mapping,
-        *units,
-        "--days-of-week",
-        "fri",
-        "--orders",
-        "--out",
-        tmp_path / "m",
-    )
+    run("import", tmp_path / "t.csv", *mapping, *units, "--days-of-week", "fri", "--orders", "--out", tmp_path / "m")
     assert "A,B,2,1.0,2.5" in (tmp_path / "m/travel.csv").read_text()
     assert (tmp_path / "m/orders.csv").read_text() == "slot,origin,destination,value\n76,A,B,9.5\n"
 

@@ -49,9 +49,7 @@ FORMS = {
     "UTC": with_times(lambda times: utc(times).dt.strftime("%Y-%m-%dT%H:%M:%SZ")),
     "Unix seconds": with_times(unix),
     "Unix milliseconds": with_times(lambda times: 1000 * unix(times)),
-    "spreadsheet serials": with_times(
-        lambda times: (times - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)
-    ),
+    "spreadsheet serials": with_times(lambda times: (times - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1)),
     "byte-order mark": CSV.encode("utf-8-sig"),
     "UTF-16 with tabs": ROWS.to_csv(index=False, sep="\t").encode("utf-16"),
     "code page": ROWS.assign(note="Café").to_csv(index=False).encode("cp1252"),
@@ -135,10 +133,7 @@ def test_chicagos_rounded_times_give_way_to_its_durations(imported, spell):
     rows = "a,03/04/2019 08:45:00 PM,03/04/2019 08:45:00 PM,420,1.5,8,32,$7.50,false\n"
     rows += 'b,03/04/2019 08:45:00 PM,03/04/2019 09:00:00 PM,"1,300",4.5,32,8,$15.00,false\n'
     result = imported(spell(header) + rows)
-    assert (result.summary["first_day"], result.summary["files"][0]["layout"]) == (
-        "2019-03-04",
-        "Chicago ride-hailing",
-    )
+    assert (result.summary["first_day"], result.summary["files"][0]["layout"]) == ("2019-03-04", "Chicago ride-hailing")
     assert result.table("travel").query("origin != destination")["slots"].tolist() == [1, 2]
 
 
@@ -152,12 +147,7 @@ OWN = ROWS.rename(
         FARE: "price",
     }
 )
-MAPPING = {
-    "pickup_time": "Started at",
-    "dropoff_time": "ended_at",
-    "origin": "from_zone",
-    "destination": "to_zone",
-}
+MAPPING = {"pickup_time": "Started at", "dropoff_time": "ended_at", "origin": "from_zone", "destination": "to_zone"}
 MAPPING |= {"distance": "dist", "fare": "price"}
 
 
@@ -194,9 +184,7 @@ def test_dates_and_times_in_separate_columns(imported):
 
 def test_didis_orders_need_no_options(imported):
     # 1477998000 is 19:00 in Chengdu on 1 November 2016.
-    result = imported(
-        "".join(f"id{n},1477998000,1477999200,104.06,30.66,104.06,30.70,4.5\n" for n in range(2))
-    )
+    result = imported("".join(f"id{n},1477998000,1477999200,104.06,30.66,104.06,30.70,4.5\n" for n in range(2)))
     assert result.arcs("slot", "rate", "mean") == [(76, 2, 4.5)]
     assert result.table("travel")["km"].max() == pytest.approx(1.3 * 4.448, rel=1e-3)
 

@@ -15,17 +15,14 @@ def arc_curve(source: Source, origin: str, destination: str, slot: int) -> go.Fi
     market, arcs = view.market, view.arcs
     for zone in (origin, destination):
         if str(zone) not in market.zones:
-            raise InputError(
-                f"There is no zone {zone!r}. Give a label from prices.csv, such as {market.zones[0]!r}."
-            )
+            raise InputError(f"There is no zone {zone!r}. Give a label from prices.csv, such as {market.zones[0]!r}.")
     if slot not in range(market.slots):
         raise InputError(f"The slot is {slot!r}. Give a whole number from 0 to {market.slots - 1}.")
     ends = (np.array([market.zones.index(str(zone))]) for zone in (origin, destination))
     row = look_up(arcs.key, market.arc_key(np.array([slot]), *ends))
     if row[0] < 0:
         raise InputError(
-            f"The plan has no price from {origin!r} to {destination!r} in slot {slot}. "
-            "Choose an arc from prices.csv."
+            f"The plan has no price from {origin!r} to {destination!r} in slot {slot}. Choose an arc from prices.csv."
         )
     points, facts = arcs.points(row)[1], arcs.facts(row)
     cars = "Expected riders" if view.plan.policy.live else "Cars sent"
@@ -47,12 +44,7 @@ def arc_curve(source: Source, origin: str, destination: str, slot: int) -> go.Fi
         y=facts["income"],
         customdata=facts["price"],
         mode="markers",
-        marker={
-            "color": VERMILION,
-            "size": 15,
-            "symbol": "diamond",
-            "line": {"color": "white", "width": 1.5},
-        },
+        marker={"color": VERMILION, "size": 15, "symbol": "diamond", "line": {"color": "white", "width": 1.5}},
         hovertemplate=hover,
         cliponaxis=False,
     )

@@ -70,12 +70,7 @@ def learning_curves(source: Source, what_if: int = 0) -> go.Figure:
     return figure(
         [*bands, *lines, *levels],
         420,
-        xaxis={
-            "title": {"text": "Day"},
-            "showgrid": False,
-            "zeroline": False,
-            "dtick": 1 if days <= 10 else None,
-        },
+        xaxis={"title": {"text": "Day"}, "showgrid": False, "zeroline": False, "dtick": 1 if days <= 10 else None},
         yaxis={"title": {"text": "Expected revenue a day (currency)"}},
     )
 

@@ -196,9 +196,7 @@ def _arrows(view: View, sheet: Sheet, slot: int) -> list[go.Scatter]:
         "line": {"color": "white", "width": 1},
     }
     return [
-        go.Scatter(
-            name="halos", x=x, y=y, mode="lines", line={"color": "white", "width": 4}, hoverinfo="skip"
-        ),
+        go.Scatter(name="halos", x=x, y=y, mode="lines", line={"color": "white", "width": 4}, hoverinfo="skip"),
         go.Scatter(
             name="arrows",
             x=x,

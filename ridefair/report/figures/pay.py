@@ -72,12 +72,7 @@ def net_incomes(source: Source, groups: int = GROUPS) -> go.Figure:
                 x=fair,
                 y=rows,
                 mode="markers",
-                marker={
-                    "color": BLUE,
-                    "size": 15,
-                    "symbol": "diamond",
-                    "line": {"color": "white", "width": 1.5},
-                },
+                marker={"color": BLUE, "size": 15, "symbol": "diamond", "line": {"color": "white", "width": 1.5}},
                 hovertemplate="Every one of them nets %{x:,.2f} with fair pay<extra></extra>",
             )
         )
@@ -96,9 +91,7 @@ def day_balance(source: Source) -> go.Figure:
     ]
     _, base, size, colours = zip(*parts, strict=True)
     rows = [f"<b>{amount(value)}</b>  {name}" for name, _, value, _ in parts]
-    bars = go.Bar(
-        x=size, base=base, y=rows, orientation="h", width=BAR_HEIGHT, marker_color=colours, hoverinfo="skip"
-    )
+    bars = go.Bar(x=size, base=base, y=rows, orientation="h", width=BAR_HEIGHT, marker_color=colours, hoverinfo="skip")
     return rows_figure([bars], rows, "Currency", 0.0, max(day["income"], day["paid"], day["cost"]))
 
 

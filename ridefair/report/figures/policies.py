@@ -62,12 +62,8 @@ def policy_gain(source: Source) -> go.Figure:
     plans = {name: row for name, row in plans.items() if row["prices"] != "tariff"}
     if not plans:
         return nothing("Only the tariff was tested.")
-    gain, top = (
-        np.array([row[name] for row in plans.values()], float) for name in ("difference", "difference_high")
-    )
-    rows = [
-        f"<b>{amount(row['difference'], True, row['revenue'])}</b>  {name}" for name, row in plans.items()
-    ]
+    gain, top = (np.array([row[name] for row in plans.values()], float) for name in ("difference", "difference_high"))
+    rows = [f"<b>{amount(row['difference'], True, row['revenue'])}</b>  {name}" for name, row in plans.items()]
     dots = go.Scatter(
         x=gain,
         y=rows,
@@ -114,10 +110,7 @@ def daily_revenue(source: Source) -> go.Figure:
             y=days["revenue"].to_list(),
             mode="lines+markers",
             line={"color": PRICE_COLOURS[row["prices"]], "dash": "solid" if live else "dot"},
-            marker={
-                "symbol": ("circle", "square", "triangle-up")[list(PRICE_COLOURS).index(row["prices"])],
-                "size": 7,
-            },
+            marker={"symbol": ("circle", "square", "triangle-up")[list(PRICE_COLOURS).index(row["prices"])], "size": 7},
             hovertemplate=f"<b>{name}</b><br>%{{x}}: %{{y:,.2f}}<extra></extra>",
         )
         for name, row in revenues_of(view.summary).items()

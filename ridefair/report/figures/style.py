@@ -86,11 +86,7 @@ def rows_figure(
     return figure(
         traces,
         (ROW_HEIGHT + more) * len(rows) + 80 + 24 * bool(layout.get("showlegend")),
-        xaxis={
-            "title": {"text": title},
-            "zeroline": low < 0,
-            "range": [low - 0.025 * room, low + 1.03 * room],
-        },
+        xaxis={"title": {"text": title}, "zeroline": low < 0, "range": [low - 0.025 * room, low + 1.03 * room]},
         yaxis={
             "type": "category",
             "categoryorder": "array",

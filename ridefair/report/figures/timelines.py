@@ -16,30 +16,16 @@ def fleet_over_time(source: Source) -> go.Figure:
     view = view_of(source, "plan", "replay")
     if view.command == "plan":
         moves = view.plan.moves
-        slot, arrive, kind, cars, carrying = (
-            moves.slot,
-            moves.arrive,
-            moves.kind,
-            moves.drivers,
-            riders(moves),
-        )
+        slot, arrive, kind, cars, carrying = (moves.slot, moves.arrive, moves.kind, moves.drivers, riders(moves))
     else:
         day = view.day
-        slot, arrive, kind, cars, carrying = (
-            day.slot,
-            day.arrive,
-            day.kind,
-            np.ones(day.slot.size),
-            day.kind == RIDE,
-        )
+        slot, arrive, kind, cars, carrying = (day.slot, day.arrive, day.kind, np.ones(day.slot.size), day.kind == RIDE)
     if not cars.any():
         return nothing("There are no drivers.")
     slots = view.clock.slots
 
     def under_way(count: Array) -> Array:
-        change = np.bincount(slot, count, slots + 1) - np.bincount(
-            np.minimum(arrive, slots), count, slots + 1
-        )
+        change = np.bincount(slot, count, slots + 1) - np.bincount(np.minimum(arrive, slots), count, slots + 1)
         return np.maximum(np.cumsum(change)[:-1], 0.0)
 
     parts = {

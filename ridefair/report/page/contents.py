@@ -68,22 +68,12 @@ def _pay(view: View, which_day: str) -> list[Section]:
         text += f" With fair pay they {'all' if fair else 'would all'} net the same."
     sizes, left_out = np.bincount(day.group), []
     if sizes.size > pay.GROUPS:
-        left_out.append(
-            f"Net incomes show the {pay.GROUPS} largest of {sizes.size:,} groups who start together."
-        )
+        left_out.append(f"Net incomes show the {pay.GROUPS} largest of {sizes.size:,} groups who start together.")
     if sizes.max(initial=0) > pay.DOTS_A_GROUP:
-        left_out.append(
-            f"A large group shows {pay.DOTS_A_GROUP} drivers, from its lowest income to its highest."
-        )
-    why = (
-        _WHY_PAY_DIFFERS
-        if fair
-        else "Drivers keep their own fares, less any commission, and bear their costs."
-    )
+        left_out.append(f"A large group shows {pay.DOTS_A_GROUP} drivers, from its lowest income to its highest.")
+    why = _WHY_PAY_DIFFERS if fair else "Drivers keep their own fares, less any commission, and bear their costs."
     return [
-        Section(
-            "pay", "Net income", f"{text} {which_day}", [Chart(pay.net_incomes(view))], left_out=left_out
-        ),
+        Section("pay", "Net income", f"{text} {which_day}", [Chart(pay.net_incomes(view))], left_out=left_out),
         statement_section(view, f"{why} {which_day}"),
     ]
 
@@ -126,10 +116,7 @@ def _compare(view: View) -> list[Section]:
         text += " A live plan's whiskers hold about 95% of its simulated days."
         text += " A committed plan's expectation is exact."
     chart = Chart(policies.policy_revenue(view))
-    return [
-        Section("revenue", "Revenue", text, [chart], assumption=IF_FARES_ARE_VALUATIONS),
-        _unfairness(view),
-    ]
+    return [Section("revenue", "Revenue", text, [chart], assumption=IF_FARES_ARE_VALUATIONS), _unfairness(view)]
 
 
 def _backtest(view: View) -> list[Section]:
@@ -141,9 +128,7 @@ def _backtest(view: View) -> list[Section]:
     text = "Income from riders less driving cost. " + (
         "Whiskers are 95% intervals." if several else "One test day gives no intervals."
     )
-    days = Section(
-        "days", "Day by day", "", [Chart(policies.daily_revenue(view))], assumption=FARES_AS_VALUATIONS
-    )
+    days = Section("days", "Day by day", "", [Chart(policies.daily_revenue(view))], assumption=FARES_AS_VALUATIONS)
     return [
         Section("revenue", "Revenue", text, charts, assumption=FARES_AS_VALUATIONS),
         *[days] * several,
@@ -153,9 +138,7 @@ def _backtest(view: View) -> list[Section]:
 
 def _learn(view: View) -> list[Section]:
     markets = dict.fromkeys(what_if_name(row) for row in view.summary["learners"])
-    charts = [
-        Chart(learning.learning_curves(view, index), name.capitalize()) for index, name in enumerate(markets)
-    ]
+    charts = [Chart(learning.learning_curves(view, index), name.capitalize()) for index, name in enumerate(markets)]
     text = "What each day's plan would earn under the true demand."
     if view.summary["replications"] > 1:
         text += " A line is the mean of the replications, and its band spans them all."
@@ -172,41 +155,18 @@ def _market(view: View) -> Page:
     demand = market.demand
     requests = float(demand.rate.sum())
     tiles = [
-        Tile(
-            "Zones",
-            f"{len(market.zones):,}",
-            f"with {counted(np.count_nonzero(market.roads.slots.any(0)), 'road')}",
-        ),
-        Tile(
-            "Orders" if demand.known else "Requests a day",
-            f"{requests:,.0f}",
-            f"on {counted(len(demand), 'arc')}",
-        ),
-        Tile(
-            "Drivers",
-            f"{market.drivers.sum():,}",
-            f"starting in {counted(market.drivers.any(0).sum(), 'zone')}",
-        ),
-        Tile(
-            "Mean valuation",
-            amount(float(demand.rate @ demand.mean) / requests if requests else None),
-            "for a ride",
-        ),
+        Tile("Zones", f"{len(market.zones):,}", f"with {counted(np.count_nonzero(market.roads.slots.any(0)), 'road')}"),
+        Tile("Orders" if demand.known else "Requests a day", f"{requests:,.0f}", f"on {counted(len(demand), 'arc')}"),
+        Tile("Drivers", f"{market.drivers.sum():,}", f"starting in {counted(market.drivers.any(0).sum(), 'zone')}"),
+        Tile("Mean valuation", amount(float(demand.rate @ demand.mean) / requests if requests else None), "for a ride"),
     ]
-    sections = [
-        map_section(view),
-        Section("requests", "Requests", "", [Chart(timelines.requests_over_time(view))]),
-    ]
+    sections = [map_section(view), Section("requests", "Requests", "", [Chart(timelines.requests_over_time(view))])]
     assumption = ""
     if {"read", "kept", "dropped", "days"} <= imported.keys():
-        assumption = (
-            "Fares stand in for what riders would pay. Riders who declined a fare are not in the trips."
-        )
+        assumption = "Fares stand in for what riders would pay. Riders who declined a fare are not in the trips."
         counts = {"Kept": imported["kept"]} | {f"Dropped: {why}": n for why, n in imported["dropped"].items()}
         rows = [[what, f"{n:,}", f"{n / max(imported['read'], 1):.1%}"] for what, n in counts.items()]
-        text = (
-            f"{counted(imported['read'], 'trip')} read. Those kept cover {counted(imported['days'], 'day')}."
-        )
+        text = f"{counted(imported['read'], 'trip')} read. Those kept cover {counted(imported['days'], 'day')}."
         text = " ".join([text, *imported.get("notes", ())])
         sections.append(Section("trips", "Trips", text, tables=[Table(["Trips", "Count", "Share"], rows)]))
     lead = f"{view.clock.span()}."

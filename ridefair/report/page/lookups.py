@@ -144,9 +144,7 @@ def price_section(view: View) -> Section:
 
     packed, kept = within(PRICE_BYTES, arcs.key.size, PRICE_BYTES // ARC_BYTES, columns)
     prices, live = view.plan.dispatch.prices, view.plan.policy.live
-    slot, origin, destination = (
-        int(each[busiest[0]]) for each in (prices.slot, prices.origin, prices.destination)
-    )
+    slot, origin, destination = (int(each[busiest[0]]) for each in (prices.slot, prices.origin, prices.destination))
     data = {
         "zones": zone_names(market),
         "times": view.clock.names(),

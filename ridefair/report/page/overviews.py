@@ -94,9 +94,7 @@ def _plan(summary: Summary) -> Overview:
     )
     baseline = "Fares as pay is a baseline, and need not keep them. " * (summary["policy"]["pay"] != "fair")
     note = f"{baseline}Margins are in currency. Also checked: {others}."
-    return Overview(
-        "Plan", _policy_title(summary["policy"]), " ".join(lead), tiles, IN_THE_MODEL, promises, note
-    )
+    return Overview("Plan", _policy_title(summary["policy"]), " ".join(lead), tiles, IN_THE_MODEL, promises, note)
 
 
 def _slack(worst: float) -> str:
@@ -106,11 +104,7 @@ def _slack(worst: float) -> str:
 def _replay(summary: Summary) -> Overview:
     empty = summary["empty_km"] / summary["km"] if summary["km"] else 0.0
     tiles = [
-        Tile(
-            "Revenue",
-            amount(summary["revenue"]),
-            f"the plan expected {amount(summary['expected']['revenue'])}",
-        ),
+        Tile("Revenue", amount(summary["revenue"]), f"the plan expected {amount(summary['expected']['revenue'])}"),
         Tile(
             "Platform's balance",
             amount(summary["balance"]),
@@ -141,11 +135,7 @@ def _policy_tiles(summary: Summary) -> list[Tile]:
             gain = best["revenue"] - row["revenue"]
             lead = f"{gain / row['revenue']:+.1%}" if row["revenue"] > 0 else amount(gain, sign=True)
             tiles.append(
-                Tile(
-                    "Over the tariff",
-                    lead,
-                    f"{amount(gain, beside=best['revenue'])} a day, with the same dispatch",
-                )
+                Tile("Over the tariff", lead, f"{amount(gain, beside=best['revenue'])} a day, with the same dispatch")
             )
     return tiles + [
         Tile(PAY_NAMES[pay], f"{row['unfairness']:.3f}", "unfairness under that plan")
@@ -235,10 +225,7 @@ def _learn(summary: Summary) -> Overview:
         [
             row["learner"],
             *[what_if_name(row)] * bool(first),
-            *(
-                amount(row[name], beside=row["optimal"])
-                for name in ("last_revenue", "optimal", "per_km", "regret")
-            ),
+            *(amount(row[name], beside=row["optimal"]) for name in ("last_revenue", "optimal", "per_km", "regret")),
             f"{row['regret_share']:.1%}",
         ]
         for row in learners
@@ -251,9 +238,7 @@ def _learn(summary: Summary) -> Overview:
         "plan."
     )
     table = Table(header, rows, len(words), "Every learner's revenue a day")
-    return Overview(
-        "Learning", "How fast prices learn demand", lead, tiles, IF_FARES_ARE_VALUATIONS, table=table
-    )
+    return Overview("Learning", "How fast prices learn demand", lead, tiles, IF_FARES_ARE_VALUATIONS, table=table)
 
 
 def _beliefs(summary: Summary) -> Overview:
@@ -265,7 +250,5 @@ def _beliefs(summary: Summary) -> Overview:
         Tile("Accepted", f"{summary['accepted']:,}", share),
     ]
     memory = f"a half-life of {summary['half_life']:g} days" if summary["half_life"] else "no day forgotten"
-    lead = (
-        f"The learner is {summary['learner']}, with a prior width of {summary['prior_width']:g} and {memory}."
-    )
+    lead = f"The learner is {summary['learner']}, with a prior width of {summary['prior_width']:g} and {memory}."
     return Overview("Beliefs", "What riders' answers have shown", lead, tiles)

@@ -42,10 +42,7 @@ def flatten(places: Places) -> Sheet | None:
     shapes[~(shapely.area(shapes) > 0)] = None
     inside = shapely.point_on_surface(shapes)
     given = np.isfinite(places.lon) & np.isfinite(places.lat)
-    lon, lat = (
-        np.where(given, places.lon, shapely.get_x(inside)),
-        np.where(given, places.lat, shapely.get_y(inside)),
-    )
+    lon, lat = (np.where(given, places.lon, shapely.get_x(inside)), np.where(given, places.lat, shapely.get_y(inside)))
     placed = np.isfinite(lon)
     if 2 * placed.sum() < max(placed.size, 1):
         return None

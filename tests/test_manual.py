@@ -1,0 +1,107 @@
+"""The manual's commands and code, and the studies, run as a user would run them."""
+
+import datetime
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from ridefair.store.location import Location
+from ridefair.store.market_folder import write_market
+from ridefair.trips.generate import generate_trips
+from tests.markets import city
+
+ROOT = Path(__file__).parents[1]
+# These set a machine up, and so cannot run inside the tests that they start.
+SETTING_UP = ("make ", "pip ")
+
+
+def run(folder, *command, status=0):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    done = subprocess.run(command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    assert done.returncode == status, done.stdout + done.stderr
+    return done.stdout + done.stderr
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md"])
+def test_a_page_s_commands_and_code_run(tmp_path, page):
+    trips = generate_trips(0, 20, 500, (19, 21), 8, datetime.date(2019, 6, 3))
+    trips.write_parquet(tmp_path / "yellow_tripdata_2019-06.parquet")
+    blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+    commands = "".join(text for kind, text in blocks if kind == "sh" and not text.startswith(SETTING_UP))
+    run(tmp_path, "bash", "-ec", commands)
+    assert run(tmp_path, sys.executable, "-c", "".join(text for kind, text in blocks if kind == "python"))
+
+
+def test_links_lead_somewhere():
+    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
+        for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+            target = page.parent / path if path else page
+            assert target.exists(), f"{page.name}: {path}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+                assert anchor in [heading.lower().replace(" ", "-") for heading in headings], f"{page.name}: {anchor}"
+
+
+def test_the_demo_shows_both_kinds_of_dispatch(tmp_path):
+    printed = run(tmp_path, "ridefair", "demo", "--out", "demo", "--workers", "0")
+    assert printed.count("from its tables: passed") == 2
+    assert all((tmp_path / "demo" / folder / "report.html").exists() for folder in ("run", "live", "live-friday"))
+
+
+def study(folder, name, settings, status=0):
+    write_market(city(side=3, slots=4), Location.of(folder / "market"))
+    (folder / "mine.toml").write_text(settings)
+    return run(
+        folder,
+        sys.executable,
+        ROOT / f"workflows/{name}.py",
+        "mine.toml",
+        "--out",
+        "out",
+        "--workers",
+        "0",
+        status=status,
+    )
+
+
+def test_the_offline_study_gives_the_published_design(tmp_path):
+    study(tmp_path, "offline", 'market = "market"')
+    table = pd.read_csv(tmp_path / "out/offline.csv").pivot(index=["drivers_factor", "sd_factor"], columns="policy")
+    assert table.index.tolist() == [(0.5, 1), (1, 0.5), (1, 1), (1, 1.5), (2, 1)]
+    assert (table.revenue["optimal prices, fair pay"] > table.revenue["per-km prices, fares as pay"]).all()
+    assert (
+        table.unfairness["optimal prices, fair pay"].max()
+        < 1e-7
+        < table.unfairness["optimal prices, fares as pay"].min()
+    )
+    assert (tmp_path / "out/offline.png").exists()
+
+
+def test_the_online_study_has_a_row_for_each_market_and_learner(tmp_path):
+    study(tmp_path, "online", 'market = "market"\ndays = 3\nsd = [1.0]')
+    table = pd.read_csv(tmp_path / "out/online.csv")
+    assert len(table) == 9
+    assert (table.regret > 0).all()
+
+
+def test_the_regularity_study_covers_its_grid(tmp_path):
+    assert "144 of 144 curves are regular" in study(tmp_path, "regularity", "points = 12")
+
+
+def test_the_reallocation_study_evens_out_a_generated_city_s_drivers(tmp_path):
+    study(tmp_path, "reallocation", "")
+    net = pd.read_csv(tmp_path / "out/net-income.csv")
+    assert net.net_after.std() < 1e-7 < net.net_before.std()
+
+
+def test_a_study_refuses_an_unknown_setting_and_a_file_that_is_not_its_own(tmp_path):
+    assert "unknown setting 'pionts'" in study(tmp_path, "regularity", "pionts = 3", status=2)
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/regularity.csv").write_text("mine")
+    assert "no study wrote it" in study(tmp_path, "regularity", "points = 3", status=2)
+    assert (tmp_path / "out/regularity.csv").read_text() == "mine"
