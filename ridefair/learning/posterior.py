@@ -85,7 +85,11 @@ def recentre(prior: Prior, fit: Fit, learning: Learning) -> Fit:
     length = np.log(np.bincount(unit, prior.km) / np.bincount(unit) + 0.1)
     features = np.column_stack([np.ones(length.size), (length - length.mean()) / max(length.std(), 0.1)])
     firm = 1 / fit.width[0] ** 2
-    covariance = fit.covariance[:, [[0, 1], [1, 2]]]
+    # On a flat shoulder a Laplace posterior can be far wider than its prior. Such a pair is taken to know nothing
+    # in that direction, or one of them could outweigh all the others.
+    relative = fit.covariance[:, [[0, 1], [1, 2]]] * np.sqrt(np.outer(firm, firm))
+    sizes, axes = np.linalg.eigh(relative)
+    covariance = np.einsum("upk,uk,uqk->upq", axes, np.clip(sizes, 0, 1), axes) / np.sqrt(np.outer(firm, firm))
     # einsum keeps these sums off BLAS, whose last digits change with its number of threads.
     information = np.diag(firm) - firm[:, None] * covariance * firm
     hessian = np.einsum("ui,upq,uj->piqj", features, information, features).reshape(4, 4)
@@ -95,16 +99,16 @@ def recentre(prior: Prior, fit: Fit, learning: Learning) -> Fit:
     gradient = np.einsum("up,ui->pi", (fit.mode + skew - fit.centre) * firm, features).ravel()
     level = (np.einsum("up,ui->pi", fit.centre, features) / np.maximum((features**2).sum(axis=0), 1e-12)).ravel()
     level_firm = np.outer(1 / learning.widths() ** 2, [1.0, 9.0]).ravel()
-    sizes, axes = np.linalg.eigh(hessian)
-    step = np.linalg.solve((axes * np.maximum(sizes, 0)) @ axes.T + np.diag(level_firm), gradient - level_firm * level)
+    step = np.linalg.solve(hessian + np.diag(level_firm), gradient - level_firm * level)
     step *= DAMPING / max(1.0, float(np.abs(step).max()) / 0.5)
     moved = np.einsum("ui,pi->up", features, step.reshape(2, 2))
     centre, mode = fit.centre + moved, fit.mode + np.einsum("upq,uq->up", covariance, moved * firm)
 
     # How far pairs stray from the level: their squared distances from it, over how many are well enough known to tell.
-    known = np.maximum((information[:, [0, 1], [0, 1]] / firm).sum(axis=0), 0.0)
+    known = (information[:, [0, 1], [0, 1]] / firm).sum(axis=0)
     strays = ((mode + skew - centre) ** 2).sum(axis=0)
     width = np.sqrt((strays + WIDTH_PAIRS * learning.widths() ** 2) / (known + WIDTH_PAIRS))
+    width = np.minimum(width, 2 * learning.widths())
     return Fit(centre, np.tile(width, (length.size, 1)), mode, fit.covariance)
 
 

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from scipy import optimize, special, stats
@@ -5,7 +7,7 @@ from scipy import optimize, special, stats
 from ridefair.learning.beliefs import Posterior
 from ridefair.learning.history import History
 from ridefair.learning.laplace import log_ndtr
-from ridefair.learning.posterior import fit_beliefs, fit_rates
+from ridefair.learning.posterior import Fit, fit_beliefs, fit_rates, recentre
 from ridefair.learning.priors import Learning, Prior, distance_prior
 from ridefair.learning.simulation import Memory, simulate_days
 from ridefair.market.plans import Policy
@@ -94,6 +96,19 @@ def test_pooling_carries_the_city_s_level_to_pairs_and_slots_never_quoted():
     assert mean[250:300] == pytest.approx(7, abs=0.2)
     assert sd[250:300] == pytest.approx(2, abs=0.3)
     assert alone.valuations(alone.fit.mode)[0][250:] == pytest.approx(10)
+
+
+def test_one_pair_on_a_flat_shoulder_cannot_move_the_city():
+    prior, learning = flat_prior(200), Learning()
+    start = Fit.unfitted(200, learning)
+    covariance = start.covariance / 4
+    covariance[0] = [900.0, 1400.0, 2500.0]
+    calm, shaken = (
+        recentre(prior, dataclasses.replace(start, covariance=each), learning)
+        for each in (start.covariance / 4, covariance)
+    )
+    assert shaken.centre == pytest.approx(calm.centre, abs=0.01)
+    assert shaken.width == pytest.approx(calm.width, rel=0.05)
 
 
 def test_forgetting_follows_demand_that_drifts():

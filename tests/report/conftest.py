@@ -1,4 +1,3 @@
-import contextlib
 import shutil
 from pathlib import Path
 
@@ -64,8 +63,9 @@ def browser():
     if found is None:
         pytest.skip("there is no chromium on PATH")
     with playwright.sync_playwright() as driver:
-        with contextlib.closing(driver.chromium.launch(executable_path=found, args=OFFLINE)) as launched:
-            yield launched
+        launched = driver.chromium.launch(executable_path=found, args=OFFLINE)
+        yield launched
+        launched.close()
 
 
 @pytest.fixture

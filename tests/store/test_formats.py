@@ -1,0 +1,41 @@
+"""What each released format stored must still open. An archive here is never made again: a new format adds one."""
+
+import tarfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import ridefair
+
+
+@pytest.fixture(params=sorted(Path(__file__).parent.glob("format-*.tar.xz")), ids=lambda path: path.name)
+def stored(request, tmp_path):
+    with tarfile.open(request.param) as archive:
+        archive.extractall(tmp_path, filter="data")
+    return tmp_path
+
+
+@pytest.mark.parametrize("dispatch", ["committed", "live"])
+def test_a_stored_run_opens_whole(stored, dispatch):
+    run = ridefair.open_run(stored / dispatch)
+    assert run.audit()
+    assert run.moves.pay.to_numpy() == pytest.approx(pd.read_csv(stored / dispatch / "moves.csv").pay.to_numpy())
+    assert run.curves.income.max() > 0
+    assert run.market.demand.rate.tolist() == ridefair.read_market(stored / "market").demand.rate.tolist() == [4, 2]
+    assert (
+        ridefair.replay(run, pd.DataFrame({"slot": [0], "origin": "A", "destination": "B", "value": 99})).summary[
+            "rides"
+        ]
+        == 1
+    )
+    ridefair.write_report(run)
+
+
+def test_stored_beliefs_open_whole_and_take_another_day(stored):
+    believed = ridefair.plan(stored / "market", beliefs=stored / "beliefs", posterior_mean=True).market.demand.mean
+    assert believed == pytest.approx(pd.read_csv(stored / "beliefs/beliefs.csv")["mean"].to_numpy())
+    quote = pd.DataFrame(
+        {"day": ["2026-03-03"], "slot": 0, "origin": "A", "destination": "B", "price": 9, "accepted": 1}
+    )
+    assert ridefair.update(stored / "market", quote, stored / "beliefs").summary["quotes"] == 4
