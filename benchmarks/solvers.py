@@ -30,7 +30,7 @@ def measure_solvers(folders: list[Path], scratch: Path, limit: float) -> None:
         paying, pay = fastest(lambda: fair_pay(market, moves))  # noqa: B023
 
         np.savez(file, **network_problem(market, curves))
-        lemon = _best_peer(["lemon-altering", "lemon-block"], file, 20 * limit)
+        lemon = _best_peer(["lemon-block", "lemon-altering"], file, 20 * limit)
         others = [_seconds(_best_peer([name], file, limit), limit) for name in ("or-tools", "highs")]
         against = (
             [cold / lemon[0], f"{abs(found.bound - lemon[1]) / max(abs(lemon[1]), 1e-9):.0e}"] if lemon else ["", ""]

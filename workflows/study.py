@@ -3,7 +3,6 @@
 import argparse
 import os
 import sys
-import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import ridefair
+from ridefair.tables.settings import read_toml
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
@@ -73,21 +73,23 @@ class Study:
 
 def read_settings(script: Path, given: Path | None) -> dict[str, Any]:
     """The study's own settings, with those of the user's copy over them."""
-    settings = tomllib.loads(script.with_suffix(".toml").read_text(encoding="utf-8"))
-    try:
-        theirs = tomllib.loads(given.read_text(encoding="utf-8-sig")) if given else {}
-    except (OSError, ValueError) as error:
-        raise ridefair.InputError(
-            f"{given} cannot be read: {error}. Start from a copy of {script.stem}.toml."
-        ) from None
+    settings, theirs = read_toml(script.with_suffix(".toml")), read_toml(given) if given else {}
     for name, value in theirs.items():
         if name not in settings:
             raise ridefair.InputError(
                 f"{given} has the unknown setting {name!r}. This study takes: {', '.join(settings)}."
             )
-        if not isinstance(value, int | float if isinstance(settings[name], float) else type(settings[name])):
+        if not _alike(value, settings[name]):
             raise ridefair.InputError(f"{given}: {name} is {value!r}. Give a value like {settings[name]!r}.")
     return settings | theirs
+
+
+def _alike(value: Any, model: Any) -> bool:
+    if isinstance(model, list):
+        return isinstance(value, list) and bool(value) and all(_alike(item, model[0]) for item in value)
+    if isinstance(model, int | float):
+        return isinstance(value, int | type(model)) and value >= 0
+    return isinstance(value, type(model))
 
 
 def run(study: Callable[[Study], None], script: str) -> None:
