@@ -68,7 +68,7 @@ def _round(network: Network, flow: Flow, width: float, pace: float) -> tuple[Flo
         value = value + width * change
         # Flows step at `pace` and values at its inverse. The side that moved more had further to go.
         pace = float(np.clip(pace * np.clip(0.45 * lead, 0.25, 4) ** 0.3, 0.02, 10))
-        if settled := imbalance < IMBALANCE + 2 / nodes and np.abs(change).mean() < DRIFT:
+        if settled := imbalance < IMBALANCE + 2 / nodes and float(np.abs(change).mean()) < DRIFT:
             break
     state, head, cars = (np.append(edges.tail, held.tail), np.append(edges.head, held.head), np.append(cars, held.cars))
     change, weight = (value - flow.value) / width, np.minimum(cars, 1.0)

@@ -38,11 +38,11 @@ class Table:
     def has(self, column: str) -> bool:
         return column in self.frame.columns
 
-    def row_number(self, index: int) -> int:
+    def row_number(self, index: int | np.integer) -> int:
         """The number that a spreadsheet shows beside this row."""
         return int(self.frame[ROW][int(index)])
 
-    def fail(self, index: int, cause_and_remedy: str) -> NoReturn:
+    def fail(self, index: int | np.integer, cause_and_remedy: str) -> NoReturn:
         raise InputError(f"{self.name}, row {self.row_number(index)}: {cause_and_remedy}")
 
     def refuse(self, column: str, bad: Array, remedy: str) -> None:

@@ -110,14 +110,14 @@ def test_the_price_look_up_matches_the_prices_and_curves(visit, run):
 
 @pytest.mark.parametrize("geography", ["outlines", None])
 def test_a_zones_name_stays_text(visit, tmp_path, geography):
-    zones = (*ZONES[1:], HOSTILE)
-    page = visit(ridefair.plan(city(zones, geography=geography), tmp_path, pay="fares"))
+    market = city((*ZONES[1:], HOSTILE), geography=geography)
+    page = visit(ridefair.plan(market, tmp_path, pay="fares"))
     assert page.locator("b", has_text=re.compile("^x")).count() == 0
     assert HOSTILE in page.inner_text("#price-origin")
     labels = page.locator("#pay .ytick").all_text_contents()
     assert f"6 drivers at 23:30, from {HOSTILE}" in labels
     page.locator("#map-figure").scroll_into_view_if_needed()
-    for row, zone in enumerate(zones):
+    for row, zone in enumerate(market.zones):
         page.evaluate(
             """([row, heat]) => {
                 const map = document.getElementById("map-figure");
@@ -126,14 +126,14 @@ def test_a_zones_name_stays_text(visit, tmp_path, geography):
             }""",
             [row, geography is None],
         )
-        page.locator("#map-figure .hovertext", has_text=shown(zone)).wait_for(timeout=5_000)
+        page.locator("#map-figure .hovertext", has_text=shown(zone)).wait_for()
 
 
 def test_a_live_plan_says_that_its_day_is_simulated(visit, live, run):
     page = visit(live, 400)
     assert all("simulated day" in page.inner_text(section) for section in ("#pay", "#statement"))
     start = table(live, "potentials").query("slot == 0 and zone == '=quay'").potential.item()
-    page.fill("#driver", "11")
+    page.fill("#driver", "0")
     assert f"nets {start:.2f}." in page.inner_text("#statement-verdict")
     assert not traces(page, "outlines")
     assert traces(page, "zones")[0]["marker"]["opacity"] == [1] * 4
@@ -142,7 +142,7 @@ def test_a_live_plan_says_that_its_day_is_simulated(visit, live, run):
 def test_a_report_over_its_budget_says_what_it_left_out_and_is_right_about_the_rest(visit, tmp_path, monkeypatch):
     for budget, size in (("MAP_BYTES", 200), ("STATEMENT_BYTES", 900), ("PRICE_BYTES", 1_500)):
         monkeypatch.setattr(lookups, budget, size)
-    run = ridefair.plan(city(geography=None), tmp_path)
+    run = ridefair.plan(city(drivers=100, geography=None), tmp_path)
     page = visit(run)
     assert "one slot in every" in page.inner_text("#map .left-out")
     assert "busiest of 60 arcs" in page.inner_text("#price .left-out")

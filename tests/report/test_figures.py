@@ -38,7 +38,7 @@ def test_the_heat_map_has_the_figures_of_the_tables():
     assert drawn("free_cars") == pytest.approx(cars.to_numpy())
     assert drawn("unserved").sum() == pytest.approx(run.summary["requests"] - run.summary["rides"])
     first = run.prices[(run.prices.slot == 1) & (run.prices.origin == HOSTILE)]
-    assert drawn("price_per_km")[0, 1] == pytest.approx(first.price.sum() / (1 + 2 + 3 + 4))
+    assert drawn("price_per_km")[zones.index(HOSTILE), 1] == pytest.approx(first.price.sum() / (1 + 2 + 3 + 4))
 
 
 def test_fares_spread_incomes_that_fair_pay_makes_equal(run):

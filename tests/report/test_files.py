@@ -140,7 +140,7 @@ def test_a_notebook_shows_the_headlines(request, result, says):
 
 
 def test_a_notebook_shows_a_zones_name_as_text():
-    html = ridefair.plan(city(("a", HOSTILE), known=True), pay="fares")._repr_html_()
+    html = ridefair.plan(city((HOSTILE, HOSTILE + "2"), known=True), pay="fares")._repr_html_()
     assert "&lt;/script&gt;&lt;b&gt;x" in html and HOSTILE not in html
 
 
