@@ -31,6 +31,7 @@ def main() -> None:
     parser.add_argument(
         "--trips", type=int, default=20_000_000, metavar="N", help="for the import (default: 20 million)"
     )
+    parser.add_argument("--trip-file", type=Path, metavar="FILE", help="time its import too, among the commands")
     args = parser.parse_args()
     print(hardware())
     with tempfile.TemporaryDirectory() as name:
@@ -41,7 +42,7 @@ def main() -> None:
         parts = {
             "solvers": lambda: measure_solvers(markets, scratch, args.limit),
             "kernels": lambda: measure_kernels(markets[0]),
-            "commands": lambda: measure_commands(markets[0], scratch),
+            "commands": lambda: measure_commands(markets[0], args.trip_file, scratch),
             "growth": lambda: measure_growth(scratch),
             "import": lambda: measure_import(args.trips, scratch),
         }

@@ -10,11 +10,11 @@ from benchmarks.measuring import fastest, run_command, run_python, show
 WORKFLOWS = Path(__file__).parents[1] / "workflows"
 
 
-def measure_commands(market: Path, scratch: Path) -> None:
+def measure_commands(market: Path, trips: Path | None, scratch: Path) -> None:
     folders = (scratch / f"out-{number}" for number in itertools.count())
 
     def command(*arguments: object) -> float:
-        return fastest(lambda: run_command(*arguments, "--out", next(folders)), budget=12)[0]
+        return fastest(lambda: run_command(*arguments, "--out", next(folders)), budget=8)[0]
 
     def study(name: str, *arguments: object) -> float:
         return fastest(lambda: run_python(WORKFLOWS / f"{name}.py", *arguments, "--out", next(folders)))[0]
@@ -35,4 +35,13 @@ def measure_commands(market: Path, scratch: Path) -> None:
         ["the offline study, 1 worker", one, ""],
         ["the offline study, 2 workers", two, f"{one / two:.2f} times as fast"],
     ]
+    if trips:
+        rows.insert(1, [f"import {trips.name}", command("import", trips), ""])
     show(f"Whole commands ({market.name})", ["command", "seconds", ""], rows)
+
+    tasks: dict[str, list[float]] = {}
+    for stage in sorted(scratch.glob("out-*/plans/.ridefair/compare/work"))[0].glob("*/zarr.json"):
+        seconds = json.loads(stage.read_text(encoding="utf-8"))["attributes"]["seconds"]
+        tasks.setdefault(stage.parent.name.split("-")[0], []).append(seconds)
+    rows = [[name, len(times), sum(times), max(times)] for name, times in sorted(tasks.items())]
+    show("The offline study's tasks", ["stage", "tasks", "seconds in all", "longest"], rows)

@@ -1,7 +1,6 @@
 """What the studies share: their command line, their settings, their market, and how they save tables and figures."""
 
 import argparse
-import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -11,6 +10,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import ridefair
+from ridefair.api.compute import chosen
+from ridefair.cli import common
+from ridefair.cli.main import guarded
 from ridefair.tables.settings import read_toml
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
@@ -101,24 +103,14 @@ def run(study: Callable[[Study], None], script: str) -> None:
     )
     parser.add_argument("settings", nargs="?", type=Path, help=f"a copy of {path.stem}.toml (default: that file)")
     parser.add_argument("--out", type=Path, default=Path("out", path.stem), metavar="DIR", help="the folder to write")
-    parser.add_argument(
-        "--workers", type=int, metavar="N", help="start a local cluster of N workers; 0 stays in one process"
-    )
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="join this Dask cluster instead")
-    parser.add_argument("--tls", metavar="DIR", help="the certificates of a cluster that uses TLS")
-    parser.add_argument(
-        "--dashboard-address", metavar="[HOST:]PORT", help="where the local cluster's dashboard listens"
-    )
+    common.add_compute(parser)
     args = parser.parse_args()
-    workers = min(os.cpu_count() or 1, 8) if args.workers is None and not args.scheduler else args.workers
-    try:
+    common.warm_up(args)
+
+    def command() -> None:
         settings = read_settings(path, args.settings)
-        with ridefair.cluster(
-            args.scheduler, workers=workers, progress=True, tls=args.tls, dashboard_address=args.dashboard_address
-        ):
+        with common.open_runner(args) as runner, chosen(runner):
             study(Study(settings, (args.settings or path).parent, args.out))
-    except ridefair.RidefairError as error:
-        parser.exit(error.exit_status, f"{path.name}: {error}\n")
-    except KeyboardInterrupt:
-        parser.exit(130, "Stopped. Run the same command again to go on from what was stored.\n")
-    print(f"Tables and figures are in {args.out}.")
+        print(f"Tables and figures are in {args.out}.")
+
+    sys.exit(guarded(command))

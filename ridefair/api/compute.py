@@ -31,18 +31,24 @@ def cluster(
         raise InputError(f"There is no option {min(unknown)!r}. These are taken: {', '.join(known)}.")
     with open_runner(Compute(scheduler, workers, progress=progress, **options)) as runner:
         client = runner.client
-        token = _chosen.set(runner)
-        try:
-            with contextlib.nullcontext() if client is None else client.as_current():
-                yield client
-        finally:
-            _chosen.reset(token)
+        with chosen(runner), contextlib.nullcontext() if client is None else client.as_current():
+            yield client
+
+
+@contextlib.contextmanager
+def chosen(runner: Runner) -> Iterator[None]:
+    """Run the block's jobs where this runner does."""
+    token = _chosen.set(runner)
+    try:
+        yield
+    finally:
+        _chosen.reset(token)
 
 
 @contextlib.contextmanager
 def job_runner() -> Iterator[Runner]:
-    if (chosen := _chosen.get()) is not None:
-        yield chosen.another()
+    if (runner := _chosen.get()) is not None:
+        yield runner.another()
     else:
         with open_runner(Compute()) as runner:
             yield runner

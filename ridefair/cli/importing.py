@@ -99,10 +99,8 @@ def _import(args: argparse.Namespace) -> None:
     from ridefair.graphs.reporting import Extras
     from ridefair.store.location import Location
     from ridefair.trips.account import describe
-    from ridefair.trips.files import find_files
 
     options, out = import_options(args), Location.of(args.out)
-    find_files(args.trips)  # A wrong path is told before a cluster is started for it.
     with common.open_runner(args) as runner:
         summary = import_trips(runner, args.trips, out, options, Extras(report=not args.no_report))
     common.show(describe(summary), out)
