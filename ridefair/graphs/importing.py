@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import json
+import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +24,8 @@ from ridefair.trips.files import TripFile, find_files, reconcile, survey
 from ridefair.trips.fitting import fit
 from ridefair.trips.options import ImportOptions
 
+# A report reads the whole market back, which past this many arcs takes more memory than the import itself.
+_REPORT_ARCS = 1_000_000
 _TRIPS, _CENSUS = "trips.parquet", "census.json"
 
 
@@ -48,8 +51,12 @@ def import_trips(
         if not is_current(runner, output, key):
             runner.call("fit", _fit, _clean_parts(runner, output, parts), options, output.staging)
             publish(runner, output, key)
-        add_report(runner, out, extras or Extras())
-    return dict(json.loads((out / IMPORT_SUMMARY).read()))
+        summary, extras = dict(json.loads((out / IMPORT_SUMMARY).read())), extras or Extras()
+        if summary["arcs"] <= _REPORT_ARCS:
+            add_report(runner, out, extras)
+        elif extras.report:
+            runner.say(f"A market this large gets its report only on request: ridefair report {shlex.quote(str(out))}")
+    return summary
 
 
 def clean_trips(runner: Runner, output: Output, sources: Sequence[Any], options: ImportOptions) -> CleanTrips:

@@ -10,6 +10,7 @@ from ridefair.progress import tell
 STEPS, MOST_ROUNDS, RELAXATION = 100, 600, 1.8
 # Floors join when their slack is below this share of a typical drop, a few for each state in each round.
 MARGIN, NEW_ROWS = 0.02, 3
+SHORT_DAY = 30  # Slots.
 
 
 def solve_primal_dual(problem: PayProblem, wanted_gap: float) -> tuple[Array, float]:
@@ -23,6 +24,8 @@ def solve_primal_dual(problem: PayProblem, wanted_gap: float) -> tuple[Array, fl
     through = np.bincount(problem.tail, weight, nodes)
     through[-1] = through.max()
     through = np.maximum(through, 1.0)
+    # Along a long chain of states, potentials have further to move than forces, and so get the larger steps.
+    pace = min(1.0, SHORT_DAY / problem.floors.layer.size)
     best, distortion, least = potential, np.inf, 0.0
     for _ in range(MOST_ROUNDS):
         potential = problem.settled(potential)
@@ -46,7 +49,7 @@ def solve_primal_dual(problem: PayProblem, wanted_gap: float) -> tuple[Array, fl
             np.append(weight, none)[order],
             np.append(problem.target, none)[order],
             np.append(np.full(moves, -np.inf), rows.floor)[order],
-            np.append(weight, row_pace)[order],
+            pace * np.append(weight, row_pace)[order],
             dealt,
             potential,
             shift,
