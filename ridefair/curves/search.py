@@ -27,6 +27,7 @@ def gaussian_curve(rate: float, mean: float, sd: float, price: Array, income: Ar
         cars = point + 1
         log_factorial = math.lgamma(cars + 1.0) if cars > 30 else log_factorial + math.log(cars)
         low, high, riders, tried = 0.0, ceiling, 0.0, guess
+        earlier_step = step = np.inf
         for _ in range(200):
             tried = guess
             z = (tried - mean) / sd
@@ -47,8 +48,10 @@ def gaussian_curve(rate: float, mean: float, sd: float, price: Array, income: Ar
                 high = tried
             if abs(guess - tried) < 1e-7 * min(sd, tried) or high - low < 1e-14 * ceiling:
                 break
-            if not low < guess < high:
+            # Newton can bounce between the two flanks of the peak for ever, so its steps have to keep shrinking.
+            if not low < guess < high or abs(guess - tried) > 0.5 * earlier_step:
                 guess = 0.5 * (low + high)
+            earlier_step, step = step, abs(guess - tried)
         guess = tried
         price[point], income[point] = tried, tried * riders * (rate / requests)
         if point > 0 and income[point] - income[point - 1] <= NEGLIGIBLE * income[point]:

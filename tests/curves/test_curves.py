@@ -27,6 +27,7 @@ def gaussian(rate, mean, sd):
     [
         (0.03, 9, 2),
         (1, 10, 3),
+        (12.5, 3.87, 0.673),
         (12, 5, 0.05),
         (4, -2, 3),
         (3, 0, 1),
@@ -45,6 +46,16 @@ def test_gaussian_income_is_the_best_over_all_prices(rate, mean, sd):
     assert curves.income[-1] == pytest.approx(
         best_gaussian_income(2 * curves.income.size + 20, rate, mean, sd), rel=1e-6
     )
+
+
+def test_no_nearby_price_beats_the_search_on_half_a_million_arcs():
+    random, arcs = np.random.default_rng(0), 500_000
+    rate, sd = np.exp(random.uniform(-3, 3.3, arcs)), np.exp(random.uniform(-4, 1, arcs))
+    curves = make_curves(gaussian(rate, 1.0, sd))
+    price, income = curves.at(np.ones(arcs, int))
+    for other in (price - 0.01 * sd, price + 0.01 * sd):
+        assert (other * -np.expm1(-rate * stats.norm.sf(other, 1, sd)) <= income).all()
+    assert not curves.irregular.any()
 
 
 def test_income_matches_simulated_riders():
