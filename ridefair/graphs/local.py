@@ -11,6 +11,7 @@ from distributed import Client, LocalCluster, Nanny
 
 from ridefair.errors import ClusterError
 from ridefair.graphs import nursery
+from ridefair.graphs.dashboard import serve_on_demand
 from ridefair.graphs.settings import LOOPBACK, SETTINGS
 from ridefair.graphs.silence import silenced
 from ridefair.interrupts import uninterrupted
@@ -42,6 +43,7 @@ def started(workers: int, dashboard: str, security: Any) -> Iterator[Client]:
             stack.enter_context(silenced())
             stack.enter_context(dask.config.set(settings))
             cluster = stack.enter_context(_empty_cluster(dashboard, security))
+            serve_on_demand(cluster.scheduler)
             _add_workers(cluster, workers)
             client = stack.enter_context(Client(cluster, set_as_default=False))
         yield client
@@ -63,6 +65,7 @@ def _empty_cluster(dashboard: str, security: Any) -> LocalCluster:
                 protocol="tls://" if security.require_encryption else "tcp://",
                 security=security,
                 dashboard_address=dashboard,
+                scheduler_kwargs={"dashboard": False},
                 memory_limit=0,  # One solve may need most of the machine, not an even share of it.
                 silence_logs=logging.CRITICAL,
             )

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from ridefair.learning.history import History
 from ridefair.learning.laplace import fit_units
@@ -144,11 +143,13 @@ def fit_rates(prior: Prior, history: History, days: float, learning: Learning) -
 
 def _shrunk(count: Array, expected: Array, days: float, most_days: float) -> Array:
     """Daily rates between the counts' and the expected ones, nearer to the latter the better that they fit all."""
+    from scipy.optimize import nnls
+
     mean = days * expected
     # What the counts vary beyond Poisson noise is fitted as a * mean + b * mean^2, by weighted least squares.
     terms = np.column_stack([mean, mean**2]) / (mean + 1)[:, None]
     beyond = ((count - mean) ** 2 - mean) / (mean + 1)
     normal = np.einsum("gi,gj->ij", terms, terms)
-    a, b = optimize.nnls(normal, np.einsum("gi,g->i", terms, beyond))[0]
+    a, b = nnls(normal, np.einsum("gi,g->i", terms, beyond))[0]
     prior_days = np.minimum(days / (a + max(b, 1e-3) * mean), most_days)
     return (count + prior_days * expected) / (days + prior_days)

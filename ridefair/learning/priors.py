@@ -5,7 +5,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array, Record, array
@@ -98,6 +97,8 @@ def distance_prior(market: Market, scale: float) -> Prior:
 
     Means are a line in distance, times `scale`; sds are one share of them; rates fall exponentially with distance.
     """
+    from scipy.optimize import brentq
+
     prior = market_prior(market)
     base, ratio, variation = distance_fit(market)
     mean = scale * np.maximum(base + ratio * prior.km, 1e-3)
@@ -111,5 +112,5 @@ def distance_prior(market: Market, scale: float) -> Prior:
     def excess_length(decay: float) -> float:
         return float(((rates(decay) - prior.rate) * length).sum())
 
-    decay = optimize.brentq(excess_length, 0, 30) if excess_length(0) > 0 > excess_length(30) else 0.0
+    decay = brentq(excess_length, 0, 30) if excess_length(0) > 0 > excess_length(30) else 0.0
     return dataclasses.replace(prior, rate=rates(decay), mean=mean, sd=max(variation, LEAST_SPREAD) * mean)
