@@ -1,7 +1,6 @@
 """Revenue and unfairness of optimal and per-km prices, with fair pay and with fares, by fleet size and spread."""
 
 import numpy as np
-from matplotlib.figure import Figure
 from study import COLOURS, Study, run
 
 import ridefair
@@ -26,7 +25,7 @@ def offline(study: Study) -> None:
     table = plans.dropna(subset="policy")[["drivers_factor", "sd_factor", "policy", "revenue", "unfairness"]]
     study.save_table(table, "offline")
 
-    figure = Figure(figsize=(10, 6.5), layout="constrained")
+    figure = study.figure(10, 6.5)
     sweeps = (
         ("drivers_factor", "sd_factor", "Fleet, times the market's"),
         ("sd_factor", "drivers_factor", "Spread of valuations, times the market's"),

@@ -1,6 +1,5 @@
 """The last day's revenue, the regret and the learning curves of each learner, by fleet size and spread."""
 
-from matplotlib.figure import Figure
 from pandas import DataFrame
 from study import COLOURS, Study, run
 
@@ -25,7 +24,7 @@ def online(study: Study) -> None:
 
     markets = learned.table.groupby(["drivers_factor", "sd_factor"], sort=False)
     rows = -(-len(markets) // 3)
-    figure = Figure(figsize=(11, 3.2 * rows + 0.5), layout="constrained")
+    figure = study.figure(11, 3.2 * rows + 0.5)
     for place, ((drivers, sd), curves) in enumerate(markets, 1):
         axes = figure.add_subplot(rows, 3, place)
         for colour, (learner, curve) in zip(COLOURS, curves.groupby("learner", sort=False), strict=False):

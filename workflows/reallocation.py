@@ -1,7 +1,6 @@
 """A few drivers who start together: their routes, and their pay before and after fair re-allocation."""
 
 import numpy as np
-from matplotlib.figure import Figure
 from study import COLOURS, Study, run
 
 import ridefair
@@ -31,7 +30,7 @@ def reallocation(study: Study) -> None:
     study.save_table(steps[["driver", *MOVE, "cost", "fares", "pay"]], "routes")
     study.save_table(chosen.reset_index(), "net-income")
 
-    figure = Figure(figsize=(10, 4), layout="constrained")
+    figure = study.figure(10, 4)
     panels = {"net_before": "Each keeps their own fares", "net_after": "Fair pay"}
     for axes, (column, title) in zip(figure.subplots(1, 2, sharey=True), panels.items(), strict=True):
         for place, (driver, route) in enumerate(steps.groupby("driver")):

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 from study import COLOURS, Study, run
 
 import ridefair
@@ -36,7 +35,7 @@ def regularity(study: Study) -> None:
         f"The largest rise in marginal income is {grid.largest_rise.max():.1e}."
     )
 
-    figure = Figure(figsize=(11, 3.8), layout="constrained")
+    figure = study.figure(11, 3.8)
     for axes, rate_share in zip(figure.subplots(1, 3, sharey=True), (0.1, 0.4, 1.0), strict=True):
         rate = rates[round(rate_share * (points - 1))]
         for colour, sd_share in zip(COLOURS, (0, 0.2, 0.5, 1), strict=False):

@@ -1,19 +1,21 @@
-"""What the studies share: their command line, their settings, their market, and how they save tables and figures."""
+"""What the studies share: their command line, their settings, their market, and how they save tables and figures.
+
+Each local worker loads a study's script before it can begin, so heavy libraries are imported where they are used.
+"""
 
 import argparse
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
-from matplotlib.figure import Figure
+from typing import TYPE_CHECKING, Any
 
 import ridefair
-from ridefair.api.compute import chosen
 from ridefair.cli import common
 from ridefair.cli.main import guarded
-from ridefair.tables.settings import read_toml
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from pandas import DataFrame
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00")
@@ -40,7 +42,7 @@ class Study:
         ]
         return [{"drivers": drivers, "sd": sd} for drivers, sd in dict.fromkeys(pairs)]
 
-    def save_table(self, table: pd.DataFrame, name: str, show: bool = True) -> None:
+    def save_table(self, table: "DataFrame", name: str, show: bool = True) -> None:
         text = table.select_dtypes(exclude=["number", "bool"])
         # A spreadsheet would run a label that starts like a formula.
         escaped = {column: text[column].str.replace(r"^([=+\-@'\t\r])", r"'\1", regex=True) for column in text}
@@ -54,7 +56,13 @@ class Study:
                 end="\n\n",
             )
 
-    def save_figure(self, figure: Figure, name: str) -> None:
+    def figure(self, width: float, height: float) -> "Figure":
+        """An empty figure of this size, in inches."""
+        from matplotlib.figure import Figure
+
+        return Figure(figsize=(width, height), layout="constrained")
+
+    def save_figure(self, figure: "Figure", name: str) -> None:
         for axes in figure.axes:
             axes.spines[["top", "right"]].set_visible(False)
         figure.savefig(self._claim(f"{name}.png"), dpi=130)
@@ -75,6 +83,8 @@ class Study:
 
 def read_settings(script: Path, given: Path | None) -> dict[str, Any]:
     """The study's own settings, with those of the user's copy over them."""
+    from ridefair.tables.settings import read_toml
+
     settings, theirs = read_toml(script.with_suffix(".toml")), read_toml(given) if given else {}
     for name, value in theirs.items():
         if name not in settings:
@@ -108,6 +118,8 @@ def run(study: Callable[[Study], None], script: str) -> None:
     common.warm_up(args)
 
     def command() -> None:
+        from ridefair.api.compute import chosen
+
         settings = read_settings(path, args.settings)
         with common.open_runner(args) as runner, chosen(runner):
             study(Study(settings, (args.settings or path).parent, args.out))
