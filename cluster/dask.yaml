@@ -4,6 +4,7 @@ distributed:
   admin:
     tick:
       limit: 1h  # A solver may keep the interpreter for a while.
+      interval: 500ms  # Checking on that more often takes time from the workers.
   scheduler:
     work-stealing-interval: 100ms  # A free worker soon takes a task that waits behind a long solve.
   worker:

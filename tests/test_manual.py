@@ -69,6 +69,12 @@ def study(folder, name, settings, status=0):
     )
 
 
+@pytest.mark.parametrize("name", ["offline", "online", "regularity", "reallocation"])
+def test_a_worker_loads_a_study_without_its_figures(name):
+    code = f"import sys, {name}; print(*sys.modules)"
+    assert not {"matplotlib", "dask", "polars"} & set(run(ROOT / "workflows", sys.executable, "-c", code).split())
+
+
 def test_the_offline_study_gives_the_published_design(tmp_path):
     study(tmp_path, "offline", 'market = "market"')
     table = pd.read_csv(tmp_path / "out/offline.csv").pivot(index=["drivers_factor", "sd_factor"], columns="policy")

@@ -16,6 +16,8 @@ from ridefair.store.faults import explained
 
 # A task tells its client where it is at most this often, in seconds.
 REPORT_EVERY = 0.5
+# Their tasks go first. If one began last, every other worker would sit idle until it ended.
+LONG_STAGES = ("tariff",)
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,10 @@ class Call:
     stage: str
     function: Callable[..., Any]
     args: tuple[Any, ...]
+
+    @property
+    def long(self) -> bool:
+        return self.stage in LONG_STAGES
 
     def __call__(self, *results: Any) -> Any:
         with explained("The output folder"):

@@ -49,7 +49,6 @@ class Runner:
 
         It waits for any tasks among `args`, or in lists among them, and gets their results.
         """
-        key = (f"{stage}-{self.name}", next(self._numbers))
         after: list[Key] = []
 
         def marked(arg: Any) -> Any:
@@ -59,7 +58,10 @@ class Runner:
             return Earlier(len(after) - 1)
 
         args = tuple(list(map(marked, arg)) if type(arg) is list else marked(arg) for arg in args)
-        self._calls[key] = Call(stage, function, args), after
+        call, number = Call(stage, function, args), next(self._numbers)
+        # Dask holds a large group of first tasks back until nothing else is ready, so a long one is a group by itself.
+        key = (f"{stage}-{self.name}" + f"-{number}" * call.long, number)
+        self._calls[key] = call, after
         self._built.append(key)
         return Delayed(key, {})
 

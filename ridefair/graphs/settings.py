@@ -13,6 +13,8 @@ SETTINGS: dict[str, Any] = {
     "distributed.worker.profile.enabled": False,
     # A solver may keep the interpreter for a while, and that is no fault.
     "distributed.admin.tick.limit": "1h",
+    # Checking on that fifty times a second, in every process, takes time from the workers.
+    "distributed.admin.tick.interval": "500ms",
     # A worker's memory is its running task's: nothing can spill, and a paused worker would never go on.
     "distributed.worker.memory.target": False,
     "distributed.worker.memory.spill": False,

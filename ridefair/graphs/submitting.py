@@ -73,12 +73,15 @@ def submit(
     if client.status != "running":
         raise gone()
     client.subscribe_topic(topic, lambda event: news.put(functools.partial(display.note, event[1])))
-    futures = client.get(graph, list(graph), sync=False)
+    # An earlier graph goes before a later one. A priority would also put these before other users' tasks.
+    first = {key: graph[key] for key, (call, after) in calls.items() if call.long and not after}
+    head_start = client.get(first, list(first), sync=False) if first else []
+    futures = client.get(graph, list(graph), sync=False, fifo_timeout=0)
     try:
         return watched(client, results, patience, show)
     finally:
         # The scheduler drops tasks that nobody holds a future of, and running ones stop at their next report.
-        for future in futures:
+        for future in (*head_start, *futures):
             future.release()
         if client.status == "running":
             client.unsubscribe_topic(topic)
