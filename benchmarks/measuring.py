@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import platform
+import subprocess
 import sys
 import tempfile
 import time
@@ -17,6 +18,8 @@ import psutil
 from ridefair.report.summaries import aligned
 
 Result = TypeVar("Result")
+WORKFLOWS = Path(__file__).parents[1] / "workflows"
+ENVIRONMENT = os.environ | {"PYTHONPATH": str(WORKFLOWS.parent)}
 
 
 @dataclass(frozen=True)
@@ -36,12 +39,20 @@ def fastest(function: Callable[[], Result], budget: float = 3.0) -> tuple[float,
     return min(times), result
 
 
+def time_python(*arguments: object) -> tuple[float, str]:
+    """Python's seconds with these arguments, and its output. Watching its memory would take time from its workers."""
+    start = time.perf_counter()
+    ended = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, env=ENVIRONMENT)
+    if ended.returncode:
+        raise SystemExit(ended.stderr)
+    return time.perf_counter() - start, ended.stdout
+
+
 def run_python(*arguments: object, limit: float | None = None) -> Measured | None:
-    """Run Python with these arguments. None if it was stopped after `limit` seconds."""
-    environment = os.environ | {"PYTHONPATH": str(Path(__file__).parents[1])}
+    """Run Python with these arguments, and watch its memory. None if it was stopped after `limit` seconds."""
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         start, peak = time.perf_counter(), 0
-        process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=errors, env=environment)
+        process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=errors, env=ENVIRONMENT)
         while True:
             with contextlib.suppress(psutil.TimeoutExpired):
                 failed = process.wait(0.25)
