@@ -19,6 +19,9 @@ from ridefair.graphs.settings import dashboard_address
 from ridefair.graphs.tls import ROLES, security
 
 SETTINGS = Path(__file__).resolve().with_name("dask.yaml")
+# Each node finds its address on the scheduler's network. Given none, a worker listens on every network, and names
+# the address that faces the internet, or 127.0.0.1 on a node that has no route there.
+FACING = "import sys; from distributed.utils import get_ip; print(get_ip(sys.argv[1]))"
 
 
 def parse() -> argparse.Namespace:
@@ -41,7 +44,9 @@ def parse() -> argparse.Namespace:
 
 def serve(args: argparse.Namespace) -> None:
     dask.config.update_defaults(yaml.safe_load(SETTINGS.read_text()))
-    listening = ["--host", args.worker_host] if args.worker_host else []
+    dashboard = dashboard_address(args.dashboard_address)
+    facing = f"$({shlex.join([sys.executable, '-c', FACING, args.host])})"
+    worker_host = shlex.quote(args.worker_host) if args.worker_host else f'"{facing}"'
     with SLURMCluster(
         job_name="ridefair",
         queue=args.queue,
@@ -54,16 +59,17 @@ def serve(args: argparse.Namespace) -> None:
         security=security(args.tls, *ROLES),
         scheduler_options={
             "host": f"{args.host}:{args.port}",
-            "dashboard_address": dashboard_address(args.dashboard_address),
+            "dashboard_address": dashboard,
         },
         job_script_prologue=[f"export DASK_CONFIG={shlex.quote(str(SETTINGS))}"],
-        worker_extra_args=["--no-dashboard", "--dashboard-address", "127.0.0.1:0", *listening],
+        worker_extra_args=["--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--host", worker_host],
     ) as cluster:
         if args.dry_run:
             print(cluster.job_script())
             return
         cluster.scale(jobs=args.jobs)
-        print(f"Scheduler: {cluster.scheduler_address}\nDashboard: {cluster.dashboard_link}", flush=True)
+        page = f"http://{dashboard.rpartition(':')[0]}:{cluster.scheduler.http_server.port}/status"
+        print(f"Scheduler: {cluster.scheduler_address}\nDashboard: {page}", flush=True)
         with contextlib.suppress(KeyboardInterrupt):
             threading.Event().wait()
 

@@ -3,17 +3,19 @@
 import contextlib
 import functools
 import numbers
+import shlex
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
+from urllib.parse import urlsplit
 
 from ridefair import progress
 from ridefair.errors import InputError
 from ridefair.graphs import performance, tls
 from ridefair.graphs.display import Display
 from ridefair.graphs.runner import PATIENCE, Runner
-from ridefair.graphs.settings import MOST_WORKERS, dashboard_address, default_workers
+from ridefair.graphs.settings import LOOPBACK, MOST_WORKERS, dashboard_address, default_workers, is_loopback
 from ridefair.store.location import Location, PathLike
 
 __all__ = ["Compute", "default_workers", "open_runner"]
@@ -71,7 +73,7 @@ def open_runner(compute: Compute) -> Iterator[Runner]:
         def connect() -> Any:
             client = callers or stack.enter_context(_connection(compute))
             if client is not None:
-                display.say(f"Dashboard: {client.dashboard_link}")
+                display.say(_dashboard_notice(client.dashboard_link))
                 if report is not None:
                     recordings.append(performance.Recording(client, compute.wait))
             return client
@@ -80,6 +82,15 @@ def open_runner(compute: Compute) -> Iterator[Runner]:
             yield Runner(connect, display, compute.wait)
         if report is not None and recordings:
             recordings[0].save(report)
+
+
+def _dashboard_notice(link: str) -> str:
+    """Dask names the scheduler's host, though a dashboard there may listen on its loopback alone."""
+    parts = urlsplit(link)
+    if parts.path != "/status" or not parts.hostname or not parts.port or is_loopback(parts.hostname):
+        return f"Dashboard: {link}"
+    tunnel = shlex.join(["ssh", "-L", f"{parts.port}:{LOOPBACK}:{parts.port}", parts.hostname])
+    return f"Dashboard: {link}\nIf that does not open, run `{tunnel}` and use http://{LOOPBACK}:{parts.port}/status"
 
 
 def _connection(compute: Compute) -> contextlib.AbstractContextManager[Any]:

@@ -108,7 +108,7 @@ async def _faults(client: Any, needs: Needs) -> list[str]:
             workers = await present()  # One that has died meanwhile is left to the scheduler.
             if all(answer.done() for worker, answer in asked.items() if worker in workers):
                 break
-        silent = "does not answer. Check its machine and its mounts, or stop it."
+        silent = "does not answer. Check its machine, its mounts, and that the scheduler can reach it, or stop it."
         faults = {worker: answer.result() if answer.done() else silent for worker, answer in asked.items()}
     finally:
         abandon(*asked.values())

@@ -2,7 +2,6 @@
 
 import asyncio
 import contextlib
-import ipaddress
 import logging
 import os
 import signal
@@ -15,13 +14,15 @@ from urllib.parse import urlsplit
 
 import dask
 from distributed import Scheduler, Worker
+from distributed.comm.addressing import unparse_host_port
 from distributed.core import rpc
+from distributed.utils import get_ip
 
 from ridefair.errors import ClusterError, InputError
 from ridefair.graphs import nursery, tls
 from ridefair.graphs.local import PromptNanny
 from ridefair.graphs.remote import full_address, unreachable
-from ridefair.graphs.settings import LOOPBACK, MOST_WORKERS, SETTINGS, dashboard_address, default_workers
+from ridefair.graphs.settings import LOOPBACK, MOST_WORKERS, SETTINGS, dashboard_address, default_workers, is_loopback
 
 Say = Callable[[str], None]
 
@@ -46,7 +47,7 @@ class Machine:
             raise InputError(f"--memory-limit is {self.memory_limit!r}. Give a size such as 8GB.") from None
 
     def check_private(self, host: str, security: Any) -> None:
-        if not (security.require_encryption or self.insecure or _is_loopback(host)):
+        if not (security.require_encryption or self.insecure or is_loopback(host)):
             raise InputError(
                 f"Anyone who can reach a cluster at {host} can run any code on it. Give --tls a folder from "
                 "`ridefair cluster certificates`, or --insecure on a network where you trust everyone."
@@ -107,7 +108,7 @@ def join(machine: Machine, address: str, wait: float, say: Say) -> None:
     security = tls.security(machine.tls, "worker")
     address = full_address(address, security, "worker")
     scheduler_host = str(urlsplit(address).hostname)
-    host = machine.host or (LOOPBACK if _is_loopback(scheduler_host) else None)
+    host = machine.host or (LOOPBACK if is_loopback(scheduler_host) else None)
     machine.check_private(host or scheduler_host, security)
 
     async def serve() -> None:
@@ -117,15 +118,18 @@ def join(machine: Machine, address: str, wait: float, say: Say) -> None:
         except Exception as error:  # Whatever listens at a wrong address can answer anything.
             raise unreachable(address, error) from None
         async with contextlib.AsyncExitStack() as stack:
-            nannies = await _hire(stack, machine, address, host, security)
+            # Given no host, a Dask worker would listen on every network that this machine has.
+            facing = host or unparse_host_port(get_ip(scheduler_host))
+            nannies = await _hire(stack, machine, address, facing, security)
             say(f"Workers: {len(nannies)}, for the scheduler at {address}. Ctrl-C stops them.")
             await asyncio.gather(*(nanny.finished() for nanny in nannies))
+            say(f"The workers have stopped. Their scheduler, {address}, ended, dismissed them, or is out of reach.")
 
     _until_stopped(serve)
 
 
 async def _hire(
-    stack: contextlib.AsyncExitStack, machine: Machine, address: str, host: str | None, security: Any
+    stack: contextlib.AsyncExitStack, machine: Machine, address: str, host: str, security: Any
 ) -> list[PromptNanny]:
     nannies = [
         PromptNanny(
@@ -180,10 +184,3 @@ def _nested(settings: dict[str, Any]) -> dict[str, Any]:
     nested: dict[str, Any] = {}
     dask.config.set(settings, config=nested)
     return nested
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host.strip("[]")).is_loopback
-    except ValueError:
-        return host == "localhost"

@@ -1,5 +1,6 @@
 """The Dask settings of the clusters that ridefair starts. cluster/dask.yaml holds the same for any other."""
 
+import ipaddress
 from typing import Any
 
 from ridefair.errors import InputError
@@ -38,3 +39,10 @@ def dashboard_address(address: str | int | None) -> str:
             f"--dashboard-address is {address!r}. Give a port, or a host and a port such as {LOOPBACK}:8787."
         )
     return f"{host or LOOPBACK}:{port}"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return host == "localhost"
