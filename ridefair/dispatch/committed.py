@@ -8,8 +8,8 @@ import numpy as np
 from ridefair import limits
 from ridefair.curves.curves import Curves
 from ridefair.dispatch.circulation import solve_flow
-from ridefair.dispatch.irregular import cars_on_arcs, improve, revenue_of, solve_exactly
-from ridefair.dispatch.network import Flow, Network, dual_bound, find_arcs
+from ridefair.dispatch.irregular import cars_on_arcs, improve, solve_exactly
+from ridefair.dispatch.network import Flow, Network, dual_bound, find_arcs, revenue_of
 from ridefair.market.arrays import Array
 from ridefair.market.market import Market
 from ridefair.market.moves import LEAVE, Moves, Routes, start_states
@@ -29,13 +29,13 @@ def commit(
     network = Network.of(market, curves)
     flow = solve_flow(network, start)
     if not curves.irregular.any():
-        revenue = revenue_of(market, curves, flow)
+        revenue = revenue_of(network, curves, flow)
         return Commitment(flow, revenue, revenue)
     proven = bound = dual_bound(network, flow.value)
     flow = dataclasses.replace(improve(market, curves, network, flow, bound), value=flow.value)
     if exact:
         flow, proven = solve_exactly(market, curves, network, flow, bound, time_limit)
-    revenue = revenue_of(market, curves, flow)
+    revenue = revenue_of(network, curves, flow)
     return Commitment(flow, max(bound, revenue), max(proven, revenue))
 
 

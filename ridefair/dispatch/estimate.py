@@ -26,6 +26,8 @@ MOTION = 0.45
 REACH = 22
 # Settled is a mean imbalance of this many cars, and values that drift by this share of the width.
 IMBALANCE, DRIFT = 0.002, 0.14
+# A fine round goes on past its share of descents while values move by less than this share of the width.
+FINE_WIDTH, CREEP, MOST_DESCENTS = 0.01, 0.06, 7
 # A state with fewer cars than this has none.
 DESERTED = 0.01
 
@@ -60,7 +62,7 @@ def _round(network: Network, flow: Flow, width: float, pace: float) -> tuple[Flo
     # Long lists are the early, coarse ones, which need few steps. A short one is worth several descents.
     effort = WORK * nodes / edges.tail.size
     steps = int(STEPS * np.clip(effort, 0.3, 1))
-    for _ in range(int(np.clip(effort, 1, 4))):
+    for descent in range(1, MOST_DESCENTS + 1):
         surplus = edges.surplus(value) / width
         cars, change, imbalance, lead = _descend(
             edges.tail, edges.head, surplus, edges.capacity, cars, supply, steps, pace
@@ -68,7 +70,11 @@ def _round(network: Network, flow: Flow, width: float, pace: float) -> tuple[Flo
         value = value + width * change
         # Flows step at `pace` and values at its inverse. The side that moved more had further to go.
         pace = float(np.clip(pace * np.clip(0.45 * lead, 0.25, 4) ** 0.3, 0.02, 10))
-        if settled := imbalance < IMBALANCE + 2 / nodes and float(np.abs(change).mean()) < DRIFT:
+        drift = float(np.abs(change).mean())
+        settled = imbalance < IMBALANCE + 2 / nodes and drift < DRIFT
+        # Another round would then only list the same edges again.
+        creeping = width <= FINE_WIDTH * network.scale and drift < CREEP
+        if settled or (descent >= min(int(effort), 4) and not creeping):
             break
     state, head, cars = (np.append(edges.tail, held.tail), np.append(edges.head, held.head), np.append(cars, held.cars))
     change, weight = (value - flow.value) / width, np.minimum(cars, 1.0)

@@ -7,7 +7,7 @@ from ridefair.curves.ironing import iron
 from ridefair.dispatch.circulation import finish
 from ridefair.dispatch.edges import Shortlist
 from ridefair.dispatch.estimate import idle_flow
-from ridefair.dispatch.network import Flow, Network, find_arcs, way_ends
+from ridefair.dispatch.network import Flow, Network, find_arcs, revenue_of, way_ends
 from ridefair.dispatch.nonlinear import Graph, solve_graph
 from ridefair.market.arrays import Array, ranges, read_only, runs
 from ridefair.market.market import Market
@@ -26,15 +26,9 @@ def cars_on_arcs(market: Market, flow: Flow) -> Array:
     return cars
 
 
-def revenue_of(market: Market, curves: Curves, flow: Flow) -> float:
-    """What a whole flow earns on the curves as they are, unironed."""
-    income = curves.at(cars_on_arcs(market, flow))[1]
-    return float(income.sum() - (way_ends(market, flow.state, flow.way)[1] * flow.cars).sum())
-
-
 def improve(market: Market, curves: Curves, network: Network, flow: Flow, bound: float) -> Flow:
     """The best flow found by narrowing the arcs that are inside a stretch and solving again. Never a loss."""
-    best, revenue = flow, revenue_of(market, curves, flow)
+    best, revenue = flow, revenue_of(network, curves, flow)
     for upward in (True, False):
         windows = _Windows(curves, network)
         trial = flow
@@ -42,7 +36,7 @@ def improve(market: Market, curves: Curves, network: Network, flow: Flow, bound:
             if bound - revenue <= CLOSED * bound or not windows.narrow(cars_on_arcs(market, trial), upward):
                 break
             trial = finish(network._replace(gain=read_only(windows.gain, np.float64)), trial)
-            if (earned := revenue_of(market, curves, trial)) > revenue:
+            if (earned := revenue_of(network, curves, trial)) > revenue:
                 best, revenue = trial, earned
             tell(f"closing the gap to the bound: {bound - revenue:,.2f} left")
     return best if revenue >= 0 else idle_flow(network)
@@ -97,7 +91,7 @@ def solve_exactly(
     `flow` is the best one known, with the values of the ironed optimum. A flow that moves a car against an edge's
     surplus falls short of `bound` by that much, so only edges whose surplus is within the present gap are in play.
     """
-    revenue = revenue_of(market, curves, flow)
+    revenue = revenue_of(network, curves, flow)
     if bound - revenue <= CLOSED * bound:
         return flow, revenue
     width, zones, demand = bound - revenue + 1e-6 * network.scale, len(market.zones), market.demand
@@ -129,6 +123,6 @@ def solve_exactly(
     state = np.concatenate([graph.tail, tail])
     way = np.concatenate([demand.destination[arc], listed.way[empty], demand.destination])
     best = Flow.gathered(state, way, np.append(found.flow, low), flow.value, zones)
-    earned = revenue_of(market, curves, best)
+    earned = revenue_of(network, curves, best)
     held = float((curves.at(low)[1] - low * cost).sum())
     return best, earned if found.optimal else min(bound, max(found.bound + held, earned))

@@ -34,22 +34,39 @@ class Network(NamedTuple):
     @classmethod
     def of(cls, market: Market, curves: Curves) -> "Network":
         roads, demand = market.roads, market.demand
-        first_arc = np.searchsorted(market.state(demand.slot, demand.origin), np.arange(market.states + 1))
-        price, income = curves.price[curves.start[:-1]], curves.income[curves.start[:-1]]
-        riders = (income[income > 0] / price[income > 0]).sum()
         return cls(
             roads.layer,
             roads.slots,
             roads.cost,
             float(market.wait_cost),
             read_only(market.drivers.ravel(), np.float64),
-            first_arc,
+            _first_arcs(demand.slot, demand.origin, len(market.zones), market.states),
             demand.destination,
             curves.start,
             curves.gain,
             curves.sizes(),
-            float(income.sum() / riders) if riders > 0 else 1.0,
+            _typical_price(curves.start, curves.price, curves.income),
         )
+
+
+@kernel
+def _first_arcs(slot: Array, origin: Array, zones: int, states: int) -> Array:
+    first = np.zeros(states + 1, np.int64)
+    for arc in range(slot.size):
+        first[slot[arc] * zones + origin[arc] + 1] = arc + 1
+    for state in range(states):
+        first[state + 1] = max(first[state + 1], first[state])
+    return first
+
+
+@kernel
+def _typical_price(start: Array, price: Array, income: Array) -> float:
+    """The mean fare with one car on every arc, or 1 if nobody would ride."""
+    earned = riders = 0.0
+    for point in start[:-1]:
+        if income[point] > 0:
+            earned, riders = earned + income[point], riders + income[point] / price[point]
+    return earned / riders if riders > 0 else 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +131,26 @@ def find_arcs(market: Market, state: Array, way: Array) -> Array:
     demand, zones = market.demand, len(market.zones)
     keys = market.arc_key(demand.slot, demand.origin, demand.destination)
     return np.where(way < zones, look_up(keys, state.astype(np.int64) * zones + way), -1)
+
+
+def revenue_of(network: Network, curves: Curves, flow: Flow) -> float:
+    """What a whole flow earns on the curves as they are, unironed."""
+    return float(_way_revenues(network, curves.income, flow.state, flow.way, flow.cars).sum())
+
+
+@kernel
+def _way_revenues(network: Network, income: Array, state: Array, way: Array, cars: Array) -> Array:
+    revenue, arc = np.empty(cars.size), 0
+    for row in range(cars.size):
+        slot, zone = divmod(state[row], network.travel.shape[1])
+        revenue[row] = -cars[row] * way_end(network, slot, zone, way[row])[1]
+        # Rows and arcs are in the same order.
+        arc, last = max(arc, network.first_arc[state[row]]), network.first_arc[state[row] + 1]
+        while arc < last and network.destination[arc] < way[row]:
+            arc += 1
+        if arc < last and network.destination[arc] == way[row] and cars[row] >= 1:
+            revenue[row] += income[min(network.start[arc] + int(cars[row]), network.start[arc + 1]) - 1]
+    return revenue
 
 
 @kernel
