@@ -144,7 +144,7 @@ def network_problem(market: Market, curves: Curves) -> dict[str, np.ndarray]:
 
 
 def pay_problem(market: Market, moves: Moves) -> dict[str, np.ndarray]:
-    problem = PayProblem(market, moves, moves.revenue())
+    problem = PayProblem(market, moves, moves.revenue(), 0.0)
     tail, head, cost = _all_ways(market)
     useful = (head < market.states) | (cost == 0)
     return {

@@ -30,7 +30,7 @@ class FairPay:
 
 def fair_pay(market: Market, moves: Moves, commission: float = 0.0, solver: str = "auto") -> FairPay:
     """Pay for each move. `solver` is "osqp", "primal-dual", or "auto" to choose by size."""
-    problem = PayProblem(market, moves, _surplus(moves, commission))
+    problem = PayProblem(market, moves, _surplus(moves, commission), commission)
     if problem.surplus == 0:
         # One point is feasible, which a solver may take for none.
         potential, name = np.zeros(market.states + 1), "none"

@@ -52,7 +52,7 @@ class PayProblem:
     Potentials have shape (state + 1,), the last being the finish.
     """
 
-    def __init__(self, market: Market, moves: Moves, surplus: float) -> None:
+    def __init__(self, market: Market, moves: Moves, surplus: float, commission: float) -> None:
         tail, used, roads = moves.starts(market), moves.drivers > 0, market.roads
         first_move = np.searchsorted(tail, np.arange(market.states + 1))
         self.floors = Floors(
@@ -60,7 +60,8 @@ class PayProblem:
         )
         self.states, self.surplus = market.states, surplus
         self.tail, self.head, self.weight = tail[used], moves.ends(market)[used], moves.drivers[used]
-        self.target = (moves.income_per_driver() - moves.cost)[used]
+        # Each move aims at its own income less the commission. Otherwise the commission would fall as a flat levy.
+        self.target = ((1 - commission) * moves.income_per_driver() - moves.cost)[used]
         self.supply = market.drivers.ravel().astype(np.float64)
         self.visited = np.bincount(self.tail, minlength=self.states) > 0
         # The size of a typical drop, which tolerances are shares of.

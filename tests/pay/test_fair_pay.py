@@ -24,7 +24,7 @@ def least_distortion(market, moves, commission):
             if slots:
                 rows.append(unit[market.state(slot + slots, to)] - unit[market.state(slot, zone)])
                 limits.append(cost)
-    target, weight = moves.income_per_driver() - moves.cost, moves.drivers
+    target, weight = (1 - commission) * moves.income_per_driver() - moves.cost, moves.drivers
     settings = clarabel.DefaultSettings()
     settings.verbose = False
     found = clarabel.DefaultSolver(
@@ -58,9 +58,16 @@ def test_repair_makes_any_potentials_fair(seed):
     market = random_market(seed, zones=4, slots=4, drivers=9)
     moves = make_plan(market, Policy())[0].moves
     noise = np.append(np.random.default_rng(seed).normal(0, 10.0 ** (seed % 4 - 1), market.states), 0)
-    potential = PayProblem(market, moves, moves.revenue()).repaired(noise)
+    potential = PayProblem(market, moves, moves.revenue(), 0.0).repaired(noise)
     pay = moves.cost + potential[moves.starts(market)] - potential[moves.ends(market)]
     assert audit_pay(market, moves, pay, 0.0).passed
+
+
+@pytest.mark.parametrize("solver", ["osqp", "primal-dual"])
+def test_the_commission_is_a_share_of_each_fare_and_not_a_flat_levy(solver):
+    travel, drivers = [("A", "B", 1, 0), ("C", "D", 1, 0)], [("A", 0, 1), ("C", 0, 1)]
+    market = market_of(1, travel, drivers, orders=[(0, "A", "B", 90), (0, "C", "D", 10)])
+    assert make_plan(market, Policy(commission=0.2, pay_solver=solver))[0].pay == pytest.approx([72, 8])
 
 
 def test_the_largest_commission_that_is_named_works():
