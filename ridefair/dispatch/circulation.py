@@ -14,6 +14,8 @@ from ridefair.progress import tell
 # The program starts with the edges within this share of a typical price of changing, and few new ways a state.
 WIDTH, NEW_WAYS = 0.018, 3
 MOST_PASSES = 2_000
+# A solve at one scale tells apart the amounts that are this many times smaller, to five digits.
+RESOLVED = 1_000.0
 
 
 def solve_flow(network: Network, start: Flow | None = None) -> Flow:
@@ -22,8 +24,21 @@ def solve_flow(network: Network, start: Flow | None = None) -> Flow:
 
 
 def finish(network: Network, guess: Flow) -> Flow:
-    """The optimal flow, by simplex from any `guess`. Edges join the program as the values call for them."""
-    states, scale = network.supply.size, network.scale
+    """The optimal flow, by simplex from any `guess`.
+
+    HiGHS's tolerance is a share of the scale. Where that would hide the market's small amounts, the solve is repeated
+    from its own answer at finer scales, as far as the digits of the values allow.
+    """
+    flow, scale = _simplex(network, guess, network.scale), network.scale
+    while scale > RESOLVED * (finest := max(network.fine_scale, 1e-7 * np.abs(flow.value).max())):
+        scale = max(scale / RESOLVED**1.5, finest)
+        flow = _simplex(network, flow, scale)
+    return flow
+
+
+def _simplex(network: Network, guess: Flow, scale: float) -> Flow:
+    """Edges join the program as the values call for them."""
+    states = network.supply.size
     shortlist = Shortlist(network, guess, WIDTH * scale, NEW_WAYS)
     supply = shortlist.supply()
     program = Program(supply, supply)

@@ -7,8 +7,8 @@ from ridefair.curves.ironing import iron
 from ridefair.dispatch.circulation import finish
 from ridefair.dispatch.edges import Shortlist
 from ridefair.dispatch.estimate import idle_flow
+from ridefair.dispatch.graph import Graph, solve_graph
 from ridefair.dispatch.network import Flow, Network, find_arcs, revenue_of, way_ends
-from ridefair.dispatch.nonlinear import Graph, solve_graph
 from ridefair.market.arrays import Array, ranges, read_only, runs
 from ridefair.market.market import Market
 from ridefair.progress import tell
@@ -47,7 +47,7 @@ class _Windows:
 
     def __init__(self, curves: Curves, network: Network) -> None:
         self.curves, self.scale, self.gain = curves, network.scale, curves.gain
-        self.arcs = np.flatnonzero(curves.irregular)
+        self.fine_scale, self.arcs = network.fine_scale, np.flatnonzero(curves.irregular)
         self.first = curves.start[self.arcs]
         self.low, self.high = np.zeros(self.arcs.size, np.int64), np.diff(curves.start)[self.arcs]
 
@@ -65,7 +65,7 @@ class _Windows:
         owner, point = np.repeat(np.arange(arc.size), high - low), ranges(self.first[arc] + low, high - low)
         below = point < (self.first[arc] + cars)[owner]
         envelope = self._income(arc, low) + np.bincount(owner, self.gain[point] * below, arc.size)
-        inside = envelope - self._income(arc, cars) > CLOSED * self.scale
+        inside = envelope - self._income(arc, cars) > CLOSED * self.fine_scale + 1e-14 * envelope
         if not inside.any():
             return False
         in_stretch = self.gain[point] == self.gain[self.first[arc] + cars][owner]
@@ -92,7 +92,7 @@ def solve_exactly(
     surplus falls short of `bound` by that much, so only edges whose surplus is within the present gap are in play.
     """
     revenue = revenue_of(network, curves, flow)
-    if bound - revenue <= CLOSED * bound:
+    if bound - revenue <= CLOSED * min(bound, 100 * network.fine_scale):
         return flow, revenue
     width, zones, demand = bound - revenue + 1e-6 * network.scale, len(market.zones), market.demand
     tail = market.state(demand.slot, demand.origin)
@@ -124,5 +124,4 @@ def solve_exactly(
     way = np.concatenate([demand.destination[arc], listed.way[empty], demand.destination])
     best = Flow.gathered(state, way, np.append(found.flow, low), flow.value, zones)
     earned = revenue_of(network, curves, best)
-    held = float((curves.at(low)[1] - low * cost).sum())
-    return best, earned if found.optimal else min(bound, max(found.bound + held, earned))
+    return best, min(bound, earned + found.gap)

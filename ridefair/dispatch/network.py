@@ -30,10 +30,12 @@ class Network(NamedTuple):
     gain: Array  # (point,)
     size: Array  # (point,) Or empty, where each point is one car.
     scale: float  # The price of a typical ride, which widths and tolerances are shares of.
+    fine_scale: float  # A small price or cost. One enormous fare inflates `scale`, and must not blur these.
 
     @classmethod
     def of(cls, market: Market, curves: Curves) -> "Network":
         roads, demand = market.roads, market.demand
+        scale, first = _typical_price(curves.start, curves.price, curves.income), curves.start[:-1]
         return cls(
             roads.layer,
             roads.slots,
@@ -45,8 +47,15 @@ class Network(NamedTuple):
             curves.start,
             curves.gain,
             curves.sizes(),
-            _typical_price(curves.start, curves.price, curves.income),
+            scale,
+            min(scale, _small(curves.price[first] * (curves.income[first] > 0)), _small(roads.cost.ravel())),
         )
+
+
+def _small(amounts: Array) -> float:
+    """An amount that only a twentieth of the positive ones lie below, from an even sample of them."""
+    amounts = amounts[amounts > 0]
+    return float(np.quantile(amounts[:: amounts.size // 10_000 + 1], 0.05, method="lower")) if amounts.size else np.inf
 
 
 @kernel

@@ -66,6 +66,10 @@ class PayProblem:
         self.visited = np.bincount(self.tail, minlength=self.states) > 0
         # The size of a typical drop, which tolerances are shares of.
         self.scale = float(np.sqrt((self.weight * self.target**2).sum() / max(self.weight.sum(), 1e-300))) or 1.0
+        # One enormous fare inflates that, and must not excuse a wrong pay for all the others.
+        sizes = np.abs(self.target[self.target != 0])
+        usual = min(self.scale, 10 * float(np.quantile(sizes, 0.25, method="lower"))) if sizes.size else self.scale
+        self._negligible = max(1e-8 * usual**2, 1e-20 * self.scale**2) * float(self.weight.sum())
 
     def drops(self, potential: Array) -> Array:
         return potential[self.tail] - potential[self.head]
@@ -115,7 +119,7 @@ class PayProblem:
 
     def gap(self, distortion: float, least: float) -> float:
         """How far a distortion may be above the least, as a share of it. Near 0, it is taken of the targets' size."""
-        return max(distortion - least, 0.0) / max(distortion, 1e-8 * self.scale**2 * self.weight.sum(), 1e-300)
+        return max(distortion - least, 0.0) / max(distortion, self._negligible, 1e-300)
 
 
 @kernel

@@ -2,8 +2,10 @@ import functools
 import itertools
 
 import numpy as np
+import polars as pl
 import pytest
 
+import ridefair
 from ridefair.curves.curves import make_curves
 from ridefair.curves.fluid import fluid_curves
 from ridefair.dispatch.circulation import finish, solve_flow
@@ -12,6 +14,7 @@ from ridefair.dispatch.estimate import idle_flow
 from ridefair.dispatch.network import Flow, Network, dual_bound
 from ridefair.market.moves import LEAVE
 from ridefair.market.plans import Policy
+from ridefair.store.market_folder import market_tables
 from tests.markets import (
     best_gaussian_income,
     city,
@@ -32,6 +35,24 @@ def test_exact_plans_match_enumeration_and_others_lie_between_nothing_and_the_bo
     assert exact["proven_gap"] == 0
     assert 0 <= ironed["revenue"] <= best + 1e-9 <= ironed["bound"] + 1e-6
     assert ironed["bound"] == pytest.approx(whole_program_optimum(market, make_curves(market.demand)))
+
+
+@pytest.mark.parametrize("huge", ["fare", "unreachable fare", "cost"])
+@pytest.mark.parametrize("seed", range(20))
+def test_one_enormous_amount_does_not_blur_the_others(seed, huge):
+    tables = market_tables(random_market(seed, zones=3, drivers=3, requests=3))
+    far = {"origin": "far", "destination": "z0", "slots": 1, "cost": 1e9 if huge == "cost" else 1.0, "km": 1.0}
+    back = far | {"origin": "z0", "destination": "far", "cost": 1.0 if huge == "fare" else 1e9}
+    order = {"slot": 1, "origin": "far", "destination": "z0", "value": 9.0 if huge == "cost" else 1e9}
+    market = ridefair.make_market(
+        slots=3,
+        drivers=tables["drivers"],
+        travel=pl.DataFrame([*tables["travel"].to_dicts(), far, back], infer_schema_length=None),
+        orders=pl.DataFrame([*tables["orders"].to_dicts(), order]),
+    )
+    figures = make_plan(market, Policy(exact=True))[1]
+    assert figures["revenue"] == pytest.approx(enumerated_revenue(market), rel=0, abs=1e-4)
+    assert figures["proven_gap"] == 0
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -9,18 +9,24 @@ from ridefair.dispatch import nonlinear
 from ridefair.dispatch.highs import Program, incidence, whole_numbers
 
 
+def test_a_penalty_does_not_hide_the_best_flow():
+    edges = [("a", "b", 0, 3, [0, 0, 0, 90]), ("a", "b", 0, 2, 10), ("b", "a", 0, 2, 0)]
+    for penalty in (-1e3, -1e9, -1e15):
+        found = ridefair.solve_circulation([*edges, ("b", "a", 0, None, penalty)])
+        assert (found.flow.tolist(), found.reward, found.bound, found.optimal) == ([0, 2, 2, 0], 20, 20, True)
+    assert not ridefair.solve_circulation([*edges, ("b", "a", 0, None, -1e9)], exact=False).optimal
+
+
+@pytest.mark.parametrize("sizes", [(1,), (1, 1, 1e9), (2**-20, 1, 1e3, 1e6), (2**-40,), (1e12, 1)])
 @pytest.mark.parametrize("seed", range(40))
-def test_a_user_s_graph_matches_enumeration(seed):
+def test_a_user_s_graph_matches_enumeration(seed, sizes):
     random = np.random.default_rng(seed)
     edges = []
     for _ in range(6):
         lower = int(random.random() < 0.2)
         upper = lower + int(random.integers(0, 4))
-        edges.append(
-            ridefair.Edge(
-                *random.choice(list("abc"), 2).tolist(), lower, upper, random.integers(-6, 9, upper + 1).tolist()
-            )
-        )
+        rewards = random.integers(-6, 9, upper + 1) * random.choice(sizes, upper + 1 if seed % 2 else 1)
+        edges.append(ridefair.Edge(*random.choice(list("abc"), 2).tolist(), lower, upper, rewards.tolist()))
     supply = {"a": 1, "b": -1} if seed % 3 == 0 else {}
 
     def balanced(flow):
@@ -40,11 +46,13 @@ def test_a_user_s_graph_matches_enumeration(seed):
         return
     exact, ironed = (ridefair.solve_circulation(edges, supply), ridefair.solve_circulation(edges, supply, exact=False))
     assert exact.optimal
-    assert exact.reward == pytest.approx(max(map(reward, flows)))
+    best, slack = max(map(reward, flows)), 0.01 * min(sizes)
+    assert exact.reward == pytest.approx(best, rel=0, abs=slack)
+    assert not ironed.optimal or ironed.reward == pytest.approx(best, rel=0, abs=slack)
     for found in (exact, ironed):
         assert tuple(found.flow) in flows
         assert found.reward == pytest.approx(reward(found.flow))
-        assert found.bound >= exact.reward - 1e-9
+        assert found.bound >= exact.reward - slack
 
 
 def test_the_documented_example_holds():

@@ -70,6 +70,14 @@ def test_the_commission_is_a_share_of_each_fare_and_not_a_flat_levy(solver):
     assert make_plan(market, Policy(commission=0.2, pay_solver=solver))[0].pay == pytest.approx([72, 8])
 
 
+@pytest.mark.parametrize("huge", [1e3, 1e6, 1e9])
+def test_one_enormous_fare_leaves_the_others_pay_as_it_was(huge):
+    travel = [("A", "B", 1, 1), ("A", "C", 1, 1), ("X", "Y", 1, 0)]
+    orders = [(0, "A", "B", 10), (0, "A", "C", 4), (0, "X", "Y", huge)]
+    market = market_of(1, travel, [("A", 0, 2), ("X", 0, 1)], orders=orders)
+    assert make_plan(market, Policy())[0].pay == pytest.approx([7, 7, huge], rel=0, abs=0.01)
+
+
 def test_the_largest_commission_that_is_named_works():
     market = market_of(1, [("A", "B", 1, 10)], [("A", 0, 1)], orders=[(0, "A", "B", 30)])
     with pytest.raises(InputError, match=r"largest commission that works is 0\.6666\."):
