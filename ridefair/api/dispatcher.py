@@ -15,6 +15,8 @@ from ridefair.market.arrays import Array
 from ridefair.market.moves import KINDS
 from ridefair.store.location import Location, PathLike
 from ridefair.store.runs import StoredRun
+from ridefair.tables.labels import whole_id
+from ridefair.trips.orders import UNKNOWN
 
 
 class Dispatcher:
@@ -27,7 +29,7 @@ class Dispatcher:
             raise InputError(
                 f"{stored.location} is a committed plan, whose routes are fixed. Plan with --dispatch live."
             )
-        self._assigner = Assigner(plan.market, plan.moves, plan.dispatch.share, plan.dispatch.value)
+        self._assigner = Assigner(plan.market, plan.dispatch)
         self._number = {zone: number for number, zone in enumerate(plan.market.zones)}
         self._zones = np.array(plan.market.zones, object)
         prices = plan.dispatch.prices
@@ -36,8 +38,9 @@ class Dispatcher:
 
     def price(self, slot: int, origin: object, destination: object) -> float:
         """The price to quote. Every pair of zones with a road has one."""
-        start, end = self._numbers([origin]), self._numbers([destination])
-        self._check_roads(self._checked(slot), start, end)
+        start, end, faults = self._arcs(self._checked(slot), [origin], [destination])
+        if faults:
+            raise InputError(faults[0])
         key = self._plan.market.arc_key(np.array([slot]), start, end)[0]
         return float(self._plan.dispatch.prices.price[np.searchsorted(self._priced, key)])
 
@@ -46,6 +49,8 @@ class Dispatcher:
         slot: int,
         cars: Mapping[Hashable, Any] | pd.Series | Iterable[Any],
         requests: pd.DataFrame | Iterable[tuple[Any, Any]],
+        *,
+        set_aside: bool = False,
     ) -> pd.DataFrame:
         """A move for each free car, wherever it is and however many there are.
 
@@ -54,11 +59,15 @@ class Dispatcher:
 
         Returns a row for each car: `car`, `origin`, `destination`, `kind`, `arrive`, `request` (its position in
         `requests`, or -1), `fare`, `cost` and `pay`.
+
+        A car or a request outside the plan's zones, or a request with no road, is an error. With `set_aside=True` the
+        others are assigned without it, and the result's `attrs["set_aside"]` lists each such row: its `table` ("cars"
+        or "requests"), its `row` (the car's name, or the request's position) and the `reason`.
         """
         if isinstance(cars, pd.DataFrame):
             raise InputError("cars is a data frame. Give its column of zones, indexed by car.")
         named = list(cars.items() if isinstance(cars, Mapping | pd.Series) else enumerate(cars))
-        zone = self._numbers(zone for _, zone in named)
+        zone = self._numbers([zone for _, zone in named])
         try:
             pairs = (
                 requests[["origin", "destination"]].to_numpy().tolist()
@@ -70,13 +79,19 @@ class Dispatcher:
             raise InputError(
                 "requests must be (origin, destination) pairs, or a frame with those two columns."
             ) from None
-        origin, destination = self._numbers(origins), self._numbers(destinations)
-        self._check_roads(self._checked(slot), origin, destination)
+        origin, destination, faults = self._arcs(self._checked(slot), origins, destinations)
+        unusable = [("cars", named[row][0], _no_zone(named[row][1])) for row in np.flatnonzero(zone == UNKNOWN)]
+        unusable += [("requests", row, reason) for row, reason in faults.items()]
+        if unusable and not set_aside:
+            raise InputError(f"{unusable[0][2]} Leave out such cars and requests, or pass set_aside=True.")
+        named, zone = [car for car, known in zip(named, zone != UNKNOWN, strict=True) if known], zone[zone != UNKNOWN]
+        usable = np.delete(np.arange(origin.size), list(faults))
 
         moves = self._plan.moves
-        move, request = self._assigner.assign(int(slot), zone, origin, destination)
+        move, request = self._assigner.assign(int(slot), zone, origin[usable], destination[usable])
+        request = np.append(usable, NOBODY)[request]
         fare = np.where(request != NOBODY, moves.price[move], 0.0)
-        return pd.DataFrame(
+        assigned = pd.DataFrame(
             {
                 "car": [name for name, _ in named],
                 "origin": self._zones[zone],
@@ -89,6 +104,9 @@ class Dispatcher:
                 "pay": pay_on_the_day(self._plan, move, fare),
             }
         )
+        if set_aside:
+            assigned.attrs["set_aside"] = [dict(zip(("table", "row", "reason"), row, strict=True)) for row in unusable]
+        return assigned
 
     def _checked(self, slot: int) -> int:
         slots = self._plan.market.slots
@@ -96,14 +114,25 @@ class Dispatcher:
             raise InputError(f"The slot is {slot!r}. This plan has slots 0 to {slots - 1}.")
         return int(slot)
 
-    def _numbers(self, zones: Iterable[Any]) -> Array:
-        try:
-            return np.array([self._number[str(zone)] for zone in zones], np.int32)
-        except KeyError as error:
-            raise InputError(f"The plan has no zone {error}. Leave out cars and requests beyond its zones.") from None
+    def _numbers(self, zones: list[Any]) -> Array:
+        """A column of ids with one blank in it holds floats, so 8.0 is the zone 8 unless one has that very name."""
+        labels = [str(zone) for zone in zones]
+        found = {label: self._number.get(label, self._number.get(whole_id(label), UNKNOWN)) for label in set(labels)}
+        return np.array([found[label] for label in labels], np.int32)
 
-    def _check_roads(self, slot: int, origin: Array, destination: Array) -> None:
-        missing = np.flatnonzero(self._plan.market.roads.at(np.full(origin.size, slot), origin, destination)[0] == 0)
-        if missing.size:
-            start, end = self._zones[[origin[missing[0]], destination[missing[0]]]]
-            raise InputError(f"There is no road from {start!r} to {end!r} in slot {slot}, so that ride has no price.")
+    def _arcs(self, slot: int, origins: list[Any], destinations: list[Any]) -> tuple[Array, Array, dict[int, str]]:
+        """The zones' numbers, and what is wrong with each pair that has no price."""
+        origin, destination = self._numbers(origins), self._numbers(destinations)
+        roadless = self._plan.market.roads.at(np.full(origin.size, slot), origin, destination)[0] == 0
+        faults = {}
+        for row in np.flatnonzero((origin == UNKNOWN) | (destination == UNKNOWN) | roadless).tolist():
+            if UNKNOWN in (origin[row], destination[row]):
+                faults[row] = _no_zone(origins[row] if origin[row] == UNKNOWN else destinations[row])
+            else:
+                start, end = self._zones[[origin[row], destination[row]]]
+                faults[row] = f"There is no road from {start!r} to {end!r} in slot {slot}, so that ride has no price."
+        return origin, destination, faults
+
+
+def _no_zone(zone: object) -> str:
+    return f"The plan has no zone {str(zone)!r}."

@@ -46,7 +46,8 @@ def demo_market(seed: int = 0, **options: Any) -> Market:
     folder = Folder(None)
     trips, zones = write_city(folder.location.url, seed)
     with cluster(workers=0):  # Other machines would not see the temporary folder.
-        return import_trips(trips, **dict(options, hours=options.get("hours", DEMO_HOURS), zones=zones))
+        options |= {"hours": options.get("hours", DEMO_HOURS), "zones": zones}
+        return import_trips(trips, **options)
 
 
 def listed(trips: Trips) -> list[PathLike]:

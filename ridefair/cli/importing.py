@@ -60,7 +60,8 @@ def add_import_options(parser: argparse.ArgumentParser, valuations: str = "gauss
         metavar="ROLE=NAME",
         help="a column's name or number, for one of: "
         "pickup_time, pickup_date, dropoff_time, duration, origin, "
-        "destination, pickup_lon, pickup_lat, dropoff_lon, dropoff_lat, distance, fare, vehicle",
+        "destination, pickup_lon, pickup_lat, dropoff_lon, dropoff_lat, distance, fare, vehicle, "
+        "payment, shared, pooled",
     )
     add("--mapping", metavar="FILE", help="these options as a TOML file")
     add("--distance-unit", metavar="UNIT", help="km, miles or m")

@@ -6,7 +6,8 @@ from ridefair.compiled import kernel
 from ridefair.dispatch.days import share_out
 from ridefair.market.arrays import Array, look_up
 from ridefair.market.market import Market
-from ridefair.market.moves import RIDE, Moves
+from ridefair.market.moves import RIDE
+from ridefair.market.plans import Dispatch
 
 NOBODY = -1
 
@@ -14,8 +15,9 @@ NOBODY = -1
 class Assigner:
     """A live plan's rule, indexed for look-ups. It never changes, so the same question always gets the same answer."""
 
-    def __init__(self, market: Market, moves: Moves, share: Array, value: Array) -> None:
-        self.market, self.share = market, share
+    def __init__(self, market: Market, dispatch: Dispatch) -> None:
+        moves, value = dispatch.moves, dispatch.value
+        self.market, self.moves, self.share = market, moves, dispatch.share
         self.first_move = np.searchsorted(moves.starts(market), np.arange(market.states + 1))
         self.rides = np.flatnonzero(moves.kind == RIDE)
         self.keys = market.arc_key(moves.slot, moves.origin, moves.destination)[self.rides]

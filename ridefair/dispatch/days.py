@@ -38,9 +38,29 @@ def share_out(cars: int, reached: float) -> int:
 
 
 @kernel
-def simulate(network: Network, queue: Queue, share: Array, days: int, random: np.random.Generator) -> Days:
-    """Play `days` days. `share`, shape (state, way), splits each state's spare cars between its ways."""
-    zones, finish = network.travel.shape[1], network.supply.size
+def is_pointless(network: Network, state: int, way: int) -> bool:
+    """Whether an empty drive gets a car nowhere that waiting or leaving would not get it for as little."""
+    slot, zone = divmod(state, network.travel.shape[1])
+    head, cost = way_end(network, slot, zone, way)
+    waiting = network.wait_cost * network.travel[network.layer[slot], zone, way]
+    return head == network.supply.size or (way == zone and cost >= waiting)
+
+
+@kernel
+def drop_pointless(network: Network, cars: Array) -> None:
+    """Let the spare `cars`, shape (state, way), wait in place of each pointless drive."""
+    zones = network.travel.shape[1]
+    for state in range(network.supply.size):
+        for way in range(zones):
+            if cars[state, way] > 0 and is_pointless(network, state, way):
+                cars[state, zones] += cars[state, way]
+                cars[state, way] = 0.0
+
+
+@kernel
+def simulate(network: Network, queue: Queue, share: Array, level: Array, random: np.random.Generator) -> Days:
+    """Play a day for each `level`, a factor on all rates. `share`, shape (state, way), splits the spare cars."""
+    zones, finish, days = network.travel.shape[1], network.supply.size, level.size
     cars = np.zeros((finish + 1, days), np.int32)
     last, unserved = np.full((finish, days), SPARE, np.int32), np.full((finish, days), SPARE, np.int32)
     income, cost, rides, placed = (np.zeros(days), np.zeros(days), np.zeros(queue.head.size), np.zeros(share.shape))
@@ -52,7 +72,7 @@ def simulate(network: Network, queue: Queue, share: Array, days: int, random: np
             # Laid end to end in order of preference, the arcs' requests are one Poisson process of rate 1.
             gap, arc, served = random.standard_exponential(), queue.first[state], SPARE
             while arc < queue.first[state + 1]:
-                gap -= queue.takers[arc]
+                gap -= queue.takers[arc] * level[day]
                 while gap < 0 and free > 0:
                     income[day] += queue.price[arc]
                     cost[day] += queue.cost[arc]
@@ -102,6 +122,9 @@ def learn_from(
             if days.unserved[state, day] == SPARE:
                 waiting, weight = waiting + more[later, day], weight + 1
         worth[zones] = waiting / weight - network.wait_cost
+        for way in range(zones):
+            if is_pointless(network, state, way):
+                worth[way] = -np.inf
 
         best, elsewhere = zones, 0.0
         for way in range(zones + 2):

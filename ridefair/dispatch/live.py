@@ -15,6 +15,7 @@ from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
 from ridefair.market.market import Market
 from ridefair.market.moves import Moves
+from ridefair.market.plans import Dispatch, Prices
 from ridefair.market.unseen import on_every_road
 
 BUDGET_DAYS = 2_000
@@ -34,21 +35,32 @@ class LiveRule:
     day_income: Array
     day_cost: Array
 
+    def dispatch(self) -> Dispatch:
+        prices = Prices(self.posted.slot, self.posted.origin, self.posted.destination, self.price)
+        return Dispatch(prices, self.moves, self.value, self.share, self.day_income, self.day_cost)
 
-def plan_live(market: Market, curves: Curves, tariff: Tariff | None, seed: int, start: Flow | None = None) -> LiveRule:
-    """The rule for optimal prices, or for a `tariff`. `curves` are the fluid curves of those prices."""
+
+def train_live(
+    market: Market, curves: Curves, tariff: Tariff | None, seed: int, start: Flow | None = None
+) -> tuple[Trainer, Flow]:
+    """The trained rule for optimal prices, or for a `tariff`, and the fluid optimum of its `curves`."""
     network = Network.of(market, curves)
     flow = solve_flow(network, start)
     trainer = Trainer(market, network, flow, tariff, seed)
     trainer.train()
     if tariff is None:
         trainer.temper()
+    return trainer, flow
+
+
+def live_rule(trainer: Trainer, flow: Flow, levels: Array) -> LiveRule:
+    """The rule on every road, with its expected flows. Those come from fresh days at these `levels` of demand."""
+    market, network, tariff = trainer.market, trainer.network, trainer.tariff
     posted, own = on_every_road(market)
     price = trainer.prices_on(posted)
     price[own] = trainer.price
 
-    # The budget comes from days that training never saw.
-    days, order = trainer.play(trainer.affordable(0.5, 50, BUDGET_DAYS))
+    days, order = trainer.play(levels)
     count = days.income.size
     rides = np.zeros(len(posted))
     rides[own[order]] = days.rides / count

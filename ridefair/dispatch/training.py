@@ -10,7 +10,7 @@ import functools
 import numpy as np
 
 from ridefair.curves.valuations import Valuations, acceptance, best_prices
-from ridefair.dispatch.days import Days, Queue, learn_from, simulate
+from ridefair.dispatch.days import Days, Queue, drop_pointless, learn_from, simulate
 from ridefair.dispatch.network import Flow, Network, find_arcs, way_ends
 from ridefair.dispatch.tariffs import Tariff, TariffSearch
 from ridefair.market.arrays import Array
@@ -52,6 +52,7 @@ class Trainer:
         riders = np.append(demand.rate * acceptance(self.valuations, self.price), 0.0)
         self.share = np.zeros((market.states, zones + 2))
         self.share[flow.state, flow.way] = np.maximum(flow.cars - riders[find_arcs(market, flow.state, flow.way)], 0)
+        drop_pointless(network, self.share)
         self.share[:, zones] += 0.1 * np.sqrt(np.bincount(flow.state, flow.cars, market.states)) + 1e-6
         self.share /= self.share.sum(axis=1, keepdims=True)
 
@@ -61,7 +62,7 @@ class Trainer:
         for turn in range(ROUNDS):
             # Steps shrink in the second half, which averages the days' noise away.
             step = min(STEP, 1 / max(turn - ROUNDS / 2, 1))
-            days, _ = self.play(count)
+            days, _ = self.play(np.ones(count))
             last, idle = learn_from(self.network, self.queue, days, self.value, self.share, step, SHIFT * step)
             self.levels += step * (np.sort(last).reshape(-1, LEVELS, count // LEVELS).mean(axis=2) - self.levels)
             self.idle += step * (idle - self.idle)
@@ -92,26 +93,26 @@ class Trainer:
 
     def revenue(self) -> float:
         """The present rule's mean revenue on fresh days. A small market is noisy, and gets many."""
-        days, _ = self.play(self.affordable(0.05, 10, 20_000))
+        days, _ = self.play(np.ones(self.affordable(0.05, 10, 20_000)))
         return float((days.income - days.cost).mean())
 
     def affordable(self, share: float, fewest: int, most: int) -> int:
         """How many days this share of the training's work pays for."""
         return int(np.clip(share * TRAINING_WORK / self.work, fewest, most))
 
-    def play(self, count: int) -> tuple[Days, Array]:
-        """Simulate days under the present rule. Also returns which arc stands at each place in the queue."""
+    def play(self, level: Array) -> tuple[Days, Array]:
+        """Simulate a day at each level of demand. Also returns which arc stands at each place in the queue."""
         profit = self.price - self.cost
         takers = self.market.demand.rate * acceptance(self.valuations, self.price)
         served = np.flatnonzero(self.worth_serving(self.state, self.head, profit) & (takers > 0))
         order = served[np.lexsort((-(profit + self.value[self.head])[served], self.state[served]))]
         first = np.searchsorted(self.state[order], np.arange(self.market.states + 1))
         self.queue = Queue(first, self.head[order], takers[order], self.price[order], self.cost[order])
-        return simulate(self.network, self.queue, self.share, count, self.random), order
+        return simulate(self.network, self.queue, self.share, level, self.random), order
 
     def worth_serving(self, state: Array, head: Array, profit: Array) -> Array:
         """Whether a ride is as good as what a spare car would do instead."""
-        return profit + self.value[head] >= self.idle[state] - 1e-9 * self.network.scale
+        return profit + self.value[head] >= self.idle[state] - 1e-9 * self.network.fine_scale
 
     def _hurdles(self, demand: Demand) -> Array:
         """What a ride must earn to be worth the state's last car, at each level: shape (LEVELS, arc), rising."""

@@ -33,11 +33,12 @@ def replay_day(plan: Plan, orders: Orders, seed: int = 0) -> tuple[Ledger, dict[
     """The day's ledger and its figures. `seed` shuffles who gets which of a state's moves."""
     market, moves = plan.market, plan.moves
     price = plan.dispatch.prices.on(market, orders.slot, orders.origin, orders.destination)
-    accepted = orders.value >= price
-    takers = Orders(
-        orders.slot[accepted], orders.origin[accepted], orders.destination[accepted], orders.value[accepted]
-    )
-    driver, move, carried = (_live if plan.policy.live else _committed)(plan, takers, seed)
+    takers = orders.take(orders.value >= price)
+    if plan.policy.live:
+        driver, move, rider = play_live(Assigner(market, plan.dispatch), takers, seed)
+        carried = rider != NOBODY
+    else:
+        driver, move, carried = _committed(plan, takers, seed)
     fare = np.where(carried, moves.price[move], 0.0)
     kind = np.where((moves.kind[move] == RIDE) & ~carried, EMPTY, moves.kind[move])
     ledger = Ledger(driver, move, kind, fare, pay_on_the_day(plan, move, fare))
@@ -81,19 +82,18 @@ def _committed(plan: Plan, takers: Orders, seed: int) -> tuple[Array, Array, Arr
     return plan.routes.driver, move, carried
 
 
-def _live(plan: Plan, takers: Orders, seed: int) -> tuple[Array, Array, Array]:
-    """The dispatcher sees one slot at a time: the cars that are free, and the requests that accepted."""
-    market, moves = plan.market, plan.moves
-    assigner = Assigner(market, moves, plan.dispatch.share, plan.dispatch.value)
+def play_live(assigner: Assigner, takers: Orders, seed: int) -> tuple[Array, Array, Array]:
+    """Each step's driver, move, and the taker whom it carries or NOBODY. The dispatcher sees one slot at a time."""
+    market, moves = assigner.market, assigner.moves
     slot, zone = np.divmod(start_states(market), len(market.zones))
     random = np.random.default_rng([seed, 3])
     steps = []
     for now in range(market.slots):
-        free, waiting = random.permutation(np.flatnonzero(slot == now)), takers.slot == now
+        free, waiting = random.permutation(np.flatnonzero(slot == now)), np.flatnonzero(takers.slot == now)
         move, request = assigner.assign(now, zone[free], takers.origin[waiting], takers.destination[waiting])
         slot[free] = np.where(moves.kind[move] == LEAVE, market.slots, moves.arrive[move])
         zone[free] = moves.destination[move]
-        steps.append((free, move, request != NOBODY))
-    driver, move, carried = (np.concatenate(column) for column in zip(*steps, strict=True))
+        steps.append((free, move, np.append(waiting, NOBODY)[request]))
+    driver, move, rider = (np.concatenate(column) for column in zip(*steps, strict=True))
     order = np.argsort(driver, kind="stable")
-    return driver[order], move[order], carried[order]
+    return driver[order], move[order], rider[order]

@@ -119,7 +119,7 @@ def _clean(file: TripFile, part: Part, options: ImportOptions, work: Location) -
 
 def _fit(trips: CleanTrips, options: ImportOptions, folder: Location) -> None:
     fitted = fit(trips, options)
-    write_market(fitted.market, folder)
+    write_market(fitted.market, folder, fitted.orders)
     if options.save_dropped:
         with (folder / DROPPED).writer() as target:
             write_dropped(trips, fitted.screen, target)

@@ -29,7 +29,7 @@ class PromptNanny(Nanny):
 
 @contextlib.contextmanager
 def started(workers: int, dashboard: str, security: Any) -> Iterator[Client]:
-    settings = SETTINGS | {
+    settings: dict[str, Any] = SETTINGS | {
         # The system tells us when a local process dies. One that is silent is only busy or suspended.
         "distributed.scheduler.worker-ttl": None,
         "distributed.worker.http.routes": [],

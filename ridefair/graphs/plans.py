@@ -12,6 +12,7 @@ from dask.delayed import Delayed
 from ridefair.curves.curves import check_points
 from ridefair.dispatch.network import Flow
 from ridefair.dispatch.tariffs import Tariff
+from ridefair.evaluation.rehearsal import Rehearsal, without_fold
 from ridefair.graphs.runner import Runner
 from ridefair.graphs.stages import Facts, Made, StoredMarket, stage_task, tell_reuse
 from ridefair.market.demand import Demand
@@ -21,6 +22,7 @@ from ridefair.planning.stages import (
     find_curves,
     find_dispatch,
     find_pay,
+    find_rehearsal,
     find_tariff,
     load_kernels,
     sign_off,
@@ -31,6 +33,7 @@ from ridefair.store.location import Location
 from ridefair.store.output import Output
 from ridefair.store.runs import StoredRun
 from ridefair.store.stages import Stage
+from ridefair.trips.rates import refitted
 
 # A block is at least worth a task's overhead, and at most what fits a worker's cache and memory with ease.
 SMALLEST_BLOCK, LARGEST_BLOCK, BLOCKS = 16_384, 131_072, 16
@@ -70,11 +73,11 @@ class PlanGraph:
         facts, seed = market.facts, policy.seed if policy.live else None
         check_policy(policy, facts["known"], facts["poisson"])
         check_points(facts["points"])
-        tariff, before = None, []
+        tariff, tuning = None, []
         if policy.prices != "optimal":
             key = fingerprint(facts["planning_key"], policy.prices, policy.dispatch, seed)
             tariff, task = self._stage("tariff", "tariff", key, [], _tariff, market, policy)
-            before.append(task)
+            tuning.append(task)
 
         if self._compiled is None:
             self._compiled = self.runner.task("compile", _compile)
@@ -83,7 +86,7 @@ class PlanGraph:
         curves_key = fingerprint(facts["demand_key"], policy.dispatch, tariff and tariff.key)
         blocks = [
             self._stage(
-                "curves", f"curves/{first // size}", fingerprint(curves_key, first, size), [self._compiled, *before],
+                "curves", f"curves/{first // size}", fingerprint(curves_key, first, size), [self._compiled, *tuning],
                 _curves, market, slice(first, first + size), policy.live, tariff,
             )
             for first in range(0, max(arcs, 1), size)
@@ -92,12 +95,24 @@ class PlanGraph:
         before = [task for _, task in blocks]
         if isinstance(start, PlanStages):
             before.append(self._tasks[start.dispatch.key][1])
-        key = fingerprint(facts["planning_key"], curves_key, policy.exact, policy.time_limit, seed)
+        observed = facts["observed_key"] if policy.live else None
+        rehearsals = [
+            self._stage(
+                "rehearsal", f"rehearsal-{fold}",
+                fingerprint(facts["planning_key"], observed, tariff and tariff.key, seed, fold), tuning,
+                _rehearsal, market, fold, tariff, policy.seed,
+            )
+            for fold in range(facts["folds"] if observed else 0)
+        ]  # fmt: skip
+        before += [task for _, task in rehearsals]
+        key = fingerprint(facts["planning_key"], curves_key, policy.exact, policy.time_limit, seed, observed)
         curves = [block for block, _ in blocks]
         dispatch, task = self._stage(
-            "dispatch", "dispatch", key, before, _dispatch, market, policy, curves, tariff, start
-        )
-        pay, task = self._stage("pay", "pay", fingerprint(key, policy), [task], _pay, market, policy, dispatch)
+            "dispatch", "dispatch", key, before, _dispatch, market, policy, curves, tariff, start,
+            [stage for stage, _ in rehearsals],
+        )  # fmt: skip
+        key = fingerprint(key, policy, facts["observed_key"])
+        pay, task = self._stage("pay", "pay", key, [task], _pay, market, policy, dispatch)
         return PlanStages(market, dispatch, pay), task
 
     def run(self, *others: Delayed) -> tuple[dict[str, list[Facts]], list[Any]]:
@@ -141,8 +156,18 @@ def _curves(market: StoredMarket, arcs: slice, live: bool, tariff: Stage | None)
     return named(find_curves(demand, live, price), "curve"), {"first_arc": arcs.start}
 
 
+def _rehearsal(stored: StoredMarket, fold: int, tariff: Stage | None, seed: int) -> Made:
+    market, held = without_fold(stored.load(), fold, seed)
+    return named(find_rehearsal(refitted(market, ~held), held, _stored_tariff(tariff), seed), "rehearsal"), {}
+
+
 def _dispatch(
-    stored: StoredMarket, policy: Policy, blocks: list[Stage], tariff: Stage | None, start: PlanStages | Location | None
+    stored: StoredMarket,
+    policy: Policy,
+    blocks: list[Stage],
+    tariff: Stage | None,
+    start: PlanStages | Location | None,
+    rehearsed: list[Stage],
 ) -> Made:
     market = stored.load()
     flow: Flow | None = None
@@ -155,8 +180,9 @@ def _dispatch(
     load_kernels()
     gathering = time.perf_counter()
     curves = records.load_curves([block.open() for block in blocks])
+    rehearsals = [Rehearsal(**stage.open().fields(Rehearsal, "rehearsal")) for stage in rehearsed]
     started = time.perf_counter()
-    dispatch, flow, figures = find_dispatch(market, policy, curves, _stored_tariff(tariff), flow)
+    dispatch, flow, figures = find_dispatch(market, policy, curves, _stored_tariff(tariff), flow, rehearsals)
     seconds = {"seconds": time.perf_counter() - started, "gathering_seconds": started - gathering}
     return records.dispatch_arrays(dispatch, flow), {"figures": figures} | seconds
 

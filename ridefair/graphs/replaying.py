@@ -29,7 +29,8 @@ from ridefair.graphs.stages import (
 )
 from ridefair.market.demand import Orders
 from ridefair.market.plans import Policy
-from ridefair.store.day_tables import read_orders
+from ridefair.market.steps import fare_step
+from ridefair.store.day_tables import orders_key, read_orders
 from ridefair.store.groups import fingerprint, named
 from ridefair.store.location import Location
 from ridefair.store.output import Output
@@ -38,10 +39,11 @@ from ridefair.store.runs import StoredRun, ledger_table
 from ridefair.store.stages import Stage
 from ridefair.tables.options import ReadOptions
 from ridefair.trips.cleaned import CleanTrips
-from ridefair.trips.fitting import day_orders, fit_market
+from ridefair.trips.fitting import fit_market, recorded_day
 from ridefair.trips.options import ImportOptions
 
 DAY_COLUMNS = ("revenue", "rides", "unfairness", "requests", "priced_out", "no_car", "empty_km", "balance")
+RECORDED_COLUMNS = ("recorded_income", "recorded_revenue")
 
 
 def run_replay(
@@ -53,7 +55,7 @@ def run_replay(
     with Output(out, "replay", result_names("ledger")) as output:
         file = stored_table(output, orders, "orders")
         runner.check([run, file], output.corner)
-        key = fingerprint(stages, runner.call("read", Location.digest, file), seed, reading, extras.parquet)
+        key = fingerprint(stages, runner.call("read", orders_key, file), seed, reading, extras.parquet)
         if not is_current(runner, output, key):
             runner.call("replay", _replay, run, file, seed, reading, output.staging, extras.parquet)
             publish(runner, output, key)
@@ -66,11 +68,12 @@ def _replay(
 ) -> None:
     run = StoredRun(location)
     plan, market = run.plan, run.market
-    orders, skipped = read_orders(str(file), market, reading)
+    orders, skipped = read_orders(file, market, reading)
     ledger, figures = replay_day(plan, orders, seed)
     write_table(ledger_table(plan, ledger), folder, "ledger", parquet)
     context = {
         "skipped": skipped,
+        "recorded_income": float(orders.value.sum()),
         "policy": dataclasses.asdict(plan.policy),
         "expected": {name: run.summary[name] for name in ("revenue", "rides", "simulated") if name in run.summary},
         "slots": market.slots,
@@ -108,7 +111,7 @@ def run_backtest(
         )
         days = [output.stage("orders", fingerprint(market.stage.key, str(day))) for day in late]
         reading = [
-            stage_task(runner, "orders", stage, _orders, trips, day, market)
+            stage_task(runner, "orders", stage, _orders, trips, day, market, options.cost_per_km)
             for stage, day in zip(days, late, strict=True)
         ]
         graph, listed = PlanGraph(runner, output), policies.listed(True)
@@ -124,8 +127,12 @@ def run_backtest(
         if not is_current(runner, output, key):
             played = iter(results[len(days) :])
             by_policy = {policy: [next(played)["figures"] for _ in late] for policy in listed}
+            recorded = results[: len(days)]
             rows = [
-                {"day": str(day)} | names_of(policy) | {name: by_policy[policy][index][name] for name in DAY_COLUMNS}
+                {"day": str(day)}
+                | names_of(policy)
+                | {name: by_policy[policy][index][name] for name in DAY_COLUMNS}
+                | {name: recorded[index][name] for name in RECORDED_COLUMNS}
                 for index, day in enumerate(late)
                 for policy in listed
             ]
@@ -137,7 +144,9 @@ def run_backtest(
                 "valuations": options.valuations,
                 "commission": policies.commission,
                 "drivers": by_policy[listed[0]][0]["drivers"],
-                "skipped": dict(sum((Counter(each["skipped"]) for each in results[: len(days)]), Counter())),
+                "skipped": dict(sum((Counter(each["skipped"]) for each in recorded), Counter())),
+                **{name: float(np.mean([each[name] for each in recorded])) for name in (*RECORDED_COLUMNS, "trips")},
+                "fare_step": min(filter(None, (each["fare_step"] for each in recorded)), default=None),
                 "policies": [_judged(policy, by_policy, plan) for policy, (plan, _) in zip(listed, plans, strict=True)],
             }
             write_summary(summary, output.staging)
@@ -146,9 +155,15 @@ def run_backtest(
     return read_summary(out, "backtest")
 
 
-def _orders(trips: CleanTrips, day: Any, market: StoredMarket) -> Made:
-    orders, skipped = day_orders(trips, day, market.load())
-    return named(orders, "order"), {"skipped": skipped}
+def _orders(trips: CleanTrips, day: Any, market: StoredMarket, cost_per_km: float) -> Made:
+    recorded = recorded_day(trips, day, market.load())
+    return named(recorded.orders, "order"), {
+        "skipped": recorded.skipped,
+        "trips": recorded.orders.value.size + sum(recorded.skipped.values()),
+        "recorded_income": recorded.income,
+        "recorded_revenue": recorded.income - cost_per_km * recorded.km,
+        "fare_step": fare_step(recorded.orders.value, np.ones(recorded.orders.value.size)),
+    }
 
 
 def _play(stages: PlanStages, day: Stage) -> Made:
@@ -165,5 +180,5 @@ def _judged(policy: Policy, by_policy: dict[Policy, list[Facts]], plan: PlanStag
     planned = plan.figures()
     return names_of(policy) | means | {
         "difference": difference, "difference_low": low, "difference_high": high,
-        "expected_revenue": planned["revenue"], "tariff": planned["tariff"],
+        "expected_revenue": planned["revenue"], "tariff": planned["tariff"], "notes": planned["notes"],
     }  # fmt: skip

@@ -34,7 +34,7 @@ from ridefair.learning.posterior import (
     recentre,
     refit,
 )
-from ridefair.learning.priors import Learning, Prior, market_prior
+from ridefair.learning.priors import Learning, market_prior
 from ridefair.market.market import Market
 from ridefair.store import beliefs, runs
 from ridefair.store.beliefs import Generation
@@ -103,6 +103,11 @@ def _merge(
 ) -> Made:
     market = stored.load()
     prior = before.prior_for(market) if before else market_prior(market)
+    if before and before.open().facts["format_version"] == 1:
+        # Format 1 turned listed valuations into Gaussians. If this is still its market, they are taken back.
+        fresh = market_prior(market)
+        if len(market.demand.values) and np.allclose(fresh.rate, prior.rate):
+            prior = fresh
     log = read_quotes(str(file), market, reading)
     arc = np.searchsorted(
         market.arc_key(prior.slot, prior.origin, prior.destination),
@@ -111,7 +116,7 @@ def _merge(
     answers = History.of_quotes(log["day"].astype(np.int64), arc, log["price"], log["accepted"])
     history, days = add_days(before.history() if before else History.none(), answers, replace, str(file))
     evidence = gather_evidence(prior, history, learning)
-    arrays = named(prior, "prior") | named(history, "history")
+    arrays = beliefs.prior_arrays(prior) | named(history, "history")
     content = fingerprint(learning, *(array.values for array in arrays.values()))
     return arrays | named(evidence, "evidence"), days | {"units": evidence.first.size - 1, "content": content}
 
@@ -149,7 +154,7 @@ def _join(merged: Stage, blocks: list[Stage], learning: Learning) -> Made:
     parts = [block.open().fields(Fit, "fit") for block in blocks]
     fit = Fit(**{name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
     if learning.pooled:
-        fit = recentre(Prior(**merged.open().fields(Prior, "prior")), fit, learning)
+        fit = recentre(beliefs.load_prior(merged.open()), fit, learning)
     return named(fit, "fit"), {}
 
 
@@ -157,7 +162,7 @@ def _store(
     folder: Location, number: int, market: StoredMarket, merged: Stage, fit: Stage, learning: Learning
 ) -> Generation:
     group = merged.open()
-    prior, history = Prior(**group.fields(Prior, "prior")), History(**group.fields(History, "history"))
+    prior, history = beliefs.load_prior(group), History(**group.fields(History, "history"))
     rate = fit_rates(prior, history, float(day_weights(history.days(), history, learning).sum()), learning)
     posterior = Posterior(prior, learning, Fit(**fit.open().fields(Fit, "fit")), rate)
     generation = beliefs.write_generation(folder, number, market.load(), history, posterior, group.facts["content"])

@@ -9,7 +9,7 @@ from ridefair import limits
 from ridefair.learning.posterior import Fit
 from ridefair.learning.priors import Learning, Prior
 from ridefair.market.arrays import Array
-from ridefair.market.demand import NO_TABLE, Demand
+from ridefair.market.demand import NO_TABLE, Demand, moments
 from ridefair.market.market import Market
 
 # The pooled learner draws this share of the posterior's spread. Its pairs teach each other, so it needs to try less.
@@ -23,12 +23,17 @@ class Posterior:
     fit: Fit
     rate: Array  # (arc,)
 
-    def valuations(self, parameters: Array) -> tuple[Array, Array]:
-        """Each arc's mean and sd, given each unit's rise and stretch."""
-        prior = self.prior
-        rise, stretch = parameters[prior.units(self.learning.pooled)].T
-        mean, sd = prior.mean + rise * prior.scale, prior.sd * np.exp(np.clip(stretch, -20, 20))
-        return np.clip(mean, -limits.MONEY, limits.MONEY), np.minimum(sd, limits.MONEY)
+    def demand(self, parameters: Array) -> Demand:
+        """The demand on every arc, given each unit's rise and stretch."""
+        prior, unit = self.prior, self.prior.units(self.learning.pooled)
+        rise, stretch = parameters[unit, 0], np.clip(parameters[unit, 1], -20, 20)
+        mean, sd = prior.mean + rise * prior.scale, prior.sd * np.exp(stretch)
+        table, values = prior.shapes.tables(unit, rise * prior.scale / prior.sd, stretch)
+        listed = table != NO_TABLE
+        mean[listed], sd[listed] = (moment[table[listed]] for moment in moments(values))
+        mean, sd = np.clip(mean, -limits.MONEY, limits.MONEY), np.minimum(sd, limits.MONEY)
+        rate, none = np.minimum(self.rate, limits.RATE), np.full(table.size, NO_TABLE)
+        return Demand(prior.slot, prior.origin, prior.destination, rate, mean, sd, table, none, values)
 
     def mean_error(self) -> Array:
         """The posterior sd of each arc's mean."""
@@ -45,9 +50,4 @@ class Posterior:
             shared = both / np.sqrt(rise)
             own = np.sqrt(np.maximum(stretch - shared**2, 0))
             parameters = parameters + np.column_stack([np.sqrt(rise) * first, shared * first + own * second])
-        mean, sd = self.valuations(parameters)
-        prior, none = self.prior, np.full(self.rate.size, NO_TABLE)
-        rate = np.minimum(self.rate, limits.RATE)
-        return dataclasses.replace(
-            city, demand=Demand(prior.slot, prior.origin, prior.destination, rate, mean, sd, none, none)
-        )
+        return dataclasses.replace(city, demand=self.demand(parameters))

@@ -19,6 +19,8 @@ WIDTH_PAIRS = 10
 PRIOR_DAYS = 0.02
 # What is expected of a group of arcs counts as at most this many days, however well it fits the other groups.
 MOST_PRIOR_DAYS = 5.0
+# How much a city's requests usually differ from day to day, as a share.
+DAY_SPREAD = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,9 +58,12 @@ def gather_evidence(prior: Prior, history: History, learning: Learning) -> Evide
     unit = prior.units(learning.pooled)
     order = np.argsort(unit[history.arc], kind="stable")
     arc, weight = history.arc[order], day_weights(history.day[order], history, learning)
+    price, listed = history.price[order], prior.shapes.listed(arc)
+    margin = (prior.mean[arc] - price) / prior.sd[arc]
+    margin[listed] = prior.shapes.margins(arc[listed], price[listed], prior.sd[arc[listed]])
     return Evidence(
         runs(np.bincount(unit[arc], minlength=unit.max(initial=-1) + 1)),
-        (prior.mean[arc] - history.price[order]) / prior.sd[arc],
+        margin,
         (prior.scale / prior.sd)[arc],
         weight * history.accepted[order],
         weight * history.declined[order],
@@ -95,7 +100,11 @@ def recentre(prior: Prior, fit: Fit, learning: Learning) -> Fit:
     # A smaller sd fits the same answers with a narrower range of means, so a mode lies below its posterior's mean
     # stretch. Summed over thousands of pairs, that would drag the city's sd down. This is the first-order offset.
     skew = covariance[:, 1] * (information[:, :1, 0] / firm[0])
-    gradient = np.einsum("up,ui->pi", (fit.mode + skew - fit.centre) * firm, features).ravel()
+    pull = (fit.mode + skew - fit.centre) * firm
+    # A larger sd also makes the pairs' means look more alike. If they are more alike than their width allows for, that
+    # would drive the city's sd up without end, though it says nothing of the sd. So that part of the pull is taken out.
+    pull[:, 1] -= max(float((information[:, 0, 0] - pull[:, 0] ** 2).mean()), 0.0) / firm[0]
+    gradient = np.einsum("up,ui->pi", pull, features).ravel()
     level = (np.einsum("up,ui->pi", fit.centre, features) / np.maximum((features**2).sum(axis=0), 1e-12)).ravel()
     level_firm = np.outer(1 / learning.widths() ** 2, [1.0, 9.0]).ravel()
     step = np.linalg.solve(hessian + np.diag(level_firm), gradient - level_firm * level)
@@ -105,9 +114,10 @@ def recentre(prior: Prior, fit: Fit, learning: Learning) -> Fit:
 
     # How far pairs stray from the level: their squared distances from it, over how many are well enough known to tell.
     known = (information[:, [0, 1], [0, 1]] / firm).sum(axis=0)
-    strays = ((mode + skew - centre) ** 2).sum(axis=0)
-    width = np.sqrt((strays + WIDTH_PAIRS * learning.widths() ** 2) / (known + WIDTH_PAIRS))
-    width = np.minimum(width, 2 * learning.widths())
+    shown = np.sqrt((((mode + skew - centre) ** 2).sum(axis=0) + 1e-12) / (known + 1e-12))
+    # This mean is geometric. In any other, a user's width that is far too large would never give way.
+    trust = known / (known + WIDTH_PAIRS)
+    width = np.clip(shown**trust * learning.widths() ** (1 - trust), learning.widths() / 30, 2 * learning.widths())
     return Fit(centre, np.tile(width, (length.size, 1)), mode, fit.covariance)
 
 
@@ -133,11 +143,20 @@ def fit_rates(prior: Prior, history: History, days: float, learning: Learning) -
     # The city's requests by slot, then by origin, destination, pair, and each end in each slot; then each arc's own.
     by_slot = np.bincount(prior.slot, prior.rate)
     level = (np.bincount(prior.slot, count) + PRIOR_DAYS * by_slot) / np.maximum((days + PRIOR_DAYS) * by_slot, 1e-300)
-    expected, zones = (prior.rate * level[prior.slot], int(max(prior.origin.max(), prior.destination.max())) + 1)
-    ends = (prior.origin, prior.destination)
-    for group in (*ends, prior.units(True), *(prior.slot * zones + end for end in ends)):
+    ends, zones = (prior.origin, prior.destination), int(max(prior.origin.max(), prior.destination.max())) + 1
+    groups = [*ends, prior.units(True), *(prior.slot * zones + end for end in ends)]
+    if prior.rate_days:
+        # Rates that come from observed days are not given up for one quiet Monday, but are for a gap beyond any day's.
+        city = count.sum() / (days * by_slot.sum())
+        beyond = max((city - 1) ** 2 - DAY_SPREAD**2 / days, DAY_SPREAD**2 / prior.rate_days)
+        level[:] = 1 + (city - 1) * beyond / (beyond + DAY_SPREAD**2 / days)
+        groups.insert(0, prior.slot)
+    expected, most_days = prior.rate * level[prior.slot], max(MOST_PRIOR_DAYS, prior.rate_days)
+    # The counts are scaled to that level, or each group would follow the day all the same.
+    count = count * (days * expected.sum() / count.sum() if prior.rate_days else 1.0)
+    for group in groups:
         before = np.maximum(np.bincount(group, expected), 1e-100)
-        expected *= (_shrunk(np.bincount(group, count), before, days, MOST_PRIOR_DAYS) / before)[group]
+        expected *= (_shrunk(np.bincount(group, count), before, days, most_days) / before)[group]
     return _shrunk(count, expected, days, days * by_slot.size)
 
 

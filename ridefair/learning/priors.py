@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ridefair.errors import InputError
+from ridefair.learning.shapes import Shapes, taste_units
 from ridefair.market.arrays import Array, Record, array
+from ridefair.market.demand import NO_TABLE, moments
 from ridefair.market.market import Market
 from ridefair.market.unseen import distance_fit, on_every_road
 
@@ -58,6 +60,8 @@ class Prior(Record):
     rate: Array = array("arc", np.float64, "requests")
     mean: Array = array("arc", np.float64, "currency")
     sd: Array = array("arc", np.float64, "currency")
+    shapes: Shapes = dataclasses.field(default_factory=Shapes.none)  # Of the arcs whose valuations are listed.
+    rate_days: int = 0  # How many observed days the rates come from.
 
     @property
     def scale(self) -> Array:
@@ -87,9 +91,12 @@ def market_prior(market: Market) -> Prior:
     mean = demand.mean if len(market.demand) else np.maximum(2 * cost, 1.0)
     sd = np.maximum(demand.sd, LEAST_SPREAD * np.maximum(np.abs(mean), 1e-3)) if len(market.demand) else 0.3 * mean
     least = LEAST_RATE * min(float(demand.rate.sum()) / max(len(demand), 1) or 1.0, 1.0)
-    return Prior(
-        demand.slot, demand.origin, demand.destination, km, np.where(demand.rate > 0, demand.rate, least), mean, sd
-    )
+    listed, shapes = demand.value_table != NO_TABLE, Shapes.of(demand.value_table, demand.values)
+    if listed.any():
+        mean = np.where(listed, moments(demand.values)[0][demand.value_table], mean)
+        sd = np.where(listed, taste_units(demand.values)[demand.value_table], sd)
+    rate, days = np.where(demand.rate > 0, demand.rate, least), market.observed.date.size if market.observed else 0
+    return Prior(demand.slot, demand.origin, demand.destination, km, rate, mean, sd, shapes, days)
 
 
 def distance_prior(market: Market, scale: float) -> Prior:
@@ -113,4 +120,5 @@ def distance_prior(market: Market, scale: float) -> Prior:
         return float(((rates(decay) - prior.rate) * length).sum())
 
     decay = brentq(excess_length, 0, 30) if excess_length(0) > 0 > excess_length(30) else 0.0
-    return dataclasses.replace(prior, rate=rates(decay), mean=mean, sd=max(variation, LEAST_SPREAD) * mean)
+    sd = max(variation, LEAST_SPREAD) * mean
+    return Prior(prior.slot, prior.origin, prior.destination, prior.km, rates(decay), mean, sd)

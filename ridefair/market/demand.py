@@ -139,6 +139,9 @@ class Orders(Record):
     destination: Array = array("order", np.int32)
     value: Array = array("order", np.float64, "currency")
 
+    def take(self, rows: Array) -> "Orders":
+        return Orders(self.slot[rows], self.origin[rows], self.destination[rows], self.value[rows])
+
 
 def moments(tables: Tables) -> tuple[Array, Array]:
     """The mean and standard deviation of each table."""

@@ -10,6 +10,7 @@ from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array, Record, array
 from ridefair.market.demand import Demand
+from ridefair.market.observed import Observed
 from ridefair.market.roads import Roads
 
 
@@ -39,6 +40,7 @@ class Market(Record):
     slot_minutes: float = 15
     wait_cost: float = 0.0
     start_minute: int | None = None  # When slot 0 starts, in minutes after midnight, where that is known.
+    observed: Observed | None = None  # An imported market has the days that it was fitted on.
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -19,10 +19,11 @@ class Roads(Record):
     slots: Array = array("layer origin destination", np.int32, "slots; 0 where there is no road")
     cost: Array = array("layer origin destination", np.float64, "currency per drive")
     km: Array = array("layer origin destination", np.float64, "km")
+    minutes: Array = array("layer origin destination", np.float64, "minutes; 0 where only the slots are known")
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for name in ("slots", "cost", "km"):
+        for name in ("slots", "cost", "km", "minutes"):
             values = getattr(self, name)
             if not (np.isfinite(values) & (values >= 0)).all():
                 raise InputError(f"Every road's {name} must be a finite number, 0 or more.")
@@ -37,6 +38,7 @@ class Roads(Record):
         slots: Array,
         cost: Array,
         km: Array,
+        minutes: Array | None = None,
     ) -> "Roads":
         """Roads for `shape` = (slots, zones). A row whose slot is not `EVERY_SLOT` overrides one that is."""
         special = np.unique(slot[slot != EVERY_SLOT])
@@ -57,7 +59,11 @@ class Roads(Record):
             dense[layer[slot[own]], origin[own], destination[own]] = column[own]
             return dense
 
-        return cls(layer, spread(slots), spread(cost), spread(km))
+        return cls(layer, spread(slots), spread(cost), spread(km), spread(0.0 * km if minutes is None else minutes))
+
+    def durations(self, slot_minutes: float) -> Array:
+        """Each road's minutes, shape (layer, origin, destination). Where they are not known, its slots stand in."""
+        return np.where(self.minutes > 0, self.minutes, self.slots * slot_minutes)
 
     def at(self, slot: Array, origin: Array, destination: Array) -> tuple[Array, Array, Array]:
         """The slots, cost and km of these arcs. Slots are 0 where there is no road."""

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from ridefair.evaluation.fairness import unfairness
+from ridefair.evaluation.intervals import usual_range
 from ridefair.evaluation.replay import Ledger, replay_day
 from ridefair.evaluation.sampling import draw_day
 from ridefair.market.moves import start_states
 from ridefair.market.plans import Plan
+from ridefair.planning.notes import plan_notes
 
 # A live plan's unfairness is a mean over simulated days: up to this many, and fewer in a large market.
 MOST_DAYS, REQUESTS_IN_ALL = 10, 300_000
@@ -45,6 +47,7 @@ def plan_figures(plan: Plan) -> dict[str, Any]:
         "arcs": len(market.demand),
         "known_orders": market.demand.known,
         "policy": dataclasses.asdict(policy),
+        "notes": plan_notes(plan, float(riders.sum())),
     }
     if plan.routes is not None:
         net = np.bincount(plan.routes.driver, (plan.pay - moves.cost)[plan.routes.move], drivers)
@@ -54,6 +57,8 @@ def plan_figures(plan: Plan) -> dict[str, Any]:
     earned = plan.dispatch.day_income - plan.dispatch.day_cost
     # With fair pay the drivers' net is the same every day, so the platform's balance carries all of the risk.
     balance = earned - (paid - cost) if policy.fair else policy.commission * plan.dispatch.day_income
+    observed_days = None if market.observed is None else market.observed.date.size
+    low, high = usual_range(balance, observed_days) or (None, None)
     return figures | {
         "unfairness": float(np.mean([simulated_day(plan, day)[1]["unfairness"] for day in range(days)])),
         "simulated": {
@@ -62,7 +67,8 @@ def plan_figures(plan: Plan) -> dict[str, Any]:
             "pay_budget": (1 - policy.commission) * income,
             "balance_mean": float(balance.mean()),
             "balance_sd": float(balance.std(ddof=1)),
-            "balance_p05": float(np.quantile(balance, 0.05)),
-            "balance_p95": float(np.quantile(balance, 0.95)),
+            "balance_p05": low,
+            "balance_p95": high,
+            "observed_days": observed_days,
         },
     }

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ import numpy as np
 from ridefair.curves.curves import Curves, make_curves
 from ridefair.curves.fluid import fluid_curves
 from ridefair.dispatch.committed import commit, committed_moves, split_routes
-from ridefair.dispatch.live import plan_live, tune_live_tariff
+from ridefair.dispatch.live import BUDGET_DAYS, live_rule, train_live, tune_live_tariff
 from ridefair.dispatch.network import Flow
 from ridefair.dispatch.tariffs import Tariff, tune_tariff
 from ridefair.errors import AuditError, InputError
+from ridefair.evaluation.rehearsal import Rehearsal, outlook_of, rehearse
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
 from ridefair.market.market import Market, Places
@@ -49,16 +51,32 @@ def find_curves(demand: Demand, live: bool, price: Array | None) -> Curves:
     return (fluid_curves if live else make_curves)(demand, price)
 
 
+def find_rehearsal(refitted: Market, held: Array, tariff: Tariff | None, seed: int) -> Rehearsal:
+    """How a live plan does on the observed days, if its market was `refitted` without the `held` trips."""
+    curves = fluid_curves(refitted.demand, tariff.prices(refitted, refitted.demand) if tariff else None)
+    trainer, flow = train_live(refitted, curves, tariff, seed)
+    return rehearse(trainer, live_rule(trainer, flow, np.ones(1)).dispatch(), held, seed)
+
+
 def find_dispatch(
-    market: Market, policy: Policy, curves: Curves, tariff: Tariff | None, start: Flow | None = None
+    market: Market,
+    policy: Policy,
+    curves: Curves,
+    tariff: Tariff | None,
+    start: Flow | None = None,
+    rehearsals: Sequence[Rehearsal] = (),
 ) -> tuple[Dispatch, Flow, Figures]:
     """Prices and moves; the flow, which can start a later solve; and the figures that only this stage knows."""
     figures: Figures = {"tariff": tariff._asdict() if tariff else None}
     if policy.live:
-        rule = plan_live(market, curves, tariff, policy.seed, start)
-        prices = Prices(rule.posted.slot, rule.posted.origin, rule.posted.destination, rule.price)
-        dispatch = Dispatch(prices, rule.moves, rule.value, rule.share, rule.day_income, rule.day_cost)
-        return dispatch, rule.flow, figures | {"bound": rule.bound}
+        outlook = outlook_of(market.observed, rehearsals)
+        trainer, flow = train_live(market, curves, tariff, policy.seed, start)
+        rule = live_rule(trainer, flow, outlook.levels(trainer.affordable(0.5, 50, BUDGET_DAYS)))
+        return (
+            rule.dispatch(),
+            flow,
+            figures | {"bound": rule.bound, "outlook": dataclasses.asdict(outlook), "rehearsals": len(rehearsals)},
+        )
     found = commit(market, curves, start, policy.exact, policy.time_limit)
     moves, price = committed_moves(market, curves, found.flow)
     demand, none = market.demand, np.zeros(0)
@@ -66,7 +84,7 @@ def find_dispatch(
     revenue = moves.revenue()
     # The revenue is summed here in another order than the bounds were, and must not pass them by rounding.
     bound, proven = (
-        revenue if limit - revenue <= 1e-11 * abs(limit) else limit for limit in (found.bound, found.proven)
+        revenue if limit - revenue <= 1e-12 * abs(limit) else limit for limit in (found.bound, found.proven)
     )
     figures |= {
         "bound": bound,

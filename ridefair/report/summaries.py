@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from ridefair.market.steps import step_note
 from ridefair.pay.audit import Audit, Check
 
 Summary = Mapping[str, Any]
@@ -52,10 +53,8 @@ def plan_text(summary: Summary) -> str:
             ("Price per km", f"{tariff['ratio']:,.3f}", f"with a base of {tariff['base']:,.2f}, tuned on this market")
         )
     if days := summary.get("simulated"):
-        rows.append(("Pay budget", f"{days['pay_budget']:,.2f}", f"from {days['days']:,} simulated days"))
-        usual = f"{days['balance_p05']:,.0f} to {days['balance_p95']:,.0f}"
-        spread = f"sd {days['balance_sd']:,.2f}; nine days in ten from {usual}"
-        rows.append(("Daily balance", f"{round(days['balance_mean'], 2) + 0.0:,.2f}", spread))
+        rows.append(("Pay budget", f"{days['pay_budget']:,.2f}", _budget_source(summary)))
+        rows.append(("Daily balance", f"{round(days['balance_mean'], 2) + 0.0:,.2f}", usual_balance(days)))
     if policy["exact"]:
         proof = f"no plan earns over {summary['proven_bound']:,.2f}" if summary["proven_gap"] else "the integer optimum"
         rows.append(("Proven gap", f"{summary['proven_gap']:.4%}", proof))
@@ -72,7 +71,48 @@ def plan_text(summary: Summary) -> str:
         lines.append(f"Promises (pay by {summary['pay_solver']}, within {excess:.4%} of the least distortion):")
     else:
         lines.append("Promises:" if fair else "Promises (fares as pay is a baseline, and need not keep them):")
-    return "\n".join([*lines, str(stored_audit(summary))])
+    return "\n".join([*lines, str(stored_audit(summary))]) + _noted(summary.get("notes", ()))
+
+
+def _budget_source(summary: Summary) -> str:
+    days = summary["simulated"]
+    source = f"from {days['days']:,} simulated days"
+    return f"{source}, matched to what trips outside the fit earn" if summary.get("rehearsals") else source
+
+
+def usual_balance(days: Summary) -> str:
+    """Where a live plan's daily balance will lie, as far as that is known."""
+    if days["balance_p05"] is None:
+        return "its range is unknown, since one observed day cannot show how days differ"
+    usual = f"nine days in ten from {days['balance_p05']:,.0f} to {days['balance_p95']:,.0f}"
+    return usual if days.get("observed_days") else f"{usual}, if every day has the market's own rates"
+
+
+def _noted(notes: Sequence[str]) -> str:
+    return "".join(f"\n\nNote: {note}" for note in notes)
+
+
+def recorded_text(summary: Summary) -> str:
+    """What a backtest's days really took in. Releases before format 2 did not keep it."""
+    if "recorded_income" not in summary:
+        return ""
+    best = max(each["revenue"] for each in summary["policies"])
+    share = (
+        f" The best policy earns {best / summary['recorded_revenue']:.0%} of that."
+        if summary["recorded_revenue"] > 0
+        else ""
+    )
+    return (
+        f"At their real fares, the {summary['trips']:,.0f} recorded trips a day took in "
+        f"{summary['recorded_income']:,.0f}, which is {summary['recorded_revenue']:,.0f} after the rides' own cost and "
+        f"before any empty driving.{share}"
+    )
+
+
+def backtest_notes(summary: Summary) -> list[str]:
+    best = max(summary["policies"], key=lambda each: each["revenue"])
+    step = [step_note(summary["fare_step"])] if summary.get("fare_step") else []
+    return list(dict.fromkeys([*best.get("notes", ()), *step]))
 
 
 def compare_text(summary: Summary) -> str:
@@ -109,6 +149,8 @@ def replay_text(summary: Summary) -> str:
             f"income {summary['income']:,.2f} less pay {summary['paid']:,.2f}",
         ),
     ]
+    if "recorded_income" in summary:
+        rows.append(("The orders' own value", f"{summary['recorded_income']:,.2f}", "their real fares, if imported"))
     return f"Replay: {policy_name(summary['policy'])}\n\n{aligned(rows, '<><')}{_skipped(summary)}"
 
 
@@ -145,12 +187,27 @@ def backtest_text(summary: Summary) -> str:
             f"{each['unfairness']:.3f}",
         ]
         rows.append([*(each[name] for name in POLICY_COLUMNS), *figures])
+    if "recorded_income" in summary:
+        rows.append(
+            [
+                "recorded",
+                "real fares",
+                "",
+                f"{summary['recorded_revenue']:,.0f}",
+                "",
+                "",
+                f"{summary['trips']:,.0f}",
+                "",
+            ]
+        )
     return (
         f"Fitted on {len(fit)} days to {fit[-1]} with {summary['valuations']} valuations, "
         f"and replayed on {len(test)} from {test[0]}.\n"
         f"Means a day for {summary['drivers']:,} drivers. "
         "Each difference is from the tariff with the same dispatch, paired by day.\n\n"
-        f"{aligned(rows, '<<<>>>>>')}{_skipped(summary)}\n\n{FARES_AS_VALUATIONS}"
+        f"{aligned(rows, '<<<>>>>>')}{_skipped(summary)}\n\n"
+        + " ".join(filter(None, (recorded_text(summary), FARES_AS_VALUATIONS)))
+        + _noted(backtest_notes(summary))
     )
 
 

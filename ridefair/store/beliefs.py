@@ -21,13 +21,14 @@ from ridefair.learning.beliefs import Posterior
 from ridefair.learning.history import History
 from ridefair.learning.posterior import Fit
 from ridefair.learning.priors import Learning, Prior
+from ridefair.learning.shapes import Shapes
 from ridefair.market.market import Market
 from ridefair.store.groups import Group, Named, group_metadata, named, write_group
 from ridefair.store.location import PARTIAL, Location
 from ridefair.store.records import labels
 from ridefair.store.runs import arc_columns, check_format
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STORE = "beliefs.zarr"
 _COMMIT = re.compile(r"commit-(\d+)\.json")
 _GROUP = re.compile(r"(\d+)-[0-9a-f]{32}")
@@ -63,7 +64,7 @@ class Generation:
     def prior_for(self, market: Market) -> Prior:
         """Its prior, once it is known to be of this market's city."""
         group = self.open()
-        prior = Prior(**group.fields(Prior, "prior"))
+        prior = load_prior(group)
         mine = (prior.slot, prior.origin, prior.destination)
         differences = {
             "zones": tuple(group.read("zone").tolist()) != market.zones,
@@ -84,6 +85,18 @@ class Generation:
     def posterior_for(self, market: Market) -> Posterior:
         group = self.open()
         return Posterior(self.prior_for(market), self.learning(), Fit(**group.fields(Fit, "fit")), group.read("rate"))
+
+
+def prior_arrays(prior: Prior) -> dict[str, Named]:
+    rate_days = Named(np.array([prior.rate_days]), ("one",), "days")
+    return named(prior, "prior") | named(prior.shapes, "shape") | {"prior_rate_days": rate_days}
+
+
+def load_prior(group: Group) -> Prior:
+    if group.facts.get("format_version") == 1:  # Its priors were all Gaussian, and its rates counted for no days.
+        return Prior(**group.fields(Prior, "prior"))
+    shapes, rate_days = Shapes(**group.fields(Shapes, "shape")), int(group.read("prior_rate_days")[0])
+    return Prior(**group.fields(Prior, "prior"), shapes=shapes, rate_days=rate_days)
 
 
 def load_learning(facts: dict[str, Any]) -> Learning:
@@ -127,7 +140,7 @@ def write_generation(
     (folder / STORE / "zarr.json").write(
         group_metadata({"holds": "ridefair beliefs", "format_version": FORMAT_VERSION})
     )
-    arrays = named(posterior.prior, "prior") | named(history, "history") | named(posterior.fit, "fit")
+    arrays = prior_arrays(posterior.prior) | named(history, "history") | named(posterior.fit, "fit")
     arrays |= {"zone": labels(market.zones), "rate": Named(posterior.rate, ("arc",), "requests")}
     facts = {
         "format_version": FORMAT_VERSION,
@@ -164,6 +177,6 @@ def commit(generation: Generation) -> bool:
 
 
 def beliefs_table(market: Market, posterior: Posterior) -> pl.DataFrame:
-    prior, (mean, sd) = posterior.prior, posterior.valuations(posterior.fit.mode)
-    numbers = {"rate": posterior.rate, "mean": mean, "sd": sd, "mean_error": posterior.mean_error()}
+    prior, demand = posterior.prior, posterior.demand(posterior.fit.mode)
+    numbers = {"rate": posterior.rate, "mean": demand.mean, "sd": demand.sd, "mean_error": posterior.mean_error()}
     return pl.DataFrame(arc_columns(market, prior.slot, prior.origin, prior.destination) | numbers)

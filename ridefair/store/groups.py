@@ -113,6 +113,9 @@ class Group:
         except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
             raise self._damaged("zarr.json") from None
 
+    def has(self, name: str) -> bool:
+        return name in self._contents
+
     def read(self, name: str, rows: slice = slice(None)) -> Array:
         """An array, or a range of it along its first dimension."""
         entry = self._contents[name]

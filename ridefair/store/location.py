@@ -70,6 +70,10 @@ class Location:
     def fs(self) -> Any:
         return fsspec.filesystem("file") if self.local else file_system(self.url)
 
+    @property
+    def parent(self) -> "Location":
+        return Location(os.path.dirname(self.url))
+
     def __truediv__(self, name: str) -> "Location":
         return Location(f"{self.url}/{name}")
 

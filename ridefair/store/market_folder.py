@@ -28,6 +28,8 @@ _FILES = {
     "orders": "orders.csv",
     "zones": "zones.csv",
     "outlines": "zones.geojson",
+    "days": "days.csv",
+    "history": "history.csv",
 }
 IMPORT_SUMMARY, DROPPED = "import.json", "dropped.csv"
 # The first is the one without which the folder is no market, so it can mark a finished one.
@@ -97,14 +99,16 @@ def _check_demand_tables(where: str, roles: set[str], suffix: str) -> None:
         raise InputError(f"{where} has {values} beside {orders}, whose rows have their own. Remove {values}.")
 
 
-def write_market(market: Market, location: Location) -> None:
-    """Write the market's files, over any of the same names."""
-    tables = market_tables(market)
+def write_market(market: Market, location: Location, orders: pl.DataFrame | None = None) -> None:
+    """Write the market's files, over any of the same names. `orders` is its known orders with further columns."""
+    tables = market_tables(market) | ({} if orders is None else {"orders": orders})
     lines = [f"slots = {market.slots}", f"slot_minutes = {market.slot_minutes}"]
     if market.wait_cost:
         lines.append(f"wait_cost = {float(market.wait_cost)}")
     if market.start_minute is not None:
         lines.append(f'start = "{clock_time(market.start_minute)}"')
+    if market.observed is not None and market.observed.smooth_slots:
+        lines.append(f"smooth_slots = {market.observed.smooth_slots}")
     (location / _FILES["settings"]).write("\n".join(lines) + "\n")
     for role, frame in tables.items():
         with (location / _FILES[role]).writer() as file:
@@ -134,6 +138,10 @@ def market_tables(market: Market) -> dict[str, pl.DataFrame]:
     if any(places.name) or np.isfinite(places.lon).any():
         names = places.name or ("",) * len(market.zones)
         tables["zones"] = pl.DataFrame({"zone": market.zones, "name": names, "lon": places.lon, "lat": places.lat})
+    if (seen := market.observed) is not None:
+        tables["days"] = pl.DataFrame({"day": seen.date.astype("datetime64[D]"), "requests": seen.requests})
+        trips = {"slot": seen.slot, **_pair(market, seen.origin, seen.destination), "value": seen.value}
+        tables["history"] = pl.DataFrame({"day": seen.day.astype("datetime64[D]"), **trips})
     return tables
 
 
@@ -147,6 +155,8 @@ def _travel(market: Market) -> pl.DataFrame:
 
     def rows(layer: int, chosen: Array, slot: int | None) -> pl.DataFrame:
         numbers = {name: getattr(roads, name)[layer][chosen] for name in ("slots", "cost", "km")}
+        if roads.minutes.any():
+            numbers["minutes"] = np.where(roads.minutes[layer] > 0, roads.minutes[layer], np.nan)[chosen]
         frame = pl.DataFrame({**_pair(market, *np.nonzero(chosen)), **numbers})
         return frame.with_columns(slot=pl.lit(slot, pl.Int32))
 
@@ -154,7 +164,7 @@ def _travel(market: Market) -> pl.DataFrame:
     frames = [rows(0, always, None)]
     for slot, layer in enumerate(roads.layer if len(roads.slots) > 1 else ()):
         same = always.copy()
-        for values in (roads.slots, roads.cost, roads.km):
+        for values in (roads.slots, roads.cost, roads.km, roads.minutes):
             same &= values[layer] == values[0]
         frames.append(rows(layer, (roads.slots[layer] > 0) & ~same, slot))
     travel = pl.concat(frames)

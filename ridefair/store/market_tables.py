@@ -14,6 +14,7 @@ from ridefair.errors import InputError
 from ridefair.market.arrays import Array
 from ridefair.market.demand import NO_TABLE, Demand, Orders, Tables, moments
 from ridefair.market.market import Market, Places
+from ridefair.market.observed import Observed
 from ridefair.market.roads import EVERY_SLOT, Roads
 from ridefair.tables.options import ReadOptions
 from ridefair.tables.reading import Table, read_table
@@ -33,6 +34,7 @@ class Settings:
     slot_minutes: float
     wait_cost: float
     start_minute: int | None
+    smooth_slots: int
 
     @classmethod
     def check(cls, where: object, given: Mapping[str, Any], options: ReadOptions) -> "Settings":
@@ -59,11 +61,14 @@ class Settings:
         if start is not None and minute is None:
             raise InputError(f'{where}: start is {start!r}. Give a time of day such as "19:00", or leave it out.')
         minutes = int(minutes) if minutes.is_integer() else minutes
-        return cls(int(slots), minutes, wait_cost, None if minute is None else minute % (24 * 60))
+        smooth = setting_number(where, "smooth_slots", given.get("smooth_slots", 0), options)
+        if smooth not in range(limits.SLOTS):
+            raise InputError(f"{where}: smooth_slots is {smooth:g}. Give a whole number of slots, or leave it out.")
+        return cls(int(slots), minutes, wait_cost, None if minute is None else minute % (24 * 60), int(smooth))
 
 
 def build_market(settings: Settings, sources: Mapping[str, Any], options: ReadOptions) -> Market:
-    """A market from its tables, by role: travel, drivers, demand or orders, values, zones and outlines."""
+    """A market from its tables, by role: travel, drivers, demand or orders, values, zones, outlines, days, history."""
 
     def name(key: str) -> str | None:
         return f"The {key} table" if hasattr(sources[key], "columns") else None
@@ -71,7 +76,7 @@ def build_market(settings: Settings, sources: Mapping[str, Any], options: ReadOp
     def read(key: str, required: str, optional: str = "") -> Table:
         return read_table(sources[key], required.split(), optional.split(), options, name(key))
 
-    travel = read("travel", "origin destination slots cost km", "slot")
+    travel = read("travel", "origin destination slots cost km", "slot minutes")
     if not len(travel):
         raise InputError(f"{travel.name} has no rows, so the market has no zones. Add a row for each road.")
     zones = travel.zone_names("origin", "destination")
@@ -90,9 +95,27 @@ def build_market(settings: Settings, sources: Mapping[str, Any], options: ReadOp
     for key in ("outlines", "zones"):
         if key in sources:
             places = _overlay(places, read_zones(sources[key], options, name=name(key)).places(zones))
-    return Market(
-        zones, roads, demand, places, drivers, settings.slot_minutes, settings.wait_cost, settings.start_minute
-    )
+    observed = None
+    if "days" in sources and "history" in sources and not demand.known:
+        days, history = read("days", "day requests"), read("history", "day slot origin destination value")
+        observed = _observed(days, history, zones, roads, settings.smooth_slots)
+    clock = (settings.slot_minutes, settings.wait_cost, settings.start_minute)
+    return Market(zones, roads, demand, places, drivers, *clock, observed)
+
+
+def _observed(days: Table, history: Table, zones: tuple[str, ...], roads: Roads, smooth_slots: int) -> Observed | None:
+    """A user may have taken zones, roads or slots out of the market since, and their trips go with them."""
+    date, requests = days.dates("day").astype(np.int32), days.integers("requests", 0)
+    _refuse_repeats(days, date, lambda row: f"the day {np.datetime64(int(date[row]), 'D')}")
+    day, slot = history.dates("day").astype(np.int32), history.integers("slot", 0)
+    history.refuse("day", ~np.isin(day, date), f"Give a day that {days.name} lists.")
+    origin, destination = history.zones("origin", zones, -1), history.zones("destination", zones, -1)
+    value = history.numbers("value", 0.0001, 1e8)
+    rows = np.flatnonzero((origin >= 0) & (destination >= 0) & (slot < roads.layer.size))
+    rows = rows[roads.at(slot[rows], origin[rows], destination[rows])[0] > 0]
+    if not requests.any():
+        return None
+    return Observed(date, requests, day[rows], slot[rows], origin[rows], destination[rows], value[rows], smooth_slots)
 
 
 def read_arcs(table: Table, zones: tuple[str, ...], roads: Roads, needed: Array | bool = True) -> tuple[Array, ...]:
@@ -138,7 +161,8 @@ def _roads(table: Table, zones: tuple[str, ...], slots: int) -> Roads:
     )
     length = table.integers("slots", 1, LONGEST_DRIVE).astype(np.int32)
     cost, km = table.numbers("cost", 0, limits.MONEY), table.numbers("km", 0, 1e9)
-    return Roads.from_rows((slots, len(zones)), slot, origin, destination, length, cost, km)
+    minutes = table.numbers("minutes", 0, 1e9, blank=0) if table.has("minutes") else None
+    return Roads.from_rows((slots, len(zones)), slot, origin, destination, length, cost, km, minutes)
 
 
 def _drivers(table: Table, zones: tuple[str, ...], slots: int) -> Array:

@@ -7,9 +7,11 @@ import numpy as np
 
 from ridefair.curves.curves import Curves, most_cars
 from ridefair.dispatch.network import Flow
+from ridefair.evaluation.rehearsal import folds_needed
 from ridefair.market.demand import Demand, Tables
 from ridefair.market.market import Market, Places
 from ridefair.market.moves import Moves, Routes
+from ridefair.market.observed import Observed
 from ridefair.market.plans import Dispatch, Plan, Policy, Prices
 from ridefair.market.roads import Roads
 from ridefair.store.groups import Group, Named, fingerprint, named
@@ -34,7 +36,12 @@ def market_arrays(market: Market) -> tuple[Arrays, dict[str, Any]]:
         "zone_outline": labels(market.places.outline),
     }
     demand_key = fingerprint(demand.known, *(array.values for array in riders.values()))
-    return riders | fleet | places, {
+    seen = market.observed
+    observed = {} if seen is None else named(seen, "observed")
+    return riders | fleet | places | observed, {
+        "folds": folds_needed(seen),
+        "smooth_slots": 0 if seen is None else seen.smooth_slots,
+        "observed_key": seen and fingerprint(seen.smooth_slots, *(array.values for array in observed.values())),
         "slots": market.slots,
         "zones": len(market.zones),
         "arcs": len(demand),
@@ -56,15 +63,21 @@ def load_demand(group: Group, arcs: slice = slice(None)) -> Demand:
 
 
 def load_roads(group: Group) -> Roads:
+    if not group.has("road_minutes"):  # Format 1 kept none.
+        layer, slots, cost, km = (group.read(f"road_{name}") for name in ("layer", "slots", "cost", "km"))
+        return Roads(layer, slots, cost, km, np.zeros(km.shape))
     return Roads(**group.fields(Roads, "road"))
 
 
 def load_market(group: Group) -> Market:
     zones, name, outline = (tuple(group.read(array).tolist()) for array in ("zone", "zone_name", "zone_outline"))
     places, facts = Places(**group.fields(Places, "zone"), name=name, outline=outline), group.facts
+    observed = None
+    if facts.get("observed_key"):  # Format 1 kept no observed days.
+        observed = Observed(**group.fields(Observed, "observed"), smooth_slots=facts["smooth_slots"])
     return Market(
         zones, load_roads(group), load_demand(group), places, group.read("drivers"),
-        facts["slot_minutes"], facts["wait_cost"], facts["start_minute"],
+        facts["slot_minutes"], facts["wait_cost"], facts["start_minute"], observed,
     )  # fmt: skip
 
 

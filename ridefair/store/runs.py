@@ -20,7 +20,7 @@ from ridefair.store.results import read_summary, result_names
 from ridefair.tables.writing import zone_column
 from ridefair.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 STORE = "run.zarr"
 ZONE_RESULTS = "results.geojson"
 RUN_TABLES = ("prices", "potentials", "moves", "routes")

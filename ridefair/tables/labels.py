@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import polars as pl
 
 _FORMULA_START = r"[=+\-@'\t\r]"
+_WHOLE = r"^(-?(?:0|[1-9][0-9]*))[.,]0+$"
 _PADDING = " \t\r\n\x00\u00a0\u3000\ufeff\u200b"
 
 
@@ -26,7 +27,12 @@ def clean_labels(cells: pl.Series, escaped: bool) -> pl.Series:
 
 def whole_ids(labels: pl.Series) -> pl.Series:
     """142.0 as 142, which is what it was before it passed through a column of floats."""
-    return labels.str.replace(r"^(-?(?:0|[1-9][0-9]*))[.,]0+$", "${1}")
+    return labels.str.replace(_WHOLE, "${1}")
+
+
+def whole_id(label: str) -> str:
+    """One label, as `whole_ids` gives it."""
+    return re.sub(_WHOLE, r"\1", label)
 
 
 def plain_ids(labels: pl.Series) -> pl.Series:

@@ -150,7 +150,9 @@ class Table:
             order, doubtful = times.date_order(cells)
             if doubtful is not None:
                 self.fail(doubtful, date_doubt(column, cells[doubtful]))
-        clock = times.parse_times(cells, order)["clock"]
+        distinct = cells.unique().sort()  # A long table has few dates, and each is parsed once.
+        index = cells.replace_strict(distinct, np.arange(len(distinct)), return_dtype=pl.Int32).cast(pl.Int32)
+        clock = times.parse_times(distinct, order)["clock"].gather(index)
         clock = clock.set(~clock.is_between(-2e9, 8e9).fill_null(False), None)
         self.refuse(column, clock.is_null().to_numpy(), "Give a date such as 2019-06-03.")
         return (clock // times.DAY).to_numpy().astype("datetime64[D]")

@@ -8,22 +8,23 @@ from typing import IO, Any
 import numpy as np
 import polars as pl
 
+from ridefair.market.steps import step_note
 from ridefair.tables.sheets import ROW
 from ridefair.tables.sources import Source
 from ridefair.tables.writing import write_csv
 from ridefair.trips.cleaned import CleanTrips, by_count
-from ridefair.trips.cleaning import Cleaner
+from ridefair.trips.cleaning import Cleaner, take
 from ridefair.trips.fitting import Fit
 from ridefair.trips.layouts import ROLES
 from ridefair.trips.options import ImportOptions
-from ridefair.trips.screening import Screen
+from ridefair.trips.screening import Screen, Screening
 
 _FILES_SHOWN = 5
 
 
 def account(trips: CleanTrips, fitted: Fit, options: ImportOptions) -> dict[str, Any]:
     """The content of import.json."""
-    market, grid = fitted.market, fitted.screen.grid
+    market, grid = fitted.market, fitted.screen.area.grid
     names = _names(trips)
     files: dict[Source, dict[str, Any]] = {}
     for piece in trips.pieces:
@@ -43,6 +44,9 @@ def account(trips: CleanTrips, fitted: Fit, options: ImportOptions) -> dict[str,
         "last_day": str(trips.days[-1]),
         "hours": str(options.window),
         "mean_fare": fitted.mean_fare,
+        "fare_step": fitted.fare_step,
+        "capped_fares": fitted.capped_fares,
+        "corrected_distances": fitted.corrected_distances,
         "zones": len(market.zones),
         "zoning": zoning,
         "slots": market.slots,
@@ -55,8 +59,22 @@ def account(trips: CleanTrips, fitted: Fit, options: ImportOptions) -> dict[str,
         "drivers": int(market.drivers.sum()),
         "fleet": fitted.fleet,
         "files": list(files.values()),
-        "notes": list(trips.notes),
+        "notes": [*trips.notes, *_notes(fitted)],
     }
+
+
+def _notes(fitted: Fit) -> list[str]:
+    notes = []
+    if count := fitted.corrected_distances:
+        notes.append(f"{count:,} distance(s) fit neither their fare nor their duration, and were estimated from those.")
+    if count := fitted.capped_fares:
+        notes.append(
+            f"{count:,} trip(s) cost far more than others between the same zones, as a trip there and back does. "
+            "They count as riders, at their pair's highest usual fare."
+        )
+    if fitted.fare_step:
+        notes.append(step_note(fitted.fare_step))
+    return notes
 
 
 def _names(trips: CleanTrips) -> dict[Source, str]:
@@ -100,15 +118,16 @@ def write_dropped(trips: CleanTrips, screen: Screen, target: IO[bytes]) -> None:
     names = _names(trips)
     roles = [role for role in ROLES if any(piece.file.columns.has(role) for piece in trips.pieces)]
     write_csv(pl.DataFrame(schema=dict.fromkeys(["file", "row", "reason", *roles], pl.String)), target)
+    screening = Screening(screen)
     for piece in trips.pieces:
         for table, kept, verdicts in Cleaner(piece.file, trips.options).batches(piece.part):
             reason = np.array(verdicts.reasons, object)[verdicts.code]
-            screened = screen.judge(kept)
-            days, day = np.unique(
-                trips.calendar.day_of(kept["day"], kept["second"], trips.options.window), return_inverse=True
-            )
-            by_day = np.array([trips.calendar.left_out.get(found, "") for found in days.tolist()], object)[day]
-            reason[verdicts.kept] = np.where(by_day != "", by_day, np.array(screened.reasons, object)[screened.code])
+            kept["day"] = trips.calendar.day_of(kept["day"], kept["second"], trips.options.window)
+            days, day = np.unique(kept["day"], return_inverse=True)
+            later = np.array([trips.calendar.left_out.get(found, "") for found in days.tolist()], object)[day]
+            screened, _ = screening.judge(piece.census.zones, take(kept, later == ""))
+            later[later == ""] = np.array(screened.reasons, object)[screened.code]
+            reason[verdicts.kept] = later
             rows = table.frame.with_columns(reason=pl.Series(reason.tolist(), dtype=pl.String)).filter(
                 pl.col("reason") != ""
             )

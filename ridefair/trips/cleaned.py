@@ -12,7 +12,7 @@ from ridefair import progress
 from ridefair.errors import InputError, StoreError
 from ridefair.tables.sheets import Part
 from ridefair.tables.sources import Source
-from ridefair.trips.cleaning import EPOCH, Census, Trips
+from ridefair.trips.cleaning import EPOCH, Census, Trips, take
 from ridefair.trips.days import Calendar, choose_days
 from ridefair.trips.files import TripFile
 from ridefair.trips.options import ImportOptions
@@ -99,16 +99,19 @@ class CleanTrips:
             )
         return tuple(numbers)
 
-    def batches(self, days: Sequence[int], columns: Sequence[str]) -> Iterator[tuple[Piece, Trips]]:
-        """These columns of these days' trips, a bounded batch at a time and in the files' order."""
+    def batches(
+        self, days: Sequence[int], columns: Sequence[str], refunds: bool = False
+    ) -> Iterator[tuple[Piece, Trips]]:
+        """These days' trips or `refunds`, a bounded batch at a time, with those of these columns that a file has."""
         window, wanted = self.options.window, set(days)
         if self.calendar.by_date:
             wanted |= {day - 1 for day in days}
         names = list(dict.fromkeys(["day", *["second"] * self.calendar.by_date, *columns]))
         for number, piece in enumerate(self.pieces, 1):
             progress.tell(f"part {number} of {len(self.pieces)}")
-            if any(day in wanted and before + after for day, _, before, after in piece.census.days):
-                for trips in _stored(piece.url, names):
+            has_trips = any(day in wanted and before + after for day, _, before, after in piece.census.days)
+            if piece.census.refunds if refunds else has_trips:
+                for trips in _stored(piece, names, refunds):
                     trips["day"] = self.calendar.day_of(trips["day"], trips.get("second", trips["day"]), window)
                     chosen = np.isin(trips["day"], days)
                     if chosen.any():
@@ -134,23 +137,21 @@ class CleanTrips:
         )
 
 
-def take(trips: Trips, rows: Any) -> Trips:
-    return {name: column[rows] for name, column in trips.items()}
-
-
 def by_count(counts: Mapping[str, int]) -> dict[str, int]:
     return dict(sorted(counts.items(), key=lambda item: (-item[1], item[0])))
 
 
-def _stored(url: str, columns: list[str]) -> Iterator[Trips]:
+def _stored(piece: Piece, columns: list[str], refunds: bool) -> Iterator[Trips]:
     import pyarrow
     import pyarrow.parquet
 
     try:
-        with Source(url).open() as file:
+        with Source(piece.url).open() as file:
             parquet = pyarrow.parquet.ParquetFile(file, pre_buffer=False, page_checksum_verification=True)
-            for group in range(parquet.num_row_groups):
+            columns = [name for name in columns if name in parquet.schema_arrow.names]
+            of_trips = parquet.num_row_groups - (piece.census.refunds > 0)
+            for group in range(of_trips, parquet.num_row_groups) if refunds else range(of_trips):
                 table = parquet.read_row_group(group, columns, use_threads=False)
                 yield {name: table[name].to_numpy() for name in columns}
     except (OSError, pyarrow.ArrowException) as error:
-        raise StoreError(f"The cleaned trips in {url} cannot be read ({error}). Run the command again.") from None
+        raise StoreError(f"The cleaned trips in {piece.url} cannot be read ({error}). Run the command again.") from None

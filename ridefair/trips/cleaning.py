@@ -4,7 +4,7 @@ import datetime
 import hashlib
 import threading
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import IO
 
@@ -25,12 +25,13 @@ from ridefair.trips.clocks import trip_times
 from ridefair.trips.files import TripFile
 from ridefair.trips.globe import DETOUR, straight_km
 from ridefair.trips.layouts import COORDINATES, IDS
+from ridefair.trips.marks import marked_rows
 from ridefair.trips.options import ImportOptions
 from ridefair.trips.orders import UNKNOWN
 
 # Trips as columns: day (since 1970), second (since the market's hours began), fare, km, seconds,
-# vehicle (0 if none is named), and either origin and destination as numbers, or the four coordinates when
-# zones are a grid.
+# vehicle (0 if none is named), origin and destination as numbers unless zones are a grid, and the four coordinates
+# if the file has them and no zones file has placed them.
 Trips = dict[str, Array]
 
 EPOCH = datetime.date(1970, 1, 1)
@@ -76,6 +77,7 @@ class Census:
     # Rows of a day, its sound trips at any hour, and its kept trips before and after midnight.
     days: list[list[int]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    refunds: int = 0  # Rows with a negative fare. They are dropped, and stored so that the rows they undo can be found.
 
 
 def load_zones(options: ImportOptions) -> ZoneFile | None:
@@ -118,6 +120,7 @@ class Cleaner:
         self.keep = kept_zones(options, self.zone_file)
         self.on_grid = not file.by_ids and self.zone_file is None
         self.census = Census()
+        self.refunds: list[Trips] = []
         self._numbers: dict[str, int] = {}
         self._days: dict[int, Array] = {}
 
@@ -166,8 +169,10 @@ class Cleaner:
         ends = [self._zones_named(table, role) for role in IDS] if self.file.by_ids else []
         fare = table.loose_numbers("fare").to_numpy().round(FARE_DECIMALS)
         km, seconds = self._lengths(table, points, seconds)
-        faults = self._faults_of_place(ends, points) + _faults_of_measure(fare, km, seconds, options)
-        for reason, rows in faults:
+        misplaced = self._faults_of_place(ends, points)
+        refund = verdicts.kept & (fare < 0) & ~np.any([rows for _, rows in misplaced], axis=0)
+        marked = marked_rows(table, self.file.columns.layout)
+        for reason, rows in misplaced + _faults_of_measure(fare, km, seconds, options) + marked:
             verdicts.drop(reason, rows)
             sound &= ~rows
         if options.bbox is not None:
@@ -175,27 +180,40 @@ class Cleaner:
             lon, lat = np.array(points[::2]), np.array(points[1::2])
             inside = (lon >= west) & (lon <= east) & (lat >= south) & (lat <= north)
             verdicts.drop("outside the bounding box", inside.sum(axis=0) < 2)
+        outside = []
         if self.zone_file is not None:
-            ends = ends or [self._zones_located(points[i], points[i + 1], verdicts.kept) for i in (0, 2)]
+            ends = ends or [self._zones_located(points[i], points[i + 1], verdicts.kept | refund) for i in (0, 2)]
             reason = "zone not in the zones file" if self.file.by_ids else "point in no zone"
-            verdicts.drop(reason, _either_outside(ends, self.zone_file.zones))
+            outside.append((reason, _either_outside(ends, self.zone_file.zones)))
         if self.keep is not None and not self.on_grid:
-            verdicts.drop(NOT_KEPT, _either_outside(ends, self.keep))
+            outside.append((NOT_KEPT, _either_outside(ends, self.keep)))
+        for reason, rows in outside:
+            verdicts.drop(reason, rows)
+            refund &= ~rows
 
-        kept = verdicts.kept
-        self._count_days(day, sound, kept, second >= window.until_midnight)
-        trips = {
-            "day": day[kept].astype(np.int32),
-            "second": second[kept].astype(np.int32),
-            "fare": fare[kept],
-            "km": km[kept],
-            "seconds": np.ceil(seconds[kept].round(3)).astype(np.int32),
-            "vehicle": _vehicles(table)[kept],
-        }
-        if self.on_grid:
-            return trips | {role: values[kept] for role, values in zip(COORDINATES, points, strict=True)}, verdicts
-        numbered = (self._number(names, index[kept]) for names, index in ends)
-        return trips | dict(zip(IDS, numbered, strict=True)), verdicts
+        self._count_days(day, sound, verdicts.kept, second >= window.until_midnight)
+        vehicle = _vehicles(table)
+
+        def trips_of(rows: Array) -> Trips:
+            trips = {
+                "day": day[rows].astype(np.int32),
+                "second": second[rows].astype(np.int32),
+                "fare": fare[rows],
+                "km": km[rows],
+                "seconds": np.ceil(seconds[rows].round(3)).astype(np.int32),
+                "vehicle": vehicle[rows],
+            }
+            if self.file.keeps_points(options):
+                trips |= {role: values[rows] for role, values in zip(COORDINATES, points, strict=True)}
+            if not self.on_grid:
+                trips |= dict(zip(IDS, (self._number(names, index[rows]) for names, index in ends), strict=True))
+            return trips
+
+        trips = trips_of(verdicts.kept)
+        if refund.any():
+            self.refunds.append(trips_of(refund))
+            self.census.refunds += int(refund.sum())
+        return trips, verdicts
 
     def _zones_named(self, table: Table, role: str) -> tuple[list[str | None], Array]:
         """The zones met, with None for an unknown one, and each row's index into them."""
@@ -281,20 +299,33 @@ def _vehicles(table: Table) -> Array:
 
 
 def clean_part(file: TripFile, part: Part, options: ImportOptions, target: IO[bytes]) -> Census:
-    """Write the part's kept trips to `target` as Parquet. If it has none, nothing is written."""
+    """Write the part's kept trips to `target` as Parquet, and then any refunds as one last row group."""
     import pyarrow
     import pyarrow.parquet
 
-    cleaner, writer = Cleaner(file, options), None
+    cleaner = Cleaner(file, options)
+
+    def row_groups() -> Iterator[Trips]:
+        yield from (trips for _, trips, _ in cleaner.batches(part) if trips["day"].size)
+        if cleaner.refunds:
+            yield join(cleaner.refunds)
+
+    writer = None
     try:
-        for _, trips, _ in cleaner.batches(part):
-            if trips["day"].size:
-                batch = pyarrow.table(trips)
-                writer = writer or pyarrow.parquet.ParquetWriter(
-                    target, batch.schema, compression="lz4", use_dictionary=_REPEATING, write_page_checksum=True
-                )
-                writer.write_table(batch)
+        for batch in map(pyarrow.table, row_groups()):
+            writer = writer or pyarrow.parquet.ParquetWriter(
+                target, batch.schema, compression="lz4", use_dictionary=_REPEATING, write_page_checksum=True
+            )
+            writer.write_table(batch, row_group_size=len(batch))
     finally:
         if writer is not None:
             writer.close()
     return cleaner.census
+
+
+def take(trips: Trips, rows: Array) -> Trips:
+    return {name: column[rows] for name, column in trips.items()}
+
+
+def join(batches: Sequence[Trips]) -> Trips:
+    return {name: np.concatenate([batch[name] for batch in batches]) for name in batches[0]}

@@ -38,10 +38,14 @@ class TripFile:
             sheet.header_rows = 0
         return sheet
 
+    def keeps_points(self, options: ImportOptions) -> bool:
+        """Whether its cleaned trips have coordinates: to be put on a grid, or to show where the zones are."""
+        return self.columns.has(*COORDINATES) and (self.by_ids or options.zones is None)
+
     def tables(self, part: Part, options: ImportOptions) -> Iterator[Table]:
         """The part's rows in batches, with the columns named by role. Those of no use are not read."""
         unused: Sequence[str] = () if self.by_ids else IDS
-        if self.by_ids and self.columns.has("distance") and options.bbox is None:
+        if not self.columns.has(*COORDINATES):
             unused = COORDINATES
         sheet = self.open(options)
         wanted = {role: index for role, index in self.columns.position.items() if role not in unused}

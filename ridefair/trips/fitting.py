@@ -1,6 +1,7 @@
 """From cleaned trips to a market, and from one day's trips to orders in a market's zones."""
 
 import contextlib
+import dataclasses
 import math
 from collections import Counter
 from collections.abc import Collection, Sequence
@@ -13,22 +14,30 @@ import polars as pl
 from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
-from ridefair.market.demand import NO_TABLE, Demand, Orders, Tables
+from ridefair.market.demand import Demand, Orders
 from ridefair.market.market import Market, Places
+from ridefair.market.observed import Observed
+from ridefair.market.steps import fare_step
 from ridefair.tables.labels import natural_order
-from ridefair.trips import fleet, pairs, valuations
-from ridefair.trips.cleaned import CleanTrips, Piece, take
-from ridefair.trips.cleaning import Trips, load_zones
-from ridefair.trips.layouts import COORDINATES, IDS
+from ridefair.tables.writing import zone_column
+from ridefair.trips import fleet, pairs
+from ridefair.trips.cleaned import CleanTrips
+from ridefair.trips.cleaning import Trips, join, load_zones, take
+from ridefair.trips.layouts import IDS
+from ridefair.trips.numbering import Centres, ends
 from ridefair.trips.options import ImportOptions
 from ridefair.trips.orders import UNKNOWN, servable
-from ridefair.trips.screening import Screen, ends, make_screen
+from ridefair.trips.rates import check_arcs, fit_demand
+from ridefair.trips.screening import COLUMNS, FALSE_FARES, Screen, Screening, make_screen
 from ridefair.trips.tally import Buckets
 from ridefair.trips.travel import fit_roads
-from ridefair.trips.zoning import Grid, in_polygons
+from ridefair.trips.zoning import in_polygons
 
 BUCKET_TRIPS = 1_000_000
 _MOST_BUCKETS = 200
+# A market keeps the trips of evenly spaced days: as many as these allow, and one at least unless that is enormous.
+HISTORY_TRIPS, HISTORY_DAYS, LARGEST_HISTORY = 250_000, 60, 2_000_000
+_KEPT_COLUMNS = ("day", "slot", *IDS, "fare", "second", "seconds", "km")
 
 
 @dataclass(frozen=True)
@@ -42,96 +51,109 @@ class Fit:
     mean_fare: float
     fleet: str  # How the drivers were chosen.
     pairs_seen: int
+    corrected_distances: int
+    capped_fares: int
+    fare_step: float | None
+    orders: pl.DataFrame | None  # Known orders, with more of each trip than the market holds.
 
 
-class _Zones:
-    """Numbers zones as they are met."""
+@dataclass(frozen=True)
+class RecordedDay:
+    """One day's trips as orders in a market's zones, in order of pickup."""
 
-    def __init__(self, grid: Grid | None, slots: int) -> None:
-        self.grid, self.slots = grid, slots
-        self.numbers: dict[str, int] = {}
+    orders: Orders
+    skipped: dict[str, int]  # Those that the market has no arc for, by reason.
+    income: float  # The real fares of all, the skipped ones included.
+    km: float
 
-    def of(self, piece: Piece, trips: Trips) -> list[Array]:
-        if self.grid is None:
-            return [self._number(piece.census.zones, trips[end]) for end in IDS]
-        found = []
-        for lon, lat in ends(trips):
-            cell = pl.Series(self.grid.cells(lon, lat))
-            cells = cell.unique().sort()
-            self._check(len(cells))
-            found.append(self._number([Grid.label(c) for c in cells], cells.search_sorted(cell).to_numpy()))
-        return found
 
-    def _number(self, labels: Sequence[str], index: Array) -> Array:
-        numbers = np.zeros(len(labels), np.int32)
-        for used in np.flatnonzero(np.bincount(index)).tolist():
-            numbers[used] = self.numbers.setdefault(labels[used], len(self.numbers))
-        self._check(len(self.numbers))
-        return numbers[index]
+class _Gathered:
+    """What one pass over the screened trips collects. Zones have the screen's numbers."""
 
-    def _check(self, zones: int) -> None:
-        limits.check_size(f"--grid-km {self.grid.km:g}" if self.grid else "The trips", zones, self.slots)
+    def __init__(self, trips: CleanTrips, days: Sequence[int], screen: Screen, options: ImportOptions) -> None:
+        self.sightings, self.centres = fleet.FirstSightings(), Centres()
+        self.dropped: Counter[str] = Counter()
+        self.requests, self.corrected = np.zeros(len(days), np.int64), 0
+        self.used = np.zeros(limits.ZONES, bool)
+        self.kept: list[Trips] = []  # The known orders, or the history.
+        self.summaries: list[pairs.Summary] = []
+        screening, keeping = Screening(screen), days if options.orders else _history_days(days, screen)
+        count = min(math.ceil(trips.kept / BUCKET_TRIPS), _MOST_BUCKETS)
+        with contextlib.closing(Buckets(pairs.TRIP, count)) as buckets:
+            for piece, batch in trips.batches(days, COLUMNS):
+                verdicts, batch = screening.judge(piece.census.zones, batch)
+                self.dropped += verdicts.counts()
+                origin, destination, km = batch["origin"], batch["destination"], screen.norms.trends.believed_km(batch)
+                self.corrected += int((km != batch["km"]).sum())
+                slot = _slot(batch["second"], options.slot_minutes)
+                batch |= {"slot": slot, "pair": origin * limits.ZONES + destination, "km": km}
+                records = np.empty(origin.size, pairs.TRIP)
+                for name in pairs.TRIP.names or ():
+                    records[name] = batch[name]
+                buckets.add(batch["pair"], records)
+                self.used[origin] = self.used[destination] = True
+                screen.zones.check(int(self.used.sum()), options.slots)
+                self.sightings.add(batch["day"], batch["vehicle"], batch["second"], slot, origin)
+                if screen.area.grid is None:
+                    self.centres.add(batch, origin, destination)
+                self.requests += np.bincount(np.searchsorted(days, batch["day"]), minlength=len(days))
+                if options.orders and np.count_nonzero(self.requests) > 1:
+                    raise _more_than_one_day(trips)
+                self.kept.append(take({name: batch[name] for name in _KEPT_COLUMNS}, np.isin(batch["day"], keeping)))
+            for records in buckets:
+                self.summaries.append(pairs.summarise(records))
+                check_arcs(sum(summary.arcs[0].size for summary in self.summaries))
 
 
 def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None = None) -> Fit:
     """Fit a market on some of the observed days, or on all. No trip of another day affects it."""
     numbers = trips.day_numbers(days)
     screen = make_screen(trips, numbers)
-    met, sightings = _Zones(screen.grid, options.slots), fleet.FirstSightings()
-    dropped: Counter[str] = Counter()
-    known: list[tuple[Array, ...]] = []
-    known_days: set[int] = set()
-    columns = ("second", "fare", "km", "seconds", "vehicle", *(COORDINATES if trips.on_grid else IDS))
-    count = min(math.ceil(trips.kept / BUCKET_TRIPS), _MOST_BUCKETS)
-    with contextlib.closing(Buckets(pairs.TRIP, count)) as buckets:
-        for piece, batch in trips.batches(numbers, columns):
-            verdicts = screen.judge(batch)
-            dropped += verdicts.counts()
-            batch = batch if verdicts.kept.all() else take(batch, verdicts.kept)
-            origin, destination = met.of(piece, batch)
-            batch |= {"slot": _slot(batch["second"], options.slot_minutes), "pair": origin * limits.ZONES + destination}
-            records = np.empty(origin.size, pairs.TRIP)
-            for name in pairs.TRIP.names or ():
-                records[name] = batch[name]
-            buckets.add(batch["pair"], records)
-            sightings.add(batch["day"], batch["vehicle"], batch["second"], batch["slot"], origin)
-            if options.orders:
-                known_days.update(np.unique(batch["day"]).tolist())
-                _check_one_day(known_days, trips)
-                known.append((batch["slot"], origin, destination, batch["fare"]))
-        summaries = []
-        for records in buckets:
-            summaries.append(pairs.summarise(records))
-            _check_arcs(sum(summary.arcs[0].size for summary in summaries))
-    if not summaries:
+    found = _Gathered(trips, numbers, screen, options)
+    if not found.summaries:
         if days is None:
-            raise trips.nothing_left(dropped)
+            raise trips.nothing_left(found.dropped)
         raise InputError("The days chosen for fitting have no usable trip. Fit on more days, or on more hours.")
 
-    zones = natural_order(met.numbers)
+    zones = natural_order(zone for zone, number in screen.zones.numbers.items() if found.used[number])
+    met, shape = np.array([screen.zones.numbers[zone] for zone in zones]), (options.slots, len(zones))
     renumber = np.zeros(limits.ZONES, np.int32)
-    renumber[[met.numbers[zone] for zone in zones]] = np.arange(len(zones))
-    summary = pairs.join(summaries, (renumber[: len(zones), None] * len(zones) + renumber).ravel())
-    del summaries
-    roads = fit_roads(summary, len(zones), options)
+    renumber[met] = np.arange(len(zones))
+    summary = pairs.join(found.summaries, (renumber[: met.max() + 1, None] * len(zones) + renumber).ravel())
+    found.summaries.clear()
+    places = _places(zones, screen, found.centres.of(met), options)
+    roads = fit_roads(summary, places, options)
+    rows = _in_order(join(found.kept), renumber)
+    arcs = (rows["slot"], rows["origin"], rows["destination"], rows["fare"])
+    observed = orders = None
     if options.orders:
-        slot, origin, destination, fare = map(np.concatenate, zip(*known, strict=True))
-        demand = Demand.from_orders(Orders(slot, renumber[origin], renumber[destination], fare))
+        demand, orders = Demand.from_orders(Orders(*arcs)), _orders_table(rows, zones, options)
     else:
-        demand = _demand(summary, len(zones), len(numbers), options)
+        demand = fit_demand(summary, shape, len(numbers), options.valuations == "empirical", options.smooth_slots)
+        observed = Observed(np.array(numbers), found.requests, rows["day"], *arcs, options.smooth_slots)
 
-    kept, shape = int(summary.pairs.trips.sum()), (options.slots, len(zones))
-    if sightings.trips >= fleet.NAMED_SHARE * kept:
+    kept = int(summary.pairs.trips.sum())
+    if found.sightings.trips >= fleet.NAMED_SHARE * kept:
         worked = 1 if options.orders else len(numbers)
-        drivers, how = fleet.from_vehicles(sightings.counts(shape, renumber), worked, options.drivers)
+        drivers, how = fleet.from_vehicles(found.sightings.counts(shape, renumber), worked, options.drivers)
     else:
         pickups = np.zeros(shape, np.int64)
         np.add.at(pickups, (summary.arcs[1], summary.arcs[0] // len(zones)), summary.arcs[2])
         drivers, how = fleet.from_pickups(pickups, demand, roads, options.drivers)
-    places = _places(zones, screen.grid, options)
-    market = Market(zones, roads, demand, places, drivers, options.slot_minutes, 0.0, options.window.start)
-    mean_fare = float((summary.pairs.mean * summary.pairs.trips).sum() / kept)
-    return Fit(market, screen, kept, dict(dropped), mean_fare, how, summary.pairs.pair.size)
+    fare_pair, fare, share = summary.fares
+    return Fit(
+        Market(zones, roads, demand, places, drivers, options.slot_minutes, 0.0, options.window.start, observed),
+        screen,
+        kept,
+        dict(found.dropped),
+        float(summary.pairs.income.sum() / kept),
+        how,
+        summary.pairs.pair.size,
+        found.corrected,
+        0 if options.orders else int(summary.pairs.capped.sum()),
+        fare_step(fare, share * summary.pairs.trips[np.searchsorted(summary.pairs.pair, fare_pair)]),
+        orders,
+    )
 
 
 def fit_market(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None = None) -> Market:
@@ -139,78 +161,70 @@ def fit_market(trips: CleanTrips, options: ImportOptions, days: Collection[Any] 
     return fit(trips, options, days).market
 
 
-def day_orders(trips: CleanTrips, day: Any, market: Market) -> tuple[Orders, dict[str, int]]:
-    """One day's trips as orders in the market's zones, in order of pickup, and those skipped, by reason."""
+def recorded_day(trips: CleanTrips, day: Any, market: Market) -> RecordedDay:
+    """Its false fares are found as an import of that day alone would find them. The market's zones place the rest."""
     position = {zone: index for index, zone in enumerate(market.zones)}
-    found: list[tuple[Array, ...]] = [(np.zeros(0, np.int32),) * 4]
-    shapes = np.zeros(0, object)
+    days, found = trips.day_numbers([day]), [(np.zeros(0, np.int32),) * 5]
+    screen = make_screen(trips, days)
+    screening, shapes = Screening(screen), np.zeros(0, object)
     if trips.on_grid:
         import shapely
 
         shapes = shapely.from_geojson(np.array([outline or None for outline in market.places.outline], object))
-    columns = ("second", "fare", *(COORDINATES if trips.on_grid else IDS))
-    for piece, batch in trips.batches(trips.day_numbers([day]), columns):
+    for piece, batch in trips.batches(days, COLUMNS):
+        verdicts, _ = screening.judge(piece.census.zones, batch)
+        batch = take(batch, ~np.isin(verdicts.reasons, FALSE_FARES)[verdicts.code])
         if trips.on_grid:
             zones = [in_polygons(shapes, lon, lat) for lon, lat in ends(batch)]
         else:
             index = np.array([position.get(zone, UNKNOWN) for zone in piece.census.zones])
             zones = [index[batch[end]] for end in IDS]
-        found.append((batch["second"], *zones, batch["fare"]))
-    second, origin, destination, fare = map(np.concatenate, zip(*found, strict=True))
+        found.append((batch["second"], zones[0], zones[1], batch["fare"], screen.norms.trends.believed_km(batch)))
+    second, origin, destination, fare, km = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(second, kind="stable")
-    return servable(market, _slot(second[order], market.slot_minutes), origin[order], destination[order], fare[order])
+    slot = _slot(second[order], market.slot_minutes)
+    return RecordedDay(
+        *servable(market, slot, origin[order], destination[order], fare[order]), math.fsum(fare), math.fsum(km)
+    )
 
 
 def _slot(second: Array, slot_minutes: float) -> Array:
     return (second / (60 * slot_minutes) + 1e-9).astype(np.int32)
 
 
-def _check_one_day(days: set[int], trips: CleanTrips) -> None:
-    if len(days) > 1:
-        first, last = trips.days[0], trips.days[-1]
-        raise InputError(
-            f"--orders keeps one day's trips, but these cover {len(trips.days):,} days from {first} to "
-            f"{last}. "
-            f"Choose one, as with --dates {first}:{first}, or leave out --orders to fit random demand."
-        )
+def _history_days(days: Sequence[int], screen: Screen) -> Sequence[int]:
+    a_day = max(screen.norms.trends.trips / len(days), 1)
+    count = int(np.clip(HISTORY_TRIPS // a_day, a_day <= LARGEST_HISTORY, min(HISTORY_DAYS, len(days))))
+    return [days[int((place + 0.5) * len(days) / count)] for place in range(count)]
 
 
-def _check_arcs(arcs: int) -> None:
-    remedy = "Use larger zones (--grid-km), longer slots (--slot-minutes) or fewer hours (--hours)."
-    limits.check_limit("Arcs with trips", arcs, limits.ARCS, remedy)
+def _in_order(trips: Trips, renumber: Array) -> Trips:
+    """The trips with the market's numbers for zones, in an order that owes nothing to their files'."""
+    frame = pl.DataFrame(trips | {end: renumber[trips[end]] for end in IDS})
+    frame = frame.sort(_KEPT_COLUMNS, descending=[name == "fare" for name in _KEPT_COLUMNS])
+    return {name: frame[name].to_numpy() for name in _KEPT_COLUMNS}
 
 
-def _demand(summary: pairs.Summary, zones: int, days: int, options: ImportOptions) -> Demand:
-    pair, slot, trips, _ = summary.arcs
-    owner = np.searchsorted(summary.pairs.pair, pair).astype(np.int32)
-    if options.smooth_slots:
-        owner, slot, trips = _smooth(owner, slot, trips, options.slots, options.smooth_slots)
-    rate = trips / days
-    remedy = "Use shorter slots (--slot-minutes) or smaller zones."
-    limits.check_limit("Trips a day on one arc", rate.max(), limits.RATE, remedy)
-    mean, sd = valuations.gaussian(summary.pairs)
-    origin, destination = (end[owner] for end in np.divmod(summary.pairs.pair, zones))
-    none = np.full(owner.size, NO_TABLE, np.int32)
-    table, values = none, Tables.none()
-    if options.valuations == "empirical":
-        table, values = owner, valuations.empirical(summary.pairs, summary.fare_tables())
-    return Demand(slot, origin, destination, rate, mean[owner], sd[owner], table, none, values)
+def _orders_table(trips: Trips, zones: tuple[str, ...], options: ImportOptions) -> pl.DataFrame:
+    """Every row names its clock, so that the table can be moved, cut or joined and still be replayed on another."""
+    columns = {"slot": trips["slot"]} | {end: zone_column(zones, trips[end]) for end in IDS}
+    columns |= {"value": trips["fare"], "minute": trips["second"] / 60}
+    return pl.DataFrame(columns).with_columns(hours=pl.lit(str(options.window)), slot_minutes=options.slot_minutes)
 
 
-def _smooth(owner: Array, slot: Array, trips: Array, slots: int, reach: int) -> tuple[Array, Array, Array]:
-    """Spread each arc's trips over its pair's slots within `reach`, in a triangle, losing none."""
-    from scipy.sparse import csr_matrix
-
-    _check_arcs(min(owner.size * (2 * reach + 1), (int(owner.max()) + 1) * slots))
-    kernel = np.maximum(reach + 1 - np.abs(np.subtract.outer(np.arange(slots), np.arange(slots))), 0)
-    counts = csr_matrix((trips, (owner, slot)), (owner.max() + 1, slots))
-    spread = (counts @ csr_matrix(kernel / kernel.sum(axis=1, keepdims=True))).tocoo()
-    order = np.lexsort((spread.row, spread.col))
-    return spread.row[order], spread.col[order], spread.data[order]
+def _more_than_one_day(trips: CleanTrips) -> InputError:
+    first, last = trips.days[0], trips.days[-1]
+    return InputError(
+        f"--orders keeps one day's trips, but these cover {len(trips.days):,} days from {first} to {last}. "
+        f"Choose one, as with --dates {first}:{first}, or leave out --orders to fit random demand."
+    )
 
 
-def _places(zones: tuple[str, ...], grid: Grid | None, options: ImportOptions) -> Places:
-    if grid is not None:
-        return grid.places(zones)
+def _places(zones: tuple[str, ...], screen: Screen, centres: tuple[Array, Array], options: ImportOptions) -> Places:
+    """From the grid or the zones file. A zone that those do not place is where its trips are."""
+    if screen.area.grid is not None:
+        return screen.area.grid.places(zones)
     zone_file = load_zones(options)
-    return Places.unknown(len(zones)) if zone_file is None else zone_file.places(zones, simplify=True)
+    places = Places.unknown(len(zones)) if zone_file is None else zone_file.places(zones, simplify=True)
+    lon, lat = np.where(np.isnan(places.lon + places.lat), centres, (places.lon, places.lat))
+    return dataclasses.replace(places, lon=lon, lat=lat)

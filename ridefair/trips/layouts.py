@@ -20,7 +20,12 @@ ROLES = {
     "distance": "how far it went",
     "fare": "what the rider paid",
     "vehicle": "the car or driver",
+    "payment": "how it was paid, or that it was free, disputed or voided",
+    "shared": "whether the car was shared with other riders",
+    "pooled": "how many trips shared the car, this one included",
+    "rate_code": "which of TLC's rates applied",
 }
+MARKING = ("payment", "shared", "pooled", "rate_code")  # These say that a fare is not what one rider paid for a car.
 IDS = ("origin", "destination")
 COORDINATES = ("pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat")
 KM_IN = {"km": 1.0, "miles": KM_PER_MILE, "m": 0.001}
@@ -41,6 +46,7 @@ class Layout:
     unknown_zones: tuple[str, ...] = ()
     first_row: str | None = None  # A layout with no header is known by this pattern, and numbers its columns.
     without_fares: str | None = None  # What to use instead, when a file in this layout has no fares.
+    tlc_codes: bool = False  # Whether payments and rates are numbered as TLC numbers them.
 
 
 def _new_york(name: str, marks: tuple[str, ...], without_fares: str | None = None, **own: tuple[str, ...]) -> Layout:
@@ -56,9 +62,12 @@ def _new_york(name: str, marks: tuple[str, ...], without_fares: str | None = Non
         "distance": ("trip_distance",),
         "fare": ("fare_amount", "fare_amt"),
         "vehicle": ("medallion", "vehicle_id"),
+        "payment": ("payment_type",),
+        "shared": ("shared_match_flag", "sr_flag"),
+        "rate_code": ("RatecodeID", "rate_code"),
     }
     zone, unknown = "America/New_York", ("264", "265")
-    return Layout(name, columns | own, marks, "miles", "seconds", zone, None, unknown, None, without_fares)
+    return Layout(name, columns | own, marks, "miles", "seconds", zone, None, unknown, None, without_fares, True)
 
 
 _YELLOW_PICKUP = ("tpep_pickup_datetime", "trip_pickup_datetime", "pickup_datetime")
@@ -75,6 +84,9 @@ _CHICAGO_COLUMNS = {
     "distance": ("trip_miles",),
     "fare": ("fare",),
     "vehicle": ("taxi_id",),
+    "payment": ("payment_type",),
+    "shared": ("shared_trip_match",),
+    "pooled": ("trips_pooled",),
 }
 _CHICAGO = ("miles", "seconds", "America/Chicago", "mdy")
 _DIDI_ROLES = ("pickup_time", "dropoff_time", *COORDINATES, "fare")
@@ -86,6 +98,7 @@ PLAIN = Layout(
     | {
         "distance": ("km", "distance_km", "miles", "distance_miles", "distance"),
         "duration": ("seconds", "duration_seconds", "minutes", "duration_minutes", "duration"),
+        "payment": ("payment", "payment_type", "payment_method"),
     },
     ("pickup_time",),
 )

@@ -13,7 +13,7 @@ from ridefair.tables.options import ReadOptions
 from ridefair.tables.reading import find_column
 from ridefair.tables.settings import read_toml
 from ridefair.tables.sheets import Sheet
-from ridefair.trips.layouts import COORDINATES, IDS, KM_IN, LAYOUTS, PLAIN, ROLES, SECONDS_IN, Layout
+from ridefair.trips.layouts import COORDINATES, IDS, KM_IN, LAYOUTS, MARKING, PLAIN, ROLES, SECONDS_IN, Layout
 
 _UNIT_WORDS = {
     "distance": {"km": "km kms kilometers kilometres", "miles": "mi mile miles", "m": "m meters metres"},
@@ -159,6 +159,7 @@ def _best_layout(sheet: Sheet, given: Mapping[str, str]) -> Layout:
         if layout.first_row is not None:
             return len(ROLES) if not given and re.fullmatch(layout.first_row, first_row) else -1
         roles = {role for role, names in layout.columns.items() if present.intersection(map(plain_name, names))}
+        roles -= set(MARKING)  # Any file may have a payment_type.
         if layout is PLAIN:
             return len(roles)
         marked = present.intersection(map(plain_name, layout.marks))

@@ -1,4 +1,4 @@
-"""What only the trips as a whole can tell: where the city is, its grid, and which points and fares are wild.
+"""What only the trips as a whole can tell: where the city is, its grid, and which rows are wild, stray or refunded.
 
 It looks only at the days that are being fitted, so that days held out for a test have no say.
 """
@@ -12,25 +12,30 @@ import polars as pl
 
 from ridefair.market.arrays import Array
 from ridefair.trips.cleaned import CleanTrips
-from ridefair.trips.cleaning import NOT_KEPT, Trips, Verdicts
+from ridefair.trips.cleaning import NOT_KEPT, Trips, Verdicts, take
 from ridefair.trips.days import weighted_quantile
 from ridefair.trips.globe import straight_km
-from ridefair.trips.layouts import COORDINATES
-from ridefair.trips.tally import Tally
+from ridefair.trips.layouts import COORDINATES, IDS
+from ridefair.trips.measures import FareNorms, MeasureTallies
+from ridefair.trips.numbering import ZoneNumbers, ends
+from ridefair.trips.refunds import IDENTITY, Refunds, identities
+from ridefair.trips.tally import Tally, class_size, size_class
 from ridefair.trips.zoning import Grid
 
 CITY_KM = 30.0  # No point this near to the middle of the trips is far away.
 WILD_FARE = 50  # Times the usual fare, or the usual fare per km on a longer trip.
 GRID_KM = (2, 3, 5, 10, 20, 50, 100)  # Without --grid-km, the first that gives no more than `GRID_CELLS`.
 GRID_CELLS = 400
+COLUMNS = (*IDENTITY, "km", *IDS, *COORDINATES)  # What a screen reads of a trip.
+FALSE_FARES = REFUNDED, IMPOSSIBLE_FARE, STRAY_FARE = "refunded", "impossible fare", "stray fare"
 _STEP_DEGREES = 0.005
 _STEPS_AROUND = 100_000
 
 
 @dataclass(frozen=True)
-class Screen:
-    usual_fare: float
-    usual_km: float
+class Area:
+    """Where trips with coordinates may be. Trips with zones have no grid, and may be anywhere."""
+
     grid: Grid | None = None
     middle: tuple[float, float] = (0, 0)
     reach_km: float = math.inf
@@ -44,38 +49,83 @@ class Screen:
             for lon, lat in ends(trips) if self.keep else ():
                 cells, index = np.unique(self.grid.cells(lon, lat), return_inverse=True)
                 verdicts.drop(NOT_KEPT, ~np.isin([Grid.label(cell) for cell in cells.tolist()], self.keep)[index])
-        most = WILD_FARE * self.usual_fare * np.maximum(1, trips["km"] / self.usual_km)
-        verdicts.drop("impossible fare", trips["fare"] > most)
         return verdicts
 
 
-def ends(trips: Trips) -> list[tuple[Array, Array]]:
-    """The longitudes and latitudes of the pickups, then of the drop-offs."""
-    return [(trips[lon], trips[lat]) for lon, lat in (COORDINATES[:2], COORDINATES[2:])]
+@dataclass(frozen=True, eq=False)
+class Screen:
+    area: Area
+    zones: ZoneNumbers
+    norms: FareNorms
+    refunds: Array  # The identities of the trips that they undo.
+    usual_fare: float
+    usual_km: float
+
+
+class Screening:
+    """One pass of trips through a screen."""
+
+    def __init__(self, screen: Screen) -> None:
+        self.screen, self._refunds = screen, Refunds(screen.refunds)
+
+    def judge(self, labels: Sequence[str], batch: Trips) -> tuple[Verdicts, Trips]:
+        """The verdict on each trip, and those that are kept, with their zones in the screen's numbers."""
+        screen = self.screen
+        verdicts, trips = _placed(screen.area, screen.zones, labels, batch)
+        placed, pair = verdicts.kept, (trips["origin"], trips["destination"])
+        most = WILD_FARE * screen.usual_fare * np.maximum(1, trips["km"] / screen.usual_km)
+        for reason, found in (
+            (REFUNDED, self._refunds.claim(trips, *pair)),
+            (IMPOSSIBLE_FARE, trips["fare"] > most),
+            (STRAY_FARE, screen.norms.strays(trips, *pair)),
+        ):
+            rows = np.zeros(placed.size, bool)
+            rows[placed] = found
+            verdicts.drop(reason, rows)
+        return verdicts, take(trips, verdicts.kept[placed])
 
 
 def make_screen(trips: CleanTrips, days: Sequence[int]) -> Screen:
-    """Histograms stand in for the trips, so that neither their number nor their order matters."""
-    sizes, points = {"fare": Tally(), "km": Tally()}, Tally()
-    for _, batch in trips.batches(days, [*sizes, *(COORDINATES if trips.on_grid else ())]):
-        for name, tally in sizes.items():
-            # The leading bits of a positive float are a logarithmic bin.
-            tally.add(batch[name].view(np.int64) >> 48)
-        for lon, lat in ends(batch) if trips.on_grid else ():
+    area = _find_area(trips, days) if trips.on_grid else Area()
+    zones, measures, fares, lengths = ZoneNumbers(area.grid), MeasureTallies(), Tally(), Tally()
+    for piece, batch in trips.batches(days, ("fare", "km", "seconds", *(COORDINATES if trips.on_grid else IDS))):
+        _, placed = _placed(area, zones, piece.census.zones, batch)
+        measures.add(placed, placed["origin"], placed["destination"])
+        fares.add(size_class(placed["fare"]))
+        lengths.add(size_class(placed["km"]))
+    norms, refunds = measures.norms(len(zones.numbers)), [np.zeros(0, np.uint64)]
+    for piece, batch in trips.batches(days, COLUMNS, refunds=True):
+        _, placed = _placed(area, zones, piece.census.zones, batch)
+        refunds.append(identities(placed, placed["origin"], placed["destination"]))
+    return Screen(area, zones, norms, np.concatenate(refunds), _median(fares), _median(lengths))
+
+
+def _median(sizes: Tally) -> float:
+    classes, counts = sizes.totals()
+    return weighted_quantile(class_size(classes), counts, 0.5) if counts.size else 1.0
+
+
+def _placed(area: Area, zones: ZoneNumbers, labels: Sequence[str], batch: Trips) -> tuple[Verdicts, Trips]:
+    verdicts = area.judge(batch)
+    trips = batch if verdicts.kept.all() else take(batch, verdicts.kept)
+    return verdicts, trips | dict(zip(IDS, zones.of(labels, trips), strict=True))
+
+
+def _find_area(trips: CleanTrips, days: Sequence[int]) -> Area:
+    """A histogram stands in for the points, so that neither their number nor their order matters."""
+    points, options = Tally(), trips.options
+    for _, batch in trips.batches(days, COORDINATES):
+        for lon, lat in ends(batch):
             east, north = (np.floor(degrees / _STEP_DEGREES).astype(np.int64) for degrees in (lon + 180, lat + 90))
             points.add(east * _STEPS_AROUND + north)
-    if not len(sizes["fare"]):
-        return Screen(1, 1)
-    fare, km = (weighted_quantile((t.keys << 48).view(np.float64), t.counts, 0.5) for t in sizes.values())
-    if not trips.on_grid:
-        return Screen(fare, km)
-
-    options = trips.options
-    lon = (points.keys // _STEPS_AROUND + 0.5) * _STEP_DEGREES - 180
-    lat = (points.keys % _STEPS_AROUND + 0.5) * _STEP_DEGREES - 90
-    middle = weighted_quantile(lon, points.counts, 0.5), weighted_quantile(lat, points.counts, 0.5)
+    keys, counts = points.totals()
+    if not keys.size:
+        return Area(Grid(0, 0, GRID_KM[0]))
+    lon = (keys // _STEPS_AROUND + 0.5) * _STEP_DEGREES - 180
+    lat = (keys % _STEPS_AROUND + 0.5) * _STEP_DEGREES - 90
+    middle = weighted_quantile(lon, counts, 0.5), weighted_quantile(lat, counts, 0.5)
     away = straight_km(lon, lat, *middle)
-    most, nearly_all = (weighted_quantile(away, points.counts, share) for share in (0.75, 0.99))
+    most, nearly_all = (weighted_quantile(away, counts, share) for share in (0.75, 0.99))
     # In a small sample the strays are more than 1% of the points, so the upper quartile sets a bound too.
     reach = math.inf if options.bbox else max(CITY_KM, min(1.5 * nearly_all, 10 * most))
     # A rounded corner gives the same cells, month after month.
@@ -84,4 +134,4 @@ def make_screen(trips: CleanTrips, days: Sequence[int]) -> Screen:
         grid = Grid(corner[0], corner[1], size)
         if pl.Series(grid.cells(lon[away <= reach], lat[away <= reach])).n_unique() <= GRID_CELLS:
             break
-    return Screen(fare, km, grid, middle, reach, options.keep_zones)
+    return Area(grid, middle, reach, options.keep_zones)

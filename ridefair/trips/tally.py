@@ -8,6 +8,8 @@ import numpy as np
 
 from ridefair.market.arrays import Array
 
+SIZE_CLASSES, WIDEST_CLASS = 1 << 15, 1 / 16
+
 
 def runs_of(ordered: Array) -> tuple[Array, Array]:
     """Where each run of equal values starts, and its length."""
@@ -15,22 +17,46 @@ def runs_of(ordered: Array) -> tuple[Array, Array]:
     return first, np.diff(first, append=ordered.size)
 
 
+def size_class(values: Array) -> Array:
+    """Positive numbers as classes that are 3 to 6% wide, below `SIZE_CLASSES`. These are a float's leading bits."""
+    return np.asarray(values, np.float64).view(np.int64) >> 48
+
+
+def class_size(classes: Array) -> Array:
+    """The smallest number in each class."""
+    return (np.asarray(classes, np.int64) << 48).view(np.float64)
+
+
+def group_medians(group: Array, value: Array, counts: Array) -> tuple[Array, Array, Array]:
+    """The distinct groups, the median value of each, and its count. Each row stands for `counts` like it."""
+    order = np.lexsort((value, group))
+    group, value, reached = group[order], value[order], np.cumsum(counts[order])
+    first, length = runs_of(group)
+    end = reached[first + length - 1]
+    total = np.diff(end, prepend=0)
+    return group[first], value[np.searchsorted(reached, end - total / 2)], total
+
+
 class Tally:
-    """How often each whole number was seen. `keys` is sorted."""
+    """How often each whole number was seen."""
 
     def __init__(self) -> None:
-        self.keys, self.counts = np.zeros(0, np.int64), np.zeros(0, np.int64)
-
-    def __len__(self) -> int:
-        return self.keys.size
+        self._parts: list[tuple[Array, Array]] = [(np.zeros(0, np.int64), np.zeros(0, np.int64))]
 
     def add(self, values: Array) -> None:
         values = np.sort(values)
         first, counts = runs_of(values)
-        keys = np.r_[self.keys, values[first]]
+        self._parts.append((values[first], counts))
+        if sum(keys.size for keys, _ in self._parts) > 2 * self._parts[0][0].size:
+            self.totals()
+
+    def totals(self) -> tuple[Array, Array]:
+        """The numbers in order, and their counts."""
+        keys, counts = map(np.concatenate, zip(*self._parts, strict=True))
         order = np.argsort(keys, kind="stable")
         first, _ = runs_of(keys[order])
-        self.keys, self.counts = keys[order[first]], np.add.reduceat(np.r_[self.counts, counts][order], first)
+        self._parts = [(keys[order[first]], np.add.reduceat(counts[order], first))]
+        return self._parts[0]
 
 
 class Buckets:

@@ -1,6 +1,7 @@
 """From coordinates to zones: the polygons or centres of a zones file, or the cells of a square grid."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -78,6 +79,10 @@ class Grid:
     def label(cell: int) -> str:
         row, column = (step - _HALF for step in divmod(cell, 2 * _HALF))
         return (f"N{row + 1}" if row >= 0 else f"S{-row}") + (f"E{column + 1}" if column >= 0 else f"W{-column}")
+
+    @staticmethod
+    def is_label(zone: str) -> bool:
+        return re.fullmatch(r"[NS][0-9]+[EW][0-9]+", zone) is not None
 
     def places(self, labels: Sequence[str]) -> Places:
         import shapely

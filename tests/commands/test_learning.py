@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 
 import ridefair
@@ -14,6 +15,7 @@ from ridefair.learning.priors import distance_prior
 from ridefair.learning.simulation import Memory, simulate_days
 from ridefair.store.location import Location
 from ridefair.tables.options import ReadOptions
+from ridefair.trips.generate import generate_trips
 from tests.markets import city, market_of
 
 CITY = city(side=3, slots=3, drivers=30, requests=300)
@@ -137,3 +139,39 @@ def test_the_curve_is_the_mean_of_its_replications():
     each = [ridefair.learn(CITY, days=3, seed=seed).table.revenue for seed in (1, 2)]
     assert both.table.revenue.to_numpy() == pytest.approx(np.mean(each, axis=0))
     assert both.summary["learners"][0]["regret"] == pytest.approx(both.table.optimal[0] - np.mean(each))
+
+
+def test_the_first_update_does_not_ruin_an_empirical_market(tmp_path):
+    trips = generate_trips(0, 12, 2_500, (17, 18), 8, dirt=0).with_columns(pl.col("fare_amount").round())
+    trips.write_parquet(file := tmp_path / "trips.parquet")
+    market = ridefair.import_trips(file, hours="17:00-18:00", dates=":2025-03-14", valuations="empirical")
+    for day in ("17", "18"):
+        ridefair.import_trips(
+            file, tmp_path / day, hours="17:00-18:00", dates=f"2025-03-{day}", orders=True, report=False
+        )
+    first = ridefair.plan(market)
+    log = pd.read_csv(tmp_path / "17/orders.csv", dtype={"origin": str, "destination": str}).merge(first.prices)
+    beliefs = ridefair.update(
+        market, log.assign(day="2025-03-17", accepted=log.value >= log.price), tmp_path / "beliefs"
+    )
+    before, mean, drawn = (
+        ridefair.replay(run, tmp_path / "18/orders.csv").summary["revenue"]
+        for run in (first, *(ridefair.plan(market, beliefs=beliefs, posterior_mean=mean) for mean in (True, False)))
+    )
+    assert mean >= 0.97 * before
+    assert drawn >= 0.9 * before
+
+
+@pytest.mark.parametrize("richer", [0.6, 1.0, 1.5])
+def test_listed_valuations_keep_their_shape_and_can_still_be_learned(tmp_path, richer):
+    fares, shares = np.array([8.0, 10, 12, 20]), np.array([0.3, 0.4, 0.2, 0.1])
+    values = [("A", "B", fare, share) for fare, share in zip(fares, shares, strict=True)]
+    market = market_of(1, [("A", "B", 1, 1)], [("A", 0, 900)], demand=[(0, "A", "B", 600, None, None)], values=values)
+    random = np.random.default_rng(0)
+    price = random.uniform(3, 22, 600)
+    log = {"day": "2026-03-01", "slot": 0, "origin": "A", "destination": "B", "price": price}
+    log["accepted"] = richer * random.choice(fares, 600, p=shares) >= price
+    beliefs = ridefair.update(market, pd.DataFrame(log), tmp_path)
+    assert beliefs.table["mean"][0] == pytest.approx(richer * fares @ shares, rel=0.1)
+    if richer == 1:
+        assert ridefair.plan(market, beliefs=beliefs, posterior_mean=True).prices.price.tolist() == [8]

@@ -197,7 +197,7 @@ def test_the_api_hands_back_the_tables_that_it_wrote_with_labels_as_text(tmp_pat
 def test_a_run_of_a_newer_format_is_refused(ridefair_says, saved):
     ridefair_says("plan", saved(city(side=2)), "--out", "run")
     root = Path("run/run.zarr/zarr.json")
-    root.write_text(root.read_text().replace('"format_version": 1', '"format_version": 2'))
+    root.write_text(root.read_text().replace('"format_version": ', '"format_version": 9'))
     assert "Upgrade ridefair" in ridefair_says("audit", "run", status=2)
 
 

@@ -10,6 +10,7 @@ import ridefair
 from ridefair.evaluation.sampling import draw_day
 from ridefair.trips.generate import generate_trips
 from tests.markets import market_of, random_market, referee
+from tests.trips.cases import point_trip
 
 HOURS = ("--hours", "17:00-18:00")
 
@@ -130,3 +131,69 @@ def test_changing_a_test_day_changes_no_price(ridefair_says, trips):
 def test_too_few_days_is_refused(ridefair_says, trips, days):
     assert "--test-days" in ridefair_says("backtest", "trips.parquet", "--test-days", days, "--out", "test", status=2)
     assert not Path("test").exists()
+
+
+def test_a_backtest_shows_what_the_days_really_took_in(ridefair_says, trips):
+    printed = ridefair_says("backtest", "trips.parquet", *HOURS, "--test-days", 1, "--pay", "fair", "--out", "test")
+    [day] = summary("test")["test_days"]
+    real = trips.filter(
+        pl.col("tpep_pickup_datetime").dt.date().cast(pl.String) == day,
+        pl.col("tpep_dropoff_datetime") > pl.col("tpep_pickup_datetime"),
+        (pl.col("fare_amount") > 0) & (pl.col("trip_distance") > 0) & (pl.col("DOLocationID") < 264),
+    )
+    table, income = pd.read_csv("test/backtest.csv"), real["fare_amount"].sum()
+    assert table.recorded_income.tolist() == [income] * 6
+    assert table.recorded_revenue[0] == pytest.approx(income - 0.4 * 1.609344 * real["trip_distance"].sum())
+    assert f"{income:,.0f}" in printed
+    assert "steps of 0.5" in printed
+
+
+def imported_day(ridefair_says, name, *options):
+    ridefair_says("import", "trips.parquet", "--dates", "2025-03-07", "--orders", *options, "--out", name)
+    return Path(name, "orders.csv")
+
+
+def forget_the_clock(orders):
+    """Leave the table as an earlier release wrote it."""
+    pd.read_csv(orders)[["slot", "origin", "destination", "value"]].to_csv(orders, index=False)
+    return orders
+
+
+def test_orders_from_another_clock_are_aligned_where_that_is_exact(ridefair_says, trips):
+    ridefair_says("import", "trips.parquet", "--hours", "17:15-17:45", "--out", "market")
+    run = ridefair.plan("market", dispatch="live")
+    wanted = ridefair.replay(run, imported_day(ridefair_says, "same", "--hours", "17:15-17:45")).summary
+    for orders in (
+        pd.read_csv(imported_day(ridefair_says, "moved", "--slot-minutes", 40)),
+        forget_the_clock(imported_day(ridefair_says, "old", *HOURS, "--slot-minutes", 5)),
+    ):
+        found = ridefair.replay(run, orders).summary
+        assert (found["requests"], found["revenue"]) == (wanted["requests"], pytest.approx(wanted["revenue"]))
+        assert found["skipped"]["outside the slots"] > 100
+
+
+@pytest.mark.parametrize(
+    ("options", "old", "message"),
+    [
+        (("--hours", "17:30-18:00"), False, "do not cover"),
+        (("--hours", "17:00-17:30"), True, "do not cover"),
+        ((*HOURS, "--slot-minutes", 20), True, "do not fit"),
+    ],
+)
+def test_other_orders_from_another_clock_are_refused(ridefair_says, trips, options, old, message):
+    ridefair_says("import", "trips.parquet", *HOURS, "--out", "market")
+    ridefair_says("plan", "market", "--out", "run")
+    orders = imported_day(ridefair_says, "day", *options)
+    printed = ridefair_says("replay", "run", forget_the_clock(orders) if old else orders, "--out", "out", status=2)
+    assert message in printed
+    assert "--hours 17:00-18:00 --slot-minutes 15" in printed
+
+
+def test_orders_from_another_grid_are_refused(ridefair_says):
+    pd.DataFrame([point_trip(), point_trip((-73.95, 40.78))]).to_csv("trips.csv", index=False)
+    ridefair_says("import", "trips.csv", "--grid-km", 20, "--out", "market")
+    ridefair_says("plan", "market", "--out", "run")
+    ridefair_says("import", "trips.csv", "--grid-km", 30, "--orders", "--out", "day")
+    assert "another grid" in ridefair_says("replay", "run", "day/orders.csv", "--out", "out", status=2)
+    ridefair_says("import", "trips.csv", "--zones", "market/zones.geojson", "--orders", "--out", "day")
+    ridefair_says("replay", "run", "day/orders.csv", "--out", "out")

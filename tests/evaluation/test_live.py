@@ -11,7 +11,7 @@ from ridefair.evaluation.intervals import paired_interval
 from ridefair.evaluation.replay import replay_day
 from ridefair.evaluation.sampling import draw_day
 from ridefair.market.demand import Orders
-from ridefair.market.moves import RIDE
+from ridefair.market.moves import EMPTY, RIDE
 from ridefair.market.plans import Policy
 from tests.markets import city, make_plan, market_of, random_market
 
@@ -139,6 +139,34 @@ def test_a_request_on_an_arc_with_no_history_is_priced_and_served():
 def test_the_dispatcher_refuses_what_it_cannot_place(run, arguments, message):
     with pytest.raises(ridefair.InputError, match=message):
         ridefair.Dispatcher(run).assign(*arguments)
+
+
+def test_the_dispatcher_takes_zones_as_pandas_gives_them_and_can_set_rows_aside():
+    market = market_of(1, [("8", "32", 1, 1), ("32", "8", 1, 1)], [("8", 0, 2)], demand=[(0, "8", "32", 3, 10, 1)])
+    dispatcher = ridefair.Dispatcher(ridefair.plan(market, dispatch="live"))
+    assert dispatcher.price(0, 8.0, "32.0") == dispatcher.price(0, "8", "32")
+    cars = pd.Series([8, 99, None], ["in", "out", "lost"])
+    requests = pd.DataFrame({"origin": [None, 8, 8], "destination": [32, 8, 32]})
+    with pytest.raises(ridefair.InputError, match=r"no zone '99\.0'.*set_aside=True"):
+        dispatcher.assign(0, cars, requests)
+    moves = dispatcher.assign(0, cars, requests, set_aside=True)
+    assert moves[["car", "kind", "request"]].to_numpy().tolist() == [["in", "ride", 2]]
+    aside = pd.DataFrame(moves.attrs["set_aside"])
+    assert aside[["table", "row"]].to_numpy().tolist() == [
+        ["cars", "out"],
+        ["cars", "lost"],
+        ["requests", 0],
+        ["requests", 1],
+    ]
+    assert "no road" in aside.reason[3]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_car_drives_empty_where_waiting_would_do(seed):
+    moves = make_plan(city(seed, side=3, drivers=25, requests=150), Policy("live"))[0].moves
+    empty = moves.kind == EMPTY
+    assert empty.any()
+    assert not (empty & ((moves.origin == moves.destination) | (moves.arrive >= 6))).any()
 
 
 def test_a_ride_that_no_simulated_day_saw_is_audited_too(live):

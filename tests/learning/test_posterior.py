@@ -16,6 +16,11 @@ from tests.markets import city, make_plan
 ALONE = Learning("thompson")
 
 
+def valuations(beliefs):
+    demand = beliefs.demand(beliefs.fit.mode)
+    return demand.mean, demand.sd
+
+
 def flat_prior(arcs, slots=1):
     slot, pair = np.divmod(np.arange(arcs * slots), arcs)
     return Prior(slot, 0 * pair, pair, 1.0 + pair % 7, *np.outer([1.0, 10.0, 3.0], np.ones(pair.size)))
@@ -47,7 +52,7 @@ def test_mode_and_covariance_match_an_optimiser_and_a_numerical_hessian(seed):
         for b in steps
     ]
     beliefs = beliefs_from(flat_prior(1), np.zeros(price.size, int), price, accepted)
-    assert np.ravel(beliefs.valuations(beliefs.fit.mode)) == pytest.approx([mode[0], np.exp(mode[1])], rel=1e-5)
+    assert np.ravel(valuations(beliefs)) == pytest.approx([mode[0], np.exp(mode[1])], rel=1e-5)
     assert beliefs.fit.covariance[0] * [100, 10, 1] == pytest.approx(
         np.linalg.inv(hessian).ravel()[[0, 1, 3]], rel=2e-3, abs=1e-6
     )
@@ -60,7 +65,7 @@ def test_ninety_percent_intervals_cover_a_truth_drawn_from_the_prior(quotes):
     arc = np.repeat(np.arange(arcs), quotes)
     price = random.uniform(3, 17, arc.size)
     beliefs = beliefs_from(flat_prior(arcs), arc, price, random.normal(mean[arc], np.exp(log_sd[arc])) >= price)
-    found, sd = beliefs.valuations(beliefs.fit.mode)
+    found, sd = valuations(beliefs)
     reach = stats.norm.ppf(0.95)
     assert 0.85 < (np.abs(found - mean) < reach * beliefs.mean_error()).mean() < 0.95
     assert 0.85 < (np.abs(np.log(sd) - log_sd) < reach * np.sqrt(beliefs.fit.covariance[:, 2])).mean() < 0.95
@@ -73,7 +78,7 @@ def test_one_price_and_one_answer_stay_finite(price, share, learner):
     beliefs = beliefs_from(
         flat_prior(2), np.zeros(20_000, int), np.full(20_000, float(price)), accepted, Learning(learner)
     )
-    mean, sd = beliefs.valuations(beliefs.fit.mode)
+    mean, sd = valuations(beliefs)
     assert np.isfinite([mean, sd, beliefs.mean_error()]).all()
     assert (sd > 0).all()
     if price == 9:
@@ -91,11 +96,11 @@ def test_pooling_carries_the_city_s_level_to_pairs_and_slots_never_quoted():
     price = random.uniform(3, 13, arc.size)
     quotes = (arc, price, random.normal(7, 2, arc.size) >= price)
     pooled, alone = (beliefs_from(prior, *quotes, Learning(learner)) for learner in ("pooled", "thompson"))
-    mean, sd = pooled.valuations(pooled.fit.mode)
+    mean, sd = valuations(pooled)
     assert mean[:300] == pytest.approx(mean[300:])
     assert mean[250:300] == pytest.approx(7, abs=0.2)
     assert sd[250:300] == pytest.approx(2, abs=0.3)
-    assert alone.valuations(alone.fit.mode)[0][250:] == pytest.approx(10)
+    assert valuations(alone)[0][250:] == pytest.approx(10)
 
 
 def test_one_pair_on_a_flat_shoulder_cannot_move_the_city():
@@ -118,8 +123,8 @@ def test_forgetting_follows_demand_that_drifts():
     steady, forgetful = (
         beliefs_from(flat_prior(1), *quotes, Learning("thompson", half_life=life), day) for life in (np.inf, 3)
     )
-    assert steady.valuations(steady.fit.mode)[0] == pytest.approx(11, abs=0.5)
-    assert forgetful.valuations(forgetful.fit.mode)[0] == pytest.approx(14, abs=0.5)
+    assert valuations(steady)[0] == pytest.approx(11, abs=0.5)
+    assert valuations(forgetful)[0] == pytest.approx(14, abs=0.5)
 
 
 def test_pooled_rates_are_nearer_the_truth_than_daily_averages():

@@ -158,7 +158,7 @@ def test_a_bad_folder_says_what_to_do(tmp_path, changes, message):
 def test_orders_that_cannot_be_served_are_counted_and_the_rest_keep_their_order(tmp_path):
     market = read_market(folder(tmp_path))
     (tmp_path / "day.txt").write_text(ORDERS + "0,X,2,1\n3,2,10,1\n-1,2,10,1\n0,2,2,1\n")
-    orders, skipped = read_orders(tmp_path / "day.txt", market)
+    orders, skipped = read_orders(Location.of(tmp_path / "day.txt"), market)
     assert orders.value.tolist() == [7, 9, 7]
     assert skipped == {"unknown zone": 1, "outside the slots": 2, "no road": 1}
 

@@ -44,6 +44,39 @@ def test_dirt_is_counted_by_reason_and_its_rows_can_be_seen(imported):
     assert rows["fare"][5] == "void"
 
 
+@pytest.mark.parametrize("make", [trip, point_trip])
+def test_a_refund_takes_one_trip_with_it_from_any_file(imported, tmp_path, make):
+    pd.DataFrame([make(fare=12)] * 2 + [make(fare=9)] * 3).to_csv(tmp_path / "a.csv", index=False)
+    pd.DataFrame([make(fare=-12, miles=0), make(fare=-10)]).to_parquet(tmp_path / "b.parquet")
+    result = imported(tmp_path / "a.csv", tmp_path / "b.parquet")
+    assert result.dropped == {"fare of zero or less": 2, "refunded": 1}
+    assert result.summary["mean_fare"] == (12 + 3 * 9) / 4
+    assert result.dropped_rows()["reason"].tolist() == ["refunded", *["fare of zero or less"] * 2]
+
+
+CHICAGO = {"Trip Start Timestamp": "2023-03-01 08:00", "Trip Seconds": 600, "Trip Miles": 2, "Fare": 10}
+CHICAGO |= {"Pickup Community Area": 8, "Dropoff Community Area": 32}
+PLAIN = {"pickup_time": "2023-03-01 08:00", "minutes": 10, "km": 2, "fare": 10, "origin": "A", "destination": "B"}
+
+
+@pytest.mark.parametrize(
+    ("row", "column", "kept", "dropped"),
+    [
+        (trip(), "payment_type", [1, 2, 5, None], {3: "free", 4: "disputed", 6: "voided"}),
+        (trip(), "Payment_Type", ["CASH", "CRD"], {"No Charge": "free", "DIS": "disputed"}),
+        (trip(), "RatecodeID", [1, 2, 5], {6: "shared"}),
+        (trip(), "shared_match_flag", ["N", None], {"Y": "shared"}),
+        (CHICAGO, "Payment Type", ["Cash", "Unknown"], {"No Charge": "free", "Dispute": "disputed"}),
+        (CHICAGO, "Shared Trip Match", [False], {True: "shared"}),
+        (CHICAGO, "Trips Pooled", [1], {2: "shared"}),
+        (PLAIN, "payment_method", ["card", "3", "4"], {"Voided": "voided"}),
+    ],
+)
+def test_trips_that_the_file_marks_are_dropped(imported, row, column, kept, dropped):
+    result = imported([row | {column: cell} for cell in (*kept, *dropped)])
+    assert result.dropped == {f"marked as {reason}": 1 for reason in dropped.values()}
+
+
 def test_a_thin_sample_keeps_all_its_days_but_not_a_stray_one(imported):
     days = [1, 2, 2, 2, 2, 2, 2, 5, 9, 9, 20, 28]
     result = imported([trip(f"2023-01-{day:02} 10:00") for day in days] + [trip("2009-01-01 10:00")])

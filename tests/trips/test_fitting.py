@@ -15,7 +15,8 @@ def city():
 
 
 def test_rates_medians_and_valuations_match_pandas(imported, city):
-    city = city[city[MILES] > 0]
+    usual = city.groupby([ORIGIN, DESTINATION])[FARE].transform("median")
+    city = city[(city[MILES] > 0) & (city[FARE] < 3 * usual)]
     result = imported(city, hours="17:00-20:00", slot_minutes=5, cost_per_km=0.5)
     trips = city.assign(
         origin=city[ORIGIN].astype(str),
@@ -61,7 +62,7 @@ def test_a_rare_pair_leans_toward_trips_of_its_distance(imported):
 
 
 def test_continuous_fares_become_a_few_dozen_real_ones(imported):
-    fares = np.random.default_rng(0).lognormal(2, 0.5, 3_000).round(2)
+    fares = np.random.default_rng(0).lognormal(2, 0.5, 3_000).clip(3, 25).round(2)
     values = imported([trip(fare=fare) for fare in fares], valuations="empirical").table("values")
     assert len(values) <= 48 and set(values["value"]) <= set(fares)
     for price in np.linspace(2, 30, 50):
@@ -75,6 +76,102 @@ def test_unseen_pairs_take_shortest_paths(imported):
     for pair in (("A", "C"), ("C", "A")):
         assert travel.loc[pair, ["slots", "km"]].tolist() == pytest.approx([2, 3 * 1.609344])
     assert ("A", "A") in travel.index and ("A", "X") not in travel.index
+
+
+def metered(origin, destination, miles, count=1, **other):
+    """Trips whose fare and duration follow their length."""
+    usual = {"minutes": 2 + 3 * miles, "miles": miles, "fare": 3 + 2.5 * miles}
+    return [trip(origin=origin, destination=destination, **usual | other)] * count
+
+
+def street_of(zones):
+    """Zones a mile apart along one street, with trips between all that are up to four miles apart."""
+    pairs = [(a, b) for a in range(1, zones + 1) for b in range(1, zones + 1) if 0 < abs(a - b) <= 4]
+    return [row for a, b in pairs for row in metered(a, b, abs(a - b), 6)]
+
+
+def miles_of(result):
+    return (
+        result.table("travel").astype({"origin": int, "destination": int}).set_index(["origin", "destination"]).km
+        / 1.609344
+    )
+
+
+@pytest.mark.parametrize(
+    "short_cut",
+    [
+        trip(origin=2, destination=9, miles=0.3, minutes=23, fare=20.5),  # A bad odometer.
+        *metered(2, 9, 0.5),  # A true trip, with one end in the wrong zone.
+    ],
+)
+def test_no_road_is_chained_through_one_bad_reading(imported, short_cut):
+    miles = miles_of(imported([*street_of(10), short_cut]))
+    for (origin, destination), length in miles.items():
+        assert length >= 0.7 * abs(origin - destination)
+    assert miles[1, 10] == pytest.approx(9, rel=0.3)
+
+
+@pytest.mark.parametrize("source", ["zones file", "trips"])
+def test_roads_are_held_to_the_map(imported, tmp_path, source):
+    lat = {1: 40.70, 2: 40.72, 3: 40.90, 4: 40.71}
+    rows = metered(1, 2, 1.6, 9) + metered(2, 3, 0.5) + metered(3, 4, 14, 9)
+    options = {}
+    if source == "trips":
+        ends = ((ORIGIN, "pickup"), (DESTINATION, "dropoff"))
+        rows = [
+            row
+            | {
+                f"{end}_{axis}": value
+                for zone, end in ends
+                for axis, value in (("longitude", -74), ("latitude", lat[row[zone]]))
+            }
+            for row in rows
+        ]
+    else:
+        options["zones"] = tmp_path / "zones.csv"
+        pd.DataFrame({"zone": list(lat), "lon": -74, "lat": list(lat.values())}).to_csv(options["zones"], index=False)
+    result = imported(rows, **options)
+    for (origin, destination), miles in miles_of(result).items():
+        line = 69.1 * abs(lat[origin] - lat[destination])
+        assert origin == destination or 0.99 * line <= miles <= 2 * line + 1
+    assert result.market.places.lat == pytest.approx(list(lat.values()))
+
+
+def test_a_lone_trip_the_long_way_round_is_no_road(imported):
+    rows = [row for row in street_of(6) if {row[ORIGIN], row[DESTINATION]} != {1, 3}] + metered(1, 3, 15)
+    assert miles_of(imported(rows))[1, 3] == pytest.approx(2)
+
+
+def test_stray_fares_are_dropped_and_flat_fares_are_kept(imported):
+    strays = metered(1, 2, 1, fare=110) + metered(1, 5, 4, fare=0.01) + metered(1, 9, 2, fare=90)
+    airport = metered(20, 1, 2, 30, fare=70) + metered(20, 2, 2, fare=70)
+    result = imported(street_of(6) + strays + airport, valuations="empirical")
+    assert result.dropped == {"stray fare": 3}
+    assert result.dropped_rows().fare.tolist() == [110, 0.01, 90]
+    values = result.table("values")
+    assert values.query("origin == '1' and destination == '2'").value.max() < 4 * 5.5
+    assert values.query("origin == '20'").groupby("destination").value.max().tolist() == [70, 70]
+
+
+def test_a_trip_there_and_back_counts_as_a_rider_and_sets_no_price(imported):
+    result = imported(street_of(6) + metered(1, 2, 1, 24) + metered(1, 2, 12), valuations="empirical")
+    assert (result.dropped, result.summary["capped_fares"]) == ({}, 1)
+    assert result.table("values").query("origin == '1' and destination == '2'").value.tolist() == [5.5]
+    assert result.table("demand").query("origin == '1' and destination == '2'").rate.sum() == 31
+
+
+@pytest.mark.parametrize(
+    ("fares", "step"),
+    [
+        (lambda fare: fare.round(), 1),
+        (lambda fare: 2.5 * (fare / 2.5).round(), 2.5),
+        (lambda fare: fare.round(2), None),
+    ],
+)
+def test_fares_that_come_in_steps_are_noticed(imported, fares, step):
+    summary = imported([trip(fare=fare) for fare in fares(np.random.default_rng(0).uniform(6, 20, 400))]).summary
+    assert summary["fare_step"] == step
+    assert any("come in steps" in note for note in summary["notes"]) == bool(step)
 
 
 def test_travel_varies_by_slot_only_on_request_and_with_enough_trips(imported):
@@ -127,7 +224,9 @@ def test_held_out_days_have_no_effect_on_a_fit_and_come_back_as_orders(imported,
     alone, both = imported(training, **options), imported(training + test, **options)
     market = fitting.fit_market(both.trips, both.options, both.trips.days[:1])
     assert rows_of(market) == alone.tables()
-    orders, skipped = fitting.day_orders(both.trips, both.trips.days[1], market)
+    day = fitting.recorded_day(both.trips, both.trips.days[1], market)
+    orders, skipped = day.orders, day.skipped
+    assert day.income == 700 + 600 + 6 * 900
     assert (orders.slot.tolist(), orders.value.tolist(), skipped) == ([0, 1], [600, 700], {"unknown zone": 6})
     busiest = market.demand.origin[market.demand.rate.argmax()]
     assert orders.origin[1] == busiest != orders.origin[0]

@@ -14,7 +14,7 @@ from ridefair.graphs.runner import Runner
 from ridefair.store.location import Location
 from ridefair.store.market_folder import read_market
 from ridefair.store.output import Output
-from ridefair.trips.fitting import day_orders, fit_market
+from ridefair.trips.fitting import fit_market, recorded_day
 from ridefair.trips.generate import write_city
 from ridefair.trips.options import ImportOptions
 from tests.trips.cases import trip
@@ -98,7 +98,7 @@ def test_columns_can_be_mapped_on_the_command_line(tmp_path):
     units = ("--distance-unit", "m", "--duration-unit", "minutes")
     run("import", tmp_path / "t.csv", *mapping, *units, "--days-of-week", "fri", "--orders", "--out", tmp_path / "m")
     assert "A,B,2,1.0,2.5" in (tmp_path / "m/travel.csv").read_text()
-    assert (tmp_path / "m/orders.csv").read_text() == "slot,origin,destination,value\n76,A,B,9.5\n"
+    assert (tmp_path / "m/orders.csv").read_text().splitlines()[1].startswith("76,A,B,9.5,")
 
 
 @pytest.mark.parametrize(
@@ -136,9 +136,9 @@ def test_the_handle_on_cleaned_trips_is_small_and_serves_any_split(city, tmp_pat
         packed = pickle.dumps(clean_trips(Runner(), output, [city[0]], options))
     trips = pickle.loads(packed)
     market = fit_market(trips, options, trips.days[:2])
-    orders, skipped = day_orders(trips, trips.days[2], market)
+    day = recorded_day(trips, trips.days[2], market)
     assert len(packed) < 10_000
-    assert 2 * market.demand.rate.sum() + orders.slot.size + sum(skipped.values()) == trips.kept
+    assert 2 * market.demand.rate.sum() + day.orders.slot.size + sum(day.skipped.values()) == trips.kept
 
 
 @pytest.mark.parametrize(

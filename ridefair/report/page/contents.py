@@ -8,7 +8,7 @@ from ridefair.report.figures import learning, pay, policies, timelines
 from ridefair.report.page.lookups import map_section, price_section, statement_section
 from ridefair.report.page.overviews import overview
 from ridefair.report.page.parts import Chart, Overview, Page, Section, Table, Tile
-from ridefair.report.summaries import FARES_AS_VALUATIONS, IF_FARES_ARE_VALUATIONS
+from ridefair.report.summaries import FARES_AS_VALUATIONS, IF_FARES_ARE_VALUATIONS, usual_balance
 from ridefair.report.views.folders import View
 from ridefair.report.views.names import amount, counted, what_if_name
 from ridefair.store.output import REPORT
@@ -83,10 +83,7 @@ def _replay(view: View) -> list[Section]:
     if view.summary["policy"]["pay"] == "fair":
         text = "Pay is fixed ahead and fares are not, so the platform carries the day's risk."
     if days := view.summary["expected"].get("simulated"):
-        text += (
-            f" On nine simulated days in ten, its balance was between {amount(days['balance_p05'])} and "
-            f"{amount(days['balance_p95'])}."
-        )
+        text += f" The plan expected a balance of {amount(days['balance_mean'])}: {usual_balance(days)}."
     balance = [
         Chart(pay.day_balance(view), "Where the fares went"),
         Chart(timelines.balance_over_time(view), "The platform's balance through the day"),

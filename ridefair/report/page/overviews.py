@@ -3,7 +3,15 @@
 from collections.abc import Callable
 
 from ridefair.report.page.parts import Overview, Promise, Table, Tile
-from ridefair.report.summaries import FARES_AS_VALUATIONS, IF_FARES_ARE_VALUATIONS, Summary, stored_audit
+from ridefair.report.summaries import (
+    FARES_AS_VALUATIONS,
+    IF_FARES_ARE_VALUATIONS,
+    Summary,
+    backtest_notes,
+    recorded_text,
+    stored_audit,
+    usual_balance,
+)
 from ridefair.report.views.names import PAY_NAMES, amount, counted, plan_name, what_if_name
 from ridefair.report.views.policies import plans_of, revenues_of
 
@@ -70,10 +78,8 @@ def _plan(summary: Summary) -> Overview:
     if tariff := summary["tariff"]:
         lead.append(f"A ride costs {tariff['base']:,.2f} plus {tariff['ratio']:,.3f} a km.")
     if days := summary.get("simulated"):
-        lead.append(
-            f"On nine simulated days in ten, the platform's balance is between {amount(days['balance_p05'])} "
-            f"and {amount(days['balance_p95'])}."
-        )
+        lead.append(f"The platform's daily balance is {amount(days['balance_mean'])}: {usual_balance(days)}.")
+    lead += summary.get("notes", ())
     checks = stored_audit(summary).checks
     promises = [
         Promise(
@@ -203,8 +209,12 @@ def _backtest(summary: Summary) -> Overview:
         f"replayed on {counted(len(test), 'day')} from {test[0]}. Figures are means a day for "
         f"{counted(summary['drivers'], 'driver')}.{_commission(summary)}{_skipped(summary)}"
     )
+    lead = " ".join([lead, recorded_text(summary), *backtest_notes(summary)]).strip()
     title = "Policies on days that they have not seen"
-    return Overview("Backtest", title, lead, _policy_tiles(summary), FARES_AS_VALUATIONS, table=table)
+    tiles = _policy_tiles(summary)
+    if "recorded_revenue" in summary:
+        tiles.insert(1, Tile("At the real fares", amount(summary["recorded_revenue"]), "less the rides' own cost"))
+    return Overview("Backtest", title, lead, tiles, FARES_AS_VALUATIONS, table=table)
 
 
 def _learn(summary: Summary) -> Overview:

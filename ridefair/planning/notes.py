@@ -1,0 +1,57 @@
+"""What an operator should be told about a plan before believing its figures."""
+
+import numpy as np
+
+from ridefair.curves.valuations import Valuations, acceptance
+from ridefair.market.arrays import Array
+from ridefair.market.moves import RIDE, WAIT
+from ridefair.market.plans import Plan
+from ridefair.market.steps import step_note, valuation_step
+
+FEW_RIDERS = 0.5  # A plan that serves under this share of its requests says why.
+BUSY = 0.7  # A fleet that drives for this share of its time has no cars to spare.
+THIN = 5.0  # With fewer requests than this on an arc, a car that is sent ahead often finds no rider.
+
+
+def plan_notes(plan: Plan, rides: float) -> list[str]:
+    notes, demand = [], plan.market.demand
+    requests = float(demand.rate.sum())
+    if rides < FEW_RIDERS * requests:
+        notes.append(f"This plan serves only {rides:,.0f} of {requests:,.0f} requests. {_cause(plan, requests)}")
+    observed = plan.market.observed
+    if plan.policy.prices == "optimal" and observed and (step := valuation_step(demand, observed.date.size)):
+        notes.append(step_note(step))
+    return notes
+
+
+def _cause(plan: Plan, requests: float) -> str:
+    """The likeliest reason for serving few riders, and the option that helps."""
+    market, moves, demand = plan.market, plan.moves, plan.market.demand
+    if not market.drivers.any():
+        return "The market has no drivers. Import it with --drivers, or add some to drivers.csv."
+    arcs, valuations = (demand.slot, demand.origin, demand.destination), Valuations.of(demand)
+
+    def share_who_pay(price: Array) -> float:
+        return float((demand.rate * acceptance(valuations, price)).sum()) / requests
+
+    if share_who_pay(market.roads.at(*arcs)[1]) < FEW_RIDERS:
+        return "Most rides cost more to drive than their riders would pay. Check the import's --cost-per-km."
+    on_duty = (market.drivers.sum(axis=1) * np.arange(market.slots, 0, -1)).sum()
+    slots_driven = moves.drivers * (np.minimum(moves.arrive, market.slots) - moves.slot)
+    riders = np.divide(moves.income, moves.price, out=np.zeros(len(moves)), where=moves.price > 0)
+    sent = moves.drivers[moves.kind == RIDE].sum()
+    if not (plan.policy.live or demand.known) and (demand.rate**2).sum() / requests < THIN:
+        in_vain = f", and {1 - riders.sum() / sent:.0%} of them find none" if sent else ""
+        return (
+            f"Most arcs see few requests in a slot. Committed cars are sent before a rider is known{in_vain}. Plan "
+            "with --dispatch live, or import with longer slots (--slot-minutes) or larger zones."
+        )
+    if slots_driven[moves.kind < WAIT].sum() > BUSY * on_duty:
+        return "The cars are seldom idle, so the fleet is small for this demand. Import with more --drivers."
+    if share_who_pay(np.array(plan.dispatch.prices.on(market, *arcs))) < (1 + FEW_RIDERS) / 2:
+        better = "Try --prices optimal." if plan.policy.prices != "optimal" else "More --drivers would lower them."
+        return f"Many riders decline its prices. {better}"
+    return (
+        "Riders are spread thinly, and a car serves only its own zone and slot. Import with more --drivers, larger "
+        "zones (--grid-km) or longer slots (--slot-minutes)."
+    )

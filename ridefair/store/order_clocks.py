@@ -1,0 +1,72 @@
+"""Orders that were imported with other hours or slots than a plan, moved onto the plan's clock where that is exact."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ridefair.errors import InputError
+from ridefair.market.arrays import Array
+from ridefair.market.market import Market
+from ridefair.tables.reading import Table
+from ridefair.trips.options import DAY_MINUTES, ImportOptions, Window
+
+CLOCK_COLUMNS = ("hours", "slot_minutes", "minute")
+_ROUNDING = 1e-9
+
+
+@dataclass(frozen=True)
+class Clock:
+    """What a table's slots mean. The start is None where nothing says what time of day slot 0 is."""
+
+    start: int | None
+    minutes: float
+    slot_minutes: float
+
+    def __str__(self) -> str:
+        return (f"{self.hours} in " if self.hours else "") + f"slots of {self.slot_minutes:g} minutes"
+
+    @property
+    def hours(self) -> str:
+        return "" if self.start is None else str(Window(self.start, min(round(self.minutes), DAY_MINUTES)))
+
+
+def plan_slots(table: Table, beside: Clock | None, market: Market) -> Array:
+    """Each order's slot in the market. Its clock is in its own row, or else is that of the folder `beside` it."""
+    slot = table.integers("slot")
+    if not (table.has("hours") and table.has("slot_minutes")):
+        return slot if beside is None else _moved(table, slot, None, beside, market)
+    # Rows that a user added by hand may have no clock, and are taken to be on the plan's.
+    hours, length = table.labels("hours", blank=""), table.numbers("slot_minutes", 1e-9, DAY_MINUTES, blank=np.nan)
+    minute = table.numbers("minute", blank=np.nan) if table.has("minute") else None
+    for text, slot_minutes in sorted(set(zip(hours[hours != ""], length[hours != ""].tolist(), strict=True))):
+        rows = (hours == text) & (length == slot_minutes)
+        try:
+            window = ImportOptions(hours=text).window
+        except InputError:
+            table.refuse("hours", hours == text, "Give two times of day, such as 19:00-21:00.")
+        if rows.any():
+            clock = Clock(window.start, window.minutes, slot_minutes)
+            slot[rows] = _moved(table, slot[rows], None if minute is None else minute[rows], clock, market)
+    return slot
+
+
+def _moved(table: Table, slot: Array, minute: Array | None, clock: Clock, market: Market) -> Array:
+    plan = Clock(market.start_minute, market.slots * market.slot_minutes, market.slot_minutes)
+    again = (f"--hours {plan.hours} " if plan.hours else "") + f"--slot-minutes {plan.slot_minutes:g}"
+    mismatch = f"{table.name} holds orders for {clock}, and the plan is for {plan}."
+    late = 0  # How many minutes after the orders' clock the plan's begins.
+    if plan.start is not None and clock.start is not None:
+        late = (plan.start - clock.start) % DAY_MINUTES
+        # The last slot of either may be cut short by its hours.
+        if late + plan.minutes - plan.slot_minutes >= clock.minutes - _ROUNDING:
+            raise InputError(f"{mismatch} They do not cover the plan's hours. Import the orders again with {again}.")
+    if not late and abs(clock.slot_minutes - plan.slot_minutes) < _ROUNDING:
+        return slot
+    if minute is None or np.isnan(minute).any():
+        ratios = np.array([plan.slot_minutes, late]) / clock.slot_minutes
+        if np.abs(ratios - np.rint(ratios)).max() > _ROUNDING:
+            raise InputError(
+                f"{mismatch} Their slots do not fit inside the plan's. Import the orders again with {again}."
+            )
+        minute = slot * clock.slot_minutes
+    return np.floor((minute - late) / plan.slot_minutes + _ROUNDING).astype(np.int64)
