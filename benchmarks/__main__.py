@@ -13,8 +13,8 @@ from benchmarks.measuring import hardware
 from benchmarks.solvers import measure_solvers
 from benchmarks.sweep import measure_sweep
 from ridefair import RidefairError
+from ridefair.folders.markets import write_market
 from ridefair.store.location import Location
-from ridefair.store.market_folder import write_market
 
 PARTS = ("solvers", "kernels", "commands", "sweep", "growth", "import")
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from benchmarks.cities import Size, generate_market
 from benchmarks.measuring import run_command, show, summary_of
+from ridefair.folders.markets import write_market
 from ridefair.store.location import Location
-from ridefair.store.market_folder import write_market
 
 SIZES = {
     "base": Size(12, 24, 45_000, 40_000, 2_000),

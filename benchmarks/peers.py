@@ -91,7 +91,7 @@ def interior_pay(problem: Problem, lazy: bool) -> tuple[float, float]:
         rows = sparse.csc_matrix(sparse.vstack([problem["supply"][None, :-1].astype(float), -floors[taken]]))
         cones = [clarabel.ZeroConeT(1), clarabel.NonnegativeConeT(int(taken.sum()))]
         start = time.perf_counter()
-        limits = np.append(problem["surplus"], -problem["floor"][taken])
+        limits = np.append(problem["net_budget"], -problem["floor"][taken])
         found = clarabel.DefaultSolver(hessian, -drops.T @ (weight * target), rows, limits, cones, settings).solve()
         seconds += time.perf_counter() - start
         slack = floors @ np.array(found.x) - problem["floor"]

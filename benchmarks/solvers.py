@@ -10,9 +10,10 @@ from benchmarks.measuring import fastest, run_command, run_python, show, summary
 from ridefair import read_market
 from ridefair.curves.curves import Curves, make_curves
 from ridefair.dispatch.committed import commit, committed_moves
-from ridefair.dispatch.network import way_ends
+from ridefair.flow.network import way_ends
 from ridefair.market.market import Market
 from ridefair.market.moves import Moves
+from ridefair.market.ways import leave_way, wait_way
 from ridefair.pay.fair import fair_pay
 from ridefair.pay.problem import PayProblem
 
@@ -116,7 +117,7 @@ def _all_ways(market: Market) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     slot, origin, destination = market.roads.arcs()
     states, zones = np.arange(market.states), len(market.zones)
     tail = np.concatenate([market.state(slot, origin), states, states])
-    way = np.concatenate([destination, np.repeat([zones, zones + 1], market.states)])
+    way = np.concatenate([destination, np.repeat([wait_way(zones), leave_way(zones)], market.states)])
     return tail, *way_ends(market, tail, way)
 
 
@@ -149,7 +150,7 @@ def pay_problem(market: Market, moves: Moves) -> dict[str, np.ndarray]:
     useful = (head < market.states) | (cost == 0)
     return {
         "supply": np.append(problem.supply, 0),
-        "surplus": np.array(problem.surplus),
+        "net_budget": np.array(problem.net_budget),
         "move_tail": problem.tail,
         "move_head": problem.head,
         "weight": problem.weight,

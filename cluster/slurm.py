@@ -6,6 +6,7 @@ python cluster/slurm.py --host 10.0.0.5 --tls /shared/certificates --queue compu
 import argparse
 import contextlib
 import shlex
+import signal
 import sys
 import threading
 from pathlib import Path
@@ -13,10 +14,7 @@ from pathlib import Path
 import dask
 import yaml
 from dask_jobqueue import SLURMCluster
-
-from ridefair.cli.main import guarded
-from ridefair.graphs.settings import dashboard_address
-from ridefair.graphs.tls import ROLES, security
+from distributed import Security
 
 SETTINGS = Path(__file__).resolve().with_name("dask.yaml")
 # Each node finds its address on the scheduler's network. Given none, a worker listens on every network, and names
@@ -30,7 +28,7 @@ def parse() -> argparse.Namespace:
     add("--host", required=True, help="the address of this machine that the compute nodes reach")
     add("--tls", required=True, metavar="DIR", help="certificates, in a folder that the nodes mount")
     add("--port", type=int, default=8786, help="the scheduler's (default: 8786)")
-    add("--dashboard-address", metavar="[HOST:]PORT", help="default: 127.0.0.1:8787")
+    add("--dashboard-address", default="8787", metavar="[HOST:]PORT", help="default: 127.0.0.1:8787")
     add("--worker-host", metavar="HOST", help="where workers listen (default: facing the scheduler)")
     add("--queue", help="Slurm's partition")
     add("--account", help="Slurm's account")
@@ -42,9 +40,20 @@ def parse() -> argparse.Namespace:
     return parser.parse_args()
 
 
+def security(folder: Path) -> Security:
+    """Each role's file holds both its key and its certificate."""
+    files = {name: folder / f"{name}.pem" for name in ("ca", "scheduler", "worker", "client")}
+    if missing := [file for file in files.values() if not file.is_file()]:
+        raise FileNotFoundError(f"{missing[0]} is missing. Give --tls a folder from `ridefair cluster certificates`.")
+    authority = str(files.pop("ca"))
+    own = {f"tls_{role}_{part}": str(file) for role, file in files.items() for part in ("cert", "key")}
+    return Security(require_encryption=True, tls_ca_file=authority, **own)
+
+
 def serve(args: argparse.Namespace) -> None:
     dask.config.update_defaults(yaml.safe_load(SETTINGS.read_text()))
-    dashboard = dashboard_address(args.dashboard_address)
+    host, _, port = args.dashboard_address.rpartition(":")
+    dashboard = f"{host or '127.0.0.1'}:{port}"  # Given a bare port, Dask would listen on every network.
     facing = f"$({shlex.join([sys.executable, '-c', FACING, args.host])})"
     worker_host = shlex.quote(args.worker_host) if args.worker_host else f'"{facing}"'
     with SLURMCluster(
@@ -56,7 +65,7 @@ def serve(args: argparse.Namespace) -> None:
         processes=args.workers,
         memory=args.memory,
         protocol="tls://",
-        security=security(args.tls, *ROLES),
+        security=security(Path(args.tls).expanduser().absolute()),
         scheduler_options={
             "host": f"{args.host}:{args.port}",
             "dashboard_address": dashboard,
@@ -76,4 +85,9 @@ def serve(args: argparse.Namespace) -> None:
 
 if __name__ == "__main__":
     arguments = parse()
-    sys.exit(guarded(lambda: serve(arguments)))
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        serve(arguments)
+    except (OSError, RuntimeError, ValueError) as error:
+        print(f"slurm.py: {error}", file=sys.stderr)
+        sys.exit(2)

@@ -17,9 +17,10 @@ if TYPE_CHECKING:
     from ridefair.api.markets import demo_market, import_trips, make_market, read_market
     from ridefair.api.reports import write_report
     from ridefair.api.results import Beliefs, Result, Run, open_result, open_run
-    from ridefair.dispatch.nonlinear import Edge, solve_circulation
+    from ridefair.flow.nonlinear import Circulation, Edge, solve_circulation
     from ridefair.market.distributions import with_distributions
     from ridefair.market.market import Market
+    from ridefair.pay.audit import Audit, Check
 
 _HOMES = {
     "api.compute": ("cluster",),
@@ -28,14 +29,18 @@ _HOMES = {
     "api.markets": ("demo_market", "import_trips", "make_market", "read_market"),
     "api.reports": ("write_report",),
     "api.results": ("Beliefs", "Result", "Run", "open_result", "open_run"),
-    "dispatch.nonlinear": ("Edge", "solve_circulation"),
+    "flow.nonlinear": ("Circulation", "Edge", "solve_circulation"),
     "market.distributions": ("with_distributions",),
     "market.market": ("Market",),
+    "pay.audit": ("Audit", "Check"),
 }
 
 __all__ = [
+    "Audit",
     "AuditError",
     "Beliefs",
+    "Check",
+    "Circulation",
     "ClusterError",
     "Dispatcher",
     "Edge",

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,3 +16,8 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No writable folder for the cache, as in a read-only container.
         return cast(Function, numba.njit(**options)(function))
+
+
+def shared(function: Function) -> Function:
+    """A plain function that kernels may call too."""
+    return cast(Function, register_jitable(function))

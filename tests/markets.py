@@ -11,8 +11,10 @@ import numpy as np
 import polars as pl
 from scipy import optimize, stats
 
-from ridefair.planning.stages import find_curves, find_dispatch, find_pay, find_tariff, sign_off
-from ridefair.store.market_folder import make_market
+from ridefair import make_market
+from ridefair.planning.paying import find_pay, sign_off
+from ridefair.planning.policies import dispatch_policy
+from ridefair.store.plain import plain
 
 
 def table(columns, rows):
@@ -104,11 +106,12 @@ def city(seed=0, side=4, slots=6, drivers=60, requests=400):
 
 def make_plan(market, policy):
     """A plan and its figures from the stages alone, with no store and no graph."""
-    tariff, start = (None, None) if policy.prices == "optimal" else find_tariff(market, policy)
-    curves = find_curves(market.demand, policy.live, tariff and tariff.prices(market, market.demand))
-    dispatch, _, of_dispatch = find_dispatch(market, policy, curves, tariff, start)
-    plan, of_pay = find_pay(market, policy, dispatch)
-    return plan, sign_off(plan) | of_dispatch | of_pay
+    rule = dispatch_policy(policy)
+    tariff, start = (None, None) if policy.prices == "optimal" else rule.tariff(market, policy.prices == "tariff")
+    curves = rule.curves(market.demand, tariff and tariff.prices(market, market.demand))
+    found = rule.dispatch(market, curves, tariff, start, ())
+    plan, fair = find_pay(market, policy, found.dispatch)
+    return plan, plain(sign_off(plan, fair)) | plain(found.figures)
 
 
 def expected_riders(cars, mean):
@@ -188,6 +191,29 @@ def whole_program_optimum(market, curves):
         matrix[market.state(*end), column] -= 1
     profit, bounds = np.array([edge[2] for edge in edges]), [(0, edge[3]) for edge in edges]
     return -optimize.linprog(-profit, A_eq=matrix[:-1], b_eq=market.drivers.ravel(), bounds=bounds).fun
+
+
+def ironed_revenue(market, curves, flow):
+    """What a flow's own cars earn on the ironed curves. It must take every driver from their start to the finish."""
+    zones, demand, revenue = len(market.zones), market.demand, 0.0
+    arc_of = {arc: index for index, arc in enumerate(zip(demand.slot, demand.origin, demand.destination, strict=True))}
+    size = curves.sizes() if curves.cars.size else np.ones(curves.gain.size)
+    left = np.append(market.drivers.ravel(), 0.0)
+    for state, way, cars in zip(flow.state, flow.way, flow.cars, strict=True):
+        slot, zone = divmod(state, zones)
+        if way < zones:
+            (slots, cost, _), to = market.roads.at(slot, zone, way), way
+        else:
+            slots, cost, to = (1, market.wait_cost, zone) if way == zones else (market.slots, 0, zone)
+        assert slots > 0 and cars > 0
+        left[state] -= cars
+        left[market.state(slot + slots, to)] += cars
+        revenue -= cars * cost
+        if (arc := arc_of.get((slot, zone, way))) is not None:
+            own = slice(*curves.start[arc : arc + 2])
+            revenue += np.maximum(curves.gain[own], 0) @ np.clip(cars - np.cumsum(size[own]) + size[own], 0, size[own])
+    assert np.abs(left[:-1]).max() < 1e-5
+    return revenue
 
 
 def referee(shared, *arguments):

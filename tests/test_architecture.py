@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -9,51 +10,71 @@ import ridefair
 from ridefair.cli.main import build_parser
 
 PACKAGE = Path(ridefair.__file__).parent
-LAYERS = [
-    "market",
-    "curves",
-    "dispatch",
-    "pay",
-    "evaluation",
-    "learning",
-    "planning",
-    "tables",
-    "trips",
-    "store",
-    "report",
-    "graphs",
-    "api",
-    "cli",
-]
+# Modules and packages, each of which imports only from those before it.
+BASE = ["version", "errors", "choices", "records", "limits", "compiled", "progress", "interrupts", "seeds"]
+MATHS = ["market", "curves", "flow", "dispatch", "pay", "evaluation", "learning", "planning"]
+OUTER = ["tables", "trips", "store", "folders", "report", "runtime", "jobs", "api", "figures", "cli"]
+LAYERS = [*BASE, *MATHS, *OUTER, "__init__", "__main__"]
 DOORS = {
-    "dask": "graphs/",
-    "distributed": "graphs/",
-    "highspy": "dispatch/highs.py",
+    "dask": ("runtime/", "jobs/"),
+    "distributed": "runtime/",
+    "highspy": "flow/highs.py",
     "osqp": "pay/quadratic.py",
     "zarr": "store/groups.py",
+    "msgspec": "store/plain.py",
 }
 
 
-def imports():
-    for file in PACKAGE.glob("*/**/*.py"):
+def nodes(folder):
+    for file in folder.rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                for alias in node.names:
-                    name = f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name
-                    yield file.relative_to(PACKAGE).as_posix(), name.split(".")
+            yield file.relative_to(folder).as_posix(), node
+
+
+def imports(folder=PACKAGE):
+    for file, node in nodes(folder):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            for alias in node.names:
+                yield (
+                    file,
+                    (f"{node.module}.{alias.name}" if isinstance(node, ast.ImportFrom) else alias.name).split("."),
+                )
+
+
+def layer(file):
+    return LAYERS.index(file.split("/")[0].removesuffix(".py"))
 
 
 def test_imports_flow_one_way():
-    between = [(file, name[1]) for file, name in imports() if name[0] == "ridefair" and name[1:] and name[1] in LAYERS]
-    assert between
-    assert [(file, used) for file, used in between if LAYERS.index(used) > LAYERS.index(file.split("/")[0])] == []
+    assert {path.stem for path in PACKAGE.iterdir() if path.name not in ("__pycache__", "py.typed")} == set(LAYERS)
+    assert [(file, name) for file, name in imports() if name[0] == "ridefair" and layer(name[1]) > layer(file)] == []
+
+
+def test_no_package_takes_a_public_name():
+    assert set(LAYERS) & set(ridefair.__all__) == {"figures"}
 
 
 def test_each_engine_has_one_door_and_the_maths_knows_no_files():
     assert [(file, name[0]) for file, name in imports() if not file.startswith(DOORS.get(name[0], ""))] == []
-    maths = tuple(LAYERS[: LAYERS.index("tables")])
     outside = {"polars", "pandas", "fsspec", "pathlib", "os", "rich", "argparse"}
-    assert [(file, name[0]) for file, name in imports() if file.startswith(maths) and name[0] in outside] == []
+    assert [(file, name[0]) for file, name in imports() if layer(file) < layer("tables") and name[0] in outside] == []
+
+
+def test_no_private_attribute_of_another_object_is_used():
+    private = [
+        (file, ast.unparse(node))
+        for file, node in nodes(PACKAGE)
+        if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr) and ast.unparse(node.value) != "self"
+    ]
+    assert [use for use in private if not use[1].endswith("._replace")] == []  # That of a named tuple is public.
+
+
+@pytest.mark.parametrize("folder", ["workflows", "cluster"])
+def test_the_examples_need_only_public_names(folder):
+    folder = Path(__file__).parents[1] / folder
+    used = {name[1] for _, name in imports(folder) if name[0] == "ridefair" and name[1:]}
+    used |= {n.attr for _, n in nodes(folder) if isinstance(n, ast.Attribute) and ast.unparse(n.value) == "ridefair"}
+    assert used <= set(ridefair.__all__)
 
 
 def test_help_imports_nothing_heavy():

@@ -10,8 +10,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from ridefair.folders.markets import write_market
 from ridefair.store.location import Location
-from ridefair.store.market_folder import write_market
 from ridefair.trips.generate import generate_trips
 from tests.markets import city
 

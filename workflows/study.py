@@ -4,14 +4,16 @@ Each local worker loads a study's script before it can begin, so heavy libraries
 """
 
 import argparse
+import json
+import os
+import signal
 import sys
+import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import ridefair
-from ridefair.cli import common
-from ridefair.cli.main import guarded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,10 +83,16 @@ class Study:
         return self.out / name
 
 
+def read_toml(file: Path) -> dict[str, Any]:
+    content = file.read_bytes()
+    try:
+        return tomllib.loads(content.decode(json.detect_encoding(content)))  # It knows every byte-order mark.
+    except ValueError as error:
+        raise ridefair.InputError(f"{file} cannot be read as TOML ({error}). Mend it, and save it as UTF-8.") from None
+
+
 def read_settings(script: Path, given: Path | None) -> dict[str, Any]:
     """The study's own settings, with those of the user's copy over them."""
-    from ridefair.tables.settings import read_toml
-
     settings, theirs = read_toml(script.with_suffix(".toml")), read_toml(given) if given else {}
     for name, value in theirs.items():
         if name not in settings:
@@ -113,16 +121,33 @@ def run(study: Callable[[Study], None], script: str) -> None:
     )
     parser.add_argument("settings", nargs="?", type=Path, help=f"a copy of {path.stem}.toml (default: that file)")
     parser.add_argument("--out", type=Path, default=Path("out", path.stem), metavar="DIR", help="the folder to write")
-    common.add_compute(parser)
+    add = parser.add_argument_group("where to compute", "As for the ridefair commands.").add_argument
+    add("--workers", type=int, metavar="N", help="0 stays in one process (default: one on each core, up to 8)")
+    add("--scheduler", metavar="ADDRESS", help="join this Dask cluster instead")
+    add("--tls", metavar="DIR", help="the cluster's certificates")
+    add("--performance-report", action="store_true", help="save Dask's report with the output")
+    add("--dashboard-address", metavar="[HOST:]PORT", help="where the local cluster's dashboard listens")
+    add("--wait", type=float, default=20.0, metavar="SECONDS", help="how long to wait for a worker (default: 20)")
+    add("--quiet", action="store_true", help="show no progress")
     args = parser.parse_args()
-    common.warm_up(args)
+    if args.workers is None and args.scheduler is None:
+        args.workers = min(os.cpu_count() or 1, 8)
 
-    def command() -> None:
-        from ridefair.api.compute import chosen
-
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
         settings = read_settings(path, args.settings)
-        with common.open_runner(args) as runner, chosen(runner):
+        with ridefair.cluster(
+            args.scheduler,
+            workers=args.workers,
+            progress=not args.quiet,
+            dashboard_address=args.dashboard_address,
+            tls=args.tls,
+            wait=args.wait,
+            performance_report=args.out / "performance.html" if args.performance_report else None,
+        ):
             study(Study(settings, (args.settings or path).parent, args.out))
-        print(f"Tables and figures are in {args.out}.")
-
-    sys.exit(guarded(command))
+    except (ridefair.RidefairError, OSError) as error:
+        parser.exit(getattr(error, "exit_status", 2), f"{path.name}: {error}\n")
+    except KeyboardInterrupt:
+        parser.exit(130, "Stopped. Run the same command again to go on from what was stored.\n")
+    print(f"Tables and figures are in {args.out}.")

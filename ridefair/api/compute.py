@@ -8,41 +8,48 @@ from collections.abc import Iterator
 from contextvars import ContextVar
 from typing import Any
 
-from ridefair.errors import InputError
-from ridefair.graphs.cluster import Compute, open_runner
-from ridefair.graphs.runner import Runner
+from ridefair.api.arguments import naming_arguments, public
+from ridefair.records import filled
+from ridefair.runtime.clusters.choosing import Compute, open_runner
+from ridefair.runtime.runner import PATIENCE, Runner
 from ridefair.store.location import Location, PathLike
 
 _chosen: ContextVar[Runner | None] = ContextVar("runner", default=None)
 
 
+@public
 @contextlib.contextmanager
 def cluster(
-    scheduler: str | None = None, *, workers: int | None = None, progress: bool = False, **options: Any
+    scheduler: str | None = None,
+    *,
+    workers: int | None = None,
+    progress: bool = False,
+    dashboard_address: str | int | None = None,
+    tls: PathLike | None = None,
+    wait: float = PATIENCE,
+    performance_report: PathLike | None = None,
 ) -> Iterator[Any]:
-    """Run the block's jobs on a `scheduler`, or on a local cluster of `workers`, 0 being this process.
+    """Choose where the block's jobs run. It yields the Dask client, or None.
 
-    Outside such a block, jobs use the caller's Dask client if there is one, and otherwise this process. It
-    yields the client, or None. The `options` are `dashboard_address`, `tls` and `wait`, as on the command
-    line, and `performance_report`, the file that Dask's report is saved to at the end of the block.
+    Outside such a block, jobs use the caller's Dask client if there is one, and otherwise this process.
+
+    Args:
+        scheduler: The address of a Dask cluster to join.
+        workers: Starts a local cluster of this many workers instead. 0 stays in this process.
+        progress: Whether to show progress on standard error.
+        dashboard_address: Where a local cluster's dashboard listens, as a port or as HOST:PORT.
+        tls: The folder of the cluster's certificates.
+        wait: How many seconds to wait for a worker.
+        performance_report: The file that Dask's report is saved to at the end of the block.
     """
-    known = ("dashboard_address", "tls", "wait", "performance_report")
-    if unknown := set(options) - set(known):
-        raise InputError(f"There is no option {min(unknown)!r}. These are taken: {', '.join(known)}.")
-    with open_runner(Compute(scheduler, workers, progress=progress, **options)) as runner:
-        client = runner.client
-        with chosen(runner), contextlib.nullcontext() if client is None else client.as_current():
-            yield client
-
-
-@contextlib.contextmanager
-def chosen(runner: Runner) -> Iterator[None]:
-    """Run the block's jobs where this runner does."""
-    token = _chosen.set(runner)
-    try:
-        yield
-    finally:
-        _chosen.reset(token)
+    arguments = locals()
+    with naming_arguments(), open_runner(filled(Compute, arguments)) as runner:
+        client, token = runner.client, _chosen.set(runner)
+        try:
+            with contextlib.nullcontext() if client is None else client.as_current():
+                yield client
+        finally:
+            _chosen.reset(token)
 
 
 @contextlib.contextmanager

@@ -7,21 +7,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ridefair.api.arguments import public
 from ridefair.api.results import Run
 from ridefair.dispatch.assignment import NOBODY, Assigner
 from ridefair.errors import InputError
 from ridefair.evaluation.replay import pay_on_the_day
+from ridefair.folders.runs import StoredRun
 from ridefair.market.arrays import Array
 from ridefair.market.moves import KINDS
 from ridefair.store.location import Location, PathLike
-from ridefair.store.runs import StoredRun
 from ridefair.tables.labels import whole_id
 from ridefair.trips.orders import UNKNOWN
 
 
 class Dispatcher:
-    """Prices and assignments from a live run. It keeps no state, so the same question always gets the same answer."""
+    """Prices and assignments from a live run. It keeps no state, so the same question always gets the same answer.
 
+    Args:
+        run: A live run, or its folder.
+    """
+
+    @public
     def __init__(self, run: Run | PathLike) -> None:
         stored = StoredRun(Location.of(run.path if isinstance(run, Run) else run))
         plan = self._plan = stored.plan
@@ -37,7 +43,13 @@ class Dispatcher:
         self.assign(0, [], [])  # Loads the compiled rule now, and not in the first slot.
 
     def price(self, slot: int, origin: object, destination: object) -> float:
-        """The price to quote. Every pair of zones with a road has one."""
+        """The price to quote. Every pair of zones with a road has one.
+
+        Args:
+            slot: The slot of the request, from 0.
+            origin: The zone where it starts.
+            destination: The zone where it ends.
+        """
         start, end, faults = self._arcs(self._checked(slot), [origin], [destination])
         if faults:
             raise InputError(faults[0])
@@ -54,15 +66,17 @@ class Dispatcher:
     ) -> pd.DataFrame:
         """A move for each free car, wherever it is and however many there are.
 
-        `cars` gives each car's zone, by its name or in a list. `requests` are those that accepted their price, as
-        (origin, destination) pairs or a frame with those columns. Within a zone, earlier cars get the better rides.
+        Args:
+            slot: The slot, from 0.
+            cars: Each car's zone, by the car's name or in a list. Within a zone, earlier cars get the better rides.
+            requests: Those that accepted their price, as (origin, destination) pairs or a frame with those columns.
+            set_aside: What to do with a car or a request outside the plan's zones or roads, which is otherwise an
+                error. If true, the others are assigned, and the result's `attrs["set_aside"]` lists each such row: its
+                `table` ("cars" or "requests"), its `row` (the car's name, or the request's position) and the `reason`.
 
-        Returns a row for each car: `car`, `origin`, `destination`, `kind`, `arrive`, `request` (its position in
-        `requests`, or -1), `fare`, `cost` and `pay`.
-
-        A car or a request outside the plan's zones, or a request with no road, is an error. With `set_aside=True` the
-        others are assigned without it, and the result's `attrs["set_aside"]` lists each such row: its `table` ("cars"
-        or "requests"), its `row` (the car's name, or the request's position) and the `reason`.
+        Returns:
+            A row for each car: `car`, `origin`, `destination`, `kind`, `arrive`, `request` (its position in
+            `requests`, or -1), `fare`, `cost` and `pay`.
         """
         if isinstance(cars, pd.DataFrame):
             raise InputError("cars is a data frame. Give its column of zones, indexed by car.")

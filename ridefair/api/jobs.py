@@ -1,28 +1,31 @@
-"""The commands as functions. Arguments have the names and meanings of the commands' options.
-
-A market is a `Market` or a folder. With no `out`, a job works in a temporary folder and writes no report.
-"""
+"""The commands as functions. Arguments have the names and meanings of the commands' options."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
+from ridefair.api.arguments import public, read_options
 from ridefair.api.compute import Folder, job_runner
-from ridefair.api.markets import Trips, import_options, listed, read_options
+from ridefair.api.markets import Table, Trips, listed
 from ridefair.api.results import Beliefs, Result, Run
-from ridefair.graphs.comparing import Policies, run_compare
-from ridefair.graphs.learning import Trial, run_learn
-from ridefair.graphs.planning import PlanJob, run_audit, run_plan
-from ridefair.graphs.replaying import run_backtest, run_replay
-from ridefair.graphs.reporting import Extras
-from ridefair.graphs.updating import run_update
+from ridefair.jobs.audit import run_audit
+from ridefair.jobs.backtest import run_backtest
+from ridefair.jobs.compare import run_compare
+from ridefair.jobs.learn import Trial, run_learn
+from ridefair.jobs.plan import PlanJob, run_plan
+from ridefair.jobs.policies import Policies
+from ridefair.jobs.replay import run_replay
+from ridefair.jobs.report import Extras
+from ridefair.jobs.update import run_update
 from ridefair.market.market import Market
 from ridefair.market.plans import Policy
 from ridefair.pay.audit import Audit
+from ridefair.records import filled
 from ridefair.store.location import Location, PathLike
+from ridefair.trips.options import ImportOptions
 
 Choices = str | Sequence[str]
 
 
+@public
 def plan(
     market: Market | PathLike,
     out: PathLike | None = None,
@@ -41,15 +44,41 @@ def plan(
     report: bool = True,
     parquet: bool = False,
     geojson: bool = False,
-    **reading: str,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
 ) -> Run:
-    """Prices, dispatch and pay for a market. Fair pay is audited before this returns."""
-    folder = Folder(out)
+    """Prices, dispatch and pay for a market. Fair pay is audited before this returns.
+
+    Args:
+        market: A market, or its folder.
+        out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
+        dispatch: "committed" fixes every route ahead, and "live" assigns cars as requests come.
+        prices: "optimal", or a tuned baseline: "per-km" or "tariff".
+        pay: "fair", or each driver's own "fares" as a baseline.
+        commission: The platform's share of income, from 0 to 1.
+        exact: Solves the integer program where curves are irregular.
+        time_limit: Seconds after which `exact` stops, with its best plan and its proven gap.
+        pay_solver: "osqp", "primal-dual", or "auto" to choose by size.
+        warm_start: An earlier run of this city to start the solve from.
+        beliefs: Plans on a draw from these, in place of the market's demand.
+        posterior_mean: Plans on the beliefs' mean, and draws nothing.
+        seed: Fixes every random draw.
+        report: Whether to write report.html.
+        parquet: Whether to write each table as Parquet too.
+        geojson: Whether to write the zones with their results as results.geojson.
+        encoding: The code page of text that is not Unicode, such as "gbk".
+        date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark in a number such as 1,234: "point" or "comma".
+        sheet: The sheet to read in a workbook that has several.
+    """
+    arguments, folder = locals(), Folder(out)
     job = PlanJob(
         market,
         folder.location,
-        Policy(dispatch, prices, pay, commission, exact, time_limit, seed, pay_solver),
-        read_options(reading),
+        filled(Policy, arguments),
+        read_options(arguments),
         Extras(report and not folder.temporary, parquet, geojson),
         None if warm_start is None else _location(warm_start),
         None if beliefs is None else _location(beliefs),
@@ -60,12 +89,30 @@ def plan(
     return Run(folder)
 
 
-def audit(run: Run | PathLike, **reading: str) -> Audit:
-    """Check every promise again, from a run's tables. The result is true if all are kept, and prints as a list."""
+@public
+def audit(
+    run: Run | PathLike,
+    *,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Audit:
+    """Check every promise again, from a run's tables. The result is true if all are kept, and prints as a list.
+
+    Args:
+        run: A run, or its folder.
+        encoding: The code page of text that is not Unicode, such as "gbk".
+        date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark in a number such as 1,234: "point" or "comma".
+        sheet: The sheet to read in a workbook that has several.
+    """
+    reading = read_options(locals())
     with job_runner() as runner:
-        return run_audit(runner, _location(run), read_options(reading))
+        return run_audit(runner, _location(run), reading)
 
 
+@public
 def compare(
     market: Market | PathLike,
     out: PathLike | None = None,
@@ -78,51 +125,72 @@ def compare(
     seed: int = 0,
     report: bool = True,
     parquet: bool = False,
-    **reading: str,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
 ) -> Result:
-    """Every combination of the choices, side by side. A choice left out stands for all.
+    """Every combination of the choices, side by side.
 
-    `what_if` repeats them on versions of the market, as in `[{"drivers": 0.5}, {"sd": 1.5}]`: see `Market.scaled`.
+    Args:
+        market: A market, or its folder.
+        out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
+        dispatch: The kinds of dispatch to try. The default is all that suit the market.
+        prices: The kinds of prices to try. The default is all.
+        pay: The kinds of pay to try. The default is both.
+        commission: The platform's share of income, from 0 to 1.
+        what_if: Versions of the market to repeat it on, as [{"drivers": 0.5}, {"sd": 1.5}]. See `Market.scaled`.
+        seed: Fixes every random draw.
+        report: Whether to write report.html.
+        parquet: Whether to write each table as Parquet too.
+        encoding: The code page of text that is not Unicode, such as "gbk".
+        date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark in a number such as 1,234: "point" or "comma".
+        sheet: The sheet to read in a workbook that has several.
     """
-    folder, policies = Folder(out), Policies(dispatch, prices, pay, commission, seed)
+    arguments, folder = locals(), Folder(out)
+    policies, extras = Policies.of(arguments), Extras(report and not folder.temporary, parquet)
     with job_runner() as runner:
-        run_compare(
-            runner,
-            market,
-            folder.location,
-            policies,
-            read_options(reading),
-            Extras(report and not folder.temporary, parquet),
-            what_if,
-        )
+        run_compare(runner, market, folder.location, policies, read_options(arguments), extras, what_if)
     return Result(folder)
 
 
+@public
 def replay(
     run: Run | PathLike,
-    orders: Any,
+    orders: Table,
     out: PathLike | None = None,
     *,
     seed: int = 0,
     report: bool = True,
     parquet: bool = False,
-    **reading: str,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
 ) -> Result:
-    """One day's orders, a file or a data frame, against a run. The result's table is the ledger."""
-    folder = Folder(out)
+    """One day's orders against a run. The result's table is the ledger.
+
+    Args:
+        run: A run, or its folder.
+        orders: A file or a data frame of slot, origin, destination and value.
+        out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
+        seed: Fixes every random draw.
+        report: Whether to write report.html.
+        parquet: Whether to write each table as Parquet too.
+        encoding: The code page of text that is not Unicode, such as "gbk".
+        date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark in a number such as 1,234: "point" or "comma".
+        sheet: The sheet to read in a workbook that has several.
+    """
+    arguments, folder = locals(), Folder(out)
+    extras = Extras(report and not folder.temporary, parquet)
     with job_runner() as runner:
-        run_replay(
-            runner,
-            _location(run),
-            orders,
-            folder.location,
-            seed,
-            read_options(reading),
-            Extras(report and not folder.temporary, parquet),
-        )
+        run_replay(runner, _location(run), orders, folder.location, seed, read_options(arguments), extras)
     return Result(folder)
 
 
+@public
 def backtest(
     trips: Trips,
     out: PathLike | None = None,
@@ -135,43 +203,100 @@ def backtest(
     seed: int = 0,
     report: bool = True,
     parquet: bool = False,
-    **options: Any,
+    hours: str | None = None,
+    dates: str | None = None,
+    weekdays: bool | str | None = None,
+    days_of_week: str | None = None,
+    keep_zones: str | Sequence[str | int] = (),
+    bbox: str | Sequence[float] | None = None,
+    max_km: float = 200.0,
+    max_minutes: float = 180.0,
+    max_kmh: float = 120.0,
+    zones: PathLike | None = None,
+    zone_id: str | None = None,
+    grid_km: float | None = None,
+    zone_by: str | None = None,
+    slot_minutes: float = 15,
+    drivers: int | None = None,
+    cost_per_km: float = 0.4,
+    valuations: str = "gaussian",
+    smooth_slots: int = 0,
+    travel_by_slot: bool = False,
+    orders: bool = False,
+    save_dropped: bool = False,
+    column: Mapping[str, str | int] | Sequence[str] | None = None,
+    mapping: Mapping[str, object] | PathLike | None = None,
+    distance_unit: str | None = None,
+    duration_unit: str | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
 ) -> Result:
-    """Fit on the earlier days and replay the last ones under each policy. `options` are those of `import_trips`."""
-    folder, policies = Folder(out), Policies(dispatch, prices, pay, commission, seed)
+    """Fit on the earlier days, and replay the last ones under each policy.
+
+    Args:
+        trips: Files, folders, patterns or URLs of trips.
+        out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
+        test_days: How many of the last days to hold out.
+        dispatch: The kinds of dispatch to try. The default is all that suit the market.
+        prices: The kinds of prices to try. The default is all.
+        pay: The kinds of pay to try. The default is both.
+        commission: The platform's share of income, from 0 to 1.
+        seed: Fixes every random draw.
+        report: Whether to write report.html.
+        parquet: Whether to write each table as Parquet too.
+        hours, dates, weekdays, days_of_week, keep_zones, bbox, max_km, max_minutes, max_kmh, zones, zone_id, grid_km,
+            zone_by, slot_minutes, drivers, cost_per_km, valuations, smooth_slots, travel_by_slot, orders, save_dropped,
+            column, mapping, distance_unit, duration_unit, timezone, encoding, date_order, decimal, sheet: As in
+            `import_trips`.
+    """
+    arguments, folder = locals(), Folder(out)
+    policies, options = Policies.of(arguments), ImportOptions.of(arguments, read_options(arguments))
+    extras = Extras(report and not folder.temporary, parquet)
     with job_runner() as runner:
-        run_backtest(
-            runner,
-            listed(trips),
-            folder.location,
-            test_days,
-            import_options(options),
-            policies,
-            Extras(report and not folder.temporary, parquet),
-        )
+        run_backtest(runner, listed(trips), folder.location, test_days, options, policies, extras)
     return Result(folder)
 
 
+@public
 def update(
     market: Market | PathLike,
-    quotes: Any,
+    quotes: Table,
     beliefs: Beliefs | PathLike,
     *,
     learner: str | None = None,
     prior_width: float | None = None,
     half_life: float | None = None,
     replace: bool = False,
-    **reading: str,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
 ) -> Beliefs:
-    """Add a log of quotes, a file or a data frame, to the beliefs in a folder. Settings left out stay as they were."""
-    folder = Folder(_location(beliefs))
+    """Add a log of quotes to the beliefs in a folder. Settings that are left out stay as they were.
+
+    Args:
+        market: A market or its folder, whose demand the first update starts from.
+        quotes: A file or a data frame of day, slot, origin, destination, price and accepted.
+        beliefs: The folder that keeps them.
+        learner: "pooled" shares what is learned between a pair's slots, and "thompson" does not.
+        prior_width: How far off the market's mean valuations may be, as a share.
+        half_life: A day this many days old counts half.
+        replace: Takes these quotes in place of other ones for the same day.
+        encoding: The code page of text that is not Unicode, such as "gbk".
+        date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark in a number such as 1,234: "point" or "comma".
+        sheet: The sheet to read in a workbook that has several.
+    """
+    reading, folder = read_options(locals()), Folder(_location(beliefs))
     settings = {"learner": learner, "prior_width": prior_width, "half_life": half_life}
     with job_runner() as runner:
-        return Beliefs(
-            folder, run_update(runner, market, quotes, folder.location, settings, replace, read_options(reading))
-        )
+        return Beliefs(folder, run_update(runner, market, quotes, folder.location, settings, replace, reading))
 
 
+@public
 def learn(
     market: Market | PathLike,
     out: PathLike | None = None,
@@ -184,20 +309,36 @@ def learn(
     seed: int = 0,
     report: bool = True,
     parquet: bool = False,
-    **reading: str,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
 ) -> Result:
-    """Simulate learning with the market as the hidden truth. The result's table has the learning curves."""
-    folder, trial = Folder(out), Trial(days, learner, prior_scale, replications, seed)
+    """Simulate learning with the market as the hidden truth. The result's table has the learning curves.
+
+    Args:
+        market: A market, or its folder.
+        out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
+        days: How many days to simulate.
+        learner: One or more of "pooled", "thompson" and "explore-first".
+        prior_scale: Multiplies the prior's means.
+        replications: How many seeds to run, from `seed` up.
+        what_if: Versions of the market to repeat it on, as [{"drivers": 0.5}, {"sd": 1.5}]. See `Market.scaled`.
+        seed: Fixes every random draw.
+        report: Whether to write report.html.
+        parquet: Whether to write each table as Parquet too.
+        encoding: The code page of text that is not Unicode, such as "gbk".
+        date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark in a number such as 1,234: "point" or "comma".
+        sheet: The sheet to read in a workbook that has several.
+    """
+    reading, folder = read_options(locals()), Folder(out)
+    trial, extras = (
+        Trial(days, learner, prior_scale, replications, seed),
+        Extras(report and not folder.temporary, parquet),
+    )
     with job_runner() as runner:
-        run_learn(
-            runner,
-            market,
-            folder.location,
-            trial,
-            read_options(reading),
-            Extras(report and not folder.temporary, parquet),
-            what_if,
-        )
+        run_learn(runner, market, folder.location, trial, reading, extras, what_if)
     return Result(folder)
 
 

@@ -1,72 +1,231 @@
 """Ways to get a market."""
 
-import dataclasses
 import os
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, TypeAlias
 
+from ridefair.api.arguments import public, read_options
 from ridefair.api.compute import Folder, cluster, job_runner
-from ridefair.errors import InputError
-from ridefair.graphs import importing
-from ridefair.graphs.demo import DEMO_HOURS
-from ridefair.graphs.reporting import Extras
+from ridefair.folders import markets
+from ridefair.jobs import import_trips as importing
+from ridefair.jobs.demo import DEMO_HOURS
+from ridefair.jobs.report import Extras
 from ridefair.market.market import Market
-from ridefair.store import market_folder
 from ridefair.store.location import Location, PathLike
-from ridefair.store.market_folder import make_market
 from ridefair.tables.options import ReadOptions
 from ridefair.trips.generate import write_city
 from ridefair.trips.options import ImportOptions
 
-__all__ = ["demo_market", "import_trips", "make_market", "read_market"]
+if TYPE_CHECKING:
+    import pandas as pd
+    import polars as pl
+
+    Table: TypeAlias = PathLike | pd.DataFrame | pl.DataFrame
+else:
+    Table = object  # A path or a data frame. Naming those types would import their libraries.
 
 Trips = PathLike | Sequence[PathLike]
 
 
-def import_trips(trips: Trips, out: PathLike | None = None, *, report: bool = True, **options: Any) -> Market:
-    """A market from files of trips, which is also written to `out` if that is given.
+@public
+def import_trips(
+    trips: Trips,
+    out: PathLike | None = None,
+    *,
+    report: bool = True,
+    hours: str | None = None,
+    dates: str | None = None,
+    weekdays: bool | str | None = None,
+    days_of_week: str | None = None,
+    keep_zones: str | Sequence[str | int] = (),
+    bbox: str | Sequence[float] | None = None,
+    max_km: float = 200.0,
+    max_minutes: float = 180.0,
+    max_kmh: float = 120.0,
+    zones: PathLike | None = None,
+    zone_id: str | None = None,
+    grid_km: float | None = None,
+    zone_by: str | None = None,
+    slot_minutes: float = 15,
+    drivers: int | None = None,
+    cost_per_km: float = 0.4,
+    valuations: str = "gaussian",
+    smooth_slots: int = 0,
+    travel_by_slot: bool = False,
+    orders: bool = False,
+    save_dropped: bool = False,
+    column: Mapping[str, str | int] | Sequence[str] | None = None,
+    mapping: Mapping[str, object] | PathLike | None = None,
+    distance_unit: str | None = None,
+    duration_unit: str | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Market:
+    """A market from files of trips.
 
-    The options are those of `ridefair import`, as in `hours="19:00-21:00", drivers=4000`.
+    Args:
+        trips: Files, folders, patterns or URLs of trips.
+        out: A folder to write the market to.
+        report: Whether to write report.html.
+        hours: Such as "19:00-21:00" or "22:00-02:00". The default is the whole day.
+        dates: Such as "2019-06-03:2019-06-21", inclusive.
+        weekdays: True keeps Monday to Friday. Text is taken as `days_of_week`.
+        days_of_week: Only these days, such as "fri,sat" or "mon-thu".
+        keep_zones: Only trips within these zones, such as [4, 12] or "borough=Manhattan".
+        bbox: Only trips within these degrees: west, south, east and north.
+        max_km: Longer trips are dropped.
+        max_minutes: Trips that take longer are dropped.
+        max_kmh: Faster trips are dropped.
+        zones: A table of zones, or a GeoJSON of their outlines.
+        zone_id: That file's column or property of ids, if it is not found.
+        grid_km: Puts coordinates on a square grid of this size.
+        zone_by: "ids" or "coordinates", for files that have both.
+        slot_minutes: The length of a slot.
+        drivers: The size of the fleet. The default comes from the trips.
+        cost_per_km: The cost of driving, in the fares' currency.
+        valuations: "gaussian" for a bell curve, or "empirical" for each pair's real fares.
+        smooth_slots: Spreads rates over this many slots on either side.
+        travel_by_slot: Lets travel times vary where a slot has enough trips.
+        orders: Keeps one day's trips as known orders.
+        save_dropped: Writes the dropped rows to dropped.csv.
+        column: Each role's column, by name or by number from 1, as {"fare": "price"}.
+        mapping: The columns, units and time zone together, as a TOML file or a dict.
+        distance_unit: "km", "miles" or "m".
+        duration_unit: "seconds", "minutes" or "hours".
+        timezone: The city's, such as "Europe/Paris", for Unix times and UTC.
+        encoding: The code page of text that is not Unicode, such as "gbk".
+        date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark in a number such as 1,234: "point" or "comma".
+        sheet: The sheet to read in a workbook that has several.
     """
-    folder = Folder(out)
+    arguments, folder = locals(), Folder(out)
+    options, extras = ImportOptions.of(arguments, read_options(arguments)), Extras(report and not folder.temporary)
     with job_runner() as runner:
-        importing.import_trips(
-            runner, listed(trips), folder.location, import_options(options), Extras(report and not folder.temporary)
-        )
-    return market_folder.read_market(folder.location)
+        importing.import_trips(runner, listed(trips), folder.location, options, extras)
+    return markets.read_market(folder.location)
 
 
-def read_market(folder: PathLike, **reading: str) -> Market:
-    """Read and check a market folder. `encoding`, `decimal` and `date_order` settle what its tables leave in doubt."""
-    return market_folder.read_market(Location.of(folder), read_options(reading))
+@public
+def read_market(
+    folder: PathLike,
+    *,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Market:
+    """Read and check a market folder.
+
+    Args:
+        folder: A market folder.
+        encoding: The code page of text that is not Unicode, such as "gbk".
+        date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark in a number such as 1,234: "point" or "comma".
+        sheet: The sheet to read in a workbook that has several.
+    """
+    return markets.read_market(Location.of(folder), read_options(locals()))
 
 
-def demo_market(seed: int = 0, **options: Any) -> Market:
-    """A made-up city, imported from generated trips with these options of `import_trips`."""
-    folder = Folder(None)
-    trips, zones = write_city(folder.location.url, seed)
+@public
+def make_market(
+    *,
+    slots: int,
+    travel: Table,
+    drivers: Table,
+    demand: Table | None = None,
+    orders: Table | None = None,
+    values: Table | None = None,
+    zones: Table | None = None,
+    slot_minutes: float = 15,
+    wait_cost: float = 0,
+    start: str | None = None,
+    options: ReadOptions | None = None,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Market:
+    """A market from data frames, or paths, with the columns of a market folder's tables.
+
+    Args:
+        slots: How many slots the market has.
+        travel: The roads: origin, destination, slots, cost and km.
+        drivers: Where and when drivers start: zone, slot and count.
+        demand: Random requests: slot, origin, destination, rate, mean and sd.
+        orders: Known orders, in place of `demand`: slot, origin, destination and value.
+        values: Listed valuations, beside `demand`: origin, destination, value and share.
+        zones: For labels and maps: zone, name, lon and lat.
+        slot_minutes: The length of a slot.
+        wait_cost: What it costs one driver to wait for one slot.
+        start: When slot 0 begins, such as "19:00".
+        options: The next four as one record.
+        encoding: The code page of text that is not Unicode, such as "gbk".
+        date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark in a number such as 1,234: "point" or "comma".
+        sheet: The sheet to read in a workbook that has several.
+    """
+    arguments = locals()
+    tables = {role: arguments[role] for role in ("travel", "drivers", "demand", "orders", "values", "zones")}
+    settings = {name: arguments[name] for name in ("slots", "slot_minutes", "wait_cost", "start")}
+    return markets.market_from_tables(tables, settings, read_options(arguments, options))
+
+
+@public
+def demo_market(
+    seed: int = 0,
+    *,
+    out: PathLike | None = None,
+    report: bool = True,
+    hours: str | None = DEMO_HOURS,
+    dates: str | None = None,
+    weekdays: bool | str | None = None,
+    days_of_week: str | None = None,
+    keep_zones: str | Sequence[str | int] = (),
+    bbox: str | Sequence[float] | None = None,
+    max_km: float = 200.0,
+    max_minutes: float = 180.0,
+    max_kmh: float = 120.0,
+    zones: PathLike | None = None,
+    zone_id: str | None = None,
+    grid_km: float | None = None,
+    zone_by: str | None = None,
+    slot_minutes: float = 15,
+    drivers: int | None = None,
+    cost_per_km: float = 0.4,
+    valuations: str = "gaussian",
+    smooth_slots: int = 0,
+    travel_by_slot: bool = False,
+    orders: bool = False,
+    save_dropped: bool = False,
+    column: Mapping[str, str | int] | Sequence[str] | None = None,
+    mapping: Mapping[str, object] | PathLike | None = None,
+    distance_unit: str | None = None,
+    duration_unit: str | None = None,
+    timezone: str | None = None,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Market:
+    """A made-up city, imported from generated trips.
+
+    Args:
+        seed: Fixes the city and its trips.
+        out: A folder to write the market to.
+        report: Whether to write report.html.
+        hours, dates, weekdays, days_of_week, keep_zones, bbox, max_km, max_minutes, max_kmh, zones, zone_id, grid_km,
+            zone_by, slot_minutes, drivers, cost_per_km, valuations, smooth_slots, travel_by_slot, orders, save_dropped,
+            column, mapping, distance_unit, duration_unit, timezone, encoding, date_order, decimal, sheet: As in
+            `import_trips`, but that the city keeps its own `zones`.
+    """
+    arguments, folder = dict(locals()), Folder(None)
+    trips, arguments["zones"] = write_city(folder.location.url, arguments.pop("seed"))
     with cluster(workers=0):  # Other machines would not see the temporary folder.
-        options |= {"hours": options.get("hours", DEMO_HOURS), "zones": zones}
-        return import_trips(trips, **options)
+        return import_trips(trips, **arguments)
 
 
 def listed(trips: Trips) -> list[PathLike]:
     return [trips] if isinstance(trips, str | os.PathLike) else list(trips)
-
-
-def read_options(given: dict[str, Any]) -> ReadOptions:
-    _check_names(given, ReadOptions)
-    return ReadOptions(**given)
-
-
-def import_options(given: dict[str, Any]) -> ImportOptions:
-    reading = {field.name for field in dataclasses.fields(ReadOptions)}
-    own = {name: value for name, value in given.items() if name not in reading}
-    _check_names(own, ImportOptions)
-    return ImportOptions(**own, read=ReadOptions(**{name: given[name] for name in reading & set(given)}))
-
-
-def _check_names(given: dict[str, Any], options: type) -> None:
-    known = [field.name for field in dataclasses.fields(options) if field.name != "read"]
-    if unknown := set(given) - set(known):
-        raise InputError(f"There is no option {min(unknown)!r}. These are taken: {', '.join(known)}.")

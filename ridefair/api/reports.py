@@ -1,18 +1,33 @@
 """The command `report` as a function."""
 
+from ridefair.api.arguments import public, read_options
 from ridefair.api.compute import job_runner
-from ridefair.api.markets import read_options
 from ridefair.api.results import Beliefs, Result
-from ridefair.graphs.reporting import run_report
+from ridefair.jobs.report import run_report
 from ridefair.report.views.folders import location_of
 from ridefair.store.location import Location, PathLike
 
 
-def write_report(result: Result | Beliefs | PathLike, out: PathLike | None = None, **reading: str) -> str:
-    """Write the report of a result or of any output folder, and return the file's path.
+@public
+def write_report(
+    result: Result | Beliefs | PathLike,
+    out: PathLike | None = None,
+    *,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> str:
+    """Write a report, and return the file's path.
 
-    It goes into that folder as report.html, unless `out` names another file.
+    Args:
+        result: A result, beliefs, or any folder that ridefair wrote.
+        out: The file to write. The default is report.html in that folder.
+        encoding: The code page of text that is not Unicode, such as "gbk".
+        date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
+        decimal: The decimal mark in a number such as 1,234: "point" or "comma".
+        sheet: The sheet to read in a workbook that has several.
     """
-    folder = location_of(result)
+    reading, folder = read_options(locals()), location_of(result)
     with job_runner() as runner:
-        return run_report(runner, folder, read_options(reading), Location.of(out) if out else None).url
+        return run_report(runner, folder, reading, Location.of(out) if out else None).url

@@ -6,17 +6,21 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
+from ridefair.api.arguments import public
 from ridefair.api.compute import Folder
 from ridefair.errors import InputError
+from ridefair.folders.beliefs import UpdateSummary
+from ridefair.folders.results import read_result_table, read_summary, summary_content
+from ridefair.folders.run_tables import audit_tables
+from ridefair.folders.runs import StoredRun, arc_columns, run_table
+from ridefair.folders.summaries import Summary
 from ridefair.market.market import Market
 from ridefair.pay.audit import Audit
 from ridefair.report.page.overviews import overview
 from ridefair.report.page.rendering import notebook_html
 from ridefair.report.summaries import summary_text, update_text
 from ridefair.store.location import PathLike
-from ridefair.store.results import read_result_table, read_summary
-from ridefair.store.run_tables import audit_tables
-from ridefair.store.runs import StoredRun, arc_columns, run_table
+from ridefair.store.plain import plain
 
 MAIN_TABLES = {"plan": "moves", "compare": "compare", "replay": "ledger", "backtest": "backtest", "learn": "curve"}
 
@@ -26,7 +30,8 @@ class Result:
 
     def __init__(self, folder: Folder) -> None:
         self._folder = folder
-        self.summary: dict[str, Any] = read_summary(folder.location)
+        self._record = read_summary(folder.location, Summary)
+        self.summary: dict[str, Any] = summary_content(folder.location)
 
     @property
     def path(self) -> str:
@@ -35,13 +40,13 @@ class Result:
     @property
     def table(self) -> pd.DataFrame:
         """Its main table: moves, compare, ledger, backtest or curve."""
-        return frame(read_result_table(self._folder.location, MAIN_TABLES[self.summary["command"]]))
+        return frame(read_result_table(self._folder.location, MAIN_TABLES[self._record.command]))
 
     def __repr__(self) -> str:
-        return summary_text(self.summary)
+        return summary_text(self._record)
 
     def _repr_html_(self) -> str:
-        return notebook_html(overview(self.summary, self.summary["command"]))
+        return notebook_html(overview(self._record))
 
 
 class Run(Result):
@@ -53,7 +58,7 @@ class Run(Result):
 
     @property
     def revenue(self) -> float:
-        return float(self.summary["revenue"])
+        return self._stored.summary.revenue
 
     @property
     def market(self) -> Market:
@@ -89,6 +94,7 @@ class Run(Result):
             pl.DataFrame(arcs | {"cars": cars, "price": curves.price, "income": curves.income, "gain": curves.gain})
         )
 
+    @public
     def audit(self) -> Audit:
         """Check every promise again, from the tables in its folder."""
         return audit_tables(self._stored)
@@ -102,27 +108,38 @@ class Run(Result):
 class Beliefs:
     """Beliefs as an update left them. `summary` says what it did."""
 
-    def __init__(self, folder: Folder, summary: dict[str, Any]) -> None:
-        self._folder, self.summary, self.path = folder, summary, folder.location.url
+    def __init__(self, folder: Folder, summary: UpdateSummary) -> None:
+        self._folder, self._record, self.path = folder, summary, folder.location.url
+        self.summary: dict[str, Any] = plain(summary)
 
     @property
     def table(self) -> pd.DataFrame:
         return frame(read_result_table(self._folder.location, "beliefs"))
 
     def __repr__(self) -> str:
-        return update_text(self.summary)
+        return update_text(self._record)
 
     def _repr_html_(self) -> str:
-        return notebook_html(overview(self.summary, "update"))
+        return notebook_html(overview(self._record))
 
 
+@public
 def open_run(path: PathLike) -> Run:
-    """A folder that `plan` wrote."""
+    """A run that was stored.
+
+    Args:
+        path: A folder that `plan` wrote.
+    """
     return Run(Folder(path))
 
 
+@public
 def open_result(path: PathLike) -> Result:
-    """A folder that `plan`, `compare`, `replay`, `backtest` or `learn` wrote."""
+    """A result that was stored.
+
+    Args:
+        path: A folder that `plan`, `compare`, `replay`, `backtest` or `learn` wrote.
+    """
     result = Result(Folder(path))
     return open_run(path) if result.summary["command"] == "plan" else result
 

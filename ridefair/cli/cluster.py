@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from ridefair.cli import common
 
 if TYPE_CHECKING:
-    from ridefair.graphs.serving import Machine
+    from ridefair.runtime.clusters.serving import Machine
 
 _say = functools.partial(print, flush=True)
 
@@ -47,31 +47,27 @@ def register(commands: common.Commands) -> None:
 
 
 def _machine(args: argparse.Namespace) -> "Machine":
-    from ridefair.graphs import nursery
-
-    if args.workers != 0:
-        nursery.start()
-    from ridefair.graphs.serving import Machine
+    from ridefair.runtime.clusters.serving import Machine
 
     return Machine(args.workers, args.host, args.tls, args.insecure, args.memory_limit)
 
 
 def _start(args: argparse.Namespace) -> None:
     machine = _machine(args)
-    from ridefair.graphs.serving import start
+    from ridefair.runtime.clusters.serving import start
 
     start(machine, args.port, args.dashboard_address, _say)
 
 
 def _join(args: argparse.Namespace) -> None:
     machine = _machine(args)
-    from ridefair.graphs.serving import join
+    from ridefair.runtime.clusters.serving import join
 
     join(machine, args.address, args.wait, _say)
 
 
 def _certificates(args: argparse.Namespace) -> None:
-    from ridefair.graphs.tls import write_certificates
+    from ridefair.runtime.clusters.tls import write_certificates
 
     files = write_certificates(args.folder, args.days)
     print(

@@ -8,8 +8,8 @@ from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ridefair.graphs.reporting import Extras
-    from ridefair.graphs.runner import Runner
+    from ridefair.jobs.report import Extras
+    from ridefair.runtime.runner import Runner
     from ridefair.store.location import Location
 
 Commands = Any  # What `add_subparsers` returns has no public name.
@@ -56,7 +56,7 @@ def add_extras(parser: argparse.ArgumentParser) -> None:
 
 
 def extras(args: argparse.Namespace) -> "Extras":
-    from ridefair.graphs.reporting import Extras
+    from ridefair.jobs.report import Extras
 
     return Extras(not args.no_report, args.parquet, getattr(args, "geojson", False))
 
@@ -88,15 +88,10 @@ def add_compute(parser: argparse.ArgumentParser, workers: int | None = None) -> 
     parser.set_defaults(default_workers=workers)
 
 
-def warm_up(args: argparse.Namespace) -> None:
-    """Shorten a command's start and end. Any workers' imports begin now, beside its own."""
-    # Imports make many objects that stay to the end, and searching them for garbage is time lost.
+def spare_the_collector() -> None:
+    """Imports make many objects that stay to the end, and searching them for garbage is time lost."""
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    if "default_workers" in args and args.scheduler is None and _workers(args) != 0:
-        from ridefair.graphs import nursery
-
-        nursery.start()
 
 
 def _workers(args: argparse.Namespace) -> int | None:
@@ -104,18 +99,17 @@ def _workers(args: argparse.Namespace) -> int | None:
 
 
 def open_runner(args: argparse.Namespace) -> AbstractContextManager["Runner"]:
-    warm_up(args)
-    from ridefair.graphs import cluster
+    from ridefair.runtime.clusters import choosing
     from ridefair.store.location import Location
 
     workers, report = _workers(args), None
     if workers is None and args.scheduler is None:
-        workers = cluster.default_workers()
+        workers = choosing.default_workers()
     if args.performance_report:
         folder = next(getattr(args, name) for name in ("out", "beliefs", "folder") if name in args)
         report = Location.of(folder) / PERFORMANCE_REPORT
-    return cluster.open_runner(
-        cluster.Compute(args.scheduler, workers, args.dashboard_address, args.tls, args.wait, not args.quiet, report)
+    return choosing.open_runner(
+        choosing.Compute(args.scheduler, workers, args.dashboard_address, args.tls, args.wait, not args.quiet, report)
     )
 
 

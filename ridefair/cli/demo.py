@@ -17,7 +17,7 @@ def register(commands: common.Commands) -> None:
 
 
 def _demo(args: argparse.Namespace) -> int:
-    from ridefair.graphs.demo import HELD_OUT, RUNS, run_demo
+    from ridefair.jobs.demo import HELD_OUT, RUNS, run_demo
     from ridefair.report.summaries import plan_text, side_by_side_text
     from ridefair.store.location import Location
     from ridefair.trips.account import describe

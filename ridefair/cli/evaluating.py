@@ -9,7 +9,7 @@ from ridefair.cli.importing import add_import_options, import_options
 from ridefair.cli.options import add_read_options, read_options
 
 if TYPE_CHECKING:
-    from ridefair.graphs.comparing import Policies
+    from ridefair.jobs.policies import Policies
 
 
 def register(commands: common.Commands) -> None:
@@ -46,13 +46,13 @@ def register(commands: common.Commands) -> None:
 
 
 def _policies(args: argparse.Namespace) -> "Policies":
-    from ridefair.graphs.comparing import Policies
+    from ridefair.jobs.policies import Policies
 
-    return Policies(args.dispatch, args.prices, args.pay, args.commission, args.seed)
+    return Policies.of(vars(args))
 
 
 def _compare(args: argparse.Namespace) -> None:
-    from ridefair.graphs.comparing import run_compare
+    from ridefair.jobs.compare import run_compare
     from ridefair.report.summaries import compare_text
     from ridefair.store.location import Location
 
@@ -63,7 +63,7 @@ def _compare(args: argparse.Namespace) -> None:
 
 
 def _replay(args: argparse.Namespace) -> None:
-    from ridefair.graphs.replaying import run_replay
+    from ridefair.jobs.replay import run_replay
     from ridefair.report.summaries import replay_text
     from ridefair.store.location import Location
 
@@ -74,7 +74,7 @@ def _replay(args: argparse.Namespace) -> None:
 
 
 def _backtest(args: argparse.Namespace) -> None:
-    from ridefair.graphs.replaying import run_backtest
+    from ridefair.jobs.backtest import run_backtest
     from ridefair.report.summaries import backtest_text
     from ridefair.store.location import Location
 

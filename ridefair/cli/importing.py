@@ -1,12 +1,11 @@
 """The command `import`, and the options that `backtest` shares with it."""
 
 import argparse
-import dataclasses
 from typing import TYPE_CHECKING
 
+from ridefair.choices import VALUATIONS
 from ridefair.cli import common
 from ridefair.cli.options import add_read_options, read_options
-from ridefair.errors import InputError
 
 if TYPE_CHECKING:
     from ridefair.trips.options import ImportOptions
@@ -23,7 +22,7 @@ def register(commands: common.Commands) -> None:
     common.add_compute(parser)
 
 
-def add_import_options(parser: argparse.ArgumentParser, valuations: str = "gaussian") -> None:
+def add_import_options(parser: argparse.ArgumentParser) -> None:
     """Add TRIPS, as `args.trips`, and the options for reading, choosing and fitting them."""
     parser.add_argument("trips", nargs="+", metavar="TRIPS", help="files, folders, patterns or URLs of trips")
 
@@ -48,8 +47,8 @@ def add_import_options(parser: argparse.ArgumentParser, valuations: str = "gauss
     add("--slot-minutes", type=float, metavar="N", help="the length of a slot (default: 15)")
     add("--drivers", type=int, metavar="N", help="the size of the fleet (default: from the trips)")
     add("--cost-per-km", type=float, metavar="COST", help="the cost of driving (default: 0.4)")
-    meaning = f"a bell curve, or each pair's real fares (default: {valuations})"
-    add("--valuations", choices=("gaussian", "empirical"), default=valuations, help=meaning)
+    meaning = f"a bell curve, or each pair's real fares (default: {VALUATIONS[0]})"
+    add("--valuations", choices=VALUATIONS, default=VALUATIONS[0], help=meaning)
     add("--smooth-slots", type=int, metavar="N", help="spread rates over N slots on either side (default: 0)")
     add("--travel-by-slot", action="store_true", help="let travel times vary where a slot has enough trips")
 
@@ -71,33 +70,14 @@ def add_import_options(parser: argparse.ArgumentParser, valuations: str = "gauss
 
 
 def import_options(args: argparse.Namespace) -> "ImportOptions":
-    from ridefair.trips.mapping import ColumnMapping
     from ridefair.trips.options import ImportOptions
 
-    if args.weekdays and args.days_of_week:
-        raise InputError("--weekdays and --days-of-week both choose days. Give one of them.")
-    read = read_options(args)
-    settings = {name: getattr(args, name) for name in ("distance_unit", "duration_unit", "timezone")}
-    for text in args.column or ():
-        role, equals, settings[role] = text.partition("=")
-        if not equals:
-            raise InputError(f"--column is {text!r}. Give a role and a column, as --column fare=price.")
-    mapping = ColumnMapping.of({k: v for k, v in settings.items() if v is not None}, read, "The column options")
-    if args.mapping is not None:
-        mapping = mapping.over(ColumnMapping.of(args.mapping, read))
-    given = {field.name: getattr(args, field.name, None) for field in dataclasses.fields(ImportOptions)}
-    given |= {
-        "weekdays": args.days_of_week or args.weekdays or None,
-        "keep_zones": ",".join(args.keep_zones or ()),
-        "mapping": mapping,
-        "read": read,
-    }
-    return ImportOptions(**{name: value for name, value in given.items() if value is not None})
+    return ImportOptions.of(vars(args) | {"keep_zones": ",".join(args.keep_zones or ())}, read_options(args))
 
 
 def _import(args: argparse.Namespace) -> None:
-    from ridefair.graphs.importing import import_trips
-    from ridefair.graphs.reporting import Extras
+    from ridefair.jobs.import_trips import import_trips
+    from ridefair.jobs.report import Extras
     from ridefair.store.location import Location
     from ridefair.trips.account import describe
 

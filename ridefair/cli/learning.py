@@ -2,7 +2,7 @@
 
 import argparse
 
-from ridefair.choices import LEARNERS
+from ridefair.choices import KEPT_LEARNERS, LEARNERS
 from ridefair.cli import common
 from ridefair.cli.options import add_read_options, read_options
 
@@ -24,7 +24,9 @@ def register(commands: common.Commands) -> None:
     )
     group = parser.add_argument_group("how to learn", "Each stays as the last update had it, unless it is given.")
     group.add_argument(
-        "--learner", choices=LEARNERS[:2], help="share what is learned between a pair's slots, or not (default: pooled)"
+        "--learner",
+        choices=KEPT_LEARNERS,
+        help="share what is learned between a pair's slots, or not (default: pooled)",
     )
     group.add_argument(
         "--prior-width",
@@ -58,7 +60,7 @@ def register(commands: common.Commands) -> None:
 
 
 def _update(args: argparse.Namespace) -> None:
-    from ridefair.graphs.updating import run_update
+    from ridefair.jobs.update import run_update
     from ridefair.report.summaries import update_text
     from ridefair.store.location import Location
 
@@ -70,7 +72,7 @@ def _update(args: argparse.Namespace) -> None:
 
 
 def _learn(args: argparse.Namespace) -> None:
-    from ridefair.graphs.learning import Trial, run_learn
+    from ridefair.jobs.learn import Trial, run_learn
     from ridefair.report.summaries import learn_text
     from ridefair.store.location import Location
 

@@ -33,7 +33,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     args = build_parser().parse_args(argv)
-    common.warm_up(args)
+    common.spare_the_collector()
     return guarded(lambda: args.run(args))
 
 

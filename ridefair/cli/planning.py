@@ -5,6 +5,7 @@ import argparse
 from ridefair.choices import DISPATCHES, PAY_SOLVERS, PAYS, PRICES
 from ridefair.cli import common
 from ridefair.cli.options import add_read_options, read_options
+from ridefair.records import filled
 
 
 def register(commands: common.Commands) -> None:
@@ -43,7 +44,7 @@ def register(commands: common.Commands) -> None:
 
 
 def _plan(args: argparse.Namespace) -> None:
-    from ridefair.graphs.planning import PlanJob, run_plan
+    from ridefair.jobs.plan import PlanJob, run_plan
     from ridefair.market.plans import Policy
     from ridefair.report.summaries import plan_text
     from ridefair.store.location import Location
@@ -51,16 +52,7 @@ def _plan(args: argparse.Namespace) -> None:
     job = PlanJob(
         args.market,
         Location.of(args.out),
-        Policy(
-            args.dispatch,
-            args.prices,
-            args.pay,
-            args.commission,
-            args.exact,
-            args.time_limit,
-            args.seed,
-            args.pay_solver,
-        ),
+        filled(Policy, args),
         read_options(args),
         common.extras(args),
         Location.of(args.warm_start) if args.warm_start else None,
@@ -73,7 +65,7 @@ def _plan(args: argparse.Namespace) -> None:
 
 
 def _audit(args: argparse.Namespace) -> int:
-    from ridefair.graphs.planning import run_audit
+    from ridefair.jobs.audit import run_audit
     from ridefair.store.location import Location
 
     run = Location.of(args.folder)

@@ -15,7 +15,7 @@ def register(commands: common.Commands) -> None:
 
 
 def _report(args: argparse.Namespace) -> None:
-    from ridefair.graphs.reporting import run_report
+    from ridefair.jobs.report import run_report
     from ridefair.store.location import Location
 
     with common.open_runner(args) as runner:

@@ -20,21 +20,21 @@ def iron(start: Array, cars: Array, income: Array) -> tuple[Array, Array]:
     longest = 0
     for curve in range(start.size - 1):
         longest = max(longest, start[curve + 1] - start[curve])
-    corner = np.zeros(longest + 1, np.int64)
+    on_envelope = np.zeros(longest + 1, np.int64)
     x, y = np.zeros(longest + 1), np.zeros(longest + 1)
     for curve in range(start.size - 1):
         first, length, top = start[curve], start[curve + 1] - start[curve], 0
         for new in range(1, length + 1):
             x[new], y[new] = cars[first + new - 1] if cars.size else new, income[first + new - 1]
             while top > 0:
-                left, middle = corner[top - 1], corner[top]
+                left, middle = on_envelope[top - 1], on_envelope[top]
                 if (y[middle] - y[left]) * (x[new] - x[middle]) >= (y[new] - y[middle]) * (x[middle] - x[left]):
                     break
                 top -= 1
             top += 1
-            corner[top] = new
+            on_envelope[top] = new
         for side in range(top):
-            left, right = corner[side], corner[side + 1]
+            left, right = on_envelope[side], on_envelope[side + 1]
             slope = (y[right] - y[left]) / (x[right] - x[left])
             for point in range(left + 1, right + 1):
                 gain[first + point - 1] = slope

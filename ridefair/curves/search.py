@@ -38,8 +38,8 @@ def gaussian_curve(rate: float, mean: float, sd: float, price: Array, income: Ar
                 fall = requests * normal_density(z) / sd
                 loss = fall * below / riders
                 slope = 1.0 / tried - loss
-                bend = loss * z / sd - (fall / takers) * (fall / riders) * at * cars - loss**2 - 1.0 / tried**2
-                guess = tried - slope / bend
+                curvature = loss * z / sd - (fall / takers) * (fall / riders) * at * cars - loss**2 - 1.0 / tried**2
+                guess = tried - slope / curvature
             else:
                 riders, slope, guess = 0.0, -1.0, -1.0
             if slope > 0:

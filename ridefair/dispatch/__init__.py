@@ -1,1 +1,1 @@
-"""Where the cars go: the circulation in HiGHS, routes, and the live dispatcher."""
+"""From flows to what cars do: committed routes, the live rule and its training, and baseline tariffs."""

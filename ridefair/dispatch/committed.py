@@ -7,12 +7,13 @@ import numpy as np
 
 from ridefair import limits
 from ridefair.curves.curves import Curves
-from ridefair.dispatch.circulation import solve_flow
 from ridefair.dispatch.irregular import cars_on_arcs, improve, solve_exactly
-from ridefair.dispatch.network import Flow, Network, dual_bound, find_arcs, revenue_of
+from ridefair.flow.circulation import solve_flow
+from ridefair.flow.network import Flow, Network, dual_bound, find_arcs, revenue_of
 from ridefair.market.arrays import Array
 from ridefair.market.market import Market
 from ridefair.market.moves import LEAVE, Moves, Routes, start_states
+from ridefair.seeds import Stream, generator
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def committed_moves(market: Market, curves: Curves, flow: Flow) -> tuple[Moves, 
 def split_routes(market: Market, moves: Moves, seed: int) -> Routes:
     """One route for each driver. The drivers at a state are matched to its moves by a seeded shuffle."""
     limits.check_limit("Moves of all drivers", moves.drivers.sum(), limits.ROUTE_STEPS, "Plan fewer drivers or slots.")
-    random = np.random.default_rng([seed, 1])
+    random = generator(seed, Stream.ROUTES)
     slot, zone = np.divmod(start_states(market), len(market.zones))
     first = np.searchsorted(moves.slot, np.arange(market.slots + 1))
     count = moves.drivers.astype(np.int64)

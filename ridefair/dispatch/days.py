@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ridefair.compiled import kernel
-from ridefair.dispatch.network import Network, way_end, way_worth
+from ridefair.flow.network import Network, way_end, way_worth
 from ridefair.market.arrays import Array
+from ridefair.market.ways import wait_way, way_count
 
 SPARE = -1
 
@@ -53,7 +54,7 @@ def drop_pointless(network: Network, cars: Array) -> None:
     for state in range(network.supply.size):
         for way in range(zones):
             if cars[state, way] > 0 and is_pointless(network, state, way):
-                cars[state, zones] += cars[state, way]
+                cars[state, wait_way(zones)] += cars[state, way]
                 cars[state, way] = 0.0
 
 
@@ -89,14 +90,14 @@ def simulate(network: Network, queue: Queue, share: Array, level: Array, random:
 
         slot, zone = divmod(state, zones)
         before = 0.0
-        for way in range(zones + 2):
+        for way in range(way_count(zones)):
             if share[state, way] > 0:
-                head, price = way_end(network, slot, zone, way)
+                head, way_cost = way_end(network, slot, zone, way)
                 reached = before + share[state, way]
                 for day in range(days):
                     sent = share_out(spare[day], reached) - share_out(spare[day], before)
                     cars[head, day] += sent
-                    cost[day] += sent * price
+                    cost[day] += sent * way_cost
                     placed[state, way] += sent
                 before = reached
     return Days(income, cost, rides, placed, staffed, last, unserved)
@@ -112,7 +113,7 @@ def learn_from(
     """
     zones, finish, count = network.travel.shape[1], network.supply.size, days.income.size
     more, fewer = np.zeros((finish + 1, count)), np.empty((finish, count))
-    worth, spare_worth = np.empty(zones + 2), np.empty(finish)
+    worth, spare_worth = np.empty(way_count(zones)), np.empty(finish)
     for state in range(finish - 1, -1, -1):
         way_worth(network, value, state, worth)
         # A zone with cars to spare tends to have them in the next slot too, so waiting is judged on those days.
@@ -121,29 +122,29 @@ def learn_from(
         for day in range(count):
             if days.unserved[state, day] == SPARE:
                 waiting, weight = waiting + more[later, day], weight + 1
-        worth[zones] = waiting / weight - network.wait_cost
+        worth[wait_way(zones)] = waiting / weight - network.wait_cost
         for way in range(zones):
             if is_pointless(network, state, way):
                 worth[way] = -np.inf
 
-        best, elsewhere = zones, 0.0
-        for way in range(zones + 2):
+        best, elsewhere = wait_way(zones), 0.0
+        for way in range(way_count(zones)):
             if worth[way] > worth[best] + 1e-9 * network.scale:
                 best = way
-        for way in range(zones + 2):
+        for way in range(way_count(zones)):
             if share[state, way] > 0 and way != best:
                 moved = shift * (worth[best] - worth[way]) / network.scale
                 moved = share[state, way] if moved > share[state, way] - 1e-3 else max(moved, 0.0)
                 share[state, way] -= moved
                 share[state, best] += moved
-        for way in range(zones + 2):
-            if share[state, way] > 0 and way != zones:
+        for way in range(way_count(zones)):
+            if share[state, way] > 0 and way != wait_way(zones):
                 elsewhere += share[state, way] * worth[way]
-        spare_worth[state] = elsewhere + share[state, zones] * worth[zones]
+        spare_worth[state] = elsewhere + share[state, wait_way(zones)] * worth[wait_way(zones)]
 
         total = 0.0
         for day in range(count):
-            idle = elsewhere + share[state, zones] * (more[later, day] - network.wait_cost)
+            idle = elsewhere + share[state, wait_way(zones)] * (more[later, day] - network.wait_cost)
             arc = days.unserved[state, day]
             more[state, day] = idle if arc == SPARE else queue.price[arc] - queue.cost[arc] + value[queue.head[arc]]
             arc = days.last[state, day]

@@ -4,11 +4,11 @@ import numpy as np
 
 from ridefair.curves.curves import Curves
 from ridefair.curves.ironing import iron
-from ridefair.dispatch.circulation import finish
-from ridefair.dispatch.edges import Shortlist
-from ridefair.dispatch.estimate import idle_flow
-from ridefair.dispatch.graph import Graph, solve_graph
-from ridefair.dispatch.network import Flow, Network, find_arcs, revenue_of, way_ends
+from ridefair.flow.circulation import finish
+from ridefair.flow.edges import Shortlist
+from ridefair.flow.estimate import idle_flow
+from ridefair.flow.graph import Graph, solve_graph
+from ridefair.flow.network import Flow, Network, find_arcs, revenue_of, way_ends
 from ridefair.market.arrays import Array, ranges, read_only, runs
 from ridefair.market.market import Market
 from ridefair.progress import tell
@@ -89,7 +89,7 @@ def solve_exactly(
     """The integer optimum, or the best flow when time runs out, and a bound proved on it.
 
     `flow` is the best one known, with the values of the ironed optimum. A flow that moves a car against an edge's
-    surplus falls short of `bound` by that much, so only edges whose surplus is within the present gap are in play.
+    advantage falls short of `bound` by that much, so only edges whose advantage is within the present gap are in play.
     """
     revenue = revenue_of(network, curves, flow)
     if bound - revenue <= CLOSED * min(bound, 100 * network.fine_scale):
@@ -97,10 +97,10 @@ def solve_exactly(
     width, zones, demand = bound - revenue + 1e-6 * network.scale, len(market.zones), market.demand
     tail = market.state(demand.slot, demand.origin)
     head, cost = way_ends(market, tail, demand.destination)
-    hurdle = flow.value[tail] - flow.value[head] + cost
-    surplus = curves.gain - np.repeat(hurdle, np.diff(curves.start))
-    low = np.add.reduceat((surplus > width) & (curves.gain > 0), curves.start[:-1], dtype=np.int64)
-    high = np.add.reduceat((surplus >= -width) & (curves.gain > 0), curves.start[:-1], dtype=np.int64)
+    break_even = flow.value[tail] - flow.value[head] + cost
+    advantage = curves.gain - np.repeat(break_even, np.diff(curves.start))
+    low = np.add.reduceat((advantage > width) & (curves.gain > 0), curves.start[:-1], dtype=np.int64)
+    high = np.add.reduceat((advantage >= -width) & (curves.gain > 0), curves.start[:-1], dtype=np.int64)
     arc = np.flatnonzero(high > low)
     lengths = (high - low)[arc]
     point = ranges(curves.start[arc] + low[arc], lengths)

@@ -7,16 +7,17 @@ import numpy as np
 from ridefair.curves.curves import Curves
 from ridefair.curves.fluid import fluid_curves
 from ridefair.curves.valuations import Valuations, acceptance, best_prices
-from ridefair.dispatch.circulation import solve_flow
-from ridefair.dispatch.network import Flow, Network, dual_bound, way_ends
 from ridefair.dispatch.tariffs import Tariff, TariffSearch, tune_tariff
 from ridefair.dispatch.training import Trainer
+from ridefair.flow.circulation import solve_flow
+from ridefair.flow.network import Flow, Network, dual_bound, way_ends
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
 from ridefair.market.market import Market
 from ridefair.market.moves import Moves
 from ridefair.market.plans import Dispatch, Prices
 from ridefair.market.unseen import on_every_road
+from ridefair.market.ways import way_count
 
 BUDGET_DAYS = 2_000
 
@@ -69,7 +70,7 @@ def live_rule(trainer: Trainer, flow: Flow, levels: Array) -> LiveRule:
     offered = np.flatnonzero(trainer.worth_serving(state, head, price - cost))
     spare_state, spare_way = np.nonzero(trainer.share)
     state, way = np.append(state[offered], spare_state), np.append(posted.destination[offered], spare_way)
-    sort = np.argsort(state * (len(market.zones) + 2) + way, kind="stable")
+    sort = np.argsort(state * way_count(len(market.zones)) + way, kind="stable")
     drivers = np.append(rides[offered], days.placed[spare_state, spare_way] / count)[sort]
     fare = np.append(price[offered], np.zeros(spare_state.size))[sort]
     moves = Moves.along(market, state[sort], way[sort], sort < offered.size, drivers, fare, fare * drivers)
@@ -99,7 +100,7 @@ def _bound_over_all_prices(market: Market, value: Array) -> float:
     demand = market.demand
     state = market.state(demand.slot, demand.origin)
     head, cost = way_ends(market, state, demand.destination)
-    hurdle, valuations = cost + value[state] - value[head], Valuations.of(demand)
-    price = best_prices(valuations, hurdle)
-    surplus = demand.rate * acceptance(valuations, price) * (price - hurdle)
-    return float((market.drivers.ravel() * value[:-1]).sum() + surplus.sum())
+    break_even, valuations = cost + value[state] - value[head], Valuations.of(demand)
+    price = best_prices(valuations, break_even)
+    advantage = demand.rate * acceptance(valuations, price) * (price - break_even)
+    return float((market.drivers.ravel() * value[:-1]).sum() + advantage.sum())

@@ -1,13 +1,13 @@
 """Baseline prices, base + ratio * km, and the search for the best of them."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
 from ridefair.curves.curves import Curves
-from ridefair.dispatch.circulation import solve_flow
-from ridefair.dispatch.network import Flow, Network, dual_bound
+from ridefair.flow.circulation import solve_flow
+from ridefair.flow.network import Flow, Network, dual_bound
 from ridefair.market.arrays import Array, ranges
 from ridefair.market.demand import NO_TABLE, Demand
 from ridefair.market.market import Market
@@ -18,7 +18,8 @@ FEW_VALUATIONS = 40
 ZOOMS = 9
 
 
-class Tariff(NamedTuple):
+@dataclass(frozen=True, order=True)
+class Tariff:
     base: float
     ratio: float
 

@@ -11,12 +11,14 @@ import numpy as np
 
 from ridefair.curves.valuations import Valuations, acceptance, best_prices
 from ridefair.dispatch.days import Days, Queue, drop_pointless, learn_from, simulate
-from ridefair.dispatch.network import Flow, Network, find_arcs, way_ends
 from ridefair.dispatch.tariffs import Tariff, TariffSearch
+from ridefair.flow.network import Flow, Network, find_arcs, way_ends
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
 from ridefair.market.market import Market
+from ridefair.market.ways import wait_way, way_count
 from ridefair.progress import tell
+from ridefair.seeds import Stream, generator
 
 ROUNDS, DAYS_A_ROUND = 40, 48
 # Large markets average out sooner, and train on fewer days: this many requests and arcs in all.
@@ -34,7 +36,7 @@ class Trainer:
 
     def __init__(self, market: Market, network: Network, flow: Flow, tariff: Tariff | None, seed: int) -> None:
         self.market, self.network, self.tariff = market, network, tariff
-        self.random = np.random.default_rng([seed, 2])
+        self.random = generator(seed, Stream.TRAINING)
         demand, zones = market.demand, len(market.zones)
         self.valuations = Valuations.of(demand)
         self.state = market.state(demand.slot, demand.origin)
@@ -50,10 +52,10 @@ class Trainer:
         self.price = self.prices_on(demand)
 
         riders = np.append(demand.rate * acceptance(self.valuations, self.price), 0.0)
-        self.share = np.zeros((market.states, zones + 2))
+        self.share = np.zeros((market.states, way_count(zones)))
         self.share[flow.state, flow.way] = np.maximum(flow.cars - riders[find_arcs(market, flow.state, flow.way)], 0)
         drop_pointless(network, self.share)
-        self.share[:, zones] += 0.1 * np.sqrt(np.bincount(flow.state, flow.cars, market.states)) + 1e-6
+        self.share[:, wait_way(zones)] += 0.1 * np.sqrt(np.bincount(flow.state, flow.cars, market.states)) + 1e-6
         self.share /= self.share.sum(axis=1, keepdims=True)
 
     def train(self, search: TariffSearch | None = None) -> None:
@@ -114,7 +116,7 @@ class Trainer:
         """Whether a ride is as good as what a spare car would do instead."""
         return profit + self.value[head] >= self.idle[state] - 1e-9 * self.network.fine_scale
 
-    def _hurdles(self, demand: Demand) -> Array:
+    def _break_evens(self, demand: Demand) -> Array:
         """What a ride must earn to be worth the state's last car, at each level: shape (LEVELS, arc), rising."""
         state = self.market.state(demand.slot, demand.origin)
         head, cost = way_ends(self.market, state, demand.destination)
@@ -122,24 +124,27 @@ class Trainer:
         return np.maximum(levels[:, state] + cost - self.value[head], 0.0)
 
     def prices_on(self, demand: Demand) -> Array:
-        """The tariff's prices, or those that maximise P(accept) * E[max(price - hurdle, 0)]."""
+        """The tariff's prices, or those that maximise P(accept) * E[max(price - break_even, 0)]."""
         if self.tariff is not None:
             return self.tariff.prices(self.market, demand)
-        hurdles = self._hurdles(demand)
+        break_evens = self._break_evens(demand)
         valuations = self.valuations if demand is self.market.demand else Valuations.of(demand)
         cost = self.market.roads.at(demand.slot, demand.origin, demand.destination)[1]
-        price, best = np.maximum(hurdles.mean(axis=0), cost), np.zeros(len(demand))
-        # A price clears the lowest few hurdles, and against their mean the best price is a plain markup.
+        price, best = np.maximum(break_evens.mean(axis=0), cost), np.zeros(len(demand))
+        # A price clears the lowest few levels, and against their mean the best price is a plain markup.
         for cleared in range(1, LEVELS + 1):
-            hurdle = hurdles[:cleared].mean(axis=0)
-            offer = best_prices(valuations, hurdle)
-            gain = cleared * acceptance(valuations, offer) * (offer - hurdle)
+            break_even = break_evens[:cleared].mean(axis=0)
+            offer = best_prices(valuations, break_even)
+            gain = cleared * acceptance(valuations, offer) * (offer - break_even)
             price, best = np.where(gain > best, offer, price), np.maximum(gain, best)
         return price
 
     def _better_tariff(self, search: TariffSearch) -> Tariff:
         demand = self.market.demand
-        km, hurdles = (self.market.roads.at(demand.slot, demand.origin, demand.destination)[2], self._hurdles(demand))
+        km, break_evens = (
+            self.market.roads.at(demand.slot, demand.origin, demand.destination)[2],
+            self._break_evens(demand),
+        )
 
         requests = demand.rate * self.staffed[self.state]
 
@@ -147,7 +152,7 @@ class Trainer:
         def gain(tariff: Tariff) -> float:
             price = tariff.at(km)
             return float(
-                (requests * acceptance(self.valuations, price) * np.maximum(price - hurdles, 0).sum(axis=0)).sum()
+                (requests * acceptance(self.valuations, price) * np.maximum(price - break_evens, 0).sum(axis=0)).sum()
             )
 
         return search.refine(lambda tariffs: max(tariffs, key=gain), self.tariff or Tariff(0, 0), 0.05)

@@ -20,6 +20,7 @@ from ridefair.market.market import Market, apportion
 from ridefair.market.observed import Observed
 from ridefair.market.plans import Dispatch
 from ridefair.progress import tell
+from ridefair.seeds import Stream, generator
 
 FOLDS = 5
 ENOUGH_HELD_OUT = 8_000  # After the first two, folds are rehearsed until this many trips have been held out.
@@ -55,7 +56,7 @@ def without_fold(market: Market, fold: int, seed: int) -> tuple[Market, Array]:
     days, day = np.unique(observed.day, return_inverse=True)
     if days.size == 1:
         # A lone day is dealt into two half days, each for half of the fleet.
-        day, fleet = np.random.default_rng([seed, 7]).permutation(day.size) % 2, -(-fleet // 2)
+        day, fleet = generator(seed, Stream.HALF_DAYS).permutation(day.size) % 2, -(-fleet // 2)
         observed = dataclasses.replace(observed, day=day)
     # Folds take days in turn, with a step more each round, so that none gets only the Mondays.
     folds = min(day.max() + 1, FOLDS)

@@ -1,7 +1,6 @@
 """One day's orders played against a plan."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ridefair.market.arrays import Array, Record, array, look_up
 from ridefair.market.demand import Orders
 from ridefair.market.moves import EMPTY, LEAVE, RIDE, start_states
 from ridefair.market.plans import Plan
+from ridefair.seeds import Stream, generator
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +24,61 @@ class Ledger(Record):
     pay: Array = array("step", np.float64, "currency")
 
 
+@dataclass(frozen=True, kw_only=True)
+class Totals:
+    """The money and the driving of one day, real or expected."""
+
+    revenue: float
+    income: float
+    cost: float
+    paid: float
+    commission: float
+    km: float
+    drivers: int
+    net_income: float
+    net_income_per_driver: float
+    unfairness: float
+
+    @staticmethod
+    def of(plan: Plan, income: float, cost: float, paid: float, km: float, unfairness: float) -> "Totals":
+        drivers = int(plan.market.drivers.sum())
+        return Totals(
+            revenue=income - cost,
+            income=income,
+            cost=cost,
+            paid=paid,
+            commission=plan.policy.commission,
+            km=km,
+            drivers=drivers,
+            net_income=paid - cost,
+            net_income_per_driver=(paid - cost) / max(drivers, 1),
+            unfairness=unfairness,
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayFigures(Totals):
+    """What became of one day's requests."""
+
+    balance: float
+    requests: int
+    rides: int
+    priced_out: int
+    no_car: int
+    empty_km: float
+
+
 def pay_on_the_day(plan: Plan, move: Array, fare: Array) -> Array:
     """Fair pay is fixed ahead. Fares as pay follow what the rider paid."""
     return plan.pay[move] if plan.policy.fair else (1 - plan.policy.commission) * fare
 
 
-def replay_day(plan: Plan, orders: Orders, seed: int = 0) -> tuple[Ledger, dict[str, Any]]:
+def replay_day(plan: Plan, orders: Orders, seed: int = 0) -> tuple[Ledger, DayFigures]:
     """The day's ledger and its figures. `seed` shuffles who gets which of a state's moves."""
     market, moves = plan.market, plan.moves
     price = plan.dispatch.prices.on(market, orders.slot, orders.origin, orders.destination)
     takers = orders.take(orders.value >= price)
-    if plan.policy.live:
+    if plan.routes is None:
         driver, move, rider = play_live(Assigner(market, plan.dispatch), takers, seed)
         carried = rider != NOBODY
     else:
@@ -47,24 +91,16 @@ def replay_day(plan: Plan, orders: Orders, seed: int = 0) -> tuple[Ledger, dict[
     net = np.bincount(driver, ledger.pay - moves.cost[move], start.size)
     income, cost, paid = float(fare.sum()), float(moves.cost[move].sum()), float(ledger.pay.sum())
     priced_out, rides = int((orders.value < price).sum()), int(carried.sum())
-    return ledger, {
-        "revenue": income - cost,
-        "income": income,
-        "cost": cost,
-        "paid": paid,
-        "commission": plan.policy.commission,
-        "balance": income - paid,
-        "requests": int(orders.slot.size),
-        "rides": rides,
-        "priced_out": priced_out,
-        "no_car": int(orders.slot.size) - priced_out - rides,
-        "km": float(moves.km[move].sum()),
-        "empty_km": float(moves.km[move][~carried].sum()),
-        "drivers": int(start.size),
-        "net_income": paid - cost,
-        "net_income_per_driver": (paid - cost) / max(start.size, 1),
-        "unfairness": unfairness(start, net),
-    }
+    requests = int(orders.slot.size)
+    return ledger, DayFigures(
+        **vars(Totals.of(plan, income, cost, paid, float(moves.km[move].sum()), unfairness(start, net))),
+        balance=income - paid,
+        requests=requests,
+        rides=rides,
+        priced_out=priced_out,
+        no_car=requests - priced_out - rides,
+        empty_km=float(moves.km[move][~carried].sum()),
+    )
 
 
 def _committed(plan: Plan, takers: Orders, seed: int) -> tuple[Array, Array, Array]:
@@ -75,7 +111,7 @@ def _committed(plan: Plan, takers: Orders, seed: int) -> tuple[Array, Array, Arr
     keys = market.arc_key(moves.slot, moves.origin, moves.destination)[rides]
     place = look_up(keys, market.arc_key(takers.slot, takers.origin, takers.destination))
     riders = np.bincount(rides[place[place >= 0]], minlength=len(moves))
-    order = np.random.default_rng([seed, 3]).permutation(move.size)
+    order = generator(seed, Stream.REPLAY).permutation(move.size)
     order = order[np.argsort(move[order], kind="stable")]
     carried = np.empty(move.size, bool)
     carried[order] = np.arange(move.size) - np.searchsorted(move[order], move[order]) < riders[move[order]]
@@ -86,7 +122,7 @@ def play_live(assigner: Assigner, takers: Orders, seed: int) -> tuple[Array, Arr
     """Each step's driver, move, and the taker whom it carries or NOBODY. The dispatcher sees one slot at a time."""
     market, moves = assigner.market, assigner.moves
     slot, zone = np.divmod(start_states(market), len(market.zones))
-    random = np.random.default_rng([seed, 3])
+    random = generator(seed, Stream.REPLAY)
     steps = []
     for now in range(market.slots):
         free, waiting = random.permutation(np.flatnonzero(slot == now)), np.flatnonzero(takers.slot == now)

@@ -51,7 +51,16 @@ class History(Record):
         return self.take(slice(*np.searchsorted(self.day, [day, day + 1])))
 
 
-def add_days(history: History, log: History, replace: bool, name: str) -> tuple[History, dict[str, list[str]]]:
+@dataclass(frozen=True, kw_only=True)
+class DayChanges:
+    """The dates of a log's days, by what became of them."""
+
+    added: list[str]
+    replaced: list[str]
+    repeated: list[str]  # These were there already.
+
+
+def add_days(history: History, log: History, replace: bool, name: str) -> tuple[History, DayChanges]:
     """The history with a log's days, and which of those were added, replaced, or there already."""
     outcome: dict[str, list[int]] = {"added": [], "replaced": [], "repeated": []}
     for day in log.days().tolist():
@@ -64,4 +73,4 @@ def add_days(history: History, log: History, replace: bool, name: str) -> tuple[
             f"{name} has other quotes for {', '.join(dates['replaced'][:5])} than the beliefs already hold. "
             "Nothing was changed. Give --replace to take the new ones in their place."
         )
-    return History.join([history.take(~np.isin(history.day, log.day)), log]), dates
+    return History.join([history.take(~np.isin(history.day, log.day)), log]), DayChanges(**dates)

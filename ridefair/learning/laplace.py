@@ -53,37 +53,49 @@ def fit_units(
     """
     mode, covariance = start.copy(), np.empty((start.shape[0], 3))
     for unit in range(start.shape[0]):
-        firm_rise, firm_stretch = 1 / width[unit, 0] ** 2, 1 / width[unit, 1] ** 2
+        precision_rise, precision_stretch = 1 / width[unit, 0] ** 2, 1 / width[unit, 1] ** 2
         rise, stretch = start[unit, 0], start[unit, 1]
-        best, rise_step, stretch_step, rr, rs, ss = -np.inf, 0.0, 0.0, firm_rise, 0.0, firm_stretch
+        best, rise_step, stretch_step, rr, rs, ss = -np.inf, 0.0, 0.0, precision_rise, 0.0, precision_stretch
         for _ in range(200):
             off_rise, off_stretch = rise - centre[unit, 0], stretch - centre[unit, 1]
-            height = -0.5 * (firm_rise * off_rise**2 + firm_stretch * off_stretch**2)
-            by_rise = by_stretch = bend_rr = bend_rs = bend_ss = 0.0
+            height = -0.5 * (precision_rise * off_rise**2 + precision_stretch * off_stretch**2)
+            by_rise = by_stretch = curvature_rr = curvature_rs = curvature_ss = 0.0
             narrow = math.exp(-stretch)
             for row in range(first[unit], first[unit + 1]):
                 z, pull = (margin[row] + rise * reach[row]) * narrow, reach[row] * narrow
-                slope = bend = 0.0
+                slope = curvature = 0.0
                 for sign, count in ((1.0, accepted[row]), (-1.0, declined[row])):
                     if count > 0:
                         value, one, two = _answer(sign * z)
-                        height, slope, bend = (height + count * value, slope + sign * count * one, bend - count * two)
+                        height, slope, curvature = (
+                            height + count * value,
+                            slope + sign * count * one,
+                            curvature - count * two,
+                        )
                 by_rise, by_stretch = by_rise + slope * pull, by_stretch - slope * z
-                bend_rr, bend_rs, bend_ss = (bend_rr + bend * pull**2, bend_rs - bend * pull * z, bend_ss + bend * z**2)
+                curvature_rr, curvature_rs, curvature_ss = (
+                    curvature_rr + curvature * pull**2,
+                    curvature_rs - curvature * pull * z,
+                    curvature_ss + curvature * z**2,
+                )
             if not height >= best - 1e-12 * abs(best):  # The step overshot: take half of it back.
                 rise_step, stretch_step = rise_step / 2, stretch_step / 2
                 rise, stretch = rise - rise_step, stretch - stretch_step
                 continue
             best, mode[unit, 0], mode[unit, 1] = height, rise, stretch
-            rr, rs, ss = firm_rise + bend_rr, bend_rs + by_rise, firm_stretch + bend_ss + by_stretch
-            if rr * ss - rs * rs <= 1e-3 * firm_rise * firm_stretch:
+            rr, rs, ss = (
+                precision_rise + curvature_rr,
+                curvature_rs + by_rise,
+                precision_stretch + curvature_ss + by_stretch,
+            )
+            if rr * ss - rs * rs <= 1e-3 * precision_rise * precision_stretch:
                 # Far from the mode the Hessian need not be definite. Without its gradient terms it always is.
-                rs, ss = bend_rs, firm_stretch + bend_ss
-            by_rise, by_stretch = by_rise - firm_rise * off_rise, by_stretch - firm_stretch * off_stretch
-            volume = max(rr * ss - rs * rs, 1e-3 * firm_rise * firm_stretch)
+                rs, ss = curvature_rs, precision_stretch + curvature_ss
+            by_rise, by_stretch = by_rise - precision_rise * off_rise, by_stretch - precision_stretch * off_stretch
+            determinant = max(rr * ss - rs * rs, 1e-3 * precision_rise * precision_stretch)
             rise_step, stretch_step = (
-                (ss * by_rise - rs * by_stretch) / volume,
-                (rr * by_stretch - rs * by_rise) / volume,
+                (ss * by_rise - rs * by_stretch) / determinant,
+                (rr * by_stretch - rs * by_rise) / determinant,
             )
             if rise_step * by_rise + stretch_step * by_stretch < 1e-10:
                 mode[unit, 0], mode[unit, 1] = rise + rise_step, stretch + stretch_step
@@ -91,6 +103,10 @@ def fit_units(
             shorten = min(1.0, 1.0 / max(abs(stretch_step), 1e-300))
             rise_step, stretch_step = rise_step * shorten, stretch_step * shorten
             rise, stretch = rise + rise_step, stretch + stretch_step
-        volume = max(rr * ss - rs * rs, 1e-3 * firm_rise * firm_stretch)
-        covariance[unit, 0], covariance[unit, 1], covariance[unit, 2] = ss / volume, -rs / volume, rr / volume
+        determinant = max(rr * ss - rs * rs, 1e-3 * precision_rise * precision_stretch)
+        covariance[unit, 0], covariance[unit, 1], covariance[unit, 2] = (
+            ss / determinant,
+            -rs / determinant,
+            rr / determinant,
+        )
     return mode, covariance

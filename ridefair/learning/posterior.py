@@ -88,32 +88,34 @@ def recentre(prior: Prior, fit: Fit, learning: Learning) -> Fit:
         return fit
     length = np.log(np.bincount(unit, prior.km) / np.bincount(unit) + 0.1)
     features = np.column_stack([np.ones(length.size), (length - length.mean()) / max(length.std(), 0.1)])
-    firm = 1 / fit.width[0] ** 2
+    precision = 1 / fit.width[0] ** 2
     # On a flat shoulder a Laplace posterior can be far wider than its prior. Such a pair is taken to know nothing
     # in that direction, or one of them could outweigh all the others.
-    relative = fit.covariance[:, [[0, 1], [1, 2]]] * np.sqrt(np.outer(firm, firm))
+    relative = fit.covariance[:, [[0, 1], [1, 2]]] * np.sqrt(np.outer(precision, precision))
     sizes, axes = np.linalg.eigh(relative)
-    covariance = np.einsum("upk,uk,uqk->upq", axes, np.clip(sizes, 0, 1), axes) / np.sqrt(np.outer(firm, firm))
+    covariance = np.einsum("upk,uk,uqk->upq", axes, np.clip(sizes, 0, 1), axes) / np.sqrt(
+        np.outer(precision, precision)
+    )
     # einsum keeps these sums off BLAS, whose last digits change with its number of threads.
-    information = np.diag(firm) - firm[:, None] * covariance * firm
+    information = np.diag(precision) - precision[:, None] * covariance * precision
     hessian = np.einsum("ui,upq,uj->piqj", features, information, features).reshape(4, 4)
     # A smaller sd fits the same answers with a narrower range of means, so a mode lies below its posterior's mean
     # stretch. Summed over thousands of pairs, that would drag the city's sd down. This is the first-order offset.
-    skew = covariance[:, 1] * (information[:, :1, 0] / firm[0])
-    pull = (fit.mode + skew - fit.centre) * firm
+    skew = covariance[:, 1] * (information[:, :1, 0] / precision[0])
+    pull = (fit.mode + skew - fit.centre) * precision
     # A larger sd also makes the pairs' means look more alike. If they are more alike than their width allows for, that
     # would drive the city's sd up without end, though it says nothing of the sd. So that part of the pull is taken out.
-    pull[:, 1] -= max(float((information[:, 0, 0] - pull[:, 0] ** 2).mean()), 0.0) / firm[0]
+    pull[:, 1] -= max(float((information[:, 0, 0] - pull[:, 0] ** 2).mean()), 0.0) / precision[0]
     gradient = np.einsum("up,ui->pi", pull, features).ravel()
     level = (np.einsum("up,ui->pi", fit.centre, features) / np.maximum((features**2).sum(axis=0), 1e-12)).ravel()
-    level_firm = np.outer(1 / learning.widths() ** 2, [1.0, 9.0]).ravel()
-    step = np.linalg.solve(hessian + np.diag(level_firm), gradient - level_firm * level)
+    level_precision = np.outer(1 / learning.widths() ** 2, [1.0, 9.0]).ravel()
+    step = np.linalg.solve(hessian + np.diag(level_precision), gradient - level_precision * level)
     step *= DAMPING / max(1.0, float(np.abs(step).max()) / 0.5)
     moved = np.einsum("ui,pi->up", features, step.reshape(2, 2))
-    centre, mode = fit.centre + moved, fit.mode + np.einsum("upq,uq->up", covariance, moved * firm)
+    centre, mode = fit.centre + moved, fit.mode + np.einsum("upq,uq->up", covariance, moved * precision)
 
     # How far pairs stray from the level: their squared distances from it, over how many are well enough known to tell.
-    known = (information[:, [0, 1], [0, 1]] / firm).sum(axis=0)
+    known = (information[:, [0, 1], [0, 1]] / precision).sum(axis=0)
     shown = np.sqrt((((mode + skew - centre) ** 2).sum(axis=0) + 1e-12) / (known + 1e-12))
     # This mean is geometric. In any other, a user's width that is far too large would never give way.
     trust = known / (known + WIDTH_PAIRS)

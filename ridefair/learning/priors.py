@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ridefair.choices import KEPT_LEARNERS
 from ridefair.errors import InputError
 from ridefair.learning.shapes import Shapes, taste_units
 from ridefair.market.arrays import Array, Record, array
@@ -30,7 +31,7 @@ class Learning:
     half_life: float = math.inf  # Days after which a day counts half.
 
     def __post_init__(self) -> None:
-        if self.learner not in ("pooled", "thompson"):
+        if self.learner not in KEPT_LEARNERS:
             raise InputError(f"The learner is {self.learner!r}. Beliefs are kept by pooled or by thompson.")
         if not 1e-4 <= self.prior_width <= 3:
             raise InputError(

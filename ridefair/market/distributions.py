@@ -29,6 +29,11 @@ def with_distributions(market: Market, counts: Choice = None, valuations: Choice
 
     Each is one distribution for all arcs, a SciPy distribution whose parameters have shape (arc,), or a function
     of (slot, origin, destination) that returns one. A distribution needs the methods `sf` and `isf`.
+
+    Args:
+        market: A market with random demand.
+        counts: The distribution of an arc's number of requests. None keeps the market's.
+        valuations: The distribution of what a rider would pay. None keeps the market's.
     """
     demand = market.demand
     if demand.known:

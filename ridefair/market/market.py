@@ -83,7 +83,13 @@ class Market(Record):
         return f"zone {self.zones[zone]!r} in slot {slot}"
 
     def scaled(self, drivers: float = 1.0, sd: float = 1.0, rate: float = 1.0) -> "Market":
-        """A what-if market: the fleet, the spread of valuations and the rate of requests times these factors."""
+        """A what-if market: this one, with some of it scaled.
+
+        Args:
+            drivers: The factor on the fleet.
+            sd: The factor on the spread of valuations.
+            rate: The factor on the rate of requests.
+        """
         for name, factor in (("drivers", drivers), ("sd", sd), ("rate", rate)):
             if not (math.isfinite(factor) and factor >= 0):
                 raise InputError(f"The factor for {name} is {factor}. Give a finite number, 0 or more.")

@@ -6,6 +6,7 @@ import numpy as np
 
 from ridefair.market.arrays import Array, Record, array
 from ridefair.market.market import Market
+from ridefair.market.ways import leave_way, wait_way
 
 KINDS = ("ride", "empty", "wait", "leave")
 RIDE, EMPTY, WAIT, LEAVE = range(4)
@@ -30,12 +31,12 @@ class Moves(Record):
     def along(
         cls, market: Market, state: Array, way: Array, rider: Array, drivers: Array, price: Array, income: Array
     ) -> "Moves":
-        """Moves from sorted rows. A `way` is a destination, or `zones` to wait, or `zones + 1` to leave."""
+        """Moves from sorted rows. Each has a state and a `way` from it."""
         zones = len(market.zones)
         slot, origin = np.divmod(state, zones)
         drive = way < zones
         destination = np.where(drive, way, origin)
-        kind = np.where(drive, np.where(rider, RIDE, EMPTY), WAIT + way - zones)
+        kind = np.where(drive, np.where(rider, RIDE, EMPTY), np.where(way == wait_way(zones), WAIT, LEAVE))
         slots, cost, km = market.roads.at(slot, origin, destination)
         arrive = slot + np.where(drive, slots, kind == WAIT)
         cost = np.where(drive, cost, market.wait_cost * (kind == WAIT))
@@ -52,7 +53,9 @@ class Moves(Record):
         return np.where(self.kind == LEAVE, market.states, market.state(self.arrive, self.destination))
 
     def ways(self, market: Market) -> Array:
-        return np.where(self.kind < WAIT, self.destination, self.kind.astype(np.int32) - WAIT + len(market.zones))
+        zones = len(market.zones)
+        staying = np.where(self.kind == WAIT, wait_way(zones), leave_way(zones))
+        return np.where(self.kind < WAIT, self.destination, staying).astype(np.int32)
 
     def total_cost(self) -> float:
         return float((self.drivers * self.cost).sum())

@@ -30,8 +30,8 @@ class FairPay:
 
 def fair_pay(market: Market, moves: Moves, commission: float = 0.0, solver: str = "auto") -> FairPay:
     """Pay for each move. `solver` is "osqp", "primal-dual", or "auto" to choose by size."""
-    problem = PayProblem(market, moves, _surplus(moves, commission), commission)
-    if problem.surplus == 0:
+    problem = PayProblem(market, moves, _net_budget(moves, commission), commission)
+    if problem.net_budget == 0:
         # One point is feasible, which a solver may take for none.
         potential, name = np.zeros(market.states + 1), "none"
         least = problem.distortion(potential)
@@ -56,12 +56,12 @@ def _solve(problem: PayProblem, solver: str) -> tuple[Array, float, str]:
     return *solve_primal_dual(problem, WANTED_GAP), "primal-dual"
 
 
-def _surplus(moves: Moves, commission: float) -> float:
+def _net_budget(moves: Moves, commission: float) -> float:
     """What is left for drivers to net, once the commission is taken and their costs are met."""
     income, cost = float(moves.income.sum()), moves.total_cost()
-    surplus = (1 - commission) * income - cost
-    if surplus >= -1e-12 * cost:
-        return surplus if surplus > 1e-12 * cost else 0.0
+    net_budget = (1 - commission) * income - cost
+    if net_budget >= -1e-12 * cost:
+        return net_budget if net_budget > 1e-12 * cost else 0.0
     remedy = "No commission would: use other prices, or --pay fares."
     if income >= cost:
         largest = math.floor((1 - cost / income) * 1e4 + 1e-9) / 1e4

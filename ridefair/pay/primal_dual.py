@@ -17,7 +17,7 @@ def solve_primal_dual(problem: PayProblem, wanted_gap: float) -> tuple[Array, fl
     """Fair potentials, and a lower bound on the distortion of any others. It stops once the two are close."""
     nodes, moves = problem.states + 1, problem.weight.size
     weight, margin = problem.weight, MARGIN * problem.scale
-    shift = float((weight * problem.target).sum() - problem.surplus) / weight.sum()
+    shift = float((weight * problem.target).sum() - problem.net_budget) / weight.sum()
     potential = problem.following(shift)
     rows = problem.tight_rows(potential, -np.inf, 1)
     force, row_force = np.zeros(moves), np.zeros(0)
@@ -53,7 +53,7 @@ def solve_primal_dual(problem: PayProblem, wanted_gap: float) -> tuple[Array, fl
             dealt,
             potential,
             shift,
-            problem.surplus,
+            problem.net_budget,
             STEPS,
         )
         forces[order] = dealt
@@ -81,7 +81,7 @@ def _descend(
     force: Array,
     potential: Array,
     shift: float,
-    surplus: float,
+    net_budget: float,
     steps: int,
 ) -> float:
     """Step `force` and `potential` in place. The budget moves every target by one `shift`, which is returned."""
@@ -107,7 +107,7 @@ def _descend(
         for edge in range(edges):
             drop[edge] = force[edge] + pace[edge] * (ahead[tail[edge]] - ahead[head[edge]])
             paid += weight[edge] * give[edge] * (drop[edge] + weight[edge] * target[edge])
-        shift = (paid - surplus) / response
+        shift = (paid - net_budget) / response
         for edge in range(edges):
             wanted = (drop[edge] + weight[edge] * (target[edge] - shift)) * give[edge]
             wanted = wanted if wanted > floor[edge] else floor[edge]

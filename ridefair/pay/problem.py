@@ -12,6 +12,7 @@ from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
 from ridefair.market.market import Market
 from ridefair.market.moves import Moves
+from ridefair.market.ways import leave_way, wait_way, way_count
 
 
 class Floors(NamedTuple):
@@ -47,18 +48,18 @@ class Rows(NamedTuple):
 
 
 class PayProblem:
-    """Minimise the distortion, sum(weight * (drop - target)^2), over floors and sum(weight * drop) = surplus.
+    """Minimise the distortion, sum(weight * (drop - target)^2), over floors and sum(weight * drop) = net_budget.
 
     Potentials have shape (state + 1,), the last being the finish.
     """
 
-    def __init__(self, market: Market, moves: Moves, surplus: float, commission: float) -> None:
+    def __init__(self, market: Market, moves: Moves, net_budget: float, commission: float) -> None:
         tail, used, roads = moves.starts(market), moves.drivers > 0, market.roads
         first_move = np.searchsorted(tail, np.arange(market.states + 1))
         self.floors = Floors(
             roads.layer, roads.slots, roads.cost, float(market.wait_cost), first_move, moves.ways(market)
         )
-        self.states, self.surplus = market.states, surplus
+        self.states, self.net_budget = market.states, net_budget
         self.tail, self.head, self.weight = tail[used], moves.ends(market)[used], moves.drivers[used]
         # Each move aims at its own income less the commission. Otherwise the commission would fall as a flat levy.
         self.target = ((1 - commission) * moves.income_per_driver() - moves.cost)[used]
@@ -98,9 +99,9 @@ class PayProblem:
         """
         lifted = _lift(self.floors, potential, self.visited, True)
         paid = float((self.supply * lifted[:-1]).sum())
-        if paid > self.surplus:
-            return lifted * (self.surplus / paid)
-        lifted[:-1] += (self.surplus - paid) / max(self.supply.sum(), 1.0)
+        if paid > self.net_budget:
+            return lifted * (self.net_budget / paid)
+        lifted[:-1] += (self.net_budget - paid) / max(self.supply.sum(), 1.0)
         return lifted
 
     def least_distortion(self, force: Array, rows: Rows, row_force: Array, shift: float) -> float:
@@ -115,7 +116,7 @@ class PayProblem:
         _balance(first_move, self.head, self.weight, force, first_row, rows.head, row_force)
         pull = force - shift * self.weight
         on_moves = -(pull * self.target + pull**2 / (2 * self.weight)).sum()
-        return max(2 * float(on_moves - (row_force * rows.floor).sum() - shift * self.surplus), 0.0)
+        return max(2 * float(on_moves - (row_force * rows.floor).sum() - shift * self.net_budget), 0.0)
 
     def gap(self, distortion: float, least: float) -> float:
         """How far a distortion may be above the least, as a share of it. Near 0, it is taken of the targets' size."""
@@ -131,15 +132,15 @@ def _state_floors(floors: Floors, state: int, head: Array, floor: Array) -> None
     for way in range(zones):
         head[way] = min((slot + travel[way]) * zones + way, finish)
         floor[way] = -cost[way] if travel[way] > 0 else -np.inf
-    head[zones], floor[zones] = min(state + zones, finish), -floors.wait_cost
-    head[zones + 1], floor[zones + 1] = finish, 0.0
+    head[wait_way(zones)], floor[wait_way(zones)] = min(state + zones, finish), -floors.wait_cost
+    head[leave_way(zones)], floor[leave_way(zones)] = finish, 0.0
     for move in range(floors.first_move[state], floors.first_move[state + 1]):
         floor[floors.way[move]] = 0.0
 
 
 @kernel
 def _lift(floors: Floors, potential: Array, visited: Array, everywhere: bool) -> Array:
-    ways = floors.travel.shape[1] + 2
+    ways = way_count(floors.travel.shape[1])
     head, floor, lifted = np.empty(ways, np.int64), np.empty(ways), potential.copy()
     for state in range(visited.size - 1, -1, -1):
         if everywhere or not visited[state]:
@@ -153,7 +154,7 @@ def _lift(floors: Floors, potential: Array, visited: Array, everywhere: bool) ->
 
 @kernel
 def _tight_rows(floors: Floors, potential: Array, margin: float, quota: int) -> tuple[Array, Array, Array, Array]:
-    ways, states = floors.travel.shape[1] + 2, potential.size - 1
+    ways, states = way_count(floors.travel.shape[1]), potential.size - 1
     head, floor, slack, tightest = np.empty(ways, np.int64), np.empty(ways), np.empty(ways), np.empty(quota)
     keys, heads, limits = (
         np.empty(states * quota, np.int64),

@@ -32,9 +32,9 @@ def solve_osqp(problem: PayProblem, wanted_gap: float) -> tuple[Array, float]:
     hessian = sparse.csc_matrix(sparse.triu(drops.T @ drops.multiply(weight[:, None] / unit)))
     linear = -drops.T @ (weight * problem.target / (unit * scale))
     norm = float(np.sqrt((problem.supply**2).sum()))
-    budget = np.array([problem.surplus / (norm * scale)])
+    budget = np.array([problem.net_budget / (norm * scale)])
 
-    shift = float((weight * problem.target).sum() - problem.surplus) / weight.sum()
+    shift = float((weight * problem.target).sum() - problem.net_budget) / weight.sum()
     potential = problem.settled(problem.following(shift))
     rows = problem.tight_rows(potential, MARGIN * scale, NEW_ROWS)
     duals, level = np.zeros(rows.key.size + 1), 0

@@ -1,1 +1,1 @@
-"""A policy's stages put together in memory: prices, dispatch, pay and the plan's figures."""
+"""A plan put together in memory: the kinds of dispatch, pay, and the plan's figures."""

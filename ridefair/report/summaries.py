@@ -1,12 +1,21 @@
-"""Each command's summary as plain text, from the contents of its summary.json."""
+"""Each command's summary as plain text, from its record."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
+from ridefair.evaluation.replay import Totals
+from ridefair.folders.beliefs import UpdateSummary
+from ridefair.folders.summaries import (
+    BacktestSummary,
+    CompareSummary,
+    LearnSummary,
+    PlanSummary,
+    ReplaySummary,
+    Summary,
+)
+from ridefair.market.plans import Policy
 from ridefair.market.steps import step_note
-from ridefair.pay.audit import Audit, Check
+from ridefair.planning.figures import Simulated
 
-Summary = Mapping[str, Any]
 FARES_AS_VALUATIONS = (
     "Fares stand in for what riders would pay, so this ranks the policies; it does not forecast a gain in the field."
 )
@@ -15,118 +24,118 @@ POLICY_COLUMNS = ("dispatch", "prices", "pay")
 
 
 def summary_text(summary: Summary) -> str:
-    texts = {
-        "plan": plan_text,
-        "compare": compare_text,
-        "replay": replay_text,
-        "backtest": backtest_text,
-        "learn": learn_text,
-    }
-    return texts[summary["command"]](summary)
+    match summary:
+        case PlanSummary():
+            return plan_text(summary)
+        case CompareSummary():
+            return compare_text(summary)
+        case ReplaySummary():
+            return replay_text(summary)
+        case BacktestSummary():
+            return backtest_text(summary)
+    assert isinstance(summary, LearnSummary)
+    return learn_text(summary)
 
 
-def policy_name(policy: Summary) -> str:
-    pay = "fair pay" if policy["pay"] == "fair" else "fares as pay"
-    return f"{policy['dispatch']} dispatch, {policy['prices']} prices, {pay}"
+def policy_name(policy: Policy) -> str:
+    pay = "fair pay" if policy.fair else "fares as pay"
+    return f"{policy.dispatch} dispatch, {policy.prices} prices, {pay}"
 
 
-def plan_text(summary: Summary) -> str:
-    policy, fair = summary["policy"], summary["policy"]["pay"] == "fair"
+def plan_text(summary: PlanSummary) -> str:
+    policy, fair = summary.policy, summary.policy.fair
     rows = [
         (
             "Revenue",
-            f"{summary['revenue']:,.2f}",
-            f"income {summary['income']:,.2f} less driving cost {summary['cost']:,.2f}",
+            f"{summary.revenue:,.2f}",
+            f"income {summary.income:,.2f} less driving cost {summary.cost:,.2f}",
         ),
-        ("Bound", f"{summary['bound']:,.2f}", _bound_note(summary)),
-        ("Rides", f"{summary['rides']:,.0f}", f"of {summary['requests']:,.0f} requests"),
-        ("Empty driving", f"{summary['empty_share']:.1%}", f"of {summary['km']:,.0f} km"),
+        ("Bound", f"{summary.bound:,.2f}", _bound_note(summary)),
+        ("Rides", f"{summary.rides:,.0f}", f"of {summary.requests:,.0f} requests"),
+        ("Empty driving", f"{summary.empty_share:.1%}", f"of {summary.km:,.0f} km"),
         _net_row(summary),
-        ("Unfairness", f"{summary['unfairness']:.3f}", "between drivers who start together"),
+        ("Unfairness", f"{summary.unfairness:.3f}", "between drivers who start together"),
     ]
-    if summary["commission"]:
+    if summary.commission:
+        rows.append(("Commission", f"{summary.income - summary.paid:,.2f}", f"{summary.commission:.1%} of income"))
+    if tariff := summary.tariff:
         rows.append(
-            ("Commission", f"{summary['income'] - summary['paid']:,.2f}", f"{summary['commission']:.1%} of income")
+            ("Price per km", f"{tariff.ratio:,.3f}", f"with a base of {tariff.base:,.2f}, tuned on this market")
         )
-    if tariff := summary["tariff"]:
-        rows.append(
-            ("Price per km", f"{tariff['ratio']:,.3f}", f"with a base of {tariff['base']:,.2f}, tuned on this market")
-        )
-    if days := summary.get("simulated"):
-        rows.append(("Pay budget", f"{days['pay_budget']:,.2f}", _budget_source(summary)))
-        rows.append(("Daily balance", f"{round(days['balance_mean'], 2) + 0.0:,.2f}", usual_balance(days)))
-    if policy["exact"]:
-        proof = f"no plan earns over {summary['proven_bound']:,.2f}" if summary["proven_gap"] else "the integer optimum"
-        rows.append(("Proven gap", f"{summary['proven_gap']:.4%}", proof))
+    if days := summary.simulated:
+        rows.append(("Pay budget", f"{days.pay_budget:,.2f}", _budget_source(summary, days)))
+        rows.append(("Daily balance", f"{round(days.balance_mean, 2) + 0.0:,.2f}", usual_balance(days)))
+    if policy.exact:
+        proof = f"no plan earns over {summary.proven_bound:,.2f}" if summary.proven_gap else "the integer optimum"
+        rows.append(("Proven gap", f"{summary.proven_gap:.4%}", proof))
     lines = [
         f"Plan: {policy_name(policy)}",
-        f"{summary['zones']:,} zones, {summary['slots']:,} slots, {summary['arcs']:,} arcs with demand. "
-        + ("Orders are known." if summary["known_orders"] else "Figures are a day's expected values."),
+        f"{summary.zones:,} zones, {summary.slots:,} slots, {summary.arcs:,} arcs with demand. "
+        + ("Orders are known." if summary.known_orders else "Figures are a day's expected values."),
         "",
         aligned(rows, "<><"),
         "",
     ]
-    if fair and summary["pay_solver"] != "none":
-        excess = 1 - summary["least_distortion"] / summary["distortion"] if summary["distortion"] > 1e-9 else 0
-        lines.append(f"Promises (pay by {summary['pay_solver']}, within {excess:.4%} of the least distortion):")
+    if summary.distortion is not None and summary.least_distortion is not None and summary.pay_solver != "none":
+        excess = 1 - summary.least_distortion / summary.distortion if summary.distortion > 1e-9 else 0
+        lines.append(f"Promises (pay by {summary.pay_solver}, within {excess:.4%} of the least distortion):")
     else:
         lines.append("Promises:" if fair else "Promises (fares as pay is a baseline, and need not keep them):")
-    return "\n".join([*lines, str(stored_audit(summary))]) + _noted(summary.get("notes", ()))
+    return "\n".join([*lines, str(summary.checks())]) + _noted(summary.notes or ())
 
 
-def _budget_source(summary: Summary) -> str:
-    days = summary["simulated"]
-    source = f"from {days['days']:,} simulated days"
-    return f"{source}, matched to what trips outside the fit earn" if summary.get("rehearsals") else source
+def _budget_source(summary: PlanSummary, days: Simulated) -> str:
+    source = f"from {days.days:,} simulated days"
+    return f"{source}, matched to what trips outside the fit earn" if summary.rehearsals else source
 
 
-def usual_balance(days: Summary) -> str:
+def usual_balance(days: Simulated) -> str:
     """Where a live plan's daily balance will lie, as far as that is known."""
-    if days["balance_p05"] is None:
+    if days.balance_p05 is None:
         return "its range is unknown, since one observed day cannot show how days differ"
-    usual = f"nine days in ten from {days['balance_p05']:,.0f} to {days['balance_p95']:,.0f}"
-    return usual if days.get("observed_days") else f"{usual}, if every day has the market's own rates"
+    usual = f"nine days in ten from {days.balance_p05:,.0f} to {days.balance_p95:,.0f}"
+    return usual if days.observed_days else f"{usual}, if every day has the market's own rates"
 
 
 def _noted(notes: Sequence[str]) -> str:
     return "".join(f"\n\nNote: {note}" for note in notes)
 
 
-def recorded_text(summary: Summary) -> str:
+def recorded_text(summary: BacktestSummary) -> str:
     """What a backtest's days really took in. Releases before format 2 did not keep it."""
-    if "recorded_income" not in summary:
+    if summary.recorded_revenue is None:
         return ""
-    best = max(each["revenue"] for each in summary["policies"])
+    best = max(each.revenue for each in summary.policies)
     share = (
-        f" The best policy earns {best / summary['recorded_revenue']:.0%} of that."
-        if summary["recorded_revenue"] > 0
-        else ""
+        f" The best policy earns {best / summary.recorded_revenue:.0%} of that." if summary.recorded_revenue > 0 else ""
     )
     return (
-        f"At their real fares, the {summary['trips']:,.0f} recorded trips a day took in "
-        f"{summary['recorded_income']:,.0f}, which is {summary['recorded_revenue']:,.0f} after the rides' own cost and "
+        f"At their real fares, the {summary.trips:,.0f} recorded trips a day took in "
+        f"{summary.recorded_income:,.0f}, which is {summary.recorded_revenue:,.0f} after the rides' own cost and "
         f"before any empty driving.{share}"
     )
 
 
-def backtest_notes(summary: Summary) -> list[str]:
-    best = max(summary["policies"], key=lambda each: each["revenue"])
-    step = [step_note(summary["fare_step"])] if summary.get("fare_step") else []
-    return list(dict.fromkeys([*best.get("notes", ()), *step]))
+def backtest_notes(summary: BacktestSummary) -> list[str]:
+    best = max(summary.policies, key=lambda each: each.revenue)
+    step = [step_note(summary.fare_step)] if summary.fare_step else []
+    return list(dict.fromkeys([*(best.notes or ()), *step]))
 
 
-def compare_text(summary: Summary) -> str:
-    policies = summary["policies"]
-    factors = [name for name in policies[0] if name.endswith("_factor")]
+def compare_text(summary: CompareSummary) -> str:
+    policies = summary.policies
+    factors = list(policies[0].factors())
     rows = [[*POLICY_COLUMNS, *factors, "revenue", "unfairness", "rides", "empty driving"]]
     rows += [
         [
-            *(each[name] for name in POLICY_COLUMNS),
-            *(f"{each[name]:g}" for name in factors),
-            f"{each['revenue']:,.2f}",
-            f"{each['unfairness']:.3f}",
-            f"{each['rides']:,.0f}",
-            f"{each['empty_share']:.1%}",
+            each.dispatch,
+            each.prices,
+            each.pay,
+            *(f"{factor:g}" for factor in each.factors().values()),
+            f"{each.revenue:,.2f}",
+            f"{each.unfairness:.3f}",
+            f"{each.rides:,.0f}",
+            f"{each.empty_share:.1%}",
         ]
         for each in policies
     ]
@@ -134,27 +143,27 @@ def compare_text(summary: Summary) -> str:
     return f"Each policy's day, in the market's own model:\n\n{table}\n\n{IF_FARES_ARE_VALUATIONS}"
 
 
-def replay_text(summary: Summary) -> str:
+def replay_text(summary: ReplaySummary) -> str:
     rows = [
-        ("Revenue", f"{summary['revenue']:,.2f}", f"the plan expected {summary['expected']['revenue']:,.2f}"),
-        ("Rides", f"{summary['rides']:,}", f"of {summary['requests']:,} requests"),
-        ("Priced out", f"{summary['priced_out']:,}", "riders who declined the price"),
-        ("Left without a car", f"{summary['no_car']:,}", ""),
-        ("Empty driving", f"{summary['empty_km']:,.0f}", f"of {summary['km']:,.0f} km"),
+        ("Revenue", f"{summary.revenue:,.2f}", f"the plan expected {summary.expected.revenue:,.2f}"),
+        ("Rides", f"{summary.rides:,}", f"of {summary.requests:,} requests"),
+        ("Priced out", f"{summary.priced_out:,}", "riders who declined the price"),
+        ("Left without a car", f"{summary.no_car:,}", ""),
+        ("Empty driving", f"{summary.empty_km:,.0f}", f"of {summary.km:,.0f} km"),
         _net_row(summary),
-        ("Unfairness", f"{summary['unfairness']:.3f}", "between drivers who start together"),
+        ("Unfairness", f"{summary.unfairness:.3f}", "between drivers who start together"),
         (
             "Platform's balance",
-            f"{summary['balance']:,.2f}",
-            f"income {summary['income']:,.2f} less pay {summary['paid']:,.2f}",
+            f"{summary.balance:,.2f}",
+            f"income {summary.income:,.2f} less pay {summary.paid:,.2f}",
         ),
     ]
-    if "recorded_income" in summary:
-        rows.append(("The orders' own value", f"{summary['recorded_income']:,.2f}", "their real fares, if imported"))
-    return f"Replay: {policy_name(summary['policy'])}\n\n{aligned(rows, '<><')}{_skipped(summary)}"
+    if summary.recorded_income is not None:
+        rows.append(("The orders' own value", f"{summary.recorded_income:,.2f}", "their real fares, if imported"))
+    return f"Replay: {policy_name(summary.policy)}\n\n{aligned(rows, '<><')}{_skipped(summary)}"
 
 
-def side_by_side_text(replays: Mapping[str, Summary]) -> str:
+def side_by_side_text(replays: Mapping[str, ReplaySummary]) -> str:
     """Replays of one day, by their dispatch."""
     columns = {
         "revenue": "revenue",
@@ -163,47 +172,45 @@ def side_by_side_text(replays: Mapping[str, Summary]) -> str:
         "empty_km": "empty km",
         "balance": "platform's balance",
     }
-    rows = [[name, *(f"{day[column]:,.0f}" for column in columns)] for name, day in replays.items()]
+    rows = [[name, *(f"{getattr(day, column):,.0f}" for column in columns)] for name, day in replays.items()]
     return f"{aligned([['dispatch', *columns.values()], *rows], '<>>>>>')}\n\n{FARES_AS_VALUATIONS}"
 
 
-def backtest_text(summary: Summary) -> str:
-    fit, test = summary["fit_days"], summary["test_days"]
+def backtest_text(summary: BacktestSummary) -> str:
+    fit, test = summary.fit_days, summary.test_days
     rows = [[*POLICY_COLUMNS, "revenue", "less the tariff's", "95% interval", "rides", "unfairness"]]
-    for each in summary["policies"]:
+    for each in summary.policies:
         difference = interval = ""
-        if each["prices"] != "tariff":
-            difference = f"{each['difference']:+,.0f}"
+        if each.prices != "tariff":
+            difference = f"{each.difference:+,.0f}"
             interval = (
-                f"{each['difference_low']:+,.0f} to {each['difference_high']:+,.0f}"
-                if len(test) > 1
-                else "needs 2 days"
+                f"{each.difference_low:+,.0f} to {each.difference_high:+,.0f}" if len(test) > 1 else "needs 2 days"
             )
         figures = [
-            f"{each['revenue']:,.0f}",
+            f"{each.revenue:,.0f}",
             difference,
             interval,
-            f"{each['rides']:,.0f}",
-            f"{each['unfairness']:.3f}",
+            f"{each.rides:,.0f}",
+            f"{each.unfairness:.3f}",
         ]
-        rows.append([*(each[name] for name in POLICY_COLUMNS), *figures])
-    if "recorded_income" in summary:
+        rows.append([each.dispatch, each.prices, each.pay, *figures])
+    if summary.recorded_revenue is not None:
         rows.append(
             [
                 "recorded",
                 "real fares",
                 "",
-                f"{summary['recorded_revenue']:,.0f}",
+                f"{summary.recorded_revenue:,.0f}",
                 "",
                 "",
-                f"{summary['trips']:,.0f}",
+                f"{summary.trips:,.0f}",
                 "",
             ]
         )
     return (
-        f"Fitted on {len(fit)} days to {fit[-1]} with {summary['valuations']} valuations, "
+        f"Fitted on {len(fit)} days to {fit[-1]} with {summary.valuations} valuations, "
         f"and replayed on {len(test)} from {test[0]}.\n"
-        f"Means a day for {summary['drivers']:,} drivers. "
+        f"Means a day for {summary.drivers:,} drivers. "
         "Each difference is from the tariff with the same dispatch, paired by day.\n\n"
         f"{aligned(rows, '<<<>>>>>')}{_skipped(summary)}\n\n"
         + " ".join(filter(None, (recorded_text(summary), FARES_AS_VALUATIONS)))
@@ -211,37 +218,38 @@ def backtest_text(summary: Summary) -> str:
     )
 
 
-def update_text(summary: Summary) -> str:
-    changes = {"added": "Added", "replaced": "Replaced", "repeated": "Already in the beliefs, and counted once:"}
-    lines = [f"{words} {_days(summary[what])}." for what, words in changes.items() if summary[what]]
-    memory = f"a half-life of {summary['half_life']:g} days" if summary["half_life"] else "no day forgotten"
-    days, accepted = len(summary["days"]), summary["accepted"]
-    held = f"The beliefs hold {summary['quotes']:,} quotes from {days:,} day(s), of which {accepted:,} were accepted."
-    return "\n".join([*lines, held, f"Learner {summary['learner']}, prior width {summary['prior_width']:g}, {memory}."])
+def update_text(summary: UpdateSummary) -> str:
+    changes = {"Added": summary.added, "Replaced": summary.replaced}
+    changes["Already in the beliefs, and counted once:"] = summary.repeated
+    lines = [f"{words} {_days(days)}." for words, days in changes.items() if days]
+    memory = f"a half-life of {summary.half_life:g} days" if summary.half_life else "no day forgotten"
+    days, accepted = len(summary.days), summary.accepted
+    held = f"The beliefs hold {summary.quotes:,} quotes from {days:,} day(s), of which {accepted:,} were accepted."
+    return "\n".join([*lines, held, f"Learner {summary.learner}, prior width {summary.prior_width:g}, {memory}."])
 
 
-def learn_text(summary: Summary) -> str:
-    learners, days = summary["learners"], summary["days"]
-    factors = [name for name in learners[0] if name.endswith("_factor")]
+def learn_text(summary: LearnSummary) -> str:
+    learners, days = summary.learners, summary.days
+    factors = list(learners[0].factors())
     rows = [
         ["learner", *factors, f"day {days}", "of the optimum", "regret", "of the optimum", "optimum", "per-km prices"]
     ]
     rows += [
         [
-            each["learner"],
-            *(f"{each[name]:g}" for name in factors),
-            f"{each['last_revenue']:,.0f}",
-            f"{each['last_share']:.1%}",
-            f"{each['regret']:,.0f}",
-            f"{each['regret_share']:.1%}",
-            f"{each['optimal']:,.0f}",
-            f"{each['per_km']:,.0f}",
+            each.learner,
+            *(f"{factor:g}" for factor in each.factors().values()),
+            f"{each.last_revenue:,.0f}",
+            f"{each.last_share:.1%}",
+            f"{each.regret:,.0f}",
+            f"{each.regret_share:.1%}",
+            f"{each.optimal:,.0f}",
+            f"{each.per_km:,.0f}",
         ]
         for each in learners
     ]
     return (
-        f"Expected revenue over {days} simulated days, the mean of {summary['replications']} replication(s).\n"
-        f"The prior knows only distances, and its means are scaled by {summary['prior_scale']:g}.\n\n"
+        f"Expected revenue over {days} simulated days, the mean of {summary.replications} replication(s).\n"
+        f"The prior knows only distances, and its means are scaled by {summary.prior_scale:g}.\n\n"
         f"{aligned(rows, '<' + '>' * (len(rows[0]) - 1))}\n\n"
         "Regret is the mean daily shortfall from the best plan for the true demand."
     )
@@ -251,34 +259,20 @@ def _days(days: Sequence[str]) -> str:
     return ", ".join(days) if len(days) <= 3 else f"{len(days)} days, from {days[0]} to {days[-1]}"
 
 
-def _skipped(summary: Summary) -> str:
-    counts = [f"{count:,} {reason}" for reason, count in summary["skipped"].items() if count]
+def _skipped(summary: ReplaySummary | BacktestSummary) -> str:
+    counts = [f"{count:,} {reason}" for reason, count in summary.skipped.items() if count]
     return f"\n\nOrders that could not be played: {'; '.join(counts)}." if counts else ""
 
 
-def stored_audit(summary: Summary) -> Audit:
-    return Audit(
-        tuple(
-            Check(
-                each["promise"],
-                float("inf") if each["worst"] is None else each["worst"],
-                each["allowed"],
-                each["detail"],
-            )
-            for each in summary["audit"]
-        )
-    )
-
-
-def _bound_note(summary: Summary) -> str:
-    if "gap" not in summary:
+def _bound_note(summary: PlanSummary) -> str:
+    if summary.gap is None:
         return "if every expected rider came for certain"
-    return f"gap {summary['gap']:.4%}; irregular arcs: {summary['irregular_arcs']:,}"
+    return f"gap {summary.gap:.4%}; irregular arcs: {summary.irregular_arcs:,}"
 
 
-def _net_row(summary: Summary) -> tuple[str, str, str]:
-    each = f"{summary['net_income_per_driver']:,.2f} on average for {summary['drivers']:,} drivers"
-    return "Drivers' net income", f"{summary['net_income']:,.2f}", each
+def _net_row(summary: Totals) -> tuple[str, str, str]:
+    each = f"{summary.net_income_per_driver:,.2f} on average for {summary.drivers:,} drivers"
+    return "Drivers' net income", f"{summary.net_income:,.2f}", each
 
 
 def aligned(rows: Sequence[Sequence[str]], sides: str) -> str:

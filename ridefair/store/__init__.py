@@ -1,1 +1,1 @@
-"""What ridefair keeps on a disk or in a bucket: markets, runs and beliefs."""
+"""Keeping things on a disk or in a bucket: locations, Zarr groups, locks, and whole results."""

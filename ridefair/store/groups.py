@@ -3,12 +3,12 @@
 Zarr reads a missing chunk as zeros. So a group's own metadata is written last, and holds a checksum of every chunk.
 """
 
-import hashlib
 import json
 import tempfile
 import zlib
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import zarr
@@ -19,9 +19,20 @@ from zarr.storage import LocalStore, MemoryStore
 from ridefair.errors import StoreError
 from ridefair.market.arrays import Array, array_fields
 from ridefair.store.location import Location
-from ridefair.version import __version__
+from ridefair.store.plain import plain, typed
 
 CHUNK_ITEMS = 1 << 18
+Facts = TypeVar("Facts")
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """What a group's metadata says of one array."""
+
+    shape: tuple[int, ...]
+    dtype: str
+    rows: int  # In each chunk.
+    checksums: list[int]
 
 
 class Named(NamedTuple):
@@ -30,18 +41,6 @@ class Named(NamedTuple):
     values: Array
     dims: tuple[str, ...]
     unit: str = ""
-
-
-def fingerprint(*parts: object) -> str:
-    """A short name for these arrays and settings, and for the release that works on them."""
-    total = hashlib.sha256(__version__.encode())
-    for part in parts:
-        if isinstance(part, np.ndarray):
-            total.update(f"{part.dtype}{part.shape}".encode())
-            total.update(np.ascontiguousarray(part).reshape(-1).view(np.uint8).data)
-        else:
-            total.update(repr(part).encode() + b"\0")
-    return total.hexdigest()[:20]
 
 
 def named(record: Any, prefix: str, own_dims: bool = False) -> dict[str, Named]:
@@ -56,8 +55,8 @@ def named(record: Any, prefix: str, own_dims: bool = False) -> dict[str, Named]:
     }
 
 
-def write_group(location: Location, arrays: Mapping[str, Named], facts: Mapping[str, Any]) -> None:
-    """Write arrays and JSON `facts` into a folder that is ridefair's own. Doing it twice is harmless."""
+def write_group(location: Location, arrays: Mapping[str, Named], *facts: object) -> None:
+    """Write arrays, and the fields of the records `facts`, into ridefair's own folder. A repeat is harmless."""
     if not location.local:
         return _upload_group(location, arrays, facts)
     (location / "zarr.json").remove()
@@ -66,12 +65,7 @@ def write_group(location: Location, arrays: Mapping[str, Named], facts: Mapping[
         rows = max(1, min(len(values), CHUNK_ITEMS // max(values[:1].size, 1)))
         text = values.dtype.kind in "OUT"
         sums = [_checksum(values[at : at + rows]) for at in range(0, len(values), rows)]
-        contents[name] = {
-            "shape": values.shape,
-            "dtype": "T" if text else values.dtype.str,
-            "rows": rows,
-            "checksums": sums,
-        }
+        contents[name] = _Entry(values.shape, "T" if text else values.dtype.str, rows, sums)
         if values.size:
             stored = zarr.create_array(
                 LocalStore((location / name).url),
@@ -86,19 +80,20 @@ def write_group(location: Location, arrays: Mapping[str, Named], facts: Mapping[
                 overwrite=True,
             )
             stored[...] = values
-    (location / "zarr.json").write(group_metadata({**facts, "contents": contents}))
+    (location / "zarr.json").write(group_metadata(*facts, {"contents": contents}))
 
 
-def _upload_group(location: Location, arrays: Mapping[str, Named], facts: Mapping[str, Any]) -> None:
+def _upload_group(location: Location, arrays: Mapping[str, Named], facts: tuple[object, ...]) -> None:
     """Zarr would ask a bucket much about each array, and read a name such as run[1] as a pattern."""
     with tempfile.TemporaryDirectory(prefix="ridefair-") as folder:
-        write_group(draft := Location.of(folder), arrays, facts)
+        write_group(draft := Location.of(folder), arrays, *facts)
         (location / "zarr.json").remove()
         for names in ([name for name in draft.files() if name != "zarr.json"], ["zarr.json"]):
             location.each(lambda name: (location / name).write((draft / name).read()), names)
 
 
-def group_metadata(attributes: Mapping[str, Any]) -> str:
+def group_metadata(*facts: object) -> str:
+    attributes = {name: value for record in facts for name, value in plain(record).items()}
     return json.dumps({"zarr_format": 3, "node_type": "group", "attributes": attributes})
 
 
@@ -108,9 +103,17 @@ class Group:
     def __init__(self, location: Location) -> None:
         self.location = location
         try:
-            self.facts: dict[str, Any] = json.loads((location / "zarr.json").read())["attributes"]
-            self._contents: dict[str, Any] = self.facts.pop("contents")
+            self._attributes = json.loads((location / "zarr.json").read())["attributes"]
+            self._contents = typed(self._attributes["contents"], dict[str, _Entry])
         except (FileNotFoundError, NotADirectoryError, ValueError, KeyError, TypeError):
+            raise self._damaged("zarr.json") from None
+        self.key: str | None = self._attributes.get("key")  # The fingerprint of what it was made from.
+        self.format_version: object = self._attributes.get("format_version")
+
+    def facts(self, kind: type[Facts]) -> Facts:
+        try:
+            return typed(self._attributes, kind)
+        except ValueError:
             raise self._damaged("zarr.json") from None
 
     def has(self, name: str) -> bool:
@@ -119,12 +122,12 @@ class Group:
     def read(self, name: str, rows: slice = slice(None)) -> Array:
         """An array, or a range of it along its first dimension."""
         entry = self._contents[name]
-        first, last, _ = rows.indices(entry["shape"][0])
-        if first >= last or 0 in entry["shape"]:
-            return np.zeros((max(last - first, 0), *entry["shape"][1:]), entry["dtype"])
-        size = entry["rows"]
+        first, last, _ = rows.indices(entry.shape[0])
+        if first >= last or 0 in entry.shape:
+            return np.zeros((max(last - first, 0), *entry.shape[1:]), entry.dtype)
+        size = entry.rows
         low, high = first // size, -(-last // size)
-        chunks = [f"c.{chunk}{'.0' * (len(entry['shape']) - 1)}" for chunk in range(low, high)]
+        chunks = [f"c.{chunk}{'.0' * (len(entry.shape) - 1)}" for chunk in range(low, high)]
         try:
             store = _store(self.location / name, ["zarr.json", *chunks])
             values = np.asarray(zarr.open_array(store, mode="r", zarr_format=3)[low * size : high * size])
@@ -132,7 +135,7 @@ class Group:
             raise
         except Exception:  # Each codec has its own way to refuse a cut chunk.
             raise self._damaged(name) from None
-        if [_checksum(values[at : at + size]) for at in range(0, len(values), size)] != entry["checksums"][low:high]:
+        if [_checksum(values[at : at + size]) for at in range(0, len(values), size)] != entry.checksums[low:high]:
             raise self._damaged(name)
         return values[first - low * size : last - low * size]
 

@@ -99,13 +99,13 @@ class Location:
         except (FileNotFoundError, NotADirectoryError):
             return []
         # A bucket lists a file as holding itself, and so too the marker of a folder that a console made.
-        own = "" if self.local else self.fs._strip_protocol(self.url).rstrip("/")
+        own = "" if self.local else fsspec.core.strip_protocol(self.url).rstrip("/")
         return sorted({os.path.basename(path.rstrip("/")) for path in found if path.rstrip("/") != own})
 
     @_plainly
     def files(self) -> list[str]:
         """Every file below this folder, as a path from it."""
-        root = self.fs._strip_protocol(self.url).rstrip("/") + "/"
+        root = fsspec.core.strip_protocol(self.url).rstrip("/") + "/"
         return sorted(path[len(root) :] for path in self.fs.find(self.url) if path.startswith(root))
 
     @_plainly

@@ -16,7 +16,7 @@ from ridefair import progress
 from ridefair.errors import StoreError
 from ridefair.store.location import Location
 
-CORNER = ".ridefair"
+WORKSPACE = ".ridefair"
 # Seconds between renewals of a lease, and without one before others may take it over.
 RENEW_EVERY, LAPSES_AFTER = 2.0, 20.0
 TRY_EVERY = 0.2
@@ -31,20 +31,21 @@ class Hold(Protocol):
     def release(self) -> None: ...
 
 
-def folder_of(corner: Location) -> Location:
-    return Location(corner.url.rsplit(f"/{CORNER}/", 1)[0])
+def folder_of(workspace: Location) -> Location:
+    return Location(workspace.url.rsplit(f"/{WORKSPACE}/", 1)[0])
 
 
-def hold(corner: Location, wait: float) -> Hold:
+def hold(workspace: Location, wait: float) -> Hold:
     """Keep other commands out, after waiting up to `wait` seconds for one that is there."""
-    held: Hold = _Lock(corner / "lock") if corner.local else _Lease(corner / "leases")
+    held: Hold = _Lock(workspace / "lock") if workspace.local else _Lease(workspace / "leases")
     deadline = time.monotonic() + wait
     while not (taken := held.take()):
         if taken is False and time.monotonic() >= deadline:
             raise StoreError(
-                f"Another ridefair command is writing to {folder_of(corner)}. Let it finish, or choose another folder."
+                f"Another ridefair command is writing to {folder_of(workspace)}. Let it finish, or choose another "
+                "folder."
             )
-        progress.tell(f"waiting for another command that holds {folder_of(corner)}")
+        progress.tell(f"waiting for another command that holds {folder_of(workspace)}")
         time.sleep(TRY_EVERY)
     return held
 

@@ -1,6 +1,6 @@
-"""An output folder. Work goes on in a hidden corner of it, and only a finished result takes its place.
+"""An output folder. Work goes on in a hidden workspace inside it, and only a finished result takes its place.
 
-The corner holds a manifest of the files that ridefair wrote. Nothing else is ever replaced or removed.
+The workspace holds a manifest of the files that ridefair wrote. Nothing else is ever replaced or removed.
 """
 
 import contextlib
@@ -9,17 +9,38 @@ import json
 import os
 import uuid
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any
 
 from ridefair.errors import InputError, StoreError
 from ridefair.interrupts import uninterrupted
 from ridefair.store.faults import explain, is_fault
 from ridefair.store.location import PARTIAL, Location
-from ridefair.store.locks import CORNER, Hold, hold
-from ridefair.store.stages import Stage
+from ridefair.store.locks import WORKSPACE, Hold, hold
+from ridefair.store.plain import plain, typed
+from ridefair.store.stages import Facts, Stage
 
 REPORT = "report.html"
 REPORT_MARK = '<meta name="generator" content="ridefair">'
+
+
+@dataclass(frozen=True)
+class _Manifest:
+    """The files that ridefair wrote, each with its digest, or with none if it has checksums of its own."""
+
+    files: dict[str, str]
+    key: str = ""  # The fingerprint of the result.
+    format_version: int = 1
+
+
+@dataclass(frozen=True)
+class _Journal:
+    """The steps that replace one result by the next. Paths start at the output folder."""
+
+    aside: list[tuple[str, str]]
+    remove: list[str]
+    moves: list[tuple[str, str]]
+    manifest: str
 
 
 class Output:
@@ -32,12 +53,12 @@ class Output:
 
     def __init__(self, location: Location, kind: str, names: Iterable[str], wait: float = 0) -> None:
         self.location, self.names, self.wait = location, tuple(names), wait
-        self.corner = location / CORNER / kind
+        self.workspace = location / WORKSPACE / kind
         # Finished files are written here, under the names that they will have.
-        self.staging = self.corner / "staging" / uuid.uuid4().hex
+        self.staging = self.workspace / "staging" / uuid.uuid4().hex
         self.set_aside: list[str] = []
         self._used: set[str] = set()
-        self._stages: list[Stage] = []
+        self._stages: list[Stage[Any]] = []
         self._hold: Hold | None = None
 
     def __enter__(self) -> "Output":
@@ -45,13 +66,13 @@ class Output:
             if self.location.is_file():
                 raise InputError(f"{self.location} is a file. Give a folder to write into.")
             self._existed = self.location.exists()
-            self._hold = hold(self.corner, self.wait)
-            if (self.corner / "journal.json").exists():
+            self._hold = hold(self.workspace, self.wait)
+            if (self.workspace / "journal.json").exists():
                 self._carry_out(self._journal())
             for name in ("staging", "probes"):
-                (self.corner / name).remove()
+                (self.workspace / name).remove()
             self._refuse_foreign_files()
-            self._earlier_work = set((self.corner / "work").names())
+            self._earlier_work = set((self.workspace / "work").names())
         except BaseException as error:
             self._release()
             if is_fault(error):
@@ -62,11 +83,11 @@ class Output:
     def __exit__(self, kind: type | None, error: BaseException | None, _: object) -> None:
         try:
             with contextlib.suppress(OSError, StoreError):
-                if not (self.corner / "journal.json").exists():
+                if not (self.workspace / "journal.json").exists():
                     self.staging.remove()
                     if kind is InputError:  # The same command cannot succeed later, so its work is of no use.
                         for name in self._used - self._earlier_work:
-                            (self.corner / "work" / name).remove()
+                            (self.workspace / "work" / name).remove()
         finally:
             self._release()
         if error is not None and is_fault(error):
@@ -76,11 +97,11 @@ class Output:
         """A folder for intermediate results, which stays as long as the latest result was made from it."""
         folder = f"{name.replace('/', '-')}-{key}"
         self._used.add(folder)
-        return self.corner / "work" / folder
+        return self.workspace / "work" / folder
 
-    def stage(self, name: str, key: str, inside: str | None = None) -> Stage:
+    def stage(self, name: str, key: str, kind: type[Facts], inside: str | None = None) -> Stage[Facts]:
         """A stage of the work. With `inside`, the finished output keeps it in the Zarr store of that name."""
-        stage = Stage(key, self.work(name, key), self.location / inside / name if inside else None)
+        stage = Stage(key, kind, self.work(name, key), self.location / inside / name if inside else None)
         if inside:
             self._stages.append(stage)
         return stage
@@ -89,18 +110,18 @@ class Output:
         """Whether the folder holds the result with this fingerprint, with every file as it was written."""
         manifest = self._manifest()
         # A stage that is among the work was computed again, because the folder's own copy is damaged.
-        if manifest.get("key") != key or any((stage.work / "zarr.json").exists() for stage in self._stages):
+        if manifest.key != key or any((stage.work / "zarr.json").exists() for stage in self._stages):
             return False
         return all(
             (self.location / name).is_file() and (self.location / name).digest() == digest
-            for name, digest in manifest["files"].items()
+            for name, digest in manifest.files.items()
             if digest
         )
 
     def publish(self, key: str) -> None:
         """Replace the earlier result with what is in `staging`, and with the stages that the output keeps."""
         self._refuse_foreign_files()
-        earlier = self._manifest().get("files", {})
+        earlier = self._manifest().files
         moves = [(self._relative(self.staging / name), name) for name in _whole_files(self.staging)]
         files = {name: (self.location / source).digest() for source, name in moves}
         for stage in self._stages:
@@ -116,74 +137,74 @@ class Output:
         # A report is drawn from the finished folder, so one that is there shows the earlier result.
         stale = [*sorted(set(earlier) - set(files)), *[REPORT] * (REPORT in self.names)]
         # All that needs room on the disk is written before the earlier result is touched.
-        manifest = self.staging / CORNER
-        manifest.write(json.dumps({"format_version": 1, "key": key, "files": files}))
+        manifest = self.staging / WORKSPACE
+        manifest.write(json.dumps(plain(_Manifest(files, key))))
         aside = self._edits(earlier)
-        journal = {"aside": aside, "remove": stale, "moves": moves, "manifest": self._relative(manifest)}
+        journal = _Journal(aside, stale, moves, self._relative(manifest))
         if self._hold is None or not self._hold.is_ours():
             raise StoreError(f"Another command has taken over {self.location}, or it was removed. Run this one again.")
         with uninterrupted():
-            (self.corner / "journal.json").write(json.dumps(journal))
+            (self.workspace / "journal.json").write(json.dumps(plain(journal)))
             self._carry_out(journal)
         self.set_aside += [new for _, new in aside]
-        for name in set((self.corner / "work").names()) - self._used:
-            (self.corner / "work" / name).remove()
+        for name in set((self.workspace / "work").names()) - self._used:
+            (self.workspace / "work" / name).remove()
 
     def discard_work(self) -> None:
         """For a job whose result holds all that a later one needs."""
-        (self.corner / "work").remove()
+        (self.workspace / "work").remove()
 
-    def _carry_out(self, journal: dict[str, Any]) -> None:
+    def _carry_out(self, journal: _Journal) -> None:
         """Every step can be done twice, so a command that was killed here is completed by the next one."""
         folder = self.location
 
-        def move(step: list[str]) -> None:
+        def move(step: tuple[str, str]) -> None:
             with contextlib.suppress(FileNotFoundError):
                 (folder / step[0]).move(folder / step[1])
 
-        for step in journal["aside"]:
+        for step in journal.aside:
             if not (folder / step[1]).exists():
                 move(step)
-        last = [step for step in journal["moves"] if step[1] == self.names[0]]
-        others = [step for step in journal["moves"] if step[1] != self.names[0]]
+        last = [step for step in journal.moves if step[1] == self.names[0]]
+        others = [step for step in journal.moves if step[1] != self.names[0]]
         if others and last and (folder / last[0][0]).exists():
             (folder / self.names[0]).remove()
-        for name in journal["remove"]:
+        for name in journal.remove:
             if (folder / name).is_file() and (name != REPORT or is_our_report(folder / name)):
                 (folder / name).remove()
         folder.each(move, others)
-        for step in (*last, [journal["manifest"], self._relative(self.corner / "manifest.json")]):
+        for step in (*last, (journal.manifest, self._relative(self.workspace / "manifest.json"))):
             move(step)
-        (self.corner / "journal.json").remove()
+        (self.workspace / "journal.json").remove()
         for name in self.names:
             (folder / name).prune()
 
-    def _journal(self) -> dict[str, Any]:
-        with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):
-            journal = dict(json.loads((self.corner / "journal.json").read()))
-            sources = [journal["manifest"], *(source for source, _ in journal["moves"])]
-            targets = [*journal["remove"], *(name for _, name in journal["moves"]), *dict(journal["aside"])]
+    def _journal(self) -> _Journal:
+        with contextlib.suppress(ValueError):
+            journal = typed(json.loads((self.workspace / "journal.json").read()), _Journal)
+            sources = [journal.manifest, *(source for source, _ in journal.moves)]
+            targets = [*journal.remove, *(name for _, name in journal.moves), *dict(journal.aside)]
             if (
-                all(_within(source, (CORNER,)) for source in sources)
+                all(_within(source, (WORKSPACE,)) for source in sources)
                 and all(_within(name, self.names) for name in targets)
-                and all(_within(new, (new,)) for _, new in journal["aside"])
+                and all(_within(new, (new,)) for _, new in journal.aside)
             ):
                 return journal
         raise StoreError(
-            f"{self.corner / 'journal.json'} is damaged, and {self.location} is half written. Choose another folder."
+            f"{self.workspace / 'journal.json'} is damaged, and {self.location} is half written. Choose another folder."
         )
 
-    def _manifest(self) -> dict[str, Any]:
+    def _manifest(self) -> _Manifest:
         """A folder may come from anywhere, so this counts only for files that the command could write."""
         try:
-            manifest = dict(json.loads((self.corner / "manifest.json").read()))
-            files = {name: digest for name, digest in manifest["files"].items() if _within(name, self.names)}
-        except (FileNotFoundError, ValueError, KeyError, TypeError, AttributeError):
-            return {}
-        return manifest | {"files": files}
+            manifest = typed(json.loads((self.workspace / "manifest.json").read()), _Manifest)
+            files = {name: digest for name, digest in manifest.files.items() if _within(name, self.names)}
+        except (FileNotFoundError, ValueError):
+            return _Manifest({})
+        return _Manifest(files, manifest.key)
 
     def _refuse_foreign_files(self) -> None:
-        files = self._manifest().get("files", {})
+        files = self._manifest().files
         stores = {name.split("/")[0] for name in files if "/" in name}
         present = {name.lower() for name in self.location.names()}
         for name in self.names:
@@ -218,11 +239,11 @@ class Output:
             with contextlib.suppress(OSError):
                 if self.location.local:
                     for name in ("staging", "work", "probes"):
-                        (self.corner / name).prune()
-                    if set(self.corner.names()) <= {"lock"}:
-                        (self.corner / "lock").remove()
+                        (self.workspace / name).prune()
+                    if set(self.workspace.names()) <= {"lock"}:
+                        (self.workspace / "lock").remove()
                         # Each goes only if it is empty: the next command may be moving in already.
-                        for folder in (self.corner, self.location / CORNER, self.location)[: 3 - self._existed]:
+                        for folder in (self.workspace, self.location / WORKSPACE, self.location)[: 3 - self._existed]:
                             os.rmdir(folder.url)
         finally:
             with contextlib.suppress(OSError, StoreError):
@@ -249,14 +270,14 @@ def is_our_report(place: Location) -> bool:
 
 def check_finished(location: Location, kind: str) -> None:
     """Refuse a folder whose files were being replaced when their command was stopped."""
-    if (location / CORNER / kind / "journal.json").exists():
+    if (location / WORKSPACE / kind / "journal.json").exists():
         raise StoreError(f"{location} is half written. Run the command that wrote it again, which finishes it.")
 
 
 @contextlib.contextmanager
-def held(corner: Location, wait: float) -> Iterator[None]:
-    """Keep the command whose corner this is out of its folder."""
-    taken = hold(corner, wait)
+def held(workspace: Location, wait: float) -> Iterator[None]:
+    """Keep the command whose workspace this is out of its folder."""
+    taken = hold(workspace, wait)
     try:
         yield
     finally:

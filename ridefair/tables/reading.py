@@ -19,7 +19,7 @@ from ridefair.tables.sheets import ROW, Sheet, open_sheet
 __all__ = ["DEFAULTS", "ReadOptions", "Table", "read_table"]
 
 DEFAULTS = ReadOptions()
-_SURPLUS = "#surplus"
+_OVERFLOW = "#overflow"
 _ANSWERS = {"1": True, "true": True, "yes": True, "y": True, "0": False, "false": False, "no": False, "n": False}
 
 log = logging.getLogger(__name__)
@@ -197,7 +197,7 @@ def read_columns(sheet: Sheet, columns: dict[str, int], options: ReadOptions) ->
     limits.check_limit(what, sheet.rows_at_most(), limits.TABLE_ROWS, remedy)
     if sheet.separator == ",":
         named = max(index for index, cell in enumerate(sheet.header) if cell.strip())
-        columns = {**columns, _SURPLUS: named + 1}
+        columns = {**columns, _OVERFLOW: named + 1}
     frames, rows = [], 0
     for frame in sheet.batches(columns):
         frames.append(frame)
@@ -205,7 +205,7 @@ def read_columns(sheet: Sheet, columns: dict[str, int], options: ReadOptions) ->
         limits.check_limit(what, rows, limits.TABLE_ROWS, remedy)
     empty = pl.DataFrame(schema={ROW: pl.UInt32, **dict.fromkeys(columns, pl.String)})
     table = Table(sheet, pl.concat(frames) if frames else empty, options)
-    if table.has(_SURPLUS) and (split := table.frame[_SURPLUS].str.contains(r"^[0-9][0-9.]*$")).any():
+    if table.has(_OVERFLOW) and (split := table.frame[_OVERFLOW].str.contains(r"^[0-9][0-9.]*$")).any():
         table.fail(
             split.arg_true()[0],
             "the row has more numbers than the header has names, as when a number holds a comma. "

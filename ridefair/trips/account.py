@@ -2,13 +2,14 @@
 
 import posixpath
 from collections import Counter
-from collections.abc import Mapping
-from typing import IO, Any
+from dataclasses import dataclass
+from typing import IO
 
 import numpy as np
 import polars as pl
 
 from ridefair.market.steps import step_note
+from ridefair.records import optional
 from ridefair.tables.sheets import ROW
 from ridefair.tables.sources import Source
 from ridefair.tables.writing import write_csv
@@ -22,45 +23,86 @@ from ridefair.trips.screening import Screen, Screening
 _FILES_SHOWN = 5
 
 
-def account(trips: CleanTrips, fitted: Fit, options: ImportOptions) -> dict[str, Any]:
+@dataclass(frozen=True)
+class FileRead:
+    file: str
+    layout: str
+    read: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImportCounts:
+    """What any import.json has, whoever wrote it."""
+
+    read: int
+    kept: int
+    dropped: dict[str, int]
+    days: int
+    notes: list[str] | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImportSummary(ImportCounts):
+    first_day: str
+    last_day: str
+    hours: str
+    mean_fare: float
+    fare_step: float | None
+    capped_fares: int
+    corrected_distances: int
+    zones: int
+    zoning: str
+    slots: int
+    slot_minutes: int | float
+    arcs: int
+    demand: str
+    roads: int
+    roads_with_trips: int
+    cost_per_km: int | float
+    drivers: int
+    fleet: str
+    files: list[FileRead]
+
+
+def account(trips: CleanTrips, fitted: Fit, options: ImportOptions) -> ImportSummary:
     """The content of import.json."""
     market, grid = fitted.market, fitted.screen.area.grid
     names = _names(trips)
-    files: dict[Source, dict[str, Any]] = {}
+    read: Counter[Source] = Counter()
     for piece in trips.pieces:
-        entry = {"file": names[piece.file.source], "layout": piece.file.columns.layout.name, "read": 0}
-        files.setdefault(piece.file.source, entry)["read"] += piece.census.read
+        read[piece.file.source] += piece.census.read
+    layouts = {piece.file.source: piece.file.columns.layout.name for piece in trips.pieces}
     if grid is not None:
         zoning = f"cells of a {grid.km:g} km grid" + ("" if options.grid_km else " (choose with --grid-km)")
     else:
         by_ids = all(piece.file.by_ids for piece in trips.pieces)
         zoning = "the trips' own zone ids" if by_ids else f"the zones of {posixpath.basename(options.zones)}"
-    return {
-        "read": trips.read,
-        "kept": fitted.kept,
-        "dropped": by_count(Counter(trips.dropped) + Counter(fitted.dropped)),
-        "days": 1 if options.orders else len(trips.days),
-        "first_day": str(trips.days[0]),
-        "last_day": str(trips.days[-1]),
-        "hours": str(options.window),
-        "mean_fare": fitted.mean_fare,
-        "fare_step": fitted.fare_step,
-        "capped_fares": fitted.capped_fares,
-        "corrected_distances": fitted.corrected_distances,
-        "zones": len(market.zones),
-        "zoning": zoning,
-        "slots": market.slots,
-        "slot_minutes": market.slot_minutes,
-        "arcs": len(market.demand),
-        "demand": "known orders" if options.orders else f"{options.valuations} valuations",
-        "roads": int(np.count_nonzero(market.roads.slots[0])),
-        "roads_with_trips": fitted.pairs_seen,
-        "cost_per_km": options.cost_per_km,
-        "drivers": int(market.drivers.sum()),
-        "fleet": fitted.fleet,
-        "files": list(files.values()),
-        "notes": [*trips.notes, *_notes(fitted)],
-    }
+    return ImportSummary(
+        read=trips.read,
+        kept=fitted.kept,
+        dropped=by_count(Counter(trips.dropped) + Counter(fitted.dropped)),
+        days=1 if options.orders else len(trips.days),
+        first_day=str(trips.days[0]),
+        last_day=str(trips.days[-1]),
+        hours=str(options.window),
+        mean_fare=fitted.mean_fare,
+        fare_step=fitted.fare_step,
+        capped_fares=fitted.capped_fares,
+        corrected_distances=fitted.corrected_distances,
+        zones=len(market.zones),
+        zoning=zoning,
+        slots=market.slots,
+        slot_minutes=market.slot_minutes,
+        arcs=len(market.demand),
+        demand="known orders" if options.orders else f"{options.valuations} valuations",
+        roads=int(np.count_nonzero(market.roads.slots[0])),
+        roads_with_trips=fitted.pairs_seen,
+        cost_per_km=options.cost_per_km,
+        drivers=int(market.drivers.sum()),
+        fleet=fitted.fleet,
+        files=[FileRead(names[source], layout, read[source]) for source, layout in layouts.items()],
+        notes=[*trips.notes, *_notes(fitted)],
+    )
 
 
 def _notes(fitted: Fit) -> list[str]:
@@ -85,32 +127,30 @@ def _names(trips: CleanTrips) -> dict[Source, str]:
     return {source: name.encode(errors="replace").decode() for source, name in names.items()}
 
 
-def describe(summary: Mapping[str, Any]) -> str:
+def describe(summary: ImportSummary) -> str:
     """An `account` for a person to read."""
-    files, days = summary["files"], summary["days"]
-    lines = [f"Read {summary['read']:,} trips from {len(files):,} file{'s' * (len(files) != 1)}"]
-    lines += [f"  {file['file']}: {file['read']:,} ({file['layout']})" for file in files[:_FILES_SHOWN]]
+    files, days = summary.files, summary.days
+    lines = [f"Read {summary.read:,} trips from {len(files):,} file{'s' * (len(files) != 1)}"]
+    lines += [f"  {file.file}: {file.read:,} ({file.layout})" for file in files[:_FILES_SHOWN]]
     if len(files) > _FILES_SHOWN:
         lines.append(f"  and {len(files) - _FILES_SHOWN:,} more, listed in import.json")
-    if dropped := summary["dropped"]:
+    if dropped := summary.dropped:
         width = len(f"{max(dropped.values()):,}")
         lines.append(f"Dropped {sum(dropped.values()):,}")
         lines += [f"  {count:>{width},}  {reason}" for reason, count in dropped.items()]
-    period = summary["first_day"] + (
-        f" to {summary['last_day']}" if summary["last_day"] != summary["first_day"] else ""
-    )
+    period = summary.first_day + (f" to {summary.last_day}" if summary.last_day != summary.first_day else "")
     lines += [
-        f"Kept {summary['kept']:,} on {days:,} day{'s' * (days != 1)} ({period}), {summary['hours']}, "
-        f"with a mean fare of {summary['mean_fare']:,.2f}",
+        f"Kept {summary.kept:,} on {days:,} day{'s' * (days != 1)} ({period}), {summary.hours}, "
+        f"with a mean fare of {summary.mean_fare:,.2f}",
         "",
-        f"Zones    {summary['zones']:,}: {summary['zoning']}",
-        f"Slots    {summary['slots']:,} of {summary['slot_minutes']:g} minutes",
-        f"Demand   {summary['kept'] / days:,.1f} requests a day on {summary['arcs']:,} arcs, {summary['demand']}",
-        f"Roads    {summary['roads']:,}, of which {summary['roads_with_trips']:,} have trips; "
-        f"driving costs {summary['cost_per_km']:g} a km",
-        f"Drivers  {summary['drivers']:,}: {summary['fleet']}",
+        f"Zones    {summary.zones:,}: {summary.zoning}",
+        f"Slots    {summary.slots:,} of {summary.slot_minutes:g} minutes",
+        f"Demand   {summary.kept / days:,.1f} requests a day on {summary.arcs:,} arcs, {summary.demand}",
+        f"Roads    {summary.roads:,}, of which {summary.roads_with_trips:,} have trips; "
+        f"driving costs {summary.cost_per_km:g} a km",
+        f"Drivers  {summary.drivers:,}: {summary.fleet}",
     ]
-    return "\n".join(lines + [f"Note     {note}" for note in summary["notes"]])
+    return "\n".join(lines + [f"Note     {note}" for note in summary.notes or ()])
 
 
 def write_dropped(trips: CleanTrips, screen: Screen, target: IO[bytes]) -> None:

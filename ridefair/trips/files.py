@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
+from fsspec.core import strip_protocol
 
 from ridefair.errors import InputError
 from ridefair.tables import times
@@ -81,7 +82,7 @@ def find_files(paths: Sequence[Any], leave_out: Sequence[str] = ()) -> list[str]
 def _expand(source: Source) -> Iterator[str]:
     fs = source.fs
     if fs.isdir(source.url):
-        matches = [fs._strip_protocol(source.url)]
+        matches = [strip_protocol(source.url)]
     elif glob.has_magic(source.url):
         matches = fs.glob(source.url)
     else:

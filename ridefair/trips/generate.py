@@ -22,6 +22,7 @@ TRIPS_FILE, ZONES_FILE = "trips.parquet", "zones.geojson"
 
 _CENTRE = np.array([-32.0, 45.0])  # In the open Atlantic, so that nobody takes it for a real place.
 _RADIUS_KM = 6.0
+_MAP_STREAM, _TRIPS_STREAM = 0, 1  # The city has its own seed, and so its own random streams.
 _UNKNOWN_ZONE = 264  # What TLC's layout writes for one.
 _STEMS = "Alder Amber Barley Beacon Birch Cinder Copper Elder Fallow Fern Garnet Hazel Heron Juniper Lantern"
 _MORE_STEMS = "Larch Marsh Otter Pewter Quill Rowan Saffron Sorrel Tansy Thistle Wren"
@@ -56,7 +57,7 @@ class City:
 def generate_city(seed: int = 0, zones: int = 42) -> City:
     if not 2 <= zones < _UNKNOWN_ZONE:
         raise InputError(f"zones is {zones}. Give a number from 2 to {_UNKNOWN_ZONE - 1}.")
-    rng = np.random.default_rng([seed, 0])
+    rng = np.random.default_rng([seed, _MAP_STREAM])
     angle = np.linspace(0, 2 * np.pi, 180, endpoint=False)
     waves = np.arange(2, 14)[:, None]
     ripples = 0.2 / waves**1.15 * np.sin(waves * angle + rng.uniform(0, 2 * np.pi, waves.shape))
@@ -105,7 +106,7 @@ def generate_trips(
 
 
 def _day(city: City, seed: int, date: np.datetime64, usual: int, hours: tuple[int, int], dirt: float) -> pl.DataFrame:
-    rng = np.random.default_rng([seed, 1, date.astype(object).toordinal()])
+    rng = np.random.default_rng([seed, _TRIPS_STREAM, date.astype(object).toordinal()])
     trips = rng.poisson(usual * rng.lognormal(0, 0.04))
     phase = np.sort(np.where(rng.random(trips) < 0.6, rng.random(trips), rng.beta(3, 3, trips)))
 

@@ -4,11 +4,14 @@ import dataclasses
 import datetime
 import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from ridefair import limits
+from ridefair.choices import VALUATIONS
 from ridefair.errors import InputError
+from ridefair.records import filled
 from ridefair.tables.options import ReadOptions
 from ridefair.tables.settings import clock_time, minute_of_day
 from ridefair.tables.sources import Source
@@ -69,6 +72,25 @@ class ImportOptions:
     mapping: Any = ColumnMapping()
     read: ReadOptions = ReadOptions()
 
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any], read: ReadOptions) -> "ImportOptions":
+        """From a command's or a function's arguments, by their names. None stands for the default."""
+        given = {name: value for name, value in arguments.items() if value is not None}
+        if given.get("weekdays") and given.get("days_of_week"):
+            raise InputError("--weekdays and --days-of-week both choose days. Give one of them.")
+        columns = given.get("column", {})
+        if not isinstance(columns, Mapping):
+            texts, columns = [columns] if isinstance(columns, str) else columns, {}
+            for text in texts:
+                role, equals, columns[role] = str(text).partition("=")
+                if not equals:
+                    raise InputError(f"--column is {text!r}. Give a role and a column, as --column fare=price.")
+        units = {name: given[name] for name in ("distance_unit", "duration_unit", "timezone") if name in given}
+        mapping = ColumnMapping.of({**units, **columns}, read, "The column options")
+        mapping = mapping.over(ColumnMapping.of(given.get("mapping") or {}, read))
+        days = given.get("days_of_week") or given.get("weekdays") or None
+        return filled(cls, given, weekdays=days, mapping=mapping, read=read)
+
     def __post_init__(self) -> None:
         def settle(name: str, value: Any) -> None:
             object.__setattr__(self, name, value)
@@ -98,8 +120,8 @@ class ImportOptions:
         self._check_choices()
 
     def _check_choices(self) -> None:
-        if self.valuations not in ("gaussian", "empirical"):
-            raise InputError(f"--valuations is {self.valuations!r}. Give gaussian or empirical.")
+        if self.valuations not in VALUATIONS:
+            raise InputError(f"--valuations is {self.valuations!r}. Give one of: {', '.join(VALUATIONS)}.")
         if self.zone_by not in (None, "ids", "coordinates"):
             raise InputError(f"--zone-by is {self.zone_by!r}. Give ids or coordinates.")
         if self.grid_km is not None and self.grid_km < SMALLEST_CELL_KM:

@@ -48,7 +48,7 @@ def tables(folder):
 
 
 def visible(folder):
-    """Every file but for the work in the hidden corner."""
+    """Every file but for the work in the hidden workspace."""
     files = (file for file in folder.rglob("*") if file.is_file())
     found = {str(file.relative_to(folder)): file.read_bytes() for file in files}
     return {name: content for name, content in found.items() if not name.startswith(".ridefair")}

@@ -145,7 +145,7 @@ def test_the_lease_of_a_killed_command_is_taken_over(processes, bucket, monkeypa
 def test_a_command_that_lost_its_lease_publishes_nothing(bucket):
     with Output(bucket, "job", ["a.csv"]) as output:
         (output.staging / "a.csv").write("late")
-        (output.corner / "leases/2").write("{}")
+        (output.workspace / "leases/2").write("{}")
         with pytest.raises(ridefair.StoreError, match="taken over"):
             output.publish("key")
     assert not (bucket / "a.csv").exists()

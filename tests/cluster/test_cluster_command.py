@@ -10,9 +10,9 @@ import pytest
 import yaml
 
 import ridefair
-from ridefair.graphs.serving import Machine
-from ridefair.graphs.settings import SETTINGS
-from ridefair.graphs.tls import security, write_certificates
+from ridefair.runtime.clusters.serving import Machine
+from ridefair.runtime.clusters.settings import SETTINGS
+from ridefair.runtime.clusters.tls import security, write_certificates
 from tests.cluster.cases import tables, visible
 from tests.cluster.processes import ROOT, until
 

@@ -2,12 +2,11 @@
 
 import re
 import shutil
-import sys
 
 import pytest
 
 import ridefair
-from tests.cluster.processes import PATIENCE, ROOT, Trap, free_port
+from tests.cluster.processes import PATIENCE, Trap, free_port
 
 PLOTTED = """() => [...Bokeh.documents[0].all_models].flatMap(
     model => [...(model.data?.name ?? []), ...(model.options ?? [])])"""
@@ -52,25 +51,6 @@ def test_the_dashboard_and_the_report_name_the_stages(processes, page, city, tmp
     page.goto((tmp_path / "run/performance.html").as_uri())
     for stage in ("curves", "dispatch", "pay"):
         shows(page, f"^{stage}$")
-
-
-VISIT = """
-import sys, ridefair
-from urllib.request import ProxyHandler, build_opener
-fetch = lambda link: build_opener(ProxyHandler({})).open(link).read().decode()
-with ridefair.cluster(workers=1, dashboard_address=0) as client:
-    print("bokeh.server" in sys.modules)
-    if sys.argv[1] == "absent":
-        sys.modules["distributed.dashboard.scheduler"] = None
-    print(fetch(client.dashboard_link.removesuffix("status")), fetch(client.dashboard_link))
-"""
-
-
-@pytest.mark.parametrize(("bokeh", "shown"), [("present", "Bokeh.embed.embed_items("), ("absent", "Install with pip")])
-def test_a_local_dashboard_costs_nothing_until_it_is_opened(processes, bokeh, shown):
-    printed = processes.start(sys.executable, "-c", VISIT, bokeh, env={"PYTHONPATH": str(ROOT)}).ends(0).out
-    assert printed.startswith("False\n")
-    assert printed.count(shown) == 2
 
 
 def test_each_job_is_one_span(cluster, city, logs, tmp_path):

@@ -143,6 +143,12 @@ def test_ctrl_c_while_the_local_cluster_starts_is_clean(processes, city, tmp_pat
     until(lambda: not command.family(), "its processes to end")
 
 
+def test_a_local_cluster_starts_with_a_long_temporary_folder(processes, city, planned, tmp_path):
+    (long := tmp_path / ("long" * 40)).mkdir()
+    plan(processes, city, "--workers", 1, env={"TMPDIR": str(long)}).ends(0)
+    assert tables(tmp_path / "run") == planned
+
+
 def test_a_local_worker_that_dies_is_replaced(processes, city, planned, tmp_path):
     trap = Trap(tmp_path)
     trap.set("dispatch", "solve", "die")

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from ridefair.graphs.tls import write_certificates
+from ridefair.runtime.clusters.tls import write_certificates
 from tests.cluster.cases import tables
 from tests.cluster.processes import RIDEFAIR, ROOT, Trap, until
 

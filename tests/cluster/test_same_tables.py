@@ -9,8 +9,8 @@ import pytest
 import threadpoolctl
 
 import ridefair
-from ridefair.graphs.runner import Runner
-from ridefair.graphs.tls import write_certificates
+from ridefair.runtime.clusters.tls import write_certificates
+from ridefair.runtime.runner import Runner
 from ridefair.trips.generate import write_city as write_trips
 from tests.cluster.cases import tables, write_city
 from tests.cluster.processes import PATIENCE, Cluster, joined

@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 import ridefair
-from ridefair.store import beliefs
+from ridefair.folders import beliefs
 from ridefair.store.location import Location
 from tests.cluster.cases import before_each_change, tables, visible
 from tests.cluster.processes import until

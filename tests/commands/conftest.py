@@ -1,8 +1,8 @@
 import pytest
 
 from ridefair.cli.main import main
+from ridefair.folders.markets import write_market
 from ridefair.store.location import Location
-from ridefair.store.market_folder import write_market
 
 
 @pytest.fixture

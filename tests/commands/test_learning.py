@@ -8,11 +8,12 @@ import pytest
 
 import ridefair
 from ridefair.evaluation.sampling import draw_day
-from ridefair.graphs.runner import Runner
-from ridefair.graphs.updating import run_update
+from ridefair.jobs.update import run_update
 from ridefair.learning.history import History
+from ridefair.learning.learners import Memory
 from ridefair.learning.priors import distance_prior
-from ridefair.learning.simulation import Memory, simulate_days
+from ridefair.learning.simulation import simulate_days
+from ridefair.runtime.runner import Runner
 from ridefair.store.location import Location
 from ridefair.tables.options import ReadOptions
 from ridefair.trips.generate import generate_trips

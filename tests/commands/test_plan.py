@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 import ridefair
-from ridefair.graphs.planning import PlanJob, run_plan
-from ridefair.graphs.reporting import Extras
-from ridefair.graphs.runner import Runner
+from ridefair.jobs.plan import PlanJob, run_plan
+from ridefair.jobs.report import Extras
+from ridefair.runtime.runner import Runner
 from ridefair.store.location import Location
 from tests.markets import city, expected_riders, market_of, random_market, referee
 

@@ -8,17 +8,18 @@ import pytest
 import ridefair
 from ridefair.curves.curves import make_curves
 from ridefair.curves.fluid import fluid_curves
-from ridefair.dispatch.circulation import finish, solve_flow
 from ridefair.dispatch.committed import commit
-from ridefair.dispatch.estimate import idle_flow
-from ridefair.dispatch.network import Flow, Network, dual_bound
+from ridefair.flow.circulation import finish, solve_flow
+from ridefair.flow.estimate import idle_flow
+from ridefair.flow.network import Flow, Network, dual_bound
+from ridefair.folders.markets import market_tables
 from ridefair.market.moves import LEAVE
 from ridefair.market.plans import Policy
-from ridefair.store.market_folder import market_tables
 from tests.markets import (
     best_gaussian_income,
     city,
     enumerated_revenue,
+    ironed_revenue,
     make_plan,
     market_of,
     random_market,
@@ -83,6 +84,7 @@ def test_the_flow_is_optimal_from_any_start(seed, kind, find):
     )
     for flow in (cold, solve_flow(network, nonsense), finish(network, nonsense), finish(network, idle_flow(network))):
         assert dual_bound(network, flow.value) == pytest.approx(best, rel=1e-7)
+        assert ironed_revenue(market, curves, flow) == pytest.approx(best, rel=1e-7)
     if find is make_curves and kind == "gaussian":
         assert commit(market, curves, nonsense).bound == pytest.approx(best, rel=1e-7)
 

@@ -11,7 +11,7 @@ from ridefair.evaluation.intervals import paired_interval
 from ridefair.evaluation.replay import replay_day
 from ridefair.evaluation.sampling import draw_day
 from ridefair.market.demand import Orders
-from ridefair.market.moves import EMPTY, RIDE
+from ridefair.market.moves import EMPTY
 from ridefair.market.plans import Policy
 from tests.markets import city, make_plan, market_of, random_market
 
@@ -20,7 +20,7 @@ CITY = city(drivers=200, requests=1500)
 
 def days_of(plan, count):
     random = np.random.default_rng(99)
-    return pd.DataFrame(replay_day(plan, draw_day(plan.market.demand, random), day)[1] for day in range(count))
+    return pd.DataFrame(vars(replay_day(plan, draw_day(plan.market.demand, random), day)[1]) for day in range(count))
 
 
 @pytest.fixture(scope="module")
@@ -169,10 +169,16 @@ def test_no_car_drives_empty_where_waiting_would_do(seed):
     assert not (empty & ((moves.origin == moves.destination) | (moves.arrive >= 6))).any()
 
 
-def test_a_ride_that_no_simulated_day_saw_is_audited_too(live):
-    moves = live[0].moves
-    assert ((moves.kind == RIDE) & (moves.drivers == 0)).any()
-    assert (live[0].pay >= moves.cost).all()
+def test_a_ride_that_no_simulated_day_saw_is_audited_too(tmp_path):
+    run = ridefair.plan(CITY, tmp_path, dispatch="live", report=False)
+    assert run.audit()
+    moves = run.moves
+    unseen = moves.query("kind == 'ride' and drivers == 0").index[-1]
+    moves.loc[unseen, "pay"] = moves.cost[unseen] - 0.01
+    moves.to_csv(tmp_path / "moves.csv", index=False)
+    broken = {check.promise: check.detail for check in ridefair.audit(tmp_path).checks if not check.kept}
+    assert "balanced budget" not in broken  # It has no drivers, so the books do not show it.
+    assert f"to zone {moves.destination[unseen]!r}" in broken["no move at a loss"]
 
 
 def test_the_paired_interval_is_student_s():

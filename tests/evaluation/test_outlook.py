@@ -7,9 +7,9 @@ import pytest
 
 import ridefair
 from ridefair.evaluation.replay import replay_day
+from ridefair.folders.runs import StoredRun
 from ridefair.market.plans import Policy
 from ridefair.store.location import Location
-from ridefair.store.runs import StoredRun
 from ridefair.trips.fitting import fit_market, recorded_day
 from ridefair.trips.generate import generate_trips
 from tests.markets import make_plan, market_of
@@ -23,7 +23,7 @@ def unseen_days(tmp_path, file, fitted, **options):
     market = fit_market(trips, imported.options, trips.days[fitted])
     run = ridefair.plan(market, dispatch="live", commission=0.2)
     plan, others = StoredRun(Location.of(run.path)).plan, sorted(set(trips.days) - set(trips.days[fitted]))
-    days = pd.DataFrame(replay_day(plan, recorded_day(trips, day, market).orders)[1] for day in others)
+    days = pd.DataFrame(vars(replay_day(plan, recorded_day(trips, day, market).orders)[1]) for day in others)
     return run.summary["simulated"], days
 
 

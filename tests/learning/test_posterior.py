@@ -7,9 +7,10 @@ from scipy import optimize, special, stats
 from ridefair.learning.beliefs import Posterior
 from ridefair.learning.history import History
 from ridefair.learning.laplace import log_ndtr
+from ridefair.learning.learners import Memory
 from ridefair.learning.posterior import Fit, fit_beliefs, fit_rates, recentre
 from ridefair.learning.priors import Learning, Prior, distance_prior
-from ridefair.learning.simulation import Memory, simulate_days
+from ridefair.learning.simulation import simulate_days
 from ridefair.market.plans import Policy
 from tests.markets import city, make_plan
 

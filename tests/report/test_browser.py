@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 
 import ridefair
+from ridefair.folders.results import read_result_table
 from ridefair.report.page import lookups
 from ridefair.store.location import Location
-from ridefair.store.results import read_result_table
 from tests.report.cities import HOSTILE, ZONES, city
 
 CENT = 0.00501

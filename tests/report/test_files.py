@@ -12,11 +12,11 @@ import pytest
 
 import ridefair
 from ridefair.cli.main import main
+from ridefair.folders.markets import write_market
+from ridefair.folders.results import read_result_table
 from ridefair.report import writing
 from ridefair.store.location import Location
-from ridefair.store.market_folder import write_market
 from ridefair.store.output import is_our_report
-from ridefair.store.results import read_result_table
 from tests.report.cities import HOSTILE, city
 
 

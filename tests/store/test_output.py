@@ -12,6 +12,7 @@ from ridefair.errors import InputError, StoreError
 from ridefair.store.groups import Named
 from ridefair.store.location import Location
 from ridefair.store.output import Output, check_finished
+from ridefair.store.stages import NoFacts
 from tests.cluster.cases import before_each_change, visible
 
 NAMES = ("done.json", "a.csv", "b.csv", "store", "report.html")
@@ -116,13 +117,13 @@ def test_a_folder_from_elsewhere_cannot_claim_files_that_are_not_the_commands(tm
     publish(folder, OLD)
     for file in (tmp_path / "outside", folder / "notes.txt"):
         file.write_bytes(b"mine")
-    claimed, corner = ["../outside", "store/../../outside", "notes.txt"], folder / ".ridefair/job"
-    manifest = json.loads((corner / "manifest.json").read_text())
+    claimed, workspace = ["../outside", "store/../../outside", "notes.txt"], folder / ".ridefair/job"
+    manifest = json.loads((workspace / "manifest.json").read_text())
     manifest["files"] |= dict.fromkeys(claimed, "")
-    (corner / "manifest.json").write_text(json.dumps(manifest))
+    (workspace / "manifest.json").write_text(json.dumps(manifest))
     publish(folder, NEW)
     journal = {"aside": [], "moves": [], "remove": claimed, "manifest": ".ridefair/job/next"}
-    (corner / "journal.json").write_text(json.dumps(journal))
+    (workspace / "journal.json").write_text(json.dumps(journal))
     with pytest.raises(StoreError, match="is damaged"):
         publish(folder, NEW)
     assert (tmp_path / "outside").exists() and (folder / "notes.txt").exists()
@@ -130,10 +131,10 @@ def test_a_folder_from_elsewhere_cannot_claim_files_that_are_not_the_commands(tm
 
 def test_the_first_whole_result_of_a_stage_stays(tmp_path):
     with opened(tmp_path) as output:
-        stage = output.stage("solve", "key")
+        stage = output.stage("solve", "key", NoFacts)
         for attempt in (1, 2):
-            facts = stage.write({"flow": Named(np.full(3, attempt), ("arc",))}, {"attempt": attempt})
-            assert facts["attempt"] == 1
+            stamp = stage.write({"flow": Named(np.full(3, attempt), ("arc",))}, NoFacts(), attempt)
+            assert stamp.seconds == 1
         assert stage.open().read("flow").tolist() == [1, 1, 1]
 
 

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ridefair.store.market_folder import market_tables
+from ridefair.folders.markets import market_tables
+from ridefair.store.plain import plain
 from ridefair.trips.account import account, write_dropped
 from ridefair.trips.cleaned import CleanTrips, Piece
 from ridefair.trips.cleaning import clean_part
@@ -46,7 +47,7 @@ class Imported:
         self.trips = CleanTrips.gather("", self.options, pieces)
         self.fit = fit(self.trips, self.options)
         self.market = self.fit.market
-        self.summary = account(self.trips, self.fit, self.options)
+        self.summary = plain(account(self.trips, self.fit, self.options))
         self.dropped = self.summary["dropped"]
         assert self.summary["read"] == self.summary["kept"] + sum(self.dropped.values())
 

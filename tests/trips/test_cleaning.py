@@ -77,6 +77,30 @@ def test_trips_that_the_file_marks_are_dropped(imported, row, column, kept, drop
     assert result.dropped == {f"marked as {reason}": 1 for reason in dropped.values()}
 
 
+@pytest.mark.parametrize(
+    ("option", "limit", "reason"),
+    [
+        ("max_km", 10, "distance over 10 km"),
+        ("max_minutes", 25, "duration over 25 minutes"),
+        ("max_kmh", 30, "speed over 30 km/h"),
+    ],
+)
+def test_each_limit_drops_the_trips_past_it(imported, option, limit, reason):
+    rows = [trip(), trip(miles=10, minutes=30, fare=30)]
+    assert imported(rows).dropped == {}
+    result = imported(rows, **{option: limit})
+    assert (result.dropped, result.summary["mean_fare"]) == ({reason: 1}, 10)
+
+
+def test_a_file_with_ids_and_coordinates_is_zoned_by_either(imported):
+    rows = [trip() | point_trip()]
+    assert imported(rows).market.zones == imported(rows, zone_by="ids").market.zones == ("1", "2")
+    assert imported(rows, zone_by="coordinates").tables() == imported([point_trip()]).tables()
+    for rows, zone_by, message in (([trip()], "coordinates", "no coordinates"), ([point_trip()], "ids", "no zone ids")):
+        with pytest.raises(InputError, match=message):
+            imported(rows, zone_by=zone_by)
+
+
 def test_a_thin_sample_keeps_all_its_days_but_not_a_stray_one(imported):
     days = [1, 2, 2, 2, 2, 2, 2, 5, 9, 9, 20, 28]
     result = imported([trip(f"2023-01-{day:02} 10:00") for day in days] + [trip("2009-01-01 10:00")])

@@ -9,10 +9,10 @@ import pytest
 
 from ridefair.cli import importing, planning
 from ridefair.errors import InputError
-from ridefair.graphs.importing import clean_trips
-from ridefair.graphs.runner import Runner
+from ridefair.folders.markets import read_market
+from ridefair.jobs.import_trips import clean_trips
+from ridefair.runtime.runner import Runner
 from ridefair.store.location import Location
-from ridefair.store.market_folder import read_market
 from ridefair.store.output import Output
 from ridefair.trips.fitting import fit_market, recorded_day
 from ridefair.trips.generate import write_city

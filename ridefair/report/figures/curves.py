@@ -10,7 +10,14 @@ from ridefair.report.views.folders import Source, view_of
 
 
 def arc_curve(source: Source, origin: str, destination: str, slot: int) -> go.Figure:
-    """An arc's income for each number of cars, or of expected riders in a live run, and the plan's point."""
+    """An arc's income for each number of cars, or of expected riders in a live run, and the plan's point.
+
+    Args:
+        source: A run, or its folder.
+        origin: The zone where the arc starts.
+        destination: The zone where it ends.
+        slot: Its slot, from 0.
+    """
     view = view_of(source, "plan")
     market, arcs = view.market, view.arcs
     for zone in (origin, destination):

@@ -5,6 +5,9 @@ import plotly.graph_objects as go
 import polars as pl
 
 from ridefair.errors import InputError
+from ridefair.folders.summaries import (
+    LearnSummary,
+)
 from ridefair.report.figures.style import BLUE, GREEN, INK, MUTED, ORANGE, faded, figure, literal, nothing
 from ridefair.report.views.folders import Source, view_of
 
@@ -15,7 +18,9 @@ BUSIEST_ARCS = 2_000
 def learning_curves(source: Source, what_if: int = 0) -> go.Figure:
     """Each learner's expected revenue by day, under the best plan's. A band spans the replications.
 
-    `what_if` is the place of a what-if market in the list that `learn` was given.
+    Args:
+        source: The result of `learn`, or its folder.
+        what_if: The place of a what-if market in the list that `learn` was given.
     """
     view = view_of(source, "learn")
     curve = view.table("curve")
@@ -23,12 +28,12 @@ def learning_curves(source: Source, what_if: int = 0) -> go.Figure:
     markets = curve.partition_by(factors, maintain_order=True) if factors else [curve]
     if what_if not in range(len(markets)):
         raise InputError(f"what_if is {what_if!r}. Give a whole number from 0 to {len(markets) - 1}.")
-    curve, days = markets[what_if].unique(["learner", "day"], maintain_order=True), view.summary["days"]
+    curve, days = markets[what_if].unique(["learner", "day"], maintain_order=True), view.summary_as(LearnSummary).days
     bands, lines = [], []
     for learner in curve.partition_by("learner", maintain_order=True):
         name, day = learner["learner"][0], learner["day"].to_list()
         colour, symbol = _LOOKS.get(name, (MUTED, "x"))
-        if view.summary["replications"] > 1:
+        if view.summary_as(LearnSummary).replications > 1:
             bands.append(
                 go.Scatter(
                     x=day + day[::-1],
@@ -76,7 +81,11 @@ def learning_curves(source: Source, what_if: int = 0) -> go.Figure:
 
 
 def belief_errors(source: Source) -> go.Figure:
-    """How unsure beliefs still are of the mean valuation on the busiest arcs, against their requests."""
+    """How unsure beliefs still are of the mean valuation on the busiest arcs, against their requests.
+
+    Args:
+        source: Beliefs, or their folder.
+    """
     arcs = view_of(source, "update").table("beliefs")
     if arcs.is_empty():
         return nothing("There are no arcs.")

@@ -26,9 +26,13 @@ LABELLED_ROWS = 30
 def zone_map(source: Source, measure: str | None = None, slot: int | None = None) -> go.Figure:
     """Zones shaded by a measure in one slot, with a plan's main empty drives as arrows.
 
-    A run has the measures "price_per_km", "free_cars", "unserved" and, with fair pay, "potential". A market
-    has "requests", "valuation_per_km" and "drivers". The default is the first, and `slot` is by default the
-    one with the most empty driving, or else requests. With no geography it is a heat map of zones by slot.
+    With no geography it is a heat map of zones by slot.
+
+    Args:
+        source: A run or a market, or its folder.
+        measure: For a run "price_per_km", "free_cars", "unserved" or, with fair pay, "potential". For a market
+            "requests", "valuation_per_km" or "drivers". The default is the first.
+        slot: The default is the one with the most empty driving, or else requests.
     """
     view = view_of(source, "plan", "import")
     name = next(iter(view.measures)) if measure is None else measure

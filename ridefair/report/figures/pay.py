@@ -4,6 +4,9 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ridefair.errors import InputError
+from ridefair.folders.summaries import (
+    ReplaySummary,
+)
 from ridefair.report.figures.style import (
     BAR_HEIGHT,
     BLUE,
@@ -27,6 +30,10 @@ def net_incomes(source: Source, groups: int = GROUPS) -> go.Figure:
     """Drivers' net incomes with fares as pay and with fair pay, in the largest `groups` who start together.
 
     A live run shows a simulated day. A large group shows an even spread, from its lowest to its highest.
+
+    Args:
+        source: A run or a replay's result, or its folder.
+        groups: How many groups to show.
     """
     if groups < 1:
         raise InputError(f"groups is {groups}. Give 1 or more.")
@@ -81,30 +88,38 @@ def net_incomes(source: Source, groups: int = GROUPS) -> go.Figure:
 
 
 def day_balance(source: Source) -> go.Figure:
-    """A replay's fares, divided into driving cost, drivers' net income and the platform's balance."""
-    day = view_of(source, "replay").summary
+    """A replay's fares, divided into driving cost, drivers' net income and the platform's balance.
+
+    Args:
+        source: A replay's result, or its folder.
+    """
+    day = view_of(source, "replay").summary_as(ReplaySummary)
     parts = [
-        ("Fares from riders", 0.0, day["income"], INK),
-        ("Driving cost, repaid to drivers", 0.0, day["cost"], GREY),
-        ("Drivers' net income", day["cost"], day["net_income"], BLUE),
-        ("Platform's balance", day["paid"], day["balance"], ORANGE if day["balance"] >= 0 else VERMILION),
+        ("Fares from riders", 0.0, day.income, INK),
+        ("Driving cost, repaid to drivers", 0.0, day.cost, GREY),
+        ("Drivers' net income", day.cost, day.net_income, BLUE),
+        ("Platform's balance", day.paid, day.balance, ORANGE if day.balance >= 0 else VERMILION),
     ]
     _, base, size, colours = zip(*parts, strict=True)
     rows = [f"<b>{amount(value)}</b>  {name}" for name, _, value, _ in parts]
     bars = go.Bar(x=size, base=base, y=rows, orientation="h", width=BAR_HEIGHT, marker_color=colours, hoverinfo="skip")
-    return rows_figure([bars], rows, "Currency", 0.0, max(day["income"], day["paid"], day["cost"]))
+    return rows_figure([bars], rows, "Currency", 0.0, max(day.income, day.paid, day.cost))
 
 
 def request_outcomes(source: Source) -> go.Figure:
-    """A replay's requests: those that rode, those that declined the price, and those left without a car."""
-    day = view_of(source, "replay").summary
-    if not day["requests"]:
+    """A replay's requests: those that rode, those that declined the price, and those left without a car.
+
+    Args:
+        source: A replay's result, or its folder.
+    """
+    day = view_of(source, "replay").summary_as(ReplaySummary)
+    if not day.requests:
         return nothing("There were no requests.")
     counts = {
-        "All requests": day["requests"],
-        "Rode": day["rides"],
-        "Declined the price": day["priced_out"],
-        "Left without a car": day["no_car"],
+        "All requests": day.requests,
+        "Rode": day.rides,
+        "Declined the price": day.priced_out,
+        "Left without a car": day.no_car,
     }
     rows, sizes = [f"<b>{count:,}</b>  {name}" for name, count in counts.items()], list(counts.values())
     bars = go.Bar(
@@ -116,4 +131,4 @@ def request_outcomes(source: Source) -> go.Figure:
         marker_color=[INK, BLUE, GREY, VERMILION],
         hoverinfo="skip",
     )
-    return rows_figure([bars], rows, "Requests", 0.0, day["requests"])
+    return rows_figure([bars], rows, "Requests", 0.0, day.requests)

@@ -5,6 +5,11 @@ import plotly.graph_objects as go
 import polars as pl
 
 from ridefair.evaluation.intervals import paired_interval
+from ridefair.folders.summaries import (
+    BacktestSummary,
+    ComparedPolicy,
+    PolicyRow,
+)
 from ridefair.market.arrays import Array
 from ridefair.report.figures.style import (
     BAR_HEIGHT,
@@ -18,9 +23,9 @@ from ridefair.report.figures.style import (
     nothing,
     rows_figure,
 )
-from ridefair.report.views.folders import Source, view_of
+from ridefair.report.views.folders import Source, View, view_of
 from ridefair.report.views.names import PAY_NAMES, amount
-from ridefair.report.views.policies import WHAT_IF, Row, plans_of, revenues_of
+from ridefair.report.views.policies import WHAT_IF, SideBySide, full_name, plans_of, revenues_of
 
 DISPATCH_COLOURS = {"committed": SKY, "live": BLUE}
 PRICE_COLOURS = {"optimal": BLUE, "per-km": PURPLE, "tariff": GREEN}
@@ -32,17 +37,20 @@ def policy_revenue(source: Source) -> go.Figure:
 
     In a backtest the whiskers are the 95% interval of the mean over the test days. In a comparison revenue is
     expected, and a live plan's whiskers span 1.96 standard deviations of its simulated days either way.
+
+    Args:
+        source: The result of a comparison or a backtest, or its folder.
     """
     view = view_of(source, "compare", "backtest")
-    plans = revenues_of(view.summary)
+    plans = revenues_of(_side_by_side(view))
     if view.command == "backtest":
         table = view.table("backtest")
         daily = (_days(table, row)["revenue"].to_numpy() for row in plans.values())
         reach = [high - mean for days in daily for mean, _, high in [paired_interval(days, 0 * days)]]
     else:
-        reach = [NORMAL_95 * row.get("simulated", {}).get("revenue_sd", np.nan) for row in plans.values()]
-    revenue, whisker = np.array([row["revenue"] for row in plans.values()]), np.nan_to_num(reach)
-    rows = [f"<b>{amount(row['revenue'])}</b>  {_lines(name)}" for name, row in plans.items()]
+        reach = [NORMAL_95 * _daily_sd(row) for row in plans.values()]
+    revenue, whisker = np.array([row.revenue for row in plans.values()]), np.nan_to_num(reach)
+    rows = [f"<b>{amount(row.revenue)}</b>  {_lines(name)}" for name, row in plans.items()]
     bars = go.Bar(
         x=revenue,
         y=rows,
@@ -50,27 +58,31 @@ def policy_revenue(source: Source) -> go.Figure:
         width=BAR_HEIGHT,
         error_x=_whiskers(np.array(reach)),
         hoverinfo="skip",
-        marker_color=[DISPATCH_COLOURS[row["dispatch"]] for row in plans.values()],
+        marker_color=[DISPATCH_COLOURS[row.dispatch] for row in plans.values()],
     )
     low, high = min((revenue - whisker).min(), 0.0), max((revenue + whisker).max(), 0.0)
     return rows_figure([bars], rows, "Revenue a day (currency)", low, high)
 
 
 def policy_gain(source: Source) -> go.Figure:
-    """A backtest's revenue less that of the tariff with the same dispatch, with its paired 95% interval."""
-    plans = revenues_of(view_of(source, "backtest").summary)
-    plans = {name: row for name, row in plans.items() if row["prices"] != "tariff"}
+    """A backtest's revenue less that of the tariff with the same dispatch, with its paired 95% interval.
+
+    Args:
+        source: A backtest's result, or its folder.
+    """
+    tested = view_of(source, "backtest").summary_as(BacktestSummary).policies
+    plans = {full_name(row): row for row in tested if row.prices != "tariff"}
     if not plans:
         return nothing("Only the tariff was tested.")
-    gain, top = (np.array([row[name] for row in plans.values()], float) for name in ("difference", "difference_high"))
-    rows = [f"<b>{amount(row['difference'], True, row['revenue'])}</b>  {name}" for name, row in plans.items()]
+    gain, top = np.array([(row.difference, row.difference_high) for row in plans.values()], float).T
+    rows = [f"<b>{amount(row.difference, True, row.revenue)}</b>  {name}" for name, row in plans.items()]
     dots = go.Scatter(
         x=gain,
         y=rows,
         mode="markers",
         error_x=_whiskers(top - gain),
         hoverinfo="skip",
-        marker={"size": 12, "color": [DISPATCH_COLOURS[row["dispatch"]] for row in plans.values()]},
+        marker={"size": 12, "color": [DISPATCH_COLOURS[row.dispatch] for row in plans.values()]},
     )
     whisker = np.nan_to_num(top - gain)
     far = float((np.abs(gain) + whisker).max()) or 1.0
@@ -78,8 +90,12 @@ def policy_gain(source: Source) -> go.Figure:
 
 
 def policy_unfairness(source: Source) -> go.Figure:
-    """Each policy's unfairness, with fares as pay and with fair pay."""
-    summary = view_of(source, "compare", "backtest").summary
+    """Each policy's unfairness, with fares as pay and with fair pay.
+
+    Args:
+        source: The result of a comparison or a backtest, or its folder.
+    """
+    summary = _side_by_side(view_of(source, "compare", "backtest"))
     plans = {_lines(name): by_pay for name, by_pay in plans_of(summary).items()}
     traces = [
         go.Scatter(
@@ -92,7 +108,7 @@ def policy_unfairness(source: Source) -> go.Figure:
             hovertemplate=f"{PAY_NAMES[pay]}: %{{x:.3f}}<extra></extra>",
         )
         for pay, colour, symbol in (("fares", ORANGE, "circle"), ("fair", BLUE, "diamond"))
-        if (shares := {name: by_pay[pay]["unfairness"] for name, by_pay in plans.items() if pay in by_pay})
+        if (shares := {name: by_pay[pay].unfairness for name, by_pay in plans.items() if pay in by_pay})
     ]
     high = max(0.1, *(max(trace.x) for trace in traces))
     title = "Unfairness (share of the mean net income)"
@@ -100,21 +116,25 @@ def policy_unfairness(source: Source) -> go.Figure:
 
 
 def daily_revenue(source: Source) -> go.Figure:
-    """Each policy's revenue on each of a backtest's test days."""
+    """Each policy's revenue on each of a backtest's test days.
+
+    Args:
+        source: A backtest's result, or its folder.
+    """
     view = view_of(source, "backtest")
     table = view.table("backtest")
     lines = [
         go.Scatter(
-            name=f"{row['dispatch'].capitalize()}, {row['prices']}",
+            name=f"{row.dispatch.capitalize()}, {row.prices}",
             x=days["day"].to_list(),
             y=days["revenue"].to_list(),
             mode="lines+markers",
-            line={"color": PRICE_COLOURS[row["prices"]], "dash": "solid" if live else "dot"},
-            marker={"symbol": ("circle", "square", "triangle-up")[list(PRICE_COLOURS).index(row["prices"])], "size": 7},
+            line={"color": PRICE_COLOURS[row.prices], "dash": "solid" if live else "dot"},
+            marker={"symbol": ("circle", "square", "triangle-up")[list(PRICE_COLOURS).index(row.prices)], "size": 7},
             hovertemplate=f"<b>{name}</b><br>%{{x}}: %{{y:,.2f}}<extra></extra>",
         )
-        for name, row in revenues_of(view.summary).items()
-        for days, live in [(_days(table, row), row["dispatch"] == "live")]
+        for name, row in revenues_of(_side_by_side(view)).items()
+        for days, live in [(_days(table, row), row.dispatch == "live")]
     ]
     return figure(
         lines,
@@ -125,13 +145,22 @@ def daily_revenue(source: Source) -> go.Figure:
     )
 
 
+def _side_by_side(view: View) -> SideBySide:
+    assert isinstance(view.summary, SideBySide)
+    return view.summary
+
+
+def _daily_sd(row: PolicyRow) -> float:
+    return row.simulated.revenue_sd if isinstance(row, ComparedPolicy) and row.simulated else np.nan
+
+
 def _lines(name: str) -> str:
     """A what-if market goes on a line of its own."""
     return name.replace(WHAT_IF, "<br>")
 
 
-def _days(table: pl.DataFrame, policy: Row) -> pl.DataFrame:
-    return table.filter(**{name: policy[name] for name in ("dispatch", "prices", "pay")})
+def _days(table: pl.DataFrame, policy: PolicyRow) -> pl.DataFrame:
+    return table.filter(dispatch=policy.dispatch, prices=policy.prices, pay=policy.pay)
 
 
 def _whiskers(reach: Array) -> dict[str, object]:

@@ -12,7 +12,11 @@ from ridefair.report.views.states import riders
 
 
 def fleet_over_time(source: Source) -> go.Figure:
-    """Cars that carry a rider, drive empty or wait in each slot: expected in a run, counted in a replay."""
+    """Cars that carry a rider, drive empty or wait in each slot: expected in a run, counted in a replay.
+
+    Args:
+        source: A run or a replay's result, or its folder.
+    """
     view = view_of(source, "plan", "replay")
     if view.command == "plan":
         moves = view.plan.moves
@@ -37,7 +41,11 @@ def fleet_over_time(source: Source) -> go.Figure:
 
 
 def requests_over_time(source: Source) -> go.Figure:
-    """The requests in each slot of a market, or of a run's market."""
+    """The requests in each slot of a market, or of a run's market.
+
+    Args:
+        source: A run or a market, or its folder.
+    """
     view = view_of(source, "import", "plan")
     demand = view.market.demand
     if not demand.rate.any():
@@ -47,7 +55,11 @@ def requests_over_time(source: Source) -> go.Figure:
 
 
 def balance_over_time(source: Source) -> go.Figure:
-    """A replay's fares less its pay, added up through the day. It ends at the platform's balance."""
+    """A replay's fares less its pay, added up through the day. It ends at the platform's balance.
+
+    Args:
+        source: A replay's result, or its folder.
+    """
     view = view_of(source, "replay")
     day, clock = view.day, view.clock
     if not day.slot.size:

@@ -4,6 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ridefair.folders.summaries import (
+    BacktestSummary,
+    CompareSummary,
+    LearnSummary,
+    ReplaySummary,
+)
 from ridefair.report.figures import learning, pay, policies, timelines
 from ridefair.report.page.lookups import map_section, price_section, statement_section
 from ridefair.report.page.overviews import overview
@@ -41,7 +47,7 @@ def page_of(view: View) -> Page:
         "learn": _learn,
         "update": _beliefs,
     }
-    return Page(overview(view.summary, view.command), sections[view.command](view))
+    return Page(overview(view.summary), sections[view.command](view))
 
 
 def _plan(view: View) -> list[Section]:
@@ -59,7 +65,7 @@ def _plan(view: View) -> list[Section]:
 
 
 def _pay(view: View, which_day: str) -> list[Section]:
-    day, fair = view.day, view.summary["policy"]["pay"] == "fair"
+    day, fair = view.day, view.policy.fair
     text = "Each dot is a driver, and each row holds drivers who start in the same zone and slot."
     if day.fair_pay is None:
         text += " To see fair pay beside it, plan with --pay fair."
@@ -80,10 +86,10 @@ def _pay(view: View, which_day: str) -> list[Section]:
 
 def _replay(view: View) -> list[Section]:
     text = "Drivers keep their own fares, so the platform's balance is its commission."
-    if view.summary["policy"]["pay"] == "fair":
+    if view.policy.fair:
         text = "Pay is fixed ahead and fares are not, so the platform carries the day's risk."
-    if days := view.summary["expected"].get("simulated"):
-        text += f" The plan expected a balance of {amount(days['balance_mean'])}: {usual_balance(days)}."
+    if days := view.summary_as(ReplaySummary).expected.simulated:
+        text += f" The plan expected a balance of {amount(days.balance_mean)}: {usual_balance(days)}."
     balance = [
         Chart(pay.day_balance(view), "Where the fares went"),
         Chart(timelines.balance_over_time(view), "The platform's balance through the day"),
@@ -109,7 +115,7 @@ def _unfairness(view: View) -> Section:
 
 def _compare(view: View) -> list[Section]:
     text = "Income from riders less driving cost. Pay changes who gets it, and not how much it is."
-    if any("simulated" in row for row in view.summary["policies"]):
+    if any(row.simulated for row in view.summary_as(CompareSummary).policies):
         text += " A live plan's whiskers hold about 95% of its simulated days."
         text += " A committed plan's expectation is exact."
     chart = Chart(policies.policy_revenue(view))
@@ -117,7 +123,7 @@ def _compare(view: View) -> list[Section]:
 
 
 def _backtest(view: View) -> list[Section]:
-    several = len(view.summary["test_days"]) > 1
+    several = len(view.summary_as(BacktestSummary).test_days) > 1
     charts = [
         Chart(policies.policy_revenue(view), "Mean over the test days"),
         Chart(policies.policy_gain(view), "Against the tariff with the same dispatch, paired by day"),
@@ -134,10 +140,10 @@ def _backtest(view: View) -> list[Section]:
 
 
 def _learn(view: View) -> list[Section]:
-    markets = dict.fromkeys(what_if_name(row) for row in view.summary["learners"])
+    markets = dict.fromkeys(what_if_name(row) for row in view.summary_as(LearnSummary).learners)
     charts = [Chart(learning.learning_curves(view, index), name.capitalize()) for index, name in enumerate(markets)]
     text = "What each day's plan would earn under the true demand."
-    if view.summary["replications"] > 1:
+    if view.summary_as(LearnSummary).replications > 1:
         text += " A line is the mean of the replications, and its band spans them all."
     return [Section("curves", "Learning curves", text, charts, assumption=IF_FARES_ARE_VALUATIONS)]
 
@@ -148,7 +154,7 @@ def _beliefs(view: View) -> list[Section]:
 
 
 def _market(view: View) -> Page:
-    market, imported = view.market, view.summary
+    market, imported = view.market, view.imported
     demand = market.demand
     requests = float(demand.rate.sum())
     tiles = [
@@ -159,12 +165,12 @@ def _market(view: View) -> Page:
     ]
     sections = [map_section(view), Section("requests", "Requests", "", [Chart(timelines.requests_over_time(view))])]
     assumption = ""
-    if {"read", "kept", "dropped", "days"} <= imported.keys():
+    if imported is not None:
         assumption = "Fares stand in for what riders would pay. Riders who declined a fare are not in the trips."
-        counts = {"Kept": imported["kept"]} | {f"Dropped: {why}": n for why, n in imported["dropped"].items()}
-        rows = [[what, f"{n:,}", f"{n / max(imported['read'], 1):.1%}"] for what, n in counts.items()]
-        text = f"{counted(imported['read'], 'trip')} read. Those kept cover {counted(imported['days'], 'day')}."
-        text = " ".join([text, *imported.get("notes", ())])
+        counts = {"Kept": imported.kept} | {f"Dropped: {why}": n for why, n in imported.dropped.items()}
+        rows = [[what, f"{n:,}", f"{n / max(imported.read, 1):.1%}"] for what, n in counts.items()]
+        text = f"{counted(imported.read, 'trip')} read. Those kept cover {counted(imported.days, 'day')}."
+        text = " ".join([text, *(imported.notes or ())])
         sections.append(Section("trips", "Trips", text, tables=[Table(["Trips", "Count", "Share"], rows)]))
     lead = f"{view.clock.span()}."
     return Page(Overview("Market", "Where and when riders want to go", lead, tiles, assumption), sections)

@@ -116,7 +116,7 @@ def statement_section(view: View, text: str) -> Section:
         "drivers": drivers,
         "step": step,
         "opening": opening,
-        "fair": view.summary["policy"]["pay"] == "fair",
+        "fair": view.policy.fair,
         "columns": packed,
     }
     if view.command == "replay":

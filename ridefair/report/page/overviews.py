@@ -1,20 +1,33 @@
 """Each command's headline figures, from its summary alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from typing import TypeVar
 
+from ridefair.evaluation.replay import Totals
+from ridefair.folders.beliefs import BeliefFacts
+from ridefair.folders.summaries import (
+    BacktestSummary,
+    CompareSummary,
+    LearnSummary,
+    PlanSummary,
+    PolicyRow,
+    ReplaySummary,
+    Summary,
+    TestedPolicy,
+)
+from ridefair.market.plans import Policy
 from ridefair.report.page.parts import Overview, Promise, Table, Tile
 from ridefair.report.summaries import (
     FARES_AS_VALUATIONS,
     IF_FARES_ARE_VALUATIONS,
-    Summary,
     backtest_notes,
     recorded_text,
-    stored_audit,
     usual_balance,
 )
 from ridefair.report.views.names import PAY_NAMES, amount, counted, plan_name, what_if_name
-from ridefair.report.views.policies import plans_of, revenues_of
+from ridefair.report.views.policies import SideBySide, plans_of, revenues_of
 
+Row = TypeVar("Row", bound=PolicyRow)
 IN_THE_MODEL = (
     "In a market imported from trips, fares stand in for what riders would pay. "
     "These figures hold under that assumption, and do not forecast earnings in the field."
@@ -27,60 +40,64 @@ _PROMISES = {
 }
 
 
-def overview(summary: Summary, command: str) -> Overview:
-    makers: dict[str, Callable[[Summary], Overview]] = {
-        "plan": _plan,
-        "compare": _compare,
-        "replay": _replay,
-        "backtest": _backtest,
-        "learn": _learn,
-        "update": _beliefs,
-    }
-    return makers[command](summary)
+def overview(summary: Summary | BeliefFacts) -> Overview:
+    match summary:
+        case PlanSummary():
+            return _plan(summary)
+        case CompareSummary():
+            return _compare(summary)
+        case ReplaySummary():
+            return _replay(summary)
+        case BacktestSummary():
+            return _backtest(summary)
+        case LearnSummary():
+            return _learn(summary)
+    assert isinstance(summary, BeliefFacts)
+    return _beliefs(summary)
 
 
-def _policy_title(policy: Summary) -> str:
-    return f"{plan_name(policy)}, {PAY_NAMES[policy['pay']].lower()}"
+def _policy_title(policy: Policy) -> str:
+    return f"{plan_name(policy)}, {PAY_NAMES[policy.pay].lower()}"
 
 
-def _net_tile(summary: Summary) -> Tile:
-    note = f"on average, for {counted(summary['drivers'], 'driver')}"
-    return Tile("A driver nets", amount(summary["net_income_per_driver"]), note)
+def _net_tile(summary: Totals) -> Tile:
+    note = f"on average, for {counted(summary.drivers, 'driver')}"
+    return Tile("A driver nets", amount(summary.net_income_per_driver), note)
 
 
-def _unfairness_tile(summary: Summary) -> Tile:
-    return Tile("Unfairness", f"{summary['unfairness']:.3f}", "between drivers who start together")
+def _unfairness_tile(summary: Totals) -> Tile:
+    return Tile("Unfairness", f"{summary.unfairness:.3f}", "between drivers who start together")
 
 
-def _rides_tile(summary: Summary) -> Tile:
-    return Tile("Rides", f"{summary['rides']:,.0f}", f"of {summary['requests']:,.0f} requests")
+def _rides_tile(summary: PlanSummary | ReplaySummary) -> Tile:
+    return Tile("Rides", f"{summary.rides:,.0f}", f"of {summary.requests:,.0f} requests")
 
 
-def _plan(summary: Summary) -> Overview:
-    money = f"income {amount(summary['income'])} less driving cost {amount(summary['cost'])}"
-    reached = f"{summary['revenue'] / summary['bound']:.1%} reached" if summary["bound"] > 0 else ""
+def _plan(summary: PlanSummary) -> Overview:
+    money = f"income {amount(summary.income)} less driving cost {amount(summary.cost)}"
+    reached = f"{summary.revenue / summary.bound:.1%} reached" if summary.bound > 0 else ""
     tiles = [
-        Tile("Revenue", amount(summary["revenue"]), money),
-        Tile("Bound", amount(summary["bound"]), "; ".join(filter(None, ("this policy's ceiling", reached)))),
+        Tile("Revenue", amount(summary.revenue), money),
+        Tile("Bound", amount(summary.bound), "; ".join(filter(None, ("this policy's ceiling", reached)))),
         _rides_tile(summary),
-        Tile("Empty driving", f"{summary['empty_share']:.1%}", f"of {summary['km']:,.0f} km"),
+        Tile("Empty driving", f"{summary.empty_share:.1%}", f"of {summary.km:,.0f} km"),
         _net_tile(summary),
         _unfairness_tile(summary),
     ]
     lead = [
-        f"{counted(summary['zones'], 'zone')}, {counted(summary['slots'], 'slot')} and "
-        f"{counted(summary['arcs'], 'arc')} with demand.",
-        "Orders are known." if summary["known_orders"] else "Figures are a day's expected values.",
+        f"{counted(summary.zones, 'zone')}, {counted(summary.slots, 'slot')} and "
+        f"{counted(summary.arcs, 'arc')} with demand.",
+        "Orders are known." if summary.known_orders else "Figures are a day's expected values.",
     ]
-    if summary["commission"]:
-        kept = amount(summary["income"] - summary["paid"])
-        lead.append(f"The platform's commission is {summary['commission']:.1%} of income, or {kept}.")
-    if tariff := summary["tariff"]:
-        lead.append(f"A ride costs {tariff['base']:,.2f} plus {tariff['ratio']:,.3f} a km.")
-    if days := summary.get("simulated"):
-        lead.append(f"The platform's daily balance is {amount(days['balance_mean'])}: {usual_balance(days)}.")
-    lead += summary.get("notes", ())
-    checks = stored_audit(summary).checks
+    if summary.commission:
+        kept = amount(summary.income - summary.paid)
+        lead.append(f"The platform's commission is {summary.commission:.1%} of income, or {kept}.")
+    if tariff := summary.tariff:
+        lead.append(f"A ride costs {tariff.base:,.2f} plus {tariff.ratio:,.3f} a km.")
+    if days := summary.simulated:
+        lead.append(f"The platform's daily balance is {amount(days.balance_mean)}: {usual_balance(days)}.")
+    lead += summary.notes or ()
+    checks = summary.checks().checks
     promises = [
         Promise(
             check.promise.capitalize(),
@@ -98,86 +115,86 @@ def _plan(summary: Summary) -> Overview:
         for check in checks
         if check.promise not in _PROMISES
     )
-    baseline = "Fares as pay is a baseline, and need not keep them. " * (summary["policy"]["pay"] != "fair")
+    baseline = "Fares as pay is a baseline, and need not keep them. " * (summary.policy.pay != "fair")
     note = f"{baseline}Margins are in currency. Also checked: {others}."
-    return Overview("Plan", _policy_title(summary["policy"]), " ".join(lead), tiles, IN_THE_MODEL, promises, note)
+    return Overview("Plan", _policy_title(summary.policy), " ".join(lead), tiles, IN_THE_MODEL, promises, note)
 
 
 def _slack(worst: float) -> str:
     return f"{worst:.1e}" if worst else "0"
 
 
-def _replay(summary: Summary) -> Overview:
-    empty = summary["empty_km"] / summary["km"] if summary["km"] else 0.0
+def _replay(summary: ReplaySummary) -> Overview:
+    empty = summary.empty_km / summary.km if summary.km else 0.0
     tiles = [
-        Tile("Revenue", amount(summary["revenue"]), f"the plan expected {amount(summary['expected']['revenue'])}"),
+        Tile("Revenue", amount(summary.revenue), f"the plan expected {amount(summary.expected.revenue)}"),
         Tile(
             "Platform's balance",
-            amount(summary["balance"]),
-            f"fares {amount(summary['income'])} less pay {amount(summary['paid'])}",
+            amount(summary.balance),
+            f"fares {amount(summary.income)} less pay {amount(summary.paid)}",
         ),
         _rides_tile(summary),
-        Tile("Empty driving", f"{empty:.1%}", f"of {summary['km']:,.0f} km"),
+        Tile("Empty driving", f"{empty:.1%}", f"of {summary.km:,.0f} km"),
         _net_tile(summary),
         _unfairness_tile(summary),
     ]
     lead = f"One day's orders, played against a plan.{_skipped(summary)}"
-    return Overview("Replay", _policy_title(summary["policy"]), lead, tiles, IN_THE_MODEL)
+    return Overview("Replay", _policy_title(summary.policy), lead, tiles, IN_THE_MODEL)
 
 
-def _skipped(summary: Summary) -> str:
-    counts = [f"{count:,} {reason}" for reason, count in summary["skipped"].items() if count]
+def _skipped(summary: ReplaySummary | BacktestSummary) -> str:
+    counts = [f"{count:,} {reason}" for reason, count in summary.skipped.items() if count]
     return f" Orders that could not be played: {'; '.join(counts)}." if counts else ""
 
 
-def _policy_tiles(summary: Summary) -> list[Tile]:
+def _policy_tiles(summary: SideBySide) -> list[Tile]:
     """The best plan on the first market, its lead over the tariff there, and its unfairness by pay."""
-    first = what_if_name(summary["policies"][0])
+    first = what_if_name(summary.policies[0])
     plans = {name: row for name, row in revenues_of(summary).items() if what_if_name(row) == first}
-    name, best = max(plans.items(), key=lambda plan: plan[1]["revenue"])
-    tiles = [Tile("Highest revenue a day", amount(best["revenue"]), name)]
+    name, best = max(plans.items(), key=lambda plan: plan[1].revenue)
+    tiles = [Tile("Highest revenue a day", amount(best.revenue), name)]
     for row in plans.values():
-        if row is not best and (row["dispatch"], row["prices"]) == (best["dispatch"], "tariff"):
-            gain = best["revenue"] - row["revenue"]
-            lead = f"{gain / row['revenue']:+.1%}" if row["revenue"] > 0 else amount(gain, sign=True)
+        if row is not best and (row.dispatch, row.prices) == (best.dispatch, "tariff"):
+            gain = best.revenue - row.revenue
+            lead = f"{gain / row.revenue:+.1%}" if row.revenue > 0 else amount(gain, sign=True)
             tiles.append(
-                Tile("Over the tariff", lead, f"{amount(gain, beside=best['revenue'])} a day, with the same dispatch")
+                Tile("Over the tariff", lead, f"{amount(gain, beside=best.revenue)} a day, with the same dispatch")
             )
     return tiles + [
-        Tile(PAY_NAMES[pay], f"{row['unfairness']:.3f}", "unfairness under that plan")
+        Tile(PAY_NAMES[pay], f"{row.unfairness:.3f}", "unfairness under that plan")
         for pay, row in plans_of(summary)[name].items()
     ]
 
 
-def _policy_table(summary: Summary, columns: dict[str, Callable[[Summary], str]]) -> Table:
-    rows = summary["policies"]
-    words = {name.capitalize(): [row[name] for row in rows] for name in ("dispatch", "prices", "pay")}
+def _policy_table(summary: SideBySide, rows: Sequence[Row], columns: dict[str, Callable[[Row], str]]) -> Table:
+    words = {name.capitalize(): [getattr(row, name) for row in rows] for name in ("dispatch", "prices", "pay")}
     if what_if_name(rows[0]):
         words["What if"] = [what_if_name(row) for row in rows]
-    shared: dict[str, Callable[[Summary], str]] = {
-        "Revenue": lambda row: amount(row["revenue"], beside=_scale(summary)),
-        "Rides": lambda row: f"{row['rides']:,.0f}",
-        "Unfairness": lambda row: f"{row['unfairness']:.3f}",
+    shared: dict[str, Callable[[Row], str]] = {
+        "Revenue": lambda row: amount(row.revenue, beside=_scale(summary)),
+        "Rides": lambda row: f"{row.rides:,.0f}",
+        "Unfairness": lambda row: f"{row.unfairness:.3f}",
     }
     cells = words | {name: [cell(row) for row in rows] for name, cell in (shared | columns).items()}
     return Table(list(cells), list(zip(*cells.values(), strict=True)), len(words), "Every policy's day")
 
 
-def _scale(summary: Summary) -> float:
-    return float(max(row["revenue"] for row in summary["policies"]))
+def _scale(summary: SideBySide) -> float:
+    return float(max(row.revenue for row in summary.policies))
 
 
-def _commission(summary: Summary) -> str:
-    return f" The commission is {summary['commission']:.1%}." if summary["commission"] else ""
+def _commission(summary: SideBySide) -> str:
+    return f" The commission is {summary.commission:.1%}." if summary.commission else ""
 
 
-def _compare(summary: Summary) -> Overview:
+def _compare(summary: CompareSummary) -> Overview:
     table = _policy_table(
         summary,
+        summary.policies,
         {
-            "Bound": lambda row: amount(row["bound"], beside=_scale(summary)),
-            "Empty driving": lambda row: f"{row['empty_share']:.1%}",
-            "A driver nets": lambda row: amount(row["net_income_per_driver"]),
+            "Bound": lambda row: amount(row.bound, beside=_scale(summary)),
+            "Empty driving": lambda row: f"{row.empty_share:.1%}",
+            "A driver nets": lambda row: amount(row.net_income_per_driver),
         },
     )
     lead = f"Each policy's expected day, in the market's own model.{_commission(summary)}"
@@ -185,80 +202,79 @@ def _compare(summary: Summary) -> Overview:
     return Overview("Comparison", "Policies side by side", lead, tiles, IF_FARES_ARE_VALUATIONS, table=table)
 
 
-def _backtest(summary: Summary) -> Overview:
-    fit, test = summary["fit_days"], summary["test_days"]
+def _backtest(summary: BacktestSummary) -> Overview:
+    fit, test = summary.fit_days, summary.test_days
 
-    def interval(row: Summary) -> str:
-        if row["prices"] == "tariff":
+    def interval(row: TestedPolicy) -> str:
+        if row.prices == "tariff":
             return ""
-        ends = (amount(row[end], True, _scale(summary)) for end in ("difference_low", "difference_high"))
+        ends = (amount(end, True, _scale(summary)) for end in (row.difference_low, row.difference_high))
         return " to ".join(ends) if len(test) > 1 else "needs 2 days"
 
     table = _policy_table(
         summary,
+        summary.policies,
         {
-            "Less the tariff's": lambda row: (
-                amount(row["difference"], True, _scale(summary)) * (row["prices"] != "tariff")
-            ),
+            "Less the tariff's": lambda row: amount(row.difference, True, _scale(summary)) * (row.prices != "tariff"),
             "95% interval": interval,
-            "Platform's balance": lambda row: amount(row["balance"], beside=_scale(summary)),
+            "Platform's balance": lambda row: amount(row.balance, beside=_scale(summary)),
         },
     )
     lead = (
-        f"Fitted on {counted(len(fit), 'day')} to {fit[-1]} with {summary['valuations']} valuations, and "
+        f"Fitted on {counted(len(fit), 'day')} to {fit[-1]} with {summary.valuations} valuations, and "
         f"replayed on {counted(len(test), 'day')} from {test[0]}. Figures are means a day for "
-        f"{counted(summary['drivers'], 'driver')}.{_commission(summary)}{_skipped(summary)}"
+        f"{counted(summary.drivers, 'driver')}.{_commission(summary)}{_skipped(summary)}"
     )
     lead = " ".join([lead, recorded_text(summary), *backtest_notes(summary)]).strip()
     title = "Policies on days that they have not seen"
     tiles = _policy_tiles(summary)
-    if "recorded_revenue" in summary:
-        tiles.insert(1, Tile("At the real fares", amount(summary["recorded_revenue"]), "less the rides' own cost"))
+    if summary.recorded_revenue is not None:
+        tiles.insert(1, Tile("At the real fares", amount(summary.recorded_revenue), "less the rides' own cost"))
     return Overview("Backtest", title, lead, tiles, FARES_AS_VALUATIONS, table=table)
 
 
-def _learn(summary: Summary) -> Overview:
-    learners, days = summary["learners"], summary["days"]
+def _learn(summary: LearnSummary) -> Overview:
+    learners, days = summary.learners, summary.days
     first = what_if_name(learners[0])
     tiles = [
         Tile(
-            f"{row['learner'].capitalize()}, on day {days:,}",
-            f"{row['last_share']:.1%}",
-            f"of the best plan's revenue; regret {row['regret_share']:.1%}",
+            f"{row.learner.capitalize()}, on day {days:,}",
+            f"{row.last_share:.1%}",
+            f"of the best plan's revenue; regret {row.regret_share:.1%}",
         )
         for row in learners
         if what_if_name(row) == first
     ]
-    tiles.append(Tile("Best plan", amount(learners[0]["optimal"]), first or "a day, if demand were known"))
+    tiles.append(Tile("Best plan", amount(learners[0].optimal), first or "a day, if demand were known"))
     words = ["Learner", *["What if"] * bool(first)]
     rows = [
         [
-            row["learner"],
+            row.learner,
             *[what_if_name(row)] * bool(first),
-            *(amount(row[name], beside=row["optimal"]) for name in ("last_revenue", "optimal", "per_km", "regret")),
-            f"{row['regret_share']:.1%}",
+            *(amount(each, beside=row.optimal) for each in (row.last_revenue, row.optimal, row.per_km, row.regret)),
+            f"{row.regret_share:.1%}",
         ]
         for row in learners
     ]
     header = [*words, f"Day {days:,}", "Best plan", "Per-km prices", "Regret", "Regret, share"]
     lead = (
         f"{counted(days, 'simulated day')} with the market as the hidden truth, and "
-        f"{counted(summary['replications'], 'replication')}. The prior knows only distances, and its "
-        f"means are scaled by {summary['prior_scale']:g}. Regret is the mean daily shortfall from the best "
+        f"{counted(summary.replications, 'replication')}. The prior knows only distances, and its "
+        f"means are scaled by {summary.prior_scale:g}. Regret is the mean daily shortfall from the best "
         "plan."
     )
     table = Table(header, rows, len(words), "Every learner's revenue a day")
     return Overview("Learning", "How fast prices learn demand", lead, tiles, IF_FARES_ARE_VALUATIONS, table=table)
 
 
-def _beliefs(summary: Summary) -> Overview:
-    days, quotes = summary["days"], summary["quotes"]
-    share = f"{summary['accepted'] / quotes:.1%} of the quotes" if quotes else ""
+def _beliefs(summary: BeliefFacts) -> Overview:
+    days, quotes = summary.days, summary.quotes
+    share = f"{summary.accepted / quotes:.1%} of the quotes" if quotes else ""
     tiles = [
         Tile("Days", f"{len(days):,}", f"{days[0]} to {days[-1]}" if days else ""),
         Tile("Quotes", f"{quotes:,}", "prices that riders answered"),
-        Tile("Accepted", f"{summary['accepted']:,}", share),
+        Tile("Accepted", f"{summary.accepted:,}", share),
     ]
-    memory = f"a half-life of {summary['half_life']:g} days" if summary["half_life"] else "no day forgotten"
-    lead = f"The learner is {summary['learner']}, with a prior width of {summary['prior_width']:g} and {memory}."
+    memory = f"a half-life of {summary.half_life:g} days" if summary.half_life else "no day forgotten"
+    lead = f"The learner is {summary.learner}, with a prior width of {summary.prior_width:g} and {memory}."
     return Overview("Beliefs", "What riders' answers have shown", lead, tiles)

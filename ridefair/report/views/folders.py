@@ -3,27 +3,36 @@
 import json
 import os
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Protocol, TypeVar
 
 import polars as pl
 
 from ridefair.errors import InputError, StoreError
+from ridefair.folders import beliefs
+from ridefair.folders.beliefs import BeliefFacts
+from ridefair.folders.markets import IMPORT_SUMMARY, market_files, read_market
+from ridefair.folders.results import SUMMARY, read_result_table, read_summary
+from ridefair.folders.runs import StoredRun
+from ridefair.folders.summaries import (
+    SUMMARIES,
+    PlanSummary,
+    ReplaySummary,
+    Summary,
+)
 from ridefair.market.market import Market
-from ridefair.market.plans import Plan
+from ridefair.market.plans import Plan, Policy
 from ridefair.report.views.arcs import Arcs
 from ridefair.report.views.days import Day, planned_day, replayed_day
 from ridefair.report.views.geography import Sheet, flatten
 from ridefair.report.views.names import Clock
 from ridefair.report.views.states import Drives, Measure, main_drives, market_measures, plan_measures
-from ridefair.store import beliefs
 from ridefair.store.location import Location, PathLike
-from ridefair.store.market_folder import IMPORT_SUMMARY, market_files, read_market
 from ridefair.store.output import check_finished
-from ridefair.store.results import SUMMARY, read_result_table, read_summary
-from ridefair.store.runs import StoredRun
+from ridefair.store.plain import typed
 from ridefair.tables.options import ReadOptions
+from ridefair.trips.account import ImportCounts
 
-RESULTS = ("plan", "compare", "replay", "backtest", "learn")
+Kind = TypeVar("Kind", bound=Summary)
 
 
 class Handle(Protocol):
@@ -46,19 +55,34 @@ class View:
         return self._source
 
     @cached_property
-    def summary(self) -> dict[str, Any]:
-        """A result's summary, the facts of beliefs, or a market's import.json, if it has one."""
-        if self.command in RESULTS:
-            return read_summary(self.location)
+    def summary(self) -> Summary | BeliefFacts:
+        """A result's summary, or the facts of beliefs."""
         if self.command == "update":
             generation = beliefs.latest(self.location)
             assert generation is not None
-            return generation.open().facts
+            return generation.facts()
+        return read_summary(self.location, Summary)
+
+    def summary_as(self, kind: type[Kind]) -> Kind:
+        """The summary, for a caller that knows the command."""
+        assert isinstance(self.summary, kind)
+        return self.summary
+
+    @cached_property
+    def imported(self) -> ImportCounts | None:
+        """A market's import.json, if it has one with the counts."""
         file = self.location / IMPORT_SUMMARY
         try:
-            return dict(json.loads(file.read())) if file.is_file() else {}
+            content = dict(json.loads(file.read())) if file.is_file() else {}
+            return typed(content, ImportCounts) if {"read", "kept", "dropped", "days"} <= content.keys() else None
         except (ValueError, TypeError):
             raise StoreError(f"{file} is damaged. Import the trips again, or remove it.") from None
+
+    @property
+    def policy(self) -> Policy:
+        """Of a plan or a replay."""
+        assert isinstance(self.summary, PlanSummary | ReplaySummary)
+        return self.summary.policy
 
     def table(self, name: str) -> pl.DataFrame:
         return read_result_table(self.location, name)
@@ -80,7 +104,8 @@ class View:
     @cached_property
     def clock(self) -> Clock:
         if self.command == "replay":
-            return Clock(*(self.summary[name] for name in ("slots", "slot_minutes", "start_minute")))
+            day = self.summary_as(ReplaySummary)
+            return Clock(day.slots, day.slot_minutes, day.start_minute)
         return Clock.of(self.market)
 
     @cached_property
@@ -99,8 +124,7 @@ class View:
     def day(self) -> Day:
         if self.command == "plan":
             return planned_day(self.plan)
-        fair = self.summary["policy"]["pay"] == "fair"
-        return replayed_day(self.table("ledger"), self.summary["commission"], fair)
+        return replayed_day(self.table("ledger"), self.policy.commission, self.policy.fair)
 
     @cached_property
     def arcs(self) -> Arcs:
@@ -134,12 +158,10 @@ def command_of(folder: Location) -> str:
     if folder.is_file() or not folder.exists():
         cause = "is a file" if folder.is_file() else "does not exist"
         raise InputError(f"{folder} {cause}. Give a folder that a ridefair command wrote.")
-    for command in (*RESULTS, "import"):
+    for command in (*SUMMARIES, "import"):
         check_finished(folder, command)
     if (folder / SUMMARY).exists():
-        if (command := read_summary(folder)["command"]) not in RESULTS:
-            raise InputError(f"{folder / SUMMARY} is not ridefair's. Give a folder that ridefair wrote.")
-        return str(command)
+        return read_summary(folder, Summary).command
     if "settings" in market_files(folder):
         return "import"
     if beliefs.latest(folder):

@@ -1,10 +1,12 @@
 """What people call zones, slots, policies and what-if markets."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, SupportsInt
+from typing import SupportsInt
 
+from ridefair.folders.summaries import Factors, PolicyNames
 from ridefair.market.market import Market
+from ridefair.market.plans import Policy
 from ridefair.tables.settings import clock_time
 
 _DAY = 24 * 60
@@ -56,14 +58,14 @@ def distinct_names(labels: Sequence[str], names: Sequence[str] = ()) -> list[str
     return full if len(set(full)) == len(full) else list(labels)
 
 
-def plan_name(policy: Mapping[str, Any]) -> str:
+def plan_name(policy: Policy | PolicyNames) -> str:
     """The two choices that settle revenue."""
-    return f"{policy['dispatch'].capitalize()} dispatch, {_PRICES[policy['prices']]}"
+    return f"{policy.dispatch.capitalize()} dispatch, {_PRICES[policy.prices]}"
 
 
-def what_if_name(row: Mapping[str, Any]) -> str:
+def what_if_name(row: Factors) -> str:
     """The what-if market that a row is about. Empty if none was asked for."""
-    factors = {words: row[column] for column, words in _FACTORS.items() if column in row}
+    factors = {_FACTORS[column]: factor for column, factor in row.factors().items()}
     changed = [f"{words} \u00d7 {factor:g}" for words, factor in factors.items() if factor != 1]
     return ", ".join(changed) or ("market as it is" if factors else "")
 

@@ -1,0 +1,1 @@
+"""Markets, runs, results and beliefs, as the folders that users see."""

@@ -1,0 +1,82 @@
+"""Tables of what happened in a market: one day's orders, and riders' answers to quoted prices."""
+
+from typing import Any
+
+from ridefair import limits
+from ridefair.errors import InputError
+from ridefair.folders.market_tables import Settings, read_arcs
+from ridefair.folders.markets import market_files
+from ridefair.folders.order_clocks import CLOCK_COLUMNS, Clock, plan_slots
+from ridefair.market.arrays import Array
+from ridefair.market.demand import Orders
+from ridefair.market.market import Market, Places
+from ridefair.store.fingerprints import fingerprint
+from ridefair.store.location import Location
+from ridefair.tables.options import ReadOptions
+from ridefair.tables.reading import DEFAULTS, read_table
+from ridefair.tables.settings import read_toml
+from ridefair.tables.zone_files import read_zones
+from ridefair.trips.globe import straight_km
+from ridefair.trips.options import SMALLEST_CELL_KM
+from ridefair.trips.orders import UNKNOWN, servable
+from ridefair.trips.zoning import Grid
+
+
+def read_orders(file: Location, market: Market, options: ReadOptions = DEFAULTS) -> tuple[Orders, dict[str, int]]:
+    """The orders that the market can serve, in the file's order, and how many others there are, by reason."""
+    table = read_table(file.url, ("slot", "origin", "destination", "value"), CLOCK_COLUMNS, options)
+    beside, clock = _files_beside(file), None
+    if "settings" in beside:
+        settings = Settings.check(beside["settings"], read_toml(beside["settings"], options), options)
+        clock = Clock(settings.start_minute, settings.slots * settings.slot_minutes, settings.slot_minutes)
+    if "zones" in beside:
+        _check_grid(file, read_zones(beside["zones"], options).places(market.zones), market)
+    return servable(
+        market,
+        plan_slots(table, clock, market),
+        table.zones("origin", market.zones, UNKNOWN),
+        table.zones("destination", market.zones, UNKNOWN),
+        table.numbers("value", -limits.MONEY, limits.MONEY),
+    )
+
+
+def orders_key(file: Location) -> str:
+    """A fingerprint of all that `read_orders` reads."""
+    return fingerprint(file.digest(), [each.digest() for each in _files_beside(file).values()])
+
+
+def _files_beside(file: Location) -> dict[str, Location]:
+    """If these are a market folder's own orders, the files there that say what their slots and zones mean."""
+    if file.name.lower() != "orders.csv":
+        return {}
+    files = market_files(file.parent)
+    return {role: files[role] for role in ("settings", "zones") if role in files and "settings" in files}
+
+
+def _check_grid(file: Location, places: Places, market: Market) -> None:
+    """Two grids name their cells alike, whatever their corners and sizes."""
+    moved = straight_km(places.lon, places.lat, market.places.lon, market.places.lat) > SMALLEST_CELL_KM / 2
+    if moved.any() and all(map(Grid.is_label, market.zones)):
+        raise InputError(
+            f"{file} holds orders on another grid than the plan's: its cell {market.zones[moved.argmax()]} lies "
+            "elsewhere. Import the orders again with --zones, and the zones.geojson of the market that was planned."
+        )
+
+
+def read_quotes(source: Any, market: Market, options: ReadOptions = DEFAULTS) -> dict[str, Array]:
+    """One entry a request: `day` (datetime64[D]), `slot`, `origin`, `destination`, `price` and `accepted`."""
+    columns = ("day", "slot", "origin", "destination", "price", "accepted")
+    table = read_table(source, columns, (), options, _name(source, "quotes"))
+    slot, origin, destination = read_arcs(table, market.zones, market.roads)
+    return {
+        "day": table.dates("day"),
+        "slot": slot,
+        "origin": origin,
+        "destination": destination,
+        "price": table.numbers("price", 0, limits.MONEY),
+        "accepted": table.answers("accepted"),
+    }
+
+
+def _name(source: Any, what: str) -> str | None:
+    return f"The {what} table" if hasattr(source, "columns") else None

@@ -1,0 +1,156 @@
+"""How markets, curves, dispatch and pay are laid out as groups of arrays."""
+
+import dataclasses
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ridefair.curves.curves import Curves, most_cars
+from ridefair.evaluation.rehearsal import folds_needed
+from ridefair.flow.network import Flow
+from ridefair.market.demand import Demand, Tables
+from ridefair.market.market import Market, Places
+from ridefair.market.moves import Moves, Routes
+from ridefair.market.observed import Observed
+from ridefair.market.plans import Dispatch, Plan, Prices
+from ridefair.market.roads import Roads
+from ridefair.planning.figures import PayFigures
+from ridefair.planning.policies import DemandKind
+from ridefair.store.fingerprints import fingerprint
+from ridefair.store.groups import Group, Named, named
+
+Arrays = dict[str, Named]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MarketFacts(DemandKind):
+    """A stored market's settings, its size, and fingerprints of its parts."""
+
+    slots: int
+    zones: int
+    arcs: int
+    slot_minutes: int | float
+    start_minute: int | None
+    wait_cost: float
+    points: int
+    demand_key: str
+    planning_key: str  # Of all that `load_bare_market` gives.
+    observed_key: str | None = None  # Format 1 kept no observed days.
+    smooth_slots: int = 0
+    folds: int = 0
+
+
+@dataclass(frozen=True)
+class PayFacts:
+    figures: PayFigures
+    solving_seconds: float = 0.0
+
+
+def labels(texts: Sequence[str]) -> Named:
+    return Named(np.array(texts, np.dtypes.StringDType()), ("zone",))
+
+
+def market_arrays(market: Market) -> tuple[Arrays, MarketFacts]:
+    demand = market.demand
+    riders = named(demand, "arc") | named(demand.values, "values", True) | named(demand.counts, "counts", True)
+    fleet = named(market.roads, "road") | {
+        "drivers": Named(market.drivers, ("slot", "zone"), "drivers who start there")
+    }
+    places = named(market.places, "zone") | {
+        "zone": labels(market.zones),
+        "zone_name": labels(market.places.name),
+        "zone_outline": labels(market.places.outline),
+    }
+    seen, minutes, wait_cost = market.observed, market.slot_minutes, float(market.wait_cost)
+    observed = {} if seen is None else named(seen, "observed")
+    demand_key = fingerprint(demand)
+    return riders | fleet | places | observed, MarketFacts(
+        slots=market.slots,
+        zones=len(market.zones),
+        arcs=len(demand),
+        slot_minutes=minutes,
+        start_minute=market.start_minute,
+        wait_cost=wait_cost,
+        known=demand.known,
+        poisson=not len(demand.counts),
+        points=int(most_cars(demand).sum()),
+        demand_key=demand_key,
+        planning_key=fingerprint(demand_key, market.roads, market.drivers, float(minutes), wait_cost),
+        observed_key=None if seen is None else fingerprint(seen),
+        smooth_slots=0 if seen is None else seen.smooth_slots,
+        folds=folds_needed(seen),
+    )
+
+
+def load_demand(group: Group, arcs: slice = slice(None)) -> Demand:
+    values, counts = (Tables(**group.fields(Tables, name)) for name in ("values", "counts"))
+    known = group.facts(MarketFacts).known
+    demand = Demand(**group.fields(Demand, "arc", arcs), values=values, counts=counts, known=known)
+    return demand if arcs == slice(None) else demand.take(slice(None))
+
+
+def load_roads(group: Group) -> Roads:
+    if not group.has("road_minutes"):  # Format 1 kept none.
+        layer, slots, cost, km = (group.read(f"road_{name}") for name in ("layer", "slots", "cost", "km"))
+        return Roads(layer, slots, cost, km, np.zeros(km.shape))
+    return Roads(**group.fields(Roads, "road"))
+
+
+def load_bare_market(group: Group) -> Market:
+    """What dispatch depends on. Its zones have numbers for names, and it has no places, clock or observed days."""
+    facts = group.facts(MarketFacts)
+    zones, places = tuple(map(str, range(facts.zones))), Places.unknown(facts.zones)
+    return Market(
+        zones, load_roads(group), load_demand(group), places, group.read("drivers"), facts.slot_minutes, facts.wait_cost
+    )
+
+
+def load_observed(group: Group) -> Observed | None:
+    facts = group.facts(MarketFacts)
+    return (
+        Observed(**group.fields(Observed, "observed"), smooth_slots=facts.smooth_slots) if facts.observed_key else None
+    )
+
+
+def load_market(group: Group) -> Market:
+    zones, name, outline = (tuple(group.read(array).tolist()) for array in ("zone", "zone_name", "zone_outline"))
+    return dataclasses.replace(
+        load_bare_market(group),
+        zones=zones,
+        places=Places(**group.fields(Places, "zone"), name=name, outline=outline),
+        start_minute=group.facts(MarketFacts).start_minute,
+        observed=load_observed(group),
+    )
+
+
+def load_curves(blocks: Sequence[Group]) -> Curves:
+    return Curves.join([Curves(**block.fields(Curves, "curve")) for block in blocks])
+
+
+def dispatch_arrays(dispatch: Dispatch, flow: Flow) -> Arrays:
+    return (
+        named(dispatch, "dispatch")
+        | named(dispatch.prices, "posted")
+        | named(dispatch.moves, "move")
+        | named(flow, "flow")
+    )
+
+
+def load_dispatch(group: Group) -> Dispatch:
+    prices, moves = Prices(**group.fields(Prices, "posted")), Moves(**group.fields(Moves, "move"))
+    return Dispatch(prices, moves, **group.fields(Dispatch, "dispatch"))
+
+
+def load_flow(group: Group) -> Flow:
+    return Flow(**group.fields(Flow, "flow"))
+
+
+def pay_arrays(plan: Plan) -> Arrays:
+    return named(plan, "plan") | (named(plan.routes, "route") if plan.routes is not None else {})
+
+
+def load_plan(market: Market, dispatch: Group, pay: Group) -> Plan:
+    policy = pay.facts(PayFacts).figures.policy
+    routes = Routes(**pay.fields(Routes, "route")) if pay.has("route_move") else None
+    return Plan(market, policy, load_dispatch(dispatch), routes, **pay.fields(Plan, "plan"))

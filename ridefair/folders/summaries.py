@@ -1,0 +1,143 @@
+"""What each command's summary.json holds. Fields are never renamed or dropped, and new ones are optional."""
+
+from dataclasses import dataclass
+
+from ridefair.dispatch.tariffs import Tariff
+from ridefair.evaluation.replay import DayFigures
+from ridefair.market.plans import Policy
+from ridefair.planning.figures import PlanFigures, Simulated
+from ridefair.records import optional
+
+
+@dataclass(frozen=True, kw_only=True)
+class Summary:
+    command: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class PolicyNames:
+    dispatch: str
+    prices: str
+    pay: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Factors:
+    """The what-if market that a row is about. All are None if none was asked for."""
+
+    drivers_factor: float | None = optional()
+    sd_factor: float | None = optional()
+    rate_factor: float | None = optional()
+
+    def factors(self) -> dict[str, float]:
+        named = {"drivers_factor": self.drivers_factor, "sd_factor": self.sd_factor, "rate_factor": self.rate_factor}
+        return {name: factor for name, factor in named.items() if factor is not None}
+
+
+@dataclass(frozen=True, kw_only=True)
+class PlanSummary(PlanFigures, Summary):
+    command: str = "plan"
+    seconds: dict[str, float]
+    reused: list[str]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ComparedPolicy(Factors, PolicyNames, PlanFigures):
+    """One plan of a comparison."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompareSummary(Summary):
+    command: str = "compare"
+    commission: float
+    policies: list[ComparedPolicy]
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What the plan expected of the day that was replayed."""
+
+    revenue: float
+    rides: float
+    simulated: Simulated | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplaySummary(DayFigures, Summary):
+    command: str = "replay"
+    skipped: dict[str, int]
+    recorded_income: float | None = optional()
+    policy: Policy
+    expected: Expected
+    slots: int
+    slot_minutes: int | float
+    start_minute: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DayMeans:
+    """Means over a backtest's days. These are columns of backtest.csv too, in this order."""
+
+    revenue: float
+    rides: float
+    unfairness: float
+    requests: float
+    priced_out: float
+    no_car: float
+    empty_km: float
+    balance: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class TestedPolicy(Factors, DayMeans, PolicyNames):
+    """The difference is from the tariff with the same dispatch and pay. One test day gives it no interval."""
+
+    difference: float
+    difference_low: float | None
+    difference_high: float | None
+    expected_revenue: float
+    tariff: Tariff | None
+    notes: list[str] | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True)
+class BacktestSummary(Summary):
+    command: str = "backtest"
+    fit_days: list[str]
+    test_days: list[str]
+    valuations: str
+    commission: float
+    drivers: int
+    skipped: dict[str, int]
+    recorded_income: float | None = optional()
+    recorded_revenue: float | None = optional()
+    trips: float | None = optional()
+    fare_step: float | None = None
+    policies: list[TestedPolicy]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearnerResult(Factors):
+    learner: str
+    optimal: float
+    per_km: float
+    last_revenue: float
+    regret: float
+    regret_share: float
+    last_share: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearnSummary(Summary):
+    command: str = "learn"
+    days: int
+    prior_scale: int | float
+    replications: int
+    seed: int
+    learners: list[LearnerResult]
+
+
+PolicyRow = ComparedPolicy | TestedPolicy
+SUMMARIES: dict[str, type[Summary]] = {
+    kind.command: kind for kind in (PlanSummary, CompareSummary, ReplaySummary, BacktestSummary, LearnSummary)
+}

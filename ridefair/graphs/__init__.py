@@ -1,1 +1,0 @@
-"""Every job as a Dask graph. No other package imports Dask."""

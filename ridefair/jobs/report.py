@@ -1,0 +1,52 @@
+"""The job `report`, which every other job ends with."""
+
+import contextlib
+import logging
+from dataclasses import dataclass
+
+from ridefair.errors import ClusterError, StoreError
+from ridefair.runtime.runner import Runner
+from ridefair.store.location import Location
+from ridefair.store.output import REPORT, WORKSPACE, held
+from ridefair.tables.options import ReadOptions
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What a job writes beside its CSV tables."""
+
+    report: bool = True
+    parquet: bool = False
+    geojson: bool = False
+
+
+def add_report(runner: Runner, folder: Location, extras: Extras) -> None:
+    """Give a finished folder its report, if it is wanted and is not there."""
+    if not extras.report or (folder / REPORT).exists():
+        return
+    finished = f"The result in {folder} is finished, but it has no {REPORT}."
+    try:
+        runner.call("report", _write, folder, None, None)
+    except (StoreError, ClusterError) as error:  # A full disk or a lost cluster, which the user must mend.
+        raise type(error)(f"{finished} {error}") from None
+    except Exception as error:
+        # Running the job again would not help, and its summary is still worth printing.
+        logging.getLogger("ridefair").warning("%s It could not be drawn: %s", finished, error)
+
+
+def run_report(runner: Runner, folder: Location, reading: ReadOptions, file: Location | None = None) -> Location:
+    """Write the folder's report again, or write it to `file`. Returns where it is."""
+    with contextlib.ExitStack() as locks:
+        # A job that replaced the result meanwhile would be left with a report of the old one.
+        for command in (folder / WORKSPACE).names() if file is None else ():
+            if not (folder / WORKSPACE / command).is_file():
+                locks.enter_context(held(folder / WORKSPACE / command, 0))
+        runner.check([folder], None)
+        runner.call("report", _write, folder, reading, file)
+    return file or folder / REPORT
+
+
+def _write(folder: Location, reading: ReadOptions | None, file: Location | None) -> None:
+    from ridefair.report.writing import write_page  # Only a job that draws pays for importing Plotly.
+
+    write_page(folder, reading, file)

@@ -1,0 +1,73 @@
+"""The kinds of dispatch. To add one, write a module here with a class `Dispatching`, and name it in `DISPATCHES`."""
+
+import importlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar, Protocol, runtime_checkable
+
+from ridefair.curves.curves import Curves
+from ridefair.dispatch.tariffs import Tariff
+from ridefair.evaluation.rehearsal import Rehearsal
+from ridefair.flow.network import Flow
+from ridefair.market.arrays import Array
+from ridefair.market.demand import Demand
+from ridefair.market.market import Market
+from ridefair.market.plans import Dispatch, Policy
+from ridefair.planning.figures import DispatchFigures
+from ridefair.records import filled
+
+
+@dataclass(frozen=True, kw_only=True)
+class DemandKind:
+    """The little that settles which policies suit a market."""
+
+    known: bool
+    poisson: bool
+
+
+@dataclass(frozen=True)
+class Dispatched:
+    dispatch: Dispatch
+    flow: Flow  # It can start a later solve.
+    figures: DispatchFigures
+
+
+class DispatchPolicy(Protocol):
+    """A frozen dataclass whose fields are the options of `Policy` that it uses. It can see no others."""
+
+    fixes_routes: ClassVar[bool]
+
+    @staticmethod
+    def refusal(demand: DemandKind) -> str | None:
+        """Why it cannot plan for such demand, and what to do instead."""
+
+    @staticmethod
+    def curves(demand: Demand, price: Array | None) -> Curves:
+        """The curves of some arcs, at their best prices or at a fixed one each."""
+
+    def tariff(self, market: Market, with_base: bool) -> tuple[Tariff, Flow]:
+        """The best tariff under this dispatch, and a flow to start from."""
+
+    def dispatch(
+        self, market: Market, curves: Curves, tariff: Tariff | None, start: Flow | None, rehearsals: Sequence[Rehearsal]
+    ) -> Dispatched:
+        """Prices and moves."""
+
+
+@runtime_checkable
+class Rehearsing(Protocol):
+    """A dispatch whose budget comes from rehearsals on the market's observed days."""
+
+    seed: int
+
+    def rehearse(self, refitted: Market, held: Array, tariff: Tariff | None) -> Rehearsal:
+        """How it does on the observed days, if its market was `refitted` without the `held` trips."""
+
+
+def dispatch_kind(name: str) -> type[DispatchPolicy]:
+    kind: type[DispatchPolicy] = importlib.import_module(f"{__name__}.{name}").Dispatching
+    return kind
+
+
+def dispatch_policy(policy: Policy) -> DispatchPolicy:
+    return filled(dispatch_kind(policy.dispatch), policy)

@@ -1,0 +1,58 @@
+"""Committed dispatch: every route is fixed ahead."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ridefair.curves.curves import Curves, make_curves
+from ridefair.dispatch.committed import commit, committed_moves
+from ridefair.dispatch.tariffs import Tariff, tune_tariff
+from ridefair.evaluation.rehearsal import Rehearsal
+from ridefair.flow.network import Flow
+from ridefair.market.arrays import Array
+from ridefair.market.demand import Demand
+from ridefair.market.market import Market
+from ridefair.market.plans import Dispatch, Prices
+from ridefair.planning.figures import DispatchFigures
+from ridefair.planning.policies import DemandKind, Dispatched
+
+
+@dataclass(frozen=True)
+class Dispatching:
+    exact: bool
+    time_limit: float | None
+    fixes_routes: ClassVar[bool] = True
+
+    @staticmethod
+    def refusal(demand: DemandKind) -> str | None:
+        return None
+
+    @staticmethod
+    def curves(demand: Demand, price: Array | None) -> Curves:
+        return make_curves(demand, price)
+
+    def tariff(self, market: Market, with_base: bool) -> tuple[Tariff, Flow]:
+        return tune_tariff(market, with_base, make_curves)
+
+    def dispatch(
+        self, market: Market, curves: Curves, tariff: Tariff | None, start: Flow | None, rehearsals: Sequence[Rehearsal]
+    ) -> Dispatched:
+        found = commit(market, curves, start, self.exact, self.time_limit)
+        moves, price = committed_moves(market, curves, found.flow)
+        demand, none, revenue = market.demand, np.zeros(0), moves.revenue()
+        # The revenue is summed here in another order than the bounds were, and must not pass them by rounding.
+        bound, proven = (
+            revenue if limit - revenue <= 1e-12 * abs(limit) else limit for limit in (found.bound, found.proven)
+        )
+        figures = DispatchFigures(
+            tariff=tariff,
+            bound=bound,
+            gap=(bound - revenue) / bound if bound > 0 else 0.0,
+            proven_bound=proven,
+            proven_gap=(proven - revenue) / proven if proven > 0 else 0.0,
+            irregular_arcs=int(curves.irregular.sum()),
+        )
+        prices = Prices(demand.slot, demand.origin, demand.destination, price)
+        return Dispatched(Dispatch(prices, moves, found.flow.value, none, none, none), found.flow, figures)

@@ -1,0 +1,1 @@
+"""How any job runs: its tasks, its stored steps, and its progress."""

@@ -1,0 +1,1 @@
+"""Starting a Dask cluster, joining one, and TLS."""
