@@ -3,10 +3,13 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo check test lint benchmarks
 
 demo: $(VENV)/.has-base
 	$(BIN)/ridefair demo
+
+check: lint $(VENV)/.has-test
+	$(BIN)/pytest -n 2 --dist worksteal -q -m "not slow"
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest -n 2 --dist worksteal $(TESTS)

@@ -3,6 +3,7 @@ from pathlib import Path
 import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+SLOW_FILES = ("test_browser", "test_manual", "test_outlook")
 
 
 @pytest.fixture(scope="session")
@@ -11,3 +12,10 @@ def shared():
     if not SHARED.is_dir():
         pytest.skip("the folder of reference data is not beside this checkout")
     return SHARED
+
+
+def pytest_collection_modifyitems(items):
+    """Besides those that say so themselves, these are slow."""
+    for item in items:
+        if "shared" in item.fixturenames or item.path.parent.name == "cluster" or item.path.stem in SLOW_FILES:
+            item.add_marker(pytest.mark.slow)

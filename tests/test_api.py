@@ -28,7 +28,7 @@ def public_calls():
     yield from (ridefair.Dispatcher.price, ridefair.Dispatcher.assign, ridefair.Market.scaled)
 
 
-@pytest.mark.parametrize("call", public_calls())
+@pytest.mark.parametrize("call", list(public_calls()))
 def test_every_argument_is_named_typed_and_documented(call):
     documented = set(re.findall(r"\w+", (call.__doc__ or "").partition("Args:")[2]))
     for name, argument in inspect.signature(call).parameters.items():

@@ -132,7 +132,7 @@ def _solve_integer(steps: _Steps, losses: _Losses, flow: Array, time_limit: floa
     """A flow that loses no more than this one, the least that any can lose, and whether it is proven to be that."""
     graph, most = steps.graph, losses.of(flow)
     unit, nodes = most / 100, graph.supply.size
-    # Whatever would alone lose more than this flow does is ruled out, so no profit here is larger than that loss.
+    # Whatever would alone lose more than this flow does is ruled out, so no change in loss is larger than that.
     plain = np.flatnonzero(~steps.irregular & (np.abs(losses.advantage) <= most))
     held = np.where(steps.irregular, 0, losses.optimum)
     held[plain] = 0
@@ -145,8 +145,6 @@ def _solve_integer(steps: _Steps, losses: _Losses, flow: Array, time_limit: floa
     owner = np.repeat(np.arange(edges.size), [allowed.size - 1 for allowed in counts])
     jump, reached = np.concatenate([np.diff(each) for each in counts]), np.concatenate([each[1:] for each in counts])
     gain = -np.concatenate([np.diff(loss[allowed]) for loss, allowed in zip(by_count, counts, strict=True)])
-    first_loss = sum(loss[count] for loss, count in zip(by_count, fewest, strict=True))
-    first_loss += float((losses.advantage * losses.optimum)[plain].sum())
 
     every = incidence(steps.tail, steps.head, nodes)
     columns = sparse.hstack([every[:, graph.start[edges][owner]] @ sparse.diags_array(jump * 1.0), every[:, plain]])
@@ -157,6 +155,10 @@ def _solve_integer(steps: _Steps, losses: _Losses, flow: Array, time_limit: floa
     profit, room = np.append(gain, losses.advantage[plain]), np.append(np.ones(owner.size), graph.room[plain])
     if not profit.size:
         return flow, most, True
+    # The graph's own profits give the same optimum. HiGHS prunes far faster on those, as they are often whole numbers.
+    total, end = steps.running(graph.profit), graph.start[edges][owner] + reached - 1
+    own = np.append(total[end] - np.where(reached > jump, total[end - jump], 0.0), graph.profit[plain])
+    profit = own if max(np.abs(own).max(), np.abs(total[end]).max(initial=0.0)) <= 1e4 * most else profit
     program.add(profit / unit, np.zeros(room.size), room, sparse.vstack([columns, order], format="csc"))
     start = np.append(flow[edges][owner] >= reached, steps.taken(flow)[plain])
     found = program.solve_integer(np.arange(owner.size), start.astype(np.float64), time_limit)
@@ -167,4 +169,4 @@ def _solve_integer(steps: _Steps, losses: _Losses, flow: Array, time_limit: floa
     chosen[edges] = fewest + np.bincount(owner, jump * np.rint(found.values[: owner.size]), edges.size)
     fixed = steps.taken(chosen)
     better = steps.vertex(losses.advantage, fixed, np.where(steps.irregular, fixed, graph.room))[0]
-    return min(flow, better, key=losses.of), max(first_loss - found.bound * unit, 0.0), found.proven
+    return min(flow, better, key=losses.of), max(most + profit @ start - found.bound * unit, 0.0), found.proven

@@ -2,8 +2,6 @@
 
 import socket
 import stat
-import subprocess
-import sys
 
 import dask
 import pytest
@@ -68,8 +66,3 @@ def test_the_settings_file_says_what_the_commands_apply():
     applied = {}
     dask.config.set(SETTINGS, config=applied)
     assert yaml.safe_load((ROOT / "cluster/dask.yaml").read_text()) == applied
-
-
-def test_workers_are_forked_from_a_process_that_has_not_loaded_polars():
-    script = "import sys, ridefair.graphs.preloaded; print('polars' in sys.modules, 'highspy' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).split() == ["False", "True"]

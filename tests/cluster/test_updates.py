@@ -18,7 +18,7 @@ def days(folder):
     if (generation := beliefs.latest(Location.of(folder))) is None:
         return 0
     generation.open().verify()
-    return len(generation.open().facts["days"])
+    return len(generation.facts().days)
 
 
 @pytest.mark.parametrize("earlier", [0, 2])

@@ -39,6 +39,7 @@ def stored(folder="beliefs"):
 
 
 @pytest.mark.parametrize("settings", [{"learner": "pooled", "half_life": 2}, {"learner": "thompson"}])
+@pytest.mark.slow
 def test_beliefs_depend_on_neither_the_order_of_days_nor_the_blocks(tmp_path, settings):
     together = pd.concat([quotes(day) for day in (1, 2, 3)]).sample(frac=1, random_state=0)
     run_update(Runner(), CITY, together, Location.of(tmp_path / "once"), settings, False, ReadOptions(), block_units=50)
@@ -106,6 +107,7 @@ def test_a_narrow_prior_holds_beliefs_at_the_market_s_demand(tmp_path):
 
 
 @pytest.mark.parametrize("dispatch", ["committed", "live"])
+@pytest.mark.slow
 def test_tomorrow_s_plan_follows_its_seed_and_stands_alone(tmp_path, dispatch):
     beliefs = ridefair.update(CITY, quotes(1), tmp_path / "beliefs")
     one, again, other = (ridefair.plan(CITY, beliefs=beliefs, dispatch=dispatch, seed=seed) for seed in (1, 1, 2))
@@ -124,6 +126,7 @@ def test_beliefs_of_another_city_are_refused(tmp_path):
 
 
 @pytest.mark.parametrize("learner", ["pooled", "thompson", "explore-first"])
+@pytest.mark.slow
 def test_a_simulation_that_goes_on_from_stored_days_matches_one_in_memory(ridefair_says, saved, learner):
     command = ("learn", saved(CITY), "--learner", learner, "--prior-scale", 1.3, "--seed", 4, "--out", "learned")
     ridefair_says(*command, "--days", 12)
@@ -135,6 +138,7 @@ def test_a_simulation_that_goes_on_from_stored_days_matches_one_in_memory(ridefa
     assert curve.optimal[0] == pytest.approx(ridefair.plan(CITY).revenue)
 
 
+@pytest.mark.slow
 def test_the_curve_is_the_mean_of_its_replications():
     both = ridefair.learn(CITY, days=3, replications=2, seed=1)
     each = [ridefair.learn(CITY, days=3, seed=seed).table.revenue for seed in (1, 2)]
@@ -142,6 +146,7 @@ def test_the_curve_is_the_mean_of_its_replications():
     assert both.summary["learners"][0]["regret"] == pytest.approx(both.table.optimal[0] - np.mean(each))
 
 
+@pytest.mark.slow
 def test_the_first_update_does_not_ruin_an_empirical_market(tmp_path):
     trips = generate_trips(0, 12, 2_500, (17, 18), 8, dirt=0).with_columns(pl.col("fare_amount").round())
     trips.write_parquet(file := tmp_path / "trips.parquet")

@@ -12,7 +12,7 @@ from ridefair.jobs.plan import PlanJob, run_plan
 from ridefair.jobs.report import Extras
 from ridefair.runtime.runner import Runner
 from ridefair.store.location import Location
-from tests.markets import city, expected_riders, market_of, random_market, referee
+from tests.markets import city, enumerated_revenue, expected_riders, market_of, random_market, referee
 
 TABLES = ("prices.csv", "moves.csv", "routes.csv", "potentials.csv")
 ROADS = [("A", "B", 1, 2), ("B", "A", 1, 2)]
@@ -41,6 +41,25 @@ def test_the_known_answers(shared, ridefair_says, name, revenue, bound, pay):
     assert (summary()["revenue"], summary()["bound"]) == pytest.approx((revenue, bound))
     assert pay is None or sorted(pd.read_csv("run/moves.csv").pay) == pytest.approx(pay)
     referee(shared, "plan", shared / "examples" / name, "run", "--exact", "--least-distortion")
+
+
+def test_an_idle_driver_is_paid_to_leave_where_waiting_costs(ridefair_says, saved):
+    market = market_of(2, [("A", "B", 1, 2)], [("A", 0, 2)], orders=[(0, "A", "B", 12)], wait_cost=1)
+    ridefair_says("plan", saved(market), "--out", "run")
+    moves = pd.read_csv("run/moves.csv")
+    routes = pd.read_csv("run/routes.csv").merge(moves)
+    assert summary()["revenue"] == 10
+    assert "wait" not in set(moves.kind)
+    assert (routes.pay - routes.cost).groupby(routes.driver).sum().tolist() == pytest.approx([5, 5])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_an_exact_plan_s_tables_add_up_to_the_enumerated_optimum(ridefair_says, saved, seed):
+    market = random_market(seed, zones=3, drivers=4, requests=3)
+    ridefair_says("plan", saved(market), "--exact", "--commission", 0.05, "--out", "run")
+    moves = pd.read_csv("run/moves.csv")
+    assert moves.income.sum() - moves.drivers @ moves.cost == pytest.approx(enumerated_revenue(market))
+    assert moves.drivers @ moves.pay == pytest.approx(0.95 * moves.income.sum())
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -77,6 +96,7 @@ EDGES = {
 
 
 @pytest.mark.parametrize("name", EDGES)
+@pytest.mark.slow
 def test_edge_markets_get_a_correct_plan_under_every_policy(ridefair_says, saved, name):
     market, revenue = saved(EDGES[name][0]), EDGES[name][1]
     ridefair_says("plan", market, "--out", "run")
@@ -97,6 +117,7 @@ def test_the_referee_accepts_edge_markets(shared, ridefair_says, saved, name):
 
 
 @pytest.mark.parametrize("dispatch", ["committed", "live"])
+@pytest.mark.slow
 def test_a_cent_on_any_pay_fails_the_audit_and_names_the_state(ridefair_says, saved, dispatch):
     market = saved(random_market(4, "gaussian", zones=3, slots=3, drivers=6))
     ridefair_says("plan", market, "--dispatch", dispatch, "--out", "run")
@@ -149,6 +170,7 @@ def test_fares_as_pay_is_planned_but_fails_its_audit(ridefair_says, saved):
         (["--posterior-mean"], "--beliefs"),
     ],
 )
+@pytest.mark.slow
 def test_a_refused_plan_leaves_the_earlier_run_whole_and_makes_no_new_folder(ridefair_says, saved, options, message):
     market = saved(city(side=2))
     ridefair_says("plan", market, "--out", "run")

@@ -37,6 +37,31 @@ def test_the_referee_accepts_replayed_days(shared, ridefair_says, saved, seed, d
     referee(shared, "ledger", "market", "run", "orders.csv", "day/ledger.csv")
 
 
+@pytest.mark.parametrize("dispatch", ["committed", "live"])
+def test_a_ledger_has_unbroken_routes_real_riders_and_equal_nets(dispatch):
+    market = random_market(1, "values", zones=5, slots=5, drivers=30)
+    drawn, zones = draw_day(market.demand, np.random.default_rng(0)), np.array(market.zones)
+    orders = pd.DataFrame(vars(drawn) | {"origin": zones[drawn.origin], "destination": zones[drawn.destination]})
+    run = ridefair.plan(market, dispatch=dispatch, commission=0.1)
+    ledger, arc = ridefair.replay(run, orders).table, ["slot", "origin", "destination"]
+    before = ledger.groupby("driver").shift().dropna()
+    assert (
+        ledger.loc[before.index, ["slot", "origin"]].to_numpy().tolist()
+        == before[["arrive", "destination"]].to_numpy().tolist()
+    )
+    rides = ledger.query("kind == 'ride'").merge(run.prices)
+    willing = orders.merge(run.prices).query("value >= price").groupby(arc).size()
+    assert len(rides) > 5 and (rides.fare == rides.price).all()
+    assert willing.sub(rides.groupby(arc).size(), fill_value=0).min() >= 0
+    drivers = (
+        ledger.assign(net=ledger.pay - ledger.cost)
+        .groupby("driver")
+        .agg({"slot": "first", "origin": "first", "net": "sum"})
+    )
+    assert len(drivers) == 30
+    assert drivers.groupby(["slot", "origin"]).net.std().max() < 1e-9
+
+
 def test_every_order_is_accounted_for():
     market = market_of(
         1, [("A", "B", 1, 1, 3), ("A", "C", 1, 1, 4)], [("A", 0, 2)], orders=[(0, "A", "B", 9), (0, "A", "C", 7)]
@@ -75,6 +100,7 @@ def trips(ridefair_says):
     return frame
 
 
+@pytest.mark.slow
 def test_a_backtest_is_an_import_a_plan_and_a_replay(ridefair_says, trips):
     printed = ridefair_says(
         "backtest", "trips.parquet", *HOURS, "--test-days", 2, "--valuations", "empirical", "--out", "test"
@@ -111,6 +137,7 @@ def test_a_backtest_is_an_import_a_plan_and_a_replay(ridefair_says, trips):
     )
 
 
+@pytest.mark.slow
 def test_changing_a_test_day_changes_no_price(ridefair_says, trips):
     late = pl.col("tpep_pickup_datetime") > trips["tpep_pickup_datetime"].quantile(0.9).replace(hour=0)
     trips.with_columns(
@@ -133,6 +160,7 @@ def test_too_few_days_is_refused(ridefair_says, trips, days):
     assert not Path("test").exists()
 
 
+@pytest.mark.slow
 def test_a_backtest_shows_what_the_days_really_took_in(ridefair_says, trips):
     printed = ridefair_says("backtest", "trips.parquet", *HOURS, "--test-days", 1, "--pay", "fair", "--out", "test")
     [day] = summary("test")["test_days"]

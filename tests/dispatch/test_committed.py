@@ -149,6 +149,7 @@ def test_the_exact_plan_solves_set_cover(sets):
     assert make_plan(market, Policy(exact=True))[1]["revenue"] == pytest.approx(constant - fewest)
 
 
+@pytest.mark.slow
 def test_a_time_limit_returns_a_plan_and_an_honest_bound():
     random = np.random.default_rng(1)
     sets = [set(random.choice(24, 4, replace=False).tolist()) for _ in range(30)]

@@ -72,7 +72,7 @@ def test_a_report_can_go_to_another_file(tmp_path):
         ("notes.txt", "", "holds no finished result"),
         ("summary.json", "{", "is damaged"),
         ("summary.json", '{"command": "build"}', "is not ridefair's"),
-        ("summary.json", '{"command": "compare"}', "run the command that wrote it again"),
+        ("summary.json", '{"command": "compare"}', "Run the command that wrote it again"),
     ],
 )
 def test_a_folder_that_cannot_be_drawn_is_explained_and_left_alone(tmp_path, capsys, name, content, says):

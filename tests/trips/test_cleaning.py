@@ -221,6 +221,7 @@ def test_bad_options_are_refused_before_any_file_is_read(options, message):
 
 
 @pytest.mark.parametrize("kind", ["ids", "points", "parquet", "xlsx", "geojson", "toml"])
+@pytest.mark.slow
 def test_a_damaged_file_gives_a_market_or_our_own_error(imported, tmp_path, kind):
     rows = [(point_trip if kind in ("points", "geojson") else trip)(fare=5 + n) for n in range(6)]
     trips = victim = tmp_path / f"trips.{kind}"

@@ -2,11 +2,14 @@
 
 import contextlib
 import logging
+import multiprocessing
+import os
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 import dask
+import psutil
 from distributed import Client, LocalCluster, Nanny
 
 from ridefair.errors import ClusterError
@@ -14,14 +17,26 @@ from ridefair.interrupts import deaf_to_ctrl_c, uninterrupted
 from ridefair.runtime.clusters.settings import LOOPBACK, SETTINGS
 from ridefair.runtime.clusters.silence import silenced
 
-GRACE_SECONDS = 1.0
-
 
 class PromptNanny(Nanny):
     """Ends its worker without waiting for a solver. A task is safe to kill at any point."""
 
     async def kill(self, timeout: float = 5, reason: str = "nanny-kill") -> None:
-        await super().kill(min(timeout, GRACE_SECONDS), reason)
+        if self.pid is not None and self.is_alive():
+            with contextlib.suppress(psutil.Error):
+                psutil.Process(self.pid).kill()
+        await super().kill(timeout, reason)
+
+
+def start_tracker() -> None:
+    """Start the process that tidies up after workers, in such a way that it does not warn of killed ones."""
+    before = os.environ.get("PYTHONWARNINGS")
+    os.environ["PYTHONWARNINGS"] = "ignore"
+    try:
+        multiprocessing.get_context("spawn").Lock()  # The first lock starts it.
+    finally:
+        del os.environ["PYTHONWARNINGS"]
+        os.environ.update({} if before is None else {"PYTHONWARNINGS": before})
 
 
 @contextlib.contextmanager
@@ -32,6 +47,7 @@ def started(workers: int, dashboard: str, security: Any) -> Iterator[Client]:
         "distributed.worker.http.routes": [],
     }
     stack = contextlib.ExitStack()
+    start_tracker()  # It would undo the deafness below if it started there.
     try:
         # A cluster that is half started or half closed cannot be closed cleanly, and both steps are short.
         with uninterrupted(), deaf_to_ctrl_c():

@@ -6,6 +6,7 @@ import logging
 import os
 import signal
 import socket
+import threading
 import warnings
 from collections.abc import Callable, Coroutine
 from dataclasses import dataclass
@@ -18,8 +19,9 @@ from distributed.comm.addressing import unparse_host_port
 from distributed.utils import get_ip
 
 from ridefair.errors import ClusterError, InputError
+from ridefair.interrupts import deaf_to_ctrl_c
 from ridefair.runtime.clusters import tls
-from ridefair.runtime.clusters.local import PromptNanny
+from ridefair.runtime.clusters.local import PromptNanny, start_tracker
 from ridefair.runtime.clusters.remote import full_address, greet
 from ridefair.runtime.clusters.settings import (
     LOOPBACK,
@@ -175,7 +177,10 @@ def _until_stopped(serve: Callable[[], Coroutine[Any, Any, None]]) -> None:
     logging.getLogger("distributed").setLevel(logging.WARNING)
     # Whatever the user has set in Dask's own files stays.
     dask.config.update_defaults(_nested(SETTINGS))
-    asyncio.run(main())
+    start_tracker()
+    threading.Thread(target=threading.Event().wait, daemon=True).start()  # It hears Ctrl-C for the event loop.
+    with deaf_to_ctrl_c():
+        asyncio.run(main())
 
 
 def _nested(settings: dict[str, Any]) -> dict[str, Any]:
