@@ -107,7 +107,7 @@ def solve_exactly(
     before = np.where(point > np.repeat(curves.start[arc], lengths), curves.income[point - 1], 0.0)
     profit = np.where(np.repeat(curves.irregular[arc], lengths), curves.income[point] - before, curves.gain[point])
 
-    listed = Shortlist(network, flow, width, zones).edges
+    listed = Shortlist.around(network, flow, width, zones).edges
     empty = np.isinf(listed.capacity)
     nodes = market.states + 1
     graph = Graph(

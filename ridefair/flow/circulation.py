@@ -1,115 +1,144 @@
-"""The optimal flow for ironed curves: HiGHS solves for the edges in question, and a pass over all proves it."""
+"""The optimal flow for ironed curves: estimates lead to it, shortest paths reach it, and HiGHS proves it."""
+
+import itertools
 
 import numpy as np
 
 from ridefair.compiled import kernel
 from ridefair.errors import SolverError
-from ridefair.flow.edges import Edges, Shortlist
-from ridefair.flow.estimate import estimate
+from ridefair.flow.edges import NEAR
+from ridefair.flow.estimate import estimates
 from ridefair.flow.highs import TOLERANCE, Program, incidence, whole_numbers
-from ridefair.flow.network import Flow, Network
+from ridefair.flow.network import Flow, Network, settle_values, way_end, way_worth
+from ridefair.flow.paths import shortest_paths
 from ridefair.market.arrays import Array
-from ridefair.progress import tell
+from ridefair.market.ways import way_count
 
-# The program starts with the edges within this share of a typical price of changing, and few new ways a state.
-WIDTH, NEW_WAYS = 0.018, 3
-MOST_PASSES = 2_000
-# A solve at one scale tells apart the amounts that are this many times smaller, to five digits.
-RESOLVED = 1_000.0
+MOST_ROUNDS = 40
+# Shortest paths are tried once a round has moved advantages by less than this share of a typical price.
+NEARLY_THERE = 0.006
+# They may search one state for this many edges stepped so far, which takes about half as long as those steps did.
+STEPS_A_SEARCH = 90
+MOST_PROOFS = 3
 
 
 def solve_flow(network: Network, start: Flow | None = None) -> Flow:
-    """The optimal flow and its values. An earlier flow on the same zones and slots makes it faster."""
-    return finish(network, estimate(network, start))
+    """The optimal flow and its values. An earlier flow on the same zones and slots makes it faster.
+
+    Shortest paths get a limited time from a good estimate. If that is too little, they are tried again once the estimate
+    is much better, or has stopped improving. After the last round they get as long as they need.
+    """
+    wanted, work = NEARLY_THERE, 0
+    for estimate in itertools.islice(estimates(network, start), MOST_ROUNDS):
+        work += estimate.work
+        if estimate.moved < wanted:
+            if flow := shortest_paths(network, estimate.flow.value, work / STEPS_A_SEARCH):
+                return _proved(network, flow)
+            wanted = estimate.moved / 3
+        wanted *= 1.2
+    return finish(network, estimate.flow)
 
 
 def finish(network: Network, guess: Flow) -> Flow:
-    """The optimal flow, by simplex from any `guess`.
+    """The optimal flow from the values of any `guess`, with no further estimate."""
+    flow = shortest_paths(network, guess.value)
+    assert flow is not None
+    return _proved(network, flow)
 
-    HiGHS's tolerance is a share of the scale. Where that would hide the market's small amounts, the solve is repeated
-    from its own answer at finer scales, as far as the digits of the values allow.
+
+def _proved(network: Network, found: Flow) -> Flow:
+    """HiGHS solves for the best change to the flow, on every edge that is near to gaining by one.
+
+    A pass over all edges then shows that none gains at HiGHS's values, which proves the whole flow optimal.
     """
-    flow, scale = _simplex(network, guess, network.scale), network.scale
-    while scale > RESOLVED * (finest := max(network.fine_scale, 1e-7 * np.abs(flow.value).max())):
-        scale = max(scale / RESOLVED**1.5, finest)
-        flow = _simplex(network, flow, scale)
-    return flow
+    states, zones, flow = network.supply.size, network.travel.shape[1], found
+    for _ in range(MOST_PROOFS):
+        # Amounts are told apart to nine digits of a small price, or as far as the digits of the values allow.
+        unit = max(network.fine_scale, 1e-4 * float(np.abs(flow.value).max()))
+        tail, head, way, sign, advantage, room = _changes(network, flow, 1e-4 * unit)
+        sent = np.bincount(flow.state, flow.cars, states + 1)
+        left = (
+            network.supply - sent[:-1] + np.bincount(_heads(network, flow.state, flow.way), flow.cars, states + 1)[:-1]
+        )
+        left[np.abs(left) < NEAR] = 0.0
+        program = Program(left, left)
+        columns = incidence(np.where(sign > 0, tail, head), np.where(sign > 0, head, tail), states)
+        program.add(advantage / unit, np.zeros(room.size), room, columns)
+        change, rise = program.solve()
+        cars, value = np.append(flow.cars, sign * change), flow.value + unit * np.append(rise, 0.0)
+        cars = cars if network.size.size else whole_numbers(cars)
+        flow = Flow.gathered(np.append(flow.state, tail), np.append(flow.way, way), cars, value, zones)
+        unchanged = not (change.any() or rise.any())
+        if (advantage if unchanged else _changes(network, flow, 0.0)[4]).max(initial=0.0) <= 10 * TOLERANCE * unit:
+            return Flow(flow.state, flow.way, flow.cars, settle_values(network, value, sent == 0))
+        flow = shortest_paths(network, flow.value) or flow
+    raise SolverError("HiGHS did not confirm that the dispatch is optimal.")
 
 
-def _simplex(network: Network, guess: Flow, scale: float) -> Flow:
-    """Edges join the program as the values call for them."""
-    states = network.supply.size
-    shortlist = Shortlist(network, guess, WIDTH * scale, NEW_WAYS)
-    supply = shortlist.supply()
-    program = Program(supply, supply)
-    # A bound that no flow reaches makes every basis dual feasible, so dual simplex needs no first phase.
-    fleet = network.supply.sum() + 1
+def _changes(network: Network, flow: Flow, width: float) -> tuple[Array, Array, Array, Array, Array, Array]:
+    """Each way's next car (a sign of 1) and last car (-1), where adding or removing it loses less than `width`.
 
-    # Held edges may ask a state for more cars than it gets. It can borrow them, at a premium over the guessed value:
-    # that raises its value, which releases the edges. The premium rises until nothing is borrowed.
-    premium = np.full(states, 0.25)
-    borrow = incidence(np.full(states, states), np.arange(states), states)
-    program.add(-premium, np.zeros(states), np.full(states, np.inf), borrow)
-
-    # Profits are taken relative to the guess, which leaves the optimum as it is and keeps the duals small.
-    edges = shortlist.edges
-    advantage = edges.advantage(guess.value) / scale
-    program.add(
-        advantage,
-        np.zeros(advantage.size),
-        np.minimum(edges.capacity, fleet),
-        incidence(edges.tail, edges.head, states),
-    )
-    unused = np.zeros(states, bool)
-    program.start_from(
-        np.append(unused, _basis(edges, advantage, states)), np.append(unused, edges.cars > edges.capacity / 2)
-    )
-
-    listed = [edges]
-    for passes in range(1, MOST_PASSES):
-        cars, change = program.solve()
-        value = guess.value + scale * np.append(change, 0.0)
-        edges = shortlist.offenders(value, 10 * TOLERANCE * scale, NEW_WAYS)
-        tell(f"simplex, pass {passes}: {edges.tail.size:,} edges to add")
-        borrowers = np.flatnonzero(cars[:states] > 1e-7)
-        premium[borrowers] *= 4
-        program.set_profit(borrowers, -premium[borrowers])
-        if edges.tail.size:
-            # Such a column counts the change from the cars that the edge was held at.
-            room = np.minimum(edges.capacity - edges.cars, fleet)
-            program.add(
-                edges.advantage(guess.value) / scale, -edges.cars, room, incidence(edges.tail, edges.head, states)
-            )
-            listed.append(edges)
-        elif not borrowers.size:
-            break
-    else:
-        raise SolverError(f"HiGHS had not proved the dispatch optimal after {MOST_PASSES} passes.")
-
-    listed.append(shortlist.held)
-    cars = np.append(cars[states:], shortlist.held.cars)
-    state, way = np.concatenate([each.tail for each in listed]), np.concatenate([each.way for each in listed])
-    return Flow.gathered(state, way, cars if network.size.size else whole_numbers(cars), value, network.travel.shape[1])
-
-
-def _basis(edges: Edges, advantage: Array, states: int) -> Array:
-    """A spanning tree of the edges most likely to be part full."""
-    inside = np.minimum(edges.cars, edges.capacity - edges.cars)
-    order = np.argsort(
-        np.where(inside > 0.02 * np.minimum(edges.capacity, 1), -inside, np.abs(advantage)), kind="stable"
-    )
-    return _spanning_tree(order, edges.tail, edges.head, np.arange(states + 1))
+    Returns their tails, heads, ways, signs, advantages and rooms. Of a state's ways with no car, only the best counts.
+    """
+    room = 2 * flow.cars.size + network.supply.size
+    ends, amounts = np.empty((4, room), np.int64), np.empty((2, room))
+    count = _list_changes(network, flow.state, flow.way, flow.cars, flow.value, width, ends, amounts)
+    tail, head, way, sign = ends[:, :count]
+    return tail, head, way, sign, amounts[0, :count], amounts[1, :count]
 
 
 @kernel
-def _spanning_tree(order: Array, tail: Array, head: Array, parent: Array) -> Array:
-    chosen = np.zeros(order.size, np.bool_)
-    for edge in order:
-        one, other = np.int64(tail[edge]), np.int64(head[edge])
-        while parent[one] != one:
-            parent[one] = one = parent[parent[one]]
-        while parent[other] != other:
-            parent[other] = other = parent[parent[other]]
-        if one != other:
-            parent[one], chosen[edge] = other, True
-    return chosen
+def _heads(network: Network, state: Array, way: Array) -> Array:
+    head, zones = np.empty(state.size, np.int64), network.travel.shape[1]
+    for row in range(state.size):
+        head[row] = way_end(network, np.int64(state[row] // zones), np.int64(state[row] % zones), np.int64(way[row]))[0]
+    return head
+
+
+@kernel
+def _list_changes(
+    network: Network, states: Array, ways: Array, cars: Array, value: Array, width: float, ends: Array, amounts: Array
+) -> int:
+    first_arc, destination, start, gain, size = network[5:10]
+    zones, count, row = network.travel.shape[1], 0, 0
+    worth, on_way = np.empty(way_count(zones)), np.zeros(way_count(zones))
+    # For each way: what its next car and its last would bring from riders, and the room for such cars.
+    brings, room = np.zeros((2, worth.size)), np.empty((2, worth.size))
+    for state in range(network.supply.size):
+        way_worth(network, value, state, worth)
+        first_row = row
+        while row < states.size and states[row] == state:
+            on_way[ways[row]], room[0, ways[row]], room[1, ways[row]] = cars[row], np.inf, cars[row]
+            row += 1
+        for arc in range(first_arc[state], first_arc[state + 1]):
+            way, point = destination[arc], start[arc]
+            left, brings[1, way], room[0, way] = on_way[way], np.inf, np.inf
+            while point < start[arc + 1] and gain[point] > 0:
+                whole = size[point] if size.size else 1.0
+                if min(left, whole) > NEAR:
+                    brings[1, way], room[1, way] = gain[point], min(left, whole)
+                if whole - max(left, 0.0) > NEAR:
+                    brings[0, way], room[0, way], left = gain[point], whole - max(left, 0.0), 0.0
+                    break
+                left, point = left - whole, point + 1
+            if left > NEAR:
+                brings[1, way], room[1, way] = 0.0, left
+        best, top = -1, -np.inf
+        for way in range(worth.size):
+            if worth[way] + brings[0, way] >= top and on_way[way] == 0:
+                best, top = way, worth[way] + brings[0, way]
+        for place in range(first_row - 1, row):
+            way = best if place < first_row else np.int64(ways[place])
+            for back in range(0 if way < 0 else 1 + (on_way[way] > NEAR)):
+                advantage = (1 - 2 * back) * (worth[way] + brings[back, way] - value[state])
+                if advantage > -width:
+                    head = way_end(network, state // zones, state % zones, way)[0]
+                    ends[0, count], ends[1, count], ends[2, count], ends[3, count] = state, head, way, 1 - 2 * back
+                    unlimited = back == 0 and brings[0, way] == 0
+                    amounts[0, count], amounts[1, count] = advantage, np.inf if unlimited else room[back, way]
+                    count += 1
+        for place in range(first_row, row):
+            on_way[ways[place]] = 0.0
+        for arc in range(first_arc[state], first_arc[state + 1]):
+            brings[0, destination[arc]] = brings[1, destination[arc]] = 0.0
+    return count

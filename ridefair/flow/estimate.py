@@ -1,9 +1,14 @@
-"""A cheap estimate of the optimal flow and of each state's value, from which HiGHS has little left to do.
+"""Cheap estimates of each state's value, from which shortest paths have little left to do.
 
 Each round lists the edges within some width of changing, and takes primal-dual steps (Chambolle and Pock) on them
-alone. The width then shrinks, so later rounds are both finer and cheaper. Nothing here has to be right: a poor
-estimate costs HiGHS time, and never changes the optimum that it proves.
+alone. The width follows how far the values still move, so later rounds are both finer and cheaper. Nothing here has to
+be right: a poor estimate costs time, and never changes the optimum.
+
+Money is measured in the market's typical price, and cars in its typical point of a curve.
 """
+
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,23 +19,23 @@ from ridefair.market.arrays import Array
 from ridefair.market.ways import leave_way, wait_way
 from ridefair.progress import tell
 
-# These settings came from a search on generated and real cities. Widths are shares of a typical ride's price.
-COLD_WIDTH, WARM_WIDTH, FINAL_WIDTH = 0.42, 0.02, 0.004
-MOST_ROUNDS, STEPS, NEW_WAYS, FIRST_PACE, RELAXATION = 40, 175, 5, 0.5, 1.8
-# A round takes `STEPS` steps if it lists this many edges a state, and more or fewer in inverse proportion.
-WORK = 6
-# Estimating ends when, in a settled round, advantages move by less than this share of a typical price.
-STILL = 0.002
+COLD_WIDTH, WARM_WIDTH, FINAL_WIDTH = 0.4, 0.02, 0.004
+STEPS, NEW_WAYS, FIRST_PACE, RELAXATION = 160, 5, 0.5, 1.8
+# A round takes `STEPS` steps if it lists this many edges a state. Long lists are the coarse ones, and take fewer.
+USUAL_EDGES = 6
 # The width is kept so that the advantages of used edges move by about this share of it in a round.
 MOTION = 0.45
-# Held edges can leave a state short whatever its value, so a value may move only this many widths in a descent.
-REACH = 22
-# Settled is a mean imbalance of this many cars, and values that drift by this share of the width.
-IMBALANCE, DRIFT = 0.002, 0.14
-# A fine round goes on past its share of descents while values move by less than this share of the width.
-FINE_WIDTH, CREEP, MOST_DESCENTS = 0.01, 0.06, 7
-# A state with fewer cars than this has none.
-DESERTED = 0.01
+# Held edges can leave a state short whatever its value, so a value may move only this many widths in a round.
+REACH = 20
+# The share of each step that goes to the worth of a car's time in each slot, and so to all earlier states at once.
+BY_SLOT = 0.2
+DESERTED = 0.01  # A state with fewer cars than this has none.
+
+
+class Estimate(NamedTuple):
+    flow: Flow
+    moved: float  # How far the advantages of used edges moved in its round.
+    work: int  # The edges that its round stepped or looked at.
 
 
 def idle_flow(network: Network) -> Flow:
@@ -47,52 +52,36 @@ def idle_flow(network: Network) -> Flow:
     )
 
 
-def estimate(network: Network, start: Flow | None) -> Flow:
-    """Refine `start`, or the idle flow."""
-    flow, width = (idle_flow(network), COLD_WIDTH) if start is None else (start, WARM_WIDTH)
-    pace = FIRST_PACE
-    for _ in range(MOST_ROUNDS):
-        flow, pace, motion, settled = _round(network, flow, width * network.scale, pace)
-        tell(f"estimating values to within {width * network.scale:.2g}")
-        if settled and width <= 2 * WARM_WIDTH and motion * width < STILL:
-            break
-        # The next list must hold the edges that may yet change, so its width follows how far advantages still move.
-        width = float(np.clip(width * np.clip(motion / MOTION, 0.1, 2), FINAL_WIDTH, COLD_WIDTH))
-    return flow
-
-
-def _round(network: Network, flow: Flow, width: float, pace: float) -> tuple[Flow, float, float, bool]:
-    """A better flow; the pace to go on at; how far the advantages of used edges moved, in widths; and if it settled."""
-    shortlist = Shortlist(network, flow, width, NEW_WAYS)
-    edges, held, nodes = shortlist.edges, shortlist.held, flow.value.size
-    supply, cars, value = np.append(shortlist.supply(), 0.0), edges.cars, flow.value
-    # Long lists are the early, coarse ones, which need few steps. A short one is worth several descents.
-    effort = WORK * nodes / edges.tail.size
-    steps = int(STEPS * np.clip(effort, 0.3, 1))
-    for descent in range(1, MOST_DESCENTS + 1):
-        advantage = edges.advantage(value) / width
-        cars, change, imbalance, lead = _descend(
-            edges.tail, edges.head, advantage, edges.capacity, cars, supply, steps, pace
+def estimates(network: Network, start: Flow | None) -> Iterator[Estimate]:
+    """Ever better estimates, from `start` or from the idle flow."""
+    flow, share = (idle_flow(network), COLD_WIDTH) if start is None else (start, WARM_WIDTH)
+    zones, nodes, pace = network.travel.shape[1], flow.value.size, FIRST_PACE
+    while True:
+        width = share * network.scale
+        tell(f"estimating values to within {width:.2g}")
+        edges, held = shortlist = Shortlist.around(network, flow, width, NEW_WAYS, reached_only=True)
+        steps = int(STEPS * np.clip(USUAL_EDGES * nodes / max(edges.tail.size, 1), 0.3, 1))
+        cars, change, lead = _descend(
+            edges.tail,
+            edges.head,
+            edges.advantage(flow.value) / width,
+            edges.capacity / network.grain,
+            edges.cars / network.grain,
+            np.append(shortlist.supply(network), 0.0) / network.grain,
+            zones,
+            steps,
+            pace,
         )
-        value = value + width * change
         # Flows step at `pace` and values at its inverse. The side that moved more had further to go.
         pace = float(np.clip(pace * np.clip(0.45 * lead, 0.25, 4) ** 0.3, 0.02, 10))
-        drift = float(np.abs(change).mean())
-        settled = imbalance < IMBALANCE + 2 / nodes and drift < DRIFT
-        # Another round would then only list the same edges again.
-        creeping = width <= FINE_WIDTH * network.scale and drift < CREEP
-        if settled or (descent >= min(int(effort), 4) and not creeping):
-            break
-    state, head, cars = (np.append(edges.tail, held.tail), np.append(edges.head, held.head), np.append(cars, held.cars))
-    change, weight = (value - flow.value) / width, np.minimum(cars, 1.0)
-    motion = float((weight * np.abs(change[head] - change[state])).sum() / max(weight.sum(), 1e-9))
-    value = settle_values(network, value, np.bincount(state, cars, nodes) < DESERTED)
-    return (
-        Flow.gathered(state, np.append(edges.way, held.way), cars, value, network.travel.shape[1]),
-        pace,
-        motion,
-        settled,
-    )
+        state, head, way = (np.append(mine, theirs) for mine, theirs in zip(edges[:3], held[:3], strict=True))
+        cars = np.append(cars * network.grain, held.cars)
+        weight = np.minimum(cars, network.grain)
+        motion = float((weight * np.abs(change[head] - change[state])).sum() / max(weight.sum(), 1e-300))
+        deserted = np.bincount(state, cars, nodes) < DESERTED * network.grain
+        flow = Flow.gathered(state, way, cars, settle_values(network, flow.value + width * change, deserted), zones)
+        yield Estimate(flow, motion * share, steps * edges.tail.size + 2 * nodes * zones)
+        share = float(np.clip(share * np.clip(motion / MOTION, 0.1, 2), FINAL_WIDTH, COLD_WIDTH))
 
 
 @kernel
@@ -103,30 +92,28 @@ def _descend(
     capacities: Array,
     start: Array,
     supplies: Array,
+    zones: int,
     steps: int,
     flow_pace: float,
-) -> tuple[Array, Array, float, float]:
-    """The flow and the change in values, in widths, averaged over the last steps.
+) -> tuple[Array, Array, float]:
+    """The flow and the change in values, in widths, over the last steps; and how much further the flow moved.
 
-    Also returns the states' mean imbalance, and how many times further the flow moved than the values.
+    A value is its state's own part, plus the *rent* of a car in its slot and in every later one. Through the rents, a
+    shortage in the evening reaches the morning in one step, and not in one step for each slot.
     """
     real = np.float32  # An estimate needs few digits, and twice as many of these fit in cache.
-    edges, nodes = tails.size, supplies.size
+    edges, nodes, slots = tails.size, supplies.size, (supplies.size - 1) // zones
     # Neighbours in the list share a tail. Dealing them out lets the processor add to several states at once.
-    order, place = np.empty(edges, np.int64), 0
-    stride = edges // 8 + 1
+    order, place, stride = np.empty(edges, np.int64), 0, edges // 8 + 1
     for first in range(stride):
         for edge in range(first, edges, stride):
             order[place] = edge
             place += 1
     tail, head = np.empty(edges, np.uint32), np.empty(edges, np.uint32)
-    profit, capacity, cars, pace = (
-        np.empty(edges, real),
-        np.empty(edges, real),
-        np.empty(edges, real),
-        np.empty(edges, real),
-    )
+    profit, capacity = np.empty(edges, real), np.empty(edges, real)
+    cars, pace = np.empty(edges, real), np.empty(edges, real)
     supply, excess, state_pace = np.empty(nodes, real), np.empty(nodes, real), np.zeros(nodes, real)
+    slot_pace = np.zeros(slots + 1)
     for node in range(nodes):
         supply[node], excess[node] = supplies[node], -supplies[node]
     for at in range(edges):
@@ -145,20 +132,35 @@ def _descend(
         state_pace[head[at]] += 2 * pace[at]
         excess[tail[at]] += cars[at]
         excess[head[at]] -= cars[at]
+        begins, ends = tail[at] // zones, head[at] // zones
+        slot_pace[begins] += pace[at] * (ends - begins)
+        slot_pace[ends] -= pace[at] * (ends - begins)
     for node in range(nodes):
-        state_pace[node] = 1.0 / max(state_pace[node], flow_pace / 4)
-    state_pace[nodes - 1] = 0.0  # The finish is worth 0.
+        state_pace[node] = (1.0 - BY_SLOT) / max(state_pace[node], flow_pace / 4)
+    crossing = 0.0
+    for slot in range(slots):
+        crossing += slot_pace[slot]
+        slot_pace[slot] = BY_SLOT / max(crossing, flow_pace / 4)
 
-    value, ahead, trial = np.zeros(nodes, real), np.zeros(nodes, real), np.empty(edges, real)
-    cars_sum, value_sum = np.zeros(edges, real), np.zeros(nodes)
-    reach = real(REACH)
-    relaxation, averaged = real(RELAXATION), steps // 4
+    own, ahead, trial = np.zeros(nodes, real), np.zeros(nodes, real), np.empty(edges, real)
+    rent, rent_rise, rent_sum = np.zeros(slots), np.zeros(slots), np.zeros(slots)
+    cars_sum, own_sum = np.zeros(edges, real), np.zeros(nodes)
+    reach, relaxation, averaged = real(REACH), real(RELAXATION), steps // 4
     for step in range(steps):
-        for node in range(nodes):
-            rise = min(max(value[node] + state_pace[node] * excess[node], -reach), reach) - value[node]
-            ahead[node] = value[node] + rise + rise
-            value[node] += relaxation * rise
-            excess[node] = -supply[node]
+        short = later = 0.0
+        for slot in range(slots):
+            for node in range(np.uint64(slot * zones), np.uint64((slot + 1) * zones)):
+                short += excess[node]
+            rent_rise[slot] = min(max(rent[slot] + slot_pace[slot] * short, -reach), reach) - rent[slot]
+        for slot in range(slots - 1, -1, -1):
+            later += rent[slot] + 2 * rent_rise[slot]
+            rent[slot] += relaxation * rent_rise[slot]
+            lifted = real(later)
+            for node in range(np.uint64(slot * zones), np.uint64((slot + 1) * zones)):
+                rise = min(max(own[node] + state_pace[node] * excess[node], -reach), reach) - own[node]
+                ahead[node] = own[node] + rise + rise + lifted
+                own[node] += relaxation * rise
+                excess[node] = -supply[node]
         for at in range(edges):
             trial[at] = ahead[head[at]] - ahead[tail[at]]
         for at in range(edges):
@@ -174,19 +176,20 @@ def _descend(
             for at in range(edges):
                 cars_sum[at] += trial[at]
             for node in range(nodes):
-                value_sum[node] += value[node]
+                own_sum[node] += own[node] / averaged
+            for slot in range(slots):
+                rent_sum[slot] += rent[slot] / averaged
 
     flow_moved = value_moved = 1e-12
-    result, left = np.empty(edges), supplies.copy()
+    result, later = np.empty(edges), 0.0
     for at in range(edges):
         mean, full = cars_sum[at] / averaged, capacities[order[at]]
         result[order[at]] = full if mean > full * (1 - 1e-5) else mean
         flow_moved += (mean - start[order[at]]) ** 2 / max(pace[at], 1e-9)
-        left[tail[at]] -= mean
-        left[head[at]] += mean
-    imbalance = 0.0
-    for node in range(nodes - 1):
-        value_sum[node] /= averaged
-        value_moved += value_sum[node] ** 2 / state_pace[node]
-        imbalance += abs(left[node]) / (nodes - 1)
-    return result, value_sum, imbalance, np.sqrt(flow_moved / value_moved)
+    for slot in range(slots - 1, -1, -1):
+        later += rent_sum[slot]
+        value_moved += rent_sum[slot] ** 2 / slot_pace[slot]
+        for node in range(slot * zones, (slot + 1) * zones):
+            value_moved += own_sum[node] ** 2 / state_pace[node]
+            own_sum[node] += later
+    return result, own_sum, np.sqrt(flow_moved / value_moved)

@@ -12,7 +12,6 @@ from ridefair.market.arrays import Array
 from ridefair.progress import tell
 
 Status = highspy.HighsModelStatus
-Place = highspy.HighsBasisStatus
 # Feasibility of reduced costs. Callers scale their profits to about 1.
 TOLERANCE = 1e-9
 DUAL, PRIMAL, MOST_ATTEMPTS = 1, 4, 24
@@ -53,17 +52,6 @@ class Program:
 
     def set_profit(self, column: Array, profit: Array) -> None:
         self._check(self._highs.changeColsCost(column.size, column.astype(np.int32), -profit))
-
-    def start_from(self, basic: Array, at_high: Array) -> None:
-        """Start simplex with these columns in the basis, one for each row, and these others at their upper bounds."""
-        places = np.array([Place.kLower, Place.kUpper, Place.kBasic], object)
-        basis = highspy.HighsBasis()
-        basis.col_status = places[np.where(basic, 2, at_high)].tolist()
-        basis.row_status = [Place.kLower] * self.rows
-        basis.valid, basis.alien = True, False
-        self._check(self._highs.setBasis(basis))
-        # Steepest-edge weights cost one solve for each row to set up, which is more than a good start has left to do.
-        self._set(simplex_dual_edge_weight_strategy=1)
 
     def solve(self) -> tuple[Array, Array]:
         """An optimal vertex, and the profit of one more unit on each row."""

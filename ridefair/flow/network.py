@@ -32,10 +32,12 @@ class Network(NamedTuple):
     size: Array  # (point,) Or empty, where each point is one car.
     scale: float  # The price of a typical ride, which widths and tolerances are shares of.
     fine_scale: float  # A small price or cost. One enormous fare inflates `scale`, and must not blur these.
+    grain: float  # The cars in a typical point of a curve, which amounts of flow are measured in.
 
     @classmethod
     def of(cls, market: Market, curves: Curves) -> "Network":
         roads, demand = market.roads, market.demand
+        size = curves.sizes()
         scale, first = _typical_price(curves.start, curves.price, curves.income), curves.start[:-1]
         return cls(
             roads.layer,
@@ -47,9 +49,10 @@ class Network(NamedTuple):
             demand.destination,
             curves.start,
             curves.gain,
-            curves.sizes(),
+            size,
             scale,
             min(scale, _small(curves.price[first] * (curves.income[first] > 0)), _small(roads.cost.ravel())),
+            float(np.square(size).sum() / size.sum()) if size.size else 1.0,
         )
 
 
@@ -101,17 +104,21 @@ class Flow(Record):
 
 
 @kernel
-def way_worth(network: Network, value: Array, state: int, worth: Array) -> None:
-    """Fill `worth`, shape (way_count(zones),), with the value at the end of each way from `state`, less its cost."""
-    zones, finish = network.travel.shape[1], network.supply.size
+def way_worth(network: Network, value: Array, state: int, worth: Array) -> float:
+    """Fill `worth` with the value at the end of each way from `state`, less its cost. Returns the highest."""
+    zones, finish = network.travel.shape[1], np.uint64(network.supply.size)
     slot, zone = divmod(state, zones)
     travel, cost = network.travel[network.layer[slot], zone], network.cost[network.layer[slot], zone]
-    for way in range(zones):
-        end = min((slot + travel[way]) * zones + way, finish)
-        worth[way] = value[end] - cost[way] if travel[way] > 0 else -np.inf
-    worth[wait_way(zones)] = value[min(state + zones, finish)] - network.wait_cost
     # While waiting is free, idle drivers wait to the end.
-    worth[leave_way(zones)] = 0.0 if network.wait_cost > 0 else -np.inf
+    worth[leave_way(zones)] = value[finish] if network.wait_cost > 0 else -np.inf
+    worth[wait_way(zones)] = value[min(np.uint64(state + zones), finish)] - network.wait_cost
+    best = max(worth[leave_way(zones)], worth[wait_way(zones)])
+    for way in range(zones):
+        end = min(np.uint64((slot + travel[way]) * zones + way), finish)
+        worth[way] = found = value[end] - cost[way] if travel[way] > 0 else -np.inf
+        if found > best:
+            best = found
+    return best
 
 
 @kernel
@@ -170,8 +177,7 @@ def dual_bound(network: Network, value: Array) -> float:
     worth = np.empty(way_count(network.travel.shape[1]))
     total = 0.0
     for state in range(network.supply.size - 1, -1, -1):
-        way_worth(network, value, state, worth)
-        value[state] = max(value[state], worth.max())
+        value[state] = max(value[state], way_worth(network, value, state, worth))
         total += network.supply[state] * value[state]
         for arc in range(network.first_arc[state], network.first_arc[state + 1]):
             break_even = value[state] - worth[network.destination[arc]]
@@ -189,8 +195,7 @@ def settle_values(network: Network, value: Array, deserted: Array) -> Array:
     worth = np.empty(way_count(network.travel.shape[1]))
     for state in range(network.supply.size - 1, -1, -1):
         if deserted[state]:
-            way_worth(network, value, state, worth)
-            value[state] = worth.max()
+            value[state] = way_worth(network, value, state, worth)
             for arc in range(network.first_arc[state], network.first_arc[state + 1]):
                 value[state] = max(value[state], worth[network.destination[arc]] + network.gain[network.start[arc]])
     return value

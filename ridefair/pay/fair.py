@@ -34,24 +34,24 @@ def fair_pay(market: Market, moves: Moves, commission: float = 0.0, solver: str 
     if problem.net_budget == 0:
         # One point is feasible, which a solver may take for none.
         potential, name = np.zeros(market.states + 1), "none"
-        least = problem.distortion(potential)
+        least = problem.distortion(potential[problem.state])
     else:
-        potential, least, name = _solve(problem, solver)
+        potential, least, name = _solve(problem, solver, market.states)
     pay = moves.cost + np.maximum(potential[moves.starts(market)] - potential[moves.ends(market)], 0.0)
-    distortion = problem.distortion(potential)
+    distortion = problem.distortion(potential[problem.state])
     return FairPay(potential, pay, name, distortion, min(least, distortion))
 
 
-def _solve(problem: PayProblem, solver: str) -> tuple[Array, float, str]:
+def _solve(problem: PayProblem, solver: str, states: int) -> tuple[Array, float, str]:
     if solver == "osqp":
         return *solve_osqp(problem, WANTED_GAP), solver
-    if solver == "auto" and problem.states <= OSQP_STATES:
+    if solver == "auto" and states <= OSQP_STATES:
         try:
             potential, least = solve_osqp(problem, WANTED_GAP)
         except SolverError:
             pass  # OSQP can take a tiny feasible set for an empty one. The other method cannot.
         else:
-            if problem.gap(problem.distortion(potential), least) <= 10 * WANTED_GAP:
+            if problem.gap(problem.distortion(potential[problem.state]), least) <= 10 * WANTED_GAP:
                 return potential, least, "osqp"
     return *solve_primal_dual(problem, WANTED_GAP), "primal-dual"
 

@@ -2,8 +2,10 @@
 
 import contextlib
 import io
+import signal
 import threading
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import osqp
@@ -18,6 +20,8 @@ MOST_ROUNDS, NEW_ROWS = 60, 4
 # A floor joins when its slack is below this share of a typical drop.
 MARGIN = 0.01
 TOLERANCES = (1e-3, 1e-5, 1e-7, 1e-9)
+MOST_STEPS = 20_000
+STRETCH = 5e6  # Steps times matrix entries, between two reports of progress.
 
 _turn, _redirection = threading.Lock(), contextlib.ExitStack()
 _solving: set[int] = set()
@@ -25,8 +29,8 @@ _solving: set[int] = set()
 
 def solve_osqp(problem: PayProblem, wanted_gap: float) -> tuple[Array, float]:
     """Fair potentials, and a lower bound on the distortion of any others. OSQP's answers are always repaired."""
-    states, scale, weight = problem.states, problem.scale, problem.weight
-    drops = _differences(problem.tail, problem.head, states)
+    nodes, scale, weight = problem.nodes, problem.scale, problem.weight
+    drops = _differences(problem.tail, problem.head, nodes)
     # Money is in typical drops and weights have a mean of 1, so that OSQP's tolerances mean the same in any market.
     unit = weight.mean()
     hessian = sparse.csc_matrix(sparse.triu(drops.T @ drops.multiply(weight[:, None] / unit)))
@@ -34,54 +38,68 @@ def solve_osqp(problem: PayProblem, wanted_gap: float) -> tuple[Array, float]:
     norm = float(np.sqrt((problem.supply**2).sum()))
     budget = np.array([problem.net_budget / (norm * scale)])
 
-    shift = float((weight * problem.target).sum() - problem.net_budget) / weight.sum()
-    potential = problem.settled(problem.following(shift))
-    rows = problem.tight_rows(potential, MARGIN * scale, NEW_ROWS)
-    duals, level = np.zeros(rows.key.size + 1), 0
-    best, distortion, least = potential, np.inf, 0.0
+    potential = problem.first_guess()
+    best = problem.review(potential, MARGIN * scale, NEW_ROWS)
+    rows, least, level = best.tight, 0.0, 0
+    duals = np.zeros(rows.tail.size + 1)
     for _ in range(MOST_ROUNDS):
         solver = osqp.OSQP()
         solver.setup(
             hessian,
             linear,
-            sparse.csc_matrix(sparse.vstack([_differences(rows.tail, rows.head, states), problem.supply[None] / norm])),
+            sparse.csc_matrix(sparse.vstack([_differences(rows.tail, rows.head, nodes), problem.supply[None] / norm])),
             np.append(rows.floor / scale, budget),
-            np.append(np.full(rows.key.size, np.inf), budget),
+            np.append(np.full(rows.tail.size, np.inf), budget),
             eps_abs=TOLERANCES[level],
             eps_rel=TOLERANCES[level],
-            max_iter=20_000,
             polishing=level > 0,
             # By default OSQP times itself to decide when to adapt, and two runs then differ.
             adaptive_rho_interval=50,
             verbose=False,
         )
         solver.warm_start(x=potential[:-1] / scale, y=duals)
-        with _hushed():
-            result = solver.solve(raise_error=False)
-        if result.info.status not in ("solved", "solved inaccurate", "maximum iterations reached"):
-            raise SolverError(f"OSQP stopped with the status '{result.info.status}'. Try --pay-solver primal-dual.")
+        result = _run(solver, hessian.nnz + rows.tail.size)
 
-        potential = problem.settled(np.append(result.x * scale, 0.0))
+        potential = np.append(result.x * scale, 0.0)
         shift = result.y[-1] * unit * scale / norm
         force = weight * (problem.drops(potential) - problem.target + shift)
         least = max(least, problem.least_distortion(force, rows, result.y[:-1] * unit * scale, shift))
-        fair = problem.repaired(potential)
-        if (reached := problem.distortion(fair)) <= distortion:
-            best, distortion = fair, reached
-        gap = problem.gap(distortion, least)
+        review = problem.review(potential, MARGIN * scale, NEW_ROWS)
+        best = min(review, best, key=lambda each: each.distortion)
+        gap = problem.gap(best.distortion, least)
         tell(f"distortion within {gap:.3%} of the least")
-
-        broken = problem.tight_rows(potential, -TOLERANCES[level] * scale, NEW_ROWS)
         if level > 0 and gap <= wanted_gap:
             break
-        if np.isin(broken.key, rows.key).all():
+
+        known, (rows, place) = rows, rows.merged(review.tight)
+        new = np.ones(rows.tail.size, bool)
+        new[place] = rows.floor[place] > known.floor + TOLERANCES[level] * scale
+        if not (rows.slack(potential)[new] < -TOLERANCES[level] * scale).any():
             if level == len(TOLERANCES) - 1:
                 break
             level += 1
-        rows, place = rows.merged(problem.tight_rows(potential, MARGIN * scale, NEW_ROWS))
-        duals = np.zeros(rows.key.size + 1)
+        duals = np.zeros(rows.tail.size + 1)
         duals[np.append(place, -1)] = result.y
-    return best, least
+    return best.fair, least
+
+
+def _run(solver: Any, entries: int) -> Any:
+    """Solve in short stretches, each from where the last one stopped, so that the work can be called off between two."""
+    stretch = 50 * int(np.clip(STRETCH / (50 * entries + 1), 1, MOST_STEPS / 50))
+    solver.update_settings(max_iter=stretch)
+    for _ in range(0, MOST_STEPS, stretch):
+        with _hushed():
+            result = solver.solve(raise_error=False)
+            while result.info.status == "interrupted":
+                # OSQP keeps a Ctrl-C to itself. Now that its handler is gone, the program's own gets to hear of it.
+                signal.raise_signal(signal.SIGINT)
+                result = solver.solve(raise_error=False)
+        if result.info.status == "solved":
+            break
+        if result.info.status not in ("solved inaccurate", "maximum iterations reached"):
+            raise SolverError(f"OSQP stopped with the status '{result.info.status}'. Try --pay-solver primal-dual.")
+        tell("OSQP")
+    return result
 
 
 @contextlib.contextmanager
@@ -100,7 +118,7 @@ def _hushed() -> Iterator[None]:
                 _redirection.close()
 
 
-def _differences(tail: Array, head: Array, states: int) -> sparse.csr_array:
+def _differences(tail: Array, head: Array, nodes: int) -> sparse.csr_array:
     """A row for each pair: the potential at its tail less that at its head. The finish has no column."""
     row, sign = np.tile(np.arange(tail.size), 2), np.repeat([1.0, -1.0], tail.size)
-    return sparse.csr_array((sign, (row, np.append(tail, head))), shape=(tail.size, states + 1))[:, :states]
+    return sparse.csr_array((sign, (row, np.append(tail, head))), shape=(tail.size, nodes + 1))[:, :nodes]

@@ -58,7 +58,8 @@ def test_repair_makes_any_potentials_fair(seed):
     market = random_market(seed, zones=4, slots=4, drivers=9)
     moves = make_plan(market, Policy())[0].moves
     noise = np.append(np.random.default_rng(seed).normal(0, 10.0 ** (seed % 4 - 1), market.states), 0)
-    potential = PayProblem(market, moves, moves.revenue(), 0.0).repaired(noise)
+    problem = PayProblem(market, moves, moves.revenue(), 0.0)
+    potential = problem.review(noise[problem.state], 0.0, 1).fair
     pay = moves.cost + potential[moves.starts(market)] - potential[moves.ends(market)]
     assert audit_pay(market, moves, pay, 0.0).passed
 
