@@ -4,9 +4,16 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 
+from ridefair.progress import COMPILING, tell
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+Row = Any  # One element of a structured array. In a kernel its fields are attributes.
+# Makes any integer 64 bits wide, so that a kernel which is called with it is compiled only once.
+wide = cast(Callable[[Any], int], np.int64)
 
 
 def kernel(function: Function) -> Function:
@@ -21,3 +28,16 @@ def kernel(function: Function) -> Function:
 def shared(function: Function) -> Function:
     """A plain function that kernels may call too."""
     return cast(Function, register_jitable(function))
+
+
+class _Announcer(event.Listener):
+    """Numba has this event only for what it did not find in its cache."""
+
+    def on_start(self, _: event.Event) -> None:
+        tell(COMPILING)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())

@@ -61,10 +61,11 @@ def extras(args: argparse.Namespace) -> "Extras":
     return Extras(not args.no_report, args.parquet, getattr(args, "geojson", False))
 
 
-def add_compute(parser: argparse.ArgumentParser, workers: int | None = None) -> None:
-    """`workers` is the default. None stands for one on each core."""
+def add_compute(parser: argparse.ArgumentParser, workers: int | None = None, always_cluster: bool = False) -> None:
+    """`workers` is the default. None stands for one on each core, if the job proves large enough."""
     group = parser.add_argument_group("where to compute")
-    default = "one on each core, up to 8" if workers is None else workers
+    usual = "one on each core, up to 8" + ("" if always_cluster else ", if the job is large enough to gain")
+    default = usual if workers is None else workers
     group.add_argument(
         "--workers",
         type=int,
@@ -85,7 +86,7 @@ def add_compute(parser: argparse.ArgumentParser, workers: int | None = None) -> 
         "--wait", type=float, default=20.0, metavar="SECONDS", help="how long to wait for a worker (default: 20)"
     )
     group.add_argument("--quiet", action="store_true", help="show no progress")
-    parser.set_defaults(default_workers=workers)
+    parser.set_defaults(default_workers=workers, always_cluster=always_cluster)
 
 
 def spare_the_collector() -> None:
@@ -94,22 +95,21 @@ def spare_the_collector() -> None:
     atexit.register(gc.freeze)
 
 
-def _workers(args: argparse.Namespace) -> int | None:
-    return args.default_workers if args.workers is None and args.scheduler is None else args.workers
-
-
 def open_runner(args: argparse.Namespace) -> AbstractContextManager["Runner"]:
     from ridefair.runtime.clusters import choosing
     from ridefair.store.location import Location
 
-    workers, report = _workers(args), None
+    workers, report, if_large = args.workers, None, False
     if workers is None and args.scheduler is None:
-        workers = choosing.default_workers()
+        wants_cluster = args.always_cluster or args.performance_report or args.dashboard_address is not None
+        workers = choosing.default_workers() if wants_cluster or args.default_workers is None else args.default_workers
+        if_large = not wants_cluster and args.default_workers is None
     if args.performance_report:
         folder = next(getattr(args, name) for name in ("out", "beliefs", "folder") if name in args)
         report = Location.of(folder) / PERFORMANCE_REPORT
     return choosing.open_runner(
-        choosing.Compute(args.scheduler, workers, args.dashboard_address, args.tls, args.wait, not args.quiet, report)
+        choosing.Compute(args.scheduler, workers, args.dashboard_address, args.tls, args.wait, not args.quiet, report),
+        if_large,
     )
 
 

@@ -13,7 +13,7 @@ def register(commands: common.Commands) -> None:
     )
     common.add_seed(parser)
     common.add_extras(parser)
-    common.add_compute(parser)
+    common.add_compute(parser, always_cluster=True)
 
 
 def _demo(args: argparse.Namespace) -> int:

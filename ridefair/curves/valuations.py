@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridefair.compiled import kernel
-from ridefair.market.arrays import Array
+from ridefair.market.arrays import Array, read_only
 from ridefair.market.demand import Demand, Tables
 
 
@@ -24,6 +24,10 @@ class Valuations(NamedTuple):
     def of(cls, demand: Demand) -> "Valuations":
         values = demand.values
         return cls(demand.mean, demand.sd, demand.value_table, values.start, values.value, at_least(values))
+
+    def on(self, arcs: Array | slice) -> "Valuations":
+        mean, sd, table = (read_only(column[arcs], column.dtype.type) for column in self[:3])
+        return self._replace(mean=mean, sd=sd, table=table)
 
 
 def at_least(tables: Tables) -> Array:
@@ -73,22 +77,37 @@ def acceptance(valuations: Valuations, price: Array) -> Array:
     return share
 
 
+def _markup_table() -> Array:
+    """The best price in sds above the mean, at `PER_SD` costs for each sd from `LOWEST` to `HIGHEST`."""
+    z = np.linspace(-4, HIGHEST + 1, 6000)
+    mills = np.array([math.erfc(each / math.sqrt(2)) for each in z]) * math.sqrt(math.pi / 2) * np.exp(z * z / 2)
+    return np.interp(LOWEST + np.arange((HIGHEST - LOWEST) * PER_SD + 2) / PER_SD, z - mills, z)
+
+
+LOWEST, HIGHEST, PER_SD = -40, 25, 64
+MARKUPS = _markup_table()
+
+
 @kernel
 def best_markup(mean: float, sd: float, cost: float) -> float:
     """The price that maximises (price - cost) * P(valuation >= price), for Gaussian valuations."""
     if sd <= 0:
         return max(mean, cost)
     floor = (cost - mean) / sd
-    if floor > 25.0:
+    if floor > HIGHEST:
         return cost + sd / floor
     # The optimum has z - floor = Mills' ratio at z. That gap is concave and rising in z, so from a start on
-    # its left Newton climbs to the root and never overshoots.
-    z = max(floor, -math.sqrt(2.0 * math.log(max(-floor, 1.0))))
+    # its left Newton climbs to the root and never overshoots. From the table, one step is enough.
+    if floor > LOWEST:
+        place = int((floor - LOWEST) * PER_SD)
+        z = MARKUPS[place] + ((floor - LOWEST) * PER_SD - place) * (MARKUPS[place + 1] - MARKUPS[place])
+    else:
+        z = -math.sqrt(2.0 * math.log(-floor))
     for _ in range(60):
         mills = normal_above(z) / normal_density(z)
         step = (mills - z + floor) / (2.0 - z * mills)
         z += step
-        if abs(step) < 1e-9:
+        if abs(step) < 1e-5:  # What is left is about the square of that.
             break
     return mean + sd * z
 

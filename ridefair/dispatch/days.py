@@ -26,7 +26,7 @@ class Days(NamedTuple):
     income: Array  # (day,)
     cost: Array  # (day,)
     rides: Array  # (arc in the queue,) Over all days.
-    placed: Array  # (state, way) Spare cars, over all days.
+    placed: Array  # (way with a share,) Spare cars, over all days.
     staffed: Array  # (state,) The share of days on which it had a car.
     last: Array  # (state, day) The arc that the last car served, or SPARE.
     unserved: Array  # (state, day) The best arc left without a car, or SPARE.
@@ -39,21 +39,26 @@ def share_out(cars: int, reached: float) -> int:
 
 
 @kernel
-def is_pointless(network: Network, state: int, way: int) -> bool:
-    """Whether an empty drive gets a car nowhere that waiting or leaving would not get it for as little."""
+def strike_pointless(network: Network, state: int, worth: Array) -> None:
+    """Give a `worth` of -inf to each empty drive that gets a car nowhere that waiting or leaving would not."""
     slot, zone = divmod(state, network.travel.shape[1])
-    head, cost = way_end(network, slot, zone, way)
-    waiting = network.wait_cost * network.travel[network.layer[slot], zone, way]
-    return head == network.supply.size or (way == zone and cost >= waiting)
+    travel, slots_left = network.travel[network.layer[slot], zone], network.layer.size - slot
+    for way in range(travel.size):
+        worth[way] = -np.inf if travel[way] >= slots_left else worth[way]
+    if network.cost[network.layer[slot], zone, zone] >= network.wait_cost * travel[zone]:
+        worth[zone] = -np.inf
 
 
 @kernel
 def drop_pointless(network: Network, cars: Array) -> None:
     """Let the spare `cars`, shape (state, way), wait in place of each pointless drive."""
     zones = network.travel.shape[1]
+    worth = np.empty(zones)
     for state in range(network.supply.size):
+        worth[:] = 0.0
+        strike_pointless(network, state, worth)
         for way in range(zones):
-            if cars[state, way] > 0 and is_pointless(network, state, way):
+            if cars[state, way] > 0 and worth[way] < 0:
                 cars[state, wait_way(zones)] += cars[state, way]
                 cars[state, way] = 0.0
 
@@ -64,8 +69,8 @@ def simulate(network: Network, queue: Queue, share: Array, level: Array, random:
     zones, finish, days = network.travel.shape[1], network.supply.size, level.size
     cars = np.zeros((finish + 1, days), np.int32)
     last, unserved = np.full((finish, days), SPARE, np.int32), np.full((finish, days), SPARE, np.int32)
-    income, cost, rides, placed = (np.zeros(days), np.zeros(days), np.zeros(queue.head.size), np.zeros(share.shape))
-    staffed, spare = np.zeros(finish), np.zeros(days, np.int64)
+    income, cost, rides, placed = (np.zeros(days), np.zeros(days), np.zeros(queue.head.size), np.empty(share.size))
+    staffed, spare, shared = np.zeros(finish), np.zeros(days, np.int64), 0
     for state in range(finish):
         for day in range(days):
             free = cars[state, day] + int(network.supply[state])
@@ -90,17 +95,17 @@ def simulate(network: Network, queue: Queue, share: Array, level: Array, random:
 
         slot, zone = divmod(state, zones)
         before = 0.0
-        for way in range(way_count(zones)):
-            if share[state, way] > 0:
+        for way, part in enumerate(share[state]):
+            if part > 0:
                 head, way_cost = way_end(network, slot, zone, way)
-                reached = before + share[state, way]
+                reached, placed[shared] = before + part, 0.0
                 for day in range(days):
                     sent = share_out(spare[day], reached) - share_out(spare[day], before)
                     cars[head, day] += sent
                     cost[day] += sent * way_cost
-                    placed[state, way] += sent
-                before = reached
-    return Days(income, cost, rides, placed, staffed, last, unserved)
+                    placed[shared] += sent
+                before, shared = reached, shared + 1
+    return Days(income, cost, rides, placed[:shared], staffed, last, unserved)
 
 
 @kernel
@@ -123,23 +128,23 @@ def learn_from(
             if days.unserved[state, day] == SPARE:
                 waiting, weight = waiting + more[later, day], weight + 1
         worth[wait_way(zones)] = waiting / weight - network.wait_cost
-        for way in range(zones):
-            if is_pointless(network, state, way):
-                worth[way] = -np.inf
+        strike_pointless(network, state, worth)
 
-        best, elsewhere = wait_way(zones), 0.0
-        for way in range(way_count(zones)):
-            if worth[way] > worth[best] + 1e-9 * network.scale:
-                best = way
-        for way in range(way_count(zones)):
-            if share[state, way] > 0 and way != best:
+        best, elsewhere, to_beat = wait_way(zones), 0.0, worth[wait_way(zones)] + 1e-9 * network.scale
+        for way in range(worth.size):
+            if worth[way] > to_beat:
+                best, to_beat = way, worth[way] + 1e-9 * network.scale
+        shares, gained = share[state], 0.0
+        for way in range(shares.size):
+            if shares[way] > 0 and way != best:
                 moved = shift * (worth[best] - worth[way]) / network.scale
-                moved = share[state, way] if moved > share[state, way] - 1e-3 else max(moved, 0.0)
-                share[state, way] -= moved
-                share[state, best] += moved
-        for way in range(way_count(zones)):
-            if share[state, way] > 0 and way != wait_way(zones):
-                elsewhere += share[state, way] * worth[way]
+                moved = shares[way] if moved > shares[way] - 1e-3 else max(moved, 0.0)
+                shares[way], gained = shares[way] - moved, gained + moved
+                if shares[way] > 0 and way != wait_way(zones):
+                    elsewhere += shares[way] * worth[way]
+        shares[best] += gained
+        if best != wait_way(zones):
+            elsewhere += shares[best] * worth[best]
         spare_worth[state] = elsewhere + share[state, wait_way(zones)] * worth[wait_way(zones)]
 
         total = 0.0

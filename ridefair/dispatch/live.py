@@ -4,12 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ridefair.curves.curves import Curves
 from ridefair.curves.fluid import fluid_curves
 from ridefair.curves.valuations import Valuations, acceptance, best_prices
 from ridefair.dispatch.tariffs import Tariff, TariffSearch, tune_tariff
 from ridefair.dispatch.training import Trainer
-from ridefair.flow.circulation import solve_flow
 from ridefair.flow.network import Flow, Network, dual_bound, way_ends
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
@@ -41,23 +39,22 @@ class LiveRule:
         return Dispatch(prices, self.moves, self.value, self.share, self.day_income, self.day_cost)
 
 
-def train_live(
-    market: Market, curves: Curves, tariff: Tariff | None, seed: int, start: Flow | None = None
-) -> tuple[Trainer, Flow]:
-    """The trained rule for optimal prices, or for a `tariff`, and the fluid optimum of its `curves`."""
-    network = Network.of(market, curves)
-    flow = solve_flow(network, start)
+def train_live(market: Market, network: Network, flow: Flow, tariff: Tariff | None, seed: int) -> Trainer:
+    """The trained rule for optimal prices, or for a `tariff`, from a fluid `flow`."""
     trainer = Trainer(market, network, flow, tariff, seed)
     trainer.train()
     if tariff is None:
         trainer.temper()
-    return trainer, flow
+    return trainer
 
 
-def live_rule(trainer: Trainer, flow: Flow, levels: Array) -> LiveRule:
-    """The rule on every road, with its expected flows. Those come from fresh days at these `levels` of demand."""
+def live_rule(trainer: Trainer, flow: Flow, levels: Array, arcs: tuple[Demand, Array] | None = None) -> LiveRule:
+    """The rule with its expected flows, which come from fresh days at these `levels` of demand.
+
+    It covers every road, or else only some `arcs`, given with the places of the market's own among them.
+    """
     market, network, tariff = trainer.market, trainer.network, trainer.tariff
-    posted, own = on_every_road(market)
+    posted, own = arcs or on_every_road(market)
     price = trainer.prices_on(posted)
     price[own] = trainer.price
 
@@ -68,10 +65,10 @@ def live_rule(trainer: Trainer, flow: Flow, levels: Array) -> LiveRule:
     state = market.state(posted.slot, posted.origin)
     head, cost = way_ends(market, state, posted.destination)
     offered = np.flatnonzero(trainer.worth_serving(state, head, price - cost))
-    spare_state, spare_way = np.nonzero(trainer.share)
+    spare_state, spare_way = np.nonzero(trainer.share > 0)
     state, way = np.append(state[offered], spare_state), np.append(posted.destination[offered], spare_way)
     sort = np.argsort(state * way_count(len(market.zones)) + way, kind="stable")
-    drivers = np.append(rides[offered], days.placed[spare_state, spare_way] / count)[sort]
+    drivers = np.append(rides[offered], days.placed / count)[sort]
     fare = np.append(price[offered], np.zeros(spare_state.size))[sort]
     moves = Moves.along(market, state[sort], way[sort], sort < offered.size, drivers, fare, fare * drivers)
     share = np.append(np.zeros(offered.size), trainer.share[spare_state, spare_way])[sort]

@@ -29,6 +29,7 @@ STEP, SHIFT, PRICE_EVERY = 0.3, 0.5, 2
 # An arc's own riders are among those who keep its state's last car busy, so the levels overstate what its price has
 # to beat. These shares of them are tried.
 TEMPERS = (1.0, 0.8, 0.6)
+PRICED_AT_ONCE = 16_384  # Arcs. So many fit in cache.
 
 
 class Trainer:
@@ -116,34 +117,32 @@ class Trainer:
         """Whether a ride is as good as what a spare car would do instead."""
         return profit + self.value[head] >= self.idle[state] - 1e-9 * self.network.fine_scale
 
-    def _break_evens(self, demand: Demand) -> Array:
+    def _break_evens(self, state: Array, head: Array, cost: Array) -> Array:
         """What a ride must earn to be worth the state's last car, at each level: shape (LEVELS, arc), rising."""
-        state = self.market.state(demand.slot, demand.origin)
-        head, cost = way_ends(self.market, state, demand.destination)
-        levels = self.idle + self.strength * np.maximum(self.levels.T - self.idle, 0.0)
-        return np.maximum(levels[:, state] + cost - self.value[head], 0.0)
+        levels = self.idle[state] + self.strength * np.maximum(self.levels[state].T - self.idle[state], 0.0)
+        return np.maximum(levels + (cost - self.value[head]), 0.0)
 
     def prices_on(self, demand: Demand) -> Array:
         """The tariff's prices, or those that maximise P(accept) * E[max(price - break_even, 0)]."""
         if self.tariff is not None:
             return self.tariff.prices(self.market, demand)
-        break_evens = self._break_evens(demand)
-        valuations = self.valuations if demand is self.market.demand else Valuations.of(demand)
-        cost = self.market.roads.at(demand.slot, demand.origin, demand.destination)[1]
-        price, best = np.maximum(break_evens.mean(axis=0), cost), np.zeros(len(demand))
-        # A price clears the lowest few levels, and against their mean the best price is a plain markup.
-        for cleared in range(1, LEVELS + 1):
-            break_even = break_evens[:cleared].mean(axis=0)
-            offer = best_prices(valuations, break_even)
-            gain = cleared * acceptance(valuations, offer) * (offer - break_even)
-            price, best = np.where(gain > best, offer, price), np.maximum(gain, best)
+        valuations, state, head, cost = self.valuations, self.state, self.head, self.cost
+        if demand is not self.market.demand:
+            valuations, state = Valuations.of(demand), self.market.state(demand.slot, demand.origin)
+            head, cost = way_ends(self.market, state, demand.destination)
+        price = np.empty(len(demand))
+        for first in range(0, len(demand), PRICED_AT_ONCE):
+            arcs = slice(first, first + PRICED_AT_ONCE)
+            break_evens = self._break_evens(state[arcs], head[arcs], cost[arcs])
+            price[arcs] = _best_against(valuations.on(arcs), break_evens, cost[arcs])
+            tell("")
         return price
 
     def _better_tariff(self, search: TariffSearch) -> Tariff:
         demand = self.market.demand
         km, break_evens = (
             self.market.roads.at(demand.slot, demand.origin, demand.destination)[2],
-            self._break_evens(demand),
+            self._break_evens(self.state, self.head, self.cost),
         )
 
         requests = demand.rate * self.staffed[self.state]
@@ -156,3 +155,17 @@ class Trainer:
             )
 
         return search.refine(lambda tariffs: max(tariffs, key=gain), self.tariff or Tariff(0, 0), 0.05)
+
+
+def _best_against(valuations: Valuations, break_evens: Array, cost: Array) -> Array:
+    """A price clears the lowest few levels, and against their mean the best price is a plain markup."""
+    price, best, total = np.maximum(break_evens.mean(axis=0), cost), np.zeros(cost.size), np.zeros(cost.size)
+    for cleared in range(1, LEVELS + 1):
+        total += break_evens[cleared - 1]
+        # Where the next level is the same, a price clears both or neither.
+        arcs = np.flatnonzero(break_evens[cleared] > break_evens[cleared - 1]) if cleared < LEVELS else slice(None)
+        these, break_even = valuations.on(arcs), total[arcs] / cleared
+        offer = best_prices(these, break_even)
+        gain = cleared * acceptance(these, offer) * (offer - break_even)
+        price[arcs], best[arcs] = np.where(gain > best[arcs], offer, price[arcs]), np.maximum(gain, best[arcs])
+    return price

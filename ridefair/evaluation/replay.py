@@ -1,5 +1,6 @@
 """One day's orders played against a plan."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,11 +76,22 @@ def pay_on_the_day(plan: Plan, move: Array, fare: Array) -> Array:
 
 def replay_day(plan: Plan, orders: Orders, seed: int = 0) -> tuple[Ledger, DayFigures]:
     """The day's ledger and its figures. `seed` shuffles who gets which of a state's moves."""
+    return next(replay_days(plan, [orders], seed))
+
+
+def replay_days(plan: Plan, days: Iterable[Orders], seed: int) -> Iterator[tuple[Ledger, DayFigures]]:
+    """Each day in turn, with the next seed."""
+    assigner = Assigner(plan.market, plan.dispatch) if plan.routes is None else None
+    for number, orders in enumerate(days):
+        yield _replay(plan, assigner, orders, seed + number)
+
+
+def _replay(plan: Plan, assigner: Assigner | None, orders: Orders, seed: int) -> tuple[Ledger, DayFigures]:
     market, moves = plan.market, plan.moves
     price = plan.dispatch.prices.on(market, orders.slot, orders.origin, orders.destination)
     takers = orders.take(orders.value >= price)
-    if plan.routes is None:
-        driver, move, rider = play_live(Assigner(market, plan.dispatch), takers, seed)
+    if assigner is not None:
+        driver, move, rider = play_live(assigner, takers, seed)
         carried = rider != NOBODY
     else:
         driver, move, carried = _committed(plan, takers, seed)

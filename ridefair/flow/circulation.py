@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ridefair.compiled import kernel
+from ridefair.compiled import kernel, wide
 from ridefair.errors import SolverError
 from ridefair.flow.edges import NEAR
 from ridefair.flow.estimate import estimates
@@ -25,8 +25,8 @@ MOST_PROOFS = 3
 def solve_flow(network: Network, start: Flow | None = None) -> Flow:
     """The optimal flow and its values. An earlier flow on the same zones and slots makes it faster.
 
-    Shortest paths get a limited time from a good estimate. If that is too little, they are tried again once the estimate
-    is much better, or has stopped improving. After the last round they get as long as they need.
+    Shortest paths get a limited time from a good estimate. If that is too little, they are tried again once the
+    estimate is much better, or has stopped improving. After the last round they get as long as they need.
     """
     wanted, work = NEARLY_THERE, 0
     for estimate in itertools.islice(estimates(network, start), MOST_ROUNDS):
@@ -37,6 +37,14 @@ def solve_flow(network: Network, start: Flow | None = None) -> Flow:
             wanted = estimate.moved / 3
         wanted *= 1.2
     return finish(network, estimate.flow)
+
+
+def near_flow(network: Network) -> Flow:
+    """An estimate, for a caller who only starts from it. Its cars may not quite add up at every state."""
+    for estimate in itertools.islice(estimates(network, None), MOST_ROUNDS):
+        if estimate.moved < NEARLY_THERE:
+            break
+    return estimate.flow
 
 
 def finish(network: Network, guess: Flow) -> Flow:
@@ -91,7 +99,7 @@ def _changes(network: Network, flow: Flow, width: float) -> tuple[Array, Array, 
 def _heads(network: Network, state: Array, way: Array) -> Array:
     head, zones = np.empty(state.size, np.int64), network.travel.shape[1]
     for row in range(state.size):
-        head[row] = way_end(network, np.int64(state[row] // zones), np.int64(state[row] % zones), np.int64(way[row]))[0]
+        head[row] = way_end(network, wide(state[row] // zones), wide(state[row] % zones), wide(way[row]))[0]
     return head
 
 
@@ -128,7 +136,7 @@ def _list_changes(
             if worth[way] + brings[0, way] >= top and on_way[way] == 0:
                 best, top = way, worth[way] + brings[0, way]
         for place in range(first_row - 1, row):
-            way = best if place < first_row else np.int64(ways[place])
+            way = best if place < first_row else wide(ways[place])
             for back in range(0 if way < 0 else 1 + (on_way[way] > NEAR)):
                 advantage = (1 - 2 * back) * (worth[way] + brings[back, way] - value[state])
                 if advantage > -width:

@@ -1,5 +1,7 @@
 """The one door to HiGHS: arrays go in, primal and dual values come out, and every return code is checked."""
 
+import threading
+from concurrent.futures import Future, wait
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +17,7 @@ Status = highspy.HighsModelStatus
 # Feasibility of reduced costs. Callers scale their profits to about 1.
 TOLERANCE = 1e-9
 DUAL, PRIMAL, MOST_ATTEMPTS = 1, 4, 24
+LISTEN_EVERY, STOP_WITHIN = 0.2, 0.7  # Seconds.
 
 
 class InfeasibleError(SolverError):
@@ -34,11 +37,8 @@ class Program:
     def __init__(self, row_low: Array, row_high: Array) -> None:
         self._highs: Any = highspy.Highs()
         self._set(output_flag=False, dual_feasibility_tolerance=TOLERANCE)
-        # HiGHS fixes its thread count for the calling thread at the first solve, and a caller's own use of it may
-        # have fixed another. Resetting makes one thread hold here whatever came before.
-        highspy.Highs.resetGlobalScheduler(True)
         self._set(threads=1)
-        self.rows = row_low.size
+        self.rows, self._met_by_nothing = row_low.size, bool(((row_low <= 0) & (row_high >= 0)).all())
         none = np.zeros(0, np.int32)
         self._check(
             self._highs.addRows(self.rows, row_low, row_high, 0, np.zeros(self.rows, np.int32), none, np.zeros(0))
@@ -55,6 +55,8 @@ class Program:
 
     def solve(self) -> tuple[Array, Array]:
         """An optimal vertex, and the profit of one more unit on each row."""
+        if not self._highs.getNumCol() and self._met_by_nothing:  # HiGHS calls this empty, and not optimal.
+            return np.zeros(0), np.zeros(self.rows)
         # Presolve takes longer than it saves on networks, and scaling has nothing to fix in a matrix of ones.
         self._set(solver="simplex", presolve="off", simplex_scale_strategy=0)
         # Simplex now and then stalls on ties while it takes its own perturbations back out. So it gets a ration of
@@ -65,7 +67,6 @@ class Program:
             status = self._run(Status.kOptimal, Status.kUnknown, Status.kIterationLimit)
             if status == Status.kOptimal:
                 break
-            tell("simplex")
             if status == Status.kUnknown:
                 # It will not step onto a basis that it has visited, even in an earlier solve, until it forgets them.
                 basis = self._highs.getBasis()
@@ -87,19 +88,7 @@ class Program:
             self._set(time_limit=float(time_limit))
         if start is not None:
             self._check(self._highs.setSolution(start.size, np.arange(start.size, dtype=np.int32), start))
-        stopped: list[BaseException] = []
-
-        def check_in(event: Any) -> None:
-            try:
-                tell(f"integer program, gap {min(event.data_out.mip_gap, 1):.3%}")
-            except BaseException as error:  # An exception cannot cross HiGHS's own frames.
-                stopped.append(error)
-                event.interrupt()
-
-        self._highs.cbMipInterrupt += check_in
-        status = self._run(Status.kOptimal, Status.kTimeLimit, Status.kInterrupt)
-        if stopped:
-            raise stopped[0]
+        status = self._run(Status.kOptimal, Status.kTimeLimit)
         solution = self._highs.getSolution()
         if not solution.value_valid:
             return None
@@ -108,7 +97,7 @@ class Program:
         return IntegerSolution(np.array(solution.col_value), bound, status == Status.kOptimal)
 
     def _run(self, *wanted: Any) -> Any:
-        code = self._highs.run()
+        code = _solve_stoppably(self._highs)
         status = self._highs.getModelStatus()
         if status == Status.kInfeasible:
             raise InfeasibleError("HiGHS found that no solution meets the constraints.")
@@ -126,6 +115,44 @@ class Program:
     def _check(code: Any) -> None:
         if code == highspy.HighsStatus.kError:
             raise SolverError("HiGHS refused the program that it was given.")
+
+
+def _solve_stoppably(highs: Any) -> Any:
+    """Solve in a thread, so that this one goes on hearing signals and reporting progress. Returns HiGHS's code.
+
+    A fresh thread also keeps to our count of threads, which HiGHS fixes for each at its first solve.
+    """
+    unwanted, note = threading.Event(), "simplex"
+    outcome: Future[Any] = Future()
+
+    def in_simplex(event: Any) -> None:
+        event.interrupt(unwanted.is_set())
+
+    def in_search(event: Any) -> None:
+        nonlocal note
+        note = f"integer program, gap {min(event.data_out.mip_gap, 1):.3%}"
+        event.interrupt(unwanted.is_set())
+
+    def solve() -> None:
+        try:
+            highs.cbSimplexInterrupt.subscribe(in_simplex)
+            highs.cbMipInterrupt.subscribe(in_search)
+            code = highs.run()
+            highs.clearCallbacks()
+            outcome.set_result(code)
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    try:
+        threading.Thread(target=solve, name="HiGHS", daemon=True).start()
+        while not wait([outcome], LISTEN_EVERY).done:
+            tell(note)
+    except BaseException:
+        # Some of its phases never ask whether to stop. The thread is then left to end when the phase does.
+        unwanted.set()
+        wait([outcome], STOP_WITHIN)
+        raise
+    return outcome.result()
 
 
 def incidence(tail: Array, head: Array, rows: int) -> sparse.csc_array:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridefair.compiled import kernel
+from ridefair.compiled import kernel, wide
 from ridefair.curves.curves import Curves
 from ridefair.market.arrays import Array, Record, array, look_up, read_only
 from ridefair.market.market import Market
@@ -37,7 +37,7 @@ class Network(NamedTuple):
     @classmethod
     def of(cls, market: Market, curves: Curves) -> "Network":
         roads, demand = market.roads, market.demand
-        size = curves.sizes()
+        size = read_only(curves.sizes(), np.float64)
         scale, first = _typical_price(curves.start, curves.price, curves.income), curves.start[:-1]
         return cls(
             roads.layer,
@@ -124,23 +124,33 @@ def way_worth(network: Network, value: Array, state: int, worth: Array) -> float
 @kernel
 def way_end(network: Network, slot: int, zone: int, way: int) -> tuple[int, float]:
     """The state in which one way ends, and its cost."""
-    zones, finish = network.travel.shape[1], network.supply.size
-    if way < zones:
-        slots = network.travel[network.layer[slot], zone, way]
-        return min((slot + slots) * zones + way, finish), network.cost[network.layer[slot], zone, way]
-    return (min((slot + 1) * zones + zone, finish), network.wait_cost) if way == wait_way(zones) else (finish, 0.0)
+    return _end(network.layer, network.travel, network.cost, network.wait_cost, slot, zone, way)
 
 
 def way_ends(market: Market, state: Array, way: Array) -> tuple[Array, Array]:
     """The state in which each way ends, and its cost."""
-    zones = len(market.zones)
-    slot, zone = np.divmod(state, zones)
-    drive = way < zones
-    destination = np.where(drive, way, zone)
-    slots, cost, _ = market.roads.at(slot, zone, destination)
-    slots = np.where(drive, slots, np.where(way == wait_way(zones), 1, market.slots))
-    cost = np.where(drive, cost, np.where(way == wait_way(zones), market.wait_cost, 0.0))
-    return market.state(slot + slots, destination), cost
+    roads, rows = market.roads, (read_only(state, np.int64), read_only(way, np.int32))
+    return _ends(roads.layer, roads.slots, roads.cost, float(market.wait_cost), *rows)
+
+
+@kernel
+def _end(
+    layer: Array, travel: Array, cost: Array, wait_cost: float, slot: int, zone: int, way: int
+) -> tuple[int, float]:
+    zones = travel.shape[1]
+    finish = layer.size * zones
+    if way < zones:
+        return min((slot + travel[layer[slot], zone, way]) * zones + way, finish), cost[layer[slot], zone, way]
+    return (min((slot + 1) * zones + zone, finish), wait_cost) if way == wait_way(zones) else (finish, 0.0)
+
+
+@kernel
+def _ends(layer: Array, travel: Array, cost: Array, wait_cost: float, state: Array, way: Array) -> tuple[Array, Array]:
+    heads, costs = np.empty(state.size, np.int64), np.empty(state.size)
+    for row in range(state.size):
+        slot, zone = divmod(state[row], travel.shape[1])
+        heads[row], costs[row] = _end(layer, travel, cost, wait_cost, slot, zone, wide(way[row]))
+    return heads, costs
 
 
 def find_arcs(market: Market, state: Array, way: Array) -> Array:

@@ -7,7 +7,7 @@ gains. Good values make those paths short and few. Poor ones cost time, but ever
 
 import numpy as np
 
-from ridefair.compiled import kernel
+from ridefair.compiled import kernel, wide
 from ridefair.flow.network import Flow, Network, way_worth
 from ridefair.flow.residual import Residual, add_first_riders, has_room, send
 from ridefair.market.arrays import Array
@@ -23,7 +23,7 @@ PROGRESS = np.dtype([("next", np.int64), ("searches", np.int64), ("searched", np
 
 
 def shortest_paths(network: Network, value: Array, patience: float = np.inf) -> Flow | None:
-    """The optimal flow and its values, starting from these. None once it seems to need over `patience` states searched."""
+    """The optimal flow and its values, from these. None once it seems to need over `patience` states searched."""
     residual, progress = Residual.at(network, value, NEAR * network.scale), np.zeros(1, PROGRESS)
     progress["sight"] = NEAR * network.scale
     # Neighbours in time and place would compete for the same shortfalls, so states are taken from all over.
@@ -123,7 +123,7 @@ def _place_cars(
             for option in range(options):
                 if option < state.turns:
                     turn = turns[state.start + option]
-                    to, by = np.int64(turn.to), np.int64(turn.way)
+                    to, by = wide(turn.to), wide(turn.way)
                     further = max(base - turn.profit - value[to], loss)
                 else:
                     number = option - state.turns

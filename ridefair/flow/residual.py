@@ -1,13 +1,13 @@
 """A flow under change: the ways that it has listed, and what one car more or fewer would earn on each.
 
-A state lists only the ways that have had cars, and its few best others. It remembers what the best of the rest is worth.
+A state lists only the ways that have had cars, and its few best others. It remembers the best worth among the rest.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ridefair.compiled import kernel
+from ridefair.compiled import Row, kernel, wide
 from ridefair.flow.network import Flow, Network, way_end, way_worth
 from ridefair.market.arrays import Array
 from ridefair.market.ways import way_count
@@ -86,13 +86,13 @@ def add_first_riders(first_arc: Array, destination: Array, start: Array, gain: A
 
 
 @kernel
-def _describe(way: np.void, state: int, number: int, head: int, cost: float, first: int, last: int) -> None:
+def _describe(way: Row, state: int, number: int, head: int, cost: float, first: int, last: int) -> None:
     way.tail, way.number, way.head, way.cost, way.cars, way.filled = state, number, head, cost, 0.0, 0.0
     way.first, way.point, way.last = first, first, last
 
 
 @kernel
-def _describe_any(network: Network, way: np.void, state: int, number: int) -> None:
+def _describe_any(network: Network, way: Row, state: int, number: int) -> None:
     slot, zone = divmod(state, network.travel.shape[1])
     head, cost = way_end(network, slot, zone, number)
     first = last = 0
@@ -158,12 +158,12 @@ def _link_ways(residual: Residual, gain: Array) -> None:
 
 
 @kernel
-def _set_turn(turn: np.void, profit: float, to: int, way: int) -> None:
+def _set_turn(turn: Row, profit: float, to: int, way: int) -> None:
     turn.profit, turn.to, turn.way = profit, to, way
 
 
 @kernel
-def _profits(way: np.void, gain: Array) -> tuple[float, float]:
+def _profits(way: Row, gain: Array) -> tuple[float, float]:
     """Of one more car on the way, and of one fewer."""
     more = (max(gain[way.point], 0.0) if way.point < way.last else 0.0) - way.cost
     if way.filled > 0:
@@ -185,7 +185,7 @@ def _new_turn(residual: Residual, owner: int) -> int:
 
 
 @kernel
-def _room_at(way: np.void, size: Array, point: int) -> float:
+def _room_at(way: Row, size: Array, point: int) -> float:
     return np.inf if point >= way.last else size[point] if size.size else 1.0
 
 
@@ -206,9 +206,9 @@ def send(network: Network, residual: Residual, source: int, target: int) -> None
             used[WAYS] += 1
         way = ways[states[at].by]
         if way.head == at:
-            cars, at = min(cars, _room_at(way, size, way.point) - way.filled), np.int64(way.tail)
+            cars, at = min(cars, _room_at(way, size, way.point) - way.filled), wide(way.tail)
         else:
-            cars, at = min(cars, way.filled or _room_at(way, size, way.point - 1)), np.int64(way.head)
+            cars, at = min(cars, way.filled or _room_at(way, size, way.point - 1)), wide(way.head)
     states[source].spare -= cars
     states[target].spare += cars
     at = target
@@ -220,14 +220,14 @@ def send(network: Network, residual: Residual, source: int, target: int) -> None
                 way.point, way.filled = way.point + 1, 0.0
             else:
                 way.filled += cars
-            way.cars, at = way.cars + cars, np.int64(way.tail)
+            way.cars, at = way.cars + cars, wide(way.tail)
         else:
             if way.filled == 0:
                 way.point, way.filled = way.point - 1, _room_at(way, size, way.point - 1)
             way.filled -= cars
-            way.cars, at = way.cars - cars, np.int64(way.head)
+            way.cars, at = way.cars - cars, wide(way.head)
         if way.backward < 0:
-            way.backward = _new_turn(residual, np.int64(way.head))
+            way.backward = _new_turn(residual, wide(way.head))
         more, fewer = _profits(way, network.gain)
         _set_turn(turns[states[way.tail].start + way.forward], more, way.head, index)
         _set_turn(turns[states[way.head].start + way.backward], fewer, way.tail, index)

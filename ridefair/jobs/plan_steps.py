@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from dask.delayed import Delayed
 
-from ridefair.curves.curves import check_points, make_curves
-from ridefair.dispatch.committed import commit
+from ridefair.curves.curves import check_points
 from ridefair.dispatch.tariffs import Tariff
 from ridefair.errors import InputError
 from ridefair.evaluation.rehearsal import Rehearsal, without_fold
+from ridefair.flow.circulation import solve_flow
+from ridefair.flow.network import Network
 from ridefair.folders import layout
 from ridefair.folders.layout import PayFacts
 from ridefair.jobs.inputs import BareMarket, StoredDemand, StoredMarket
@@ -60,11 +61,13 @@ class Planner:
 
     def __init__(self, steps: Steps, block_arcs: int | None = None) -> None:
         self.steps, self.block_arcs = steps, block_arcs
+        self._compiling: dict[type[DispatchPolicy], Delayed] = {}
 
-    @functools.cached_property
-    def _compiled(self) -> Delayed:
+    def _compiled(self, kind: type[DispatchPolicy]) -> Delayed:
         """One worker compiles the curves' kernels into the cache, so that the others do not all do it at once."""
-        return self.steps.runner.task("compile", _compile)
+        if kind not in self._compiling:
+            self._compiling[kind] = self.steps.runner.task("compile", _compile, kind)
+        return self._compiling[kind]
 
     def add(self, market: StoredMarket, policy: Policy, start: Stage[Any] | None = None) -> PlanStages:
         """The solve starts from the flow of the dispatch `start`."""
@@ -82,7 +85,7 @@ class Planner:
             steps.add(
                 _Curves(market.demand(), slice(first, first + size), type(rule), prices),
                 f"curves/{first // size}",
-                self._compiled,
+                self._compiled(type(rule)),
             )
             for first in range(0, max(facts.arcs, 1), size)
         )
@@ -151,7 +154,7 @@ class _Dispatch(Step[DispatchFacts]):
         market, tariff = self.market.load(), self.tariff.facts() if self.tariff else None
         start = layout.load_flow(self.start.open()) if self.start else None
         rehearsals = [Rehearsal(**stage.open().fields(Rehearsal, "rehearsal")) for stage in self.rehearsals]
-        _load_kernels()
+        _load_kernels(type(self.rule))
         gathering = time.perf_counter()
         curves = layout.load_curves([block.open() for block in self.curves])
         solving = time.perf_counter()
@@ -175,14 +178,14 @@ class _Pay(Step[PayFacts]):
         return layout.pay_arrays(plan), PayFacts(sign_off(plan, fair), seconds)
 
 
-def _compile() -> None:
-    make_curves(Demand.gaussian(*np.ones((6, 1))))
+def _compile(kind: type[DispatchPolicy]) -> None:
+    kind.curves(Demand.gaussian(*np.ones((6, 1))), None)
 
 
 @functools.cache
-def _load_kernels() -> None:
+def _load_kernels(kind: type[DispatchPolicy]) -> None:
     """Solve a market of one state, so that compiling or loading the kernels is not timed as dispatch."""
     zero, one = np.zeros(1, np.int64), np.ones(1)
     roads = Roads.from_rows((1, 1), zero, zero, zero, one, one, one)
     market = Market(("",), roads, Demand.gaussian(zero, zero, zero, one, 9 * one, one), Places.unknown(1), one[None])
-    commit(market, make_curves(market.demand))
+    solve_flow(Network.of(market, kind.curves(market.demand, None)))

@@ -69,13 +69,12 @@ class Market(Record):
 
     def state(self, slot: Array, zone: Array) -> Array:
         """The number of each state. At or past the last slot it is the finish."""
-        slot = np.asarray(slot, np.int64)
-        return np.where(slot < self.slots, slot * len(self.zones) + zone, self.states)
+        return np.minimum(np.multiply(slot, len(self.zones), dtype=np.int64) + zone, self.states)
 
     def arc_key(self, slot: Array, origin: Array, destination: Array) -> Array:
         """One number for each arc, which sorts by slot, origin and destination."""
         zones = len(self.zones)
-        return (np.asarray(slot, np.int64) * zones + origin) * zones + destination
+        return (np.multiply(slot, zones, dtype=np.int64) + origin) * zones + destination
 
     def describe(self, state: int) -> str:
         """A state in words, for messages."""

@@ -33,15 +33,15 @@ class Moves(Record):
     ) -> "Moves":
         """Moves from sorted rows. Each has a state and a `way` from it."""
         zones = len(market.zones)
-        slot, origin = np.divmod(state, zones)
-        drive = way < zones
-        destination = np.where(drive, way, origin)
-        kind = np.where(drive, np.where(rider, RIDE, EMPTY), np.where(way == wait_way(zones), WAIT, LEAVE))
+        (slot, origin), destination = np.divmod(state.astype(np.int32), zones), way.astype(np.int32)
+        staying = np.flatnonzero(way >= zones)
+        waiting, destination[staying] = way[staying] == wait_way(zones), origin[staying]
+        kind = np.where(rider, np.int8(RIDE), np.int8(EMPTY))
         slots, cost, km = market.roads.at(slot, origin, destination)
-        arrive = slot + np.where(drive, slots, kind == WAIT)
-        cost = np.where(drive, cost, market.wait_cost * (kind == WAIT))
+        kind[staying], slots[staying] = np.where(waiting, WAIT, LEAVE), waiting
+        cost[staying], km[staying] = market.wait_cost * waiting, 0.0
         price = np.where(rider, price, np.nan)
-        return cls(slot, origin, destination, kind, arrive, drivers, price, income * rider, cost, km * drive)
+        return cls(slot, origin, destination, kind, slot + slots, drivers, price, income * rider, cost, km)
 
     def __len__(self) -> int:
         return self.slot.size
@@ -50,7 +50,9 @@ class Moves(Record):
         return market.state(self.slot, self.origin)
 
     def ends(self, market: Market) -> Array:
-        return np.where(self.kind == LEAVE, market.states, market.state(self.arrive, self.destination))
+        ends = market.state(self.arrive, self.destination)
+        ends[self.kind == LEAVE] = market.states
+        return ends
 
     def ways(self, market: Market) -> Array:
         zones = len(market.zones)

@@ -67,8 +67,11 @@ class Roads(Record):
 
     def at(self, slot: Array, origin: Array, destination: Array) -> tuple[Array, Array, Array]:
         """The slots, cost and km of these arcs. Slots are 0 where there is no road."""
-        index = (self.layer[slot], origin, destination)
-        return self.slots[index], self.cost[index], self.km[index]
+        zones = self.slots.shape[1]
+        index = (self.layer.astype(np.intp) * zones**2)[slot] + (
+            np.multiply(origin, zones, dtype=np.int32) + destination
+        )
+        return self.slots.ravel()[index], self.cost.ravel()[index], self.km.ravel()[index]
 
     def arcs(self) -> tuple[Array, Array, Array]:
         """The slot, origin and destination of every arc with a road, in that order of sorting."""

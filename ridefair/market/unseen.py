@@ -28,16 +28,26 @@ def distance_fit(market: Market) -> tuple[float, float, float]:
 
 
 def on_every_road(market: Market) -> tuple[Demand, Array]:
-    """Demand on every arc with a road, and the places of the market's own arcs in it.
-
-    A new arc has a rate of 0, and the valuations of its pair's other slots, or else those of the distance fit.
-    """
-    demand, zones = market.demand, len(market.zones)
+    """Demand on every arc with a road, and the places of the market's own arcs in it."""
     count = np.count_nonzero(market.roads.slots, axis=(1, 2))[market.roads.layer].sum()
     limits.check_limit(
         "Arcs with a road", count, limits.ARCS, "Live plans and beliefs cover them all: use fewer zones or slots."
     )
-    slot, origin, destination = market.roads.arcs()
+    return _on_arcs(market, *market.roads.arcs())
+
+
+def also_on(market: Market, slot: Array, origin: Array, destination: Array) -> tuple[Demand, Array]:
+    """Demand on the market's own arcs and on those of these that have a road, and the places of its own."""
+    own, road = market.demand, market.roads.at(slot, origin, destination)[0] > 0
+    both = ((own.slot, slot), (own.origin, origin), (own.destination, destination))
+    columns = [np.append(mine, others[road]) for mine, others in both]
+    first = np.unique(market.arc_key(*columns), return_index=True)[1]
+    return _on_arcs(market, *(column[first] for column in columns))
+
+
+def _on_arcs(market: Market, slot: Array, origin: Array, destination: Array) -> tuple[Demand, Array]:
+    """A new arc has a rate of 0, and the valuations of its pair's other slots, or else those of the distance fit."""
+    demand, zones = market.demand, len(market.zones)
     own = np.searchsorted(
         market.arc_key(slot, origin, destination), market.arc_key(demand.slot, demand.origin, demand.destination)
     )

@@ -31,7 +31,8 @@ def solve_primal_dual(problem: PayProblem, wanted_gap: float) -> tuple[Array, fl
     for done in range(MOST_ROUNDS):
         kept = (row_force < 0) | (rows.slack(potential) < margin) | (done >= PRUNED_ROUNDS)
         rows, place = rows.take(kept).merged(review.tight)
-        row_force = np.bincount(place, row_force[kept], rows.tail.size)
+        carried, row_force = row_force[kept], np.zeros(rows.tail.size)
+        row_force[place] = carried
 
         # Floors between busy nodes bear large forces.
         row_pace = np.sqrt(np.minimum(through[rows.tail], through[rows.head]))

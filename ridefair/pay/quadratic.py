@@ -4,7 +4,6 @@ import contextlib
 import io
 import signal
 import threading
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -23,8 +22,8 @@ TOLERANCES = (1e-3, 1e-5, 1e-7, 1e-9)
 MOST_STEPS = 20_000
 STRETCH = 5e6  # Steps times matrix entries, between two reports of progress.
 
-_turn, _redirection = threading.Lock(), contextlib.ExitStack()
-_solving: set[int] = set()
+# A solve swaps the process's handler of Ctrl-C for its own and back, which two at once would get wrong for good.
+_turn = threading.Lock()
 
 
 def solve_osqp(problem: PayProblem, wanted_gap: float) -> tuple[Array, float]:
@@ -84,11 +83,11 @@ def solve_osqp(problem: PayProblem, wanted_gap: float) -> tuple[Array, float]:
 
 
 def _run(solver: Any, entries: int) -> Any:
-    """Solve in short stretches, each from where the last one stopped, so that the work can be called off between two."""
+    """Solve in short stretches, each from where the last stopped, so that the work can be called off between two."""
     stretch = 50 * int(np.clip(STRETCH / (50 * entries + 1), 1, MOST_STEPS / 50))
     solver.update_settings(max_iter=stretch)
     for _ in range(0, MOST_STEPS, stretch):
-        with _hushed():
+        with _turn, contextlib.redirect_stdout(io.StringIO()):  # Polishing prints even when told not to.
             result = solver.solve(raise_error=False)
             while result.info.status == "interrupted":
                 # OSQP keeps a Ctrl-C to itself. Now that its handler is gone, the program's own gets to hear of it.
@@ -100,22 +99,6 @@ def _run(solver: Any, entries: int) -> Any:
             raise SolverError(f"OSQP stopped with the status '{result.info.status}'. Try --pay-solver primal-dual.")
         tell("OSQP")
     return result
-
-
-@contextlib.contextmanager
-def _hushed() -> Iterator[None]:
-    """Polishing prints even when told not to. Threads share one redirection, which the last one undoes."""
-    with _turn:
-        if not _solving:
-            _redirection.enter_context(contextlib.redirect_stdout(io.StringIO()))
-        _solving.add(threading.get_ident())
-    try:
-        yield
-    finally:
-        with _turn:
-            _solving.remove(threading.get_ident())
-            if not _solving:
-                _redirection.close()
 
 
 def _differences(tail: Array, head: Array, nodes: int) -> sparse.csr_array:

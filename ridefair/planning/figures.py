@@ -1,6 +1,7 @@
 """The figures that sum a plan up. Their fields are keys of its summary.json."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from ridefair.dispatch.outlook import Outlook
 from ridefair.dispatch.tariffs import Tariff
 from ridefair.evaluation.fairness import unfairness
 from ridefair.evaluation.intervals import usual_range
-from ridefair.evaluation.replay import DayFigures, Ledger, Totals, replay_day
+from ridefair.evaluation.replay import DayFigures, Ledger, Totals, replay_days
 from ridefair.evaluation.sampling import draw_day
 from ridefair.market.moves import start_states
 from ridefair.market.plans import Plan, Policy
@@ -89,10 +90,12 @@ class PlanFigures(DispatchFigures, PayFigures):
     """All of a plan's figures."""
 
 
-def simulated_day(plan: Plan, day: int = 0) -> tuple[Ledger, DayFigures]:
-    """A day drawn from the plan's own market and played against it. The same `day` is always the same."""
-    orders = draw_day(plan.market.demand, generator(plan.policy.seed, Stream.SIMULATED_DAY, day))
-    return replay_day(plan, orders, plan.policy.seed + day)
+def simulated_days(plan: Plan, count: int) -> Iterator[tuple[Ledger, DayFigures]]:
+    """Days drawn from the plan's own market and played against it. They are always the same ones."""
+    demand, seed = plan.market.demand, plan.policy.seed
+    return replay_days(
+        plan, (draw_day(demand, generator(seed, Stream.SIMULATED_DAY, day)) for day in range(count)), seed
+    )
 
 
 def pay_figures(plan: Plan, fair: FairPay | None, audit: Audit) -> PayFigures:
@@ -126,7 +129,7 @@ def _unfairness(plan: Plan) -> float:
         net = np.bincount(plan.routes.driver, (plan.pay - plan.moves.cost)[plan.routes.move], drivers)
         return unfairness(start_states(market), net)
     days = int(np.clip(REQUESTS_IN_ALL // (market.demand.rate.sum() + drivers + 1), 1, MOST_DAYS))
-    return float(np.mean([simulated_day(plan, day)[1].unfairness for day in range(days)]))
+    return float(np.mean([figures.unfairness for _, figures in simulated_days(plan, days)]))
 
 
 def _simulated(plan: Plan, totals: Totals) -> Simulated:

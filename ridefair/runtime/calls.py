@@ -20,6 +20,7 @@ from ridefair.store.faults import explained
 REPORT_EVERY, ANSWER_WITHIN = 0.5, 2.0
 # Their tasks go first. If one began last, every other worker would sit idle until it ended.
 LONG_STAGES = ("tariff",)
+Key = tuple[str, int]
 
 
 @dataclass(frozen=True)
@@ -39,9 +40,13 @@ class Call:
     def long(self) -> bool:
         return self.stage in LONG_STAGES
 
+    def given(self, results: Sequence[Any]) -> "Call":
+        """With these in place of the results that it waits for. An `Earlier` among them is still waited for."""
+        return Call(self.stage, self.function, tuple(_filled(arg, results) for arg in self.args))
+
     def __call__(self, *results: Any) -> Any:
         with explained("The output folder"):
-            return self.function(*(_filled(arg, results) for arg in self.args))
+            return self.function(*self.given(results).args)
 
 
 def _filled(arg: Any, results: Sequence[Any]) -> Any:

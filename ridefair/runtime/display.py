@@ -7,6 +7,8 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
+from ridefair.progress import COMPILING
+
 # In a log, a long stage says where it is this often, in seconds.
 LOG_EVERY = 5.0
 
@@ -18,6 +20,7 @@ class Display:
         self._done: Counter[str] = Counter()
         self._started = self._logged = time.monotonic()
         self._bars: Any = None
+        self._compiled, self._announcement = False, ""
         self._rows: dict[str, Any] = {}
         if shown and sys.stderr is not None and sys.stderr.isatty():
             from rich.console import Console
@@ -39,7 +42,13 @@ class Display:
             with contextlib.suppress(OSError):
                 print(text, file=sys.stderr, flush=True)
 
+    def announce(self, text: str) -> None:
+        """Say this when the first work begins, if any does."""
+        self._announcement = text
+
     def expect(self, stages: Iterable[str]) -> None:
+        if self._announcement and not self._total:
+            self.say(self._announcement)
         self._total.update(stages)
         if self._bars:
             self._bars.start()
@@ -63,7 +72,10 @@ class Display:
         going = [stage for stage in self._total if self._done[stage] < self._total[stage]]
         if not text:
             return
-        if self._bars and going:
+        if text.endswith(COMPILING) and not self._compiled:
+            self._compiled = True
+            self.say(f"{COMPILING.capitalize()}.")
+        elif self._bars and going:
             stage, _, rest = text.partition(": ")
             self._bars.update(self._rows[stage if stage in going else going[0]], note=rest if stage in going else text)
         elif time.monotonic() - self._logged > LOG_EVERY:

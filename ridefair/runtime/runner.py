@@ -1,6 +1,8 @@
 """Builds tasks and runs them: on a Dask client, or one by one in this process."""
 
+import contextlib
 import itertools
+import time
 import uuid
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
@@ -10,33 +12,42 @@ from dask.delayed import Delayed
 from dask.task_spec import Task, TaskRef
 
 from ridefair import progress
-from ridefair.runtime.calls import Call, Earlier, one_blas_thread
+from ridefair.runtime.calls import Call, Earlier, Key, one_blas_thread
 from ridefair.runtime.display import Display
 from ridefair.runtime.preflight import Needs, check_workers
+from ridefair.runtime.reserve import Reserve
 from ridefair.store.location import Location
 
 PATIENCE = 20.0
-Key = tuple[str, int]
+ASK_EVERY = 0.2  # How often a job in this process asks whether it has outgrown it, in seconds.
+Calls = dict[Key, tuple[Call, list[Key]]]  # Each with the tasks that it waits for.
+
+
+class _OutgrownError(Exception):
+    """The tasks that are left are worth a cluster."""
 
 
 class Runner:
     """Runs one job's tasks. Their names are its own, so two jobs never share or cancel a task.
 
-    `client` is a Dask client, None for this process, or a function that gives either when it is needed.
+    `client` is a Dask client, None for this process, a function that gives either when it is needed, or a `Reserve`.
     """
 
     def __init__(self, client: Any = None, display: Display | None = None, patience: float = PATIENCE) -> None:
         self._client, self.display, self.patience = client, display or Display(False), patience
         self.name = uuid.uuid4().hex[:8]
         self._numbers = itertools.count()
-        self._calls: dict[Key, tuple[Call, list[Key]]] = {}
+        self._calls: Calls = {}
         self._built: list[Key] = []
         self._needs: Needs | None = None
-        self._job = "job"
+        self._reads: list[Location] = []
+        self._writes: Location | None = None
         self._span: dict[str, Any] | None = None
 
     @property
     def client(self) -> Any:
+        if isinstance(self._client, Reserve):
+            return self._client.client
         return self._client() if callable(self._client) else self._client
 
     def another(self) -> "Runner":
@@ -67,18 +78,22 @@ class Runner:
     def run(self, tasks: Sequence[Delayed]) -> list[Any]:
         """Run every task built since the last call, and return the results of these."""
         wanted, self._built = [*self._built, *(task.key for task in tasks)], []
-        calls: dict[Key, tuple[Call, list[Key]]] = {}
+        calls: Calls = {}
         for key in wanted:  # It grows by what each task waits for.
             if key not in calls:
                 calls[key] = self._calls[key]
                 wanted += calls[key][1]
         if not calls:
             return []
-        client = self.client
+        calls, client = dict(sorted(calls.items(), key=lambda item: item[0][1])), self.client
         self.display.expect(call.stage for call, _ in calls.values())
-        results = self._here(calls) if client is None else self._on_cluster(client, calls)
-        by_key = dict(zip(calls, results, strict=True))
-        return [by_key[task.key] for task in tasks]
+        results = self._here(calls) if client is None else {}
+        if left := _left(calls, results):
+            if client is None:
+                client = self._client.client = self._client.start()
+                self.check(self._reads, self._writes)
+            results |= zip(left, self._on_cluster(client, left), strict=True)
+        return [results[task.key] for task in tasks]
 
     def call(self, stage: str, function: Callable[..., Any], *args: Any) -> Any:
         """Run one task now."""
@@ -89,26 +104,62 @@ class Runner:
 
         That is an output's workspace, and its name goes to the span of the tasks that follow.
         """
-        self._job, self._span = writes.name if writes else "job", None
+        self._reads, self._writes, self._span = list(reads), writes, None
         if (client := self.client) is not None:
-            self._needs = check_workers(client, list(reads), writes, self.patience)
+            self._needs = check_workers(client, self._reads, writes, self.patience)
 
     def say(self, text: str) -> None:
         self.display.say(text)
 
-    def _here(self, calls: dict[Key, tuple[Call, list[Key]]]) -> Sequence[Any]:
-        def counted(call: Call, *results: Any) -> Any:
-            result = call(*results)
+    def _here(self, calls: Calls) -> dict[Key, Any]:
+        """Run the tasks in this process: all of them, or until those that are left would repay a cluster in reserve."""
+        reserve = self._client if isinstance(self._client, Reserve) else None
+        results, left = dict[Key, Any](), dict(calls)
+        compiling, asked = False, 0.0
+
+        def note(text: str) -> None:
+            nonlocal compiling
+            compiling |= text == progress.COMPILING
+            self.display.note(text)
+
+        def counted(place: int, *earlier: Any) -> Any:
+            nonlocal compiling, asked
+            key, compiling, began = keys[place], False, time.monotonic()
+            if reserve and began - asked > ASK_EVERY:
+                asked = began
+                if reserve.pays(left):
+                    raise _OutgrownError
+            call, _ = left.pop(key)
+            results[key] = call(*earlier)
+            if reserve and not compiling:
+                reserve.measured(call.stage, time.monotonic() - began)
             self.display.finished(call.stage)
-            return result
+            return results[key]
 
-        graph = {key: Task(key, counted, call, *map(TaskRef, after)) for key, (call, after) in calls.items()}
-        with progress.listening(self.display.note), one_blas_thread():
-            return dask.get(graph, list(graph))
+        keys = list(calls)
+        graph = {key: Task(key, counted, place, *map(TaskRef, calls[key][1])) for place, key in enumerate(keys)}
+        with progress.listening(note), one_blas_thread(), contextlib.suppress(_OutgrownError):
+            dask.get(graph, keys)
+        if reserve:
+            reserve.finished(calls)
+        return results
 
-    def _on_cluster(self, client: Any, calls: dict[Key, tuple[Call, list[Key]]]) -> Sequence[Any]:
+    def _on_cluster(self, client: Any, calls: Calls) -> Sequence[Any]:
         from ridefair.runtime.submitting import new_span, submit
 
-        self._span = self._span or new_span(f"{self._job}-{self.name}")
+        self._span = self._span or new_span(f"{self._writes.name if self._writes else 'job'}-{self.name}")
         with dask.annotate(**self._span):
             return submit(client, calls, self._needs, f"ridefair-{self.name}", self.display, self.patience)
+
+
+def _left(calls: Calls, results: dict[Key, Any]) -> Calls:
+    """The tasks that have no result yet, given the results of those that have."""
+    left: Calls = {}
+    for key, (call, after) in calls.items():
+        if key not in results:
+            waiting, places = [each for each in after if each not in results], itertools.count()
+            left[key] = (
+                call.given([results[each] if each in results else Earlier(next(places)) for each in after]),
+                waiting,
+            )
+    return left

@@ -11,10 +11,12 @@ from ridefair.curves.fluid import fluid_curves
 from ridefair.dispatch.live import BUDGET_DAYS, live_rule, train_live, tune_live_tariff
 from ridefair.dispatch.tariffs import Tariff
 from ridefair.evaluation.rehearsal import Rehearsal, outlook_of, rehearse
-from ridefair.flow.network import Flow
+from ridefair.flow.circulation import near_flow, solve_flow
+from ridefair.flow.network import Flow, Network
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
 from ridefair.market.market import Market
+from ridefair.market.unseen import also_on
 from ridefair.planning.figures import DispatchFigures
 from ridefair.planning.policies import DemandKind, Dispatched
 
@@ -44,14 +46,19 @@ class Dispatching:
 
     def rehearse(self, refitted: Market, held: Array, tariff: Tariff | None) -> Rehearsal:
         curves = fluid_curves(refitted.demand, tariff.prices(refitted, refitted.demand) if tariff else None)
-        trainer, flow = train_live(refitted, curves, tariff, self.seed)
-        return rehearse(trainer, live_rule(trainer, flow, np.ones(1)).dispatch(), held, self.seed)
+        network, observed = Network.of(refitted, curves), refitted.observed
+        assert observed is not None
+        flow, played = near_flow(network), also_on(refitted, observed.slot, observed.origin, observed.destination)
+        trainer = train_live(refitted, network, flow, tariff, self.seed)
+        return rehearse(trainer, live_rule(trainer, flow, np.ones(1), played).dispatch(), held, self.seed)
 
     def dispatch(
         self, market: Market, curves: Curves, tariff: Tariff | None, start: Flow | None, rehearsals: Sequence[Rehearsal]
     ) -> Dispatched:
         outlook = outlook_of(market.observed, rehearsals)
-        trainer, flow = train_live(market, curves, tariff, self.seed, start)
+        network = Network.of(market, curves)
+        flow = solve_flow(network, start)
+        trainer = train_live(market, network, flow, tariff, self.seed)
         rule = live_rule(trainer, flow, outlook.levels(trainer.affordable(0.5, 50, BUDGET_DAYS)))
         figures = DispatchFigures(tariff=tariff, bound=rule.bound, outlook=outlook, rehearsals=len(rehearsals))
         return Dispatched(rule.dispatch(), flow, figures)

@@ -11,7 +11,7 @@ from ridefair.market.arrays import Array
 from ridefair.market.moves import KINDS
 from ridefair.market.plans import Plan
 from ridefair.pay.fair import fair_pay
-from ridefair.planning.figures import simulated_day
+from ridefair.planning.figures import simulated_days
 from ridefair.report.views.names import distinct_names, zone_names
 
 # A plan that pays fares has no fair pay. It is worked out for comparison only where that is quick.
@@ -58,7 +58,7 @@ def planned_day(plan: Plan) -> Day:
     """A committed plan's routes with their expected fares, or a live plan's first simulated day."""
     moves = plan.moves
     if plan.routes is None:
-        ledger = simulated_day(plan)[0]
+        ledger = next(simulated_days(plan, 1))[0]
         driver, move, kind, fare, pay = ledger.driver, ledger.move, ledger.kind, ledger.fare, ledger.pay
     else:
         driver, move = plan.routes.driver, plan.routes.move

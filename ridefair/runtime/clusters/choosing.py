@@ -16,6 +16,7 @@ from ridefair.runtime import performance
 from ridefair.runtime.clusters import tls
 from ridefair.runtime.clusters.settings import LOOPBACK, MOST_WORKERS, dashboard_address, default_workers, is_loopback
 from ridefair.runtime.display import Display
+from ridefair.runtime.reserve import Reserve
 from ridefair.runtime.runner import PATIENCE, Runner
 from ridefair.store.location import Location, PathLike
 
@@ -57,8 +58,11 @@ class Compute:
 
 
 @contextlib.contextmanager
-def open_runner(compute: Compute) -> Iterator[Runner]:
-    """The cluster is started or joined when first needed, so that plainly bad input is refused at once."""
+def open_runner(compute: Compute, if_large: bool = False) -> Iterator[Runner]:
+    """The cluster is started or joined when first needed, so that plainly bad input is refused at once.
+
+    With `if_large`, the job begins in this process, and `workers` start only if it proves large enough to gain.
+    """
     display = Display(compute.progress)
     report = None if compute.performance_report is None else Location.of(compute.performance_report)
     callers = _callers_client() if not compute.scheduler and compute.workers is None else None
@@ -79,8 +83,16 @@ def open_runner(compute: Compute) -> Iterator[Runner]:
                     recordings.append(performance.Recording(client, compute.wait))
             return client
 
+        def outgrow() -> Any:
+            display.say(f"This job is large enough to gain from a cluster: starting {compute.workers} workers.")
+            return connect()
+
+        if if_large:
+            display.announce(
+                "Running in this process, as long as a cluster would not be faster. --workers N starts one."
+            )
         with contextlib.closing(display), progress.listening(display.note):
-            yield Runner(connect, display, compute.wait)
+            yield Runner(Reserve(compute.workers or 1, outgrow) if if_large else connect, display, compute.wait)
         if report is not None and recordings:
             recordings[0].save(report)
 
