@@ -20,7 +20,7 @@ lint: $(VENV)/.has-lint
 	$(BIN)/mypy
 
 benchmarks: $(VENV)/.has-benchmarks
-	$(BIN)/python -m benchmarks $(MARKETS)
+	$(BIN)/python -m benchmarks $(MARKETS) $(OPTIONS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

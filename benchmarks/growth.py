@@ -3,7 +3,9 @@
 from pathlib import Path
 
 from benchmarks.cities import Size, generate_market
-from benchmarks.measuring import run_command, show, summary_of
+from benchmarks.measuring import run_command, show
+from benchmarks.solvers import time_solvers
+from ridefair.curves.curves import make_curves
 from ridefair.folders.markets import write_market
 from ridefair.store.location import Location
 
@@ -16,17 +18,12 @@ SIZES = {
 
 
 def measure_growth(scratch: Path) -> None:
-    rows = []
+    rows, base = [], None
     for number, (name, size) in enumerate(SIZES.items()):
-        market, run = scratch / f"growth-{number}", scratch / f"growth-run-{number}"
-        write_market(generate_market(size), Location.of(market))
-        whole = run_command("plan", market, "--out", run, "--workers", 0, "--no-report")
-        rows.append(
-            [
-                name,
-                *(summary_of(run)["seconds"][stage] for stage in ("curves", "dispatch", "pay")),
-                whole.seconds,
-                whole.gigabytes,
-            ]
-        )
-    show("Growth, seconds in one process", ["market", "curves", "dispatch", "pay", "whole", "peak GB"], rows)
+        market, folder = generate_market(size), scratch / f"growth-{number}"
+        write_market(market, Location.of(folder))
+        dispatch, pay, _, _ = time_solvers(market, make_curves(market.demand))
+        base = base or (dispatch, pay)
+        whole = run_command("plan", folder, "--out", scratch / f"growth-run-{number}", "--no-report")
+        rows.append([name, dispatch, dispatch / base[0], pay, pay / base[1], whole.seconds, whole.gigabytes])
+    show("Growth", ["market", "dispatch", "of base", "pay", "of base", "whole command", "peak GB"], rows)

@@ -18,8 +18,8 @@ import psutil
 from ridefair.report.summaries import aligned
 
 Result = TypeVar("Result")
-WORKFLOWS = Path(__file__).parents[1] / "workflows"
-ENVIRONMENT = os.environ | {"PYTHONPATH": str(WORKFLOWS.parent)}
+ROOT = Path(__file__).resolve().parents[1]
+WORKFLOWS = ROOT / "workflows"
 
 
 @dataclass(frozen=True)
@@ -39,23 +39,31 @@ def fastest(function: Callable[[], Result], budget: float = 3.0) -> tuple[float,
     return min(times), result
 
 
-def time_python(*arguments: object) -> tuple[float, str]:
+def _environment(checkout: Path) -> dict[str, str]:
+    return os.environ | {"PYTHONPATH": str(checkout)}
+
+
+def time_python(*arguments: object, checkout: Path = ROOT) -> tuple[float, str]:
     """Python's seconds with these arguments, and its output. Watching its memory would take time from its workers."""
     start = time.perf_counter()
-    ended = subprocess.run([sys.executable, *map(str, arguments)], capture_output=True, text=True, env=ENVIRONMENT)
+    ended = subprocess.run(
+        [sys.executable, *map(str, arguments)], capture_output=True, text=True, env=_environment(checkout)
+    )
     if ended.returncode:
         raise SystemExit(ended.stderr)
     return time.perf_counter() - start, ended.stdout
 
 
-def run_python(*arguments: object, limit: float | None = None) -> Measured | None:
+def run_python(*arguments: object, limit: float | None = None, checkout: Path = ROOT) -> Measured | None:
     """Run Python with these arguments, and watch its memory. None if it was stopped after `limit` seconds."""
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         start, peak = time.perf_counter(), 0
-        process = psutil.Popen([sys.executable, *map(str, arguments)], stdout=output, stderr=errors, env=ENVIRONMENT)
+        process = psutil.Popen(
+            [sys.executable, *map(str, arguments)], stdout=output, stderr=errors, env=_environment(checkout)
+        )
         while True:
             with contextlib.suppress(psutil.TimeoutExpired):
-                failed = process.wait(0.25)
+                failed = process.wait(0.1)
                 break
             with contextlib.suppress(psutil.Error):
                 memory = [member.memory_full_info() for member in (process, *process.children(recursive=True))]
