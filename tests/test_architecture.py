@@ -11,7 +11,7 @@ from ridefair.cli.main import build_parser
 
 PACKAGE = Path(ridefair.__file__).parent
 # Modules and packages, each of which imports only from those before it.
-BASE = ["version", "errors", "choices", "records", "limits", "compiled", "progress", "interrupts", "seeds"]
+BASE = ["version", "errors", "choices", "records", "limits", "progress", "compiled", "interrupts", "seeds"]
 MATHS = ["market", "curves", "flow", "dispatch", "pay", "evaluation", "learning", "planning"]
 OUTER = ["tables", "trips", "store", "folders", "report", "runtime", "jobs", "api", "figures", "cli"]
 LAYERS = [*BASE, *MATHS, *OUTER, "__init__", "__main__"]

@@ -37,11 +37,11 @@ def dask_setup(worker):
         if event == "os.rename" and str(args[0]).endswith(".partial"):
             reach("write")
 
-    solve = highspy.Highs.run
+    add = highspy.Highs.addCols  # The last call before a solve that is made in the task's own thread.
 
-    def run(self):
+    def add_columns(self, *columns):
         reach("solve")
-        return solve(self)
+        return add(self, *columns)
 
     sys.addaudithook(on_event)
-    highspy.Highs.run = run
+    highspy.Highs.addCols = add_columns
