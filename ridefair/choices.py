@@ -4,9 +4,12 @@ A dispatch is the module of that name in `planning/policies`, and a learner the 
 """
 
 DISPATCHES = ("committed", "live")
-PRICES = ("optimal", "per-km", "tariff")
+PRICES = ("optimal", "per-km", "tariff", "surge", "meter")
+FLAT_PRICES, METER_PRICES = PRICES[:3], (PRICES[0], *PRICES[3:])  # For a market with no meter, and with one.
 PAYS = ("fair", "fares")
 PAY_SOLVERS = ("auto", "osqp", "primal-dual")
 LEARNERS = ("pooled", "thompson", "explore-first")
 KEPT_LEARNERS = LEARNERS[:2]  # Those whose beliefs `update` can keep.
-VALUATIONS = ("gaussian", "empirical")
+VALUATIONS = ("gaussian", "empirical", "meter")
+# The rules of a meter market, unless others are given.
+RULES = {"min_multiplier": 0.8, "max_multiplier": 1.5, "keep_volume": 1.0}

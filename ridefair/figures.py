@@ -3,6 +3,7 @@
 from ridefair.report.figures.curves import arc_curve
 from ridefair.report.figures.learning import belief_errors, learning_curves
 from ridefair.report.figures.maps import zone_map
+from ridefair.report.figures.meter import gain_by_elasticity, volume_trade_off
 from ridefair.report.figures.pay import day_balance, net_incomes, request_outcomes
 from ridefair.report.figures.policies import daily_revenue, policy_gain, policy_revenue, policy_unfairness
 from ridefair.report.figures.timelines import balance_over_time, fleet_over_time, requests_over_time
@@ -14,6 +15,7 @@ __all__ = [
     "daily_revenue",
     "day_balance",
     "fleet_over_time",
+    "gain_by_elasticity",
     "learning_curves",
     "net_incomes",
     "policy_gain",
@@ -21,5 +23,6 @@ __all__ = [
     "policy_unfairness",
     "request_outcomes",
     "requests_over_time",
+    "volume_trade_off",
     "zone_map",
 ]

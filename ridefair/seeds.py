@@ -15,6 +15,7 @@ class Stream(IntEnum):
     BELIEF_DRAW = 5
     LEARNERS_RIDERS = 6
     HALF_DAYS = 7
+    LIMITS = 8
 
 
 def generator(seed: int, stream: Stream, *identity: int) -> np.random.Generator:

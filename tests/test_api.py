@@ -8,10 +8,12 @@ import pandas as pd
 import pytest
 
 import ridefair
+from ridefair.choices import RULES
 from ridefair.cli.main import build_parser
 from ridefair.market.plans import Policy
 from tests.cluster.cases import tables
 from tests.markets import city, random_market
+from tests.meter.cases import town
 
 FUNCTIONS = {"import": "import_trips", "report": "write_report"}
 # Flags that say the opposite of their argument.
@@ -86,12 +88,16 @@ CHANGES = {
     "time_limit": ({"exact": True}, 600),
     "seed": ({"dispatch": "live"}, 1),
     "pay_solver": ({}, "primal-dual"),
+    "min_multiplier": ({}, 0.99),
+    "max_multiplier": ({}, 1.1),
+    "keep_volume": ({}, 0.9),
 }
 
 
 @pytest.mark.parametrize("field", [field.name for field in dataclasses.fields(Policy)])
 def test_a_rerun_with_one_option_changed_is_the_same_as_a_fresh_run(tmp_path, field):
     market, (start, value) = random_market(2, "values", zones=4, drivers=9), CHANGES[field]
+    market = town() if field in RULES else market
     ridefair.plan(market, tmp_path / "again", report=False, **start)
     again, fresh = (
         ridefair.plan(market, tmp_path / name, report=False, **start | {field: value}) for name in ("again", "fresh")

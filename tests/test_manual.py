@@ -27,14 +27,15 @@ def run(folder, *command, status=0):
     return done.stdout + done.stderr
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/meter.md"])
 def test_a_page_s_commands_and_code_run(tmp_path, page):
     trips = generate_trips(0, 20, 500, (19, 21), 8, datetime.date(2019, 6, 3))
     trips.write_parquet(tmp_path / "yellow_tripdata_2019-06.parquet")
     blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
     commands = "".join(text for kind, text in blocks if kind == "sh" and not text.startswith(SETTING_UP))
     run(tmp_path, "bash", "-ec", commands)
-    assert run(tmp_path, sys.executable, "-c", "".join(text for kind, text in blocks if kind == "python"))
+    if code := "".join(text for kind, text in blocks if kind == "python"):
+        assert run(tmp_path, sys.executable, "-c", code)
 
 
 def test_links_lead_somewhere():

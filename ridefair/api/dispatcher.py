@@ -14,6 +14,7 @@ from ridefair.errors import InputError
 from ridefair.evaluation.replay import pay_on_the_day
 from ridefair.folders.runs import StoredRun
 from ridefair.market.arrays import Array
+from ridefair.market.meter import in_cents
 from ridefair.market.moves import KINDS
 from ridefair.store.location import Location, PathLike
 from ridefair.tables.labels import whole_id
@@ -42,18 +43,22 @@ class Dispatcher:
         self._priced = plan.market.arc_key(prices.slot, prices.origin, prices.destination)
         self.assign(0, [], [])  # Loads the compiled rule now, and not in the first slot.
 
-    def price(self, slot: int, origin: object, destination: object) -> float:
+    def price(self, slot: int, origin: object, destination: object, meter: float | None = None) -> float:
         """The price to quote. Every pair of zones with a road has one.
 
         Args:
             slot: The slot of the request, from 0.
             origin: The zone where it starts.
             destination: The zone where it ends.
+            meter: In a meter market, the trip's own fare today. The answer is then its multiplier times that, in whole
+                cents. Without it, the answer is for a trip with the arc's mean fare.
         """
         start, end, faults = self._arcs(self._checked(slot), [origin], [destination])
         if faults:
             raise InputError(faults[0])
         key = self._plan.market.arc_key(np.array([slot]), start, end)[0]
+        if meter is not None:
+            return float(self._fares(slot, start, end, [meter])[0])
         return float(self._plan.dispatch.prices.price[np.searchsorted(self._priced, key)])
 
     def assign(
@@ -70,6 +75,7 @@ class Dispatcher:
             slot: The slot, from 0.
             cars: Each car's zone, by the car's name or in a list. Within a zone, earlier cars get the better rides.
             requests: Those that accepted their price, as (origin, destination) pairs or a frame with those columns.
+                In a meter market, a column `meter` gives each ride its own fare.
             set_aside: What to do with a car or a request outside the plan's zones or roads, which is otherwise an
                 error. If true, the others are assigned, and the result's `attrs["set_aside"]` lists each such row: its
                 `table` ("cars" or "requests"), its `row` (the car's name, or the request's position) and the `reason`.
@@ -105,6 +111,12 @@ class Dispatcher:
         move, request = self._assigner.assign(int(slot), zone, origin[usable], destination[usable])
         request = np.append(usable, NOBODY)[request]
         fare = np.where(request != NOBODY, moves.price[move], 0.0)
+        fare = in_cents(fare) if self._plan.market.meter else fare
+        if self._plan.market.meter and isinstance(requests, pd.DataFrame) and "meter" in requests:
+            rider = request[request != NOBODY]
+            fare[request != NOBODY] = self._fares(
+                slot, origin[rider], destination[rider], requests["meter"].iloc[rider]
+            )
         assigned = pd.DataFrame(
             {
                 "car": [name for name, _ in named],
@@ -121,6 +133,15 @@ class Dispatcher:
         if set_aside:
             assigned.attrs["set_aside"] = [dict(zip(("table", "row", "reason"), row, strict=True)) for row in unusable]
         return assigned
+
+    def _fares(self, slot: int, origin: Array, destination: Array, meters: Iterable[Any]) -> Array:
+        market, meter = self._plan.market, pd.to_numeric(pd.Series(list(meters)), errors="coerce").to_numpy(float)
+        if not market.meter:
+            raise InputError("This plan has flat prices, and no meter. Leave `meter` out.")
+        if not ((meter >= 0) & np.isfinite(meter)).all():
+            raise InputError("A `meter` is not a fare. Give each trip's fare today as a number, 0 or more.")
+        place = np.searchsorted(self._priced, market.arc_key(np.full(origin.size, slot), origin, destination))
+        return in_cents(self._plan.dispatch.prices.multiplier[place] * meter)
 
     def _checked(self, slot: int) -> int:
         slots = self._plan.market.slots

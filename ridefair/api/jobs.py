@@ -1,6 +1,6 @@
 """The commands as functions. Arguments have the names and meanings of the commands' options."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from ridefair.api.arguments import public, read_options
 from ridefair.api.compute import Folder, job_runner
@@ -34,6 +34,9 @@ def plan(
     prices: str = "optimal",
     pay: str = "fair",
     commission: float = 0.0,
+    min_multiplier: float | None = None,
+    max_multiplier: float | None = None,
+    keep_volume: float | None = None,
     exact: bool = False,
     time_limit: float | None = None,
     pay_solver: str = "auto",
@@ -55,9 +58,12 @@ def plan(
         market: A market, or its folder.
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
         dispatch: "committed" fixes every route ahead, and "live" assigns cars as requests come.
-        prices: "optimal", or a tuned baseline: "per-km" or "tariff".
+        prices: "optimal", or a baseline: "per-km" or "tariff", and in a meter market "surge" or "meter".
         pay: "fair", or each driver's own "fares" as a baseline.
         commission: The platform's share of income, from 0 to 1.
+        min_multiplier: In a meter market, the lowest multiple of the meter to charge. The default is 0.8.
+        max_multiplier: The highest. The default is 1.5.
+        keep_volume: The least volume to serve, as a multiple of today's. The default is 1.
         exact: Solves the integer program where curves are irregular.
         time_limit: Seconds after which `exact` stops, with its best plan and its proven gap.
         pay_solver: "osqp", "primal-dual", or "auto" to choose by size.
@@ -121,6 +127,9 @@ def compare(
     prices: Choices = (),
     pay: Choices = (),
     commission: float = 0.0,
+    min_multiplier: float | None = None,
+    max_multiplier: float | None = None,
+    keep_volume: float | Sequence[float] | None = None,
     what_if: Sequence[Mapping[str, float]] = (),
     seed: int = 0,
     report: bool = True,
@@ -136,9 +145,12 @@ def compare(
         market: A market, or its folder.
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
         dispatch: The kinds of dispatch to try. The default is all that suit the market.
-        prices: The kinds of prices to try. The default is all.
+        prices: The kinds of prices to try. The default is all that suit the market.
         pay: The kinds of pay to try. The default is both.
         commission: The platform's share of income, from 0 to 1.
+        min_multiplier: In a meter market, the lowest multiple of the meter to charge. The default is 0.8.
+        max_multiplier: The highest. The default is 1.5.
+        keep_volume: The least volume to serve, as a multiple of today's. The default is 1. Several give the trade-off.
         what_if: Versions of the market to repeat it on, as [{"drivers": 0.5}, {"sd": 1.5}]. See `Market.scaled`.
         seed: Fixes every random draw.
         report: Whether to write report.html.
@@ -200,6 +212,10 @@ def backtest(
     prices: Choices = (),
     pay: Choices = (),
     commission: float = 0.0,
+    min_multiplier: float | None = None,
+    max_multiplier: float | None = None,
+    keep_volume: float | None = None,
+    true_elasticity: float | Sequence[float] = (),
     seed: int = 0,
     report: bool = True,
     parquet: bool = False,
@@ -220,6 +236,8 @@ def backtest(
     drivers: int | None = None,
     cost_per_km: float = 0.4,
     valuations: str = "gaussian",
+    elasticity: float | None = None,
+    conversion: float | None = None,
     smooth_slots: int = 0,
     travel_by_slot: bool = False,
     orders: bool = False,
@@ -241,22 +259,27 @@ def backtest(
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
         test_days: How many of the last days to hold out.
         dispatch: The kinds of dispatch to try. The default is all that suit the market.
-        prices: The kinds of prices to try. The default is all.
+        prices: The kinds of prices to try. The default is all that suit the market.
         pay: The kinds of pay to try. The default is both.
         commission: The platform's share of income, from 0 to 1.
+        min_multiplier: In a meter market, the lowest multiple of the meter to charge. The default is 0.8.
+        max_multiplier: The highest. The default is 1.5.
+        keep_volume: The least volume to serve, as a multiple of today's. The default is 1.
+        true_elasticity: Also plays the plans against riders with this elasticity, or with each of these.
         seed: Fixes every random draw.
         report: Whether to write report.html.
         parquet: Whether to write each table as Parquet too.
         hours, dates, weekdays, days_of_week, keep_zones, bbox, max_km, max_minutes, max_kmh, zones, zone_id, grid_km,
-            zone_by, slot_minutes, drivers, cost_per_km, valuations, smooth_slots, travel_by_slot, orders, save_dropped,
-            column, mapping, distance_unit, duration_unit, timezone, encoding, date_order, decimal, sheet: As in
-            `import_trips`.
+            zone_by, slot_minutes, drivers, cost_per_km, valuations, elasticity, conversion, smooth_slots,
+            travel_by_slot, orders, save_dropped, column, mapping, distance_unit, duration_unit, timezone, encoding,
+            date_order, decimal, sheet: As in `import_trips`.
     """
     arguments, folder = locals(), Folder(out)
     policies, options = Policies.of(arguments), ImportOptions.of(arguments, read_options(arguments))
     extras = Extras(report and not folder.temporary, parquet)
+    doubts = true_elasticity if isinstance(true_elasticity, Iterable) else [true_elasticity]
     with job_runner() as runner:
-        run_backtest(runner, listed(trips), folder.location, test_days, options, policies, extras)
+        run_backtest(runner, listed(trips), folder.location, test_days, options, policies, extras, doubts)
     return Result(folder)
 
 
@@ -279,7 +302,8 @@ def update(
 
     Args:
         market: A market or its folder, whose demand the first update starts from.
-        quotes: A file or a data frame of day, slot, origin, destination, price and accepted.
+        quotes: A file or a data frame of day, slot, origin, destination, price and accepted. In a meter market it may
+            have each trip's own fare as meter.
         beliefs: The folder that keeps them.
         learner: "pooled" shares what is learned between a pair's slots, and "thompson" does not.
         prior_width: How far off the market's mean valuations may be, as a share.
@@ -305,6 +329,8 @@ def learn(
     learner: Choices = "pooled",
     prior_scale: float = 1.0,
     replications: int = 1,
+    min_multiplier: float | None = None,
+    max_multiplier: float | None = None,
     what_if: Sequence[Mapping[str, float]] = (),
     seed: int = 0,
     report: bool = True,
@@ -323,6 +349,8 @@ def learn(
         learner: One or more of "pooled", "thompson" and "explore-first".
         prior_scale: Multiplies the prior's means.
         replications: How many seeds to run, from `seed` up.
+        min_multiplier: In a meter market, the lowest multiple of the meter to charge. The default is 0.8.
+        max_multiplier: The highest. The default is 1.5.
         what_if: Versions of the market to repeat it on, as [{"drivers": 0.5}, {"sd": 1.5}]. See `Market.scaled`.
         seed: Fixes every random draw.
         report: Whether to write report.html.
@@ -334,7 +362,7 @@ def learn(
     """
     reading, folder = read_options(locals()), Folder(out)
     trial, extras = (
-        Trial(days, learner, prior_scale, replications, seed),
+        Trial(days, learner, prior_scale, replications, seed, min_multiplier, max_multiplier),
         Extras(report and not folder.temporary, parquet),
     )
     with job_runner() as runner:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from ridefair.api.arguments import public, read_options
 from ridefair.api.compute import Folder, cluster, job_runner
+from ridefair.errors import InputError
 from ridefair.folders import markets
 from ridefair.jobs import import_trips as importing
 from ridefair.jobs.demo import DEMO_HOURS
@@ -50,6 +51,8 @@ def import_trips(
     drivers: int | None = None,
     cost_per_km: float = 0.4,
     valuations: str = "gaussian",
+    elasticity: float | None = None,
+    conversion: float | None = None,
     smooth_slots: int = 0,
     travel_by_slot: bool = False,
     orders: bool = False,
@@ -86,7 +89,10 @@ def import_trips(
         slot_minutes: The length of a slot.
         drivers: The size of the fleet. The default comes from the trips.
         cost_per_km: The cost of driving, in the fares' currency.
-        valuations: "gaussian" for a bell curve, or "empirical" for each pair's real fares.
+        valuations: "gaussian" for a bell curve, "empirical" for each pair's real fares, or "meter" for a multiple of
+            each trip's own fare.
+        elasticity: For "meter": the share of riders lost for each share that prices rise. The default is 0.5.
+        conversion: For "meter": the share who accept today's fare. The default is 0.7.
         smooth_slots: Spreads rates over this many slots on either side.
         travel_by_slot: Lets travel times vary where a slot has enough trips.
         orders: Keeps one day's trips as known orders.
@@ -142,6 +148,8 @@ def make_market(
     slot_minutes: float = 15,
     wait_cost: float = 0,
     start: str | None = None,
+    elasticity: float | None = None,
+    conversion: float | None = None,
     options: ReadOptions | None = None,
     encoding: str | None = None,
     date_order: str | None = None,
@@ -161,6 +169,7 @@ def make_market(
         slot_minutes: The length of a slot.
         wait_cost: What it costs one driver to wait for one slot.
         start: When slot 0 begins, such as "19:00".
+        elasticity, conversion: Together they make it a meter market, whose `demand` has a column `meter`.
         options: The next four as one record.
         encoding: The code page of text that is not Unicode, such as "gbk".
         date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
@@ -169,7 +178,11 @@ def make_market(
     """
     arguments = locals()
     tables = {role: arguments[role] for role in ("travel", "drivers", "demand", "orders", "values", "zones")}
-    settings = {name: arguments[name] for name in ("slots", "slot_minutes", "wait_cost", "start")}
+    settings = {
+        name: arguments[name] for name in ("slots", "slot_minutes", "wait_cost", "start", "elasticity", "conversion")
+    }
+    if (elasticity is None) != (conversion is None):
+        raise InputError("A meter market needs both --elasticity and --conversion. Give the other too, or neither.")
     return markets.market_from_tables(tables, settings, read_options(arguments, options))
 
 
@@ -196,6 +209,8 @@ def demo_market(
     drivers: int | None = None,
     cost_per_km: float = 0.4,
     valuations: str = "gaussian",
+    elasticity: float | None = None,
+    conversion: float | None = None,
     smooth_slots: int = 0,
     travel_by_slot: bool = False,
     orders: bool = False,
@@ -217,9 +232,9 @@ def demo_market(
         out: A folder to write the market to.
         report: Whether to write report.html.
         hours, dates, weekdays, days_of_week, keep_zones, bbox, max_km, max_minutes, max_kmh, zones, zone_id, grid_km,
-            zone_by, slot_minutes, drivers, cost_per_km, valuations, smooth_slots, travel_by_slot, orders, save_dropped,
-            column, mapping, distance_unit, duration_unit, timezone, encoding, date_order, decimal, sheet: As in
-            `import_trips`, but that the city keeps its own `zones`.
+            zone_by, slot_minutes, drivers, cost_per_km, valuations, elasticity, conversion, smooth_slots,
+            travel_by_slot, orders, save_dropped, column, mapping, distance_unit, duration_unit, timezone, encoding,
+            date_order, decimal, sheet: As in `import_trips`, but that the city keeps its own `zones`.
     """
     arguments, folder = dict(locals()), Folder(None)
     trips, arguments["zones"] = write_city(folder.location.url, arguments.pop("seed"))

@@ -7,6 +7,8 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
+from ridefair.choices import RULES
+
 if TYPE_CHECKING:
     from ridefair.jobs.report import Extras
     from ridefair.runtime.runner import Runner
@@ -48,6 +50,24 @@ def add_commission(parser: argparse.ArgumentParser) -> None:
         metavar="SHARE",
         help="the platform's share of income, from 0 to 1 (default: 0)",
     )
+
+
+def add_rules(parser: argparse.ArgumentParser, volumes: str = "one") -> None:
+    """The rules of a meter market. It takes "one" --keep-volume, "several" or "none"."""
+    add = parser.add_argument_group("rules", "For a meter market.").add_argument
+    for name, end in (("min", "lowest"), ("max", "highest")):
+        meaning = f"the {end} multiple of the meter to charge (default: {RULES[f'{name}_multiplier']:g})"
+        add(f"--{name}-multiplier", type=float, metavar="TIMES", help=meaning)
+    if volumes != "none":
+        meaning = "serve at least this multiple of today's volume" + "; may repeat" * (volumes == "several")
+        action = "append" if volumes == "several" else "store"
+        add(
+            "--keep-volume",
+            type=float,
+            action=action,
+            metavar="TIMES",
+            help=f"{meaning} (default: {RULES['keep_volume']:g})",
+        )
 
 
 def add_extras(parser: argparse.ArgumentParser) -> None:

@@ -30,15 +30,21 @@ def register(commands: common.Commands) -> None:
     backtest.add_argument(
         "--test-days", type=int, required=True, metavar="N", help="how many of the last days to hold out"
     )
+    meaning = "in a meter market, also play the plans against riders with this elasticity; may repeat"
+    backtest.add_argument("--true-elasticity", type=float, action="append", metavar="E", help=meaning)
 
     for parser in (compare, replay, backtest):
         common.add_out(parser)
         if parser is not replay:
             for name, choices in (("--dispatch", DISPATCHES), ("--prices", PRICES), ("--pay", PAYS)):
                 parser.add_argument(
-                    name, choices=choices, action="append", help="try only this; may repeat (default: all)"
+                    name,
+                    choices=choices,
+                    action="append",
+                    help="try only this; may repeat (default: all that suit the market)",
                 )
             common.add_commission(parser)
+            common.add_rules(parser, "several" if parser is compare else "one")
         common.add_seed(parser)
         common.add_extras(parser)
         (add_import_options if parser is backtest else add_read_options)(parser)
@@ -80,5 +86,7 @@ def _backtest(args: argparse.Namespace) -> None:
 
     out, options, policies = Location.of(args.out), import_options(args), _policies(args)
     with common.open_runner(args) as runner:
-        summary = run_backtest(runner, args.trips, out, args.test_days, options, policies, common.extras(args))
+        summary = run_backtest(
+            runner, args.trips, out, args.test_days, options, policies, common.extras(args), args.true_elasticity or ()
+        )
     common.show(backtest_text(summary), out)

@@ -47,8 +47,12 @@ def add_import_options(parser: argparse.ArgumentParser) -> None:
     add("--slot-minutes", type=float, metavar="N", help="the length of a slot (default: 15)")
     add("--drivers", type=int, metavar="N", help="the size of the fleet (default: from the trips)")
     add("--cost-per-km", type=float, metavar="COST", help="the cost of driving (default: 0.4)")
-    meaning = f"a bell curve, or each pair's real fares (default: {VALUATIONS[0]})"
+    meaning = f"a bell curve, each pair's real fares, or a multiple of each trip's own fare (default: {VALUATIONS[0]})"
     add("--valuations", choices=VALUATIONS, default=VALUATIONS[0], help=meaning)
+    add(
+        "--elasticity", type=float, metavar="E", help="for meter: riders lost for each 1%% dearer, in %% (default: 0.5)"
+    )
+    add("--conversion", type=float, metavar="SHARE", help="for meter: the share who accept today's fare (default: 0.7)")
     add("--smooth-slots", type=int, metavar="N", help="spread rates over N slots on either side (default: 0)")
     add("--travel-by-slot", action="store_true", help="let travel times vary where a slot has enough trips")
 

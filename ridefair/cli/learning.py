@@ -5,6 +5,7 @@ import argparse
 from ridefair.choices import KEPT_LEARNERS, LEARNERS
 from ridefair.cli import common
 from ridefair.cli.options import add_read_options, read_options
+from ridefair.records import filled
 
 
 def register(commands: common.Commands) -> None:
@@ -14,7 +15,7 @@ def register(commands: common.Commands) -> None:
     )
     parser.add_argument("market", metavar="MARKET", help="a market folder, whose demand the first update starts from")
     parser.add_argument(
-        "quotes", metavar="QUOTES", help="a table of day, slot, origin, destination, price and accepted"
+        "quotes", metavar="QUOTES", help="a table of day, slot, origin, destination, price, accepted and perhaps meter"
     )
     parser.add_argument(
         "--beliefs", required=True, metavar="DIR", help="the folder that keeps them, or a URL such as s3://bucket/name"
@@ -53,6 +54,7 @@ def register(commands: common.Commands) -> None:
     parser.add_argument(
         "--replications", type=int, default=1, metavar="N", help="run N seeds, from --seed up (default: 1)"
     )
+    common.add_rules(parser, "none")
     common.add_seed(parser)
     common.add_extras(parser)
     add_read_options(parser)
@@ -76,7 +78,7 @@ def _learn(args: argparse.Namespace) -> None:
     from ridefair.report.summaries import learn_text
     from ridefair.store.location import Location
 
-    out, trial = (Location.of(args.out), Trial(args.days, args.learner, args.prior_scale, args.replications, args.seed))
+    out, trial = Location.of(args.out), filled(Trial, args, learners=args.learner)
     with common.open_runner(args) as runner:
         summary = run_learn(runner, args.market, out, trial, read_options(args), common.extras(args))
     common.show(learn_text(summary), out)

@@ -15,12 +15,13 @@ def register(commands: common.Commands) -> None:
     common.add_out(parser, "RUN")
     for name, choices, meaning in (
         ("--dispatch", DISPATCHES, "fix every route ahead, or assign cars as requests come"),
-        ("--prices", PRICES, "the best price on each arc, or a tuned baseline"),
+        ("--prices", PRICES, "the best price on each arc, or a baseline; the last two need a meter market"),
         ("--pay", PAYS, "fair pay, or each driver's own fares as a baseline"),
         ("--pay-solver", PAY_SOLVERS, "auto takes OSQP for a small city"),
     ):
         parser.add_argument(name, choices=choices, default=choices[0], help=f"{meaning} (default: {choices[0]})")
     common.add_commission(parser)
+    common.add_rules(parser)
     parser.add_argument("--exact", action="store_true", help="solve the integer program where curves are irregular")
     parser.add_argument(
         "--time-limit", type=float, metavar="SECONDS", help="stop --exact then, with its best plan and proven gap"

@@ -9,9 +9,10 @@ from ridefair import limits
 from ridefair.compiled import kernel
 from ridefair.curves.ironing import iron
 from ridefair.curves.search import gaussian_curve, known_curve, poisson_curve, single_price_curve, thinned_curve
-from ridefair.curves.valuations import Valuations, acceptance, at_least
+from ridefair.curves.valuations import Valuations, acceptance, at_least, price_bounds
 from ridefair.market.arrays import Array, Record, array, read_only, runs
 from ridefair.market.demand import NO_TABLE, Demand
+from ridefair.market.meter import Multipliers
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,13 @@ class Curves(Record):
         point = self.start[:-1] + np.clip(cars, 1, np.diff(self.start)) - 1
         return self.price[point], np.where(cars > 0, self.income[point], 0.0)
 
+    def rewarded(self, bonus: Array) -> "Curves":
+        """With this much more counted for each rider on each arc."""
+        if not bonus.any():
+            return self
+        reward = self.income * (1 + np.repeat(bonus, np.diff(self.start)) / self.price)
+        return Curves.ironed(self.start, self.price, reward, self.cars)
+
     def sizes(self) -> Array:
         """How many riders each point adds to the one before it. Empty when each adds one whole car."""
         size = np.diff(self.cars, prepend=0.0)
@@ -64,10 +72,14 @@ def check_points(points: int) -> None:
     limits.check_limit("Points on all curves", points, limits.CURVE_POINTS, "Plan fewer hours, or a smaller area.")
 
 
-def make_curves(demand: Demand, price: Array | None = None) -> Curves:
-    """Curves at the best price for each number of cars, or at one fixed `price` an arc, shape (arc,)."""
+def make_curves(demand: Demand, price: Array | Multipliers | None = None) -> Curves:
+    """Curves at the best price for each number of cars; at one fixed `price` an arc; or within a meter's rules."""
     valuations = Valuations.of(demand)
-    if price is not None:
+    low, high, bonus = price_bounds(demand, price if isinstance(price, Multipliers) else None)
+    if isinstance(price, Multipliers):
+        # The search for the most reward is that for the most income, among riders who are richer by the bonus.
+        valuations = valuations._replace(mean=read_only(demand.mean + bonus, np.float64))
+    elif price is not None:
         arcs = np.arange(len(demand) + 1)
         accept = acceptance(valuations, price)
         valuations = valuations._replace(
@@ -82,11 +94,17 @@ def make_curves(demand: Demand, price: Array | None = None) -> Curves:
         demand.known,
         most_cars(demand),
         valuations,
+        low + bonus,
+        high + bonus,
         demand.count_table,
         counts.start,
         counts.value,
         at_least(counts),
     )
+    if isinstance(price, Multipliers):
+        riders = incomes / prices
+        prices = np.clip(prices - np.repeat(bonus, lengths), np.repeat(low, lengths), np.repeat(high, lengths))
+        incomes = prices * riders
     return Curves.ironed(runs(lengths), prices, incomes)
 
 
@@ -96,6 +114,8 @@ def _search(
     known: bool,
     most: Array,
     valuations: Valuations,
+    low: Array,
+    high: Array,
     count_table: Array,
     count_start: Array,
     count: Array,
@@ -109,11 +129,13 @@ def _search(
         income[:] = 0.0
         table, mean, sd = valuations.table[arc], valuations.mean[arc], valuations.sd[arc]
         if table < 0 and sd > 1e-12 * abs(mean):
-            lengths[arc] = gaussian_curve(rate[arc], mean, sd, price, income)
+            lengths[arc] = gaussian_curve(rate[arc], mean, sd, (low[arc], high[arc]), price, income)
         elif table < 0:
             # A spread too small for floating point to search leaves one price, just below every valuation.
-            price[:] = max(mean - 10.0 * sd, 0.0)
-            lengths[arc] = single_price_curve(rate[arc], price, income)
+            price[:] = min(max(mean - 10.0 * sd, 0.0, low[arc]), high[arc])
+            lengths[arc] = (
+                single_price_curve(rate[arc], price, income) if low[arc] <= mean * (1 + 1e-14) or low[arc] < 0 else 1
+            )
         else:
             value = valuations.value[valuations.start[table] : valuations.start[table + 1]]
             accept = valuations.accept[valuations.start[table] : valuations.start[table + 1]]

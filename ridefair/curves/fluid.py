@@ -4,9 +4,10 @@ import numpy as np
 
 from ridefair.compiled import kernel
 from ridefair.curves.curves import Curves
-from ridefair.curves.valuations import Valuations, acceptance, best_markup, normal_above
+from ridefair.curves.valuations import Valuations, acceptance, best_markup, normal_above, price_bounds
 from ridefair.market.arrays import Array, runs
 from ridefair.market.demand import Demand
+from ridefair.market.meter import Multipliers
 
 GAUSSIAN_POINTS = 6
 TABLE_POINTS = 48
@@ -14,11 +15,11 @@ TABLE_POINTS = 48
 NO_RIDERS = 1e-12
 
 
-def fluid_curves(demand: Demand, price: Array | None = None) -> Curves:
-    """Fluid curves over all prices worth posting, or at one fixed `price` an arc, shape (arc,)."""
+def fluid_curves(demand: Demand, price: Array | Multipliers | None = None) -> Curves:
+    """Fluid curves over all prices worth posting; at one fixed `price` an arc; or within a meter's rules."""
     valuations = Valuations.of(demand)
-    if price is None:
-        lengths, price, accept = _prices_worth_posting(valuations)
+    if price is None or isinstance(price, Multipliers):
+        lengths, price, accept = _prices_worth_posting(valuations, *price_bounds(demand, price))
     else:
         lengths, accept = np.ones(len(demand), np.int64), acceptance(valuations, price)
     riders = np.repeat(np.maximum(demand.rate, NO_RIDERS), lengths) * np.maximum(accept, NO_RIDERS)
@@ -26,7 +27,7 @@ def fluid_curves(demand: Demand, price: Array | None = None) -> Curves:
 
 
 @kernel
-def _prices_worth_posting(valuations: Valuations) -> tuple[Array, Array, Array]:
+def _prices_worth_posting(valuations: Valuations, low: Array, high: Array, bonus: Array) -> tuple[Array, Array, Array]:
     """Falling prices for each arc, down to the one that earns most when cars are free."""
     mean, sd, table, start, value, accept = valuations
     room = 0
@@ -48,14 +49,16 @@ def _prices_worth_posting(valuations: Valuations) -> tuple[Array, Array, Array]:
                     used += 1
             prices[used], shares[used] = max(value[best], 0.0), accept[best]
         elif sd[arc] > 0:
-            lowest = (best_markup(mean[arc], sd[arc], 0.0) - mean[arc]) / sd[arc]
-            for step in range(GAUSSIAN_POINTS - 1, -1, -1):
-                z = lowest + (max(lowest, 0.0) + 1.5 - lowest) * (step / (GAUSSIAN_POINTS - 1)) ** 1.5
-                prices[used], shares[used] = mean[arc] + sd[arc] * z, normal_above(z)
+            lowest = (min(max(best_markup(mean[arc], sd[arc], -bonus[arc]), low[arc]), high[arc]) - mean[arc]) / sd[arc]
+            span = min(max(lowest, 0.0) + 1.5, (high[arc] - mean[arc]) / sd[arc]) - lowest
+            for step in range(GAUSSIAN_POINTS - 1 if span > 1e-4 else 0, -1, -1):
+                z = lowest + span * (step / (GAUSSIAN_POINTS - 1)) ** 1.5
+                prices[used], shares[used] = min(max(mean[arc] + sd[arc] * z, low[arc]), high[arc]), normal_above(z)
                 if step > 0 and shares[used] > NO_RIDERS:
                     used += 1
         else:
-            prices[used], shares[used] = max(mean[arc], 0.0), 1.0 if mean[arc] >= 0 else 0.0
+            prices[used] = min(max(mean[arc], 0.0, low[arc]), high[arc])
+            shares[used] = 1.0 if mean[arc] >= prices[used] else 0.0
         used += 1
         lengths[arc] = used - first
     return lengths, prices[:used].copy(), shares[:used].copy()

@@ -17,8 +17,13 @@ NEGLIGIBLE = 1e-8
 
 
 @kernel
-def gaussian_curve(rate: float, mean: float, sd: float, price: Array, income: Array) -> int:
-    """Poisson requests with Gaussian valuations: bracketed Newton on the slope of log income."""
+def gaussian_curve(
+    rate: float, mean: float, sd: float, bounds: tuple[float, float], price: Array, income: Array
+) -> int:
+    """Poisson requests with Gaussian valuations: bracketed Newton on the slope of log income.
+
+    Log income is concave, so the best price within `bounds` is the one nearest to the best of all.
+    """
     ceiling = max(mean, 0.0) + 10.0 * sd
     guess = max(mean - 0.8 * sd, 0.75 * sd) if mean >= 0 else sd * sd / (sd - mean)
     requests = max(rate, 1e-12)  # With no requests the price is still posted, as its limit.
@@ -28,7 +33,8 @@ def gaussian_curve(rate: float, mean: float, sd: float, price: Array, income: Ar
         log_factorial = math.lgamma(cars + 1.0) if cars > 30 else log_factorial + math.log(cars)
         low, high, riders, tried = 0.0, ceiling, 0.0, guess
         earlier_step = step = np.inf
-        for _ in range(200):
+        # The best price only falls with more cars, so once it is below the bounds it stays there.
+        for _ in range(0 if bounds[0] == bounds[1] or (point > 0 and guess < bounds[0]) else 200):
             tried = guess
             z = (tried - mean) / sd
             takers = requests * normal_above(z)
@@ -53,6 +59,12 @@ def gaussian_curve(rate: float, mean: float, sd: float, price: Array, income: Ar
                 guess = 0.5 * (low + high)
             earlier_step, step = step, abs(guess - tried)
         guess = tried
+        if not bounds[0] < tried < bounds[1]:
+            tried = min(max(tried, bounds[0]), bounds[1])
+            takers, riders = requests * normal_above((tried - mean) / sd), 0.0
+            if takers > 1e-290:
+                below, _, above = poisson_split(cars, takers, log_factorial)
+                riders = takers * below + cars * above
         price[point], income[point] = tried, tried * riders * (rate / requests)
         if point > 0 and income[point] - income[point - 1] <= NEGLIGIBLE * income[point]:
             return point

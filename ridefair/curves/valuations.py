@@ -8,6 +8,7 @@ import numpy as np
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array, read_only
 from ridefair.market.demand import Demand, Tables
+from ridefair.market.meter import Multipliers
 
 
 class Valuations(NamedTuple):
@@ -28,6 +29,13 @@ class Valuations(NamedTuple):
     def on(self, arcs: Array | slice) -> "Valuations":
         mean, sd, table = (read_only(column[arcs], column.dtype.type) for column in self[:3])
         return self._replace(mean=mean, sd=sd, table=table)
+
+
+def price_bounds(demand: Demand, multipliers: Multipliers | None) -> tuple[Array, Array, Array]:
+    """Each arc's lowest and highest price, and what a ride there counts for beyond its price."""
+    if multipliers is None:
+        return np.full(len(demand), -np.inf), np.full(len(demand), np.inf), np.zeros(len(demand))
+    return *multipliers.bounds(demand), multipliers.bonus * demand.meter
 
 
 def at_least(tables: Tables) -> Array:

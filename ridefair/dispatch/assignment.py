@@ -22,6 +22,8 @@ class Assigner:
         self.rides = np.flatnonzero(moves.kind == RIDE)
         self.keys = market.arc_key(moves.slot, moves.origin, moves.destination)[self.rides]
         self.merit = (moves.price - moves.cost + value[moves.ends(market)])[self.rides]
+        if dispatch.bonus.size:
+            self.merit += dispatch.bonus[self.rides]
 
     def assign(self, slot: int, car_zone: Array, origin: Array, destination: Array) -> tuple[Array, Array]:
         """Each free car's move, and the accepted request that it serves or NOBODY. Both have shape (car,).

@@ -18,13 +18,15 @@ class Queue(NamedTuple):
     first: Array  # (state + 1,)
     head: Array
     takers: Array  # Requests a day that accept the price.
-    price: Array
+    price: Array  # With any bonus.
     cost: Array
+    meter: Array  # Or 0.
 
 
 class Days(NamedTuple):
-    income: Array  # (day,)
+    reward: Array  # (day,) Income, with any bonus.
     cost: Array  # (day,)
+    volume: Array  # (day,)
     rides: Array  # (arc in the queue,) Over all days.
     placed: Array  # (way with a share,) Spare cars, over all days.
     staffed: Array  # (state,) The share of days on which it had a car.
@@ -69,7 +71,8 @@ def simulate(network: Network, queue: Queue, share: Array, level: Array, random:
     zones, finish, days = network.travel.shape[1], network.supply.size, level.size
     cars = np.zeros((finish + 1, days), np.int32)
     last, unserved = np.full((finish, days), SPARE, np.int32), np.full((finish, days), SPARE, np.int32)
-    income, cost, rides, placed = (np.zeros(days), np.zeros(days), np.zeros(queue.head.size), np.empty(share.size))
+    reward, cost, volume = np.zeros(days), np.zeros(days), np.zeros(days)
+    rides, placed = np.zeros(queue.head.size), np.empty(share.size)
     staffed, spare, shared = np.zeros(finish), np.zeros(days, np.int64), 0
     for state in range(finish):
         for day in range(days):
@@ -80,7 +83,8 @@ def simulate(network: Network, queue: Queue, share: Array, level: Array, random:
             while arc < queue.first[state + 1]:
                 gap -= queue.takers[arc] * level[day]
                 while gap < 0 and free > 0:
-                    income[day] += queue.price[arc]
+                    reward[day] += queue.price[arc]
+                    volume[day] += queue.meter[arc]
                     cost[day] += queue.cost[arc]
                     rides[arc] += 1
                     cars[queue.head[arc], day] += 1
@@ -105,7 +109,7 @@ def simulate(network: Network, queue: Queue, share: Array, level: Array, random:
                     cost[day] += sent * way_cost
                     placed[shared] += sent
                 before, shared = reached, shared + 1
-    return Days(income, cost, rides, placed[:shared], staffed, last, unserved)
+    return Days(reward, cost, volume, rides, placed[:shared], staffed, last, unserved)
 
 
 @kernel
@@ -116,7 +120,7 @@ def learn_from(
 
     Returns what the last car at each state earned, shape (state, day), and what a spare car is worth there.
     """
-    zones, finish, count = network.travel.shape[1], network.supply.size, days.income.size
+    zones, finish, count = network.travel.shape[1], network.supply.size, days.reward.size
     more, fewer = np.zeros((finish + 1, count)), np.empty((finish, count))
     worth, spare_worth = np.empty(way_count(zones)), np.empty(finish)
     for state in range(finish - 1, -1, -1):

@@ -76,18 +76,22 @@ def rehearse(trainer: Trainer, dispatch: Dispatch, held: Array, seed: int) -> Re
     market, moves, observed = trainer.market, dispatch.moves, trainer.market.observed
     assert observed is not None
     assigner, ends = Assigner(market, dispatch), np.stack([observed.origin, observed.destination])
-    accepts = observed.value >= dispatch.prices.on(market, observed.slot, observed.origin, observed.destination)
+    price = dispatch.prices.on(market, observed.slot, observed.origin, observed.destination)
+    if market.meter:  # It is rehearsed at the meter, which every observed rider paid.
+        price = np.where(np.isnan(price), np.nan, observed.value)
+    accepts = observed.value >= price
     if observed.whole:  # A zone that only the held-out trips know would not be there.
         accepts &= np.isin(ends, ends[:, ~held]).all(axis=0)
     days, day = np.unique(observed.day, return_inverse=True)
     earned = np.zeros(days.size)
     for number in range(days.size):
-        _, move, rider = play_live(assigner, observed.orders(accepts & (day == number)), seed)
-        earned[number] = moves.price[move[rider != NOBODY]].sum() - moves.cost[move].sum()
+        takers = accepts & (day == number)
+        _, move, rider = play_live(assigner, observed.orders(takers), seed)
+        earned[number] = price[takers][rider[rider != NOBODY]].sum() - moves.cost[move].sum()
         tell(f"playing observed day {number + 1} of {days.size}")
     repeats = trainer.affordable(0.2 / LEVELS.size, 4, 200)
     simulated, _ = trainer.play(np.repeat(LEVELS, repeats))
-    revenue = (simulated.income - simulated.cost).reshape(LEVELS.size, repeats)
+    revenue = (simulated.reward - simulated.cost).reshape(LEVELS.size, repeats)
     rising = np.maximum.accumulate(revenue.mean(axis=1))
     return Rehearsal(np.bincount(day, held) > 0, np.bincount(day), earned, rising, revenue.var(axis=1, ddof=1))
 

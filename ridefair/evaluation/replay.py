@@ -9,8 +9,10 @@ from ridefair.dispatch.assignment import NOBODY, Assigner
 from ridefair.evaluation.fairness import unfairness
 from ridefair.market.arrays import Array, Record, array, look_up
 from ridefair.market.demand import Orders
+from ridefair.market.meter import Takings, in_cents
 from ridefair.market.moves import EMPTY, LEAVE, RIDE, start_states
 from ridefair.market.plans import Plan
+from ridefair.records import optional
 from ridefair.seeds import Stream, generator
 
 
@@ -67,6 +69,11 @@ class DayFigures(Totals):
     priced_out: int
     no_car: int
     empty_km: float
+    volume: float | None = optional()  # This and the next are for a meter market.
+    mean_multiplier: float | None = optional()
+
+    def takings(self) -> Takings:
+        return Takings.of(self.income, self.cost, self.volume or 0.0, self.rides)
 
 
 def pay_on_the_day(plan: Plan, move: Array, fare: Array) -> Array:
@@ -76,26 +83,24 @@ def pay_on_the_day(plan: Plan, move: Array, fare: Array) -> Array:
 
 def replay_day(plan: Plan, orders: Orders, seed: int = 0) -> tuple[Ledger, DayFigures]:
     """The day's ledger and its figures. `seed` shuffles who gets which of a state's moves."""
-    return next(replay_days(plan, [orders], seed))
+    return next(replay_days(plan, [(orders, seed)]))
 
 
-def replay_days(plan: Plan, days: Iterable[Orders], seed: int) -> Iterator[tuple[Ledger, DayFigures]]:
-    """Each day in turn, with the next seed."""
+def replay_days(plan: Plan, days: Iterable[tuple[Orders, int]]) -> Iterator[tuple[Ledger, DayFigures]]:
+    """Each day in turn, with its seed."""
     assigner = Assigner(plan.market, plan.dispatch) if plan.routes is None else None
-    for number, orders in enumerate(days):
-        yield _replay(plan, assigner, orders, seed + number)
+    for orders, seed in days:
+        yield _replay(plan, assigner, orders, seed)
 
 
 def _replay(plan: Plan, assigner: Assigner | None, orders: Orders, seed: int) -> tuple[Ledger, DayFigures]:
     market, moves = plan.market, plan.moves
-    price = plan.dispatch.prices.on(market, orders.slot, orders.origin, orders.destination)
-    takers = orders.take(orders.value >= price)
-    if assigner is not None:
-        driver, move, rider = play_live(assigner, takers, seed)
-        carried = rider != NOBODY
-    else:
-        driver, move, carried = _committed(plan, takers, seed)
-    fare = np.where(carried, moves.price[move], 0.0)
+    arcs, prices = (market, orders.slot, orders.origin, orders.destination), plan.dispatch.prices
+    price = prices.multipliers_on(*arcs) if market.meter else prices.on(*arcs)
+    takers, fares = orders.take(orders.value >= price), price[orders.value >= price]
+    driver, move, rider = _committed(plan, takers, seed) if assigner is None else play_live(assigner, takers, seed)
+    carried = rider != NOBODY
+    fare = np.append(in_cents(fares * takers.meter) if market.meter else fares, 0.0)[rider]
     kind = np.where((moves.kind[move] == RIDE) & ~carried, EMPTY, moves.kind[move])
     ledger = Ledger(driver, move, kind, fare, pay_on_the_day(plan, move, fare))
 
@@ -103,7 +108,7 @@ def _replay(plan: Plan, assigner: Assigner | None, orders: Orders, seed: int) ->
     net = np.bincount(driver, ledger.pay - moves.cost[move], start.size)
     income, cost, paid = float(fare.sum()), float(moves.cost[move].sum()), float(ledger.pay.sum())
     priced_out, rides = int((orders.value < price).sum()), int(carried.sum())
-    requests = int(orders.slot.size)
+    requests, volume = int(orders.slot.size), float(takers.meter[rider[carried]].sum()) if market.meter else None
     return ledger, DayFigures(
         **vars(Totals.of(plan, income, cost, paid, float(moves.km[move].sum()), unfairness(start, net))),
         balance=income - paid,
@@ -112,22 +117,26 @@ def _replay(plan: Plan, assigner: Assigner | None, orders: Orders, seed: int) ->
         priced_out=priced_out,
         no_car=requests - priced_out - rides,
         empty_km=float(moves.km[move][~carried].sum()),
+        volume=volume,
+        mean_multiplier=None if volume is None else Takings.of(income, cost, volume, rides).mean_multiplier,
     )
 
 
 def _committed(plan: Plan, takers: Orders, seed: int) -> tuple[Array, Array, Array]:
-    """Cars keep their routes. The riders who come on an arc go to a random few of the cars sent for them."""
+    """Cars keep their routes. The first riders to come on an arc go to a random few of the cars sent for them."""
     assert plan.routes is not None
     market, moves, move = plan.market, plan.moves, plan.routes.move
     rides = np.flatnonzero(moves.kind == RIDE)
     keys = market.arc_key(moves.slot, moves.origin, moves.destination)[rides]
     place = look_up(keys, market.arc_key(takers.slot, takers.origin, takers.destination))
-    riders = np.bincount(rides[place[place >= 0]], minlength=len(moves))
+    wanted = np.append(rides, len(moves))[place]
+    queue = np.argsort(wanted, kind="stable")
+    first = np.searchsorted(wanted[queue], np.arange(len(moves) + 1))
     order = generator(seed, Stream.REPLAY).permutation(move.size)
     order = order[np.argsort(move[order], kind="stable")]
-    carried = np.empty(move.size, bool)
-    carried[order] = np.arange(move.size) - np.searchsorted(move[order], move[order]) < riders[move[order]]
-    return plan.routes.driver, move, carried
+    turn = np.empty(move.size, np.int64)
+    turn[order] = first[move[order]] + np.arange(move.size) - np.searchsorted(move[order], move[order])
+    return plan.routes.driver, move, np.append(queue, NOBODY)[np.where(turn < first[move + 1], turn, -1)]
 
 
 def play_live(assigner: Assigner, takers: Orders, seed: int) -> tuple[Array, Array, Array]:

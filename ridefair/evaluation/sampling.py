@@ -3,8 +3,12 @@
 import numpy as np
 
 from ridefair.curves.valuations import at_least
-from ridefair.market.arrays import Array
+from ridefair.market.arrays import Array, if_any
 from ridefair.market.demand import NO_TABLE, Demand, Orders, Tables
+from ridefair.market.market import Market
+from ridefair.market.meter import Meter
+
+MOVED_MINUTES = 10
 
 
 def draw_requests(demand: Demand, random: np.random.Generator) -> tuple[Array, Array]:
@@ -24,7 +28,38 @@ def draw_day(demand: Demand, random: np.random.Generator) -> Orders:
     if demand.known:
         return demand.orders()
     arc, value = draw_requests(demand, random)
-    return Orders(demand.slot[arc], demand.origin[arc], demand.destination[arc], value)
+    meter = if_any(demand.meter, arc)
+    value = value / meter if meter.size else value
+    return Orders(demand.slot[arc], demand.origin[arc], demand.destination[arc], value, meter=meter)
+
+
+def with_limits(trips: Orders, market: Market, riders: Meter, random: np.random.Generator) -> Orders:
+    """All of a day's requests, from the `trips` that accepted the meter, whose values are their fares.
+
+    Those who declined are copies of them, a few minutes earlier or later. Only the limits depend on the elasticity, and
+    each rider's rank among them does not.
+    """
+    from scipy.special import ndtri
+
+    count, conversion, length = trips.slot.size, riders.conversion, market.slot_minutes
+    minute = (trips.slot + random.random(count)) * length
+    if trips.minute.size:
+        minute = np.where(np.isnan(trips.minute), minute, trips.minute)
+    copied = np.repeat(np.arange(count), np.floor((1 - conversion) / conversion + random.random(count)).astype(int))
+    # A copy that would leave the market's hours is mirrored back into them.
+    end, moved = market.slots * length, minute[copied] + random.uniform(-MOVED_MINUTES, MOVED_MINUTES, copied.size)
+    moved = end - np.abs(end - moved % (2 * end))
+    slot = np.minimum(moved // length, market.slots - 1).astype(np.int32)
+    road = market.roads.at(slot, trips.origin[copied], trips.destination[copied])[0] > 0
+    slot = np.append(trips.slot, np.where(road, slot, trips.slot[copied]))
+    minute, trip = np.append(minute, np.where(road, moved, minute[copied])), np.append(np.arange(count), copied)
+
+    rank = random.random(trip.size).clip(1e-12, 1 - 1e-12)
+    accepting = np.maximum(riders.mean - riders.sd * ndtri(conversion * rank[:count]), 1.0)
+    declining = np.minimum(riders.mean + riders.sd * ndtri((1 - conversion) * rank[count:]), np.nextafter(1.0, 0.0))
+    ends, limit = (trips.origin[trip], trips.destination[trip]), np.append(accepting, declining)
+    requests = Orders(slot, *ends, limit, minute=minute, meter=trips.value[trip])
+    return requests.take(np.lexsort((random.random(trip.size), minute)))
 
 
 def _draw(tables: Tables, table: Array, random: np.random.Generator) -> Array:

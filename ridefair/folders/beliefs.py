@@ -21,8 +21,10 @@ from ridefair.learning.beliefs import Posterior
 from ridefair.learning.history import DayChanges, History
 from ridefair.learning.posterior import Fit
 from ridefair.learning.priors import Learning, Prior
+from ridefair.learning.response import Learned, Response, fit_response, learned
 from ridefair.learning.shapes import Shapes
 from ridefair.market.market import Market
+from ridefair.records import optional
 from ridefair.store.groups import Group, Named, group_metadata, named, write_group
 from ridefair.store.location import PARTIAL, Location
 
@@ -44,6 +46,7 @@ class BeliefFacts:
     learner: str
     prior_width: float
     half_life: float | None  # None forgets nothing.
+    response: Learned | None = optional()  # In a meter market.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,6 +98,7 @@ class Generation:
             "zones": tuple(group.read("zone").tolist()) != market.zones,
             "slots": [facts.slots, facts.slot_minutes] != [market.slots, market.slot_minutes],
             "roads": not all(map(np.array_equal, mine, market.roads.arcs())),
+            "valuations (one has a meter, and the other none)": bool(prior.meter.size) != bool(market.meter),
         }
         for what, differs in differences.items():
             if differs:
@@ -109,7 +113,17 @@ class Generation:
 
     def posterior_for(self, market: Market) -> Posterior:
         group = self.open()
-        return Posterior(self.prior_for(market), self.learning(), Fit(**group.fields(Fit, "fit")), group.read("rate"))
+        return Posterior(self.prior_for(market), self.learning(), load_fit(group), group.read("rate"))
+
+
+def fit_arrays(fit: Fit | Response) -> dict[str, Named]:
+    return named(fit, "response" if isinstance(fit, Response) else "fit")
+
+
+def load_fit(group: Group) -> Fit | Response:
+    if group.has("response_mode"):
+        return Response(**group.fields(Response, "response"))
+    return Fit(**group.fields(Fit, "fit"))
 
 
 def prior_arrays(prior: Prior) -> dict[str, Named]:
@@ -157,9 +171,12 @@ def write_generation(
     (folder / STORE / "zarr.json").write(
         group_metadata({"holds": "ridefair beliefs", "format_version": FORMAT_VERSION})
     )
-    arrays = prior_arrays(posterior.prior) | named(history, "history") | named(posterior.fit, "fit")
+    arrays = prior_arrays(posterior.prior) | named(history, "history") | fit_arrays(posterior.fit)
     arrays |= {"zone": labels(market.zones), "rate": Named(posterior.rate, ("arc",), "requests")}
-    learning = posterior.learning
+    prior, learning, response = posterior.prior, posterior.learning, None
+    if prior.meter.size:
+        fit = posterior.fit if isinstance(posterior.fit, Response) else fit_response(prior, history, learning)
+        response = learned(prior, history, fit, posterior.rate)
     facts = BeliefFacts(
         key=key,
         slots=market.slots,
@@ -170,6 +187,7 @@ def write_generation(
         learner=learning.learner,
         prior_width=learning.prior_width,
         half_life=None if math.isinf(learning.half_life) else learning.half_life,
+        response=response,
     )
     write_group(folder / STORE / generation.name, arrays, facts)
     for name in (*arrays, "."):
@@ -199,4 +217,5 @@ def commit(generation: Generation) -> bool:
 def beliefs_table(market: Market, posterior: Posterior) -> pl.DataFrame:
     prior, demand = posterior.prior, posterior.demand(posterior.fit.mode)
     numbers = {"rate": posterior.rate, "mean": demand.mean, "sd": demand.sd, "mean_error": posterior.mean_error()}
+    numbers |= {"meter": prior.meter} if market.meter else {}
     return pl.DataFrame(arc_columns(market, prior.slot, prior.origin, prior.destination) | numbers)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.folders.market_tables import Settings, read_arcs
@@ -31,12 +33,17 @@ def read_orders(file: Location, market: Market, options: ReadOptions = DEFAULTS)
         clock = Clock(settings.start_minute, settings.slots * settings.slot_minutes, settings.slot_minutes)
     if "zones" in beside:
         _check_grid(file, read_zones(beside["zones"], options).places(market.zones), market)
+    slot, minute = plan_slots(table, clock, market), np.full(len(table), np.nan)
+    if market.meter and table.has("minute"):  # On another clock than the plan's, only the slot is taken.
+        minute = table.numbers("minute", blank=np.nan)
+        minute = np.where(np.floor(minute / market.slot_minutes + 1e-9) == slot, minute, np.nan)
     return servable(
         market,
-        plan_slots(table, clock, market),
+        slot,
         table.zones("origin", market.zones, UNKNOWN),
         table.zones("destination", market.zones, UNKNOWN),
-        table.numbers("value", -limits.MONEY, limits.MONEY),
+        table.numbers("value", 0 if market.meter else -limits.MONEY, limits.MONEY),
+        minute,
     )
 
 
@@ -64,11 +71,19 @@ def _check_grid(file: Location, places: Places, market: Market) -> None:
 
 
 def read_quotes(source: Any, market: Market, options: ReadOptions = DEFAULTS) -> dict[str, Array]:
-    """One entry a request: `day` (datetime64[D]), `slot`, `origin`, `destination`, `price` and `accepted`."""
+    """One entry a request: `day` (datetime64[D]), `slot`, `origin`, `destination`, `price` and `accepted`.
+
+    In a meter market there is also each trip's own `meter`, which is NaN where the table has none.
+    """
     columns = ("day", "slot", "origin", "destination", "price", "accepted")
-    table = read_table(source, columns, (), options, _name(source, "quotes"))
+    table = read_table(source, columns, ("meter",) if market.meter else (), options, _name(source, "quotes"))
     slot, origin, destination = read_arcs(table, market.zones, market.roads)
+    meter = np.full(len(table), np.nan)
+    if market.meter and table.has("meter"):
+        meter = table.numbers("meter", 0, limits.MONEY, np.nan)
+        table.refuse("meter", meter == 0, "Give the trip's fare at the meter, which is above 0, or leave it empty.")
     return {
+        "meter": meter,
         "day": table.dates("day"),
         "slot": slot,
         "origin": origin,

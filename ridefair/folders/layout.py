@@ -74,9 +74,10 @@ def market_arrays(market: Market) -> tuple[Arrays, MarketFacts]:
         wait_cost=wait_cost,
         known=demand.known,
         poisson=not len(demand.counts),
+        meter=market.meter,
         points=int(most_cars(demand).sum()),
         demand_key=demand_key,
-        planning_key=fingerprint(demand_key, market.roads, market.drivers, float(minutes), wait_cost),
+        planning_key=fingerprint(demand_key, market.roads, market.drivers, float(minutes), wait_cost, market.meter),
         observed_key=None if seen is None else fingerprint(seen),
         smooth_slots=0 if seen is None else seen.smooth_slots,
         folds=folds_needed(seen),
@@ -101,9 +102,8 @@ def load_bare_market(group: Group) -> Market:
     """What dispatch depends on. Its zones have numbers for names, and it has no places, clock or observed days."""
     facts = group.facts(MarketFacts)
     zones, places = tuple(map(str, range(facts.zones))), Places.unknown(facts.zones)
-    return Market(
-        zones, load_roads(group), load_demand(group), places, group.read("drivers"), facts.slot_minutes, facts.wait_cost
-    )
+    parts = (load_roads(group), load_demand(group), places, group.read("drivers"))
+    return Market(zones, *parts, facts.slot_minutes, facts.wait_cost, meter=facts.meter)
 
 
 def load_observed(group: Group) -> Observed | None:

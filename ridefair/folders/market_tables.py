@@ -11,9 +11,10 @@ import numpy as np
 
 from ridefair import limits
 from ridefair.errors import InputError
-from ridefair.market.arrays import Array
+from ridefair.market.arrays import Array, if_any
 from ridefair.market.demand import NO_TABLE, Demand, Orders, Tables, moments
 from ridefair.market.market import Market, Places
+from ridefair.market.meter import Meter
 from ridefair.market.observed import Observed
 from ridefair.market.roads import EVERY_SLOT, Roads
 from ridefair.tables.options import ReadOptions
@@ -35,10 +36,11 @@ class Settings:
     wait_cost: float
     start_minute: int | None
     smooth_slots: int
+    meter: Meter | None
 
     @classmethod
     def check(cls, where: object, given: Mapping[str, Any], options: ReadOptions) -> "Settings":
-        known = ("slots", "slot_minutes", "wait_cost", "start")
+        known = ("slots", "slot_minutes", "wait_cost", "start", "elasticity", "conversion")
         for key in given:
             # Other keys are the user's own, but a slip in an optional one would silently change the plan.
             meant = difflib.get_close_matches(key, known, 1, 0.85)
@@ -64,7 +66,19 @@ class Settings:
         smooth = setting_number(where, "smooth_slots", given.get("smooth_slots", 0), options)
         if smooth not in range(limits.SLOTS):
             raise InputError(f"{where}: smooth_slots is {smooth:g}. Give a whole number of slots, or leave it out.")
-        return cls(int(slots), minutes, wait_cost, None if minute is None else minute % (24 * 60), int(smooth))
+        minute = None if minute is None else minute % (24 * 60)
+        return cls(int(slots), minutes, wait_cost, minute, int(smooth), _meter(where, given, options))
+
+
+def _meter(where: object, given: Mapping[str, Any], options: ReadOptions) -> Meter | None:
+    """Only both settings make a meter market. One alone may be a user's own note, from before they had a meaning."""
+    if given.get("elasticity") is None or given.get("conversion") is None:
+        return None
+    numbers = [setting_number(where, key, given[key], options) for key in ("elasticity", "conversion")]
+    try:
+        return Meter(*numbers)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
 
 
 def build_market(settings: Settings, sources: Mapping[str, Any], options: ReadOptions) -> Market:
@@ -83,6 +97,7 @@ def build_market(settings: Settings, sources: Mapping[str, Any], options: ReadOp
     limits.check_size(travel.name, len(zones), settings.slots)
     roads = _roads(travel, zones, settings.slots)
     drivers = _drivers(read("drivers", "zone slot count"), zones, settings.slots)
+    meter = None if "orders" in sources else settings.meter
     if "orders" in sources:
         table = read("orders", "slot origin destination value")
         slot, origin, destination = read_arcs(table, zones, roads)
@@ -90,7 +105,10 @@ def build_market(settings: Settings, sources: Mapping[str, Any], options: ReadOp
         demand = Demand.from_orders(orders)
     else:
         values = read("values", "origin destination value share") if "values" in sources else None
-        demand = _demand(read("demand", "slot origin destination rate mean sd"), values, zones, roads)
+        if meter and values is not None:
+            raise InputError(f"{values.name} lists valuations, and a meter market's are Gaussian. Remove that table.")
+        table = read("demand", "slot origin destination rate mean sd" + " meter" * bool(meter))
+        demand = _demand(table, values, zones, roads, bool(meter))
     places = Places.unknown(len(zones))
     for key in ("outlines", "zones"):
         if key in sources:
@@ -100,7 +118,7 @@ def build_market(settings: Settings, sources: Mapping[str, Any], options: ReadOp
         days, history = read("days", "day requests"), read("history", "day slot origin destination value")
         observed = _observed(days, history, zones, roads, settings.smooth_slots)
     clock = (settings.slot_minutes, settings.wait_cost, settings.start_minute)
-    return Market(zones, roads, demand, places, drivers, *clock, observed)
+    return Market(zones, roads, demand, places, drivers, *clock, observed, meter)
 
 
 def _observed(days: Table, history: Table, zones: tuple[str, ...], roads: Roads, smooth_slots: int) -> Observed | None:
@@ -175,7 +193,7 @@ def _drivers(table: Table, zones: tuple[str, ...], slots: int) -> Array:
     return drivers
 
 
-def _demand(table: Table, values: Table | None, zones: tuple[str, ...], roads: Roads) -> Demand:
+def _demand(table: Table, values: Table | None, zones: tuple[str, ...], roads: Roads, metered: bool) -> Demand:
     rate = table.numbers("rate", 0)
     remedy = f"That is more than the limit of {limits.RATE:,} on one arc. Use shorter slots or smaller zones."
     table.refuse("rate", rate > limits.RATE, remedy)
@@ -197,12 +215,16 @@ def _demand(table: Table, values: Table | None, zones: tuple[str, ...], roads: R
             empty = np.isnan(column)
             table.refuse(name, empty & (value_table == NO_TABLE), "Give a number, or list the pair in values.csv.")
             column[empty] = moment[value_table[empty]]
+    meter = table.numbers("meter", 0, limits.MONEY) if metered else np.zeros(0)
+    if metered:
+        table.refuse("meter", meter == 0, "Give the arc's mean fare today, which is above 0.")
     # A full matrix of rates has zeros for the pairs with no road.
     rows = np.flatnonzero(roads.slots[roads.layer[slot], origin, destination])
     rows = rows[np.argsort(key[rows], kind="stable")]
     value_table, tables = tables.take(value_table[rows])
     slot, origin, destination, rate, mean, sd = (c[rows] for c in (slot, origin, destination, rate, mean, sd))
-    return Demand(slot, origin, destination, rate, mean, sd, value_table, np.full(rows.size, NO_TABLE), tables)
+    none, meter = np.full(rows.size, NO_TABLE), if_any(meter, rows)
+    return Demand(slot, origin, destination, rate, mean, sd, value_table, none, tables, meter=meter)
 
 
 def _value_tables(table: Table, zones: tuple[str, ...]) -> tuple[Array, Tables]:

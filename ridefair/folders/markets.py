@@ -94,6 +94,8 @@ def write_market(market: Market, location: Location, orders: pl.DataFrame | None
         lines.append(f'start = "{clock_time(market.start_minute)}"')
     if market.observed is not None and market.observed.smooth_slots:
         lines.append(f"smooth_slots = {market.observed.smooth_slots}")
+    if market.meter:
+        lines += [f"{name} = {value}" for name, value in vars(market.meter).items()]
     (location / _FILES["settings"]).write("\n".join(lines) + "\n")
     for role, frame in tables.items():
         with (location / _FILES[role]).writer() as file:
@@ -117,6 +119,7 @@ def market_tables(market: Market) -> dict[str, pl.DataFrame]:
     else:
         pair = _pair(market, demand.origin, demand.destination)
         numbers = {"rate": demand.rate, "mean": demand.mean, "sd": demand.sd}
+        numbers |= {"meter": demand.meter} if market.meter else {}
         tables["demand"] = pl.DataFrame({"slot": demand.slot, **pair, **numbers})
         if (demand.value_table != NO_TABLE).any():
             tables["values"] = _values(market)

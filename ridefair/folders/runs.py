@@ -1,5 +1,6 @@
 """A run folder: run.zarr, which keeps each stage as a group, and the tables that people read."""
 
+import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +17,7 @@ from ridefair.market.arrays import Array
 from ridefair.market.market import Market
 from ridefair.market.moves import KINDS, Moves
 from ridefair.market.plans import Plan
+from ridefair.planning.paying import find_pay
 from ridefair.store.fingerprints import fingerprint
 from ridefair.store.groups import Group, Named, group_metadata, write_group
 from ridefair.store.location import Location
@@ -24,7 +26,7 @@ from ridefair.tables.writing import zone_column
 from ridefair.version import __version__
 
 FORMAT_VERSION = 2
-STORE = "run.zarr"
+STORE, STATUS_QUO = "run.zarr", "status-quo"
 ZONE_RESULTS = "results.geojson"
 RUN_TABLES = ("prices", "potentials", "moves", "routes")
 RUN_FILES = result_names(*RUN_TABLES, others=(STORE, ZONE_RESULTS))
@@ -61,6 +63,13 @@ class StoredRun:
     @cached_property
     def plan(self) -> Plan:
         return layout.load_plan(self.market, self.group("dispatch"), self.group("pay"))
+
+    def status_quo(self) -> Plan:
+        """In a meter market, the plan at today's fares with the same dispatch. Its drivers keep their fares."""
+        if STATUS_QUO not in self.stages:
+            return self.plan
+        policy = dataclasses.replace(self.plan.policy, prices="meter", pay="fares")
+        return find_pay(self.market, policy, layout.load_dispatch(self.group(STATUS_QUO)))[0]
 
     def curves(self) -> Curves:
         return layout.load_curves([self.group(name) for name in self.stages if name.startswith("curves/")])
@@ -110,9 +119,8 @@ def run_table(plan: Plan, name: str) -> pl.DataFrame | None:
     market, moves = plan.market, plan.moves
     if name == "prices":
         prices = plan.dispatch.prices
-        return pl.DataFrame(
-            arc_columns(market, prices.slot, prices.origin, prices.destination) | {"price": prices.price}
-        )
+        numbers = {"price": prices.price} | ({"multiplier": prices.multiplier} if market.meter else {})
+        return pl.DataFrame(arc_columns(market, prices.slot, prices.origin, prices.destination) | numbers)
     if name == "potentials" and plan.policy.fair:
         slot, zone = np.divmod(np.arange(market.states), len(market.zones))
         return pl.DataFrame({"slot": slot, "zone": zone_column(market.zones, zone), "potential": plan.potential[:-1]})

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ridefair.dispatch.tariffs import Tariff
 from ridefair.evaluation.replay import DayFigures
+from ridefair.market.meter import Meter, Takings
 from ridefair.market.plans import Policy
 from ridefair.planning.figures import PlanFigures, Simulated
 from ridefair.records import optional
@@ -19,6 +20,13 @@ class PolicyNames:
     dispatch: str
     prices: str
     pay: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class NamedPolicy(PolicyNames):
+    """What tells the rows of a comparison or a backtest apart."""
+
+    keep_volume: float | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,10 +47,11 @@ class PlanSummary(PlanFigures, Summary):
     command: str = "plan"
     seconds: dict[str, float]
     reused: list[str]
+    from_beliefs: bool | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
-class ComparedPolicy(Factors, PolicyNames, PlanFigures):
+class ComparedPolicy(Factors, NamedPolicy, PlanFigures):
     """One plan of a comparison."""
 
 
@@ -67,6 +76,8 @@ class ReplaySummary(DayFigures, Summary):
     command: str = "replay"
     skipped: dict[str, int]
     recorded_income: float | None = optional()
+    meter: Meter | None = optional()
+    status_quo: Takings | None = optional()
     policy: Policy
     expected: Expected
     slots: int
@@ -89,8 +100,19 @@ class DayMeans:
 
 
 @dataclass(frozen=True, kw_only=True)
-class TestedPolicy(Factors, DayMeans, PolicyNames):
-    """The difference is from the tariff with the same dispatch and pay. One test day gives it no interval."""
+class Sensitivity:
+    """A plan's gain over the status quo, if riders' elasticity is not the one that it assumed."""
+
+    elasticity: list[float]  # Those that were asked for, and the assumed one.
+    gain: list[float]
+    gain_low: float
+    gain_high: float
+    vanishes_at: float | None  # The elasticity nearest to the assumed one at which there is no gain left.
+
+
+@dataclass(frozen=True, kw_only=True)
+class TestedPolicy(Factors, DayMeans, NamedPolicy):
+    """The difference is from the tariff, or the meter, with the same dispatch and pay. One day gives it no interval."""
 
     difference: float
     difference_low: float | None
@@ -98,6 +120,11 @@ class TestedPolicy(Factors, DayMeans, PolicyNames):
     expected_revenue: float
     tariff: Tariff | None
     notes: list[str] | None = optional()
+    income: float | None = optional()  # This and the rest are for a meter market.
+    volume: float | None = optional()
+    mean_multiplier: float | None = optional()
+    status_quo: Takings | None = optional()
+    sensitivity: Sensitivity | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,7 +140,13 @@ class BacktestSummary(Summary):
     recorded_revenue: float | None = optional()
     trips: float | None = optional()
     fare_step: float | None = None
+    meter: Meter | None = optional()
     policies: list[TestedPolicy]
+
+    @property
+    def baseline(self) -> str:
+        """The prices that differences are taken from."""
+        return "meter" if self.meter else "tariff"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -134,6 +167,7 @@ class LearnSummary(Summary):
     prior_scale: int | float
     replications: int
     seed: int
+    meter: Meter | None = optional()  # In a meter market, `per_km` is the revenue at the meter.
     learners: list[LearnerResult]
 
 

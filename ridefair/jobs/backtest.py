@@ -12,9 +12,11 @@ import polars as pl
 
 from ridefair.errors import InputError
 from ridefair.evaluation.intervals import paired_interval
-from ridefair.evaluation.replay import DayFigures, replay_day
+from ridefair.evaluation.replay import DayFigures, replay_days
+from ridefair.evaluation.sampling import with_limits
+from ridefair.evaluation.sensitivity import to_play, vanishing_point
 from ridefair.folders.results import read_summary, result_names, write_summary, write_table
-from ridefair.folders.summaries import BacktestSummary, DayMeans, PolicyNames, TestedPolicy
+from ridefair.folders.summaries import BacktestSummary, DayMeans, NamedPolicy, PolicyNames, Sensitivity, TestedPolicy
 from ridefair.jobs.import_trips import clean_trips
 from ridefair.jobs.inputs import MarketStep, StoredMarket, derive_markets
 from ridefair.jobs.plan_steps import Planner, PlanStages
@@ -22,12 +24,16 @@ from ridefair.jobs.policies import Policies
 from ridefair.jobs.report import Extras, add_report
 from ridefair.market.demand import Orders
 from ridefair.market.market import Market
-from ridefair.market.plans import Policy
+from ridefair.market.meter import Meter, Takings
+from ridefair.market.plans import Plan, Policy
 from ridefair.market.steps import fare_step
 from ridefair.planning.figures import PlanFigures
+from ridefair.planning.policies import DemandKind
+from ridefair.progress import tell
 from ridefair.records import filled
 from ridefair.runtime.runner import Runner
 from ridefair.runtime.steps import Arrays, Step, Steps, Writing, deliver
+from ridefair.seeds import Stream, generator
 from ridefair.store.groups import named
 from ridefair.store.location import Location
 from ridefair.store.output import Output
@@ -37,6 +43,7 @@ from ridefair.trips.fitting import fit_market, recorded_day
 from ridefair.trips.options import ImportOptions
 
 DAY_COLUMNS = [field.name for field in dataclasses.fields(DayMeans)]
+METER_COLUMNS = ("income", "volume", "mean_multiplier")
 
 
 def run_backtest(
@@ -47,12 +54,19 @@ def run_backtest(
     options: ImportOptions,
     policies: Policies,
     extras: Extras,
+    true_elasticity: Sequence[float] = (),
 ) -> BacktestSummary:
     if test_days < 1:
         raise InputError(f"--test-days is {test_days}. Give the number of last days to hold out, such as 5.")
-    if policies.prices:  # Differences are taken from the tariff.
-        policies = dataclasses.replace(policies, prices=(*policies.prices, "tariff"))
-    with Output(out, "backtest", result_names("backtest")) as output:
+    meter, asked = None if options.orders else options.meter, tuple(Meter(each).elasticity for each in true_elasticity)
+    if asked and not meter:
+        raise InputError("--true-elasticity is for a meter market. Give --valuations meter too.")
+    if policies.prices:  # Differences are taken from this.
+        policies = dataclasses.replace(policies, prices=(*policies.prices, "meter" if meter else "tariff"))
+    if len(policies.keep_volume) > 1:
+        raise InputError("A backtest takes one --keep-volume. To see several side by side, use `ridefair compare`.")
+    policies.listed(DemandKind(known=options.orders, poisson=True, meter=meter))  # Refuses them before trips are read.
+    with Output(out, "backtest", result_names("backtest", "elasticities")) as output:
         trips = clean_trips(runner, output, sources, options)
         early, late = trips.days[:-test_days], trips.days[-test_days:]
         if not early:
@@ -65,10 +79,18 @@ def run_backtest(
         steps = Steps(runner, output)
         days = tuple(steps.add(_Record(trips, day, market, options.cost_per_km)) for day in late)
         planner = Planner(steps)
-        plans = [planner.add(market, policy) for policy in policies.listed(market.facts)]
-        played = tuple((plan, tuple(steps.add(_Play(plan, day)) for day in days)) for plan in plans)
+        plans = {policy: planner.add(market, policy) for policy in policies.listed(market.facts)}
+        assumed = (meter.elasticity if meter else None,)
+        played = tuple((plan, steps.add(_Play(plan, days, assumed))) for plan in plans.values())
+        doubted = None
+        if meter and asked:
+            # Pay changes no revenue, and every recorded rider accepts the meter whatever the elasticity.
+            others = {(each.dispatch, each.prices): plan for each, plan in plans.items() if each.prices != "meter"}
+            riders = to_play(meter.elasticity, asked)
+            stages = tuple((name, steps.add(_Play(plan, days, riders))) for name, plan in others.items())
+            doubted = _Doubted(meter.elasticity, asked, stages)
         steps.run()
-        deliver(runner, output, _Tables(early, days, played, options.valuations, extras.parquet))
+        deliver(runner, output, _Tables(early, days, played, doubted, options.valuations, extras.parquet))
         add_report(runner, out, extras)
     return read_summary(out, BacktestSummary)
 
@@ -112,39 +134,83 @@ class _Record(Step[_Recorded]):
 
 
 @dataclass(frozen=True)
-class _Play(Step[DayFigures]):
-    plan: PlanStages
-    day: Stage[_Recorded]
-    label, facts = "replay", DayFigures
+class _Played:
+    days: list[list[DayFigures]]  # By elasticity, then by day.
 
-    def make(self) -> tuple[Arrays, DayFigures]:
+
+@dataclass(frozen=True)
+class _Play(Step[_Played]):
+    plan: PlanStages
+    days: tuple[Stage[_Recorded], ...]
+    elasticities: tuple[float | None, ...]  # Of the riders. A market with no meter has just None.
+    label, facts = "replay", _Played
+
+    def make(self) -> tuple[Arrays, _Played]:
         plan = self.plan.load()
-        return {}, replay_day(plan, Orders(**self.day.open().fields(Orders, "order")), plan.policy.seed)[1]
+        days = ((self._requests(plan, each, day), plan.policy.seed) for each in self.elasticities for day in self.days)
+        played = (figures for _, figures in replay_days(plan, days))
+        return {}, _Played([[next(played) for _ in self.days] for _ in self.elasticities])
+
+    @staticmethod
+    def _requests(plan: Plan, elasticity: float | None, day: Stage[_Recorded]) -> Orders:
+        tell(f"playing {day.facts().day}")
+        trips, meter = Orders(**day.open().fields(Orders, "order")), plan.market.meter
+        if meter is None or elasticity is None:
+            return trips
+        random = generator(plan.policy.seed, Stream.LIMITS, datetime.date.fromisoformat(day.facts().day).toordinal())
+        return with_limits(trips, plan.market, dataclasses.replace(meter, elasticity=elasticity), random)
+
+
+@dataclass(frozen=True)
+class _Doubted:
+    """The plans, by dispatch and prices, played against riders of other elasticities."""
+
+    assumed: float
+    asked: tuple[float, ...]
+    played: tuple[tuple[tuple[str, str], Stage[_Played]], ...]
+
+    def days(self) -> dict[tuple[str, str], dict[float, list[DayFigures]]]:
+        riders = to_play(self.assumed, self.asked)
+        return {name: dict(zip(riders, stage.facts().days, strict=True)) for name, stage in self.played}
+
+    def shown(self) -> list[float]:
+        return sorted({self.assumed, *self.asked})
+
+    def sensitivity(self, played: dict[float, list[DayFigures]], status_quo: float) -> Sensitivity:
+        gain = {each: _takings(days).revenue - status_quo for each, days in played.items()}
+        shown = [gain[each] for each in self.shown()]
+        zero = vanishing_point(np.array(list(gain)), np.array(list(gain.values())), self.assumed)
+        return Sensitivity(
+            elasticity=self.shown(), gain=shown, gain_low=min(shown), gain_high=max(shown), vanishes_at=zero
+        )
 
 
 @dataclass(frozen=True)
 class _Tables(Writing):
     fit_days: tuple[datetime.date, ...]
     days: tuple[Stage[_Recorded], ...]
-    played: tuple[tuple[PlanStages, tuple[Stage[DayFigures], ...]], ...]
+    played: tuple[tuple[PlanStages, Stage[_Played]], ...]
+    doubted: _Doubted | None
     valuations: str
     parquet: bool
 
     def write(self, folder: Location) -> None:
         days, plans = [day.facts() for day in self.days], [plan.figures() for plan, _ in self.played]
-        by_policy = {
-            plan.policy: [stage.facts() for stage in stages]
-            for plan, (_, stages) in zip(plans, self.played, strict=True)
-        }
+        by_policy = {plan.policy: stage.facts().days[0] for plan, (_, stage) in zip(plans, self.played, strict=True)}
+        meter = plans[0].meter
         rows = [
             {"day": day.day}
             | vars(filled(PolicyNames, policy))
             | {name: getattr(played[index], name) for name in DAY_COLUMNS}
             | {"recorded_income": day.income, "recorded_revenue": day.revenue}
+            | {name: getattr(played[index], name) for name in METER_COLUMNS if meter}
             for index, day in enumerate(days)
             for policy, played in by_policy.items()
         ]
         write_table(pl.DataFrame(rows), folder, "backtest", self.parquet)
+        judged = [_judged(plan, by_policy) for plan in plans]
+        if self.doubted and self.doubted.played:
+            judged = self._with_doubts(self.doubted, judged, [day.day for day in days], folder)
         summary = BacktestSummary(
             fit_days=[str(day) for day in self.fit_days],
             test_days=[day.day for day in days],
@@ -156,20 +222,46 @@ class _Tables(Writing):
             recorded_revenue=float(np.mean([day.revenue for day in days])),
             trips=float(np.mean([day.trips for day in days])),
             fare_step=min(filter(None, (day.fare_step for day in days)), default=None),
-            policies=[_judged(plan, by_policy) for plan in plans],
+            meter=meter,
+            policies=judged,
         )
         write_summary(summary, folder)
 
+    def _with_doubts(
+        self, doubted: _Doubted, judged: list[TestedPolicy], dates: list[str], folder: Location
+    ) -> list[TestedPolicy]:
+        played = doubted.days()
+        rows = [
+            {"day": date, "dispatch": dispatch, "prices": prices, "true_elasticity": elasticity} | vars(day.takings())
+            for (dispatch, prices), by_riders in played.items()
+            for elasticity in doubted.shown()
+            for date, day in zip(dates, by_riders[elasticity], strict=True)
+        ]
+        write_table(pl.DataFrame(rows), folder, "elasticities", self.parquet)
+        return [
+            dataclasses.replace(row, sensitivity=doubted.sensitivity(days, row.revenue - row.difference))
+            if (days := played.get((row.dispatch, row.prices)))
+            else row
+            for row in judged
+        ]
+
+
+def _takings(days: list[DayFigures]) -> Takings:
+    return Takings.of(*np.mean([(day.income, day.cost, day.volume or 0.0, day.rides) for day in days], axis=0).tolist())
+
 
 def _judged(plan: PlanFigures, by_policy: dict[Policy, list[DayFigures]]) -> TestedPolicy:
-    """A policy's means over the test days, and its difference from the tariff with the same dispatch and pay."""
-    mine, tariff = by_policy[plan.policy], by_policy[dataclasses.replace(plan.policy, prices="tariff")]
-    revenue, reference = (np.array([day.revenue for day in days]) for days in (mine, tariff))
+    """A policy's means over the test days, and its difference from the baseline with the same dispatch and pay."""
+    baseline = dataclasses.replace(plan.policy, prices="meter" if plan.meter else "tariff").suited_to(bool(plan.meter))
+    mine, theirs = by_policy[plan.policy], by_policy[baseline]
+    revenue, reference = (np.array([day.revenue for day in days]) for days in (mine, theirs))
     difference, low, high = paired_interval(revenue, reference)
     means = DayMeans(**{name: float(np.mean([getattr(day, name) for day in mine])) for name in DAY_COLUMNS})
     return TestedPolicy(
-        **vars(filled(PolicyNames, plan.policy)),
+        **vars(filled(NamedPolicy, plan.policy)),
         **vars(means),
+        **{name: getattr(_takings(mine), name) for name in METER_COLUMNS if plan.meter},
+        status_quo=_takings(theirs) if plan.meter else None,
         difference=difference,
         difference_low=low,
         difference_high=high,

@@ -67,6 +67,14 @@ class _Tables(Writing):
     def write(self, folder: Location) -> None:
         figures = [(factors, stages.figures()) for factors, stages in self.plans]
         rows = [filled(ComparedPolicy, each.policy, each, factors) for factors, each in figures]
-        table = pl.DataFrame([{name: getattr(row, name) for name in COLUMNS} | row.factors() for row in rows])
+        table = pl.DataFrame([_columns(row) | row.factors() for row in rows], infer_schema_length=None)
         write_table(table, folder, "compare", self.parquet)
         write_summary(CompareSummary(commission=rows[0].commission, policies=rows), folder)
+
+
+def _columns(row: ComparedPolicy) -> dict[str, object]:
+    columns = {name: getattr(row, name) for name in COLUMNS}
+    if row.status_quo:
+        columns |= {name: getattr(row, name) for name in ("keep_volume", "income", "volume", "mean_multiplier")}
+        columns |= {"status_quo_revenue": row.status_quo.revenue, "status_quo_volume": row.status_quo.volume}
+    return columns

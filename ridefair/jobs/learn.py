@@ -1,5 +1,6 @@
 """The job `learn`: each learner and replication is a chain of tasks of a few days, and the chains run side by side."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,6 +10,7 @@ import polars as pl
 from ridefair.choices import LEARNERS
 from ridefair.errors import InputError
 from ridefair.folders import layout
+from ridefair.folders.beliefs import fit_arrays, load_fit
 from ridefair.folders.results import read_summary, result_names, write_summary, write_table
 from ridefair.folders.summaries import Factors, LearnerResult, LearnSummary
 from ridefair.jobs.inputs import BareMarket, MarketSource, WhatIf, market_reads, store_market, what_if_markets
@@ -16,10 +18,10 @@ from ridefair.jobs.plan_steps import Planner, PlanStages
 from ridefair.jobs.report import Extras, add_report
 from ridefair.learning.history import History
 from ridefair.learning.learners import Memory
-from ridefair.learning.posterior import Fit
 from ridefair.learning.priors import check_learnable, distance_prior
 from ridefair.learning.simulation import simulate_days
 from ridefair.limits import check_limit
+from ridefair.market.meter import Multipliers
 from ridefair.market.plans import Policy
 from ridefair.records import filled
 from ridefair.runtime.runner import Runner
@@ -42,6 +44,8 @@ class Trial:
     prior_scale: float = 1.0
     replications: int = 1
     seed: int = 0
+    min_multiplier: float | None = None
+    max_multiplier: float | None = None
 
     def __post_init__(self) -> None:
         learners = (self.learners,) if isinstance(self.learners, str) else self.learners
@@ -58,7 +62,12 @@ class Trial:
             check_limit(option, count, most, "Give fewer.")
         if not 1e-3 <= self.prior_scale <= 1e3:
             raise InputError(f"--prior-scale is {self.prior_scale}. Give a positive factor, such as 1.3.")
-        Policy(seed=self.seed)
+        self.policy(False)
+
+    def policy(self, metered: bool) -> Policy:
+        """The best plan's. It asks for no volume, or a learner could earn more by missing that."""
+        bounds = {"min_multiplier": self.min_multiplier, "max_multiplier": self.max_multiplier}
+        return filled(Policy, bounds, pay="fares", seed=self.seed, keep_volume=0 if metered else None)
 
 
 def run_learn(
@@ -77,11 +86,15 @@ def run_learn(
         check_learnable(market.facts.known, market.facts.poisson)
         versions, steps = what_if_markets(runner, output, market, what_if), Steps(runner, output)
         planner, chains = Planner(steps), []
+        metered = market.facts.meter is not None
+        best = dataclasses.replace(trial.policy(metered), seed=0).suited_to(metered)
+        bounds = best.rules().multipliers() if metered else None
         for factors, truth in versions:
-            optimal, per_km = (planner.add(truth, Policy(prices=name, pay="fares")) for name in ("optimal", "per-km"))
+            optimal = planner.add(truth, best)
+            per_km = planner.add(truth, dataclasses.replace(best, prices="meter" if metered else "per-km"))
             for learner in trial.learners:
                 for seed in range(trial.seed, trial.seed + trial.replications):
-                    days = _add_days(steps, truth.bare(), trial, learner, seed)
+                    days = _add_days(steps, truth.bare(), trial, bounds, learner, seed)
                     chains.append(_Chain(factors, learner, seed, optimal, per_km, days))
         steps.run()
         deliver(runner, output, _Tables(tuple(chains), trial, extras.parquet))
@@ -94,11 +107,13 @@ class _Earned:
     revenue: list[float]  # By day.
 
 
-def _add_days(steps: Steps, truth: BareMarket, trial: Trial, learner: str, seed: int) -> tuple[Stage[_Earned], ...]:
+def _add_days(
+    steps: Steps, truth: BareMarket, trial: Trial, bounds: Multipliers | None, learner: str, seed: int
+) -> tuple[Stage[_Earned], ...]:
     stages: tuple[Stage[_Earned], ...] = ()
     for first in range(1, trial.days + 1, DAYS_A_TASK):
         days = range(first, min(first + DAYS_A_TASK, trial.days + 1))
-        stages += (steps.add(_Days(truth, float(trial.prior_scale), learner, seed, days, stages)),)
+        stages += (steps.add(_Days(truth, float(trial.prior_scale), bounds, learner, seed, days, stages)),)
     return stages
 
 
@@ -106,6 +121,7 @@ def _add_days(steps: Steps, truth: BareMarket, trial: Trial, learner: str, seed:
 class _Days(Step[_Earned]):
     truth: BareMarket
     prior_scale: float
+    bounds: Multipliers | None
     learner: str
     seed: int
     days: range
@@ -117,10 +133,11 @@ class _Days(Step[_Earned]):
         prior, memory = distance_prior(truth, self.prior_scale), Memory(History.none())
         if groups:
             history = History.join([History(**group.fields(History, "history")) for group in groups])
-            memory = Memory(history, Fit(**groups[-1].fields(Fit, "fit")), layout.load_flow(groups[-1]))
-        memory, revenue = simulate_days(truth, prior, self.learner, self.seed, self.days, memory)
+            memory = Memory(history, load_fit(groups[-1]), layout.load_flow(groups[-1]))
+        memory, revenue = simulate_days(truth, prior, self.learner, self.seed, self.days, memory, self.bounds)
+        assert memory.fit is not None
         new = memory.history.take(memory.history.day >= self.days.start)
-        return named(new, "history") | named(memory.fit, "fit") | named(memory.flow, "flow"), _Earned(revenue.tolist())
+        return named(new, "history") | fit_arrays(memory.fit) | named(memory.flow, "flow"), _Earned(revenue.tolist())
 
 
 @dataclass(frozen=True)
@@ -177,4 +194,6 @@ class _Tables(Writing):
                 last_share=last / best if best > 0 else 1.0,
             )
             learners.append(result)
-        write_summary(filled(LearnSummary, trial, learners=learners), folder)
+        write_summary(
+            filled(LearnSummary, trial, learners=learners, meter=self.chains[0].optimal.market.facts.meter), folder
+        )

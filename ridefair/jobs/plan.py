@@ -58,7 +58,7 @@ def run_plan(runner: Runner, job: PlanJob) -> PlanSummary:
         tables = _Tables(stages, {"market": market.key} | steps.keys, job.extras.parquet, job.extras.geojson)
         if not is_current(runner, output, tables):
             runner.call(tables.label, tables.write, output.staging)
-            write_summary(_summary(stages, done, time.perf_counter() - started), output.staging)
+            write_summary(_summary(stages, done, time.perf_counter() - started, bool(job.beliefs)), output.staging)
             publish(runner, output, tables)
         add_report(runner, job.out, job.extras)
     return read_summary(job.out, PlanSummary)
@@ -103,7 +103,7 @@ class _Tables(Writing):
             (folder / ZONE_RESULTS).write(zone_results(plan))
 
 
-def _summary(stages: PlanStages, done: dict[str, list[Done]], total: float) -> PlanSummary:
+def _summary(stages: PlanStages, done: dict[str, list[Done]], total: float, believed: bool) -> PlanSummary:
     seconds, dispatch = (
         {label: sum(one.seconds for one in each) for label, each in done.items()},
         stages.dispatch.facts(),
@@ -111,4 +111,4 @@ def _summary(stages: PlanStages, done: dict[str, list[Done]], total: float) -> P
     seconds["curves"] += dispatch.gathering_seconds
     seconds |= {"dispatch": dispatch.solving_seconds, "pay": stages.pay.facts().solving_seconds, "total": total}
     reused = [label for label, each in done.items() if all(one.reused for one in each)]
-    return filled(PlanSummary, stages.figures(), seconds=seconds, reused=reused)
+    return filled(PlanSummary, stages.figures(), seconds=seconds, reused=reused, from_beliefs=believed or None)

@@ -1,4 +1,7 @@
-"""The steps of a plan: a tariff if it has one, curves in blocks of arcs, rehearsals, dispatch, then pay."""
+"""The steps of a plan: a tariff if it has one, curves in blocks of arcs, rehearsals, dispatch, then pay.
+
+In a meter market: rehearsals, the status quo, dispatch under the rules, then pay.
+"""
 
 import functools
 import time
@@ -16,14 +19,17 @@ from ridefair.flow.circulation import solve_flow
 from ridefair.flow.network import Network
 from ridefair.folders import layout
 from ridefair.folders.layout import PayFacts
+from ridefair.folders.runs import STATUS_QUO
 from ridefair.jobs.inputs import BareMarket, StoredDemand, StoredMarket
+from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
 from ridefair.market.market import Market, Places
+from ridefair.market.meter import Multipliers, Rules
 from ridefair.market.plans import Plan, Policy
 from ridefair.market.roads import Roads
 from ridefair.planning.figures import DispatchFigures, PlanFigures
 from ridefair.planning.paying import find_pay, sign_off
-from ridefair.planning.policies import DispatchPolicy, Rehearsing, dispatch_policy
+from ridefair.planning.policies import DispatchPolicy, Rehearsing, dispatch_policy, under_rules
 from ridefair.records import filled
 from ridefair.runtime.steps import Arrays, Step, Steps
 from ridefair.store.groups import named
@@ -39,6 +45,9 @@ class DispatchFacts:
     figures: DispatchFigures
     gathering_seconds: float
     solving_seconds: float
+
+
+Priced = Stage[Tariff] | Stage[DispatchFacts]  # A tariff, or a dispatch with multipliers.
 
 
 @dataclass(frozen=True)
@@ -71,31 +80,54 @@ class Planner:
 
     def add(self, market: StoredMarket, policy: Policy, start: Stage[Any] | None = None) -> PlanStages:
         """The solve starts from the flow of the dispatch `start`."""
-        steps, facts, rule = self.steps, market.facts, dispatch_policy(policy)
+        facts, rule = market.facts, dispatch_policy(policy)
         if refusal := rule.refusal(facts):
             raise InputError(refusal)
+        policy = policy.suited_to(facts.meter is not None)
         check_points(facts.points)
-        tariff = None
-        if policy.prices != "optimal":
-            start = tariff = steps.add(_Tune(market.bare(), rule, policy.prices == "tariff"))
+        dispatch = (self._metered if facts.meter else self._flat)(market, policy, start)
+        return PlanStages(market, dispatch, self.steps.add(_Pay(market, policy, dispatch)))
 
-        size = self.block_arcs or int(np.clip(-(-facts.arcs // BLOCKS), SMALLEST_BLOCK, LARGEST_BLOCK))
-        prices = None if tariff is None else (tariff, market.bare())
-        blocks = tuple(
-            steps.add(
-                _Curves(market.demand(), slice(first, first + size), type(rule), prices),
+    def _flat(self, market: StoredMarket, policy: Policy, start: Stage[Any] | None) -> Stage[DispatchFacts]:
+        rule, tariff = dispatch_policy(policy), None
+        if policy.prices != "optimal":
+            start = tariff = self.steps.add(_Tune(market.bare(), rule, policy.prices == "tariff"))
+        blocks, bare = self._curves(market, type(rule), tariff), market.bare(observed=isinstance(rule, Rehearsing))
+        return self.steps.add(_Dispatch(bare, rule, blocks, tariff, start, self._rehearsals(market, rule, tariff)))
+
+    def _metered(self, market: StoredMarket, policy: Policy, start: Stage[Any] | None) -> Stage[DispatchFacts]:
+        """The status quo comes first, as the rules refer to it. The curves that are kept are those at the end."""
+        rule, rules = dispatch_policy(policy), policy.rules()
+        bare, rehearsals = market.bare(observed=isinstance(rule, Rehearsing)), self._rehearsals(market, rule, None)
+        today = _Metered(bare, rule, Rules(), None, None, rehearsals)
+        dispatch = self.steps.add(today, None if policy.prices == "meter" else STATUS_QUO)
+        if policy.prices != "meter":
+            dispatch = self.steps.add(_Metered(bare, rule, rules, dispatch, start or dispatch, rehearsals))
+        if self.steps.inside:
+            self._curves(market, type(rule), dispatch)
+        return dispatch
+
+    def _curves(
+        self, market: StoredMarket, kind: type[DispatchPolicy], prices: Priced | None
+    ) -> tuple[Stage[NoFacts], ...]:
+        arcs, priced = market.facts.arcs, None if prices is None else (prices, market.bare())
+        size = self.block_arcs or int(np.clip(-(-arcs // BLOCKS), SMALLEST_BLOCK, LARGEST_BLOCK))
+        return tuple(
+            self.steps.add(
+                _Curves(market.demand(), slice(first, first + size), kind, priced),
                 f"curves/{first // size}",
-                self._compiled(type(rule)),
+                self._compiled(kind),
             )
-            for first in range(0, max(facts.arcs, 1), size)
+            for first in range(0, max(arcs, 1), size)
         )
 
-        bare, rehearsals = market.bare(observed=isinstance(rule, Rehearsing)), list[Stage[NoFacts]]()
-        if isinstance(rule, Rehearsing):
-            for fold in range(facts.folds):
-                rehearsals.append(steps.add(_Rehearse(bare, rule, tariff, fold), f"rehearsal-{fold}"))
-        dispatch = steps.add(_Dispatch(bare, rule, blocks, tariff, start, tuple(rehearsals)))
-        return PlanStages(market, dispatch, steps.add(_Pay(market, policy, dispatch)))
+    def _rehearsals(
+        self, market: StoredMarket, rule: DispatchPolicy, tariff: Stage[Tariff] | None
+    ) -> tuple[Stage[NoFacts], ...]:
+        if not isinstance(rule, Rehearsing):
+            return ()
+        bare, folds = market.bare(observed=True), range(market.facts.folds)
+        return tuple(self.steps.add(_Rehearse(bare, rule, tariff, fold), f"rehearsal-{fold}") for fold in folds)
 
 
 @dataclass(frozen=True)
@@ -115,15 +147,20 @@ class _Curves(Step[NoFacts]):
     demand: StoredDemand
     arcs: slice
     kind: type[DispatchPolicy]
-    prices: tuple[Stage[Tariff], BareMarket] | None  # A tariff, and the market whose roads it goes by.
+    prices: tuple[Priced, BareMarket] | None  # With the market whose roads a tariff goes by.
     label, facts = "curves", NoFacts
 
     def make(self) -> tuple[Arrays, NoFacts]:
-        demand, price = self.demand.load(self.arcs), None
-        if self.prices is not None:
-            tariff, market = self.prices
-            price = tariff.facts().at(market.roads().at(demand.slot, demand.origin, demand.destination)[2])
-        return named(self.kind.curves(demand, price), "curve"), NoFacts()
+        demand = self.demand.load(self.arcs)
+        return named(self.kind.curves(demand, self._price(demand)), "curve"), NoFacts()
+
+    def _price(self, demand: Demand) -> Array | Multipliers | None:
+        if self.prices is None:
+            return None
+        facts, market = self.prices[0].facts(), self.prices[1]
+        if isinstance(facts, DispatchFacts):
+            return facts.figures.multipliers
+        return facts.at(market.roads().at(demand.slot, demand.origin, demand.destination)[2])
 
 
 @dataclass(frozen=True)
@@ -153,7 +190,7 @@ class _Dispatch(Step[DispatchFacts]):
     def make(self) -> tuple[Arrays, DispatchFacts]:
         market, tariff = self.market.load(), self.tariff.facts() if self.tariff else None
         start = layout.load_flow(self.start.open()) if self.start else None
-        rehearsals = [Rehearsal(**stage.open().fields(Rehearsal, "rehearsal")) for stage in self.rehearsals]
+        rehearsals = _rehearsed(self.rehearsals)
         _load_kernels(type(self.rule))
         gathering = time.perf_counter()
         curves = layout.load_curves([block.open() for block in self.curves])
@@ -161,6 +198,30 @@ class _Dispatch(Step[DispatchFacts]):
         found = self.rule.dispatch(market, curves, tariff, start, rehearsals)
         facts = DispatchFacts(found.figures, solving - gathering, time.perf_counter() - solving)
         return layout.dispatch_arrays(found.dispatch, found.flow), facts
+
+
+@dataclass(frozen=True)
+class _Metered(Step[DispatchFacts]):
+    market: BareMarket
+    rule: DispatchPolicy
+    rules: Rules
+    today: Stage[DispatchFacts] | None
+    start: Stage[Any] | None
+    rehearsals: tuple[Stage[NoFacts], ...]
+    label, facts = "dispatch", DispatchFacts
+
+    def make(self) -> tuple[Arrays, DispatchFacts]:
+        market, today = self.market.load(), self.today.facts().figures if self.today else None
+        start = layout.load_flow(self.start.open()) if self.start else None
+        _load_kernels(type(self.rule))
+        solving = time.perf_counter()
+        found = under_rules(self.rule, market, self.rules, today, start, _rehearsed(self.rehearsals))
+        facts = DispatchFacts(found.figures, 0.0, time.perf_counter() - solving)
+        return layout.dispatch_arrays(found.dispatch, found.flow), facts
+
+
+def _rehearsed(stages: tuple[Stage[NoFacts], ...]) -> list[Rehearsal]:
+    return [Rehearsal(**stage.open().fields(Rehearsal, "rehearsal")) for stage in stages]
 
 
 @dataclass(frozen=True)

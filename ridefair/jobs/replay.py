@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ridefair.evaluation.replay import replay_day
+from ridefair.evaluation.sampling import with_limits
 from ridefair.folders.day_tables import orders_key, read_orders
 from ridefair.folders.results import read_summary, result_names, write_summary, write_table
 from ridefair.folders.runs import StoredRun, ledger_table
@@ -12,6 +13,7 @@ from ridefair.jobs.report import Extras, add_report
 from ridefair.market.plans import Policy
 from ridefair.runtime.runner import Runner
 from ridefair.runtime.steps import Writing, deliver
+from ridefair.seeds import Stream, generator
 from ridefair.store.location import Location
 from ridefair.store.output import Output
 from ridefair.tables.options import ReadOptions
@@ -43,12 +45,18 @@ class _Replay(Writing):
         run = StoredRun(self.run.location)
         plan, market = run.plan, run.market
         orders, skipped = read_orders(self.orders.location, market, self.reading)
+        recorded, status_quo = float(orders.value.sum()), None
+        if market.meter:
+            orders = with_limits(orders, market, market.meter, generator(self.seed, Stream.LIMITS))
+            status_quo = replay_day(run.status_quo(), orders, self.seed)[1].takings()
         ledger, figures = replay_day(plan, orders, self.seed)
         write_table(ledger_table(plan, ledger), folder, "ledger", self.parquet)
         summary = ReplaySummary(
             **vars(figures),
             skipped=skipped,
-            recorded_income=float(orders.value.sum()),
+            recorded_income=recorded,
+            meter=market.meter,
+            status_quo=status_quo,
             policy=plan.policy,
             expected=Expected(run.summary.revenue, run.summary.rides, run.summary.simulated),
             slots=market.slots,

@@ -33,7 +33,9 @@ from ridefair.learning.posterior import (
     refit,
 )
 from ridefair.learning.priors import Learning, Prior, market_prior
+from ridefair.learning.response import fit_response
 from ridefair.market.market import Market
+from ridefair.market.meter import MOST_MULTIPLIER
 from ridefair.records import filled
 from ridefair.runtime.runner import Runner
 from ridefair.runtime.steps import Arrays, Step, Steps, Writing, deliver
@@ -73,7 +75,11 @@ def run_update(
 
         now, facts = before, merged.facts()
         if now is None or now.key != facts.content:
-            fit = _fit_in_blocks(steps, merged, learning, block_units)
+            if facts.shares_response:
+                fit = steps.add(_Respond(merged, learning))
+            else:
+                fit = _fit_in_blocks(steps, merged, learning, block_units)
+            steps.run(tell=False)
             number = before.number + 1 if before else 1
             now = runner.call("update", _store, folder, number, market, merged, fit, learning)
             if not beliefs.commit(now):
@@ -87,6 +93,7 @@ def run_update(
 class _Merged:
     days: DayChanges
     units: int
+    shares_response: bool
     content: str  # A fingerprint of all that the beliefs are fitted from.
 
 
@@ -107,11 +114,17 @@ class _Merge(Step[_Merged]):
             market.arc_key(prior.slot, prior.origin, prior.destination),
             market.arc_key(log["slot"], log["origin"], log["destination"]),
         )
-        answers = History.of_quotes(log["day"].astype(np.int64), arc, log["price"], log["accepted"])
+        price = log["price"]
+        if market.meter:
+            # A quote counts as its multiplier on the arc's mean fare. Whole cents blur that past three decimals.
+            own = np.where(np.isnan(log["meter"]), prior.meter[arc], log["meter"])
+            price = np.minimum(price / own, MOST_MULTIPLIER).round(3) * prior.meter[arc]
+        answers = History.of_quotes(log["day"].astype(np.int64), arc, price, log["accepted"])
         history, days = add_days(self.before.history() if self.before else History.none(), answers, self.replace, name)
         evidence = gather_evidence(prior, history, self.learning)
         arrays = beliefs.prior_arrays(prior) | named(history, "history") | named(evidence, "evidence")
-        return arrays, _Merged(days, evidence.first.size - 1, fingerprint(self.learning, prior, history))
+        content = fingerprint(self.learning, prior, history)
+        return arrays, _Merged(days, evidence.first.size - 1, prior.shares_response(self.learning), content)
 
     def _prior(self, market: Market) -> Prior:
         if self.before is None:
@@ -124,6 +137,18 @@ class _Merge(Step[_Merged]):
         return prior
 
 
+@dataclass(frozen=True)
+class _Respond(Step[NoFacts]):
+    merged: Stage[_Merged]
+    learning: Learning
+    label, facts = "update", NoFacts
+
+    def make(self) -> tuple[Arrays, NoFacts]:
+        group = self.merged.open()
+        history = History(**group.fields(History, "history"))
+        return beliefs.fit_arrays(fit_response(beliefs.load_prior(group), history, self.learning)), NoFacts()
+
+
 def _fit_in_blocks(steps: Steps, merged: Stage[_Merged], learning: Learning, size: int) -> Stage[NoFacts]:
     """The rounds of `fit_beliefs`: blocks of units side by side, then a step that joins them."""
     units, joined = merged.facts().units, None
@@ -131,7 +156,6 @@ def _fit_in_blocks(steps: Steps, merged: Stage[_Merged], learning: Learning, siz
         spans = [slice(first, min(first + size, units)) for first in range(0, max(units, 1), size)]
         blocks = tuple(steps.add(_FitBlock(merged, joined, span, learning)) for span in spans)
         joined = steps.add(_Join(merged, blocks, learning))
-    steps.run(tell=False)
     assert joined is not None
     return joined
 
@@ -176,7 +200,7 @@ def _store(
     group = merged.open()
     prior, history = beliefs.load_prior(group), History(**group.fields(History, "history"))
     rate = fit_rates(prior, history, float(day_weights(history.days(), history, learning).sum()), learning)
-    posterior = Posterior(prior, learning, Fit(**fit.open().fields(Fit, "fit")), rate)
+    posterior = Posterior(prior, learning, beliefs.load_fit(fit.open()), rate)
     generation = beliefs.write_generation(folder, number, market.load(), history, posterior, merged.facts().content)
     generation.open().verify()
     return generation

@@ -9,7 +9,7 @@ import numpy as np
 from ridefair.choices import KEPT_LEARNERS
 from ridefair.errors import InputError
 from ridefair.learning.shapes import Shapes, taste_units
-from ridefair.market.arrays import Array, Record, array
+from ridefair.market.arrays import Array, Record, array, optional_array
 from ridefair.market.demand import NO_TABLE, moments
 from ridefair.market.market import Market
 from ridefair.market.unseen import distance_fit, on_every_road
@@ -63,11 +63,17 @@ class Prior(Record):
     sd: Array = array("arc", np.float64, "currency")
     shapes: Shapes = dataclasses.field(default_factory=Shapes.none)  # Of the arcs whose valuations are listed.
     rate_days: int = 0  # How many observed days the rates come from.
+    meter: Array = optional_array("arc", np.float64, "currency")  # This and the next are for a meter market.
+    hour: Array = optional_array("arc", np.int32, "hours from the market's start")
 
     @property
     def scale(self) -> Array:
         """What a rise of 1 adds to each arc's mean."""
         return np.maximum(np.abs(self.mean), self.sd)
+
+    def shares_response(self, learning: Learning) -> bool:
+        """Whether what is learned is the city's response to the multiplier, in place of each unit's valuations."""
+        return bool(self.meter.size) and learning.pooled
 
     def units(self, pooled: bool) -> Array:
         """The unit that each arc learns with: its pair of zones, or itself."""
@@ -97,13 +103,18 @@ def market_prior(market: Market) -> Prior:
         mean = np.where(listed, moments(demand.values)[0][demand.value_table], mean)
         sd = np.where(listed, taste_units(demand.values)[demand.value_table], sd)
     rate, days = np.where(demand.rate > 0, demand.rate, least), market.observed.date.size if market.observed else 0
-    return Prior(demand.slot, demand.origin, demand.destination, km, rate, mean, sd, shapes, days)
+    hour = demand.slot * market.slot_minutes // 60 if market.meter else np.zeros(0)
+    if market.meter and not len(market.demand):
+        mean, sd = market.meter.mean * demand.meter, market.meter.sd * demand.meter
+    arcs = (demand.slot, demand.origin, demand.destination)
+    return Prior(*arcs, km, rate, mean, sd, shapes, days, meter=demand.meter, hour=hour)
 
 
 def distance_prior(market: Market, scale: float) -> Prior:
     """A prior that knows five numbers of the whole city, and of each arc only its length.
 
     Means are a line in distance, times `scale`; sds are one share of them; rates fall exponentially with distance.
+    In a meter market it knows the fares, and riders' limits are the market's assumed ones times `scale`.
     """
     from scipy.optimize import brentq
 
@@ -122,4 +133,7 @@ def distance_prior(market: Market, scale: float) -> Prior:
 
     decay = brentq(excess_length, 0, 30) if excess_length(0) > 0 > excess_length(30) else 0.0
     sd = max(variation, LEAST_SPREAD) * mean
-    return Prior(prior.slot, prior.origin, prior.destination, prior.km, rates(decay), mean, sd)
+    if market.meter:
+        mean, sd = scale * market.meter.mean * prior.meter, scale * market.meter.sd * prior.meter
+    arcs = (prior.slot, prior.origin, prior.destination)
+    return Prior(*arcs, prior.km, rates(decay), mean, sd, meter=prior.meter, hour=prior.hour)

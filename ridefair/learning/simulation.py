@@ -16,15 +16,19 @@ from ridefair.learning.priors import Prior
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
 from ridefair.market.market import Market
+from ridefair.market.meter import Multipliers
 from ridefair.market.moves import RIDE, Moves
 from ridefair.progress import tell
 from ridefair.seeds import Stream, generator
 
 
 def simulate_days(
-    truth: Market, prior: Prior, name: str, seed: int, days: range, memory: Memory
+    truth: Market, prior: Prior, name: str, seed: int, days: range, memory: Memory, bounds: Multipliers | None = None
 ) -> tuple[Memory, Array]:
-    """Live through `days`, which count from 1. Returns the expected revenue of each day's plan under the truth."""
+    """Live through `days`, which count from 1. Returns the expected revenue of each day's plan under the truth.
+
+    In a meter market, prices stay within `bounds`.
+    """
     none = np.zeros(0)
     city = dataclasses.replace(truth, demand=Demand.gaussian(none, none, none, none, none, none))
     demand = truth.demand
@@ -40,7 +44,10 @@ def simulate_days(
         random = generator(seed, Stream.BELIEF_DRAW, day)
         intent = learner.intent(prior, memory, day, random)
         market = intent.beliefs.market(city, random if intent.draws else None)
-        curves = make_curves(market.demand, intent.prices)
+        prices = intent.prices
+        if bounds and prices is not None:
+            prices = np.clip(prices, *bounds.bounds(market.demand))
+        curves = make_curves(market.demand, bounds if prices is None else prices)
         flow = commit(market, curves, memory.flow).flow
         moves, price = committed_moves(market, curves, flow)
         revenue.append(expected_revenue(truth, moves))

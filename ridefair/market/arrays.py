@@ -17,6 +17,17 @@ def array(dims: str, dtype: type, unit: str = "") -> Any:
     return dataclasses.field(metadata={"dims": tuple(dims.split()), "dtype": dtype, "unit": unit})
 
 
+def optional_array(dims: str, dtype: type, unit: str = "") -> Any:
+    """An array that only some records of its kind have. In the others it is empty, and is not stored."""
+    metadata = {"dims": tuple(dims.split()), "dtype": dtype, "unit": unit, "optional": True}
+    return dataclasses.field(default_factory=lambda: np.zeros(0), metadata=metadata, kw_only=True)
+
+
+def if_any(values: Array, rows: Array | slice) -> Array:
+    """These rows of an optional array."""
+    return values[rows] if values.size else values
+
+
 def read_only(values: Any, dtype: type) -> Array:
     """A contiguous view that cannot be written through."""
     view: Array = np.ascontiguousarray(values, dtype=dtype).view()
@@ -51,13 +62,15 @@ class Record:
         for field in array_fields(type(self)):
             values = read_only(getattr(self, field.name), field.metadata["dtype"])
             dims = field.metadata["dims"]
+            object.__setattr__(self, field.name, values)
+            if "optional" in field.metadata and not values.size:
+                continue
             expected = tuple(sizes.setdefault(d, n) for d, n in zip(dims, values.shape, strict=False))
             if values.ndim != len(dims) or values.shape != expected:
                 raise InputError(
                     f"{type(self).__name__}.{field.name} has shape {values.shape}, which does not fit its "
                     f"dimensions ({', '.join(dims)}) with sizes {sizes}."
                 )
-            object.__setattr__(self, field.name, values)
 
 
 def array_fields(record: type) -> Iterator[dataclasses.Field[Any]]:

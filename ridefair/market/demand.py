@@ -7,7 +7,7 @@ import numpy as np
 
 from ridefair import limits
 from ridefair.errors import InputError
-from ridefair.market.arrays import Array, Record, array, ranges, runs
+from ridefair.market.arrays import Array, Record, array, if_any, optional_array, ranges, runs
 
 NO_TABLE = -1
 
@@ -57,6 +57,8 @@ class Demand(Record):
     Requests are Poisson with mean `rate`, unless `count_table` points into `counts`. Valuations are Gaussian,
     unless `value_table` points into `values`. When `known` is set nothing is random: an arc has exactly `rate`
     orders, and its value table says which share of them has each valuation.
+
+    In a meter market, `meter` is the arc's mean fare today, and valuations are those of a trip with that fare.
     """
 
     slot: Array = array("arc", np.int32)
@@ -70,6 +72,7 @@ class Demand(Record):
     values: Tables = dataclasses.field(default_factory=Tables.none)
     counts: Tables = dataclasses.field(default_factory=Tables.none)
     known: bool = False
+    meter: Array = optional_array("arc", np.float64, "currency")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -127,20 +130,27 @@ class Demand(Record):
         count_table, counts = self.counts.take(self.count_table[arcs])
         columns = (self.slot, self.origin, self.destination, self.rate, self.mean, self.sd)
         slot, origin, destination, rate, mean, sd = (column[arcs] for column in columns)
-        return Demand(slot, origin, destination, rate, mean, sd, value_table, count_table, values, counts, self.known)
+        tables, meter = (value_table, count_table, values, counts), if_any(self.meter, arcs)
+        return Demand(slot, origin, destination, rate, mean, sd, *tables, self.known, meter=meter)
 
 
 @dataclass(frozen=True, eq=False)
 class Orders(Record):
-    """One day's requests, one a row, in the order in which they came."""
+    """One day's requests, one a row, in the order in which they came.
+
+    Where they have a `meter` fare, `value` is the highest multiple of it that the rider accepts.
+    """
 
     slot: Array = array("order", np.int32)
     origin: Array = array("order", np.int32)
     destination: Array = array("order", np.int32)
     value: Array = array("order", np.float64, "currency")
+    minute: Array = optional_array("order", np.float64, "minutes from the market's start; NaN if unknown")
+    meter: Array = optional_array("order", np.float64, "currency")
 
     def take(self, rows: Array) -> "Orders":
-        return Orders(self.slot[rows], self.origin[rows], self.destination[rows], self.value[rows])
+        columns = (self.slot[rows], self.origin[rows], self.destination[rows], self.value[rows])
+        return Orders(*columns, minute=if_any(self.minute, rows), meter=if_any(self.meter, rows))
 
 
 def moments(tables: Tables) -> tuple[Array, Array]:

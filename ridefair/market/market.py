@@ -10,6 +10,7 @@ from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array, Record, array
 from ridefair.market.demand import Demand
+from ridefair.market.meter import Meter
 from ridefair.market.observed import Observed
 from ridefair.market.roads import Roads
 
@@ -41,6 +42,7 @@ class Market(Record):
     wait_cost: float = 0.0
     start_minute: int | None = None  # When slot 0 starts, in minutes after midnight, where that is known.
     observed: Observed | None = None  # An imported market has the days that it was fitted on.
+    meter: Meter | None = None  # In a meter market, how riders are taken to answer a multiplier.
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -58,6 +60,10 @@ class Market(Record):
             raise InputError("The demand lists an arc twice, or is not sorted by slot, origin and destination.")
         if not self.roads.at(demand.slot, demand.origin, demand.destination)[0].all():
             raise InputError("The demand has an arc with no road. Add the road, or remove the demand.")
+        if demand.meter.size != (len(demand) if self.meter else 0) or (demand.meter <= 0).any():
+            raise InputError("A meter market, and no other, has a meter fare above 0 on every arc.")
+        if self.meter and (demand.known or len(demand.values) or len(demand.counts)):
+            raise InputError("A meter market has Poisson requests and Gaussian valuations. Use a market with no meter.")
 
     @property
     def slots(self) -> int:

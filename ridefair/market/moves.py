@@ -65,6 +65,10 @@ class Moves(Record):
     def revenue(self) -> float:
         return float(self.income.sum()) - self.total_cost()
 
+    def riders(self) -> Array:
+        """How many each move is expected to carry."""
+        return np.divide(self.income, self.price, out=np.zeros(len(self)), where=self.price > 0)
+
     def income_per_driver(self) -> Array:
         return np.divide(self.income, self.drivers, out=np.zeros(len(self)), where=self.drivers > 0)
 

@@ -1,16 +1,20 @@
 """A plan, as the stages leave it: its policy, where the cars go, and what the drivers get."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
 
-from ridefair.choices import DISPATCHES, PAY_SOLVERS, PAYS, PRICES
+from ridefair.choices import DISPATCHES, FLAT_PRICES, METER_PRICES, PAY_SOLVERS, PAYS, PRICES, RULES
 from ridefair.errors import InputError
-from ridefair.market.arrays import Array, Record, array, look_up
+from ridefair.market.arrays import Array, Record, array, look_up, optional_array
 from ridefair.market.market import Market
+from ridefair.market.meter import MOST_MULTIPLIER, Rules
 from ridefair.market.moves import Moves, Routes
+from ridefair.records import optional
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,9 @@ class Policy:
     time_limit: float | None = None
     seed: int = 0
     pay_solver: str = "auto"
+    min_multiplier: float | None = optional()
+    max_multiplier: float | None = optional()
+    keep_volume: float | None = optional()
 
     def __post_init__(self) -> None:
         for name, choices in (("dispatch", DISPATCHES), ("prices", PRICES), ("pay", PAYS), ("pay_solver", PAY_SOLVERS)):
@@ -40,6 +47,48 @@ class Policy:
             raise InputError("--time-limit is a positive number of seconds, and goes with --exact.")
         object.__setattr__(self, "commission", float(self.commission))
         object.__setattr__(self, "seed", int(self.seed))
+        for name, usual in RULES.items():
+            if (value := getattr(self, name)) is None:
+                continue
+            if not (isinstance(value, Real) and 0 <= float(value) <= MOST_MULTIPLIER):
+                flag = "--" + name.replace("_", "-")
+                raise InputError(
+                    f"{flag} is {value!r}. Give a number from 0 to {MOST_MULTIPLIER:,.0f}, such as {usual:g}."
+                )
+            object.__setattr__(self, name, float(value))
+        low, high, _ = self._rules().values()
+        if high == 0:
+            raise InputError("--max-multiplier is 0, so every ride would be free. Give a number above 0, such as 1.5.")
+        if low > high:
+            raise InputError(
+                f"No multiplier is at least {low:g} and at most {high:g}. "
+                f"Give --min-multiplier {high:g} or less, or --max-multiplier {low:g} or more."
+            )
+
+    def suited_to(self, metered: bool) -> "Policy":
+        """As it applies to a market with a meter or without one. Today's fares keep to no rules."""
+        if self.prices not in (METER_PRICES if metered else FLAT_PRICES):
+            raise InputError(
+                f"A meter market's prices are multipliers, which --prices {self.prices} is not. "
+                "Its baselines are --prices meter and --prices surge."
+                if metered
+                else f"--prices {self.prices} needs a meter market. Import the trips with --valuations meter."
+            )
+        if not metered and (given := [name for name in RULES if getattr(self, name) is not None]):
+            flag = "--" + given[0].replace("_", "-")
+            raise InputError(
+                f"{flag} is a rule for a meter market. Import the trips with --valuations meter, or drop it."
+            )
+        rules: dict[str, Any] = {**self._rules()} if metered and self.prices != "meter" else dict.fromkeys(RULES)
+        return dataclasses.replace(self, **rules)
+
+    def rules(self) -> Rules:
+        """What its prices keep to in a meter market."""
+        low, high, volume = self._rules().values()
+        return Rules() if self.prices == "meter" else Rules(low, high, volume, self.prices == "surge")
+
+    def _rules(self) -> dict[str, float]:
+        return {name: usual if getattr(self, name) is None else getattr(self, name) for name, usual in RULES.items()}
 
     @property
     def live(self) -> bool:
@@ -58,13 +107,18 @@ class Prices(Record):
     origin: Array = array("posted", np.int32)
     destination: Array = array("posted", np.int32)
     price: Array = array("posted", np.float64, "currency per ride")
+    multiplier: Array = optional_array("posted", np.float64, "of a rider's own meter fare")
 
     def on(self, market: Market, slot: Array, origin: Array, destination: Array) -> Array:
         """The price on each of these arcs, or NaN where none is posted."""
-        place = look_up(
-            market.arc_key(self.slot, self.origin, self.destination), market.arc_key(slot, origin, destination)
-        )
-        return np.append(self.price, np.nan)[place]
+        return np.append(self.price, np.nan)[self._places(market, slot, origin, destination)]
+
+    def multipliers_on(self, market: Market, slot: Array, origin: Array, destination: Array) -> Array:
+        return np.append(self.multiplier, np.nan)[self._places(market, slot, origin, destination)]
+
+    def _places(self, market: Market, slot: Array, origin: Array, destination: Array) -> Array:
+        keys = market.arc_key(self.slot, self.origin, self.destination)
+        return look_up(keys, market.arc_key(slot, origin, destination))
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +131,7 @@ class Dispatch(Record):
     share: Array = array("live_move", np.float64, "share of its state's spare cars")
     day_income: Array = array("simulated_day", np.float64, "currency")
     day_cost: Array = array("simulated_day", np.float64, "currency")
+    bonus: Array = optional_array("live_move", np.float64, "currency that a ride counts for beyond its price")
 
 
 @dataclass(frozen=True, eq=False)

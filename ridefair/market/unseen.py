@@ -76,6 +76,12 @@ def _on_arcs(market: Market, slot: Array, origin: Array, destination: Array) -> 
         "value_table": pair_table[pair],
         "count_table": np.full(slot.size, NO_TABLE),
     }
+    if market.meter:
+        # A trip of an unseen pair has the meter fare that goes with its valuations elsewhere in the city.
+        worth = float((weight * demand.mean).sum())
+        share = float((weight * demand.meter).sum()) / worth if worth > 0 else 1 / max(market.meter.mean, 1.0)
+        pair_meter = np.bincount(seen_pair, weight * demand.meter, zones**2) / total
+        columns["meter"] = np.where(seen, pair_meter[pair], np.maximum(share * fitted, 0.01))
     for name, column in columns.items():
         column[own] = getattr(demand, name)
     return dataclasses.replace(demand, slot=slot, origin=origin, destination=destination, **columns), own

@@ -1,5 +1,6 @@
 """The figures that sum a plan up. Their fields are keys of its summary.json."""
 
+import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,7 +13,9 @@ from ridefair.evaluation.fairness import unfairness
 from ridefair.evaluation.intervals import usual_range
 from ridefair.evaluation.replay import DayFigures, Ledger, Totals, replay_days
 from ridefair.evaluation.sampling import draw_day
-from ridefair.market.moves import start_states
+from ridefair.market.market import Market
+from ridefair.market.meter import Meter, Multipliers, Takings
+from ridefair.market.moves import Moves, start_states
 from ridefair.market.plans import Plan, Policy
 from ridefair.pay.audit import Audit, Check
 from ridefair.pay.fair import FairPay
@@ -36,6 +39,32 @@ class DispatchFigures:
     irregular_arcs: int | None = optional()
     outlook: Outlook | None = optional()
     rehearsals: int | None = optional()
+    # The rest is only for a meter market.
+    meter: Meter | None = optional()
+    multipliers: Multipliers | None = optional()
+    volume: float | None = optional()
+    mean_multiplier: float | None = optional()
+    status_quo: Takings | None = optional()
+
+    def bounded(self, bound: float, revenue: float) -> "DispatchFigures":
+        """With another bound."""
+        bound = max(bound, revenue)
+        if self.gap is None:
+            return dataclasses.replace(self, bound=bound)
+        gap = (bound - revenue) / bound if bound > 0 else 0.0
+        return dataclasses.replace(self, bound=bound, gap=gap, proven_bound=bound, proven_gap=gap)
+
+    def metered(
+        self, market: Market, multipliers: Multipliers, own: Takings, status_quo: Takings | None
+    ) -> "DispatchFigures":
+        return dataclasses.replace(
+            self,
+            meter=market.meter,
+            multipliers=multipliers,
+            volume=own.volume,
+            mean_multiplier=own.mean_multiplier,
+            status_quo=status_quo or own,
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,18 +119,21 @@ class PlanFigures(DispatchFigures, PayFigures):
     """All of a plan's figures."""
 
 
+def expected_takings(moves: Moves, volume: float) -> Takings:
+    return Takings.of(float(moves.income.sum()), moves.total_cost(), volume, float(moves.riders().sum()))
+
+
 def simulated_days(plan: Plan, count: int) -> Iterator[tuple[Ledger, DayFigures]]:
     """Days drawn from the plan's own market and played against it. They are always the same ones."""
     demand, seed = plan.market.demand, plan.policy.seed
-    return replay_days(
-        plan, (draw_day(demand, generator(seed, Stream.SIMULATED_DAY, day)) for day in range(count)), seed
-    )
+    days = ((draw_day(demand, generator(seed, Stream.SIMULATED_DAY, day)), seed + day) for day in range(count))
+    return replay_days(plan, days)
 
 
 def pay_figures(plan: Plan, fair: FairPay | None, audit: Audit) -> PayFigures:
     market, moves = plan.market, plan.moves
     income, cost, paid = (float(moves.income.sum()), moves.total_cost(), float((moves.drivers * plan.pay).sum()))
-    riders = np.divide(moves.income, moves.price, out=np.zeros(len(moves)), where=moves.price > 0)
+    riders = moves.riders()
     km = float((moves.drivers * moves.km).sum())
     totals = Totals.of(plan, income, cost, paid, km, _unfairness(plan))
     return PayFigures(

@@ -15,9 +15,12 @@ THIN = 5.0  # With fewer requests than this on an arc, a car that is sent ahead 
 
 def plan_notes(plan: Plan, rides: float) -> list[str]:
     notes, demand = [], plan.market.demand
-    requests = float(demand.rate.sum())
+    requests, which = float(demand.rate.sum()), "requests"
+    if plan.market.meter:
+        requests = float((demand.rate * acceptance(Valuations.of(demand), demand.meter)).sum())
+        which = "requests that would accept the meter"
     if rides < FEW_RIDERS * requests:
-        notes.append(f"This plan serves only {rides:,.0f} of {requests:,.0f} requests. {_cause(plan, requests)}")
+        notes.append(f"This plan serves only {rides:,.0f} of {requests:,.0f} {which}. {_cause(plan, requests)}")
     observed = plan.market.observed
     if plan.policy.prices == "optimal" and observed and (step := valuation_step(demand, observed.date.size)):
         notes.append(step_note(step))
@@ -38,7 +41,7 @@ def _cause(plan: Plan, requests: float) -> str:
         return "Most rides cost more to drive than their riders would pay. Check the import's --cost-per-km."
     on_duty = (market.drivers.sum(axis=1) * np.arange(market.slots, 0, -1)).sum()
     slots_driven = moves.drivers * (np.minimum(moves.arrive, market.slots) - moves.slot)
-    riders = np.divide(moves.income, moves.price, out=np.zeros(len(moves)), where=moves.price > 0)
+    riders = moves.riders()
     sent = moves.drivers[moves.kind == RIDE].sum()
     if not (plan.policy.live or demand.known) and (demand.rate**2).sum() / requests < THIN:
         in_vain = f", and {1 - riders.sum() / sent:.0%} of them find none" if sent else ""
@@ -50,6 +53,8 @@ def _cause(plan: Plan, requests: float) -> str:
         return "The cars are seldom idle, so the fleet is small for this demand. Import with more --drivers."
     if share_who_pay(np.array(plan.dispatch.prices.on(market, *arcs))) < (1 + FEW_RIDERS) / 2:
         better = "Try --prices optimal." if plan.policy.prices != "optimal" else "More --drivers would lower them."
+        if market.meter:
+            better = "A higher --keep-volume or a lower --max-multiplier would lower them."
         return f"Many riders decline its prices. {better}"
     return (
         "Riders are spread thinly, and a car serves only its own zone and slot. Import with more --drivers, larger "

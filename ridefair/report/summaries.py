@@ -15,11 +15,14 @@ from ridefair.folders.summaries import (
 from ridefair.market.plans import Policy
 from ridefair.market.steps import step_note
 from ridefair.planning.figures import Simulated
+from ridefair.report import meter_words
+from ridefair.report.meter_words import STATUS_QUO, VOLUME
 
 FARES_AS_VALUATIONS = (
     "Fares stand in for what riders would pay, so this ranks the policies; it does not forecast a gain in the field."
 )
 IF_FARES_ARE_VALUATIONS = f"If the market was imported from trips: f{FARES_AS_VALUATIONS[1:]}"
+DRAWN = "Riders' limits, and those who declined the meter, are drawn."
 POLICY_COLUMNS = ("dispatch", "prices", "pay")
 
 
@@ -76,12 +79,25 @@ def plan_text(summary: PlanSummary) -> str:
         aligned(rows, "<><"),
         "",
     ]
+    if summary.status_quo:
+        lines += [_beside_status_quo(summary), "", meter_words.rules_text(summary), *assumed(summary), ""]
     if summary.distortion is not None and summary.least_distortion is not None and summary.pay_solver != "none":
         excess = 1 - summary.least_distortion / summary.distortion if summary.distortion > 1e-9 else 0
         lines.append(f"Promises (pay by {summary.pay_solver}, within {excess:.4%} of the least distortion):")
     else:
         lines.append("Promises:" if fair else "Promises (fares as pay is a baseline, and need not keep them):")
     return "\n".join([*lines, str(summary.checks())]) + _noted(summary.notes or ())
+
+
+def _beside_status_quo(summary: PlanSummary | ReplaySummary) -> str:
+    return f"{aligned(meter_words.beside_status_quo(summary), '<>>>')}\n\n{STATUS_QUO} {VOLUME}"
+
+
+def assumed(summary: PlanSummary) -> list[str]:
+    """What a meter market's plan rests on."""
+    if summary.from_beliefs:
+        return ["Riders' answers to the multiplier are as the beliefs have them."]
+    return [str(summary.meter)]
 
 
 def _budget_source(summary: PlanSummary, days: Simulated) -> str:
@@ -118,13 +134,24 @@ def recorded_text(summary: BacktestSummary) -> str:
 
 def backtest_notes(summary: BacktestSummary) -> list[str]:
     best = max(summary.policies, key=lambda each: each.revenue)
-    step = [step_note(summary.fare_step)] if summary.fare_step else []
+    step = [step_note(summary.fare_step)] if summary.fare_step and not summary.meter else []
     return list(dict.fromkeys([*(best.notes or ()), *step]))
 
 
 def compare_text(summary: CompareSummary) -> str:
     policies = summary.policies
     factors = list(policies[0].factors())
+    if meter := policies[0].meter:
+        rows = [[*POLICY_COLUMNS, "keep volume", *factors, *meter_words.COLUMNS, "unfairness"]]
+        for each in policies:
+            numbers = (
+                "" if number is None else f"{number:g}" for number in (each.keep_volume, *each.factors().values())
+            )
+            rows.append(
+                [each.dispatch, each.prices, each.pay, *numbers, *meter_words.cells(each), f"{each.unfairness:.3f}"]
+            )
+        table = aligned(rows, "<<<" + ">" * (len(rows[0]) - 3))
+        return f"Each policy's expected day, against the status quo:\n\n{table}\n\n{STATUS_QUO} {VOLUME}\n{meter}"
     rows = [[*POLICY_COLUMNS, *factors, "revenue", "unfairness", "rides", "empty driving"]]
     rows += [
         [
@@ -160,7 +187,8 @@ def replay_text(summary: ReplaySummary) -> str:
     ]
     if summary.recorded_income is not None:
         rows.append(("The orders' own value", f"{summary.recorded_income:,.2f}", "their real fares, if imported"))
-    return f"Replay: {policy_name(summary.policy)}\n\n{aligned(rows, '<><')}{_skipped(summary)}"
+    beside = f"\n\n{_beside_status_quo(summary)}\n{DRAWN} {summary.meter}" if summary.meter else ""
+    return f"Replay: {policy_name(summary.policy)}\n\n{aligned(rows, '<><')}{beside}{_skipped(summary)}"
 
 
 def side_by_side_text(replays: Mapping[str, ReplaySummary]) -> str:
@@ -177,43 +205,33 @@ def side_by_side_text(replays: Mapping[str, ReplaySummary]) -> str:
 
 
 def backtest_text(summary: BacktestSummary) -> str:
-    fit, test = summary.fit_days, summary.test_days
-    rows = [[*POLICY_COLUMNS, "revenue", "less the tariff's", "95% interval", "rides", "unfairness"]]
+    fit, test, baseline, meter = summary.fit_days, summary.test_days, summary.baseline, summary.meter
+    others = meter_words.COLUMNS[1:] if meter else ("rides",)
+    rows = [[*POLICY_COLUMNS, "revenue", f"less the {baseline}'s", "95% interval", *others, "unfairness"]]
     for each in summary.policies:
         difference = interval = ""
-        if each.prices != "tariff":
+        if each.prices != baseline:
             difference = f"{each.difference:+,.0f}"
             interval = (
                 f"{each.difference_low:+,.0f} to {each.difference_high:+,.0f}" if len(test) > 1 else "needs 2 days"
             )
-        figures = [
-            f"{each.revenue:,.0f}",
-            difference,
-            interval,
-            f"{each.rides:,.0f}",
-            f"{each.unfairness:.3f}",
-        ]
-        rows.append([each.dispatch, each.prices, each.pay, *figures])
-    if summary.recorded_revenue is not None:
+        revenue, *rest = meter_words.cells(each) if meter else (f"{each.revenue:,.0f}", f"{each.rides:,.0f}")
         rows.append(
-            [
-                "recorded",
-                "real fares",
-                "",
-                f"{summary.recorded_revenue:,.0f}",
-                "",
-                "",
-                f"{summary.trips:,.0f}",
-                "",
-            ]
+            [each.dispatch, each.prices, each.pay, revenue, difference, interval, *rest, f"{each.unfairness:.3f}"]
         )
+    if summary.recorded_revenue is not None:
+        income, trips = f"{summary.recorded_income:,.0f}", f"{summary.trips:,.0f}"
+        rest = [income, income, trips, "1.000"] if meter else [trips]
+        rows.append(["recorded", "real fares", "", f"{summary.recorded_revenue:,.0f}", "", "", *rest, ""])
+    assumption = f"{VOLUME} {DRAWN} {meter}" if meter else FARES_AS_VALUATIONS
     return (
         f"Fitted on {len(fit)} days to {fit[-1]} with {summary.valuations} valuations, "
         f"and replayed on {len(test)} from {test[0]}.\n"
         f"Means a day for {summary.drivers:,} drivers. "
-        "Each difference is from the tariff with the same dispatch, paired by day.\n\n"
-        f"{aligned(rows, '<<<>>>>>')}{_skipped(summary)}\n\n"
-        + " ".join(filter(None, (recorded_text(summary), FARES_AS_VALUATIONS)))
+        f"Each difference is from the {baseline} with the same dispatch, paired by day.\n\n"
+        f"{aligned(rows, '<<<' + '>' * (len(rows[0]) - 3))}{_skipped(summary)}\n\n"
+        + "".join(f"{line}\n" for line in meter_words.doubts(summary.policies))
+        + " ".join(filter(None, (recorded_text(summary), assumption)))
         + _noted(backtest_notes(summary))
     )
 
@@ -225,14 +243,24 @@ def update_text(summary: UpdateSummary) -> str:
     memory = f"a half-life of {summary.half_life:g} days" if summary.half_life else "no day forgotten"
     days, accepted = len(summary.days), summary.accepted
     held = f"The beliefs hold {summary.quotes:,} quotes from {days:,} day(s), of which {accepted:,} were accepted."
-    return "\n".join([*lines, held, f"Learner {summary.learner}, prior width {summary.prior_width:g}, {memory}."])
+    lines += [held, f"Learner {summary.learner}, prior width {summary.prior_width:g}, {memory}."]
+    return "\n".join(lines + ([meter_words.response_text(summary.response)] if summary.response else []))
 
 
 def learn_text(summary: LearnSummary) -> str:
     learners, days = summary.learners, summary.days
     factors = list(learners[0].factors())
     rows = [
-        ["learner", *factors, f"day {days}", "of the optimum", "regret", "of the optimum", "optimum", "per-km prices"]
+        [
+            "learner",
+            *factors,
+            f"day {days}",
+            "of the optimum",
+            "regret",
+            "of the optimum",
+            "optimum",
+            learning_baseline(summary).lower(),
+        ]
     ]
     rows += [
         [
@@ -249,10 +277,15 @@ def learn_text(summary: LearnSummary) -> str:
     ]
     return (
         f"Expected revenue over {days} simulated days, the mean of {summary.replications} replication(s).\n"
-        f"The prior knows only distances, and its means are scaled by {summary.prior_scale:g}.\n\n"
+        f"The prior knows only {'fares' if summary.meter else 'distances'}, "
+        f"and its means are scaled by {summary.prior_scale:g}.\n\n"
         f"{aligned(rows, '<' + '>' * (len(rows[0]) - 1))}\n\n"
         "Regret is the mean daily shortfall from the best plan for the true demand."
     )
+
+
+def learning_baseline(summary: LearnSummary) -> str:
+    return "The meter" if summary.meter else "Per-km prices"
 
 
 def _days(days: Sequence[str]) -> str:

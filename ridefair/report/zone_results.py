@@ -8,7 +8,7 @@ import numpy as np
 
 from ridefair.market.arrays import Array
 from ridefair.market.plans import Plan
-from ridefair.report.views.states import market_measures, plan_measures, riders
+from ridefair.report.views.states import market_measures, plan_measures
 
 
 def zone_results(plan: Plan) -> str:
@@ -16,7 +16,7 @@ def zone_results(plan: Plan) -> str:
     market, moves, places = plan.market, plan.moves, plan.market.places
     count, of_market, of_plan = len(market.zones), market_measures(market), plan_measures(plan)
     columns = {name: of_market[name].whole for name in ("drivers", "requests")} | {
-        "rides": np.bincount(moves.origin, riders(moves), count),
+        "rides": np.bincount(moves.origin, moves.riders(), count),
         "income": np.bincount(moves.origin, moves.income, count),
     }
     columns |= {name: measure.whole for name, measure in of_plan.items()}

@@ -52,6 +52,7 @@ def named(record: Any, prefix: str, own_dims: bool = False) -> dict[str, Named]:
             field.metadata["unit"],
         )
         for field in array_fields(type(record))
+        if "optional" not in field.metadata or getattr(record, field.name).size
     }
 
 
@@ -141,7 +142,11 @@ class Group:
 
     def fields(self, record: type, prefix: str, rows: slice = slice(None)) -> dict[str, Any]:
         """The arrays that `named` stored for a record, ready to build it from."""
-        names = [field.name for field in array_fields(record)]
+        names = [
+            field.name
+            for field in array_fields(record)
+            if "optional" not in field.metadata or self.has(f"{prefix}_{field.name}")
+        ]
         arrays = self.location.each(lambda name: self.read(f"{prefix}_{name}", rows), names)
         return dict(zip(names, arrays, strict=True))
 

@@ -114,7 +114,9 @@ def _notes(fitted: Fit) -> list[str]:
             f"{count:,} trip(s) cost far more than others between the same zones, as a trip there and back does. "
             "They count as riders, at their pair's highest usual fare."
         )
-    if fitted.fare_step:
+    if fitted.market.meter:
+        notes.append(str(fitted.market.meter))
+    elif fitted.fare_step:
         notes.append(step_note(fitted.fare_step))
     return notes
 
@@ -139,13 +141,14 @@ def describe(summary: ImportSummary) -> str:
         lines.append(f"Dropped {sum(dropped.values()):,}")
         lines += [f"  {count:>{width},}  {reason}" for reason, count in dropped.items()]
     period = summary.first_day + (f" to {summary.last_day}" if summary.last_day != summary.first_day else "")
+    counted = "trips" if summary.demand.startswith("meter") else "requests"  # A meter market adds those who decline.
     lines += [
         f"Kept {summary.kept:,} on {days:,} day{'s' * (days != 1)} ({period}), {summary.hours}, "
         f"with a mean fare of {summary.mean_fare:,.2f}",
         "",
         f"Zones    {summary.zones:,}: {summary.zoning}",
         f"Slots    {summary.slots:,} of {summary.slot_minutes:g} minutes",
-        f"Demand   {summary.kept / days:,.1f} requests a day on {summary.arcs:,} arcs, {summary.demand}",
+        f"Demand   {summary.kept / days:,.1f} {counted} a day on {summary.arcs:,} arcs, {summary.demand}",
         f"Roads    {summary.roads:,}, of which {summary.roads_with_trips:,} have trips; "
         f"driving costs {summary.cost_per_km:g} a km",
         f"Drivers  {summary.drivers:,}: {summary.fleet}",

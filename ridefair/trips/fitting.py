@@ -140,9 +140,11 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
         pickups = np.zeros(shape, np.int64)
         np.add.at(pickups, (summary.arcs[1], summary.arcs[0] // len(zones)), summary.arcs[2])
         drivers, how = fleet.from_pickups(pickups, demand, roads, options.drivers)
+    if meter := None if options.orders else options.meter:
+        demand = meter.demand(demand)
     fare_pair, fare, share = summary.fares
     return Fit(
-        Market(zones, roads, demand, places, drivers, options.slot_minutes, 0.0, options.window.start, observed),
+        Market(zones, roads, demand, places, drivers, options.slot_minutes, 0.0, options.window.start, observed, meter),
         screen,
         kept,
         dict(found.dropped),
@@ -183,9 +185,8 @@ def recorded_day(trips: CleanTrips, day: Any, market: Market) -> RecordedDay:
     second, origin, destination, fare, km = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(second, kind="stable")
     slot = _slot(second[order], market.slot_minutes)
-    return RecordedDay(
-        *servable(market, slot, origin[order], destination[order], fare[order]), math.fsum(fare), math.fsum(km)
-    )
+    served = servable(market, slot, origin[order], destination[order], fare[order], second[order] / 60)
+    return RecordedDay(*served, math.fsum(fare), math.fsum(km))
 
 
 def _slot(second: Array, slot_minutes: float) -> Array:
@@ -209,6 +210,7 @@ def _orders_table(trips: Trips, zones: tuple[str, ...], options: ImportOptions) 
     """Every row names its clock, so that the table can be moved, cut or joined and still be replayed on another."""
     columns = {"slot": trips["slot"]} | {end: zone_column(zones, trips[end]) for end in IDS}
     columns |= {"value": trips["fare"], "minute": trips["second"] / 60}
+    columns |= {"minutes": trips["seconds"] / 60, "km": trips["km"]}
     return pl.DataFrame(columns).with_columns(hours=pl.lit(str(options.window)), slot_minutes=options.slot_minutes)
 
 

@@ -11,6 +11,7 @@ from typing import Any
 from ridefair import limits
 from ridefair.choices import VALUATIONS
 from ridefair.errors import InputError
+from ridefair.market.meter import Meter
 from ridefair.records import filled
 from ridefair.tables.options import ReadOptions
 from ridefair.tables.settings import clock_time, minute_of_day
@@ -21,7 +22,8 @@ DAY_MINUTES = 24 * 60
 SMALLEST_CELL_KM = 0.01
 _DAY_NAMES = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _DAY_GROUPS = {"weekdays": "mon-fri", "weekends": "sat-sun", "weekend": "sat-sun"}
-_FITTING = ("slot_minutes", "drivers", "cost_per_km", "valuations", "orders", "smooth_slots", "travel_by_slot")
+_DEMAND = ("valuations", "elasticity", "conversion", "orders", "smooth_slots")
+_FITTING = ("slot_minutes", "drivers", "cost_per_km", "travel_by_slot", *_DEMAND)
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,8 @@ class ImportOptions:
     grid_km: float | None = None
     bbox: tuple[float, ...] | None = None  # West, south, east and north, in degrees.
     valuations: str = "gaussian"
+    elasticity: float | None = None
+    conversion: float | None = None
     orders: bool = False
     smooth_slots: int = 0
     travel_by_slot: bool = False
@@ -122,6 +126,8 @@ class ImportOptions:
     def _check_choices(self) -> None:
         if self.valuations not in VALUATIONS:
             raise InputError(f"--valuations is {self.valuations!r}. Give one of: {', '.join(VALUATIONS)}.")
+        if self.meter is None and (self.elasticity, self.conversion) != (None, None):
+            raise InputError("--elasticity and --conversion describe a meter market. Give --valuations meter too.")
         if self.zone_by not in (None, "ids", "coordinates"):
             raise InputError(f"--zone-by is {self.zone_by!r}. Give ids or coordinates.")
         if self.grid_km is not None and self.grid_km < SMALLEST_CELL_KM:
@@ -136,6 +142,11 @@ class ImportOptions:
             raise InputError(f"--grid-km and {other} are two ways to make zones. Give one of them.")
         if self.zones is None and any("=" in zone[1:] for zone in self.keep_zones):
             raise InputError("--keep-zones NAME=VALUE chooses by a column of the zones file. Give --zones too.")
+
+    @property
+    def meter(self) -> Meter | None:
+        given = {name: value for name, value in vars(self).items() if value is not None}
+        return filled(Meter, given) if self.valuations == "meter" else None
 
     @property
     def window(self) -> Window:

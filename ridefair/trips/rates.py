@@ -45,6 +45,7 @@ def refitted(market: Market, chosen: Array) -> Market:
     summary = pairs.join([pairs.summarise(trips)], np.arange(zones**2))
     days, empirical = np.unique(observed.day).size * chosen.mean(), len(market.demand.values) > 0
     demand = fit_demand(summary, market.drivers.shape, days, empirical, observed.smooth_slots)
+    demand = market.meter.demand(demand) if market.meter else demand
     forgotten = np.zeros((zones, zones), bool)
     forgotten[observed.origin, observed.destination] = observed.whole
     forgotten[orders.origin, orders.destination] = False

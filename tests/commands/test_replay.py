@@ -41,7 +41,14 @@ def test_the_referee_accepts_replayed_days(shared, ridefair_says, saved, seed, d
 def test_a_ledger_has_unbroken_routes_real_riders_and_equal_nets(dispatch):
     market = random_market(1, "values", zones=5, slots=5, drivers=30)
     drawn, zones = draw_day(market.demand, np.random.default_rng(0)), np.array(market.zones)
-    orders = pd.DataFrame(vars(drawn) | {"origin": zones[drawn.origin], "destination": zones[drawn.destination]})
+    orders = pd.DataFrame(
+        {
+            "slot": drawn.slot,
+            "origin": zones[drawn.origin],
+            "destination": zones[drawn.destination],
+            "value": drawn.value,
+        }
+    )
     run = ridefair.plan(market, dispatch=dispatch, commission=0.1)
     ledger, arc = ridefair.replay(run, orders).table, ["slot", "origin", "destination"]
     before = ledger.groupby("driver").shift().dropna()

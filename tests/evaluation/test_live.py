@@ -1,4 +1,3 @@
-import dataclasses
 import itertools
 
 import numpy as np
@@ -85,8 +84,8 @@ def test_a_later_slot_s_orders_change_no_earlier_decision(live, changed):
     one, other = (draw_day(CITY.demand, np.random.default_rng(seed)) for seed in (1, 2))
     mixed = Orders(
         *(
-            np.append(getattr(one, field.name)[one.slot < changed], getattr(other, field.name)[other.slot >= changed])
-            for field in dataclasses.fields(Orders)
+            np.append(getattr(one, name)[one.slot < changed], getattr(other, name)[other.slot >= changed])
+            for name in ("slot", "origin", "destination", "value")
         )
     )
     ledgers = [replay_day(plan, orders)[0] for orders in (one, mixed)]

@@ -46,7 +46,11 @@ def any_market(seed, unit=None):
 
 def upper_bound(market, curves, value):
     """By weak duality, from values at which no car gains by driving empty, waiting or leaving."""
-    demand, slack, states = market.demand, 1e-9 * max(value.max(), market.roads.cost.min(initial=1, where=market.roads.cost > 0)), np.arange(market.states)
+    demand, slack, states = (
+        market.demand,
+        1e-9 * max(value.max(), market.roads.cost.min(initial=1, where=market.roads.cost > 0)),
+        np.arange(market.states),
+    )
 
     def loss(slot, origin, destination):
         slots, cost, _ = market.roads.at(slot, origin, destination)

@@ -39,3 +39,14 @@ def test_stored_beliefs_open_whole_and_take_another_day(stored):
         {"day": ["2026-03-03"], "slot": 0, "origin": "A", "destination": "B", "price": 9, "accepted": 1}
     )
     assert ridefair.update(stored / "market", quote, stored / "beliefs").summary["quotes"] == 4
+
+
+def test_a_stored_meter_market_opens_whole_with_its_run_and_its_beliefs(stored):
+    if not (stored / "meter").exists():
+        pytest.skip("format 1 has no meter")
+    run = ridefair.open_run(stored / "meter")
+    assert run.prices.multiplier.to_numpy() == pytest.approx(run.prices.price / [8, 6])
+    order = pd.DataFrame({"slot": [0], "origin": "A", "destination": "B", "value": 11})
+    assert ridefair.replay(run, order).summary["status_quo"]["volume"] == 11
+    believed = ridefair.plan(stored / "meter-market", beliefs=stored / "meter-beliefs", posterior_mean=True).market
+    assert believed.demand.sd == pytest.approx(pd.read_csv(stored / "meter-beliefs/beliefs.csv").sd.to_numpy())

@@ -11,6 +11,7 @@ from ridefair.learning.beliefs import Posterior
 from ridefair.learning.history import History
 from ridefair.learning.posterior import Fit
 from ridefair.learning.priors import Prior
+from ridefair.learning.response import Response
 from ridefair.market.arrays import Array
 
 
@@ -19,7 +20,7 @@ class Memory:
     """All that a learner carries from one day to the next."""
 
     history: History
-    fit: Fit | None = None
+    fit: Fit | Response | None = None
     flow: Flow | None = None
 
 

@@ -1,5 +1,6 @@
 """The kinds of dispatch. To add one, write a module here with a class `Dispatching`, and name it in `DISPATCHES`."""
 
+import dataclasses
 import importlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,9 +13,10 @@ from ridefair.flow.network import Flow
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
 from ridefair.market.market import Market
+from ridefair.market.meter import Meter, Multipliers, Rules
 from ridefair.market.plans import Dispatch, Policy
 from ridefair.planning.figures import DispatchFigures
-from ridefair.records import filled
+from ridefair.records import filled, optional
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,6 +25,7 @@ class DemandKind:
 
     known: bool
     poisson: bool
+    meter: Meter | None = optional()
 
 
 @dataclass(frozen=True)
@@ -42,8 +45,8 @@ class DispatchPolicy(Protocol):
         """Why it cannot plan for such demand, and what to do instead."""
 
     @staticmethod
-    def curves(demand: Demand, price: Array | None) -> Curves:
-        """The curves of some arcs, at their best prices or at a fixed one each."""
+    def curves(demand: Demand, price: Array | Multipliers | None) -> Curves:
+        """The curves of some arcs, at their best prices, at a fixed one each, or within a meter's rules."""
 
     def tariff(self, market: Market, with_base: bool) -> tuple[Tariff, Flow]:
         """The best tariff under this dispatch, and a flow to start from."""
@@ -52,6 +55,16 @@ class DispatchPolicy(Protocol):
         self, market: Market, curves: Curves, tariff: Tariff | None, start: Flow | None, rehearsals: Sequence[Rehearsal]
     ) -> Dispatched:
         """Prices and moves."""
+
+    def metered(
+        self,
+        market: Market,
+        rules: Rules,
+        today: DispatchFigures | None,
+        start: Flow | None,
+        rehearsals: Sequence[Rehearsal],
+    ) -> Dispatched:
+        """Multipliers and moves in a meter market. `today` is the status quo, and None while that itself is planned."""
 
 
 @runtime_checkable
@@ -62,6 +75,23 @@ class Rehearsing(Protocol):
 
     def rehearse(self, refitted: Market, held: Array, tariff: Tariff | None) -> Rehearsal:
         """How it does on the observed days, if its market was `refitted` without the `held` trips."""
+
+
+def under_rules(
+    policy: DispatchPolicy,
+    market: Market,
+    rules: Rules,
+    today: DispatchFigures | None,
+    start: Flow | None,
+    rehearsals: Sequence[Rehearsal],
+) -> Dispatched:
+    """The policy's plan in a meter market; or the status quo, if that keeps the rules and earns more."""
+    found = policy.metered(market, rules, today, start, rehearsals)
+    allowed = rules.low <= 1 <= rules.high and rules.volume <= 1
+    if not (allowed and today and today.status_quo and today.status_quo.revenue > found.dispatch.moves.revenue()):
+        return found
+    same = policy.metered(market, Rules(), None, None, rehearsals)
+    return dataclasses.replace(same, figures=same.figures.bounded(found.figures.bound, same.dispatch.moves.revenue()))
 
 
 def dispatch_kind(name: str) -> type[DispatchPolicy]:

@@ -1,5 +1,6 @@
 """Committed dispatch: every route is fixed ahead."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
@@ -8,14 +9,17 @@ import numpy as np
 
 from ridefair.curves.curves import Curves, make_curves
 from ridefair.dispatch.committed import commit, committed_moves
+from ridefair.dispatch.metered import RuledSearch
+from ridefair.dispatch.multipliers import Target
 from ridefair.dispatch.tariffs import Tariff, tune_tariff
 from ridefair.evaluation.rehearsal import Rehearsal
 from ridefair.flow.network import Flow
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
 from ridefair.market.market import Market
+from ridefair.market.meter import Multipliers, Rules
 from ridefair.market.plans import Dispatch, Prices
-from ridefair.planning.figures import DispatchFigures
+from ridefair.planning.figures import DispatchFigures, expected_takings
 from ridefair.planning.policies import DemandKind, Dispatched
 
 
@@ -30,7 +34,7 @@ class Dispatching:
         return None
 
     @staticmethod
-    def curves(demand: Demand, price: Array | None) -> Curves:
+    def curves(demand: Demand, price: Array | Multipliers | None) -> Curves:
         return make_curves(demand, price)
 
     def tariff(self, market: Market, with_base: bool) -> tuple[Tariff, Flow]:
@@ -40,19 +44,46 @@ class Dispatching:
         self, market: Market, curves: Curves, tariff: Tariff | None, start: Flow | None, rehearsals: Sequence[Rehearsal]
     ) -> Dispatched:
         found = commit(market, curves, start, self.exact, self.time_limit)
-        moves, price = committed_moves(market, curves, found.flow)
-        demand, none, revenue = market.demand, np.zeros(0), moves.revenue()
-        # The revenue is summed here in another order than the bounds were, and must not pass them by rounding.
-        bound, proven = (
-            revenue if limit - revenue <= 1e-12 * abs(limit) else limit for limit in (found.bound, found.proven)
+        return _dispatched(market, curves, found.flow, (found.bound, found.proven), tariff)
+
+    def metered(
+        self,
+        market: Market,
+        rules: Rules,
+        today: DispatchFigures | None,
+        start: Flow | None,
+        rehearsals: Sequence[Rehearsal],
+    ) -> Dispatched:
+        status_quo = today.status_quo if today else None
+        search = RuledSearch(
+            market, Target(rules, status_quo.volume if status_quo else 0.0), start, self.exact, self.time_limit
         )
-        figures = DispatchFigures(
-            tariff=tariff,
-            bound=bound,
-            gap=(bound - revenue) / bound if bound > 0 else 0.0,
-            proven_bound=proven,
-            proven_gap=(proven - revenue) / proven if proven > 0 else 0.0,
-            irregular_arcs=int(curves.irregular.sum()),
+        best = search.best()
+        found = _dispatched(market, best.curves, best.flow, (search.bound, search.bound), None)
+        prices, own = found.dispatch.prices, expected_takings(found.dispatch.moves, best.volume)
+        prices = dataclasses.replace(prices, multiplier=best.multipliers.of(market.demand, prices.price))
+        irregular = int(best.curves.rewarded(best.multipliers.bonus * market.demand.meter).irregular.sum())
+        figures = dataclasses.replace(found.figures, irregular_arcs=irregular).metered(
+            market, best.multipliers, own, status_quo
         )
-        prices = Prices(demand.slot, demand.origin, demand.destination, price)
-        return Dispatched(Dispatch(prices, moves, found.flow.value, none, none, none), found.flow, figures)
+        return Dispatched(dataclasses.replace(found.dispatch, prices=prices), best.flow, figures)
+
+
+def _dispatched(
+    market: Market, curves: Curves, flow: Flow, limits: tuple[float, float], tariff: Tariff | None
+) -> Dispatched:
+    """`limits` are the bound and the proven one."""
+    moves, price = committed_moves(market, curves, flow)
+    demand, none, revenue = market.demand, np.zeros(0), moves.revenue()
+    # The revenue is summed here in another order than the bounds were, and must not pass them by rounding.
+    bound, proven = (revenue if limit - revenue <= 1e-12 * abs(limit) else limit for limit in limits)
+    figures = DispatchFigures(
+        tariff=tariff,
+        bound=bound,
+        gap=(bound - revenue) / bound if bound > 0 else 0.0,
+        proven_bound=proven,
+        proven_gap=(proven - revenue) / proven if proven > 0 else 0.0,
+        irregular_arcs=int(curves.irregular.sum()),
+    )
+    prices = Prices(demand.slot, demand.origin, demand.destination, price)
+    return Dispatched(Dispatch(prices, moves, flow.value, none, none, none), flow, figures)

@@ -9,6 +9,7 @@ from ridefair.folders.summaries import (
     LearnSummary,
 )
 from ridefair.report.figures.style import BLUE, GREEN, INK, MUTED, ORANGE, faded, figure, literal, nothing
+from ridefair.report.summaries import learning_baseline
 from ridefair.report.views.folders import Source, view_of
 
 _LOOKS = {"pooled": (BLUE, "circle"), "thompson": (ORANGE, "square"), "explore-first": (GREEN, "triangle-up")}
@@ -69,7 +70,7 @@ def learning_curves(source: Source, what_if: int = 0) -> go.Figure:
         )
         for name, column, colour, dash in (
             ("Best plan", "optimal", INK, "dash"),
-            ("Per-km prices", "per_km", MUTED, "dot"),
+            (learning_baseline(view.summary_as(LearnSummary)), "per_km", MUTED, "dot"),
         )
     ]
     return figure(

@@ -30,7 +30,8 @@ def zone_map(source: Source, measure: str | None = None, slot: int | None = None
 
     Args:
         source: A run or a market, or its folder.
-        measure: For a run "price_per_km", "free_cars", "unserved" or, with fair pay, "potential". For a market
+        measure: For a run "price_per_km", "free_cars", "unserved" or, with fair pay, "potential"; and first of
+            all "multiplier" in a meter market. For a market
             "requests", "valuation_per_km" or "drivers". The default is the first.
         slot: The default is the one with the most empty driving, or else requests.
     """

@@ -28,7 +28,14 @@ from ridefair.report.views.names import PAY_NAMES, amount
 from ridefair.report.views.policies import WHAT_IF, SideBySide, full_name, plans_of, revenues_of
 
 DISPATCH_COLOURS = {"committed": SKY, "live": BLUE}
-PRICE_COLOURS = {"optimal": BLUE, "per-km": PURPLE, "tariff": GREEN}
+PRICE_COLOURS = {"optimal": BLUE, "per-km": PURPLE, "tariff": GREEN, "surge": PURPLE, "meter": GREEN}
+PRICE_SYMBOLS = {
+    "optimal": "circle",
+    "per-km": "square",
+    "tariff": "triangle-up",
+    "surge": "square",
+    "meter": "triangle-up",
+}
 NORMAL_95 = 1.96
 
 
@@ -65,15 +72,15 @@ def policy_revenue(source: Source) -> go.Figure:
 
 
 def policy_gain(source: Source) -> go.Figure:
-    """A backtest's revenue less that of the tariff with the same dispatch, with its paired 95% interval.
+    """A backtest's revenue less that of the tariff or the meter with the same dispatch, with its paired 95% interval.
 
     Args:
         source: A backtest's result, or its folder.
     """
-    tested = view_of(source, "backtest").summary_as(BacktestSummary).policies
-    plans = {full_name(row): row for row in tested if row.prices != "tariff"}
+    summary = view_of(source, "backtest").summary_as(BacktestSummary)
+    plans = {full_name(row): row for row in summary.policies if row.prices != summary.baseline}
     if not plans:
-        return nothing("Only the tariff was tested.")
+        return nothing(f"Only the {summary.baseline} was tested.")
     gain, top = np.array([(row.difference, row.difference_high) for row in plans.values()], float).T
     rows = [f"<b>{amount(row.difference, True, row.revenue)}</b>  {name}" for name, row in plans.items()]
     dots = go.Scatter(
@@ -86,7 +93,7 @@ def policy_gain(source: Source) -> go.Figure:
     )
     whisker = np.nan_to_num(top - gain)
     far = float((np.abs(gain) + whisker).max()) or 1.0
-    return rows_figure([dots], rows, "Revenue a day less the tariff's (currency)", -far, far)
+    return rows_figure([dots], rows, f"Revenue a day less the {summary.baseline}'s (currency)", -far, far)
 
 
 def policy_unfairness(source: Source) -> go.Figure:
@@ -130,7 +137,7 @@ def daily_revenue(source: Source) -> go.Figure:
             y=days["revenue"].to_list(),
             mode="lines+markers",
             line={"color": PRICE_COLOURS[row.prices], "dash": "solid" if live else "dot"},
-            marker={"symbol": ("circle", "square", "triangle-up")[list(PRICE_COLOURS).index(row.prices)], "size": 7},
+            marker={"symbol": PRICE_SYMBOLS[row.prices], "size": 7},
             hovertemplate=f"<b>{name}</b><br>%{{x}}: %{{y:,.2f}}<extra></extra>",
         )
         for name, row in revenues_of(_side_by_side(view)).items()

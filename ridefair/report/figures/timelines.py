@@ -8,7 +8,6 @@ from ridefair.market.moves import RIDE, WAIT
 from ridefair.report.figures.style import BLUE, GREY, ORANGE, figure, nothing, slot_axis
 from ridefair.report.views.folders import Source, view_of
 from ridefair.report.views.names import Clock
-from ridefair.report.views.states import riders
 
 
 def fleet_over_time(source: Source) -> go.Figure:
@@ -20,7 +19,7 @@ def fleet_over_time(source: Source) -> go.Figure:
     view = view_of(source, "plan", "replay")
     if view.command == "plan":
         moves = view.plan.moves
-        slot, arrive, kind, cars, carrying = (moves.slot, moves.arrive, moves.kind, moves.drivers, riders(moves))
+        slot, arrive, kind, cars, carrying = (moves.slot, moves.arrive, moves.kind, moves.drivers, moves.riders())
     else:
         day = view.day
         slot, arrive, kind, cars, carrying = (day.slot, day.arrive, day.kind, np.ones(day.slot.size), day.kind == RIDE)

@@ -10,11 +10,12 @@ from ridefair.folders.summaries import (
     LearnSummary,
     ReplaySummary,
 )
-from ridefair.report.figures import learning, pay, policies, timelines
+from ridefair.report.figures import learning, meter, pay, policies, timelines
+from ridefair.report.meter_words import VOLUME, doubts
 from ridefair.report.page.lookups import map_section, price_section, statement_section
-from ridefair.report.page.overviews import overview
+from ridefair.report.page.overviews import assumption_of, overview
 from ridefair.report.page.parts import Chart, Overview, Page, Section, Table, Tile
-from ridefair.report.summaries import FARES_AS_VALUATIONS, IF_FARES_ARE_VALUATIONS, usual_balance
+from ridefair.report.summaries import usual_balance
 from ridefair.report.views.folders import View
 from ridefair.report.views.names import amount, counted, what_if_name
 from ridefair.store.output import REPORT
@@ -119,24 +120,41 @@ def _compare(view: View) -> list[Section]:
         text += " A live plan's whiskers hold about 95% of its simulated days."
         text += " A committed plan's expectation is exact."
     chart = Chart(policies.policy_revenue(view))
-    return [Section("revenue", "Revenue", text, [chart], assumption=IF_FARES_ARE_VALUATIONS), _unfairness(view)]
+    summary = view.summary_as(CompareSummary)
+    sections = [Section("revenue", "Revenue", text, [chart], assumption=assumption_of(summary)), _unfairness(view)]
+    if len({row.keep_volume for row in summary.policies} - {None}) > 1:
+        text = f"What each kind of prices earns at most, for the volume that it has to keep. {VOLUME}"
+        dispatches = dict.fromkeys(row.dispatch for row in summary.policies)
+        charts = [Chart(meter.volume_trade_off(view, name), f"{name.capitalize()} dispatch") for name in dispatches]
+        sections.insert(0, Section("trade-off", "Revenue against volume", text, charts))
+    return sections
 
 
 def _backtest(view: View) -> list[Section]:
-    several = len(view.summary_as(BacktestSummary).test_days) > 1
+    summary = view.summary_as(BacktestSummary)
+    several, assumption = len(summary.test_days) > 1, assumption_of(summary)
     charts = [
         Chart(policies.policy_revenue(view), "Mean over the test days"),
-        Chart(policies.policy_gain(view), "Against the tariff with the same dispatch, paired by day"),
+        Chart(policies.policy_gain(view), f"Against the {summary.baseline} with the same dispatch, paired by day"),
     ]
     text = "Income from riders less driving cost. " + (
         "Whiskers are 95% intervals." if several else "One test day gives no intervals."
     )
-    days = Section("days", "Day by day", "", [Chart(policies.daily_revenue(view))], assumption=FARES_AS_VALUATIONS)
+    days = Section("days", "Day by day", "", [Chart(policies.daily_revenue(view))], assumption=assumption)
     return [
-        Section("revenue", "Revenue", text, charts, assumption=FARES_AS_VALUATIONS),
+        Section("revenue", "Revenue", text, charts, assumption=assumption),
+        *_doubts(view, summary),
         *[days] * several,
         _unfairness(view),
     ]
+
+
+def _doubts(view: View, summary: BacktestSummary) -> list[Section]:
+    if not any(row.sensitivity for row in summary.policies):
+        return []
+    text = "The same plans, played against riders who answer prices more or less than was assumed."
+    chart = Chart(meter.gain_by_elasticity(view))
+    return [Section("elasticity", "If the elasticity is wrong", " ".join([text, *doubts(summary.policies)]), [chart])]
 
 
 def _learn(view: View) -> list[Section]:
@@ -145,7 +163,7 @@ def _learn(view: View) -> list[Section]:
     text = "What each day's plan would earn under the true demand."
     if view.summary_as(LearnSummary).replications > 1:
         text += " A line is the mean of the replications, and its band spans them all."
-    return [Section("curves", "Learning curves", text, charts, assumption=IF_FARES_ARE_VALUATIONS)]
+    return [Section("curves", "Learning curves", text, charts, assumption=assumption_of(view.summary_as(LearnSummary)))]
 
 
 def _beliefs(view: View) -> list[Section]:
@@ -157,11 +175,12 @@ def _market(view: View) -> Page:
     market, imported = view.market, view.imported
     demand = market.demand
     requests = float(demand.rate.sum())
+    what, money = ("fare", demand.meter) if market.meter else ("valuation", demand.mean)
     tiles = [
         Tile("Zones", f"{len(market.zones):,}", f"with {counted(np.count_nonzero(market.roads.slots.any(0)), 'road')}"),
         Tile("Orders" if demand.known else "Requests a day", f"{requests:,.0f}", f"on {counted(len(demand), 'arc')}"),
         Tile("Drivers", f"{market.drivers.sum():,}", f"starting in {counted(market.drivers.any(0).sum(), 'zone')}"),
-        Tile("Mean valuation", amount(float(demand.rate @ demand.mean) / requests if requests else None), "for a ride"),
+        Tile(f"Mean {what}", amount(float(demand.rate @ money) / requests if requests else None), "for a ride"),
     ]
     sections = [map_section(view), Section("requests", "Requests", "", [Chart(timelines.requests_over_time(view))])]
     assumption = ""
@@ -172,7 +191,7 @@ def _market(view: View) -> Page:
         text = f"{counted(imported.read, 'trip')} read. Those kept cover {counted(imported.days, 'day')}."
         text = " ".join([text, *(imported.notes or ())])
         sections.append(Section("trips", "Trips", text, tables=[Table(["Trips", "Count", "Share"], rows)]))
-    lead = f"{view.clock.span()}."
+    lead, assumption = f"{view.clock.span()}.", str(market.meter or assumption)
     return Page(Overview("Market", "Where and when riders want to go", lead, tiles, assumption), sections)
 
 

@@ -16,11 +16,15 @@ from ridefair.folders.summaries import (
     TestedPolicy,
 )
 from ridefair.market.plans import Policy
+from ridefair.report import meter_words
 from ridefair.report.page.parts import Overview, Promise, Table, Tile
 from ridefair.report.summaries import (
+    DRAWN,
     FARES_AS_VALUATIONS,
     IF_FARES_ARE_VALUATIONS,
+    assumed,
     backtest_notes,
+    learning_baseline,
     recorded_text,
     usual_balance,
 )
@@ -56,6 +60,12 @@ def overview(summary: Summary | BeliefFacts) -> Overview:
     return _beliefs(summary)
 
 
+def assumption_of(summary: SideBySide | LearnSummary) -> str:
+    if meter := summary.policies[0].meter if isinstance(summary, CompareSummary) else summary.meter:
+        return str(meter)
+    return FARES_AS_VALUATIONS if isinstance(summary, BacktestSummary) else IF_FARES_ARE_VALUATIONS
+
+
 def _policy_title(policy: Policy) -> str:
     return f"{plan_name(policy)}, {PAY_NAMES[policy.pay].lower()}"
 
@@ -78,6 +88,7 @@ def _plan(summary: PlanSummary) -> Overview:
     reached = f"{summary.revenue / summary.bound:.1%} reached" if summary.bound > 0 else ""
     tiles = [
         Tile("Revenue", amount(summary.revenue), money),
+        *_gain_tiles(summary),
         Tile("Bound", amount(summary.bound), "; ".join(filter(None, ("this policy's ceiling", reached)))),
         _rides_tile(summary),
         Tile("Empty driving", f"{summary.empty_share:.1%}", f"of {summary.km:,.0f} km"),
@@ -96,6 +107,8 @@ def _plan(summary: PlanSummary) -> Overview:
         lead.append(f"A ride costs {tariff.base:,.2f} plus {tariff.ratio:,.3f} a km.")
     if days := summary.simulated:
         lead.append(f"The platform's daily balance is {amount(days.balance_mean)}: {usual_balance(days)}.")
+    if summary.meter:
+        lead.append(meter_words.rules_text(summary))
     lead += summary.notes or ()
     checks = summary.checks().checks
     promises = [
@@ -117,7 +130,25 @@ def _plan(summary: PlanSummary) -> Overview:
     )
     baseline = "Fares as pay is a baseline, and need not keep them. " * (summary.policy.pay != "fair")
     note = f"{baseline}Margins are in currency. Also checked: {others}."
-    return Overview("Plan", _policy_title(summary.policy), " ".join(lead), tiles, IN_THE_MODEL, promises, note)
+    title, assumption = _policy_title(summary.policy), " ".join(assumed(summary)) if summary.meter else IN_THE_MODEL
+    return Overview("Plan", title, " ".join(lead), tiles, assumption, promises, note, table=_beside_status_quo(summary))
+
+
+def _gain_tiles(summary: PlanSummary | ReplaySummary) -> list[Tile]:
+    today = summary.status_quo
+    if not today or summary.policy.prices == "meter" or min(today.revenue, today.volume) <= 0:
+        return []
+    volume = meter_words.change(summary.volume or 0.0, today.volume)
+    note = f"with volume {volume}, at {summary.mean_multiplier:.2f} times the meter"
+    return [Tile("Over the meter", meter_words.change(summary.revenue, today.revenue), note)]
+
+
+def _beside_status_quo(summary: PlanSummary | ReplaySummary) -> Table | None:
+    if not summary.status_quo:
+        return None
+    (_, *header), *rows = meter_words.beside_status_quo(summary)
+    caption = f"{meter_words.STATUS_QUO} {meter_words.VOLUME}"
+    return Table(["Figure", *map(str.capitalize, header)], rows, 1, caption)
 
 
 def _slack(worst: float) -> str:
@@ -128,6 +159,7 @@ def _replay(summary: ReplaySummary) -> Overview:
     empty = summary.empty_km / summary.km if summary.km else 0.0
     tiles = [
         Tile("Revenue", amount(summary.revenue), f"the plan expected {amount(summary.expected.revenue)}"),
+        *_gain_tiles(summary),
         Tile(
             "Platform's balance",
             amount(summary.balance),
@@ -139,7 +171,8 @@ def _replay(summary: ReplaySummary) -> Overview:
         _unfairness_tile(summary),
     ]
     lead = f"One day's orders, played against a plan.{_skipped(summary)}"
-    return Overview("Replay", _policy_title(summary.policy), lead, tiles, IN_THE_MODEL)
+    assumption = f"{DRAWN} {summary.meter}" if summary.meter else IN_THE_MODEL
+    return Overview("Replay", _policy_title(summary.policy), lead, tiles, assumption, table=_beside_status_quo(summary))
 
 
 def _skipped(summary: ReplaySummary | BacktestSummary) -> str:
@@ -148,17 +181,19 @@ def _skipped(summary: ReplaySummary | BacktestSummary) -> str:
 
 
 def _policy_tiles(summary: SideBySide) -> list[Tile]:
-    """The best plan on the first market, its lead over the tariff there, and its unfairness by pay."""
+    """The best plan on the first market, its lead over the baseline there, and its unfairness by pay."""
     first = what_if_name(summary.policies[0])
     plans = {name: row for name, row in revenues_of(summary).items() if what_if_name(row) == first}
     name, best = max(plans.items(), key=lambda plan: plan[1].revenue)
     tiles = [Tile("Highest revenue a day", amount(best.revenue), name)]
     for row in plans.values():
-        if row is not best and (row.dispatch, row.prices) == (best.dispatch, "tariff"):
+        if row is not best and row.dispatch == best.dispatch and row.prices in ("tariff", "meter"):
             gain = best.revenue - row.revenue
             lead = f"{gain / row.revenue:+.1%}" if row.revenue > 0 else amount(gain, sign=True)
             tiles.append(
-                Tile("Over the tariff", lead, f"{amount(gain, beside=best.revenue)} a day, with the same dispatch")
+                Tile(
+                    f"Over the {row.prices}", lead, f"{amount(gain, beside=best.revenue)} a day, with the same dispatch"
+                )
             )
     return tiles + [
         Tile(PAY_NAMES[pay], f"{row.unfairness:.3f}", "unfairness under that plan")
@@ -170,12 +205,18 @@ def _policy_table(summary: SideBySide, rows: Sequence[Row], columns: dict[str, C
     words = {name.capitalize(): [getattr(row, name) for row in rows] for name in ("dispatch", "prices", "pay")}
     if what_if_name(rows[0]):
         words["What if"] = [what_if_name(row) for row in rows]
+    figures: dict[str, list[str]] = {}
     shared: dict[str, Callable[[Row], str]] = {
         "Revenue": lambda row: amount(row.revenue, beside=_scale(summary)),
         "Rides": lambda row: f"{row.rides:,.0f}",
         "Unfairness": lambda row: f"{row.unfairness:.3f}",
     }
-    cells = words | {name: [cell(row) for row in rows] for name, cell in (shared | columns).items()}
+    if rows[0].status_quo:
+        words["Keep volume"] = ["" if row.keep_volume is None else f"{row.keep_volume:g}" for row in rows]
+        beside = zip(meter_words.COLUMNS, zip(*map(meter_words.cells, rows), strict=True), strict=True)
+        figures = {name.capitalize(): list(column) for name, column in beside}
+        shared = {"Unfairness": shared["Unfairness"]}
+    cells = words | figures | {name: [cell(row) for row in rows] for name, cell in (shared | columns).items()}
     return Table(list(cells), list(zip(*cells.values(), strict=True)), len(words), "Every policy's day")
 
 
@@ -199,14 +240,14 @@ def _compare(summary: CompareSummary) -> Overview:
     )
     lead = f"Each policy's expected day, in the market's own model.{_commission(summary)}"
     tiles = _policy_tiles(summary)
-    return Overview("Comparison", "Policies side by side", lead, tiles, IF_FARES_ARE_VALUATIONS, table=table)
+    return Overview("Comparison", "Policies side by side", lead, tiles, assumption_of(summary), table=table)
 
 
 def _backtest(summary: BacktestSummary) -> Overview:
-    fit, test = summary.fit_days, summary.test_days
+    fit, test, baseline = summary.fit_days, summary.test_days, summary.baseline
 
     def interval(row: TestedPolicy) -> str:
-        if row.prices == "tariff":
+        if row.prices == baseline:
             return ""
         ends = (amount(end, True, _scale(summary)) for end in (row.difference_low, row.difference_high))
         return " to ".join(ends) if len(test) > 1 else "needs 2 days"
@@ -215,7 +256,9 @@ def _backtest(summary: BacktestSummary) -> Overview:
         summary,
         summary.policies,
         {
-            "Less the tariff's": lambda row: amount(row.difference, True, _scale(summary)) * (row.prices != "tariff"),
+            f"Less the {baseline}'s": lambda row: (
+                amount(row.difference, True, _scale(summary)) * (row.prices != baseline)
+            ),
             "95% interval": interval,
             "Platform's balance": lambda row: amount(row.balance, beside=_scale(summary)),
         },
@@ -230,7 +273,7 @@ def _backtest(summary: BacktestSummary) -> Overview:
     tiles = _policy_tiles(summary)
     if summary.recorded_revenue is not None:
         tiles.insert(1, Tile("At the real fares", amount(summary.recorded_revenue), "less the rides' own cost"))
-    return Overview("Backtest", title, lead, tiles, FARES_AS_VALUATIONS, table=table)
+    return Overview("Backtest", title, lead, tiles, assumption_of(summary), table=table)
 
 
 def _learn(summary: LearnSummary) -> Overview:
@@ -256,15 +299,17 @@ def _learn(summary: LearnSummary) -> Overview:
         ]
         for row in learners
     ]
-    header = [*words, f"Day {days:,}", "Best plan", "Per-km prices", "Regret", "Regret, share"]
+    header = [*words, f"Day {days:,}", "Best plan", learning_baseline(summary), "Regret", "Regret, share"]
     lead = (
         f"{counted(days, 'simulated day')} with the market as the hidden truth, and "
-        f"{counted(summary.replications, 'replication')}. The prior knows only distances, and its "
+        f"{counted(summary.replications, 'replication')}. "
+        f"The prior knows only {'fares' if summary.meter else 'distances'}, "
+        "and its "
         f"means are scaled by {summary.prior_scale:g}. Regret is the mean daily shortfall from the best "
         "plan."
     )
     table = Table(header, rows, len(words), "Every learner's revenue a day")
-    return Overview("Learning", "How fast prices learn demand", lead, tiles, IF_FARES_ARE_VALUATIONS, table=table)
+    return Overview("Learning", "How fast prices learn demand", lead, tiles, assumption_of(summary), table=table)
 
 
 def _beliefs(summary: BeliefFacts) -> Overview:
@@ -277,4 +322,6 @@ def _beliefs(summary: BeliefFacts) -> Overview:
     ]
     memory = f"a half-life of {summary.half_life:g} days" if summary.half_life else "no day forgotten"
     lead = f"The learner is {summary.learner}, with a prior width of {summary.prior_width:g} and {memory}."
+    if summary.response:
+        lead += f" {meter_words.response_text(summary.response)}"
     return Overview("Beliefs", "What riders' answers have shown", lead, tiles)

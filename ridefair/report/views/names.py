@@ -4,13 +4,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import SupportsInt
 
-from ridefair.folders.summaries import Factors, PolicyNames
+from ridefair.folders.summaries import Factors, NamedPolicy
 from ridefair.market.market import Market
 from ridefair.market.plans import Policy
 from ridefair.tables.settings import clock_time
 
 _DAY = 24 * 60
-_PRICES = {"optimal": "optimal prices", "per-km": "per-km prices", "tariff": "tariff"}
+_PRICES = {
+    "optimal": "optimal prices",
+    "per-km": "per-km prices",
+    "tariff": "tariff",
+    "surge": "surge",
+    "meter": "the meter",
+}
 _FACTORS = {"drivers_factor": "drivers", "sd_factor": "spread of valuations", "rate_factor": "requests"}
 PAY_NAMES = {"fair": "Fair pay", "fares": "Fares as pay"}
 
@@ -58,9 +64,10 @@ def distinct_names(labels: Sequence[str], names: Sequence[str] = ()) -> list[str
     return full if len(set(full)) == len(full) else list(labels)
 
 
-def plan_name(policy: Policy | PolicyNames) -> str:
-    """The two choices that settle revenue."""
-    return f"{policy.dispatch.capitalize()} dispatch, {_PRICES[policy.prices]}"
+def plan_name(policy: Policy | NamedPolicy) -> str:
+    """The choices that settle revenue."""
+    volume = "" if policy.keep_volume in (None, 1) else f", volume \u00d7 {policy.keep_volume:g}"
+    return f"{policy.dispatch.capitalize()} dispatch, {_PRICES[policy.prices]}{volume}"
 
 
 def what_if_name(row: Factors) -> str:

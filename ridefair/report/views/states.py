@@ -6,7 +6,6 @@ import numpy as np
 
 from ridefair.market.arrays import Array
 from ridefair.market.market import Market
-from ridefair.market.moves import Moves
 from ridefair.market.plans import Plan
 
 DRIVES_A_SLOT = 10
@@ -35,11 +34,6 @@ class Drives:
     cars: Array
 
 
-def riders(moves: Moves) -> Array:
-    """The riders whom each move is expected to carry."""
-    return np.divide(moves.income, moves.price, out=np.zeros(len(moves)), where=moves.price > 0)
-
-
 def market_measures(market: Market) -> dict[str, Measure]:
     requests = _requests(market)
     return {
@@ -58,7 +52,7 @@ def plan_measures(plan: Plan) -> dict[str, Measure]:
     market, moves, demand = plan.market, plan.moves, plan.market.demand
     start = moves.starts(market)
     cars = _by_state(market, start, moves.drivers)
-    unserved = np.maximum(_requests(market) - _by_state(market, start, riders(moves)), 0.0)
+    unserved = np.maximum(_requests(market) - _by_state(market, start, moves.riders()), 0.0)
     measures = {
         "price_per_km": _per_km(
             market,
@@ -76,6 +70,12 @@ def plan_measures(plan: Plan) -> dict[str, Measure]:
             unserved,
         ),
     }
+    if market.meter:
+        price = plan.dispatch.prices.on(market, demand.slot, demand.origin, demand.destination)
+        meaning = "The prices quoted to the zone's riders, over their fares at the meter."
+        measures = {
+            "multiplier": _ratio(market, price, demand.meter, "Multiplier", "times the meter", meaning)
+        } | measures
     if plan.policy.fair:
         potential = plan.potential[:-1].reshape(market.drivers.shape)
         meaning = "What a driver who is in the zone will still net before the end, whatever the route."
@@ -90,7 +90,7 @@ def main_drives(plan: Plan) -> Drives:
     # An arc's ride and its empty drive are neighbours among the moves.
     key = plan.market.arc_key(moves.slot[rows], moves.origin[rows], moves.destination[rows])
     first = np.diff(key, prepend=-1) != 0
-    cars = np.bincount(np.cumsum(first) - 1, (moves.drivers - riders(moves))[rows])
+    cars = np.bincount(np.cumsum(first) - 1, (moves.drivers - moves.riders())[rows])
     rows, cars = rows[first][cars >= FEWEST_CARS], cars[cars >= FEWEST_CARS]
     order = np.lexsort((-cars, moves.slot[rows]))
     slot = moves.slot[rows[order]]
@@ -114,12 +114,16 @@ def _total(title: str, unit: str, meaning: str, values: Array) -> Measure:
 def _per_km(market: Market, money: Array, title: str, meaning: str) -> Measure:
     """`money` is for one request on each arc with demand."""
     demand = market.demand
-    state = market.state(demand.slot, demand.origin)
     km = market.roads.at(demand.slot, demand.origin, demand.destination)[2]
-    weight = demand.rate * (np.isfinite(money) & (km > 0))
-    paid, driven = (_by_state(market, state, weight * each) for each in (np.nan_to_num(money), km))
+    return _ratio(market, money, km, title, "currency per km", meaning)
+
+
+def _ratio(market: Market, money: Array, size: Array, title: str, unit: str, meaning: str) -> Measure:
+    demand = market.demand
+    state, weight = market.state(demand.slot, demand.origin), demand.rate * (np.isfinite(money) & (size > 0))
+    paid, sized = (_by_state(market, state, weight * each) for each in (np.nan_to_num(money), size))
 
     def ratio(top: Array, bottom: Array) -> Array:
         return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0)
 
-    return Measure(title, "currency per km", meaning, ratio(paid, driven), ratio(paid.sum(0), driven.sum(0)))
+    return Measure(title, unit, meaning, ratio(paid, sized), ratio(paid.sum(0), sized.sum(0)))
