@@ -66,7 +66,9 @@ def run_python(*arguments: object, limit: float | None = None, checkout: Path = 
                 failed = process.wait(0.1)
                 break
             with contextlib.suppress(psutil.Error):
-                memory = [member.memory_full_info() for member in (process, *process.children(recursive=True))]
+                # Sharing pages out stalls a process that is mapping many, so it is done only where some are shared.
+                family = [process, *process.children(recursive=True)]
+                memory = [each.memory_full_info() if len(family) > 1 else each.memory_info() for each in family]
                 peak = max(peak, sum(getattr(each, "pss", each.rss) for each in memory))
             if limit is not None and time.perf_counter() - start > limit:
                 process.kill()
