@@ -16,9 +16,10 @@ from ridefair.market.ways import way_count
 
 MOST_ROUNDS = 40
 # Shortest paths are tried once a round has moved advantages by less than this share of a typical price.
-NEARLY_THERE = 0.006
-# They may search one state for this many edges stepped so far, which takes about half as long as those steps did.
-STEPS_A_SEARCH = 90
+NEARLY_THERE = 0.003
+NEAR_ENOUGH = 0.01  # The same, for an estimate that is only to be started from.
+# They may search one state for this many edges stepped so far, which takes about as long as those steps did.
+STEPS_A_SEARCH = 60
 MOST_PROOFS = 3
 
 
@@ -42,7 +43,7 @@ def solve_flow(network: Network, start: Flow | None = None) -> Flow:
 def near_flow(network: Network) -> Flow:
     """An estimate, for a caller who only starts from it. Its cars may not quite add up at every state."""
     for estimate in itertools.islice(estimates(network, None), MOST_ROUNDS):
-        if estimate.moved < NEARLY_THERE:
+        if estimate.moved < NEAR_ENOUGH:
             break
     return estimate.flow
 
