@@ -3,7 +3,8 @@ from pathlib import Path
 import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-SLOW_FILES = ("test_browser", "test_manual", "test_outlook")
+SLOW_FOLDERS = ("cluster", "commands")
+SLOW_FILES = ("test_browser", "test_manual", "test_outlook", "test_days", "test_elasticity", "test_files")
 
 
 @pytest.fixture(scope="session")
@@ -17,5 +18,5 @@ def shared():
 def pytest_collection_modifyitems(items):
     """Besides those that say so themselves, these are slow."""
     for item in items:
-        if "shared" in item.fixturenames or item.path.parent.name == "cluster" or item.path.stem in SLOW_FILES:
+        if "shared" in item.fixturenames or item.path.parent.name in SLOW_FOLDERS or item.path.stem in SLOW_FILES:
             item.add_marker(pytest.mark.slow)
