@@ -9,7 +9,7 @@ from ridefair.errors import SolverError
 from ridefair.flow.edges import NEAR
 from ridefair.flow.estimate import estimates
 from ridefair.flow.highs import TOLERANCE, Program, incidence, whole_numbers
-from ridefair.flow.network import Flow, Network, settle_values, way_end, way_worth
+from ridefair.flow.network import Flow, Network, ends_on, settle_values, way_end, way_worth
 from ridefair.flow.paths import shortest_paths
 from ridefair.market.arrays import Array
 from ridefair.market.ways import way_count
@@ -66,9 +66,8 @@ def _proved(network: Network, found: Flow) -> Flow:
         unit = max(network.fine_scale, 1e-4 * float(np.abs(flow.value).max()))
         tail, head, way, sign, advantage, room = _changes(network, flow, 1e-4 * unit)
         sent = np.bincount(flow.state, flow.cars, states + 1)
-        left = (
-            network.supply - sent[:-1] + np.bincount(_heads(network, flow.state, flow.way), flow.cars, states + 1)[:-1]
-        )
+        heads, _ = ends_on(network.layer, network.travel, network.cost, network.wait_cost, flow.state, flow.way)
+        left = network.supply - sent[:-1] + np.bincount(heads, flow.cars, states + 1)[:-1]
         left[np.abs(left) < NEAR] = 0.0
         program = Program(left, left)
         columns = incidence(np.where(sign > 0, tail, head), np.where(sign > 0, head, tail), states)
@@ -94,14 +93,6 @@ def _changes(network: Network, flow: Flow, width: float) -> tuple[Array, Array, 
     count = _list_changes(network, flow.state, flow.way, flow.cars, flow.value, width, ends, amounts)
     tail, head, way, sign = ends[:, :count]
     return tail, head, way, sign, amounts[0, :count], amounts[1, :count]
-
-
-@kernel
-def _heads(network: Network, state: Array, way: Array) -> Array:
-    head, zones = np.empty(state.size, np.int64), network.travel.shape[1]
-    for row in range(state.size):
-        head[row] = way_end(network, wide(state[row] // zones), wide(state[row] % zones), wide(way[row]))[0]
-    return head
 
 
 @kernel

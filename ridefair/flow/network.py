@@ -129,8 +129,15 @@ def way_end(network: Network, slot: int, zone: int, way: int) -> tuple[int, floa
 
 def way_ends(market: Market, state: Array, way: Array) -> tuple[Array, Array]:
     """The state in which each way ends, and its cost."""
-    roads, rows = market.roads, (read_only(state, np.int64), read_only(way, np.int32))
-    return _ends(roads.layer, roads.slots, roads.cost, float(market.wait_cost), *rows)
+    roads = market.roads
+    return ends_on(roads.layer, roads.slots, roads.cost, float(market.wait_cost), state, way)
+
+
+def ends_on(
+    layer: Array, travel: Array, cost: Array, wait_cost: float, state: Array, way: Array
+) -> tuple[Array, Array]:
+    """The same, from the arrays of roads that a market and a network both hold."""
+    return _ends(layer, travel, cost, wait_cost, read_only(state, np.int64), read_only(way, np.int32))
 
 
 @kernel

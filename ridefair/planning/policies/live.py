@@ -93,8 +93,9 @@ class Dispatching:
         flow = solve_flow(network)
         pricing = rules.multipliers(first.bonus, np.ones(market.slots)) if rules.surge else first
         trainer = train_live(market, network, flow, pricing, self.seed)
-        keep_volume(trainer, target, _levels(trainer, outlook))
-        rule = live_rule(trainer, _levels(trainer, outlook))
+        levels = _levels(trainer, outlook)
+        keep_volume(trainer, target, levels)
+        rule = live_rule(trainer, levels)
         bound = bound_over_all_prices(market, flow.value, first) - first.bonus * target.volume
         figures = DispatchFigures(tariff=None, bound=bound, outlook=outlook, rehearsals=len(rehearsals))
         own = expected_takings(rule.moves, rule.volume)
