@@ -13,10 +13,11 @@ if TYPE_CHECKING:
     from ridefair import figures
     from ridefair.api.compute import cluster
     from ridefair.api.dispatcher import Dispatcher
-    from ridefair.api.jobs import audit, backtest, compare, learn, plan, replay, update
+    from ridefair.api.jobs import audit, backtest, compare, learn, plan, replay, settle, update
     from ridefair.api.markets import demo_market, import_trips, make_market, read_market
     from ridefair.api.reports import write_report
     from ridefair.api.results import Beliefs, Result, Run, open_result, open_run
+    from ridefair.api.street import StreetDispatcher
     from ridefair.flow.nonlinear import Circulation, Edge, solve_circulation
     from ridefair.market.distributions import with_distributions
     from ridefair.market.market import Market
@@ -25,10 +26,11 @@ if TYPE_CHECKING:
 _HOMES = {
     "api.compute": ("cluster",),
     "api.dispatcher": ("Dispatcher",),
-    "api.jobs": ("audit", "backtest", "compare", "learn", "plan", "replay", "update"),
+    "api.jobs": ("audit", "backtest", "compare", "learn", "plan", "replay", "settle", "update"),
     "api.markets": ("demo_market", "import_trips", "make_market", "read_market"),
     "api.reports": ("write_report",),
     "api.results": ("Beliefs", "Result", "Run", "open_result", "open_run"),
+    "api.street": ("StreetDispatcher",),
     "flow.nonlinear": ("Circulation", "Edge", "solve_circulation"),
     "market.distributions": ("with_distributions",),
     "market.market": ("Market",),
@@ -51,6 +53,7 @@ __all__ = [
     "Run",
     "SolverError",
     "StoreError",
+    "StreetDispatcher",
     "__version__",
     "audit",
     "backtest",
@@ -66,6 +69,7 @@ __all__ = [
     "plan",
     "read_market",
     "replay",
+    "settle",
     "solve_circulation",
     "update",
     "with_distributions",

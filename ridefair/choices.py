@@ -3,7 +3,8 @@
 A dispatch is the module of that name in `planning/policies`, and a learner the one in `learning/learners`.
 """
 
-DISPATCHES = ("committed", "live")
+DISPATCHES = ("committed", "live", "street", "nearest")
+BY_THE_SLOT, BY_THE_MINUTE = DISPATCHES[:2], DISPATCHES[2:]
 PRICES = ("optimal", "per-km", "tariff", "surge", "meter")
 FLAT_PRICES, METER_PRICES = PRICES[:3], (PRICES[0], *PRICES[3:])  # For a market with no meter, and with one.
 PAYS = ("fair", "fares")
@@ -13,3 +14,6 @@ KEPT_LEARNERS = LEARNERS[:2]  # Those whose beliefs `update` can keep.
 VALUATIONS = ("gaussian", "empirical", "meter")
 # The rules of a meter market, unless others are given.
 RULES = {"min_multiplier": 0.8, "max_multiplier": 1.5, "keep_volume": 1.0}
+# The terms of a plan that dispatches by the minute, unless others are given.
+STREET_TERMS = {"patience": 10.0, "min_hourly": 0.0}
+BALANCES = ("average", "daily")

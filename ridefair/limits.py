@@ -20,6 +20,10 @@ ROAD_CELLS = 60_000_000
 POSSIBLE_ARCS = 1_000_000_000
 CURVE_POINTS = 200_000_000
 ROUTE_STEPS = 100_000_000
+# Minutes x zones, for each of which a street plan holds what a car is worth.
+ZONE_MINUTES = 20_000_000
+PATIENCE_MINUTES = 120
+MINUTES = 1e7  # From the start of a market, for any time that a call or a log gives.
 
 
 def check_limit(what: str, amount: float, limit: float, remedy: str) -> None:

@@ -16,6 +16,9 @@ class Stream(IntEnum):
     LEARNERS_RIDERS = 6
     HALF_DAYS = 7
     LIMITS = 8
+    STREET_DAY = 9
+    TACTICS = 10
+    REPLANNING = 11
 
 
 def generator(seed: int, stream: Stream, *identity: int) -> np.random.Generator:

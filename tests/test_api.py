@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import ridefair
-from ridefair.choices import RULES
+from ridefair.choices import RULES, STREET_TERMS
 from ridefair.cli.main import build_parser
 from ridefair.market.plans import Policy
 from tests.cluster.cases import tables
@@ -25,9 +25,10 @@ def public_calls():
     named = {name: getattr(ridefair, name) for name in ridefair.__all__}
     named |= {f"figures.{name}": getattr(ridefair.figures, name) for name in ridefair.figures.__all__}
     for name, each in named.items():
-        if inspect.isfunction(each) or each in (ridefair.Dispatcher, ridefair.Edge):
+        if inspect.isfunction(each) or each in (ridefair.Dispatcher, ridefair.StreetDispatcher, ridefair.Edge):
             yield pytest.param(each, id=name)
     yield from (ridefair.Dispatcher.price, ridefair.Dispatcher.assign, ridefair.Market.scaled)
+    yield from (call for name, call in vars(ridefair.StreetDispatcher).items() if not name.startswith("_"))
 
 
 @pytest.mark.parametrize("call", list(public_calls()))
@@ -91,13 +92,15 @@ CHANGES = {
     "min_multiplier": ({}, 0.99),
     "max_multiplier": ({}, 1.1),
     "keep_volume": ({}, 0.9),
+    "patience": ({"dispatch": "nearest", "prices": "meter"}, 8),
+    "min_hourly": ({"dispatch": "nearest", "prices": "meter"}, 1),
 }
 
 
 @pytest.mark.parametrize("field", [field.name for field in dataclasses.fields(Policy)])
 def test_a_rerun_with_one_option_changed_is_the_same_as_a_fresh_run(tmp_path, field):
     market, (start, value) = random_market(2, "values", zones=4, drivers=9), CHANGES[field]
-    market = town() if field in RULES else market
+    market = town() if field in RULES | STREET_TERMS else market
     ridefair.plan(market, tmp_path / "again", report=False, **start)
     again, fresh = (
         ridefair.plan(market, tmp_path / name, report=False, **start | {field: value}) for name in ("again", "fresh")

@@ -12,8 +12,8 @@ from ridefair.cli.main import build_parser
 PACKAGE = Path(ridefair.__file__).parent
 # Modules and packages, each of which imports only from those before it.
 BASE = ["version", "errors", "choices", "records", "limits", "progress", "compiled", "interrupts", "seeds"]
-MATHS = ["market", "curves", "flow", "dispatch", "pay", "evaluation", "learning", "planning"]
-OUTER = ["tables", "trips", "store", "folders", "report", "runtime", "jobs", "api", "figures", "cli"]
+MATHS = ["market", "curves", "flow", "dispatch", "street", "pay", "evaluation", "learning", "planning"]
+OUTER = ["tables", "trips", "store", "folders", "operating", "report", "runtime", "jobs", "api", "figures", "cli"]
 LAYERS = [*BASE, *MATHS, *OUTER, "__init__", "__main__"]
 DOORS = {
     "dask": ("runtime/", "jobs/"),

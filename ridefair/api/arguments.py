@@ -16,9 +16,9 @@ from ridefair.tables.options import DATE_ORDERS, DECIMAL_MARKS, ReadOptions
 Parameters = ParamSpec("Parameters")
 Answer = TypeVar("Answer")
 
-_SWITCHES = ("orders", "exact", "replace", "posterior-mean", "weekdays")
+_SWITCHES = ("orders", "exact", "replace", "posterior-mean", "weekdays", "shifts", "replan")
 _WORDS: tuple[str, ...] = (*choices.DISPATCHES, *choices.PRICES, *choices.PAYS, *choices.PAY_SOLVERS, *choices.LEARNERS)
-_WORDS += (*choices.VALUATIONS, *DATE_ORDERS, *DECIMAL_MARKS, "ids", "coordinates")
+_WORDS += (*choices.VALUATIONS, *choices.BALANCES, *DATE_ORDERS, *DECIMAL_MARKS, "ids", "coordinates")
 _COLUMN = re.compile(r"""--column (?:"(\w+)=([^"]*)"|(\w+)=([\w.-]*\w))""")
 # What a message quotes is a user's own text or a whole command, and stays as it is.
 _FLAG = re.compile(

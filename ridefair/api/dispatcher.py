@@ -16,8 +16,8 @@ from ridefair.folders.runs import StoredRun
 from ridefair.market.arrays import Array
 from ridefair.market.meter import in_cents
 from ridefair.market.moves import KINDS
+from ridefair.operating.places import Locator
 from ridefair.store.location import Location, PathLike
-from ridefair.tables.labels import whole_id
 from ridefair.trips.orders import UNKNOWN
 
 
@@ -32,12 +32,14 @@ class Dispatcher:
     def __init__(self, run: Run | PathLike) -> None:
         stored = StoredRun(Location.of(run.path if isinstance(run, Run) else run))
         plan = self._plan = stored.plan
+        if plan.policy.on_the_street:
+            raise InputError(f"{stored.location} dispatches by the minute. Open it with `ridefair.StreetDispatcher`.")
         if not plan.policy.live:
             raise InputError(
                 f"{stored.location} is a committed plan, whose routes are fixed. Plan with --dispatch live."
             )
         self._assigner = Assigner(plan.market, plan.dispatch)
-        self._number = {zone: number for number, zone in enumerate(plan.market.zones)}
+        self._numbers = Locator(plan.market).named
         self._zones = np.array(plan.market.zones, object)
         prices = plan.dispatch.prices
         self._priced = plan.market.arc_key(prices.slot, prices.origin, prices.destination)
@@ -148,12 +150,6 @@ class Dispatcher:
         if not (isinstance(slot, Integral) and 0 <= int(slot) < slots):
             raise InputError(f"The slot is {slot!r}. This plan has slots 0 to {slots - 1}.")
         return int(slot)
-
-    def _numbers(self, zones: list[Any]) -> Array:
-        """A column of ids with one blank in it holds floats, so 8.0 is the zone 8 unless one has that very name."""
-        labels = [str(zone) for zone in zones]
-        found = {label: self._number.get(label, self._number.get(whole_id(label), UNKNOWN)) for label in set(labels)}
-        return np.array([found[label] for label in labels], np.int32)
 
     def _arcs(self, slot: int, origins: list[Any], destinations: list[Any]) -> tuple[Array, Array, dict[int, str]]:
         """The zones' numbers, and what is wrong with each pair that has no price."""

@@ -6,6 +6,7 @@ from ridefair.api.arguments import public, read_options
 from ridefair.api.compute import Folder, job_runner
 from ridefair.api.markets import Table, Trips, listed
 from ridefair.api.results import Beliefs, Result, Run
+from ridefair.evaluation.street import Conduct
 from ridefair.jobs.audit import run_audit
 from ridefair.jobs.backtest import run_backtest
 from ridefair.jobs.compare import run_compare
@@ -14,6 +15,7 @@ from ridefair.jobs.plan import PlanJob, run_plan
 from ridefair.jobs.policies import Policies
 from ridefair.jobs.replay import run_replay
 from ridefair.jobs.report import Extras
+from ridefair.jobs.settle import run_settle
 from ridefair.jobs.update import run_update
 from ridefair.market.market import Market
 from ridefair.market.plans import Policy
@@ -37,6 +39,8 @@ def plan(
     min_multiplier: float | None = None,
     max_multiplier: float | None = None,
     keep_volume: float | None = None,
+    patience: float | None = None,
+    min_hourly: float | None = None,
     exact: bool = False,
     time_limit: float | None = None,
     pay_solver: str = "auto",
@@ -57,13 +61,16 @@ def plan(
     Args:
         market: A market, or its folder.
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
-        dispatch: "committed" fixes every route ahead, and "live" assigns cars as requests come.
+        dispatch: "committed" fixes every route ahead, and "live" assigns cars as each slot's requests come. "street"
+            dispatches by the minute in a meter market, and "nearest" is the status quo there.
         prices: "optimal", or a baseline: "per-km" or "tariff", and in a meter market "surge" or "meter".
         pay: "fair", or each driver's own "fares" as a baseline.
         commission: The platform's share of income, from 0 to 1.
         min_multiplier: In a meter market, the lowest multiple of the meter to charge. The default is 0.8.
         max_multiplier: The highest. The default is 1.5.
         keep_volume: The least volume to serve, as a multiple of today's. The default is 1.
+        patience: On the street, the minutes within which a car must reach its rider. The default is 10.
+        min_hourly: On the street, the least that a driver nets for an hour of a shift. The default is 0.
         exact: Solves the integer program where curves are irregular.
         time_limit: Seconds after which `exact` stops, with its best plan and its proven gap.
         pay_solver: "osqp", "primal-dual", or "auto" to choose by size.
@@ -97,17 +104,17 @@ def plan(
 
 @public
 def audit(
-    run: Run | PathLike,
+    run: Result | PathLike,
     *,
     encoding: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Audit:
-    """Check every promise again, from a run's tables. The result is true if all are kept, and prints as a list.
+    """Check every promise again, from the tables. The result is true if all are kept, and prints as a list.
 
     Args:
-        run: A run, or its folder.
+        run: A run, a settled day or a replay on the street; or its folder.
         encoding: The code page of text that is not Unicode, such as "gbk".
         date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
         decimal: The decimal mark in a number such as 1,234: "point" or "comma".
@@ -130,6 +137,8 @@ def compare(
     min_multiplier: float | None = None,
     max_multiplier: float | None = None,
     keep_volume: float | Sequence[float] | None = None,
+    patience: float | None = None,
+    min_hourly: float | None = None,
     what_if: Sequence[Mapping[str, float]] = (),
     seed: int = 0,
     report: bool = True,
@@ -144,13 +153,15 @@ def compare(
     Args:
         market: A market, or its folder.
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
-        dispatch: The kinds of dispatch to try. The default is all that suit the market.
+        dispatch: The kinds of dispatch to try. The default is "committed" and "live", or with shifts the other two.
         prices: The kinds of prices to try. The default is all that suit the market.
         pay: The kinds of pay to try. The default is both.
         commission: The platform's share of income, from 0 to 1.
         min_multiplier: In a meter market, the lowest multiple of the meter to charge. The default is 0.8.
         max_multiplier: The highest. The default is 1.5.
         keep_volume: The least volume to serve, as a multiple of today's. The default is 1. Several give the trade-off.
+        patience: On the street, the minutes within which a car must reach its rider. The default is 10.
+        min_hourly: On the street, the least that a driver nets for an hour of a shift. The default is 0.
         what_if: Versions of the market to repeat it on, as [{"drivers": 0.5}, {"sd": 1.5}]. See `Market.scaled`.
         seed: Fixes every random draw.
         report: Whether to write report.html.
@@ -173,6 +184,7 @@ def replay(
     orders: Table,
     out: PathLike | None = None,
     *,
+    balance: str = "average",
     seed: int = 0,
     report: bool = True,
     parquet: bool = False,
@@ -187,6 +199,7 @@ def replay(
         run: A run, or its folder.
         orders: A file or a data frame of slot, origin, destination and value.
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
+        balance: On the street, "average" fixes pay ahead, and "daily" pays out each day's income less commission.
         seed: Fixes every random draw.
         report: Whether to write report.html.
         parquet: Whether to write each table as Parquet too.
@@ -198,7 +211,50 @@ def replay(
     arguments, folder = locals(), Folder(out)
     extras = Extras(report and not folder.temporary, parquet)
     with job_runner() as runner:
-        run_replay(runner, _location(run), orders, folder.location, seed, read_options(arguments), extras)
+        run_replay(
+            runner,
+            _location(run),
+            orders,
+            folder.location,
+            seed,
+            read_options(arguments),
+            extras,
+            filled(Conduct, arguments),
+        )
+    return Result(folder)
+
+
+@public
+def settle(
+    run: Run | PathLike,
+    shifts: Table,
+    moves: Table,
+    out: PathLike | None = None,
+    *,
+    balance: str = "average",
+    report: bool = True,
+    parquet: bool = False,
+    encoding: str | None = None,
+    date_order: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+) -> Result:
+    """Fair pay for a day that was really driven. The result's table is the ledger, and its folder has the statements.
+
+    Args:
+        run: A street run, or its folder.
+        shifts: A file or a data frame of car, zone, start and until; and left, where a driver stopped early.
+        moves: A file or a data frame of car, kind, start, end, origin, destination, fare and cost.
+        out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
+        balance: "average" fixes pay ahead, and "daily" pays out exactly the day's income less commission.
+        report: Whether to write report.html.
+        parquet: Whether to write each table as Parquet too.
+        encoding, date_order, decimal, sheet: As in `replay`.
+    """
+    reading, folder = read_options(locals()), Folder(out)
+    extras = Extras(report and not folder.temporary, parquet)
+    with job_runner() as runner:
+        run_settle(runner, _location(run), shifts, moves, folder.location, balance, reading, extras)
     return Result(folder)
 
 
@@ -215,7 +271,10 @@ def backtest(
     min_multiplier: float | None = None,
     max_multiplier: float | None = None,
     keep_volume: float | None = None,
+    patience: float | None = None,
+    min_hourly: float | None = None,
     true_elasticity: float | Sequence[float] = (),
+    balance: str = "average",
     seed: int = 0,
     report: bool = True,
     parquet: bool = False,
@@ -234,6 +293,8 @@ def backtest(
     zone_by: str | None = None,
     slot_minutes: float = 15,
     drivers: int | None = None,
+    shifts: bool = False,
+    shift_hours: float | None = None,
     cost_per_km: float = 0.4,
     valuations: str = "gaussian",
     elasticity: float | None = None,
@@ -258,19 +319,23 @@ def backtest(
         trips: Files, folders, patterns or URLs of trips.
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
         test_days: How many of the last days to hold out.
-        dispatch: The kinds of dispatch to try. The default is all that suit the market.
+        dispatch: The kinds of dispatch to try. The default is "committed" and "live", or with shifts the other two.
         prices: The kinds of prices to try. The default is all that suit the market.
         pay: The kinds of pay to try. The default is both.
         commission: The platform's share of income, from 0 to 1.
         min_multiplier: In a meter market, the lowest multiple of the meter to charge. The default is 0.8.
         max_multiplier: The highest. The default is 1.5.
         keep_volume: The least volume to serve, as a multiple of today's. The default is 1.
+        patience: On the street, the minutes within which a car must reach its rider. The default is 10.
+        min_hourly: On the street, the least that a driver nets for an hour of a shift. The default is 0.
         true_elasticity: Also plays the plans against riders with this elasticity, or with each of these.
+        balance: On the street, "average" fixes pay ahead, and "daily" pays out each day's income less commission.
         seed: Fixes every random draw.
         report: Whether to write report.html.
         parquet: Whether to write each table as Parquet too.
         hours, dates, weekdays, days_of_week, keep_zones, bbox, max_km, max_minutes, max_kmh, zones, zone_id, grid_km,
-            zone_by, slot_minutes, drivers, cost_per_km, valuations, elasticity, conversion, smooth_slots,
+            zone_by, slot_minutes, drivers, shifts, shift_hours, cost_per_km, valuations, elasticity, conversion,
+            smooth_slots,
             travel_by_slot, orders, save_dropped, column, mapping, distance_unit, duration_unit, timezone, encoding,
             date_order, decimal, sheet: As in `import_trips`.
     """
@@ -279,7 +344,17 @@ def backtest(
     extras = Extras(report and not folder.temporary, parquet)
     doubts = true_elasticity if isinstance(true_elasticity, Iterable) else [true_elasticity]
     with job_runner() as runner:
-        run_backtest(runner, listed(trips), folder.location, test_days, options, policies, extras, doubts)
+        run_backtest(
+            runner,
+            listed(trips),
+            folder.location,
+            test_days,
+            options,
+            policies,
+            extras,
+            doubts,
+            filled(Conduct, arguments),
+        )
     return Result(folder)
 
 

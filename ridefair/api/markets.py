@@ -49,6 +49,8 @@ def import_trips(
     zone_by: str | None = None,
     slot_minutes: float = 15,
     drivers: int | None = None,
+    shifts: bool = False,
+    shift_hours: float | None = None,
     cost_per_km: float = 0.4,
     valuations: str = "gaussian",
     elasticity: float | None = None,
@@ -88,6 +90,8 @@ def import_trips(
         zone_by: "ids" or "coordinates", for files that have both.
         slot_minutes: The length of a slot.
         drivers: The size of the fleet. The default comes from the trips.
+        shifts: Takes shifts from the file's vehicles. With `orders`, it writes the two tables that `settle` reads too.
+        shift_hours: Makes a roster of shifts of this length that follows demand. `drivers` is then their number.
         cost_per_km: The cost of driving, in the fares' currency.
         valuations: "gaussian" for a bell curve, "empirical" for each pair's real fares, or "meter" for a multiple of
             each trip's own fare.
@@ -161,7 +165,7 @@ def make_market(
     Args:
         slots: How many slots the market has.
         travel: The roads: origin, destination, slots, cost and km.
-        drivers: Where and when drivers start: zone, slot and count.
+        drivers: Where and when drivers start: zone, slot and count; and the slot `until` which they work.
         demand: Random requests: slot, origin, destination, rate, mean and sd.
         orders: Known orders, in place of `demand`: slot, origin, destination and value.
         values: Listed valuations, beside `demand`: origin, destination, value and share.
@@ -207,6 +211,8 @@ def demo_market(
     zone_by: str | None = None,
     slot_minutes: float = 15,
     drivers: int | None = None,
+    shifts: bool = False,
+    shift_hours: float | None = None,
     cost_per_km: float = 0.4,
     valuations: str = "gaussian",
     elasticity: float | None = None,
@@ -232,7 +238,8 @@ def demo_market(
         out: A folder to write the market to.
         report: Whether to write report.html.
         hours, dates, weekdays, days_of_week, keep_zones, bbox, max_km, max_minutes, max_kmh, zones, zone_id, grid_km,
-            zone_by, slot_minutes, drivers, cost_per_km, valuations, elasticity, conversion, smooth_slots,
+            zone_by, slot_minutes, drivers, shifts, shift_hours, cost_per_km, valuations, elasticity, conversion,
+            smooth_slots,
             travel_by_slot, orders, save_dropped, column, mapping, distance_unit, duration_unit, timezone, encoding,
             date_order, decimal, sheet: As in `import_trips`, but that the city keeps its own `zones`.
     """

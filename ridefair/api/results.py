@@ -22,7 +22,14 @@ from ridefair.report.summaries import summary_text, update_text
 from ridefair.store.location import PathLike
 from ridefair.store.plain import plain
 
-MAIN_TABLES = {"plan": "moves", "compare": "compare", "replay": "ledger", "backtest": "backtest", "learn": "curve"}
+MAIN_TABLES = {
+    "plan": "moves",
+    "compare": "compare",
+    "replay": "ledger",
+    "backtest": "backtest",
+    "learn": "curve",
+    "settle": "ledger",
+}
 
 
 class Result:
@@ -138,7 +145,7 @@ def open_result(path: PathLike) -> Result:
     """A result that was stored.
 
     Args:
-        path: A folder that `plan`, `compare`, `replay`, `backtest` or `learn` wrote.
+        path: A folder that `plan`, `compare`, `replay`, `settle`, `backtest` or `learn` wrote.
     """
     result = Result(Folder(path))
     return open_run(path) if result.summary["command"] == "plan" else result

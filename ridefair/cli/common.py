@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
-from ridefair.choices import RULES
+from ridefair.choices import BALANCES, RULES, STREET_TERMS
 
 if TYPE_CHECKING:
     from ridefair.jobs.report import Extras
@@ -68,6 +68,19 @@ def add_rules(parser: argparse.ArgumentParser, volumes: str = "one") -> None:
             metavar="TIMES",
             help=f"{meaning} (default: {RULES['keep_volume']:g})",
         )
+
+
+def add_street_terms(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the street", "For --dispatch street and nearest.").add_argument
+    meaning = f"a car must reach its rider within this time (default: {STREET_TERMS['patience']:g})"
+    add("--patience", type=float, metavar="MINUTES", help=meaning)
+    meaning = f"the least that a driver nets for an hour of a shift (default: {STREET_TERMS['min_hourly']:g})"
+    add("--min-hourly", type=float, metavar="AMOUNT", help=meaning)
+
+
+def add_balance(parser: argparse.ArgumentParser) -> None:
+    meaning = "on the street: fix pay ahead, or pay out exactly each day's income less commission"
+    parser.add_argument("--balance", choices=BALANCES, default=BALANCES[0], help=f"{meaning} (default: {BALANCES[0]})")
 
 
 def add_extras(parser: argparse.ArgumentParser) -> None:

@@ -7,8 +7,10 @@ from ridefair.choices import DISPATCHES, PAYS, PRICES
 from ridefair.cli import common
 from ridefair.cli.importing import add_import_options, import_options
 from ridefair.cli.options import add_read_options, read_options
+from ridefair.records import filled
 
 if TYPE_CHECKING:
+    from ridefair.evaluation.street import Conduct
     from ridefair.jobs.policies import Policies
 
 
@@ -37,14 +39,22 @@ def register(commands: common.Commands) -> None:
         common.add_out(parser)
         if parser is not replay:
             for name, choices in (("--dispatch", DISPATCHES), ("--prices", PRICES), ("--pay", PAYS)):
+                usual = (
+                    "committed and live, or with shifts the other two"
+                    if name == "--dispatch"
+                    else "all that suit the market"
+                )
                 parser.add_argument(
                     name,
                     choices=choices,
                     action="append",
-                    help="try only this; may repeat (default: all that suit the market)",
+                    help=f"try only this; may repeat (default: {usual})",
                 )
             common.add_commission(parser)
             common.add_rules(parser, "several" if parser is compare else "one")
+            common.add_street_terms(parser)
+        if parser is not compare:
+            common.add_balance(parser)
         common.add_seed(parser)
         common.add_extras(parser)
         (add_import_options if parser is backtest else add_read_options)(parser)
@@ -55,6 +65,12 @@ def _policies(args: argparse.Namespace) -> "Policies":
     from ridefair.jobs.policies import Policies
 
     return Policies.of(vars(args))
+
+
+def _conduct(args: argparse.Namespace) -> "Conduct":
+    from ridefair.evaluation.street import Conduct
+
+    return filled(Conduct, args)
 
 
 def _compare(args: argparse.Namespace) -> None:
@@ -75,7 +91,9 @@ def _replay(args: argparse.Namespace) -> None:
 
     run, out = Location.of(args.folder), Location.of(args.out)
     with common.open_runner(args) as runner:
-        summary = run_replay(runner, run, args.orders, out, args.seed, read_options(args), common.extras(args))
+        summary = run_replay(
+            runner, run, args.orders, out, args.seed, read_options(args), common.extras(args), _conduct(args)
+        )
     common.show(replay_text(summary), out)
 
 
@@ -87,6 +105,14 @@ def _backtest(args: argparse.Namespace) -> None:
     out, options, policies = Location.of(args.out), import_options(args), _policies(args)
     with common.open_runner(args) as runner:
         summary = run_backtest(
-            runner, args.trips, out, args.test_days, options, policies, common.extras(args), args.true_elasticity or ()
+            runner,
+            args.trips,
+            out,
+            args.test_days,
+            options,
+            policies,
+            common.extras(args),
+            args.true_elasticity or (),
+            _conduct(args),
         )
     common.show(backtest_text(summary), out)

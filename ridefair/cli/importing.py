@@ -46,6 +46,8 @@ def add_import_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the market").add_argument
     add("--slot-minutes", type=float, metavar="N", help="the length of a slot (default: 15)")
     add("--drivers", type=int, metavar="N", help="the size of the fleet (default: from the trips)")
+    add("--shifts", action="store_true", help="take shifts from the file's vehicles; a long gap ends one")
+    add("--shift-hours", type=float, metavar="H", help="make a roster of --drivers shifts that follows demand")
     add("--cost-per-km", type=float, metavar="COST", help="the cost of driving (default: 0.4)")
     meaning = f"a bell curve, each pair's real fares, or a multiple of each trip's own fare (default: {VALUATIONS[0]})"
     add("--valuations", choices=VALUATIONS, default=VALUATIONS[0], help=meaning)

@@ -9,11 +9,11 @@ import signal
 import sys
 from collections.abc import Callable, Sequence
 
-from ridefair.cli import cluster, common, demo, evaluating, importing, learning, planning, reporting
+from ridefair.cli import cluster, common, demo, evaluating, importing, learning, operating, planning, reporting
 from ridefair.errors import RidefairError
 from ridefair.version import __version__
 
-COMMANDS = (demo, importing, planning, evaluating, learning, reporting, cluster)
+COMMANDS = (demo, importing, planning, evaluating, operating, learning, reporting, cluster)
 INTERRUPTED = 130
 
 

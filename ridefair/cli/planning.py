@@ -9,12 +9,12 @@ from ridefair.records import filled
 
 
 def register(commands: common.Commands) -> None:
-    example = "ridefair plan market --dispatch live --commission 0.2 --out run"
+    example = "ridefair plan market --dispatch street --commission 0.2 --out run"
     parser = common.add_command(commands, "plan", "find prices, dispatch and pay for a market", example, _plan)
     parser.add_argument("market", metavar="MARKET", help="a market folder")
     common.add_out(parser, "RUN")
     for name, choices, meaning in (
-        ("--dispatch", DISPATCHES, "fix every route ahead, or assign cars as requests come"),
+        ("--dispatch", DISPATCHES, "fix routes ahead; assign cars each slot; or each minute, by worth or by distance"),
         ("--prices", PRICES, "the best price on each arc, or a baseline; the last two need a meter market"),
         ("--pay", PAYS, "fair pay, or each driver's own fares as a baseline"),
         ("--pay-solver", PAY_SOLVERS, "auto takes OSQP for a small city"),
@@ -22,6 +22,7 @@ def register(commands: common.Commands) -> None:
         parser.add_argument(name, choices=choices, default=choices[0], help=f"{meaning} (default: {choices[0]})")
     common.add_commission(parser)
     common.add_rules(parser)
+    common.add_street_terms(parser)
     parser.add_argument("--exact", action="store_true", help="solve the integer program where curves are irregular")
     parser.add_argument(
         "--time-limit", type=float, metavar="SECONDS", help="stop --exact then, with its best plan and proven gap"
@@ -37,9 +38,9 @@ def register(commands: common.Commands) -> None:
     add_read_options(parser)
     common.add_compute(parser)
 
-    does = "check every fairness promise again, from a run's tables"
+    does = "check every fairness promise again, from the tables of a run or a settled day"
     parser = common.add_command(commands, "audit", does, "ridefair audit run", _audit)
-    parser.add_argument("folder", metavar="RUN", help="a folder that plan wrote")
+    parser.add_argument("folder", metavar="RUN", help="a folder that plan or settle wrote, or a replay on the street")
     add_read_options(parser)
     common.add_compute(parser, workers=0)
 

@@ -29,6 +29,8 @@ LEVELS = np.array([0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.9, 1, 1.1, 1.25, 1.5, 2, 3])
 SPREADS = np.linspace(0, 0.8, 41)
 MEAN_LEVELS = np.geomspace(0.1, 2, 150)
 _RANKS = 64
+# A day is unusual if its count is this many standard deviations from the median, and few others are.
+FEWEST_TO_SCREEN, FAR, USUAL_SPREAD, MOST_UNUSUAL = 8, 2.5, 0.08, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +123,23 @@ def outlook_of(observed: Observed | None, rehearsals: Sequence[Rehearsal]) -> Ou
         reached = np.maximum.accumulate([matched(each)[1] for each in SPREADS])
         spread = max(spread, float(np.interp(real.var(ddof=1), reached, SPREADS)))
     return Outlook(matched(spread)[0], _spread(np.expm1(spread**2) + of_all - of_played), days)
+
+
+def ordinary_outlook(observed: Observed | None) -> Outlook:
+    """From the counts of the observed days, without a few that lie far from all others.
+
+    A holiday is known ahead, and should not lower the pay of every ordinary day. Many such days are a pattern,
+    and are kept.
+    """
+    if observed is None or observed.requests.size < FEWEST_TO_SCREEN:
+        return outlook_of(observed, ())
+    count, middle = observed.requests, np.median(observed.requests)
+    sd = max(1.4826 * np.median(np.abs(count - middle)), np.sqrt(middle), USUAL_SPREAD * middle)
+    usual = np.abs(count - middle) <= FAR * sd
+    if usual.all() or (~usual).mean() > MOST_UNUSUAL or not count[usual].any():
+        return outlook_of(observed, ())
+    level, spread = float(count[usual].mean() / count.mean()), _spread(_excess_variation(count[usual]))
+    return Outlook(level, spread, int(usual.sum()), int((~usual).sum()))
 
 
 def _as_if_unseen(rehearsals: Sequence[Rehearsal], fitted_trips: int) -> Array:

@@ -43,8 +43,10 @@ class Totals:
     unfairness: float
 
     @staticmethod
-    def of(plan: Plan, income: float, cost: float, paid: float, km: float, unfairness: float) -> "Totals":
-        drivers = int(plan.market.drivers.sum())
+    def of(
+        plan: Plan, income: float, cost: float, paid: float, km: float, unfairness: float, drivers: int | None = None
+    ) -> "Totals":
+        drivers = int(plan.market.drivers.sum()) if drivers is None else drivers
         return Totals(
             revenue=income - cost,
             income=income,
@@ -71,6 +73,9 @@ class DayFigures(Totals):
     empty_km: float
     volume: float | None = optional()  # This and the next are for a meter market.
     mean_multiplier: float | None = optional()
+    wait: float | None = optional()  # This and the rest are for the street.
+    worst_zone_served: float | None = optional()
+    overtime_hours: float | None = optional()
 
     def takings(self) -> Takings:
         return Takings.of(self.income, self.cost, self.volume or 0.0, self.rides)

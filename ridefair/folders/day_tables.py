@@ -8,7 +8,7 @@ from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.folders.market_tables import Settings, read_arcs
 from ridefair.folders.markets import market_files
-from ridefair.folders.order_clocks import CLOCK_COLUMNS, Clock, plan_slots
+from ridefair.folders.order_clocks import CLOCK_COLUMNS, Clock, plan_times
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Orders
 from ridefair.market.market import Market, Places
@@ -26,17 +26,19 @@ from ridefair.trips.zoning import Grid
 
 def read_orders(file: Location, market: Market, options: ReadOptions = DEFAULTS) -> tuple[Orders, dict[str, int]]:
     """The orders that the market can serve, in the file's order, and how many others there are, by reason."""
-    table = read_table(file.url, ("slot", "origin", "destination", "value"), CLOCK_COLUMNS, options)
+    table = read_table(file.url, ("slot", "origin", "destination", "value"), (*CLOCK_COLUMNS, "minutes"), options)
     beside, clock = _files_beside(file), None
     if "settings" in beside:
         settings = Settings.check(beside["settings"], read_toml(beside["settings"], options), options)
         clock = Clock(settings.start_minute, settings.slots * settings.slot_minutes, settings.slot_minutes)
     if "zones" in beside:
         _check_grid(file, read_zones(beside["zones"], options).places(market.zones), market)
-    slot, minute = plan_slots(table, clock, market), np.full(len(table), np.nan)
-    if market.meter and table.has("minute"):  # On another clock than the plan's, only the slot is taken.
-        minute = table.numbers("minute", blank=np.nan)
-        minute = np.where(np.floor(minute / market.slot_minutes + 1e-9) == slot, minute, np.nan)
+    (slot, minute), minutes = plan_times(table, clock, market), np.full(len(table), np.nan)
+    minute = np.where(
+        np.floor(minute / market.slot_minutes + 1e-9) == slot, minute, np.nan
+    )  # The slot has the last word.
+    if market.meter and table.has("minutes"):
+        minutes = table.numbers("minutes", 0, 1e6, blank=np.nan)
     return servable(
         market,
         slot,
@@ -44,7 +46,17 @@ def read_orders(file: Location, market: Market, options: ReadOptions = DEFAULTS)
         table.zones("destination", market.zones, UNKNOWN),
         table.numbers("value", 0 if market.meter else -limits.MONEY, limits.MONEY),
         minute,
+        minutes,
     )
+
+
+def orders_day(file: Location, options: ReadOptions = DEFAULTS) -> str | None:
+    """The date of a day's orders, if their table has it."""
+    table = read_table(file.url, ("slot",), ("day",), options)
+    try:
+        return str(table.dates("day")[0]) if table.has("day") and len(table) else None
+    except InputError:  # The column is then a user's own.
+        return None
 
 
 def orders_key(file: Location) -> str:

@@ -15,7 +15,8 @@ from ridefair.market.moves import Moves, Routes
 from ridefair.market.observed import Observed
 from ridefair.market.plans import Dispatch, Plan, Prices
 from ridefair.market.roads import Roads
-from ridefair.planning.figures import PayFigures
+from ridefair.market.street import StreetRule
+from ridefair.planning.figures import DispatchFigures, PayFigures
 from ridefair.planning.policies import DemandKind
 from ridefair.store.fingerprints import fingerprint
 from ridefair.store.groups import Group, Named, named
@@ -42,6 +43,13 @@ class MarketFacts(DemandKind):
 
 
 @dataclass(frozen=True)
+class DispatchFacts:
+    figures: DispatchFigures
+    gathering_seconds: float
+    solving_seconds: float
+
+
+@dataclass(frozen=True)
 class PayFacts:
     figures: PayFigures
     solving_seconds: float = 0.0
@@ -57,6 +65,8 @@ def market_arrays(market: Market) -> tuple[Arrays, MarketFacts]:
     fleet = named(market.roads, "road") | {
         "drivers": Named(market.drivers, ("slot", "zone"), "drivers who start there")
     }
+    if market.until.size:
+        fleet["until"] = Named(market.until, ("driver",), "the slot at whose beginning each driver's shift ends")
     places = named(market.places, "zone") | {
         "zone": labels(market.zones),
         "zone_name": labels(market.places.name),
@@ -75,9 +85,12 @@ def market_arrays(market: Market) -> tuple[Arrays, MarketFacts]:
         known=demand.known,
         poisson=not len(demand.counts),
         meter=market.meter,
+        shifts=bool(market.until.size) or None,
         points=int(most_cars(demand).sum()),
         demand_key=demand_key,
-        planning_key=fingerprint(demand_key, market.roads, market.drivers, float(minutes), wait_cost, market.meter),
+        planning_key=fingerprint(
+            demand_key, market.roads, market.drivers, market.until, float(minutes), wait_cost, market.meter
+        ),
         observed_key=None if seen is None else fingerprint(seen),
         smooth_slots=0 if seen is None else seen.smooth_slots,
         folds=folds_needed(seen),
@@ -103,7 +116,8 @@ def load_bare_market(group: Group) -> Market:
     facts = group.facts(MarketFacts)
     zones, places = tuple(map(str, range(facts.zones))), Places.unknown(facts.zones)
     parts = (load_roads(group), load_demand(group), places, group.read("drivers"))
-    return Market(zones, *parts, facts.slot_minutes, facts.wait_cost, meter=facts.meter)
+    until = group.read("until") if facts.shifts else np.zeros(0)
+    return Market(zones, *parts, facts.slot_minutes, facts.wait_cost, meter=facts.meter, until=until)
 
 
 def load_observed(group: Group) -> Observed | None:
@@ -134,12 +148,14 @@ def dispatch_arrays(dispatch: Dispatch, flow: Flow) -> Arrays:
         | named(dispatch.prices, "posted")
         | named(dispatch.moves, "move")
         | named(flow, "flow")
+        | (named(dispatch.street, "street") if dispatch.street else {})
     )
 
 
 def load_dispatch(group: Group) -> Dispatch:
     prices, moves = Prices(**group.fields(Prices, "posted")), Moves(**group.fields(Moves, "move"))
-    return Dispatch(prices, moves, **group.fields(Dispatch, "dispatch"))
+    street = StreetRule(**group.fields(StreetRule, "street")) if group.has("street_tactics") else None
+    return Dispatch(prices, moves, street=street, **group.fields(Dispatch, "dispatch"))
 
 
 def load_flow(group: Group) -> Flow:

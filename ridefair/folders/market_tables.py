@@ -13,14 +13,14 @@ from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array, if_any
 from ridefair.market.demand import NO_TABLE, Demand, Orders, Tables, moments
-from ridefair.market.market import Market, Places
+from ridefair.market.market import Market
 from ridefair.market.meter import Meter
 from ridefair.market.observed import Observed
 from ridefair.market.roads import EVERY_SLOT, Roads
 from ridefair.tables.options import ReadOptions
 from ridefair.tables.reading import Table, read_table
 from ridefair.tables.settings import minute_of_day, setting_number
-from ridefair.tables.zone_files import read_zones
+from ridefair.tables.zone_files import read_places
 
 # Shares typed to six decimals may miss 1 by this much, and are scaled to sum to it.
 SHARE_TOLERANCE = 1e-5
@@ -96,7 +96,7 @@ def build_market(settings: Settings, sources: Mapping[str, Any], options: ReadOp
     zones = travel.zone_names("origin", "destination")
     limits.check_size(travel.name, len(zones), settings.slots)
     roads = _roads(travel, zones, settings.slots)
-    drivers = _drivers(read("drivers", "zone slot count"), zones, settings.slots)
+    roster = _roster(read("drivers", "zone slot count", "until"), zones, settings.slots)
     meter = None if "orders" in sources else settings.meter
     if "orders" in sources:
         table = read("orders", "slot origin destination value")
@@ -109,16 +109,15 @@ def build_market(settings: Settings, sources: Mapping[str, Any], options: ReadOp
             raise InputError(f"{values.name} lists valuations, and a meter market's are Gaussian. Remove that table.")
         table = read("demand", "slot origin destination rate mean sd" + " meter" * bool(meter))
         demand = _demand(table, values, zones, roads, bool(meter))
-    places = Places.unknown(len(zones))
-    for key in ("outlines", "zones"):
-        if key in sources:
-            places = _overlay(places, read_zones(sources[key], options, name=name(key)).places(zones))
+    places = read_places([(sources[key], name(key)) for key in ("outlines", "zones") if key in sources], zones, options)
     observed = None
     if "days" in sources and "history" in sources and not demand.known:
-        days, history = read("days", "day requests"), read("history", "day slot origin destination value")
+        days, history = read("days", "day requests"), read("history", "day slot origin destination value", "minutes")
         observed = _observed(days, history, zones, roads, settings.smooth_slots)
     clock = (settings.slot_minutes, settings.wait_cost, settings.start_minute)
-    return Market(zones, roads, demand, places, drivers, *clock, observed, meter)
+    return Market(
+        zones, roads, demand, places, np.zeros((settings.slots, len(zones))), *clock, observed, meter
+    ).staffed(*roster)
 
 
 def _observed(days: Table, history: Table, zones: tuple[str, ...], roads: Roads, smooth_slots: int) -> Observed | None:
@@ -133,7 +132,9 @@ def _observed(days: Table, history: Table, zones: tuple[str, ...], roads: Roads,
     rows = rows[roads.at(slot[rows], origin[rows], destination[rows])[0] > 0]
     if not requests.any():
         return None
-    return Observed(date, requests, day[rows], slot[rows], origin[rows], destination[rows], value[rows], smooth_slots)
+    minutes = history.numbers("minutes", 0, 1e6, blank=np.nan)[rows] if history.has("minutes") else np.zeros(0)
+    trips = (day[rows], slot[rows], origin[rows], destination[rows], value[rows])
+    return Observed(date, requests, *trips, smooth_slots, minutes=minutes)
 
 
 def read_arcs(table: Table, zones: tuple[str, ...], roads: Roads, needed: Array | bool = True) -> tuple[Array, ...]:
@@ -183,14 +184,14 @@ def _roads(table: Table, zones: tuple[str, ...], slots: int) -> Roads:
     return Roads.from_rows((slots, len(zones)), slot, origin, destination, length, cost, km, minutes)
 
 
-def _drivers(table: Table, zones: tuple[str, ...], slots: int) -> Array:
-    state = table.integers("slot", 0, slots - 1), table.zones("zone", zones)
-    count = table.integers("count", 0)
-    total = count.sum(dtype=np.float64)
-    limits.check_limit(f"{table.name}: drivers", total, limits.DRIVERS, "Plan a smaller fleet.")
-    drivers = np.zeros((slots, len(zones)), np.int64)
-    np.add.at(drivers, state, count)
-    return drivers
+def _roster(table: Table, zones: tuple[str, ...], slots: int) -> tuple[Array, Array, Array]:
+    """Each row's state, the end of its shift, and its drivers. A shift that outlasts the market ends with it."""
+    slot, zone, count = table.integers("slot", 0, slots - 1), table.zones("zone", zones), table.integers("count", 0)
+    limits.check_limit(f"{table.name}: drivers", count.sum(dtype=np.float64), limits.DRIVERS, "Plan a smaller fleet.")
+    until = table.integers("until", blank=slots) if table.has("until") else np.full(len(table), slots)
+    remedy = "Give the slot at whose beginning the shift ends, which is after the one it starts in, or leave it empty."
+    table.refuse("until", until <= slot, remedy)
+    return slot * len(zones) + zone, np.minimum(until, slots), count
 
 
 def _demand(table: Table, values: Table | None, zones: tuple[str, ...], roads: Roads, metered: bool) -> Demand:
@@ -246,13 +247,3 @@ def _value_tables(table: Table, zones: tuple[str, ...]) -> tuple[Array, Tables]:
     of_pair = np.full(len(zones) ** 2, NO_TABLE, np.int32)
     of_pair[pairs] = np.arange(pairs.size)
     return of_pair.reshape(len(zones), -1), dataclasses.replace(tables, share=tables.share / scale[tables.owner()])
-
-
-def _overlay(below: Places, above: Places) -> Places:
-    """What `above` knows, and the rest from `below`."""
-    return Places(
-        np.where(np.isnan(above.lon), below.lon, above.lon),
-        np.where(np.isnan(above.lat), below.lat, above.lat),
-        tuple(a or b for a, b in zip(above.name, below.name, strict=True)),
-        tuple(a or b for a, b in zip(above.outline, below.outline, strict=True)),
-    )

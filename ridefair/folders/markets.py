@@ -34,6 +34,7 @@ _FILES = {
 IMPORT_SUMMARY, DROPPED = "import.json", "dropped.csv"
 # The first is the one without which the folder is no market, so it can mark a finished one.
 MARKET_FILES = (*_FILES.values(), IMPORT_SUMMARY, DROPPED)
+DRIVEN_FILES = ("shifts.csv", "moves.csv")  # A day as its vehicles drove it. They are no part of the market.
 
 
 def market_files(location: Location) -> dict[str, Location]:
@@ -84,9 +85,9 @@ def _check_demand_tables(where: str, roles: set[str], suffix: str) -> None:
         raise InputError(f"{where} has {values} beside {orders}, whose rows have their own. Remove {values}.")
 
 
-def write_market(market: Market, location: Location, orders: pl.DataFrame | None = None) -> None:
-    """Write the market's files, over any of the same names. `orders` is its known orders with further columns."""
-    tables = market_tables(market) | ({} if orders is None else {"orders": orders})
+def write_market(market: Market, location: Location, further: Mapping[str, pl.DataFrame] | None = None) -> None:
+    """Write the market's files, over any of the same names. `further` tables go beside its own, or in their place."""
+    tables = market_tables(market) | dict(further or {})
     lines = [f"slots = {market.slots}", f"slot_minutes = {market.slot_minutes}"]
     if market.wait_cost:
         lines.append(f"wait_cost = {float(market.wait_cost)}")
@@ -98,19 +99,31 @@ def write_market(market: Market, location: Location, orders: pl.DataFrame | None
         lines += [f"{name} = {value}" for name, value in vars(market.meter).items()]
     (location / _FILES["settings"]).write("\n".join(lines) + "\n")
     for role, frame in tables.items():
-        with (location / _FILES[role]).writer() as file:
+        with (location / f"{role}.csv").writer() as file:
             write_csv(frame, file)
-    if any(market.places.outline):
-        (location / _FILES["outlines"]).write(geojson_text(market.zones, market.places))
+    write_places(market, location)
+
+
+def write_places(market: Market, location: Location) -> None:
+    """The zones' names, centres and outlines, as far as they are known."""
+    places = market.places
+    if any(places.name) or np.isfinite(places.lon).any():
+        names = places.name or ("",) * len(market.zones)
+        with (location / _FILES["zones"]).writer() as file:
+            write_csv(pl.DataFrame({"zone": market.zones, "name": names, "lon": places.lon, "lat": places.lat}), file)
+    if any(places.outline):
+        (location / _FILES["outlines"]).write(geojson_text(market.zones, places))
 
 
 def market_tables(market: Market) -> dict[str, pl.DataFrame]:
     """The tables of a market folder, by their names without ".csv"."""
-    demand, places = market.demand, market.places
+    demand = market.demand
     if len(demand.counts):
         raise InputError("A market folder cannot hold counts of requests that are not Poisson. Plan it from Python.")
-    slot, zone = np.nonzero(market.drivers)
-    drivers = {"zone": zone_column(market.zones, zone), "slot": slot, "count": market.drivers[slot, zone]}
+    state, until, count = market.roster()
+    slot, zone = np.divmod(state, len(market.zones))
+    drivers = {"zone": zone_column(market.zones, zone), "slot": slot, "count": count}
+    drivers |= {"until": until} if market.until.size else {}
     tables = {"travel": _travel(market), "drivers": pl.DataFrame(drivers)}
     if demand.known:
         orders = demand.orders()
@@ -123,12 +136,10 @@ def market_tables(market: Market) -> dict[str, pl.DataFrame]:
         tables["demand"] = pl.DataFrame({"slot": demand.slot, **pair, **numbers})
         if (demand.value_table != NO_TABLE).any():
             tables["values"] = _values(market)
-    if any(places.name) or np.isfinite(places.lon).any():
-        names = places.name or ("",) * len(market.zones)
-        tables["zones"] = pl.DataFrame({"zone": market.zones, "name": names, "lon": places.lon, "lat": places.lat})
     if (seen := market.observed) is not None:
         tables["days"] = pl.DataFrame({"day": seen.date.astype("datetime64[D]"), "requests": seen.requests})
         trips = {"slot": seen.slot, **_pair(market, seen.origin, seen.destination), "value": seen.value}
+        trips |= {"minutes": seen.minutes} if seen.minutes.size else {}
         tables["history"] = pl.DataFrame({"day": seen.day.astype("datetime64[D]"), **trips})
     return tables
 

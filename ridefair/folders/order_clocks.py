@@ -30,14 +30,22 @@ class Clock:
         return "" if self.start is None else str(Window(self.start, min(round(self.minutes), DAY_MINUTES)))
 
 
-def plan_slots(table: Table, beside: Clock | None, market: Market) -> Array:
-    """Each order's slot in the market. Its clock is in its own row, or else is that of the folder `beside` it."""
-    slot = table.integers("slot")
-    if not (table.has("hours") and table.has("slot_minutes")):
-        return slot if beside is None else _moved(table, slot, None, beside, market)
+def plan_times(table: Table, beside: Clock | None, market: Market) -> tuple[Array, Array]:
+    """Each order's slot in the market, and its minute there or NaN.
+
+    Its clock is in its own row, or else is that of the folder `beside` it.
+    """
+    slot, own = table.integers("slot"), table.has("hours") and table.has("slot_minutes")
+    timed = table.has("minute") and (own or market.meter is not None)
+    minute = table.numbers("minute", blank=np.nan) if timed else np.full(len(table), np.nan)
+    if not own:
+        return (
+            (slot, minute)
+            if beside is None
+            else (_moved(table, slot, None, beside, market), minute - _late(beside, market))
+        )
     # Rows that a user added by hand may have no clock, and are taken to be on the plan's.
     hours, length = table.labels("hours", blank=""), table.numbers("slot_minutes", 1e-9, DAY_MINUTES, blank=np.nan)
-    minute = table.numbers("minute", blank=np.nan) if table.has("minute") else None
     for text, slot_minutes in sorted(set(zip(hours[hours != ""], length[hours != ""].tolist(), strict=True))):
         rows = (hours == text) & (length == slot_minutes)
         try:
@@ -46,20 +54,26 @@ def plan_slots(table: Table, beside: Clock | None, market: Market) -> Array:
             table.refuse("hours", hours == text, "Give two times of day, such as 19:00-21:00.")
         if rows.any():
             clock = Clock(window.start, window.minutes, slot_minutes)
-            slot[rows] = _moved(table, slot[rows], None if minute is None else minute[rows], clock, market)
-    return slot
+            slot[rows] = _moved(table, slot[rows], minute[rows], clock, market)
+            minute[rows] -= _late(clock, market)
+    return slot, minute
+
+
+def _late(clock: Clock, market: Market) -> int:
+    """How many minutes after the orders' clock the plan's begins."""
+    return (
+        0 if market.start_minute is None or clock.start is None else (market.start_minute - clock.start) % DAY_MINUTES
+    )
 
 
 def _moved(table: Table, slot: Array, minute: Array | None, clock: Clock, market: Market) -> Array:
     plan = Clock(market.start_minute, market.slots * market.slot_minutes, market.slot_minutes)
     again = (f"--hours {plan.hours} " if plan.hours else "") + f"--slot-minutes {plan.slot_minutes:g}"
     mismatch = f"{table.name} holds orders for {clock}, and the plan is for {plan}."
-    late = 0  # How many minutes after the orders' clock the plan's begins.
-    if plan.start is not None and clock.start is not None:
-        late = (plan.start - clock.start) % DAY_MINUTES
-        # The last slot of either may be cut short by its hours.
-        if late + plan.minutes - plan.slot_minutes >= clock.minutes - _ROUNDING:
-            raise InputError(f"{mismatch} They do not cover the plan's hours. Import the orders again with {again}.")
+    late, known = _late(clock, market), plan.start is not None and clock.start is not None
+    # The last slot of either may be cut short by its hours.
+    if known and late + plan.minutes - plan.slot_minutes >= clock.minutes - _ROUNDING:
+        raise InputError(f"{mismatch} They do not cover the plan's hours. Import the orders again with {again}.")
     if not late and abs(clock.slot_minutes - plan.slot_minutes) < _ROUNDING:
         return slot
     if minute is None or np.isnan(minute).any():

@@ -19,7 +19,11 @@ Kind = TypeVar("Kind", bound=Summary)
 
 def result_names(*tables: str, others: tuple[str, ...] = ()) -> tuple[str, ...]:
     """All that a command with these tables may write. The summary comes first, as it marks a finished result."""
-    return (SUMMARY, *(f"{table}.{ending}" for table in tables for ending in ("csv", "parquet")), *others, REPORT)
+    return (SUMMARY, *table_names(*tables), *others, REPORT)
+
+
+def table_names(*tables: str) -> tuple[str, ...]:
+    return tuple(f"{table}.{ending}" for table in tables for ending in ("csv", "parquet"))
 
 
 def write_table(frame: pl.DataFrame, folder: Location, name: str, parquet: bool) -> None:
@@ -36,7 +40,7 @@ def read_result_table(folder: Location, name: str) -> pl.DataFrame:
     try:
         content = file.read()
         header = content.partition(b"\n")[0].decode().split(",")
-        text = [column for column in header if column in ("origin", "destination", "zone")]
+        text = [column for column in header if column in ("origin", "destination", "zone", "car")]
         table = pl.read_csv(content, schema_overrides=dict.fromkeys(text, pl.String), infer_schema_length=None)
     except (FileNotFoundError, ValueError, pl.exceptions.PolarsError):
         raise StoreError(f"{file} is missing or damaged. Run the command that wrote it again.") from None

@@ -1,14 +1,19 @@
 """A run's tables read back as they now stand, edits and all, for the audit."""
 
+import dataclasses
+
 import numpy as np
 
 from ridefair.errors import InputError
+from ridefair.evaluation.street import simulated_day
 from ridefair.folders.layout import PayFacts
 from ridefair.folders.runs import StoredRun
 from ridefair.market.arrays import Array, look_up
 from ridefair.market.market import Market
 from ridefair.market.moves import KINDS, RIDE, Moves, Routes
-from ridefair.pay.audit import MONEY, Audit, Check, audit_pay, describe_move
+from ridefair.market.plans import Plan
+from ridefair.pay.audit import MONEY, Audit, Check, audit_pay, describe_move, worst_of
+from ridefair.planning.paying import audit_street
 from ridefair.planning.policies import dispatch_kind
 from ridefair.tables.reading import DEFAULTS, ReadOptions, Table, read_table
 
@@ -40,11 +45,25 @@ def audit_tables(run: StoredRun, options: ReadOptions = DEFAULTS) -> Audit:
     potential = routes = None
     extra = [_check_prices(run, moves, options)]
     if policy.fair:
-        states = read_table((folder / "potentials.csv").url, ("slot", "zone", "potential"), (), options)
+        names = ("slot", "zone", "potential", *["base"] * policy.on_the_street)
+        states = read_table((folder / "potentials.csv").url, names, (), options)
         potential = np.zeros(market.states + 1)
         potential[market.state(states.integers("slot", 0, market.slots - 1), states.zones("zone", market.zones))] = (
             states.numbers("potential")
         )
+    if policy.on_the_street:
+        dispatch = dataclasses.replace(run.plan.dispatch, moves=moves, begins=np.zeros(0), ends=np.zeros(0))
+        policy = dataclasses.replace(policy, commission=commission)
+        plan = Plan(
+            market, policy, dispatch, None, table.numbers("pay")[order], np.zeros(0) if potential is None else potential
+        )
+        if potential is not None:
+            slot, lowest = states.integers("slot"), potential[:-1].reshape(market.drivers.shape).min(axis=1)
+            error = np.abs(states.numbers("base") - lowest[slot])
+            extra.append(
+                worst_of("a base is the lowest potential", error, MONEY, lambda row: f"that of slot {slot[row]} is not")
+            )
+        return Audit((*audit_street(plan, simulated_day(plan)).checks, *extra))
     if dispatch_kind(policy.dispatch).fixes_routes:
         steps = read_table((folder / "routes.csv").url, ("driver", *MOVE_COLUMNS), (), options)
         step_key, step = _moves(steps, market)

@@ -25,7 +25,7 @@ from ridefair.store.stages import NoFacts, Stage
 from ridefair.tables.writing import zone_column
 from ridefair.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 STORE, STATUS_QUO = "run.zarr", "status-quo"
 ZONE_RESULTS = "results.geojson"
 RUN_TABLES = ("prices", "potentials", "moves", "routes")
@@ -68,7 +68,7 @@ class StoredRun:
         """In a meter market, the plan at today's fares with the same dispatch. Its drivers keep their fares."""
         if STATUS_QUO not in self.stages:
             return self.plan
-        policy = dataclasses.replace(self.plan.policy, prices="meter", pay="fares")
+        policy = dataclasses.replace(self.plan.policy.status_quo(), pay="fares")
         return find_pay(self.market, policy, layout.load_dispatch(self.group(STATUS_QUO)))[0]
 
     def curves(self) -> Curves:
@@ -83,6 +83,8 @@ class StoredRun:
                 f"{self.location} has other zones or slots than this market. "
                 "Drop --warm-start, or give a run of this city."
             )
+        if self.summary.policy.on_the_street:
+            raise InputError(f"{self.location} is a street plan, which can start no other. Drop --warm-start.")
         return Stage(self.stages["dispatch"], NoFacts, self.group("dispatch").location)
 
 
@@ -123,7 +125,10 @@ def run_table(plan: Plan, name: str) -> pl.DataFrame | None:
         return pl.DataFrame(arc_columns(market, prices.slot, prices.origin, prices.destination) | numbers)
     if name == "potentials" and plan.policy.fair:
         slot, zone = np.divmod(np.arange(market.states), len(market.zones))
-        return pl.DataFrame({"slot": slot, "zone": zone_column(market.zones, zone), "potential": plan.potential[:-1]})
+        money = {"potential": plan.potential[:-1]}
+        if plan.policy.on_the_street:
+            money["base"] = plan.potential[:-1].reshape(market.drivers.shape).min(axis=1)[slot]
+        return pl.DataFrame({"slot": slot, "zone": zone_column(market.zones, zone)} | money)
     if name == "moves":
         drivers = moves.drivers if plan.routes is None else moves.drivers.astype(np.int64)
         money = {"price": moves.price, "income": moves.income, "cost": moves.cost, "pay": plan.pay}

@@ -3,9 +3,11 @@
 from dataclasses import dataclass
 
 from ridefair.dispatch.tariffs import Tariff
-from ridefair.evaluation.replay import DayFigures
+from ridefair.evaluation.replay import DayFigures, Totals
+from ridefair.evaluation.service import Comparison
 from ridefair.market.meter import Meter, Takings
 from ridefair.market.plans import Policy
+from ridefair.pay.payroll import Payroll
 from ridefair.planning.figures import PlanFigures, Simulated
 from ridefair.records import optional
 
@@ -20,6 +22,11 @@ class PolicyNames:
     dispatch: str
     prices: str
     pay: str
+
+    @property
+    def is_baseline(self) -> bool:
+        """Whether it is what others are judged against."""
+        return self.prices in ("tariff", "meter") and self.dispatch != "street"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,6 +90,31 @@ class ReplaySummary(DayFigures, Summary):
     slots: int
     slot_minutes: int | float
     start_minute: int | None
+    against_nearest: Comparison | None = optional()  # This and the rest are for the street.
+    payroll: Payroll | None = optional()
+    balancing: str | None = optional()
+    replan: bool | None = optional()
+    notes: list[str] | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True)
+class SettleSummary(Totals, Summary):
+    """Its `drivers` are shifts, and its km are those of the plan's roads."""
+
+    command: str = "settle"
+    balance: float
+    rides: int
+    payroll: Payroll
+    balancing: str
+    policy: Policy
+    slots: int
+    slot_minutes: int | float
+    start_minute: int | None
+    mended: dict[str, int]  # Rows that a rule was applied to, by the rule.
+    notes: list[str]
+
+
+Settled = ReplaySummary | SettleSummary
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,10 +157,20 @@ class TestedPolicy(Factors, DayMeans, NamedPolicy):
     mean_multiplier: float | None = optional()
     status_quo: Takings | None = optional()
     sensitivity: Sensitivity | None = optional()
+    against_nearest: Comparison | None = optional()  # On the street, where the difference is from the nearest car.
 
 
 @dataclass(frozen=True, kw_only=True)
-class BacktestSummary(Summary):
+class Hours:
+    """A market's clock. Backtests before format 3 did not keep it."""
+
+    slots: int | None = optional()
+    slot_minutes: int | float | None = optional()
+    start_minute: int | None = optional()
+
+
+@dataclass(frozen=True, kw_only=True)
+class BacktestSummary(Hours, Summary):
     command: str = "backtest"
     fit_days: list[str]
     test_days: list[str]
@@ -142,6 +184,15 @@ class BacktestSummary(Summary):
     fare_step: float | None = None
     meter: Meter | None = optional()
     policies: list[TestedPolicy]
+    balancing: str | None = optional()  # This and the rest are for the street.
+    replan: bool | None = optional()
+    last_day: Payroll | None = optional()  # Under the `headline`. The folder has that day's ledger.
+
+    @property
+    def headline(self) -> TestedPolicy | None:
+        """The street plan that earns most, with fair pay if it was tried."""
+        rows = (row for row in self.policies if row.against_nearest)
+        return max(rows, key=lambda row: (row.revenue, not row.is_baseline, row.pay == "fair"), default=None)
 
     @property
     def baseline(self) -> str:
@@ -173,5 +224,6 @@ class LearnSummary(Summary):
 
 PolicyRow = ComparedPolicy | TestedPolicy
 SUMMARIES: dict[str, type[Summary]] = {
-    kind.command: kind for kind in (PlanSummary, CompareSummary, ReplaySummary, BacktestSummary, LearnSummary)
+    kind.command: kind
+    for kind in (PlanSummary, CompareSummary, ReplaySummary, SettleSummary, BacktestSummary, LearnSummary)
 }

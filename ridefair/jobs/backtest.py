@@ -10,13 +10,25 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ridefair.choices import BY_THE_MINUTE
 from ridefair.errors import InputError
 from ridefair.evaluation.intervals import paired_interval
 from ridefair.evaluation.replay import DayFigures, replay_days
 from ridefair.evaluation.sampling import with_limits
 from ridefair.evaluation.sensitivity import to_play, vanishing_point
-from ridefair.folders.results import read_summary, result_names, write_summary, write_table
-from ridefair.folders.summaries import BacktestSummary, DayMeans, NamedPolicy, PolicyNames, Sensitivity, TestedPolicy
+from ridefair.evaluation.service import Service, compared
+from ridefair.evaluation.street import Conduct, settled_day
+from ridefair.folders.results import read_summary, result_names, table_names, write_summary, write_table
+from ridefair.folders.street_days import STREET_DAY_FILES, write_street_day
+from ridefair.folders.summaries import (
+    BacktestSummary,
+    DayMeans,
+    Hours,
+    NamedPolicy,
+    PolicyNames,
+    Sensitivity,
+    TestedPolicy,
+)
 from ridefair.jobs.import_trips import clean_trips
 from ridefair.jobs.inputs import MarketStep, StoredMarket, derive_markets
 from ridefair.jobs.plan_steps import Planner, PlanStages
@@ -27,6 +39,7 @@ from ridefair.market.market import Market
 from ridefair.market.meter import Meter, Takings
 from ridefair.market.plans import Plan, Policy
 from ridefair.market.steps import fare_step
+from ridefair.pay.payroll import Payroll
 from ridefair.planning.figures import PlanFigures
 from ridefair.planning.policies import DemandKind
 from ridefair.progress import tell
@@ -38,12 +51,14 @@ from ridefair.store.groups import named
 from ridefair.store.location import Location
 from ridefair.store.output import Output
 from ridefair.store.stages import Stage
+from ridefair.street.desk import Desk
 from ridefair.trips.cleaned import CleanTrips
 from ridefair.trips.fitting import fit_market, recorded_day
 from ridefair.trips.options import ImportOptions
 
 DAY_COLUMNS = [field.name for field in dataclasses.fields(DayMeans)]
 METER_COLUMNS = ("income", "volume", "mean_multiplier")
+STREET_COLUMNS = ("wait", "worst_zone_served", "overtime_hours")
 
 
 def run_backtest(
@@ -54,7 +69,8 @@ def run_backtest(
     options: ImportOptions,
     policies: Policies,
     extras: Extras,
-    true_elasticity: Sequence[float] = (),
+    true_elasticity: Sequence[float],
+    conduct: Conduct,
 ) -> BacktestSummary:
     if test_days < 1:
         raise InputError(f"--test-days is {test_days}. Give the number of last days to hold out, such as 5.")
@@ -65,8 +81,14 @@ def run_backtest(
         policies = dataclasses.replace(policies, prices=(*policies.prices, "meter" if meter else "tariff"))
     if len(policies.keep_volume) > 1:
         raise InputError("A backtest takes one --keep-volume. To see several side by side, use `ridefair compare`.")
-    policies.listed(DemandKind(known=options.orders, poisson=True, meter=meter))  # Refuses them before trips are read.
-    with Output(out, "backtest", result_names("backtest", "elasticities")) as output:
+    if conduct != Conduct() and not policies.dispatch:
+        policies = dataclasses.replace(policies, dispatch=BY_THE_MINUTE)
+    # What cannot be planned is refused before any trip is read.
+    listed = policies.listed(DemandKind(known=options.orders, poisson=True, meter=meter))
+    street = any(policy.on_the_street for policy in listed) or bool((options.shifts or options.shift_hours) and meter)
+    conduct.check(street)
+    names, of_a_day = result_names("backtest", "elasticities"), (*table_names("ledger"), *STREET_DAY_FILES)
+    with Output(out, "backtest", names, sometimes=of_a_day, wanted=street) as output:
         trips = clean_trips(runner, output, sources, options)
         early, late = trips.days[:-test_days], trips.days[-test_days:]
         if not early:
@@ -79,18 +101,20 @@ def run_backtest(
         steps = Steps(runner, output)
         days = tuple(steps.add(_Record(trips, day, market, options.cost_per_km)) for day in late)
         planner = Planner(steps)
-        plans = {policy: planner.add(market, policy) for policy in policies.listed(market.facts)}
+        listed = policies.listed(market.facts)
+        listed += [policy.status_quo() for policy in listed if policy.on_the_street]
+        plans = {policy: planner.add(market, policy) for policy in listed}
         assumed = (meter.elasticity if meter else None,)
-        played = tuple((plan, steps.add(_Play(plan, days, assumed))) for plan in plans.values())
+        played = tuple((plan, steps.add(_Play(plan, days, assumed, conduct))) for plan in plans.values())
         doubted = None
         if meter and asked:
             # Pay changes no revenue, and every recorded rider accepts the meter whatever the elasticity.
             others = {(each.dispatch, each.prices): plan for each, plan in plans.items() if each.prices != "meter"}
             riders = to_play(meter.elasticity, asked)
-            stages = tuple((name, steps.add(_Play(plan, days, riders))) for name, plan in others.items())
+            stages = tuple((name, steps.add(_Play(plan, days, riders, conduct))) for name, plan in others.items())
             doubted = _Doubted(meter.elasticity, asked, stages)
         steps.run()
-        deliver(runner, output, _Tables(early, days, played, doubted, options.valuations, extras.parquet))
+        deliver(runner, output, _Tables(early, days, played, doubted, options.valuations, extras.parquet, conduct))
         add_report(runner, out, extras)
     return read_summary(out, BacktestSummary)
 
@@ -136,6 +160,7 @@ class _Record(Step[_Recorded]):
 @dataclass(frozen=True)
 class _Played:
     days: list[list[DayFigures]]  # By elasticity, then by day.
+    at_the_meter: list[DayFigures]  # On the street, its dispatch alone, if its prices are not the meter.
 
 
 @dataclass(frozen=True)
@@ -143,22 +168,31 @@ class _Play(Step[_Played]):
     plan: PlanStages
     days: tuple[Stage[_Recorded], ...]
     elasticities: tuple[float | None, ...]  # Of the riders. A market with no meter has just None.
+    conduct: Conduct
     label, facts = "replay", _Played
 
     def make(self) -> tuple[Arrays, _Played]:
         plan = self.plan.load()
-        days = ((self._requests(plan, each, day), plan.policy.seed) for each in self.elasticities for day in self.days)
-        played = (figures for _, figures in replay_days(plan, days))
-        return {}, _Played([[next(played) for _ in self.days] for _ in self.elasticities])
+        days = ((_requests(plan, each, day), plan.policy.seed) for each in self.elasticities for day in self.days)
+        if not plan.policy.on_the_street:
+            played = (figures for _, figures in replay_days(plan, days))
+            return {}, _Played([[next(played) for _ in self.days] for _ in self.elasticities], [])
+        desk, alone = Desk.of(plan), list[DayFigures]()
+        played = (settled_day(plan, desk.play(requests), self.conduct.daily).figures for requests, _ in days)
+        if not desk.tactics.at_the_meter and len(self.elasticities) == 1:
+            metered = desk.at_the_meter()
+            requests = (_requests(plan, self.elasticities[0], day) for day in self.days)
+            alone = [settled_day(plan, metered.play(each)).figures for each in requests]
+        return {}, _Played([[next(played) for _ in self.days] for _ in self.elasticities], alone)
 
-    @staticmethod
-    def _requests(plan: Plan, elasticity: float | None, day: Stage[_Recorded]) -> Orders:
-        tell(f"playing {day.facts().day}")
-        trips, meter = Orders(**day.open().fields(Orders, "order")), plan.market.meter
-        if meter is None or elasticity is None:
-            return trips
-        random = generator(plan.policy.seed, Stream.LIMITS, datetime.date.fromisoformat(day.facts().day).toordinal())
-        return with_limits(trips, plan.market, dataclasses.replace(meter, elasticity=elasticity), random)
+
+def _requests(plan: Plan, elasticity: float | None, day: Stage[_Recorded]) -> Orders:
+    tell(f"playing {day.facts().day}")
+    trips, meter = Orders(**day.open().fields(Orders, "order")), plan.market.meter
+    if meter is None or elasticity is None:
+        return trips
+    random = generator(plan.policy.seed, Stream.LIMITS, datetime.date.fromisoformat(day.facts().day).toordinal())
+    return with_limits(trips, plan.market, dataclasses.replace(meter, elasticity=elasticity), random)
 
 
 @dataclass(frozen=True)
@@ -193,22 +227,27 @@ class _Tables(Writing):
     doubted: _Doubted | None
     valuations: str
     parquet: bool
+    conduct: Conduct
 
     def write(self, folder: Location) -> None:
         days, plans = [day.facts() for day in self.days], [plan.figures() for plan, _ in self.played]
         by_policy = {plan.policy: stage.facts().days[0] for plan, (_, stage) in zip(plans, self.played, strict=True)}
-        meter = plans[0].meter
+        meter, street = plans[0].meter, any(policy.on_the_street for policy in by_policy)
         rows = [
             {"day": day.day}
             | vars(filled(PolicyNames, policy))
             | {name: getattr(played[index], name) for name in DAY_COLUMNS}
             | {"recorded_income": day.income, "recorded_revenue": day.revenue}
             | {name: getattr(played[index], name) for name in METER_COLUMNS if meter}
+            | {name: getattr(played[index], name) for name in STREET_COLUMNS if street}
             for index, day in enumerate(days)
             for policy, played in by_policy.items()
         ]
-        write_table(pl.DataFrame(rows), folder, "backtest", self.parquet)
-        judged = [_judged(plan, by_policy) for plan in plans]
+        write_table(pl.DataFrame(rows, infer_schema_length=None), folder, "backtest", self.parquet)
+        judged = [
+            _judged(plan, by_policy, stage.facts().at_the_meter)
+            for plan, (_, stage) in zip(plans, self.played, strict=True)
+        ]
         if self.doubted and self.doubted.played:
             judged = self._with_doubts(self.doubted, judged, [day.day for day in days], folder)
         summary = BacktestSummary(
@@ -224,8 +263,20 @@ class _Tables(Writing):
             fare_step=min(filter(None, (day.fare_step for day in days)), default=None),
             meter=meter,
             policies=judged,
+            **vars(filled(Hours, self.played[0][0].market.facts)),
+            balancing=self.conduct.balance if street else None,
         )
-        write_summary(summary, folder)
+        write_summary(dataclasses.replace(summary, last_day=self._last_day(summary, folder)), folder)
+
+    def _last_day(self, summary: BacktestSummary, folder: Location) -> Payroll | None:
+        """Write the last test day under the street plan that the backtest leads with, if it has one."""
+        if (row := summary.headline) is None:
+            return None
+        plan = self.played[summary.policies.index(row)][0].load()
+        requests = _requests(plan, summary.meter.elasticity if summary.meter else None, self.days[-1])
+        day = settled_day(plan, Desk.of(plan).play(requests), self.conduct.daily)
+        write_street_day(plan.market, day, summary.test_days[-1], folder, self.parquet)
+        return Payroll.of(day.settlement)
 
     def _with_doubts(
         self, doubted: _Doubted, judged: list[TestedPolicy], dates: list[str], folder: Location
@@ -250,9 +301,11 @@ def _takings(days: list[DayFigures]) -> Takings:
     return Takings.of(*np.mean([(day.income, day.cost, day.volume or 0.0, day.rides) for day in days], axis=0).tolist())
 
 
-def _judged(plan: PlanFigures, by_policy: dict[Policy, list[DayFigures]]) -> TestedPolicy:
-    """A policy's means over the test days, and its difference from the baseline with the same dispatch and pay."""
-    baseline = dataclasses.replace(plan.policy, prices="meter" if plan.meter else "tariff").suited_to(bool(plan.meter))
+def _judged(
+    plan: PlanFigures, by_policy: dict[Policy, list[DayFigures]], at_the_meter: list[DayFigures]
+) -> TestedPolicy:
+    """A policy's means over the test days, and its difference from its baseline with the same pay."""
+    baseline = plan.policy.status_quo() if plan.meter else dataclasses.replace(plan.policy, prices="tariff")
     mine, theirs = by_policy[plan.policy], by_policy[baseline]
     revenue, reference = (np.array([day.revenue for day in days]) for days in (mine, theirs))
     difference, low, high = paired_interval(revenue, reference)
@@ -268,4 +321,7 @@ def _judged(plan: PlanFigures, by_policy: dict[Policy, list[DayFigures]]) -> Tes
         expected_revenue=plan.revenue,
         tariff=plan.tariff,
         notes=plan.notes,
+        against_nearest=compared(*([filled(Service, day) for day in days] for days in (mine, theirs, at_the_meter)))
+        if plan.policy.on_the_street
+        else None,
     )

@@ -3,6 +3,7 @@
 import datetime
 from dataclasses import dataclass
 
+from ridefair.evaluation.street import Conduct
 from ridefair.folders.summaries import PlanSummary, ReplaySummary
 from ridefair.jobs.audit import run_audit
 from ridefair.jobs.import_trips import import_trips
@@ -55,7 +56,7 @@ def run_demo(runner: Runner, out: Location, seed: int, extras: Extras) -> Demo:
         )
         demo.audits[dispatch] = run_audit(runner, run, reading)
         demo.replays[dispatch] = run_replay(
-            runner, run, out / "friday/orders.csv", out / f"{RUNS[dispatch]}-friday", seed, reading, extras
+            runner, run, out / "friday/orders.csv", out / f"{RUNS[dispatch]}-friday", seed, reading, extras, Conduct()
         )
     return demo
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ridefair.folders.markets import DROPPED, IMPORT_SUMMARY, MARKET_FILES, write_market
+from ridefair.folders.markets import DRIVEN_FILES, DROPPED, IMPORT_SUMMARY, MARKET_FILES, write_market
 from ridefair.jobs.report import Extras, add_report
 from ridefair.runtime.runner import Runner
 from ridefair.runtime.steps import is_current, publish, tell_reuse
@@ -33,7 +33,9 @@ def import_trips(
     runner: Runner, sources: Sequence[Any], out: Location, options: ImportOptions, extras: Extras | None = None
 ) -> ImportSummary:
     """Import trips into a market folder, doing only the work that is missing."""
-    with Output(out, "import", (*MARKET_FILES, REPORT)) as output:
+    with Output(
+        out, "import", (*MARKET_FILES, REPORT), sometimes=DRIVEN_FILES, wanted=options.orders and options.shifts
+    ) as output:
         fitting = _Fit(_find_parts(runner, output, sources, options), options)
         if not is_current(runner, output, fitting):
             runner.call(fitting.label, fitting.write, output.staging, _clean_parts(runner, output, fitting.parts))
@@ -125,7 +127,7 @@ class _Fit:
 
     def write(self, folder: Location, trips: CleanTrips) -> None:
         fitted = fit(trips, self.options)
-        write_market(fitted.market, folder, fitted.orders)
+        write_market(fitted.market, folder, fitted.tables)
         if self.options.save_dropped:
             with (folder / DROPPED).writer() as target:
                 write_dropped(trips, fitted.screen, target)

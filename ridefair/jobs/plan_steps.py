@@ -18,18 +18,19 @@ from ridefair.evaluation.rehearsal import Rehearsal, without_fold
 from ridefair.flow.circulation import solve_flow
 from ridefair.flow.network import Network
 from ridefair.folders import layout
-from ridefair.folders.layout import PayFacts
+from ridefair.folders.layout import DispatchFacts, PayFacts
 from ridefair.folders.runs import STATUS_QUO
 from ridefair.jobs.inputs import BareMarket, StoredDemand, StoredMarket
+from ridefair.jobs.street_steps import add_street
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
 from ridefair.market.market import Market, Places
 from ridefair.market.meter import Multipliers, Rules
 from ridefair.market.plans import Plan, Policy
 from ridefair.market.roads import Roads
-from ridefair.planning.figures import DispatchFigures, PlanFigures
+from ridefair.planning.figures import PlanFigures
 from ridefair.planning.paying import find_pay, sign_off
-from ridefair.planning.policies import DispatchPolicy, Rehearsing, dispatch_policy, under_rules
+from ridefair.planning.policies import DispatchPolicy, Rehearsing, SlotPolicy, dispatch_policy, under_rules
 from ridefair.records import filled
 from ridefair.runtime.steps import Arrays, Step, Steps
 from ridefair.store.groups import named
@@ -38,13 +39,6 @@ from ridefair.trips.rates import refitted
 
 # A block is at least worth a task's overhead, and at most what fits a worker's cache and memory with ease.
 SMALLEST_BLOCK, LARGEST_BLOCK, BLOCKS = 16_384, 131_072, 16
-
-
-@dataclass(frozen=True)
-class DispatchFacts:
-    figures: DispatchFigures
-    gathering_seconds: float
-    solving_seconds: float
 
 
 Priced = Stage[Tariff] | Stage[DispatchFacts]  # A tariff, or a dispatch with multipliers.
@@ -85,26 +79,34 @@ class Planner:
             raise InputError(refusal)
         policy = policy.suited_to(facts.meter is not None)
         check_points(facts.points)
-        dispatch = (self._metered if facts.meter else self._flat)(market, policy, start)
+        if isinstance(rule, SlotPolicy):
+            dispatch = (self._metered if facts.meter else self._flat)(market, rule, policy, start)
+        elif start is not None and self.steps.inside:
+            raise InputError("--warm-start is for committed and live plans. Drop it.")
+        else:
+            dispatch = add_street(self.steps, market, policy)
+        if facts.meter and self.steps.inside:  # The curves that are kept are those at the end.
+            self._curves(market, type(rule), dispatch)
         return PlanStages(market, dispatch, self.steps.add(_Pay(market, policy, dispatch)))
 
-    def _flat(self, market: StoredMarket, policy: Policy, start: Stage[Any] | None) -> Stage[DispatchFacts]:
-        rule, tariff = dispatch_policy(policy), None
+    def _flat(
+        self, market: StoredMarket, rule: SlotPolicy, policy: Policy, start: Stage[Any] | None
+    ) -> Stage[DispatchFacts]:
+        tariff = None
         if policy.prices != "optimal":
             start = tariff = self.steps.add(_Tune(market.bare(), rule, policy.prices == "tariff"))
         blocks, bare = self._curves(market, type(rule), tariff), market.bare(observed=isinstance(rule, Rehearsing))
         return self.steps.add(_Dispatch(bare, rule, blocks, tariff, start, self._rehearsals(market, rule, tariff)))
 
-    def _metered(self, market: StoredMarket, policy: Policy, start: Stage[Any] | None) -> Stage[DispatchFacts]:
-        """The status quo comes first, as the rules refer to it. The curves that are kept are those at the end."""
-        rule, rules = dispatch_policy(policy), policy.rules()
+    def _metered(
+        self, market: StoredMarket, rule: SlotPolicy, policy: Policy, start: Stage[Any] | None
+    ) -> Stage[DispatchFacts]:
+        """The status quo comes first, as the rules refer to it."""
         bare, rehearsals = market.bare(observed=isinstance(rule, Rehearsing)), self._rehearsals(market, rule, None)
         today = _Metered(bare, rule, Rules(), None, None, rehearsals)
         dispatch = self.steps.add(today, None if policy.prices == "meter" else STATUS_QUO)
         if policy.prices != "meter":
-            dispatch = self.steps.add(_Metered(bare, rule, rules, dispatch, start or dispatch, rehearsals))
-        if self.steps.inside:
-            self._curves(market, type(rule), dispatch)
+            dispatch = self.steps.add(_Metered(bare, rule, policy.rules(), dispatch, start or dispatch, rehearsals))
         return dispatch
 
     def _curves(
@@ -133,7 +135,7 @@ class Planner:
 @dataclass(frozen=True)
 class _Tune(Step[Tariff]):
     market: BareMarket
-    rule: DispatchPolicy
+    rule: SlotPolicy
     with_base: bool
     label, facts = "tariff", Tariff
 
@@ -180,7 +182,7 @@ class _Rehearse(Step[NoFacts]):
 @dataclass(frozen=True)
 class _Dispatch(Step[DispatchFacts]):
     market: BareMarket
-    rule: DispatchPolicy
+    rule: SlotPolicy
     curves: tuple[Stage[NoFacts], ...]
     tariff: Stage[Tariff] | None
     start: Stage[Any] | None
@@ -203,7 +205,7 @@ class _Dispatch(Step[DispatchFacts]):
 @dataclass(frozen=True)
 class _Metered(Step[DispatchFacts]):
     market: BareMarket
-    rule: DispatchPolicy
+    rule: SlotPolicy
     rules: Rules
     today: Stage[DispatchFacts] | None
     start: Stage[Any] | None

@@ -1,33 +1,50 @@
 """The job `replay`: one day's orders played against a run."""
 
 from dataclasses import dataclass
+from typing import Any
 
-from ridefair.evaluation.replay import replay_day
+from ridefair.evaluation.replay import DayFigures, replay_day
 from ridefair.evaluation.sampling import with_limits
-from ridefair.folders.day_tables import orders_key, read_orders
+from ridefair.evaluation.service import takings_of
+from ridefair.evaluation.street import Conduct, one_day_compared, settled_day
+from ridefair.folders.day_tables import orders_day, orders_key, read_orders
 from ridefair.folders.results import read_summary, result_names, write_summary, write_table
 from ridefair.folders.runs import StoredRun, ledger_table
+from ridefair.folders.street_days import NO_DATE, STREET_DAY_FILES, write_street_day
 from ridefair.folders.summaries import Expected, ReplaySummary
 from ridefair.jobs.inputs import Input, TableSource, stored_table
 from ridefair.jobs.report import Extras, add_report
+from ridefair.market.demand import Orders
 from ridefair.market.plans import Policy
+from ridefair.pay.payroll import Payroll
 from ridefair.runtime.runner import Runner
 from ridefair.runtime.steps import Writing, deliver
 from ridefair.seeds import Stream, generator
 from ridefair.store.location import Location
 from ridefair.store.output import Output
+from ridefair.street.desk import Desk
 from ridefair.tables.options import ReadOptions
 
 
 def run_replay(
-    runner: Runner, run: Location, orders: TableSource, out: Location, seed: int, reading: ReadOptions, extras: Extras
+    runner: Runner,
+    run: Location,
+    orders: TableSource,
+    out: Location,
+    seed: int,
+    reading: ReadOptions,
+    extras: Extras,
+    conduct: Conduct,
 ) -> ReplaySummary:
     Policy(seed=seed)
-    planned = Input(run, StoredRun(run).key)
-    with Output(out, "replay", result_names("ledger")) as output:
+    stored = StoredRun(run)
+    planned, street = Input(run, stored.key), stored.summary.policy.on_the_street
+    conduct.check(street)
+    with Output(out, "replay", result_names("ledger"), sometimes=STREET_DAY_FILES, wanted=street) as output:
         file = stored_table(output, orders, "orders")
         runner.check([run, file], output.workspace)
-        deliver(runner, output, _Replay(planned, Input.of(runner, file, orders_key), seed, reading, extras.parquet))
+        replay = _Replay(planned, Input.of(runner, file, orders_key), seed, reading, extras.parquet, conduct)
+        deliver(runner, output, replay)
         add_report(runner, out, extras)
     return read_summary(out, ReplaySummary)
 
@@ -39,28 +56,55 @@ class _Replay(Writing):
     seed: int
     reading: ReadOptions
     parquet: bool
+    conduct: Conduct
     label = "replay"
 
     def write(self, folder: Location) -> None:
         run = StoredRun(self.run.location)
-        plan, market = run.plan, run.market
-        orders, skipped = read_orders(self.orders.location, market, self.reading)
-        recorded, status_quo = float(orders.value.sum()), None
-        if market.meter:
-            orders = with_limits(orders, market, market.meter, generator(self.seed, Stream.LIMITS))
-            status_quo = replay_day(run.status_quo(), orders, self.seed)[1].takings()
-        ledger, figures = replay_day(plan, orders, self.seed)
-        write_table(ledger_table(plan, ledger), folder, "ledger", self.parquet)
+        market = run.market
+        trips, skipped = read_orders(self.orders.location, market, self.reading)
+        orders = (
+            with_limits(trips, market, market.meter, generator(self.seed, Stream.LIMITS)) if market.meter else trips
+        )
+        play = self._on_the_street if run.plan.policy.on_the_street else self._by_the_slot
+        figures, further = play(run, trips, orders, folder)
         summary = ReplaySummary(
             **vars(figures),
+            **further,
             skipped=skipped,
-            recorded_income=recorded,
+            recorded_income=float(trips.value.sum()),
             meter=market.meter,
-            status_quo=status_quo,
-            policy=plan.policy,
+            policy=run.plan.policy,
             expected=Expected(run.summary.revenue, run.summary.rides, run.summary.simulated),
             slots=market.slots,
             slot_minutes=market.slot_minutes,
             start_minute=market.start_minute,
         )
         write_summary(summary, folder)
+
+    def _by_the_slot(
+        self, run: StoredRun, _: Orders, orders: Orders, folder: Location
+    ) -> tuple[DayFigures, dict[str, Any]]:
+        status_quo = replay_day(run.status_quo(), orders, self.seed)[1].takings() if run.market.meter else None
+        ledger, figures = replay_day(run.plan, orders, self.seed)
+        write_table(ledger_table(run.plan, ledger), folder, "ledger", self.parquet)
+        return figures, {"status_quo": status_quo}
+
+    def _on_the_street(
+        self, run: StoredRun, trips: Orders, orders: Orders, folder: Location
+    ) -> tuple[DayFigures, dict[str, Any]]:
+        plan, market, desk = run.plan, run.market, Desk.of(run.plan)
+        day = settled_day(plan, desk.play(orders), self.conduct.daily)
+        comparison = one_day_compared(trips, day.played, desk, self.seed)
+        date = orders_day(self.orders.location, self.reading)
+        write_street_day(market, day, date or NO_DATE, folder, self.parquet)
+        undated = (
+            f"The orders have no column day, so quotes.csv is dated {NO_DATE}. Change that before `ridefair update`."
+        )
+        return day.figures, {
+            "status_quo": takings_of(comparison, "status_quo"),
+            "against_nearest": comparison,
+            "payroll": Payroll.of(day.settlement),
+            "balancing": self.conduct.balance,
+            "notes": [undated] * (date is None),
+        }

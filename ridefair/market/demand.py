@@ -147,10 +147,11 @@ class Orders(Record):
     value: Array = array("order", np.float64, "currency")
     minute: Array = optional_array("order", np.float64, "minutes from the market's start; NaN if unknown")
     meter: Array = optional_array("order", np.float64, "currency")
+    minutes: Array = optional_array("order", np.float64, "minutes that the ride takes; NaN if unknown")
 
     def take(self, rows: Array) -> "Orders":
         columns = (self.slot[rows], self.origin[rows], self.destination[rows], self.value[rows])
-        return Orders(*columns, minute=if_any(self.minute, rows), meter=if_any(self.meter, rows))
+        return Orders(*columns, **{name: if_any(getattr(self, name), rows) for name in ("minute", "meter", "minutes")})
 
 
 def moments(tables: Tables) -> tuple[Array, Array]:

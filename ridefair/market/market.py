@@ -8,11 +8,12 @@ import numpy as np
 
 from ridefair import limits
 from ridefair.errors import InputError
-from ridefair.market.arrays import Array, Record, array
+from ridefair.market.arrays import Array, Record, array, optional_array
 from ridefair.market.demand import Demand
 from ridefair.market.meter import Meter
 from ridefair.market.observed import Observed
 from ridefair.market.roads import Roads
+from ridefair.market.street import Shifts
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,8 @@ class Market(Record):
     start_minute: int | None = None  # When slot 0 starts, in minutes after midnight, where that is known.
     observed: Observed | None = None  # An imported market has the days that it was fitted on.
     meter: Meter | None = None  # In a meter market, how riders are taken to answer a multiplier.
+    # Drivers are in order of the states where they start. It is empty if all of them work to the market's end.
+    until: Array = optional_array("driver", np.int32, "the slot at whose beginning each driver's shift ends")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -53,6 +56,10 @@ class Market(Record):
             raise InputError("The market's drivers, roads and zones differ in their number of slots or zones.")
         if (self.drivers < 0).any():
             raise InputError("A count of drivers is negative. Give counts of 0 or more.")
+        if self.until.size:
+            first = np.repeat(np.arange(self.slots), self.drivers.sum(axis=1))
+            if first.size != self.until.size or not ((first < self.until) & (self.until <= self.slots)).all():
+                raise InputError("Each driver needs a shift that ends after it starts, and within the market's slots.")
         if not (math.isfinite(self.wait_cost) and self.wait_cost >= 0):
             raise InputError(f"wait_cost is {self.wait_cost}. Give a finite number, 0 or more.")
         demand = self.demand
@@ -72,6 +79,31 @@ class Market(Record):
     @property
     def states(self) -> int:
         return self.drivers.size
+
+    @property
+    def minutes(self) -> float:
+        return self.slots * self.slot_minutes
+
+    def roster(self) -> tuple[Array, Array, Array]:
+        """The groups of drivers who start and end together: their states, their last slots' ends, and their sizes."""
+        state = np.repeat(np.arange(self.states), self.drivers.ravel())
+        until = self.until if self.until.size else self.slots
+        key, count = np.unique(state * (self.slots + 1) + until, return_counts=True)
+        return *np.divmod(key, self.slots + 1), count
+
+    def staffed(self, state: Array, until: Array, count: Array) -> "Market":
+        """With another roster, whose groups may be in any order."""
+        order = np.lexsort((until, state))
+        drivers = np.bincount(state, count, self.states).reshape(self.drivers.shape)
+        ends = np.repeat(until[order], count[order])
+        return dataclasses.replace(self, drivers=drivers, until=ends if (ends < self.slots).any() else ends[:0])
+
+    def shifts(self) -> Shifts:
+        """Every driver's shift, by the minute."""
+        state, until, count = self.roster()
+        slot, zone = np.divmod(np.repeat(state, count), len(self.zones))
+        end = np.repeat(until, count) * self.slot_minutes
+        return Shifts(zone, slot * self.slot_minutes, end, end)
 
     def state(self, slot: Array, zone: Array) -> Array:
         """The number of each state. At or past the last slot it is the finish."""
@@ -107,9 +139,10 @@ class Market(Record):
             centre = np.bincount(owner, values.share * values.value, len(values))[owner]
             values = dataclasses.replace(values, value=centre + sd * (values.value - centre))
         limits.check_limit("Drivers", drivers * self.drivers.sum(), limits.DRIVERS, "Use a smaller factor.")
-        fleet = apportion(round(drivers * int(self.drivers.sum())), self.drivers)
+        state, until, count = self.roster()
+        fleet = self.staffed(state, until, apportion(round(drivers * int(count.sum())), count))
         demand = dataclasses.replace(demand, rate=demand.rate * rate, sd=demand.sd * sd, values=values)
-        return dataclasses.replace(self, drivers=fleet, demand=demand)
+        return dataclasses.replace(fleet, demand=demand)
 
     def __repr__(self) -> str:
         requests = "known orders" if self.demand.known else "requests a day"

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ridefair.market.arrays import Array, Record, array
+from ridefair.market.arrays import Array, Record, array, optional_array
 from ridefair.market.demand import Orders
 
 
@@ -20,6 +20,7 @@ class Observed(Record):
     destination: Array = array("observed_trip", np.int32)
     value: Array = array("observed_trip", np.float64, "currency")
     smooth_slots: int = 0  # How the market's rates were fitted to them.
+    minutes: Array = optional_array("observed_trip", np.float64, "minutes that the ride took")
 
     @property
     def whole(self) -> bool:

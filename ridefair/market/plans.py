@@ -8,12 +8,24 @@ from typing import Any
 
 import numpy as np
 
-from ridefair.choices import DISPATCHES, FLAT_PRICES, METER_PRICES, PAY_SOLVERS, PAYS, PRICES, RULES
+from ridefair import limits
+from ridefair.choices import (
+    BY_THE_MINUTE,
+    DISPATCHES,
+    FLAT_PRICES,
+    METER_PRICES,
+    PAY_SOLVERS,
+    PAYS,
+    PRICES,
+    RULES,
+    STREET_TERMS,
+)
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array, Record, array, look_up, optional_array
 from ridefair.market.market import Market
 from ridefair.market.meter import MOST_MULTIPLIER, Rules
-from ridefair.market.moves import Moves, Routes
+from ridefair.market.moves import RIDE, Moves, Routes
+from ridefair.market.street import StreetRule
 from ridefair.records import optional
 
 
@@ -32,6 +44,8 @@ class Policy:
     min_multiplier: float | None = optional()
     max_multiplier: float | None = optional()
     keep_volume: float | None = optional()
+    patience: float | None = optional()
+    min_hourly: float | None = optional()
 
     def __post_init__(self) -> None:
         for name, choices in (("dispatch", DISPATCHES), ("prices", PRICES), ("pay", PAYS), ("pay_solver", PAY_SOLVERS)):
@@ -42,19 +56,22 @@ class Policy:
         if not (isinstance(self.seed, Integral) and int(self.seed) >= 0):
             raise InputError(f"The seed is {self.seed!r}. Give a whole number, 0 or more.")
         if self.exact and self.live:
-            raise InputError("--exact is for committed dispatch: a live plan has no whole flow. Drop one of the two.")
+            raise InputError(
+                f"--exact is for committed dispatch: a {self.dispatch} plan has no whole flow. Drop one of the two."
+            )
+        if self.on_the_street and self.pay_solver == "primal-dual":
+            raise InputError("--pay-solver primal-dual is for committed and live plans. Leave it out.")
         if self.time_limit is not None and not (self.exact and math.isfinite(self.time_limit) and self.time_limit > 0):
             raise InputError("--time-limit is a positive number of seconds, and goes with --exact.")
         object.__setattr__(self, "commission", float(self.commission))
         object.__setattr__(self, "seed", int(self.seed))
-        for name, usual in RULES.items():
+        highest = {"patience": limits.PATIENCE_MINUTES, "min_hourly": limits.MONEY}
+        for name, usual in (RULES | STREET_TERMS).items():
             if (value := getattr(self, name)) is None:
                 continue
-            if not (isinstance(value, Real) and 0 <= float(value) <= MOST_MULTIPLIER):
-                flag = "--" + name.replace("_", "-")
-                raise InputError(
-                    f"{flag} is {value!r}. Give a number from 0 to {MOST_MULTIPLIER:,.0f}, such as {usual:g}."
-                )
+            most = highest.get(name, MOST_MULTIPLIER)
+            if not (isinstance(value, Real) and 0 <= float(value) <= most):
+                raise InputError(f"{_flag(name)} is {value!r}. Give a number from 0 to {most:,.0f}, such as {usual:g}.")
             object.__setattr__(self, name, float(value))
         low, high, _ = self._rules().values()
         if high == 0:
@@ -75,12 +92,15 @@ class Policy:
                 else f"--prices {self.prices} needs a meter market. Import the trips with --valuations meter."
             )
         if not metered and (given := [name for name in RULES if getattr(self, name) is not None]):
-            flag = "--" + given[0].replace("_", "-")
             raise InputError(
-                f"{flag} is a rule for a meter market. Import the trips with --valuations meter, or drop it."
+                f"{_flag(given[0])} is a rule for a meter market. Import the trips with --valuations meter, or drop it."
             )
+        terms: dict[str, Any] = {name: value for name in STREET_TERMS if (value := getattr(self, name)) is not None}
+        if terms and not self.on_the_street:
+            raise InputError(f"{_flag(min(terms))} is for dispatch by the minute. Give --dispatch street, or drop it.")
+        terms = STREET_TERMS | terms if self.on_the_street else {}
         rules: dict[str, Any] = {**self._rules()} if metered and self.prices != "meter" else dict.fromkeys(RULES)
-        return dataclasses.replace(self, **rules)
+        return dataclasses.replace(self, **rules, **terms)
 
     def rules(self) -> Rules:
         """What its prices keep to in a meter market."""
@@ -92,11 +112,25 @@ class Policy:
 
     @property
     def live(self) -> bool:
-        return self.dispatch == "live"
+        """Whether cars are assigned as requests come."""
+        return self.dispatch != "committed"
+
+    @property
+    def on_the_street(self) -> bool:
+        return self.dispatch in BY_THE_MINUTE
 
     @property
     def fair(self) -> bool:
         return self.pay == "fair"
+
+    def status_quo(self) -> "Policy":
+        """In a meter market, what it is judged against: the meter, and on the street the nearest car as well."""
+        dispatch = "nearest" if self.on_the_street else self.dispatch
+        return dataclasses.replace(self, dispatch=dispatch, prices="meter").suited_to(True)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,6 +166,11 @@ class Dispatch(Record):
     day_income: Array = array("simulated_day", np.float64, "currency")
     day_cost: Array = array("simulated_day", np.float64, "currency")
     bonus: Array = optional_array("live_move", np.float64, "currency that a ride counts for beyond its price")
+    # The rest is only for a street plan, whose moves are the means of its simulated days.
+    street: StreetRule | None = dataclasses.field(default=None, kw_only=True)
+    begins: Array = optional_array("street_move", np.float64, "mean minute")
+    ends: Array = optional_array("street_move", np.float64, "mean minute, and no later than the shift's end")
+    day_overtime: Array = optional_array("simulated_day", np.float64, "minutes that all drivers work past their shifts")
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,3 +187,7 @@ class Plan(Record):
     @property
     def moves(self) -> Moves:
         return self.dispatch.moves
+
+    def riders(self) -> Array:
+        """How many each move is expected to carry. On the street a ride always has its rider."""
+        return self.moves.drivers * (self.moves.kind == RIDE) if self.policy.on_the_street else self.moves.riders()

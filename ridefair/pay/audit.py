@@ -51,6 +51,15 @@ class Audit:
         )
 
 
+def worst_of(promise: str, excess: Array, allowed: float, words: Callable[[int], str]) -> Check:
+    """The check that no `excess` is more than `allowed`. `words` describe the place of one that is."""
+    worst = float(excess.max(initial=0.0))
+    if worst <= allowed:
+        return Check(promise, worst, allowed, "")
+    # A fault is felt in every earlier state that leads to it, so the last one names its place.
+    return Check(promise, worst, allowed, words(int(np.flatnonzero(~(excess < worst - allowed / 2))[-1])))
+
+
 def audit_pay(
     market: Market,
     moves: Moves,
@@ -70,13 +79,6 @@ def audit_pay(
     slack = MONEY + DIGITS * market.slots * float(np.abs(pay).max(initial=0.0))
     planned = np.diff(first_move) > 0
 
-    def at_worst(promise: str, excess: Array, allowed: float, words: Callable[[int], str]) -> Check:
-        worst = float(excess.max(initial=0.0))
-        if worst <= allowed:
-            return Check(promise, worst, allowed, "")
-        # A fault is felt in every earlier state that leads to it, so the last one names its place.
-        return Check(promise, worst, allowed, words(int(np.flatnonzero(~(excess < worst - allowed / 2))[-1])))
-
     def name(move: int) -> str:
         return describe_move(market, moves, move)
 
@@ -87,19 +89,19 @@ def audit_pay(
         :-1
     ] - market.drivers.ravel()
     checks = [
-        at_worst(
+        worst_of(
             "no envy",
             (most - least) * planned,
             slack,
             lambda s: f"drivers at {market.describe(s)} net from {least[s]:,.4f} to {most[s]:,.4f}",
         ),
-        at_worst(
+        worst_of(
             "no better route",
             (best - least) * planned,
             slack,
             lambda s: f"a driver at {market.describe(s)} nets {least[s]:,.4f}, and could net {best[s]:,.4f}",
         ),
-        at_worst(
+        worst_of(
             "no move at a loss",
             moves.cost - pay,
             slack,
@@ -112,7 +114,7 @@ def audit_pay(
             f"drivers are paid {paid:,.4f} in all, and their share of income is {owed:,.4f}",
         ),
         sound,
-        at_worst(
+        worst_of(
             "every driver has a move",
             np.abs(missing),
             1e-6,
@@ -122,7 +124,7 @@ def audit_pay(
     if potential is not None:
         due = moves.cost + potential[start] - potential[end]
         checks.append(
-            at_worst(
+            worst_of(
                 "pay follows potentials",
                 np.abs(pay - due),
                 slack,

@@ -30,7 +30,7 @@ class FairPay:
 
 def fair_pay(market: Market, moves: Moves, commission: float = 0.0, solver: str = "auto") -> FairPay:
     """Pay for each move. `solver` is "osqp", "primal-dual", or "auto" to choose by size."""
-    problem = PayProblem(market, moves, _net_budget(moves, commission), commission)
+    problem = PayProblem(market, moves, net_budget_of(moves, commission), commission)
     if problem.net_budget == 0:
         # One point is feasible, which a solver may take for none.
         potential, name = np.zeros(market.states + 1), "none"
@@ -56,7 +56,7 @@ def _solve(problem: PayProblem, solver: str, states: int) -> tuple[Array, float,
     return *solve_primal_dual(problem, WANTED_GAP), "primal-dual"
 
 
-def _net_budget(moves: Moves, commission: float) -> float:
+def net_budget_of(moves: Moves, commission: float) -> float:
     """What is left for drivers to net, once the commission is taken and their costs are met."""
     income, cost = float(moves.income.sum()), moves.total_cost()
     net_budget = (1 - commission) * income - cost

@@ -19,7 +19,7 @@ MOST_ROUNDS, NEW_ROWS = 60, 4
 # A floor joins when its slack is below this share of a typical drop.
 MARGIN = 0.01
 TOLERANCES = (1e-3, 1e-5, 1e-7, 1e-9)
-MOST_STEPS = 20_000
+MOST_STEPS, ROUGH_STEPS = 20_000, 1_500
 STRETCH = 5e6  # Steps times matrix entries, between two reports of progress.
 
 # A solve swaps the process's handler of Ctrl-C for its own and back, which two at once would get wrong for good.
@@ -82,11 +82,20 @@ def solve_osqp(problem: PayProblem, wanted_gap: float) -> tuple[Array, float]:
     return best.fair, least
 
 
-def _run(solver: Any, entries: int) -> Any:
+def minimise(hessian: Any, linear: Array, rows: Any, low: Array, high: Array, start: Array) -> Array:
+    """Nearly the least x @ hessian @ x / 2 + linear @ x with low <= rows @ x <= high. The caller has to repair it."""
+    solver, upper = osqp.OSQP(), sparse.csc_matrix(sparse.triu(hessian))
+    settings = {"eps_abs": TOLERANCES[1], "eps_rel": TOLERANCES[1], "adaptive_rho_interval": 50, "verbose": False}
+    solver.setup(upper, linear, sparse.csc_matrix(rows), low, high, polishing=False, **settings)
+    solver.warm_start(x=start)
+    return np.array(_run(solver, upper.nnz + rows.nnz, ROUGH_STEPS).x)
+
+
+def _run(solver: Any, entries: int, steps: int = MOST_STEPS) -> Any:
     """Solve in short stretches, each from where the last stopped, so that the work can be called off between two."""
-    stretch = 50 * int(np.clip(STRETCH / (50 * entries + 1), 1, MOST_STEPS / 50))
+    stretch = 50 * int(np.clip(STRETCH / (50 * entries + 1), 1, steps / 50))
     solver.update_settings(max_iter=stretch)
-    for _ in range(0, MOST_STEPS, stretch):
+    for _ in range(0, steps, stretch):
         with _turn, contextlib.redirect_stdout(io.StringIO()):  # Polishing prints even when told not to.
             result = solver.solve(raise_error=False)
             while result.info.status == "interrupted":

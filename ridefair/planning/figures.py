@@ -13,12 +13,15 @@ from ridefair.evaluation.fairness import unfairness
 from ridefair.evaluation.intervals import usual_range
 from ridefair.evaluation.replay import DayFigures, Ledger, Totals, replay_days
 from ridefair.evaluation.sampling import draw_day
+from ridefair.evaluation.service import Comparison
+from ridefair.evaluation.street import StreetDay
 from ridefair.market.market import Market
 from ridefair.market.meter import Meter, Multipliers, Takings
 from ridefair.market.moves import Moves, start_states
 from ridefair.market.plans import Plan, Policy
 from ridefair.pay.audit import Audit, Check
 from ridefair.pay.fair import FairPay
+from ridefair.pay.payroll import Payroll
 from ridefair.planning.notes import plan_notes
 from ridefair.records import optional
 from ridefair.seeds import Stream, generator
@@ -45,6 +48,8 @@ class DispatchFigures:
     volume: float | None = optional()
     mean_multiplier: float | None = optional()
     status_quo: Takings | None = optional()
+    against_nearest: Comparison | None = optional()  # On the street, over its simulated days.
+    trade_off: list[tuple[float, float]] | None = optional()  # Volume and revenue over the status quo's.
 
     def bounded(self, bound: float, revenue: float) -> "DispatchFigures":
         """With another bound."""
@@ -108,6 +113,7 @@ class PayFigures(Totals):
     pay_solver: str | None = optional()
     distortion: float | None = optional()
     least_distortion: float | None = optional()
+    payroll: Payroll | None = optional()  # On the street, of one simulated day.
 
     def checks(self) -> Audit:
         rows = ((row, math.inf if row.worst is None else row.worst) for row in self.audit)
@@ -130,12 +136,13 @@ def simulated_days(plan: Plan, count: int) -> Iterator[tuple[Ledger, DayFigures]
     return replay_days(plan, days)
 
 
-def pay_figures(plan: Plan, fair: FairPay | None, audit: Audit) -> PayFigures:
+def pay_figures(plan: Plan, fair: FairPay | None, audit: Audit, day: StreetDay | None = None) -> PayFigures:
+    """A street plan comes with a simulated `day`."""
     market, moves = plan.market, plan.moves
     income, cost, paid = (float(moves.income.sum()), moves.total_cost(), float((moves.drivers * plan.pay).sum()))
-    riders = moves.riders()
+    riders = plan.riders()
     km = float((moves.drivers * moves.km).sum())
-    totals = Totals.of(plan, income, cost, paid, km, _unfairness(plan))
+    totals = Totals.of(plan, income, cost, paid, km, day.figures.unfairness if day else _unfairness(plan))
     return PayFigures(
         **vars(totals),
         rides=float(riders.sum()),
@@ -152,6 +159,7 @@ def pay_figures(plan: Plan, fair: FairPay | None, audit: Audit) -> PayFigures:
         pay_solver=fair.solver if fair else None,
         distortion=fair.distortion if fair else None,
         least_distortion=fair.least_distortion if fair else None,
+        payroll=Payroll.of(day.settlement) if day else None,
     )
 
 

@@ -7,6 +7,7 @@ from ridefair.market.arrays import Array
 from ridefair.market.moves import RIDE, WAIT
 from ridefair.market.plans import Plan
 from ridefair.market.steps import step_note, valuation_step
+from ridefair.street.tactics import Tactics
 
 FEW_RIDERS = 0.5  # A plan that serves under this share of its requests says why.
 BUSY = 0.7  # A fleet that drives for this share of its time has no cars to spare.
@@ -19,11 +20,22 @@ def plan_notes(plan: Plan, rides: float) -> list[str]:
     if plan.market.meter:
         requests = float((demand.rate * acceptance(Valuations.of(demand), demand.meter)).sum())
         which = "requests that would accept the meter"
+    if plan.dispatch.street:
+        notes += _street_notes(plan, Tactics(*plan.dispatch.street.tactics.tolist()))
     if rides < FEW_RIDERS * requests:
         notes.append(f"This plan serves only {rides:,.0f} of {requests:,.0f} {which}. {_cause(plan, requests)}")
     observed = plan.market.observed
     if plan.policy.prices == "optimal" and observed and (step := valuation_step(demand, observed.date.size)):
         notes.append(step_note(step))
+    return notes
+
+
+def _street_notes(plan: Plan, tactics: Tactics) -> list[str]:
+    notes = []
+    if tactics.nearest and plan.policy.dispatch != "nearest":
+        notes.append("No dispatch was found that beats the nearest car on simulated days, so the plan keeps that.")
+    if plan.market.wait_cost:
+        notes.append("The market's wait_cost has no part on the street, where only driving costs.")
     return notes
 
 
@@ -39,6 +51,8 @@ def _cause(plan: Plan, requests: float) -> str:
 
     if share_who_pay(market.roads.at(*arcs)[1]) < FEW_RIDERS:
         return "Most rides cost more to drive than their riders would pay. Check the import's --cost-per-km."
+    if plan.policy.on_the_street:
+        return "The fleet is small for this demand, or cannot reach it in time. Try more --drivers or --patience."
     on_duty = (market.drivers.sum(axis=1) * np.arange(market.slots, 0, -1)).sum()
     slots_driven = moves.drivers * (np.minimum(moves.arrive, market.slots) - moves.slot)
     riders = moves.riders()

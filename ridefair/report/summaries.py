@@ -2,20 +2,25 @@
 
 from collections.abc import Mapping, Sequence
 
+from ridefair.choices import BY_THE_MINUTE
 from ridefair.evaluation.replay import Totals
+from ridefair.evaluation.service import Comparison
 from ridefair.folders.beliefs import UpdateSummary
 from ridefair.folders.summaries import (
     BacktestSummary,
     CompareSummary,
     LearnSummary,
     PlanSummary,
+    PolicyNames,
     ReplaySummary,
+    Settled,
+    SettleSummary,
     Summary,
 )
 from ridefair.market.plans import Policy
 from ridefair.market.steps import step_note
 from ridefair.planning.figures import Simulated
-from ridefair.report import meter_words
+from ridefair.report import meter_words, street_words
 from ridefair.report.meter_words import STATUS_QUO, VOLUME
 
 FARES_AS_VALUATIONS = (
@@ -34,14 +39,16 @@ def summary_text(summary: Summary) -> str:
             return compare_text(summary)
         case ReplaySummary():
             return replay_text(summary)
+        case SettleSummary():
+            return settle_text(summary)
         case BacktestSummary():
             return backtest_text(summary)
     assert isinstance(summary, LearnSummary)
     return learn_text(summary)
 
 
-def policy_name(policy: Policy) -> str:
-    pay = "fair pay" if policy.fair else "fares as pay"
+def policy_name(policy: Policy | PolicyNames) -> str:
+    pay = "fair pay" if policy.pay == "fair" else "fares as pay"
     return f"{policy.dispatch} dispatch, {policy.prices} prices, {pay}"
 
 
@@ -81,6 +88,8 @@ def plan_text(summary: PlanSummary) -> str:
     ]
     if summary.status_quo:
         lines += [_beside_status_quo(summary), "", meter_words.rules_text(summary), *assumed(summary), ""]
+    if summary.payroll:
+        lines += ["Drivers on one simulated day:", _table(street_words.incomes(summary.payroll, fair)), ""]
     if summary.distortion is not None and summary.least_distortion is not None and summary.pay_solver != "none":
         excess = 1 - summary.least_distortion / summary.distortion if summary.distortion > 1e-9 else 0
         lines.append(f"Promises (pay by {summary.pay_solver}, within {excess:.4%} of the least distortion):")
@@ -90,11 +99,53 @@ def plan_text(summary: PlanSummary) -> str:
 
 
 def _beside_status_quo(summary: PlanSummary | ReplaySummary) -> str:
+    if summary.against_nearest:
+        return f"{against_nearest_text(summary.against_nearest)}\n{interval_source(summary)} {VOLUME}"
     return f"{aligned(meter_words.beside_status_quo(summary), '<>>>')}\n\n{STATUS_QUO} {VOLUME}"
+
+
+def against_nearest_text(comparison: Comparison) -> str:
+    return f"{_table(street_words.against_nearest(comparison))}\n\n{street_words.sources_of_gain(comparison)}"
+
+
+def interval_source(summary: PlanSummary | ReplaySummary) -> str:
+    if isinstance(summary, PlanSummary):
+        return f"{street_words.NEAREST} These are simulated days; `ridefair backtest` tries real ones."
+    return f"{street_words.NEAREST} Intervals show the chance in who rode on this day, and not how days differ."
+
+
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    return aligned(rows, "<" + ">" * (len(rows[0]) - 1))
+
+
+def _payroll_text(summary: Settled) -> str:
+    if summary.payroll is None:
+        return ""
+    payroll, fair = summary.payroll, summary.policy.fair
+    parts = (
+        _table(street_words.books(payroll)),
+        street_words.luck(payroll, summary.balancing, fair),
+        _table(street_words.incomes(payroll, fair)),
+    )
+    return "".join(f"\n\n{part}" for part in parts)
+
+
+def settle_text(summary: SettleSummary) -> str:
+    pay = "fair pay" if summary.policy.fair else "fares as pay"
+    day = f"Settled {summary.drivers:,} shifts with {summary.rides:,} rides, under {pay}."
+    return day + _payroll_text(summary) + _noted(summary.notes)
+
+
+def rests_on_elasticity(summary: PlanSummary | ReplaySummary) -> bool:
+    """On the street at the meter, nothing does."""
+    street = summary.against_nearest
+    return summary.meter is not None and (street is None or street["revenue"].at_the_meter is not None)
 
 
 def assumed(summary: PlanSummary) -> list[str]:
     """What a meter market's plan rests on."""
+    if not rests_on_elasticity(summary):
+        return []
     if summary.from_beliefs:
         return ["Riders' answers to the multiplier are as the beliefs have them."]
     return [str(summary.meter)]
@@ -102,6 +153,8 @@ def assumed(summary: PlanSummary) -> list[str]:
 
 def _budget_source(summary: PlanSummary, days: Simulated) -> str:
     source = f"from {days.days:,} simulated days"
+    if summary.outlook and (unusual := summary.outlook.unusual_days):
+        return f"{source} like the ordinary ones; {unusual} unusual observed day(s) are left out"
     return f"{source}, matched to what trips outside the fit earn" if summary.rehearsals else source
 
 
@@ -138,6 +191,13 @@ def backtest_notes(summary: BacktestSummary) -> list[str]:
     return list(dict.fromkeys([*(best.notes or ()), *step]))
 
 
+def status_quo_of(policies: Sequence[PolicyNames]) -> str:
+    street = {row.dispatch in BY_THE_MINUTE for row in policies}
+    if street == {True}:
+        return street_words.NEAREST
+    return STATUS_QUO + " On the street it is the nearest car at the meter." * (True in street)
+
+
 def compare_text(summary: CompareSummary) -> str:
     policies = summary.policies
     factors = list(policies[0].factors())
@@ -151,7 +211,8 @@ def compare_text(summary: CompareSummary) -> str:
                 [each.dispatch, each.prices, each.pay, *numbers, *meter_words.cells(each), f"{each.unfairness:.3f}"]
             )
         table = aligned(rows, "<<<" + ">" * (len(rows[0]) - 3))
-        return f"Each policy's expected day, against the status quo:\n\n{table}\n\n{STATUS_QUO} {VOLUME}\n{meter}"
+        terms = f"{status_quo_of(policies)} {VOLUME}\n{meter}"
+        return f"Each policy's expected day, against the status quo:\n\n{table}\n\n{terms}"
     rows = [[*POLICY_COLUMNS, *factors, "revenue", "unfairness", "rides", "empty driving"]]
     rows += [
         [
@@ -187,8 +248,13 @@ def replay_text(summary: ReplaySummary) -> str:
     ]
     if summary.recorded_income is not None:
         rows.append(("The orders' own value", f"{summary.recorded_income:,.2f}", "their real fares, if imported"))
-    beside = f"\n\n{_beside_status_quo(summary)}\n{DRAWN} {summary.meter}" if summary.meter else ""
-    return f"Replay: {policy_name(summary.policy)}\n\n{aligned(rows, '<><')}{beside}{_skipped(summary)}"
+    beside = f"\n\n{_beside_status_quo(summary)}" if summary.meter else ""
+    beside += f"\n{DRAWN} {summary.meter}" if rests_on_elasticity(summary) else ""
+    return (
+        f"Replay: {policy_name(summary.policy)}\n\n{aligned(rows, '<><')}{beside}{_skipped(summary)}"
+        + _payroll_text(summary)
+        + _noted(summary.notes or ())
+    )
 
 
 def side_by_side_text(replays: Mapping[str, ReplaySummary]) -> str:
@@ -204,13 +270,28 @@ def side_by_side_text(replays: Mapping[str, ReplaySummary]) -> str:
     return f"{aligned([['dispatch', *columns.values()], *rows], '<>>>>>')}\n\n{FARES_AS_VALUATIONS}"
 
 
+def gains_are_over(summary: BacktestSummary) -> str:
+    street = {row.against_nearest is not None for row in summary.policies}
+    rivals = [f"the {summary.baseline} with the same dispatch"] * (False in street) + [
+        "the nearest car at the meter"
+    ] * (True in street)
+    return f"Each gain is over {', or on the street '.join(rivals)}, paired by day."
+
+
+def _headline_text(summary: BacktestSummary) -> str:
+    row = summary.headline
+    if row is None or row.against_nearest is None or row.is_baseline:
+        return ""
+    return f"{policy_name(row).capitalize()}:\n{against_nearest_text(row.against_nearest)}\n\n"
+
+
 def backtest_text(summary: BacktestSummary) -> str:
-    fit, test, baseline, meter = summary.fit_days, summary.test_days, summary.baseline, summary.meter
+    fit, test, meter = summary.fit_days, summary.test_days, summary.meter
     others = meter_words.COLUMNS[1:] if meter else ("rides",)
-    rows = [[*POLICY_COLUMNS, "revenue", f"less the {baseline}'s", "95% interval", *others, "unfairness"]]
+    rows = [[*POLICY_COLUMNS, "revenue", "gain", "95% interval", *others, "unfairness"]]
     for each in summary.policies:
         difference = interval = ""
-        if each.prices != baseline:
+        if not each.is_baseline:
             difference = f"{each.difference:+,.0f}"
             interval = (
                 f"{each.difference_low:+,.0f} to {each.difference_high:+,.0f}" if len(test) > 1 else "needs 2 days"
@@ -228,8 +309,9 @@ def backtest_text(summary: BacktestSummary) -> str:
         f"Fitted on {len(fit)} days to {fit[-1]} with {summary.valuations} valuations, "
         f"and replayed on {len(test)} from {test[0]}.\n"
         f"Means a day for {summary.drivers:,} drivers. "
-        f"Each difference is from the {baseline} with the same dispatch, paired by day.\n\n"
+        f"{gains_are_over(summary)}\n\n"
         f"{aligned(rows, '<<<' + '>' * (len(rows[0]) - 3))}{_skipped(summary)}\n\n"
+        + _headline_text(summary)
         + "".join(f"{line}\n" for line in meter_words.doubts(summary.policies))
         + " ".join(filter(None, (recorded_text(summary), assumption)))
         + _noted(backtest_notes(summary))
@@ -298,6 +380,8 @@ def _skipped(summary: ReplaySummary | BacktestSummary) -> str:
 
 
 def _bound_note(summary: PlanSummary) -> str:
+    if summary.policy.on_the_street:
+        return "if a car stood beside every rider"
     if summary.gap is None:
         return "if every expected rider came for certain"
     return f"gap {summary.gap:.4%}; irregular arcs: {summary.irregular_arcs:,}"

@@ -16,7 +16,7 @@ def zone_results(plan: Plan) -> str:
     market, moves, places = plan.market, plan.moves, plan.market.places
     count, of_market, of_plan = len(market.zones), market_measures(market), plan_measures(plan)
     columns = {name: of_market[name].whole for name in ("drivers", "requests")} | {
-        "rides": np.bincount(moves.origin, moves.riders(), count),
+        "rides": np.bincount(moves.origin, plan.riders(), count),
         "income": np.bincount(moves.origin, moves.income, count),
     }
     columns |= {name: measure.whole for name, measure in of_plan.items()}

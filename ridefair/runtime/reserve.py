@@ -25,6 +25,10 @@ class Reserve:
         """Note what was lost by running these here. Many small graphs can add up to a large job."""
         self._forgone += self._saving(calls)
 
+    def foresee(self, seconds: float) -> None:
+        """Work of about this length is to come, in graphs that are each too small to show it."""
+        self._forgone += seconds * (1 - 1 / self.workers)
+
     def pays(self, calls: Mapping[Key, tuple[Call, list[Key]]]) -> bool:
         """Whether to start the cluster for these tasks, which are still to run."""
         saving = self._saving(calls)

@@ -108,6 +108,11 @@ class Runner:
         if (client := self.client) is not None:
             self._needs = check_workers(client, self._reads, writes, self.patience)
 
+    def foresee(self, seconds: float) -> None:
+        """Tell a cluster in reserve that tasks are to come, a few at a time, which take about this long in all."""
+        if isinstance(self._client, Reserve):
+            self._client.foresee(seconds)
+
     def say(self, text: str) -> None:
         self.display.say(text)
 

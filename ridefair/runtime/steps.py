@@ -34,6 +34,16 @@ class Step(ABC, Generic[Facts]):
     def make(self) -> tuple[Arrays, Facts]: ...
 
 
+class Leading(ABC, Generic[Facts]):
+    """Work that is only a few numbers itself, and hands out its tasks as it goes. Its result is a stage too."""
+
+    label: ClassVar[str]
+    facts: ClassVar[type]
+
+    @abstractmethod
+    def lead(self, runner: Runner) -> Facts: ...
+
+
 class Writing(ABC):
     """A job's last step, whose result is the files that users see."""
 
@@ -57,6 +67,7 @@ class Steps:
         self.keys: dict[str, str] = {}  # The fingerprint of each stage, by its name.
         self._stages: dict[str, Stage[Any]] = {}
         self._tasks: dict[str, tuple[str, Delayed]] = {}  # Those that have yet to run, with their labels.
+        self._done: dict[str, list[Done]] = defaultdict(list)
 
     def add(self, step: Step[Facts], name: str | None = None, after: Delayed | None = None) -> Stage[Facts]:
         """Where the step's result will be once `run` has returned."""
@@ -69,15 +80,31 @@ class Steps:
             self._tasks[key] = step.label, task
         return self._stages[key]
 
+    def lead(self, step: Leading[Facts], name: str) -> Stage[Facts]:
+        """Do the steps that were added so far, and then this one, from this process."""
+        key = fingerprint(step)
+        if key not in self._stages:
+            self._catch_up()
+            stage = self._stages[key] = self.output.stage(name, key, step.facts, self.inside)
+            self.keys[name], stamp, started = key, stage.stored(), time.perf_counter()
+            if not (reused := stamp is not None):
+                stamp = stage.write({}, step.lead(self.runner), time.perf_counter() - started)
+            assert stamp is not None
+            self._done[step.label].append(Done(stamp.seconds, reused))
+        return self._stages[key]
+
     def run(self, tell: bool = True) -> dict[str, list[Done]]:
         """Do the steps that were added since the last run. Returns what became of them, by label."""
-        tasks, self._tasks = list(self._tasks.values()), {}
-        done = defaultdict(list)
-        for (label, _), result in zip(tasks, self.runner.run([task for _, task in tasks]), strict=True):
-            done[label].append(result)
+        self._catch_up()
+        done, self._done = dict(self._done), defaultdict(list)
         if tell:
             tell_reuse(self.runner, {label: [each.reused for each in results] for label, results in done.items()})
-        return dict(done)
+        return done
+
+    def _catch_up(self) -> None:
+        tasks, self._tasks = list(self._tasks.values()), {}
+        for (label, _), result in zip(tasks, self.runner.run([task for _, task in tasks]), strict=True):
+            self._done[label].append(result)
 
 
 def ensure(stage: Stage[Facts], step: Step[Facts], _: object = None) -> Done:

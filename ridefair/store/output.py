@@ -48,11 +48,21 @@ class Output:
 
     `kind` names the command, and `names` all that it may write there. The first of them marks a result as
     finished: it is taken away before any other file changes, and put in place last. It waits for up to `wait`
-    seconds if another command holds the folder.
+    seconds if another command holds the folder. The names that it writes only `sometimes` may be a user's own
+    files, unless they are `wanted` now.
     """
 
-    def __init__(self, location: Location, kind: str, names: Iterable[str], wait: float = 0) -> None:
-        self.location, self.names, self.wait = location, tuple(names), wait
+    def __init__(
+        self,
+        location: Location,
+        kind: str,
+        names: Iterable[str],
+        wait: float = 0,
+        sometimes: Iterable[str] = (),
+        wanted: bool = False,
+    ) -> None:
+        self.location, self.names, self.wait = location, (*names, *sometimes), wait
+        self._unwanted = set() if wanted else set(sometimes)
         self.workspace = location / WORKSPACE / kind
         # Finished files are written here, under the names that they will have.
         self.staging = self.workspace / "staging" / uuid.uuid4().hex
@@ -209,7 +219,7 @@ class Output:
         present = {name.lower() for name in self.location.names()}
         for name in self.names:
             place = self.location / name
-            if name.lower() in present and place.exists():
+            if name.lower() in present and name not in self._unwanted and place.exists():
                 ours = name in files if place.is_file() else name in stores
                 if not (ours or (name == REPORT and is_our_report(place))):
                     raise InputError(

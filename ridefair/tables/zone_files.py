@@ -169,3 +169,21 @@ def geojson_text(zones: Sequence[str], places: Places) -> str:
         if outline
     ]
     return '{"type":"FeatureCollection","features":[\n' + ",\n".join(features) + "\n]}\n"
+
+
+def read_places(sources: Sequence[tuple[Any, str | None]], zones: Sequence[str], options: ReadOptions) -> Places:
+    """What some zones files know of these zones. Each comes with what errors call it, and a later one goes first."""
+    places = Places.unknown(len(zones))
+    for source, name in sources:
+        places = _overlay(places, read_zones(source, options, name=name).places(zones))
+    return places
+
+
+def _overlay(below: Places, above: Places) -> Places:
+    """What `above` knows, and the rest from `below`."""
+    return Places(
+        np.where(np.isnan(above.lon), below.lon, above.lon),
+        np.where(np.isnan(above.lat), below.lat, above.lat),
+        tuple(a or b for a, b in zip(above.name, below.name, strict=True)),
+        tuple(a or b for a, b in zip(above.outline, below.outline, strict=True)),
+    )

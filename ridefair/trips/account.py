@@ -61,6 +61,7 @@ class ImportSummary(ImportCounts):
     cost_per_km: int | float
     drivers: int
     fleet: str
+    suggested_drivers: int | None = optional()
     files: list[FileRead]
 
 
@@ -100,6 +101,7 @@ def account(trips: CleanTrips, fitted: Fit, options: ImportOptions) -> ImportSum
         cost_per_km=options.cost_per_km,
         drivers=int(market.drivers.sum()),
         fleet=fitted.fleet,
+        suggested_drivers=fitted.suggested.drivers if fitted.suggested else None,
         files=[FileRead(names[source], layout, read[source]) for source, layout in layouts.items()],
         notes=[*trips.notes, *_notes(fitted)],
     )
@@ -114,6 +116,15 @@ def _notes(fitted: Fit) -> list[str]:
             f"{count:,} trip(s) cost far more than others between the same zones, as a trip there and back does. "
             "They count as riders, at their pair's highest usual fare."
         )
+    if count := fitted.without_vehicle:
+        notes.append(f"{count:,} trip(s) name no vehicle. They count as demand, and are in no shift.")
+    if "moves" in fitted.tables:
+        notes.append(
+            "shifts.csv and moves.csv are for `ridefair settle`. Their empty drives are estimated from the roads, "
+            "overlapping trips of one vehicle follow each other, and the fares of dropped trips are not among them."
+        )
+    if fitted.suggested:
+        notes.append(str(fitted.suggested))
     if fitted.market.meter:
         notes.append(str(fitted.market.meter))
     elif fitted.fare_step:

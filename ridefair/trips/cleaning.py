@@ -78,6 +78,7 @@ class Census:
     days: list[list[int]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     refunds: int = 0  # Rows with a negative fare. They are dropped, and stored so that the rows they undo can be found.
+    vehicles: dict[str, int] = field(default_factory=dict)  # Each name's hash, if shifts are wanted.
 
 
 def load_zones(options: ImportOptions) -> ZoneFile | None:
@@ -192,7 +193,7 @@ class Cleaner:
             refund &= ~rows
 
         self._count_days(day, sound, verdicts.kept, second >= window.until_midnight)
-        vehicle = _vehicles(table)
+        vehicle = _vehicles(table, self.census.vehicles if options.shifts else None)
 
         def trips_of(rows: Array) -> Trips:
             trips = {
@@ -290,12 +291,16 @@ def _faults_of_measure(fare: Array, km: Array, seconds: Array, options: ImportOp
     ]
 
 
-def _vehicles(table: Table) -> Array:
-    """A hash of each vehicle's name. It is only ever compared, so its value does not reach a result."""
+def _vehicles(table: Table, names: dict[str, int] | None) -> Array:
+    """A hash of each vehicle's name, which is noted in `names`. It is only ever compared, so it reaches no result."""
     if not table.has("vehicle"):
         return np.zeros(len(table), np.uint64)
     text, index = table.distinct("vehicle")
-    return np.where(text.is_null().to_numpy(), np.uint64(0), labels.whole_ids(text).hash().to_numpy() | 1)[index]
+    text = labels.whole_ids(text)
+    hashes = np.where(text.is_null().to_numpy(), np.uint64(0), text.hash().to_numpy() | 1)
+    if names is not None:
+        names |= {name: number for name, number in zip(text, hashes.tolist(), strict=True) if name is not None}
+    return hashes[index]
 
 
 def clean_part(file: TripFile, part: Part, options: ImportOptions, target: IO[bytes]) -> Census:

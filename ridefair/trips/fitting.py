@@ -18,9 +18,10 @@ from ridefair.market.demand import Demand, Orders
 from ridefair.market.market import Market, Places
 from ridefair.market.observed import Observed
 from ridefair.market.steps import fare_step
+from ridefair.street.sizing import Sized
 from ridefair.tables.labels import natural_order
 from ridefair.tables.writing import zone_column
-from ridefair.trips import fleet, pairs
+from ridefair.trips import fleet, pairs, shifts
 from ridefair.trips.cleaned import CleanTrips
 from ridefair.trips.cleaning import Trips, join, load_zones, take
 from ridefair.trips.layouts import IDS
@@ -54,7 +55,9 @@ class Fit:
     corrected_distances: int
     capped_fares: int
     fare_step: float | None
-    orders: pl.DataFrame | None  # Known orders, with more of each trip than the market holds.
+    tables: dict[str, pl.DataFrame]  # Of a known day, with more of each trip than the market holds.
+    suggested: Sized | None
+    without_vehicle: int  # Trips that are in no shift.
 
 
 @dataclass(frozen=True)
@@ -76,6 +79,7 @@ class _Gathered:
         self.requests, self.corrected = np.zeros(len(days), np.int64), 0
         self.used = np.zeros(limits.ZONES, bool)
         self.kept: list[Trips] = []  # The known orders, or the history.
+        self.driven: list[Trips] = []  # With --shifts, every trip that names its vehicle.
         self.summaries: list[pairs.Summary] = []
         screening, keeping = Screening(screen), days if options.orders else _history_days(days, screen)
         count = min(math.ceil(trips.kept / BUCKET_TRIPS), _MOST_BUCKETS)
@@ -94,6 +98,8 @@ class _Gathered:
                 self.used[origin] = self.used[destination] = True
                 screen.zones.check(int(self.used.sum()), options.slots)
                 self.sightings.add(batch["day"], batch["vehicle"], batch["second"], slot, origin)
+                if options.shifts:
+                    self.driven.append(take({name: batch[name] for name in shifts.COLUMNS}, batch["vehicle"] != 0))
                 if screen.area.grid is None:
                     self.centres.add(batch, origin, destination)
                 self.requests += np.bincount(np.searchsorted(days, batch["day"]), minlength=len(days))
@@ -125,26 +131,37 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
     roads = fit_roads(summary, places, options)
     rows = _in_order(join(found.kept), renumber)
     arcs = (rows["slot"], rows["origin"], rows["destination"], rows["fare"])
-    observed = orders = None
+    observed, tables = None, {}
     if options.orders:
-        demand, orders = Demand.from_orders(Orders(*arcs)), _orders_table(rows, zones, options)
+        demand, tables["orders"] = Demand.from_orders(Orders(*arcs)), _orders_table(rows, zones, options)
     else:
         demand = fit_demand(summary, shape, len(numbers), options.valuations == "empirical", options.smooth_slots)
-        observed = Observed(np.array(numbers), found.requests, rows["day"], *arcs, options.smooth_slots)
+        minutes = (rows["seconds"].astype(float) / 60).round(2) if options.meter else np.zeros(0)
+        observed = Observed(
+            np.array(numbers), found.requests, rows["day"], *arcs, options.smooth_slots, minutes=minutes
+        )
 
     kept = int(summary.pairs.trips.sum())
-    if found.sightings.trips >= fleet.NAMED_SHARE * kept:
-        worked = 1 if options.orders else len(numbers)
-        drivers, how = fleet.from_vehicles(found.sightings.counts(shape, renumber), worked, options.drivers)
+    meter, nobody = None if options.orders else options.meter, np.zeros(shape)
+    demand = meter.demand(demand) if meter else demand
+    market = Market(
+        zones, roads, demand, places, nobody, options.slot_minutes, 0.0, options.window.start, observed, meter
+    )
+    named, worked = found.sightings.trips >= fleet.NAMED_SHARE * kept, 1 if options.orders else len(numbers)
+    if options.shifts:
+        driven, names = _driven(trips, found, renumber, market, named)
+        staffing = fleet.from_shifts(market, driven, worked)
+        tables |= driven.tables(market, names) if options.orders else {}
+    elif named and options.shift_hours is None:
+        staffing = fleet.from_vehicles(market, found.sightings.counts(shape, renumber), worked)
     else:
         pickups = np.zeros(shape, np.int64)
         np.add.at(pickups, (summary.arcs[1], summary.arcs[0] // len(zones)), summary.arcs[2])
-        drivers, how = fleet.from_pickups(pickups, demand, roads, options.drivers)
-    if meter := None if options.orders else options.meter:
-        demand = meter.demand(demand)
+        staffing = fleet.from_pickups(market, pickups, options.shift_hours)
+    market, how, suggested = fleet.staff(market, staffing, options.drivers)
     fare_pair, fare, share = summary.fares
     return Fit(
-        Market(zones, roads, demand, places, drivers, options.slot_minutes, 0.0, options.window.start, observed, meter),
+        market,
         screen,
         kept,
         dict(found.dropped),
@@ -154,8 +171,29 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
         found.corrected,
         0 if options.orders else int(summary.pairs.capped.sum()),
         fare_step(fare, share * summary.pairs.trips[np.searchsorted(summary.pairs.pair, fare_pair)]),
-        orders,
+        tables,
+        suggested,
+        kept - found.sightings.trips if options.shifts else 0,
     )
+
+
+def _driven(
+    trips: CleanTrips, found: _Gathered, renumber: Array, market: Market, named: bool
+) -> tuple[shifts.Driven, list[str]]:
+    """The vehicles' shifts, and their names."""
+    if not named:
+        raise InputError(
+            f"--shifts needs trips that name their vehicle, and only {found.sightings.trips:,} of these do. Name that "
+            "column with --column vehicle=NAME, or make a roster with --shift-hours 8 instead."
+        )
+    hashes = {name: number for piece in trips.pieces for name, number in piece.census.vehicles.items()}
+    names, rows = list(natural_order(hashes)), join(found.driven)
+    numbers = np.array([hashes[name] for name in names], np.uint64)
+    order = np.argsort(numbers)
+    rows |= {end: renumber[rows[end]] for end in IDS} | {
+        "vehicle": order[np.searchsorted(numbers[order], rows["vehicle"])]
+    }
+    return shifts.Driven.of(rows, market), names
 
 
 def fit_market(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None = None) -> Market:
@@ -166,7 +204,7 @@ def fit_market(trips: CleanTrips, options: ImportOptions, days: Collection[Any] 
 def recorded_day(trips: CleanTrips, day: Any, market: Market) -> RecordedDay:
     """Its false fares are found as an import of that day alone would find them. The market's zones place the rest."""
     position = {zone: index for index, zone in enumerate(market.zones)}
-    days, found = trips.day_numbers([day]), [(np.zeros(0, np.int32),) * 5]
+    days, found = trips.day_numbers([day]), list[tuple[Array, ...]]([(np.zeros(0, np.int32),) * 6])
     screen = make_screen(trips, days)
     screening, shapes = Screening(screen), np.zeros(0, object)
     if trips.on_grid:
@@ -181,11 +219,13 @@ def recorded_day(trips: CleanTrips, day: Any, market: Market) -> RecordedDay:
         else:
             index = np.array([position.get(zone, UNKNOWN) for zone in piece.census.zones])
             zones = [index[batch[end]] for end in IDS]
-        found.append((batch["second"], zones[0], zones[1], batch["fare"], screen.norms.trends.believed_km(batch)))
-    second, origin, destination, fare, km = map(np.concatenate, zip(*found, strict=True))
+        found.append((batch["second"], *zones, batch["fare"], screen.norms.trends.believed_km(batch), batch["seconds"]))
+    second, origin, destination, fare, km, seconds = map(np.concatenate, zip(*found, strict=True))
     order = np.argsort(second, kind="stable")
     slot = _slot(second[order], market.slot_minutes)
-    served = servable(market, slot, origin[order], destination[order], fare[order], second[order] / 60)
+    served = servable(
+        market, slot, origin[order], destination[order], fare[order], second[order] / 60, seconds[order] / 60
+    )
     return RecordedDay(*served, math.fsum(fare), math.fsum(km))
 
 
@@ -211,7 +251,8 @@ def _orders_table(trips: Trips, zones: tuple[str, ...], options: ImportOptions) 
     columns = {"slot": trips["slot"]} | {end: zone_column(zones, trips[end]) for end in IDS}
     columns |= {"value": trips["fare"], "minute": trips["second"] / 60}
     columns |= {"minutes": trips["seconds"] / 60, "km": trips["km"]}
-    return pl.DataFrame(columns).with_columns(hours=pl.lit(str(options.window)), slot_minutes=options.slot_minutes)
+    clock = {"hours": pl.lit(str(options.window)), "slot_minutes": pl.lit(options.slot_minutes)}
+    return pl.DataFrame(columns).with_columns(**clock, day=pl.Series(trips["day"].astype("datetime64[D]")))
 
 
 def _more_than_one_day(trips: CleanTrips) -> InputError:

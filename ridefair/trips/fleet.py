@@ -1,15 +1,18 @@
 """How many drivers there are, and where and when they start."""
 
+import dataclasses
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
 from ridefair import limits
 from ridefair.market.arrays import Array
-from ridefair.market.demand import Demand
-from ridefair.market.market import apportion
-from ridefair.market.roads import Roads
+from ridefair.market.market import Market, apportion
+from ridefair.street.sizing import AMPLE, Sized, enough_drivers
+from ridefair.trips.shifts import LONG_GAP_MINUTES, Driven, Following
 
 NAMED_SHARE = 0.8  # Vehicles make the fleet when at least this share of trips names one.
 EARLY_PICKUPS = 200  # Early slots are added until they hold this many trips, or a quarter of all.
@@ -44,31 +47,66 @@ class FirstSightings:
         return np.bincount(starts["state"].to_numpy(), minlength=shape[0] * shape[1]).reshape(shape)
 
 
-def from_vehicles(starts: Array, days: int, drivers: int | None) -> tuple[Array, str]:
-    """The drivers who start at each state, and how they were chosen, in words."""
-    seen = max(round(starts.sum() / days), 1)
-    size = "as many as the vehicles seen on an average day" if drivers is None else "as given"
-    return _fleet(
-        seen if drivers is None else drivers, starts
-    ), f"{size}, starting where and when vehicles first appear"
+@dataclass(frozen=True)
+class Staffing:
+    """A way to staff a market with any number of drivers, the number that the trips suggest, and words for both."""
+
+    staffed: Callable[[int], Market]
+    usual: int
+    size: str
+    starts: str
+    counted: bool = False  # Whether the usual number is a count of real vehicles.
 
 
-def from_pickups(pickups: Array, demand: Demand, roads: Roads, drivers: int | None) -> tuple[Array, str]:
-    """As `from_vehicles`, from the trips that start at each state over all days, shape (slot, zone)."""
+def from_vehicles(market: Market, starts: Array, days: int) -> Staffing:
+    """`starts` are the first pickups over all days, shape (slot, zone)."""
+    usual, size = max(round(starts.sum() / days), 1), "as many as the vehicles seen on an average day"
+    return Staffing(_to_the_end(market, starts), usual, size, "starting where and when vehicles first appear", True)
+
+
+def from_shifts(market: Market, driven: Driven, days: int) -> Staffing:
+    usual, size = max(round(driven.first.size / days), 1), "as many as the shifts of an average day"
+    starts = f"with the vehicles' own shifts, which a gap of {LONG_GAP_MINUTES / 60:g} hours ends"
+    return Staffing(lambda drivers: market.staffed(*driven.roster(market, drivers)), usual, size, starts, True)
+
+
+def from_pickups(market: Market, pickups: Array, shift_hours: float | None) -> Staffing:
+    """From the trips that start at each state over all days, shape (slot, zone)."""
+    demand, slots = market.demand, market.slots
+    rate = demand.rate * (market.meter.conversion if market.meter else 1)
+    arrive = np.minimum(demand.slot + market.roads.at(demand.slot, demand.origin, demand.destination)[0], slots)
+    busy = np.cumsum(np.bincount(demand.slot, rate, slots + 1) - np.bincount(arrive, rate, slots + 1))
+    size = f"the cars that the busiest slot's trips occupy plus {SPARE:.0%} (choose with --drivers)"
+    if shift_hours is not None:
+        following = Following(market, shift_hours)
+        usual = max(math.ceil(max(busy[:-1].sum() / following.length, busy.max()) * (1 + SPARE)), 1)
+        starts = f"in shifts of {following.length * market.slot_minutes / 60:g} hours that follow demand"
+        size = f"the shifts that the trips fill plus {SPARE:.0%} (choose with --drivers)"
+        return Staffing(lambda drivers: market.staffed(*following.roster(drivers)), usual, size, starts)
     reached = np.cumsum(pickups.sum(axis=1))
     early = np.searchsorted(reached, min(EARLY_PICKUPS, reached[-1] / 4)) + 1
     weights = np.zeros_like(pickups)
     weights[0] = pickups[:early].sum(axis=0)
-    size = "as given"
+    usual = max(math.ceil(round(busy.max() * (1 + SPARE), 6)), 1)
+    return Staffing(_to_the_end(market, weights), usual, size, "starting in slot 0 in proportion to early pickups")
+
+
+def _to_the_end(market: Market, weights: Array) -> Callable[[int], Market]:
+    return lambda drivers: dataclasses.replace(market, drivers=apportion(drivers, weights))
+
+
+def staff(market: Market, staffing: Staffing, drivers: int | None) -> tuple[Market, str, Sized | None]:
+    """The market with its drivers, how they were chosen in words, and the fleet that is suggested if none was given."""
+    size, suggested = "as given", None
     if drivers is None:
-        slots = len(pickups)
-        arrive = np.minimum(demand.slot + roads.at(demand.slot, demand.origin, demand.destination)[0], slots)
-        change = np.bincount(demand.slot, demand.rate, slots + 1) - np.bincount(arrive, demand.rate, slots + 1)
-        drivers = max(math.ceil(round(np.cumsum(change).max() * (1 + SPARE), 6)), 1)
-        size = f"the cars that the busiest slot's trips occupy plus {SPARE:.0%} (choose with --drivers)"
-    return _fleet(drivers, weights), f"{size}, starting in slot 0 in proportion to early pickups"
-
-
-def _fleet(drivers: int, weights: Array) -> Array:
-    limits.check_limit("The fleet that these trips need", drivers, limits.DRIVERS, "Give --drivers.")
-    return apportion(drivers, weights)
+        drivers, size = staffing.usual, staffing.size
+        limits.check_limit("The fleet that these trips need", drivers, limits.DRIVERS, "Give --drivers.")
+        if (
+            market.meter
+            and market.minutes * len(market.zones) <= limits.ZONE_MINUTES
+            and AMPLE * drivers <= limits.DRIVERS
+        ):
+            suggested = enough_drivers(market, staffing.staffed, drivers)
+        if suggested and not staffing.counted:
+            drivers, size = suggested.drivers, "as many as the nearest car needs for nearly all trips"
+    return staffing.staffed(drivers), f"{size}, {staffing.starts}", suggested

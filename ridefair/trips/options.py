@@ -23,7 +23,7 @@ SMALLEST_CELL_KM = 0.01
 _DAY_NAMES = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _DAY_GROUPS = {"weekdays": "mon-fri", "weekends": "sat-sun", "weekend": "sat-sun"}
 _DEMAND = ("valuations", "elasticity", "conversion", "orders", "smooth_slots")
-_FITTING = ("slot_minutes", "drivers", "cost_per_km", "travel_by_slot", *_DEMAND)
+_FITTING = ("slot_minutes", "drivers", "shift_hours", "cost_per_km", "travel_by_slot", *_DEMAND)
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,8 @@ class ImportOptions:
     weekdays: str | bool | None = None  # Such as "mon-fri" or "fri,sat". True is Monday to Friday.
     slot_minutes: float = 15
     drivers: int | None = None
+    shifts: bool = False
+    shift_hours: float | None = None
     cost_per_km: float = 0.4
     zones: Any = None  # The path or URL of a table or a GeoJSON.
     zone_id: str | None = None
@@ -116,6 +118,8 @@ class ImportOptions:
         if self.drivers is not None:
             settle("drivers", _number("drivers", self.drivers, 0, math.inf, whole=True))
             limits.check_limit("--drivers", self.drivers, limits.DRIVERS, "Plan a smaller fleet.")
+        if self.shift_hours is not None:
+            settle("shift_hours", _number("shift_hours", self.shift_hours, 1e-9, 24))
         if self.grid_km is not None:
             settle("grid_km", _number("grid_km", self.grid_km, 1e-300, 10_000))
         limits.check_size("--slot-minutes", 1, self.slots)
@@ -128,6 +132,8 @@ class ImportOptions:
             raise InputError(f"--valuations is {self.valuations!r}. Give one of: {', '.join(VALUATIONS)}.")
         if self.meter is None and (self.elasticity, self.conversion) != (None, None):
             raise InputError("--elasticity and --conversion describe a meter market. Give --valuations meter too.")
+        if self.shifts and self.shift_hours is not None:
+            raise InputError("--shifts takes the vehicles' own shifts, and --shift-hours makes a roster. Give one.")
         if self.zone_by not in (None, "ids", "coordinates"):
             raise InputError(f"--zone-by is {self.zone_by!r}. Give ids or coordinates.")
         if self.grid_km is not None and self.grid_km < SMALLEST_CELL_KM:

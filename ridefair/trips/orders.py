@@ -10,7 +10,7 @@ UNKNOWN = -1  # In place of the index of a zone that the market does not have.
 
 
 def servable(
-    market: Market, slot: Array, origin: Array, destination: Array, value: Array, minute: Array
+    market: Market, slot: Array, origin: Array, destination: Array, value: Array, minute: Array, minutes: Array
 ) -> tuple[Orders, dict[str, int]]:
     """The orders on the market's arcs, in the order given, and the others counted by reason."""
     unknown = (origin == UNKNOWN) | (destination == UNKNOWN)
@@ -20,4 +20,6 @@ def servable(
     rows = rows[road]
     reasons = {"unknown zone": unknown, "outside the slots": outside, "no road": ~road}
     skipped = {reason: int(chosen.sum()) for reason, chosen in reasons.items() if chosen.any()}
-    return Orders(slot[rows], origin[rows], destination[rows], value[rows], minute=minute[rows]), skipped
+    return Orders(
+        slot[rows], origin[rows], destination[rows], value[rows], minute=minute[rows], minutes=minutes[rows]
+    ), skipped

@@ -22,16 +22,21 @@ def locate(zones: ZoneFile, lon: Array, lat: Array) -> Array:
     """The zone that holds each point, or `UNKNOWN`. Without outlines it is that of the nearest centre."""
     if zones.shapes is not None and any(shape is not None for shape in zones.shapes):
         return in_polygons(zones.shapes, lon, lat)
-    known = np.flatnonzero(np.isfinite(zones.lon) & np.isfinite(zones.lat))
-    if not known.size:
+    if not np.isfinite(zones.lon + zones.lat).any():
         raise InputError(
             f"{zones.rows.name} has neither outlines nor centres, so coordinates cannot be put in its zones. "
             "Give a GeoJSON of polygons or a table with lon and lat, or use --grid-km in place of --zones."
         )
+    return nearest_centres(zones.lon, zones.lat, lon, lat)
+
+
+def nearest_centres(centre_lon: Array, centre_lat: Array, lon: Array, lat: Array) -> Array:
+    """The index of the centre that is nearest to each point, or `UNKNOWN` if none is near."""
     from scipy.spatial import KDTree
 
-    scale = KM_PER_DEGREE * np.array([math.cos(math.radians(np.median(zones.lat[known]))), 1])
-    tree = KDTree(np.c_[zones.lon[known], zones.lat[known]] * scale)
+    known = np.flatnonzero(np.isfinite(centre_lon + centre_lat))
+    scale = KM_PER_DEGREE * np.array([math.cos(math.radians(np.median(centre_lat[known]))), 1])
+    tree = KDTree(np.c_[centre_lon[known], centre_lat[known]] * scale)
     return np.append(known, UNKNOWN)[tree.query(np.c_[lon, lat] * scale, distance_upper_bound=NEAREST_KM)[1]]
 
 

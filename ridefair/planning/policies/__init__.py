@@ -26,6 +26,7 @@ class DemandKind:
     known: bool
     poisson: bool
     meter: Meter | None = optional()
+    shifts: bool | None = optional()  # Whether some shift ends before the market does.
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,12 @@ class Dispatched:
     dispatch: Dispatch
     flow: Flow  # It can start a later solve.
     figures: DispatchFigures
+
+
+EARLY_ENDS = (
+    "This market has shifts that end before it does, and {} dispatch keeps every driver to the end. Plan with "
+    "--dispatch street, on a market imported with --valuations meter; or remove the column until from drivers.csv."
+)
 
 
 class DispatchPolicy(Protocol):
@@ -47,6 +54,11 @@ class DispatchPolicy(Protocol):
     @staticmethod
     def curves(demand: Demand, price: Array | Multipliers | None) -> Curves:
         """The curves of some arcs, at their best prices, at a fixed one each, or within a meter's rules."""
+
+
+@runtime_checkable
+class SlotPolicy(DispatchPolicy, Protocol):
+    """A dispatch by the slot, which one task can plan."""
 
     def tariff(self, market: Market, with_base: bool) -> tuple[Tariff, Flow]:
         """The best tariff under this dispatch, and a flow to start from."""
@@ -78,7 +90,7 @@ class Rehearsing(Protocol):
 
 
 def under_rules(
-    policy: DispatchPolicy,
+    policy: SlotPolicy,
     market: Market,
     rules: Rules,
     today: DispatchFigures | None,

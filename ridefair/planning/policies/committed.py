@@ -20,7 +20,7 @@ from ridefair.market.market import Market
 from ridefair.market.meter import Multipliers, Rules
 from ridefair.market.plans import Dispatch, Prices
 from ridefair.planning.figures import DispatchFigures, expected_takings
-from ridefair.planning.policies import DemandKind, Dispatched
+from ridefair.planning.policies import EARLY_ENDS, DemandKind, Dispatched
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Dispatching:
 
     @staticmethod
     def refusal(demand: DemandKind) -> str | None:
-        return None
+        return EARLY_ENDS.format("committed") if demand.shifts else None
 
     @staticmethod
     def curves(demand: Demand, price: Array | Multipliers | None) -> Curves:

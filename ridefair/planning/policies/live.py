@@ -30,7 +30,7 @@ from ridefair.market.market import Market
 from ridefair.market.meter import Multipliers, Rules
 from ridefair.market.unseen import also_on
 from ridefair.planning.figures import DispatchFigures, expected_takings
-from ridefair.planning.policies import DemandKind, Dispatched
+from ridefair.planning.policies import EARLY_ENDS, DemandKind, Dispatched
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Dispatching:
             )
         if not demand.poisson:
             return "Live dispatch needs Poisson requests, and this market has other counts. Use committed dispatch."
-        return None
+        return EARLY_ENDS.format("live") if demand.shifts else None
 
     @staticmethod
     def curves(demand: Demand, price: Array | Multipliers | None) -> Curves:

@@ -12,7 +12,6 @@ from ridefair.market.arrays import Array
 from ridefair.report.figures.style import INK, MUTED, VERMILION, figure, literal, shortened, slot_axis
 from ridefair.report.views.folders import Source, View, view_of
 from ridefair.report.views.geography import Sheet
-from ridefair.report.views.names import zone_names
 from ridefair.report.views.states import Measure
 
 _RAMP = ("#f6f7d4", "#bfe3c0", "#6cc0c0", "#3591bd", "#255aa0", "#172a5e")
@@ -29,18 +28,18 @@ def zone_map(source: Source, measure: str | None = None, slot: int | None = None
     With no geography it is a heat map of zones by slot.
 
     Args:
-        source: A run or a market, or its folder.
+        source: A run or a market; a replay or a backtest on the street; or its folder.
         measure: For a run "price_per_km", "free_cars", "unserved" or, with fair pay, "potential"; and first of
-            all "multiplier" in a meter market. For a market
+            all "multiplier" in a meter market. On the street "multiplier", "wait" or "no_car". For a market
             "requests", "valuation_per_km" or "drivers". The default is the first.
         slot: The default is the one with the most empty driving, or else requests.
     """
-    view = view_of(source, "plan", "import")
+    view = view_of(source, "plan", "import", "replay", "backtest")
     name = next(iter(view.measures)) if measure is None else measure
     if name not in view.measures:
         raise InputError(f"There is no measure {name!r} here. Choose one of: {', '.join(view.measures)}.")
-    if slot is not None and slot not in range(view.market.slots):
-        raise InputError(f"The slot is {slot!r}. Give a whole number from 0 to {view.market.slots - 1}.")
+    if slot is not None and slot not in range(view.clock.slots):
+        raise InputError(f"The slot is {slot!r}. Give a whole number from 0 to {view.clock.slots - 1}.")
     if view.sheet is None:
         return _heat_map(view, view.measures[name], slot)
     return _map(view, view.sheet, view.measures[name], opening_slot(view) if slot is None else int(slot))
@@ -49,7 +48,7 @@ def zone_map(source: Source, measure: str | None = None, slot: int | None = None
 def opening_slot(view: View) -> int:
     if view.drives is not None and view.drives.slot.size:
         return int(np.bincount(view.drives.slot, view.drives.cars).argmax())
-    return int(np.bincount(view.market.demand.slot, view.market.demand.rate, 1).argmax())
+    return int(view.requests.sum(axis=1).argmax())
 
 
 def colour_range(measure: Measure) -> tuple[float, float]:
@@ -65,10 +64,10 @@ def colour_range(measure: Measure) -> tuple[float, float]:
 
 def heat_rows(view: View) -> Array:
     """The zones from the top down: in their own order if all can be labelled, else the busiest first."""
-    count, demand = len(view.market.zones), view.market.demand
+    count = len(view.zone_names)
     if count <= LABELLED_ROWS:
         return np.arange(count)
-    return np.argsort(-np.bincount(demand.origin, demand.rate, count), kind="stable")
+    return np.argsort(-view.requests.sum(axis=0), kind="stable")
 
 
 def _colour_bar(measure: Measure) -> dict[str, Any]:
@@ -91,12 +90,12 @@ def _colour_bar(measure: Measure) -> dict[str, Any]:
 
 
 def _heat_map(view: View, measure: Measure, slot: int | None) -> go.Figure:
-    rows, names, (low, high) = heat_rows(view), zone_names(view.market), colour_range(measure)
+    rows, names, (low, high) = heat_rows(view), view.zone_names, colour_range(measure)
     labels, step = [literal(names[zone]) for zone in rows], math.ceil(rows.size / LABELLED_ROWS)
-    gap = int(rows.size <= 60 and view.market.slots <= 60)
+    gap = int(rows.size <= 60 and view.clock.slots <= 60)
     cells = go.Heatmap(
         name="cells",
-        x=np.arange(view.market.slots),
+        x=np.arange(view.clock.slots),
         y=labels,
         z=measure.values.T[rows],
         zmin=low,
@@ -126,7 +125,7 @@ def _heat_map(view: View, measure: Measure, slot: int | None) -> go.Figure:
 
 
 def _map(view: View, sheet: Sheet, measure: Measure, slot: int) -> go.Figure:
-    values, names, (low, high) = measure.values[slot], zone_names(view.market), colour_range(measure)
+    values, names, (low, high) = measure.values[slot], view.zone_names, colour_range(measure)
     level = np.clip(np.floor((values - low) / (high - low) * LEVELS), 0, LEVELS - 1)
     shade = np.nan_to_num(level, nan=LEVELS).astype(int)
     traces = [

@@ -4,7 +4,7 @@ import plotly.graph_objects as go
 
 from ridefair.errors import InputError
 from ridefair.folders.summaries import BacktestSummary, CompareSummary
-from ridefair.report.figures.policies import PRICE_COLOURS, PRICE_SYMBOLS
+from ridefair.report.figures.policies import DISPATCH_DASHES, PRICE_COLOURS, PRICE_SYMBOLS
 from ridefair.report.figures.style import INK, MUTED, figure, nothing
 from ridefair.report.views.folders import Source, view_of
 from ridefair.report.views.names import what_if_name
@@ -67,7 +67,7 @@ def gain_by_elasticity(source: Source) -> go.Figure:
             x=found.elasticity,
             y=found.gain,
             mode="lines+markers",
-            line={"color": PRICE_COLOURS[row.prices], "dash": "solid" if row.dispatch == "live" else "dot"},
+            line={"color": PRICE_COLOURS[row.prices], "dash": DISPATCH_DASHES[row.dispatch]},
             marker={"symbol": PRICE_SYMBOLS[row.prices], "size": 8},
             hovertemplate=f"<b>{row.dispatch}, {row.prices}</b><br>at %{{x}}: %{{y:+,.0f}}<extra></extra>",
         )
@@ -81,7 +81,7 @@ def gain_by_elasticity(source: Source) -> go.Figure:
         400,
         showlegend=True,
         xaxis={"title": {"text": "True elasticity"}},
-        yaxis={"title": {"text": "Revenue a day less the meter's (currency)"}, "rangemode": "tozero"},
+        yaxis={"title": {"text": "Revenue a day less the status quo's (currency)"}, "rangemode": "tozero"},
     )
     line = {"color": MUTED, "dash": "dash", "width": 1}
     return drawn.add_vline(summary.meter.elasticity, line=line, annotation_text="assumed")

@@ -7,6 +7,7 @@ from ridefair.errors import InputError
 from ridefair.folders.summaries import (
     ReplaySummary,
 )
+from ridefair.report.figures.street import hourly_incomes
 from ridefair.report.figures.style import (
     BAR_HEIGHT,
     BLUE,
@@ -29,7 +30,8 @@ DOTS_A_GROUP = 200
 def net_incomes(source: Source, groups: int = GROUPS) -> go.Figure:
     """Drivers' net incomes with fares as pay and with fair pay, in the largest `groups` who start together.
 
-    A live run shows a simulated day. A large group shows an even spread, from its lowest to its highest.
+    A live run shows a simulated day. A large group shows an even spread, from its lowest to its highest. On the
+    street, where shifts differ in length, it is `hourly_incomes`.
 
     Args:
         source: A run or a replay's result, or its folder.
@@ -38,6 +40,8 @@ def net_incomes(source: Source, groups: int = GROUPS) -> go.Figure:
     if groups < 1:
         raise InputError(f"groups is {groups}. Give 1 or more.")
     view = view_of(source, "plan", "replay")
+    if view.payroll:
+        return hourly_incomes(view)
     day = view.day
     if not day.first.size:
         return nothing("There are no drivers.")

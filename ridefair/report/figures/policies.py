@@ -15,6 +15,7 @@ from ridefair.report.figures.style import (
     BAR_HEIGHT,
     BLUE,
     GREEN,
+    GREY,
     INK,
     ORANGE,
     PURPLE,
@@ -27,7 +28,8 @@ from ridefair.report.views.folders import Source, View, view_of
 from ridefair.report.views.names import PAY_NAMES, amount
 from ridefair.report.views.policies import WHAT_IF, SideBySide, full_name, plans_of, revenues_of
 
-DISPATCH_COLOURS = {"committed": SKY, "live": BLUE}
+DISPATCH_COLOURS = {"committed": SKY, "live": BLUE, "street": BLUE, "nearest": GREY}
+DISPATCH_DASHES = {"committed": "dot", "live": "solid", "street": "solid", "nearest": "dash"}
 PRICE_COLOURS = {"optimal": BLUE, "per-km": PURPLE, "tariff": GREEN, "surge": PURPLE, "meter": GREEN}
 PRICE_SYMBOLS = {
     "optimal": "circle",
@@ -72,13 +74,13 @@ def policy_revenue(source: Source) -> go.Figure:
 
 
 def policy_gain(source: Source) -> go.Figure:
-    """A backtest's revenue less that of the tariff or the meter with the same dispatch, with its paired 95% interval.
+    """A backtest's revenue less that of the tariff or the status quo, with its paired 95% interval.
 
     Args:
         source: A backtest's result, or its folder.
     """
     summary = view_of(source, "backtest").summary_as(BacktestSummary)
-    plans = {full_name(row): row for row in summary.policies if row.prices != summary.baseline}
+    plans = {full_name(row): row for row in summary.policies if not row.is_baseline}
     if not plans:
         return nothing(f"Only the {summary.baseline} was tested.")
     gain, top = np.array([(row.difference, row.difference_high) for row in plans.values()], float).T
@@ -93,7 +95,9 @@ def policy_gain(source: Source) -> go.Figure:
     )
     whisker = np.nan_to_num(top - gain)
     far = float((np.abs(gain) + whisker).max()) or 1.0
-    return rows_figure([dots], rows, f"Revenue a day less the {summary.baseline}'s (currency)", -far, far)
+    return rows_figure(
+        [dots], rows, f"Revenue a day less the {'status quo' if summary.meter else 'tariff'}'s (currency)", -far, far
+    )
 
 
 def policy_unfairness(source: Source) -> go.Figure:
@@ -136,12 +140,12 @@ def daily_revenue(source: Source) -> go.Figure:
             x=days["day"].to_list(),
             y=days["revenue"].to_list(),
             mode="lines+markers",
-            line={"color": PRICE_COLOURS[row.prices], "dash": "solid" if live else "dot"},
+            line={"color": PRICE_COLOURS[row.prices], "dash": DISPATCH_DASHES[row.dispatch]},
             marker={"symbol": PRICE_SYMBOLS[row.prices], "size": 7},
             hovertemplate=f"<b>{name}</b><br>%{{x}}: %{{y:,.2f}}<extra></extra>",
         )
         for name, row in revenues_of(_side_by_side(view)).items()
-        for days, live in [(_days(table, row), row.dispatch == "live")]
+        for days in [_days(table, row)]
     ]
     return figure(
         lines,

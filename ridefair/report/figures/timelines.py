@@ -3,10 +3,12 @@
 import numpy as np
 import plotly.graph_objects as go
 
+from ridefair.evaluation.tally import minutes_by_slot
+from ridefair.market import street
 from ridefair.market.arrays import Array
 from ridefair.market.moves import RIDE, WAIT
-from ridefair.report.figures.style import BLUE, GREY, ORANGE, figure, nothing, slot_axis
-from ridefair.report.views.folders import Source, view_of
+from ridefair.report.figures.style import BLUE, GREY, ORANGE, SKY, VERMILION, figure, nothing, slot_axis
+from ridefair.report.views.folders import Source, View, view_of
 from ridefair.report.views.names import Clock
 
 
@@ -14,9 +16,11 @@ def fleet_over_time(source: Source) -> go.Figure:
     """Cars that carry a rider, drive empty or wait in each slot: expected in a run, counted in a replay.
 
     Args:
-        source: A run or a replay's result, or its folder.
+        source: A run, a replay, or a settled day or a backtest on the street; or its folder.
     """
-    view = view_of(source, "plan", "replay")
+    view = view_of(source, "plan", "replay", "settle", "backtest")
+    if view.payroll or view.command == "backtest":
+        return _street_fleet(view)
     if view.command == "plan":
         moves = view.plan.moves
         slot, arrive, kind, cars, carrying = (moves.slot, moves.arrive, moves.kind, moves.drivers, moves.riders())
@@ -37,6 +41,27 @@ def fleet_over_time(source: Source) -> go.Figure:
         "Waiting": (under_way(cars * (kind == WAIT)), GREY),
     }
     return _bars(view.clock, parts, "Cars")
+
+
+def _street_fleet(view: View) -> go.Figure:
+    """The mean number of cars at each kind of move."""
+    rows, clock = view.street.rows(), view.clock
+    kinds = {
+        "Carrying a rider": (street.RIDE, BLUE),
+        "Picking up": (street.PICKUP, SKY),
+        "Driving empty": (street.EMPTY, ORANGE),
+        "Waiting": (street.WAIT, GREY),
+        "On a move of the driver's own": (street.OWN, VERMILION),
+    }
+    parts = {
+        name: (
+            minutes_by_slot(clock.slots, clock.minutes, len(view.zone_names), own).sum(axis=1) / clock.minutes,
+            colour,
+        )
+        for name, (kind, colour) in kinds.items()
+        if len(own := rows.take(np.flatnonzero(rows.kind == kind)))
+    }
+    return _bars(clock, parts, "Cars") if parts else nothing("There are no drivers.")
 
 
 def requests_over_time(source: Source) -> go.Figure:

@@ -9,13 +9,15 @@ from ridefair.folders.summaries import (
     CompareSummary,
     LearnSummary,
     ReplaySummary,
+    Settled,
 )
 from ridefair.report.figures import learning, meter, pay, policies, timelines
 from ridefair.report.meter_words import VOLUME, doubts
 from ridefair.report.page.lookups import map_section, price_section, statement_section
-from ridefair.report.page.overviews import assumption_of, overview
+from ridefair.report.page.overviews import assumption_of, overview, tested_table
 from ridefair.report.page.parts import Chart, Overview, Page, Section, Table, Tile
-from ridefair.report.summaries import usual_balance
+from ridefair.report.page.street import street_sections
+from ridefair.report.summaries import gains_are_over, usual_balance
 from ridefair.report.views.folders import View
 from ridefair.report.views.names import amount, counted, what_if_name
 from ridefair.store.output import REPORT
@@ -43,6 +45,7 @@ def page_of(view: View) -> Page:
     sections: dict[str, Callable[[View], list[Section]]] = {
         "plan": _plan,
         "replay": _replay,
+        "settle": _replay,
         "compare": _compare,
         "backtest": _backtest,
         "learn": _learn,
@@ -52,6 +55,8 @@ def page_of(view: View) -> Page:
 
 
 def _plan(view: View) -> list[Section]:
+    if view.payroll:
+        return [*street_sections(view, "This is one simulated day."), price_section(view)]
     policy, known = view.plan.policy, view.market.demand.known
     day = "" if known else "Fares are expected values, since a rider may not come."
     if policy.live:
@@ -86,6 +91,9 @@ def _pay(view: View, which_day: str) -> list[Section]:
 
 
 def _replay(view: View) -> list[Section]:
+    if view.payroll:
+        assert isinstance(view.summary, Settled)
+        return street_sections(view, "", view.summary.balancing)
     text = "Drivers keep their own fares, so the platform's balance is its commission."
     if view.policy.fair:
         text = "Pay is fixed ahead and fares are not, so the platform carries the day's risk."
@@ -135,17 +143,27 @@ def _backtest(view: View) -> list[Section]:
     several, assumption = len(summary.test_days) > 1, assumption_of(summary)
     charts = [
         Chart(policies.policy_revenue(view), "Mean over the test days"),
-        Chart(policies.policy_gain(view), f"Against the {summary.baseline} with the same dispatch, paired by day"),
+        Chart(policies.policy_gain(view), gains_are_over(summary)),
     ]
     text = "Income from riders less driving cost. " + (
         "Whiskers are 95% intervals." if several else "One test day gives no intervals."
     )
     days = Section("days", "Day by day", "", [Chart(policies.daily_revenue(view))], assumption=assumption)
+    last_day = f"This is the last test day, {summary.test_days[-1]}."
+    street = street_sections(view, last_day, summary.balancing) if view.payroll else []
     return [
-        Section("revenue", "Revenue", text, charts, assumption=assumption),
+        *street,
+        Section(
+            "revenue",
+            "Every policy" if street else "Revenue",
+            text,
+            charts,
+            [tested_table(summary)] * bool(street),
+            assumption,
+        ),
         *_doubts(view, summary),
         *[days] * several,
-        _unfairness(view),
+        *[_unfairness(view)] * (not street),
     ]
 
 

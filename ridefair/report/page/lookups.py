@@ -7,24 +7,30 @@ import math
 from typing import Any
 
 import numpy as np
+import polars as pl
 
-from ridefair.market.arrays import ranges
+from ridefair.market.arrays import Array, ranges
+from ridefair.market.moves import KINDS
+from ridefair.market.street import LEDGER_KINDS
 from ridefair.report.figures import maps
 from ridefair.report.figures.curves import arc_curve
 from ridefair.report.figures.style import literal
-from ridefair.report.page.packing import Columns, pack, within
+from ridefair.report.page.packing import Columns, pack, pack_texts, within
 from ridefair.report.page.parts import Section
+from ridefair.report.views.days import Day
 from ridefair.report.views.folders import View
-from ridefair.report.views.names import counted, zone_names
+from ridefair.report.views.names import amount, counted, zone_names
+from ridefair.report.views.street import column
 
 MAP_BYTES, STATEMENT_BYTES, PRICE_BYTES = 3_000_000, 10_000_000, 6_000_000
 # About what one step and one arc take, so that the first try at packing is seldom the wrong size.
 STEP_BYTES, ARC_BYTES = 6, 40
 POINTS_A_CURVE = 24
+_KIND_WORDS = {"empty": "Empty drive", "pickup": "Pick-up", "own": "Own move", "close": "End of shift"}
 
 
 def map_section(view: View) -> Section:
-    slots, sheet, drives, names = view.clock.slots, view.sheet, view.drives, zone_names(view.market)
+    slots, sheet, drives, names = view.clock.slots, view.sheet, view.drives, view.zone_names
 
     def columns(kept: int) -> Columns:
         step = math.ceil(slots / kept)
@@ -87,22 +93,28 @@ def statement_section(view: View, text: str) -> Section:
     if not drivers:
         return Section("statement", title, "There are no drivers.")
     lengths, net = np.diff(day.first, append=day.slot.size), day.total(day.pay - day.cost)
-    sizes = np.bincount(day.group)
-    lowest, highest = np.full(sizes.size, np.inf), np.full(sizes.size, -np.inf)
-    np.minimum.at(lowest, day.group, net)
-    np.maximum.at(highest, day.group, net)
-    totals = {f"total_{name}": day.total(getattr(day, name)) for name in ("fare", "cost", "pay")}
-    totals |= {"net": net, "lowest": lowest[day.group], "highest": highest[day.group]}
-    totals["on_fares"] = day.net_on_fares()
+    totals = {f"total_{name}": day.total(getattr(day, name)) for name in ("fare", "cost", "pay")} | {"net": net}
+    lines: dict[str, tuple[Array, int]] = {name: (getattr(day, name), 0) for name in ("origin", "destination", "kind")}
+    lines |= {name: (getattr(day, name), 2) for name in ("fare", "cost", "pay")}
+    words: dict[str, list[str]] = {}
+    if view.payroll:
+        statements = view.street.statements
+        totals["on_fares"], lines["minute"] = (
+            column(statements, "net_on_fares"),
+            (np.floor(column(view.street.ledger, "start")), 0),
+        )
+        words = {"cars": statements["car"].cast(pl.String).to_list(), "words": _in_words(statements)}
+    else:
+        totals, lines["slot"] = totals | _beside_peers(day, net), (day.slot, 0)
 
     def columns(kept: int) -> Columns:
         chosen = slice(None, None, math.ceil(drivers / kept))
         steps = ranges(day.first[chosen], lengths[chosen])
         return (
-            {name: pack(getattr(day, name)[steps]) for name in ("slot", "origin", "destination", "kind")}
-            | {name: pack(getattr(day, name)[steps], 2) for name in ("fare", "cost", "pay")}
+            {name: pack(values[steps], decimals) for name, (values, decimals) in lines.items()}
             | {name: pack(values[chosen], 2) for name, values in totals.items()}
-            | {"steps": pack(lengths[chosen]), "peers": pack(sizes[day.group][chosen])}
+            | {name: pack_texts(texts[chosen]) for name, texts in words.items()}
+            | {"steps": pack(lengths[chosen])}
         )
 
     first_try = drivers * (STATEMENT_BYTES // STEP_BYTES) // day.slot.size
@@ -113,18 +125,40 @@ def statement_section(view: View, text: str) -> Section:
     data = {
         "zones": day.zones,
         "times": view.clock.names(),
+        "start": view.clock.start,
+        "kinds": [
+            (kind, _KIND_WORDS.get(kind, kind.capitalize())) for kind in (LEDGER_KINDS if view.payroll else KINDS)
+        ],
         "drivers": drivers,
         "step": step,
         "opening": opening,
-        "fair": view.policy.fair,
+        "fair": view.fair,
+        "named": view.command == "settle",
+        "cents": view.payroll is not None,
         "columns": packed,
     }
-    if view.command == "replay":
+    if view.command != "plan":
         rest = "ledger.csv has them all."
     else:
         rest = "Replay a day to get them all." if view.plan.policy.live else "routes.csv has them all."
     note = f"Statements are here for one driver in every {step} (0, {step}, {2 * step} and so on). {rest}"
     return Section("statement", title, text, data=data, left_out=[note] * (step > 1))
+
+
+def _beside_peers(day: Day, net: Array) -> dict[str, Array]:
+    sizes = np.bincount(day.group)
+    lowest, highest = np.full(sizes.size, np.inf), np.full(sizes.size, -np.inf)
+    np.minimum.at(lowest, day.group, net)
+    np.maximum.at(highest, day.group, net)
+    of_group = {"lowest": lowest, "highest": highest, "peers": sizes}
+    return {name: values[day.group] for name, values in of_group.items()} | {"on_fares": day.net_on_fares()}
+
+
+def _in_words(statements: pl.DataFrame) -> list[str]:
+    return [
+        f"That is {amount(hourly)} an hour, for {hours:.2f} hours and {counted(rides, 'ride')}. {why}"
+        for hourly, hours, rides, why in statements.select("net_hourly", "hours", "rides", "why").iter_rows()
+    ]
 
 
 def price_section(view: View) -> Section:

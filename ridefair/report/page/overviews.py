@@ -1,9 +1,11 @@
 """Each command's headline figures, from its summary alone."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from ridefair.evaluation.replay import Totals
+from ridefair.evaluation.service import Comparison
 from ridefair.folders.beliefs import BeliefFacts
 from ridefair.folders.summaries import (
     BacktestSummary,
@@ -12,11 +14,13 @@ from ridefair.folders.summaries import (
     PlanSummary,
     PolicyRow,
     ReplaySummary,
+    SettleSummary,
     Summary,
     TestedPolicy,
 )
 from ridefair.market.plans import Policy
-from ridefair.report import meter_words
+from ridefair.pay.payroll import Incomes
+from ridefair.report import meter_words, street_words
 from ridefair.report.page.parts import Overview, Promise, Table, Tile
 from ridefair.report.summaries import (
     DRAWN,
@@ -24,6 +28,7 @@ from ridefair.report.summaries import (
     IF_FARES_ARE_VALUATIONS,
     assumed,
     backtest_notes,
+    interval_source,
     learning_baseline,
     recorded_text,
     usual_balance,
@@ -37,7 +42,7 @@ IN_THE_MODEL = (
     "These figures hold under that assumption, and do not forecast earnings in the field."
 )
 _PROMISES = {
-    "no envy": "Drivers who start together net the same.",
+    "no envy": "Drivers who start together, and end together, net the same.",
     "no better route": "No driver could net more by leaving the plan.",
     "no move at a loss": "Every move pays at least what it costs.",
     "balanced budget": "Drivers get all income, less the commission.",
@@ -46,6 +51,17 @@ _PROMISES = {
 
 def overview(summary: Summary | BeliefFacts) -> Overview:
     match summary:
+        case PlanSummary() | ReplaySummary() if summary.against_nearest:
+            plain = _plan(summary) if isinstance(summary, PlanSummary) else _replay(summary)
+            return _against_nearest(plain, summary.against_nearest, interval_source(summary), summary.drivers)
+        case BacktestSummary() if summary.headline and summary.headline.against_nearest:
+            plain = dataclasses.replace(
+                _backtest(summary), title=f"{plan_name(summary.headline)}, on days that it has not seen"
+            )
+            source = f"{street_words.NEAREST} Figures are means a day, and intervals are paired by day."
+            return _against_nearest(plain, summary.headline.against_nearest, source, summary.drivers)
+        case SettleSummary():
+            return _settled(summary)
         case PlanSummary():
             return _plan(summary)
         case CompareSummary():
@@ -58,6 +74,48 @@ def overview(summary: Summary | BeliefFacts) -> Overview:
             return _learn(summary)
     assert isinstance(summary, BeliefFacts)
     return _beliefs(summary)
+
+
+def _against_nearest(plain: Overview, comparison: Comparison, source: str, drivers: int) -> Overview:
+    """An overview that opens on the comparison with the status quo, and says where the gain comes from."""
+
+    def tile(label: str, name: str, amount: float, note: str = "") -> Tile:
+        note = note or f"95% interval: {street_words.interval(comparison[name], name)}"
+        return Tile(label, street_words.shift_of(comparison[name], name, amount).replace("-", "\u2212"), note)
+
+    revenue = comparison["revenue"]
+    alone = revenue.difference if revenue.at_the_meter is None else revenue.at_the_meter - revenue.status_quo
+    tiles = [
+        tile("Revenue over the nearest car", "revenue", revenue.difference),
+        tile("From dispatch alone", "revenue", alone, "at the meter, whatever the elasticity"),
+        *[tile("From prices", "revenue", revenue.difference - alone, "rests on the elasticity")]
+        * (revenue.at_the_meter is not None),
+        tile("Volume", "volume", comparison["volume"].difference),
+        tile("Mean wait, minutes", "wait", comparison["wait"].difference),
+        Tile("Fleet", f"{drivers:,}", "drivers; the scarcer, the more gain"),
+    ]
+    (_, *header), *rows = street_words.against_nearest(comparison)
+    table = Table(["", *map(str.capitalize, header)], rows, 1, "Against the nearest car")
+    words = f"{street_words.sources_of_gain(comparison)} {source} {meter_words.VOLUME}"
+    assumption = "" if revenue.at_the_meter is None else plain.assumption
+    return dataclasses.replace(plain, tiles=tiles, table=table, table_first=words, assumption=assumption)
+
+
+def _settled(summary: SettleSummary) -> Overview:
+    payroll = summary.payroll
+
+    def spread(label: str, incomes: Incomes) -> Tile:
+        return Tile(label, f"{amount(incomes.p10)} to {amount(incomes.p90)}", "an hour, for eight drivers in ten")
+
+    tiles = [
+        Tile("Fares", amount(payroll.fares), f"from {counted(summary.rides, 'ride')}"),
+        Tile("Pay", amount(payroll.pay), f"for {counted(summary.drivers, 'shift')}, with their costs"),
+        Tile("Surplus", amount(payroll.surplus), f"beside a commission of {amount(payroll.commission)}"),
+        *[spread("Net with fair pay", payroll.as_paid)] * summary.policy.fair,
+        spread("Net on own fares", payroll.on_fares),
+    ]
+    lead = street_words.luck(payroll, summary.balancing, summary.policy.fair)
+    return Overview("Settlement", "Pay for a day that was really driven", lead, tiles)
 
 
 def assumption_of(summary: SideBySide | LearnSummary) -> str:
@@ -243,26 +301,28 @@ def _compare(summary: CompareSummary) -> Overview:
     return Overview("Comparison", "Policies side by side", lead, tiles, assumption_of(summary), table=table)
 
 
-def _backtest(summary: BacktestSummary) -> Overview:
-    fit, test, baseline = summary.fit_days, summary.test_days, summary.baseline
+def tested_table(summary: BacktestSummary) -> Table:
+    test, baseline = summary.test_days, "status quo" if summary.headline else summary.baseline
 
     def interval(row: TestedPolicy) -> str:
-        if row.prices == baseline:
+        if row.is_baseline:
             return ""
         ends = (amount(end, True, _scale(summary)) for end in (row.difference_low, row.difference_high))
         return " to ".join(ends) if len(test) > 1 else "needs 2 days"
 
-    table = _policy_table(
+    return _policy_table(
         summary,
         summary.policies,
         {
-            f"Less the {baseline}'s": lambda row: (
-                amount(row.difference, True, _scale(summary)) * (row.prices != baseline)
-            ),
+            f"Less the {baseline}'s": lambda row: amount(row.difference, True, _scale(summary)) * (not row.is_baseline),
             "95% interval": interval,
             "Platform's balance": lambda row: amount(row.balance, beside=_scale(summary)),
         },
     )
+
+
+def _backtest(summary: BacktestSummary) -> Overview:
+    fit, test, table = summary.fit_days, summary.test_days, tested_table(summary)
     lead = (
         f"Fitted on {counted(len(fit), 'day')} to {fit[-1]} with {summary.valuations} valuations, and "
         f"replayed on {counted(len(test), 'day')} from {test[0]}. Figures are means a day for "

@@ -1,9 +1,10 @@
 """Columns of numbers, packed small enough to ride inside the page. assets/columns.js unpacks them."""
 
 import base64
+import json
 import math
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,11 @@ def pack(values: Array, decimals: int = 0) -> Packed:
     planes = whole.astype(f"<f{width}").view(np.uint8).reshape(-1, width).T
     text = base64.b64encode(zlib.compress(planes.tobytes(), 3)).decode()
     return {"width": width, "scale": 10**decimals, "bytes": text}
+
+
+def pack_texts(texts: Sequence[str]) -> Packed:
+    """As the bytes of a JSON list."""
+    return pack(np.frombuffer(json.dumps(list(texts)).encode(), np.uint8))
 
 
 def within(budget: int, count: int, first_try: int, make: Callable[[int], Columns]) -> tuple[Columns, int]:

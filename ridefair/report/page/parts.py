@@ -46,6 +46,7 @@ class Overview:
     promises: Sequence[Promise] = ()
     checks: str = ""
     table: Table | None = None
+    table_first: str = ""  # If it has these words to go with it, the table opens the page. Otherwise it ends it.
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from ridefair.market.moves import KINDS
 from ridefair.market.plans import Plan
 from ridefair.pay.fair import fair_pay
 from ridefair.planning.figures import simulated_days
-from ridefair.report.views.names import distinct_names, zone_names
+from ridefair.report.views.names import Clock, distinct_names, zone_names
+from ridefair.report.views.street import StreetView, column
 
 # A plan that pays fares has no fair pay. It is worked out for comparison only where that is quick.
 QUICK_STATES, QUICK_MOVES = 2_500, 100_000
@@ -85,6 +86,16 @@ def replayed_day(ledger: pl.DataFrame, commission: float, fair: bool) -> Day:
         codes("destination", zones), codes("kind", list(KINDS)), arrive, fare, cost, pay,
         pay if fair else None,
     )  # fmt: skip
+
+
+def street_day(street: StreetView, zones: list[str], clock: Clock, fair: bool) -> Day:
+    """Its kinds are those of a ledger. What its drivers would net on their own fares is in its statements."""
+    rows, pay = street.rows(), column(street.ledger, "pay")
+    slot, arrive = (
+        np.clip(minute // clock.minutes, 0, clock.slots - 1).astype(np.int32) for minute in (rows.start, rows.end)
+    )
+    steps = rows.shift, slot, rows.origin, rows.destination, rows.kind, arrive
+    return Day(zones, 0.0, *steps, rows.fare, rows.cost, pay, pay if fair else None)
 
 
 def _fair_pay(plan: Plan) -> Array | None:

@@ -5,6 +5,7 @@ import os
 from functools import cached_property
 from typing import Protocol, TypeVar
 
+import numpy as np
 import polars as pl
 
 from ridefair.errors import InputError, StoreError
@@ -15,17 +16,21 @@ from ridefair.folders.results import SUMMARY, read_result_table, read_summary
 from ridefair.folders.runs import StoredRun
 from ridefair.folders.summaries import (
     SUMMARIES,
+    BacktestSummary,
     PlanSummary,
-    ReplaySummary,
+    Settled,
     Summary,
 )
+from ridefair.market.arrays import Array
 from ridefair.market.market import Market
 from ridefair.market.plans import Plan, Policy
+from ridefair.pay.payroll import Payroll
 from ridefair.report.views.arcs import Arcs
-from ridefair.report.views.days import Day, planned_day, replayed_day
+from ridefair.report.views.days import Day, planned_day, replayed_day, street_day
 from ridefair.report.views.geography import Sheet, flatten
-from ridefair.report.views.names import Clock
-from ridefair.report.views.states import Drives, Measure, main_drives, market_measures, plan_measures
+from ridefair.report.views.names import Clock, distinct_names, zone_names
+from ridefair.report.views.states import Drives, Measure, expected_requests, main_drives, market_measures, plan_measures
+from ridefair.report.views.street import StreetView
 from ridefair.store.location import Location, PathLike
 from ridefair.store.output import check_finished
 from ridefair.store.plain import typed
@@ -80,9 +85,33 @@ class View:
 
     @property
     def policy(self) -> Policy:
-        """Of a plan or a replay."""
-        assert isinstance(self.summary, PlanSummary | ReplaySummary)
+        """Of a plan, a replay or a settled day."""
+        assert isinstance(self.summary, PlanSummary | Settled)
         return self.summary.policy
+
+    @cached_property
+    def payroll(self) -> Payroll | None:
+        """That of the day on the street which the folder shows, if it shows one."""
+        summary = None if self.command == "import" else self.summary
+        if isinstance(summary, BacktestSummary):
+            return summary.last_day
+        return summary.payroll if isinstance(summary, PlanSummary | Settled) else None
+
+    @property
+    def fair(self) -> bool:
+        """Whether its day has fair pay."""
+        row = self.summary.headline if isinstance(self.summary, BacktestSummary) else self.policy
+        return row is not None and row.pay == "fair"
+
+    @cached_property
+    def street(self) -> StreetView:
+        if self.payroll is None:
+            raise InputError("This figure shows a day on the street. Give it a result with street or nearest dispatch.")
+        return (
+            StreetView.simulated(self.plan)
+            if self.command == "plan"
+            else StreetView.read(self.location, self.command != "settle")
+        )
 
     def table(self, name: str) -> pl.DataFrame:
         return read_result_table(self.location, name)
@@ -103,18 +132,43 @@ class View:
 
     @cached_property
     def clock(self) -> Clock:
-        if self.command == "replay":
-            day = self.summary_as(ReplaySummary)
-            return Clock(day.slots, day.slot_minutes, day.start_minute)
-        return Clock.of(self.market)
+        if self.has_market:
+            return Clock.of(self.market)
+        day = self.summary
+        assert isinstance(day, Settled | BacktestSummary) and day.slots and day.slot_minutes
+        return Clock(day.slots, day.slot_minutes, day.start_minute)
+
+    @property
+    def has_market(self) -> bool:
+        return self.command in ("plan", "import")
+
+    @cached_property
+    def zone_names(self) -> list[str]:
+        return (
+            zone_names(self.market) if self.has_market else distinct_names(self.street.zones, self.street.places.name)
+        )
+
+    @cached_property
+    def requests(self) -> Array:
+        """Shape (slot, zone)."""
+        return expected_requests(self.market) if self.has_market else self.street.by_state(self.clock.slots)
 
     @cached_property
     def sheet(self) -> Sheet | None:
-        return flatten(self.market.places)
+        return flatten(self.market.places if self.has_market else self.street.places)
 
     @cached_property
     def measures(self) -> dict[str, Measure]:
-        return plan_measures(self.plan) if self.command == "plan" else market_measures(self.market)
+        if self.command == "import":
+            return market_measures(self.market)
+        planned = plan_measures(self.plan) if self.has_market else {}
+        if self.has_market and self.payroll is None:
+            return planned
+        measures = self.street.measures(self.clock.slots)
+        measures |= {name: planned[name] for name in ("multiplier", "potential") if name in planned}
+        if not (np.abs(measures["multiplier"].values - 1) > 1e-9).any():  # At the meter it has nothing to show first.
+            measures["multiplier"] = measures.pop("multiplier")
+        return measures
 
     @cached_property
     def drives(self) -> Drives | None:
@@ -122,6 +176,8 @@ class View:
 
     @cached_property
     def day(self) -> Day:
+        if self.payroll:
+            return street_day(self.street, self.zone_names, self.clock, self.fair)
         if self.command == "plan":
             return planned_day(self.plan)
         return replayed_day(self.table("ledger"), self.policy.commission, self.policy.fair)

@@ -23,6 +23,12 @@ class Measure:
     values: Array
     whole: Array
 
+    @classmethod
+    def ratio(cls, title: str, unit: str, meaning: str, top: Array, bottom: Array) -> "Measure":
+        """Of two sums by slot and zone."""
+        both = ((top, bottom), (top.sum(0), bottom.sum(0)))
+        return cls(title, unit, meaning, *(np.divide(a, b, out=np.full(a.shape, np.nan), where=b > 0) for a, b in both))
+
 
 @dataclass(frozen=True)
 class Drives:
@@ -35,7 +41,7 @@ class Drives:
 
 
 def market_measures(market: Market) -> dict[str, Measure]:
-    requests = _requests(market)
+    requests = expected_requests(market)
     return {
         "requests": _total("Requests", "requests a slot", "Requests that start in the zone.", requests),
         "valuation_per_km": _per_km(
@@ -52,7 +58,7 @@ def plan_measures(plan: Plan) -> dict[str, Measure]:
     market, moves, demand = plan.market, plan.moves, plan.market.demand
     start = moves.starts(market)
     cars = _by_state(market, start, moves.drivers)
-    unserved = np.maximum(_requests(market) - _by_state(market, start, moves.riders()), 0.0)
+    unserved = np.maximum(expected_requests(market) - _by_state(market, start, plan.riders()), 0.0)
     measures = {
         "price_per_km": _per_km(
             market,
@@ -90,7 +96,7 @@ def main_drives(plan: Plan) -> Drives:
     # An arc's ride and its empty drive are neighbours among the moves.
     key = plan.market.arc_key(moves.slot[rows], moves.origin[rows], moves.destination[rows])
     first = np.diff(key, prepend=-1) != 0
-    cars = np.bincount(np.cumsum(first) - 1, (moves.drivers - moves.riders())[rows])
+    cars = np.bincount(np.cumsum(first) - 1, (moves.drivers - plan.riders())[rows])
     rows, cars = rows[first][cars >= FEWEST_CARS], cars[cars >= FEWEST_CARS]
     order = np.lexsort((-cars, moves.slot[rows]))
     slot = moves.slot[rows[order]]
@@ -103,7 +109,7 @@ def _by_state(market: Market, state: Array, values: Array) -> Array:
     return np.bincount(state, values, market.states).astype(float).reshape(market.drivers.shape)
 
 
-def _requests(market: Market) -> Array:
+def expected_requests(market: Market) -> Array:
     return _by_state(market, market.state(market.demand.slot, market.demand.origin), market.demand.rate)
 
 
@@ -122,8 +128,4 @@ def _ratio(market: Market, money: Array, size: Array, title: str, unit: str, mea
     demand = market.demand
     state, weight = market.state(demand.slot, demand.origin), demand.rate * (np.isfinite(money) & (size > 0))
     paid, sized = (_by_state(market, state, weight * each) for each in (np.nan_to_num(money), size))
-
-    def ratio(top: Array, bottom: Array) -> Array:
-        return np.divide(top, bottom, out=np.full(top.shape, np.nan), where=bottom > 0)
-
-    return Measure(title, unit, meaning, ratio(paid, sized), ratio(paid.sum(0), sized.sum(0)))
+    return Measure.ratio(title, unit, meaning, paid, sized)

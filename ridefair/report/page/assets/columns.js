@@ -20,6 +20,8 @@ async function unpackAll(columns) {
   return Object.fromEntries(await Promise.all(unpacked));
 }
 
+const texts = (column) => JSON.parse(new TextDecoder().decode(Uint8Array.from(column)));
+
 // Where each run starts, for runs of these lengths laid end to end, and where the last one ends.
 function starts(lengths) {
   const start = new Float64Array(lengths.length + 1);

@@ -1,19 +1,25 @@
 // A driver's statement.
 
-const KINDS = [["ride", "Ride"], ["empty", "Empty drive"], ["wait", "Wait"], ["leave", "Leave"]];
+// The time of day of a minute from the market's start, where that is known.
+function timeOf(minute, start) {
+  if (start === null) return `minute ${minute}`;
+  const ofDay = (((start + minute) % 1440) + 1440) % 1440;
+  return [Math.floor(ofDay / 60), ofDay % 60].map((part) => String(part).padStart(2, "0")).join(":");
+}
 
 function startStatement(data, columns) {
   const [input, verdict, table] = [byId("driver"), byId("statement-verdict"), byId("statement-table")];
   const first = starts(columns.steps);
+  const [cars, reasons] = columns.words ? [texts(columns.cars), texts(columns.words)] : [];
 
   function line(step) {
-    const [kind, words] = KINDS[columns.kind[step]];
+    const [kind, words] = data.kinds[columns.kind[step]];
     const [from, to] = [data.zones[columns.origin[step]], data.zones[columns.destination[step]]];
-    const where = kind === "ride" || kind === "empty" ? `${from} → ${to}` : from;
+    const where = ["ride", "empty", "pickup", "own"].includes(kind) || from !== to ? `${from} → ${to}` : from;
     return [
-      data.times[columns.slot[step]],
+      columns.minute ? timeOf(columns.minute[step], data.start) : data.times[columns.slot[step]],
       [element("span", `kind ${kind}`, words), element("span", "where", where)],
-      kind === "ride" ? figures(columns.fare[step]) : "",
+      kind === "ride" || columns.fare[step] ? figures(columns.fare[step]) : "",
       figures(columns.cost[step]),
       figures(columns.pay[step]),
     ];
@@ -40,12 +46,24 @@ function startStatement(data, columns) {
     }
     const row = driver / data.step;
     const onFares = data.fair ? ` With fares as pay it would be ${figures(columns.on_fares[row])}.` : "";
-    verdict.replaceChildren(element("b", "", `Driver ${driver} nets ${figures(columns.net[row])}.`), ` ${comparison(row)}${onFares}`);
+    const why = reasons ? reasons[row] : comparison(row) + onFares;
+    verdict.replaceChildren(element("b", "", `Driver ${driver} nets ${figures(columns.net[row])}.`), ` ${why}`);
+    if (data.named && document.activeElement !== byId("car")) byId("car").value = cars[row];
     fillRows(table.querySelector("tbody"), Array.from({ length: columns.steps[row] }, (_, at) => line(first[row] + at)), 2);
     const totals = [columns.total_fare, columns.total_cost, columns.total_pay].map((column) => figures(column[row]));
     fillRows(table.querySelector("tfoot"), [["Total", "", ...totals]], 2);
   }
 
+  // A whole name goes before a name that only begins like it.
+  function findCar({ target: { value } }) {
+    const row = cars.includes(value) ? cars.indexOf(value) : cars.findIndex((car) => car.startsWith(value));
+    table.hidden = row < 0;
+    if (row < 0) return void (verdict.textContent = "No car on this page has that name.");
+    input.value = row * data.step;
+    show();
+  }
+
+  byId("car")?.addEventListener("input", findCar);
   input.addEventListener("input", show);
   show();
 }

@@ -1,0 +1,129 @@
+"""The street dispatcher, for an operator's own system."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ridefair.api.arguments import naming_arguments, public
+from ridefair.api.markets import Table
+from ridefair.api.results import Run, frame
+from ridefair.errors import InputError
+from ridefair.folders.runs import StoredRun
+from ridefair.market.arrays import Array
+from ridefair.operating.calls import Operator
+from ridefair.operating.logs import settle_log
+from ridefair.operating.rows import Rows, SetAside
+from ridefair.pay.payroll import Payroll
+from ridefair.store.location import Location, PathLike
+from ridefair.store.plain import plain
+from ridefair.tables.options import ReadOptions
+
+LEDGER_COLUMNS = ["car", "kind", "start", "end", "origin", "destination", "fare", "cost", "pay"]
+
+
+class StreetDispatcher:
+    """Prices, moves and pay from a street run. It never changes, so the same question always gets the same answer.
+
+    A time is in minutes from the market's start, or is a time of day such as "19:05", or a date with its time. A place
+    is a zone's label. Coordinates may stand in for it: `lon` and `lat` for `zone`, `origin_lon` and `origin_lat` for
+    `origin`, and so on.
+
+    A row that cannot be used, such as a car outside the area, never fails the others. The answer's
+    `attrs["set_aside"]` lists each: its `table`, its `row` counted from 0, the `field` and the `reason`.
+
+    Args:
+        run: A run with street or nearest dispatch, or its folder.
+    """
+
+    @public
+    def __init__(self, run: Run | PathLike) -> None:
+        self._operator = Operator.of(StoredRun(Location.of(run.path if isinstance(run, Run) else run)))
+
+    def quote(self, requests: pd.DataFrame) -> pd.Series:
+        """The fare of each request, in whole cents. One that is set aside gets NaN.
+
+        Args:
+            requests: `minute`, `origin`, `destination`, and `meter`, the trip's fare today.
+        """
+        with naming_arguments():
+            fare, set_aside = self._operator.quote(_rows("requests", requests))
+        return _reporting(pd.Series(fare, requests.index, name="fare"), set_aside)
+
+    def match(self, minute: Any, cars: pd.DataFrame, requests: pd.DataFrame) -> pd.DataFrame:
+        """This minute's moves. A car that is left out waits, and so does a request, which may be held for a busy car.
+
+        Args:
+            minute: The time now.
+            cars: Every car whose shift is not over: `car`, the `zone` and the minute in which it is expected to be
+                `free`, and its shift's end `until`. Of like cars, the one that has been free longest goes first.
+            requests: Those that were accepted and still wait: `request`, `minute`, `origin`, `destination`, `meter`
+                and `fare`.
+
+        Returns:
+            A row for each car that moves: `car`, `kind` ("ride" or "empty"), `request` and `destination`.
+        """
+        with naming_arguments():
+            found = self._operator.match(minute, _rows("cars", cars), _rows("requests", requests))
+        columns = {"car": found.car, "kind": np.where(found.ride, "ride", "empty")}
+        columns |= {"request": pd.Series(found.request, dtype=object), "destination": found.destination}
+        return _reporting(pd.DataFrame(columns), found.set_aside)
+
+    def settle(self, shifts: Table, moves: Table, balance: str = "average") -> pd.DataFrame:
+        """Fair pay in whole cents for a day as it was really driven, whoever dispatched it.
+
+        Args:
+            shifts: `car`, `zone`, `start` and `until`; and `left`, where a driver stopped early.
+            moves: `car`, `kind` ("pickup", "ride", "empty" or "own"), `start`, `end`, `origin`, `destination`, `fare`
+                and `cost`.
+            balance: "average" fixes pay ahead, and "daily" pays out exactly the day's income less commission.
+
+        Returns:
+            The moves with their `pay`, and rows of the kinds "wait", "close" and "overtime". Its `attrs["payroll"]`
+            has the day's books, and `attrs["mended"]` each row that a rule was applied to.
+        """
+        with naming_arguments():
+            log = settle_log(self._operator.run.plan, shifts, moves, balance, ReadOptions())
+        ledger = frame(log.named.ledger().select(LEDGER_COLUMNS))
+        if isinstance(shifts, pd.DataFrame) and "car" in shifts:  # Cars keep the type that they were given.
+            ledger["car"] = shifts["car"].to_numpy()[log.shift_rows[log.named.day.timeline.rows.shift]]
+        mended = log.mended_table().drop("row").rename({"position": "row"}).to_dicts()
+        ledger.attrs = {"payroll": plain(Payroll.of(log.named.day)), "mended": mended}
+        return ledger
+
+
+class _Columns(Mapping[str, Array]):
+    """A data frame's columns, each turned into an array only if it is asked for. A named index is one of them."""
+
+    def __init__(self, table: pd.DataFrame) -> None:
+        self.table = (
+            table.reset_index() if any(table.index.names) and not set(table.index.names) & set(table) else table
+        )
+        self.position = {str(name).strip().lower(): place for place, name in reversed(list(enumerate(self.table)))}
+
+    def __getitem__(self, name: str) -> Array:
+        column = self.table.iloc[:, self.position[name]]
+        return np.asarray(
+            (column.dt.tz_localize(None) if isinstance(column.dtype, pd.DatetimeTZDtype) else column).to_numpy()
+        )
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.position
+
+    def __iter__(self) -> Iterator[str]:
+        return reversed(self.position)
+
+    def __len__(self) -> int:
+        return len(self.position)
+
+
+def _rows(name: str, table: pd.DataFrame) -> Rows:
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"{name} is a {type(table).__name__}. Give a pandas data frame.")
+    return Rows(name, len(table), _Columns(table))
+
+
+def _reporting(answer: Any, set_aside: list[SetAside]) -> Any:
+    answer.attrs["set_aside"] = [dict(vars(row)) for row in set_aside]
+    return answer

@@ -1,0 +1,37 @@
+"""A day that was played on the street, as tables: its ledger and statements, its quotes, and its zones."""
+
+import numpy as np
+import polars as pl
+
+from ridefair.evaluation.street import StreetDay
+from ridefair.folders.ledgers import Named
+from ridefair.folders.markets import write_places
+from ridefair.folders.results import table_names, write_table
+from ridefair.folders.runs import arc_columns
+from ridefair.market.market import Market
+from ridefair.store.location import Location
+from ridefair.street.days import Played
+
+STREET_DAY_FILES = (*table_names("statements", "quotes"), "zones.csv", "zones.geojson")  # Beside the ledger.
+NO_DATE = "2000-01-01"
+
+
+def named(market: Market, day: StreetDay) -> Named:
+    """A market's cars go by their drivers' numbers."""
+    return Named(day.settlement, market.zones, pl.Series(np.arange(market.drivers.sum())).cast(pl.String))
+
+
+def quotes_table(market: Market, played: Played, date: str = NO_DATE) -> pl.DataFrame:
+    """A day's requests as `update` reads them, with the minute of each, and the wait of those who got a car."""
+    requests = played.requests
+    columns = arc_columns(market, requests.slot, requests.origin, requests.destination)
+    columns |= {"price": played.fare, "accepted": played.accepted.astype(np.int8)}
+    columns |= {"meter": np.where(requests.meter > 0, requests.meter, np.nan), "minute": requests.minute}
+    table = pl.DataFrame(columns | {"wait": played.wait})
+    return table.insert_column(0, pl.Series("day", [date] * table.height, pl.String))
+
+
+def write_street_day(market: Market, day: StreetDay, date: str, folder: Location, parquet: bool) -> None:
+    named(market, day).write(folder, parquet)
+    write_table(quotes_table(market, day.played, date), folder, "quotes", parquet)
+    write_places(market, folder)

@@ -1,0 +1,79 @@
+"""The job `settle`: fair pay for a day that was really driven."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ridefair.evaluation.service import kilometres
+from ridefair.evaluation.street import Conduct, day_totals
+from ridefair.folders.ledgers import LEDGER_TABLES
+from ridefair.folders.results import read_summary, result_names, write_summary, write_table
+from ridefair.folders.runs import StoredRun
+from ridefair.folders.summaries import SettleSummary
+from ridefair.jobs.inputs import Input, TableSource, stored_table
+from ridefair.jobs.report import Extras, add_report
+from ridefair.market.street import OWN, RIDE
+from ridefair.operating.calls import check_street
+from ridefair.operating.logs import settle_log
+from ridefair.pay.payroll import Payroll
+from ridefair.runtime.runner import Runner
+from ridefair.runtime.steps import Writing, deliver
+from ridefair.store.location import Location
+from ridefair.store.output import Output
+from ridefair.tables.options import ReadOptions
+
+
+def run_settle(
+    runner: Runner,
+    run: Location,
+    shifts: TableSource,
+    moves: TableSource,
+    out: Location,
+    balance: str,
+    reading: ReadOptions,
+    extras: Extras,
+) -> SettleSummary:
+    stored, balance = StoredRun(run), Conduct(balance).balance
+    check_street(stored)
+    with Output(out, "settle", result_names(*LEDGER_TABLES, "mended")) as output:
+        files = [stored_table(output, table, name) for table, name in ((shifts, "shifts"), (moves, "moves"))]
+        runner.check([run, *files], output.workspace)
+        logs = Input.of(runner, files[0]), Input.of(runner, files[1])
+        deliver(runner, output, _Settle(Input(run, stored.key), *logs, balance, reading, extras.parquet))
+        add_report(runner, out, extras)
+    return read_summary(out, SettleSummary)
+
+
+@dataclass(frozen=True)
+class _Settle(Writing):
+    run: Input
+    shifts: Input
+    moves: Input
+    balance: str
+    reading: ReadOptions
+    parquet: bool
+    label = "settle"
+
+    def write(self, folder: Location) -> None:
+        plan = StoredRun(self.run.location).plan
+        log = settle_log(plan, self.shifts.location.url, self.moves.location.url, self.balance, self.reading)
+        log.named.write(folder, self.parquet)
+        write_table(log.mended_table().drop("position"), folder, "mended", self.parquet)
+
+        day, market = log.named.day, plan.market
+        rows, payroll = day.timeline.rows, Payroll.of(day)
+        on_roads = np.flatnonzero((rows.kind < OWN) & (np.maximum(rows.origin, rows.destination) < len(market.zones)))
+        summary = SettleSummary(
+            **vars(day_totals(plan, day, float(kilometres(market, rows.take(on_roads)).sum()))),
+            balance=round(payroll.fares - payroll.pay, 2),
+            rides=int((rows.kind == RIDE).sum()),
+            payroll=payroll,
+            balancing=self.balance,
+            policy=plan.policy,
+            slots=market.slots,
+            slot_minutes=market.slot_minutes,
+            start_minute=market.start_minute,
+            mended={f"{each.role}: {each.rule}": each.rows.size for each in log.mended},
+            notes=[str(each) for each in log.mended],
+        )
+        write_summary(summary, folder)

@@ -1,0 +1,1 @@
+"""A street plan in service: from a fleet's own tables of cars, requests and moves to decisions and pay."""

@@ -1,0 +1,235 @@
+"""A day's shifts and moves, as a fleet logged them. Whatever is wrong with a row meets a stated rule, or an error."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import polars as pl
+
+from ridefair import limits
+from ridefair.errors import InputError
+from ridefair.evaluation.street import Conduct
+from ridefair.folders.ledgers import Named
+from ridefair.market.arrays import Array
+from ridefair.market.market import Market
+from ridefair.market.plans import Plan
+from ridefair.market.street import DRIVE_KINDS, OWN, PICKUP, Drives, Shifts
+from ridefair.operating.clocks import TIME_REMEDY, Clock, Times
+from ridefair.operating.places import POINTS, Locator, point_columns
+from ridefair.pay.settling import settle
+from ridefair.pay.street import street_terms
+from ridefair.pay.timeline import INSTANT, NO_DRIVE
+from ridefair.street.streets import slots_of
+from ridefair.tables.labels import clean_labels
+from ridefair.tables.reading import ReadOptions, Table, read_table
+from ridefair.tables.sheets import ROW
+from ridefair.trips.options import DAY_MINUTES
+from ridefair.trips.orders import UNKNOWN
+
+OUTSIDE = "outside"  # The label of a point that lies in no zone.
+RULES = {
+    "repeated": "It repeats an earlier row in every column, and counts once.",
+    "unknown zone": "Its zone is not the plan's, and is given the median potential.",
+    "no cost": "It has no cost, and is given its road's.",
+    "overlap": "It begins before the car's last move has ended, and is taken to begin then.",
+    "jump": "It begins in another zone than the car was in. The gap is paid as a wait, with no cost.",
+    "outside the shift": "It lies outside the car's shifts, and is paid its cost and overtime with the nearest one.",
+    "after leaving": "It ends after its driver left, who is taken to have left when it ended.",
+    "outside the hours": "It reaches outside the plan's hours. Those minutes net the plan's mean rate.",
+}
+
+
+class Mended(NamedTuple):
+    """Rows of one table that one of the `RULES` was applied to."""
+
+    table: Table
+    role: str
+    rule: str
+    rows: Array
+
+    def __str__(self) -> str:
+        more = f" and {self.rows.size - 1:,} more" * (self.rows.size > 1)
+        return f"{self.role.capitalize()}, row {self.table.row_number(self.rows[0])}{more}: {RULES[self.rule]}"
+
+
+@dataclass(frozen=True)
+class SettledLog:
+    named: Named
+    shift_rows: Array  # Each shift's position in its table.
+    mended: list[Mended]
+
+    def mended_table(self) -> pl.DataFrame:
+        schema = pl.Schema({"table": str, "row": int, "position": int, "rule": str, "meaning": str})
+        parts = [
+            pl.DataFrame({"row": each.table.frame[ROW].gather(each.rows), "position": each.rows})
+            .with_columns(table=pl.lit(each.role), rule=pl.lit(each.rule), meaning=pl.lit(RULES[each.rule]))
+            .select(list(schema))
+            .cast(schema)
+            for each in self.mended
+        ]
+        return pl.concat([pl.DataFrame(schema=schema), *parts])
+
+
+def settle_log(plan: Plan, shifts: Any, moves: Any, balance: str, options: ReadOptions) -> SettledLog:
+    """Settle the tables at these paths, or in these data frames."""
+    daily = Conduct(balance).daily
+    log = _Log(plan.market, options)
+    rostered, cars, shift_rows = log.shifts(shifts)
+    drives, table, rows = log.moves(moves, rostered, cars)
+    day = settle(street_terms(plan), rostered, drives, daily)
+
+    line, given = day.timeline.rows, day.timeline.drive
+    moved = np.flatnonzero(given != NO_DRIVE)
+    row, shift = rows[given[moved]], line.shift[moved]
+    was_in = np.where(np.diff(shift, prepend=-1) != 0, rostered.zone[shift], np.roll(line.destination[moved], 1))
+    outside = (line.start[moved] >= rostered.until[shift]) | (line.start[moved] < rostered.start[shift] - INSTANT)
+    # A ride whose pick-up began within the shift is plain overtime.
+    outside &= (line.kind[moved] != OWN) & ~(
+        (np.roll(line.kind[moved], 1) == PICKUP) & (np.diff(shift, prepend=-1) == 0)
+    )
+    early = rostered.left[shift] < rostered.until[shift]
+    log.note(table, "moves", "overlap", row[line.start[moved] > drives.start[given[moved]]])
+    log.note(table, "moves", "jump", row[was_in != line.origin[moved]])
+    log.note(table, "moves", "outside the shift", row[outside])
+    log.note(table, "moves", "after leaving", row[early & (line.end[moved] > rostered.left[shift] + INSTANT)])
+    return SettledLog(Named(day, tuple(log.zones), pl.Series(cars.tolist(), dtype=pl.String)), shift_rows, log.mended)
+
+
+class _Log:
+    def __init__(self, market: Market, options: ReadOptions) -> None:
+        self.market, self.options, self.locator, self.clock = market, options, Locator(market), Clock.of(market)
+        self.zones = {zone: number for number, zone in enumerate(market.zones)}  # Unknown ones are added.
+        self.mended: list[Mended] = []
+
+    def note(self, table: Table, role: str, rule: str, rows: Array) -> None:
+        if rows.size:
+            self.mended.append(Mended(table, role, rule, np.unique(rows)))
+
+    def _read(
+        self, source: Any, role: str, required: str, optional: str, places: tuple[str, ...]
+    ) -> tuple[Table, Array]:
+        """The table, and the positions of the rows that repeat no earlier one."""
+        points = [name for place in places for pair in POINTS[place] for name in pair]
+        name = f"The {role} table" if hasattr(source, "columns") else None
+        table = read_table(source, required.split(), [*optional.split(), *places, *points], self.options, name)
+        first = table.frame.select(pl.struct(pl.exclude(ROW)).is_first_distinct()).to_series().to_numpy()
+        self.note(table, role, "repeated", np.flatnonzero(~first))
+        return table, np.flatnonzero(first)
+
+    def _times(self, table: Table, column: str, needed: bool = True) -> Times:
+        cells = table.frame[column]
+        number = np.full(len(table), np.nan) if cells.dtype.is_temporal() else table.loose_numbers(column).to_numpy()
+        times = Times.of(cells, number, self.options.date_order)
+        unread = ~(np.abs(times.number) < limits.MINUTES) & np.isnan(times.of_day) & np.isnan(times.stamp)
+        if unread.any() and not needed:
+            unread &= clean_labels(cells, escaped=False).is_not_null().to_numpy()
+        table.refuse(column, unread, f"{TIME_REMEDY} If the day and the month could be swapped, pass --date-order.")
+        return times
+
+    def _zones(self, table: Table, column: str) -> Array:
+        """The plan's numbers, and further ones for zones that it does not have."""
+        points = point_columns(column, table.frame.columns)
+        if not (points or table.has(column)):
+            raise InputError(
+                f"{table.name} has no column named {column}. Add it, or {' and '.join(POINTS[column][0])}."
+            )
+        zone, label = np.full(len(table), UNKNOWN), np.full(len(table), "", object)
+        if table.has(column):
+            zone = table.zones(column, self.market.zones, UNKNOWN).astype(np.int64)
+            label = table.labels(column, blank="" if points else None) if (zone == UNKNOWN).any() else label
+        if points and (rest := np.flatnonzero(zone == UNKNOWN)).size:
+            lon, lat = (
+                table.numbers(name, -most, most, blank=np.nan) for name, most in zip(points, (180, 90), strict=True)
+            )
+            table.refuse(points[0], (zone == UNKNOWN) & (label == "") & np.isnan(lon + lat), "Give a point, or a zone.")
+            zone[rest] = self.locator.at(lon[rest], lat[rest])
+        for row in np.flatnonzero(zone == UNKNOWN).tolist():
+            zone[row] = self.zones.setdefault(label[row] or OUTSIDE, len(self.zones))
+        return zone
+
+    def shifts(self, source: Any) -> tuple[Shifts, Array, Array]:
+        """The shifts, their cars, and their positions in the table."""
+        table, rows = self._read(source, "shifts", "car start until", "left", ("zone",))
+        car, zone, starts = table.labels("car"), self._zones(table, "zone"), self._times(table, "start")
+        self.clock, hours = self.clock.on_the_day_of(starts), self.market.minutes
+        start = self.clock.read(starts)
+        until = np.nan_to_num(self.clock.read(self._times(table, "until", False), start + INSTANT), nan=hours)
+        table.refuse("until", until <= start, "A shift has to end after it starts.")
+        remedy = (
+            f"That shift lies wholly outside the plan's hours, its minutes 0 to {hours:g}. Settle one day at a time."
+        )
+        table.refuse("start", (start >= hours) | (until <= 0), remedy)
+        table.refuse("until", until > start + max(DAY_MINUTES, hours), "That shift is longer than a day. Split it.")
+        left = self.clock.read(self._times(table, "left", False), start) if table.has("left") else until
+        table.refuse("left", left < start, "A driver cannot stop before their shift starts.")
+
+        number = table.distinct("car")[1]
+        order = rows[np.lexsort((start[rows], number[rows]))]
+        if (clash := np.flatnonzero((np.diff(number[order]) == 0) & (start[order[1:]] < until[order[:-1]]))).size:
+            earlier, later = order[clash[0]], order[clash[0] + 1]
+            table.fail(
+                later,
+                f"car {car[later]!r} is still on the shift of row {table.row_number(earlier)}. Correct one of them.",
+            )
+        self.note(table, "shifts", "unknown zone", rows[zone[rows] >= len(self.market.zones)])
+        self.note(table, "shifts", "outside the hours", rows[(start[rows] < 0) | (until[rows] > hours)])
+        return Shifts(zone[rows], start[rows], until[rows], np.fmin(left, until)[rows]), car[rows], rows
+
+    def moves(self, source: Any, shifts: Shifts, cars: Array) -> tuple[Drives, Table, Array]:
+        """The moves, their table, and their positions in it."""
+        table, rows = self._read(source, "moves", "car kind start end fare", "cost", ("origin", "destination"))
+        names, car_of_shift = np.unique(cars.astype(str), return_inverse=True)
+        car = table.zones("car", names.tolist(), UNKNOWN)
+        table.refuse("car", car == UNKNOWN, "That car has no shift. Add one to the shifts, so that its driver is paid.")
+        text, index = table.distinct("kind")
+        kind = np.array(
+            [DRIVE_KINDS.index(word) if word in DRIVE_KINDS else -1 for word in text.str.to_lowercase()], np.int64
+        )[index]
+        table.refuse("kind", kind < 0, f"Give one of: {', '.join(DRIVE_KINDS)}. Waits need no row.")
+
+        starts = self._times(table, "start")
+        start = self.clock.read(starts)
+        shift, gap = _nearest_shifts(shifts, car_of_shift, car, start)
+        if (timed := ~np.isnan(starts.of_day)).any():  # A night shift's times of day go on past midnight.
+            later, later_gap = _nearest_shifts(shifts, car_of_shift, car, start + DAY_MINUTES)
+            timed &= later_gap < gap
+            start, shift, gap = (
+                start + DAY_MINUTES * timed,
+                np.where(timed, later, shift),
+                np.where(timed, later_gap, gap),
+            )
+        table.refuse(
+            "start", gap > DAY_MINUTES / 2, "That is over 12 hours from the car's shifts. Settle one day at a time."
+        )
+        end = self.clock.read(self._times(table, "end"), start - DAY_MINUTES / 2)
+        table.refuse("end", end < start, "A move cannot end before it starts.")
+        table.refuse("end", end > start + DAY_MINUTES, "That move is longer than a day. Correct it.")
+
+        origin, destination, zones = (
+            self._zones(table, "origin"),
+            self._zones(table, "destination"),
+            len(self.market.zones),
+        )
+        known = np.maximum(origin, destination) < zones
+        cost = table.numbers("cost", 0, limits.MONEY, np.nan) if table.has("cost") else np.full(len(table), np.nan)
+        if (blank := np.isnan(cost)).any():
+            road, usual, _ = self.market.roads.at(slots_of(self.market, start), origin * known, destination * known)
+            if (lost := np.flatnonzero(blank & (kind != OWN) & ~(known & (road > 0)))).size:
+                table.fail(lost[0], "the move has no cost, and the plan has no road to take one from. Give its cost.")
+            usual = np.where((kind == PICKUP) & (origin == destination), usual / 2, usual)
+            cost = np.where(blank, usual * (kind != OWN), cost)
+            self.note(table, "moves", "no cost", rows[(blank & (kind != OWN))[rows]])
+        self.note(table, "moves", "unknown zone", rows[~known[rows]])
+        fare = table.numbers("fare", 0, limits.MONEY, blank=0)
+        return Drives(shift, kind, start, end, origin, destination, fare, cost).take(rows), table, rows
+
+
+def _nearest_shifts(shifts: Shifts, car_of_shift: Array, car: Array, minute: Array) -> tuple[Array, Array]:
+    """For each move, its car's shift that is nearest in time, and by how many minutes it misses that."""
+    span, order = 4 * limits.MINUTES, np.lexsort((shifts.start, car_of_shift))
+    first, last = (np.searchsorted(car_of_shift[order], car, side) for side in ("left", "right"))
+    after = np.searchsorted(car_of_shift[order] * span + shifts.start[order], car * span + minute, "right")
+    both = order[np.clip([after, after - 1], first, last - 1)]
+    gaps = np.maximum(np.maximum(shifts.start[both] - minute, minute - shifts.until[both]), 0)
+    earlier = gaps[1] <= gaps[0]
+    return np.where(earlier, both[1], both[0]), np.where(earlier, gaps[1], gaps[0])

@@ -1,0 +1,156 @@
+"""The rows of one call. One that cannot be used is set aside with its reason, and never fails the others.
+
+A call has to answer in a millisecond or two, so its columns are plain arrays, and not a table that is read with care.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ridefair import limits
+from ridefair.errors import InputError
+from ridefair.market.arrays import Array
+from ridefair.operating.clocks import TIME_REMEDY, Clock, Times
+from ridefair.operating.places import POINTS, Locator, point_columns
+from ridefair.tables.headers import listing
+from ridefair.trips.orders import UNKNOWN
+
+_ANSWERS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+
+
+@dataclass(frozen=True, order=True)
+class SetAside:
+    table: str
+    row: int  # Its position, from 0.
+    field: str
+    reason: str
+
+
+class Rows:
+    """`columns` gives each column as an array, by its name."""
+
+    def __init__(self, name: str, count: int, columns: Mapping[str, Array]) -> None:
+        self.name, self.count, self.columns, self._faults = name, count, columns, dict[int, SetAside]()
+
+    @property
+    def usable(self) -> Array:
+        """The positions of the rows that have not been set aside."""
+        return np.delete(np.arange(self.count), list(self._faults)) if self._faults else np.arange(self.count)
+
+    @property
+    def set_aside(self) -> list[SetAside]:
+        return sorted(self._faults.values())
+
+    def refuse(self, field: str, bad: Array, reason: str | Callable[[int], str]) -> None:
+        """Set these rows aside. Each keeps the first reason that was found."""
+        for row in np.flatnonzero(bad).tolist():
+            if row not in self._faults:
+                text = reason if isinstance(reason, str) else reason(row)
+                self._faults[row] = SetAside(self.name, row, field, text)
+
+    def cells(self, field: str) -> Array:
+        if field in self.columns:
+            return self.columns[field]
+        if not self.count:
+            return np.zeros(0)
+        others = f", or {' and '.join(POINTS[field][0])}" if field in POINTS else ""
+        raise InputError(
+            f"{self.name} has no column {field}. It has: {listing(list(self.columns))}. Add {field}{others}."
+        )
+
+    def _shown(self, field: str, remedy: str) -> Callable[[int], str]:
+        return lambda row: (
+            f"{field} is {'empty' if _blank(cell := self.columns[field][row]) else repr(str(cell)[:60])}. {remedy}"
+        )
+
+    def ids(self, field: str) -> Array:
+        """As they were given. A row that repeats an earlier one's is set aside."""
+        cells, first = self.cells(field), dict[str, int]()
+        if cells.dtype.kind in "iu" and np.unique(cells).size == cells.size:
+            return cells
+        self.refuse(
+            field, np.array([_blank(cell) for cell in cells.tolist()], bool), f"{field} is empty. Name each one."
+        )
+        repeats = [first.setdefault(str(cell), row) != row for row, cell in enumerate(cells.tolist())]
+        self.refuse(field, np.array(repeats, bool), self._shown(field, "An earlier row has that too. List each once."))
+        return cells
+
+    def money(self, field: str) -> Array:
+        amount = _numbers(self.cells(field))
+        good = (amount >= 0) & (amount <= limits.MONEY)
+        self.refuse(field, ~good, self._shown(field, f"Give an amount from 0 to {limits.MONEY:,.0f}."))
+        return np.where(good, amount, 0.0)
+
+    def answers(self, field: str) -> Array:
+        answer = _numbers(cells := self.cells(field))
+        for row in np.flatnonzero(np.isnan(answer)):
+            answer[row] = _ANSWERS.get(str(cells[row]).strip().lower(), np.nan)
+        self.refuse(field, (answer != 0) & (answer != 1), self._shown(field, "Give 1 or 0."))
+        return answer == 1
+
+    def minutes(self, field: str, clock: Clock, earliest: float | None = None, blank: float | None = None) -> Array:
+        """Minutes from the market's start. With a `blank`, the column and its cells may be left out."""
+        if blank is not None and field not in self.columns:
+            return np.full(self.count, float(blank))
+        cells = self.cells(field)
+        minutes = clock.read(times_of(cells), earliest).copy()
+        for row in np.flatnonzero(np.isnan(minutes)) if blank is not None else ():
+            minutes[row] = blank if _blank(cells[row]) or cells[row] == math.inf else np.nan
+        good = np.abs(minutes) < limits.MINUTES
+        self.refuse(field, ~good, self._shown(field, TIME_REMEDY))
+        return np.where(good, minutes, 0.0)
+
+    def zones(self, field: str, locator: Locator) -> Array:
+        """From labels, from (lon, lat) pairs in their place, or from a column for each of those two."""
+        points = point_columns(field, self.columns)
+        cells = self.cells(field).tolist() if field in self.columns or not points else [None] * self.count
+        zone = locator.named(cells)
+        if (rest := np.flatnonzero(zone == UNKNOWN)).size:
+            lon, lat = (_numbers(self.columns[name]) for name in points) if points else np.full((2, self.count), np.nan)
+            for row in rest.tolist():
+                if isinstance(cell := cells[row], tuple | list | np.ndarray) and len(cell) == 2:
+                    lon[row], lat[row] = map(_number, cell)
+            if (placed := rest[np.isfinite(lon[rest] + lat[rest])]).size:
+                zone[placed] = locator.at(lon[placed], lat[placed])
+
+            def reason(row: int) -> str:
+                if np.isfinite(lon[row] + lat[row]):
+                    return f"The point {lon[row]:g}, {lat[row]:g} (longitude, latitude) is outside the plan's zones."
+                return f"{field} is empty." if _blank(cells[row]) else f"The plan has no zone {str(cells[row])[:60]!r}."
+
+            self.refuse(field, zone == UNKNOWN, reason)
+        return np.maximum(zone, 0)
+
+
+def times_of(cells: Array) -> Times:
+    if cells.dtype.kind in "Mm":
+        return Times.of(pl.Series(cells.astype(f"{cells.dtype.str[1:3]}[ms]")), np.full(cells.size, np.nan))
+    number = _numbers(cells)
+    if cells.dtype.kind in "biuf" or not np.isnan(number).any():
+        return Times.numbers(number)
+    text = [None if _blank(cell) else str(cell).encode(errors="replace").decode() for cell in cells.tolist()]
+    return Times.of(pl.Series(text, dtype=pl.String), number)
+
+
+def _numbers(cells: Array) -> Array:
+    """A copy as floats, with NaN for what is no number."""
+    if cells.dtype.kind in "biuf":
+        return cells.astype(float)
+    return np.array(
+        [_number(cell) for cell in (cells.tolist() if cells.dtype.kind not in "Mm" else [None] * cells.size)], float
+    )
+
+
+def _number(cell: Any) -> float:
+    try:
+        return float(cell)
+    except (TypeError, ValueError, OverflowError):
+        return math.nan
+
+
+def _blank(cell: Any) -> bool:
+    return cell is None or str(cell).strip() in ("", "nan", "NaT", "<NA>")

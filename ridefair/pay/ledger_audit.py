@@ -1,0 +1,129 @@
+"""The audit of a settled day. It trusts no potential: every check is made on the ledger's own rows."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ridefair.market.arrays import Array
+from ridefair.market.street import LEDGER_KINDS, OVERTIME, OWN, WAIT, Drives, Shifts
+from ridefair.pay.audit import Check, worst_of
+from ridefair.pay.payroll import Payroll
+
+CENT, DUST = 0.01, 1e-6
+MINUTES = 1e-3  # By which a shift's rows may miss its length.
+
+
+@dataclass(frozen=True)
+class Books:
+    """A ledger as its tables have it. `name` gives the words for a shift."""
+
+    shifts: Shifts
+    rows: Drives
+    pay: Array
+    promised: Array
+    name: Callable[[int], str]
+    stated: dict[str, Array] | None = None  # Each driver's fares, costs and pay, as their statement has them.
+
+
+def audit_ledger(books: Books, payroll: Payroll, daily: bool) -> tuple[Check, ...]:
+    """The promises to drivers, and that the rows add up to the `payroll`. A `daily` one must pay out its income."""
+    shifts, rows, pay, name = books.shifts, books.rows, books.pay, books.name
+
+    def total(amounts: Array) -> Array:
+        return np.bincount(rows.shift, amounts, len(shifts))
+
+    def row(at: int) -> str:
+        return (
+            f"{name(rows.shift[at])}'s {LEDGER_KINDS[rows.kind[at]]} at minute {rows.start[at]:g} pays {pay[at]:,.2f}"
+        )
+
+    own, overtime, start, until = (
+        rows.kind == OWN,
+        rows.kind == OVERTIME,
+        shifts.start[rows.shift],
+        shifts.until[rows.shift],
+    )
+    net, group = total((pay - rows.cost) * ~overtime), shifts.groups()
+    kept = (total(own) == 0) & (shifts.left >= shifts.until)
+    # What each group's drivers net who keep to their shifts. Where none did, it is what they were promised.
+    lowest = np.full(group.max(initial=-1) + 1, np.inf)
+    np.minimum.at(lowest, group[kept], net[kept])
+    peers = np.where(np.isfinite(lowest[group]), lowest[group], books.promised)
+
+    inside = np.clip(rows.end, start, until) - np.clip(rows.start, start, until)
+    outside = (rows.end - rows.start - inside) * (rows.kind < OWN)
+    earned, due = (
+        total((pay - rows.cost) * ~(own | overtime)),
+        payroll.min_hourly / 60 * total(inside * (rows.kind <= WAIT) * ~own),
+    )
+    extra, owed = total(pay * overtime), payroll.overtime_hourly / 60 * total(outside)
+    covered = total(inside * (rows.kind <= WAIT)) - (shifts.left - shifts.start)
+    sums = {"fares": total(rows.fare), "costs": total(rows.cost), "pay": total(pay)}
+    misstated = np.max([np.abs((books.stated or sums)[what] - sums[what]) for what in sums], axis=0)
+    return (
+        worst_of(
+            "no envy",
+            (net - peers) * kept,
+            DUST,
+            lambda at: f"{name(at)} nets {net[at]:,.2f}, and a driver with the same shift {peers[at]:,.2f}",
+        ),
+        worst_of(
+            "no better route",
+            np.maximum((net - peers) * ~kept, total(np.abs(pay) * own)),
+            DUST,
+            lambda at: f"{name(at)} strayed, and is paid for it or nets more than the {peers[at]:,.2f} of the shift",
+        ),
+        worst_of(
+            "no move at a loss", (rows.cost - pay) * ~own, DUST, lambda at: f"{row(at)} and costs {rows.cost[at]:,.2f}"
+        ),
+        _check_books(books, payroll, daily),
+        worst_of(
+            "the promise is paid",
+            np.abs(net - books.promised) * kept,
+            DUST,
+            lambda at: f"{name(at)} nets {net[at]:,.2f}, and was promised {books.promised[at]:,.2f}",
+        ),
+        worst_of("statements add up", misstated, CENT / 2, lambda at: f"{name(at)}'s is not the sum of their rows"),
+        worst_of(
+            "the floor is met",
+            due - earned - CENT * total(own),  # Each own move takes the rounding of its minutes with it.
+            DUST,
+            lambda at: f"{name(at)} nets {earned[at]:,.2f}, and the floor is {due[at]:,.2f}",
+        ),
+        worst_of(
+            "overtime is paid",
+            np.abs(owed - extra),
+            CENT / 2 + 100 * DUST,
+            lambda at: f"{name(at)} gets {extra[at]:,.2f} for overtime, where {owed[at]:,.2f} is due",
+        ),
+        worst_of(
+            "every minute has a row",
+            np.abs(covered),
+            MINUTES,
+            lambda at: f"{name(at)}'s rows differ from the shift by {covered[at]:+g} minutes",
+        ),
+        worst_of(
+            "pay is in whole cents",
+            np.abs(100 * pay - np.rint(100 * pay)) / 100,
+            DUST,
+            lambda at: f"{row(at)} and more",
+        ),
+    )
+
+
+def _check_books(books: Books, payroll: Payroll, daily: bool) -> Check:
+    rows, promise = books.rows, "balanced budget"
+    sums = {"fares": rows.fare, "costs": rows.cost, "pay": books.pay}
+    for name, amounts in sums.items():
+        found, stated = float(np.rint(100 * amounts).sum()) / 100, getattr(payroll, name)
+        if abs(found - stated) > CENT / 2:
+            detail = f"the ledger's {name} add up to {found:,.2f}, and the summary has {stated:,.2f}"
+            return Check(promise, abs(found - stated), CENT / 2, detail)
+    gap = abs(payroll.fares - payroll.commission - payroll.pay - payroll.surplus)
+    if gap > CENT / 2 or not daily or payroll.factor == 0:  # With a factor of 0, costs and floor alone pass the income.
+        return Check(promise, gap, CENT / 2, "fares less commission and pay are not the surplus")
+    # Drivers of one group net the same to the cent, so fewer cents than the largest has drivers may be left over.
+    allowed = CENT * (np.bincount(books.shifts.groups()).max(initial=0) - 0.5)
+    detail = f"pay differs from the day's income less commission by {-payroll.surplus:+,.2f}"
+    return Check(promise, abs(payroll.surplus), max(float(allowed), CENT / 2), detail)

@@ -1,0 +1,126 @@
+"""A settled day, driver by driver and in sum, beside what each would have netted on their own fares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ridefair.market.arrays import Array
+from ridefair.market.meter import in_cents
+from ridefair.market.street import CLOSE, EMPTY, OVERTIME, OWN, PICKUP, RIDE, WAIT
+from ridefair.pay.settling import Settlement
+
+
+@dataclass(frozen=True)
+class Statements:
+    """One entry a shift."""
+
+    hours: Array  # From its start until the driver stopped, with any overtime.
+    rides: Array
+    fares: Array
+    costs: Array
+    pay: Array
+    overtime_pay: Array
+    forfeited: Array  # By moves of the driver's own, and by stopping early.
+    net_on_fares: Array
+
+    @classmethod
+    def of(cls, day: Settlement) -> "Statements":
+        rows, shifts = day.timeline.rows, day.timeline.shifts
+        overtime, own = rows.kind == OVERTIME, rows.kind == OWN
+        minutes = shifts.left - shifts.start + np.bincount(rows.shift, (rows.end - rows.start) * overtime, len(shifts))
+        within = day.total((day.pay - rows.cost) * ~(overtime | own))
+        return cls(
+            minutes / 60,
+            day.total(rows.kind == RIDE).astype(np.int64),
+            day.total(rows.fare),
+            day.total(rows.cost),
+            day.total(day.pay),
+            day.total(day.pay * overtime),
+            (day.promised - within).round(2) * day.terms.fair + 0.0,
+            day.total(on_fares(day) - rows.cost),
+        )
+
+    @property
+    def net(self) -> Array:
+        return (self.pay - self.costs).round(2) + 0.0
+
+    def hourly(self, net: Array) -> Array:
+        """NaN for a shift of no minutes."""
+        return np.divide(net, self.hours, out=np.full(net.size, np.nan), where=self.hours > 0)
+
+
+def on_fares(day: Settlement) -> Array:
+    """Each row's pay if drivers kept their own fares, less the commission."""
+    return in_cents((1 - day.terms.commission) * day.timeline.rows.fare)
+
+
+@dataclass(frozen=True)
+class Incomes:
+    """Drivers' net income an hour under one kind of pay, and the share of net income from each kind of row."""
+
+    mean: float
+    sd: float
+    lowest: float
+    p10: float
+    median: float
+    p90: float
+    under_floor: float  # The share of drivers.
+    from_rides: float
+    from_empty_drives: float  # Pick-ups among them.
+    from_waits: float
+    from_the_rest: float  # The close of shifts, overtime, and the cost of drivers' own moves.
+
+    @classmethod
+    def of(cls, day: Settlement, statements: Statements, pay: Array) -> "Incomes":
+        rows = day.timeline.rows
+        hourly = statements.hourly(day.total(pay - rows.cost))
+        hourly = hourly[~np.isnan(hourly)] if (statements.hours > 0).any() else np.zeros(1)
+        by_kind = np.bincount(rows.kind, pay - rows.cost, OVERTIME + 1)
+        by_kind = by_kind / by_kind.sum() if by_kind.sum() > 0.005 else 0 * by_kind
+        shares = [by_kind[list(kinds)].sum() for kinds in ((RIDE,), (PICKUP, EMPTY), (WAIT,), (CLOSE, OVERTIME, OWN))]
+        under = (hourly < 60 * day.terms.floor - 0.005).mean()
+        figures = (hourly.mean(), hourly.std(), *np.quantile(hourly, [0, 0.1, 0.5, 0.9]), under, *shares)
+        return cls(*map(float, figures))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Payroll:
+    """A day's books. Fares are commission + costs + net + surplus, to the cent, and pay is costs + net."""
+
+    fares: float
+    commission: float
+    costs: float
+    net: float
+    pay: float
+    surplus: float  # The day's luck, which the platform keeps or bears beside its commission.
+    overtime_pay: float
+    forfeited: float
+    min_hourly: float
+    overtime_hourly: float
+    factor: float
+    as_paid: Incomes
+    on_fares: Incomes
+
+    @classmethod
+    def of(cls, day: Settlement) -> "Payroll":
+        each, terms = Statements.of(day), day.terms
+        fares, costs, pay, overtime, forfeited = (
+            round(float(np.rint(100 * amounts).sum()))
+            for amounts in (each.fares, each.costs, each.pay, each.overtime_pay, each.forfeited)
+        )
+        commission = round(terms.commission * fares)
+        return cls(
+            fares=fares / 100,
+            commission=commission / 100,
+            costs=costs / 100,
+            net=(pay - costs) / 100,
+            pay=pay / 100,
+            surplus=(fares - commission - pay) / 100,
+            overtime_pay=overtime / 100,
+            forfeited=forfeited / 100,
+            min_hourly=round(60 * terms.floor, 9),
+            overtime_hourly=60 * terms.overtime,
+            factor=day.factor,
+            as_paid=Incomes.of(day, each, day.pay),
+            on_fares=Incomes.of(day, each, on_fares(day)),
+        )

@@ -1,0 +1,49 @@
+"""The report of anything on the street. It opens on the comparison with the nearest car, and ends with drivers' pay."""
+
+import dataclasses
+
+from ridefair.folders.summaries import SettleSummary
+from ridefair.report import street_words
+from ridefair.report.figures import street, timelines
+from ridefair.report.meter_words import VOLUME
+from ridefair.report.page.lookups import map_section, statement_section
+from ridefair.report.page.parts import Chart, Section, Table
+from ridefair.report.views.folders import View
+
+
+def street_sections(view: View, which_day: str, balancing: str | None = None) -> list[Section]:
+    """`which_day` says, in a sentence, what day the map, the fleet and the pay are of."""
+    payroll = view.payroll
+    assert payroll is not None
+    fleet = Section("fleet", "Fleet", f"What the cars did. {which_day}", [Chart(timelines.fleet_over_time(view))])
+    text = "Each dot is a driver. Hours count from the start of a shift, with its waits and any overtime."
+    incomes = _table(street_words.incomes(payroll, view.fair))
+    books = _table(street_words.books(payroll))
+    why = (
+        "Fares are pooled, and a move pays its cost plus its share of the shift."
+        if view.fair
+        else "Drivers keep their own fares, less any commission, and bear their costs."
+    )
+    pay = [
+        Section("pay", "Drivers' income", f"{text} {which_day}", [Chart(street.hourly_incomes(view))], [incomes]),
+        statement_section(view, f"{why} {which_day}"),
+        Section("books", "The books", street_words.luck(payroll, balancing, view.fair), tables=[books]),
+    ]
+    if view.command == "settle":
+        notes = [[note] for note in view.summary_as(SettleSummary).notes]
+        mended = Section(
+            "mended", "Mended rows", "mended.csv lists each of them.", tables=[Table(["Rows, and their rule"], notes)]
+        )
+        return [*pay, fleet, *[mended] * bool(notes)]
+    zones = map_section(view)
+    trade = Section(
+        "trade-off",
+        "Revenue against volume",
+        f"{VOLUME} Whiskers are 95% intervals.",
+        [Chart(street.revenue_against_volume(view))],
+    )
+    return [dataclasses.replace(zones, text=f"{zones.text} {which_day}"), fleet, trade, *pay]
+
+
+def _table(rows: street_words.Rows) -> Table:
+    return Table([name.capitalize() for name in rows[0]], rows[1:])

@@ -1,0 +1,117 @@
+"""What summaries and pages say about the street: each figure beside the nearest car's, and a day's payroll."""
+
+from ridefair.evaluation.service import Compared, Comparison
+from ridefair.pay.payroll import Payroll
+from ridefair.report.meter_words import change
+
+Rows = list[list[str]]  # A table whose first row is its header.
+NEAREST = "The status quo is the nearest car at the meter."
+# Each figure's name, its format, and whether its change is given as a share.
+FIGURES = {
+    "revenue": ("Revenue", ",.0f", True),
+    "volume": ("Volume", ",.0f", True),
+    "rides": ("Rides", ",.0f", True),
+    "no_car": ("Riders left without a car", ",.0f", False),
+    "wait": ("Mean wait, minutes", ".2f", False),
+    "empty_km": ("Empty km", ",.0f", True),
+    "worst_zone_served": ("Served in the worst zone", ".1%", False),
+    "overtime_hours": ("Overtime, hours", ",.1f", False),
+}
+
+
+def shift_of(figure: Compared, name: str, amount: float | None) -> str:
+    """A difference from the status quo, as a share of it where that says more."""
+    _, form, relative = FIGURES[name]
+    if amount is None:
+        return ""
+    if relative and figure.status_quo > 0:
+        return change(figure.status_quo + amount, figure.status_quo)
+    return f"{amount:+z{form}}".replace("%", " points")
+
+
+def interval(figure: Compared, name: str) -> str:
+    if figure.low is None:
+        return "needs 2 days"
+    return f"{shift_of(figure, name, figure.low)} to {shift_of(figure, name, figure.high)}".replace(" points to", " to")
+
+
+def against_nearest(comparison: Comparison) -> Rows:
+    rows = [["", "this plan", "nearest car", "change", "95% interval"]]
+    for name, (title, form, _) in FIGURES.items():
+        each = comparison[name]
+        rows.append(
+            [
+                title,
+                f"{each.plan:{form}}",
+                f"{each.status_quo:{form}}",
+                shift_of(each, name, each.difference),
+                interval(each, name),
+            ]
+        )
+    return rows
+
+
+def sources_of_gain(comparison: Comparison) -> str:
+    """How much of the change in revenue comes from dispatch alone, and how much rests on the elasticity."""
+    revenue = comparison["revenue"]
+    if revenue.at_the_meter is None:
+        return "Every rider pays the meter, so all of this comes from dispatch, and none rests on the elasticity."
+    alone = revenue.at_the_meter - revenue.status_quo
+    rest = shift_of(revenue, "revenue", revenue.difference - alone)
+    return (
+        f"With the same dispatch at the meter, revenue changes by {shift_of(revenue, 'revenue', alone)}, whatever the "
+        f"elasticity. The other {rest} comes from prices, and rests on it."
+    )
+
+
+def books(payroll: Payroll) -> Rows:
+    amounts = {
+        "Fares": payroll.fares,
+        "= Commission": payroll.commission,
+        "+ Drivers' costs": payroll.costs,
+        "+ Drivers' net income": payroll.net,
+        "+ Surplus": payroll.surplus,
+    }
+    return [["The books", ""], *([name, f"{amount:z,.2f}"] for name, amount in amounts.items())]
+
+
+def incomes(payroll: Payroll, fair: bool) -> Rows:
+    """Net income an hour under the pay that was settled, and under drivers' own fares."""
+    kinds = {"fair pay": payroll.as_paid} if fair else {}
+    kinds["own fares"] = payroll.on_fares
+    floor = f"the floor of {payroll.min_hourly:g}" if payroll.min_hourly else "0"
+    figures = {
+        "Net an hour: mean": ("mean", ",.2f"),
+        "Standard deviation": ("sd", ",.2f"),
+        "Lowest": ("lowest", ",.2f"),
+        "A tenth of drivers get less than": ("p10", ",.2f"),
+        "Median": ("median", ",.2f"),
+        "A tenth get more than": ("p90", ",.2f"),
+        f"Drivers under {floor}": ("under_floor", ".1%"),
+        "Net income from rides": ("from_rides", ".1%"),
+        "From pick-ups and empty drives": ("from_empty_drives", ".1%"),
+        "From waits": ("from_waits", ".1%"),
+        "From closes and overtime": ("from_the_rest", ".1%"),
+    }
+    rows = [
+        [title, *(f"{getattr(each, name):z{form}}" for each in kinds.values())]
+        for title, (name, form) in figures.items()
+    ]
+    return [["", *kinds], *rows]
+
+
+def luck(payroll: Payroll, balancing: str | None, fair: bool) -> str:
+    """Who carries the day's luck."""
+    if not fair:
+        return "Drivers keep their own fares, so they carry the day's luck, and the surplus is only rounding."
+    if balancing != "daily":
+        return "Pay was fixed ahead, so the surplus is the platform's to keep or to bear."
+    if payroll.factor == 0 and payroll.surplus < 0:
+        return (
+            f"Costs, the floor and overtime come to {-payroll.surplus:,.2f} more than the day's income less "
+            "commission. They are never scaled, so the platform bears that shortfall."
+        )
+    rest = " What is left is too few cents to give one more to each driver of a group." * (payroll.surplus > 0)
+    return (
+        f"Drivers share the day's luck: their pay above the floor is {payroll.factor:.1%} of what the plan fixed.{rest}"
+    )

@@ -1,0 +1,103 @@
+"""One day on the street, from its tables or from a plan's simulated day."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ridefair.evaluation.street import simulated_day
+from ridefair.folders.results import read_result_table
+from ridefair.folders.street_days import named, quotes_table
+from ridefair.market.arrays import Array
+from ridefair.market.market import Places
+from ridefair.market.plans import Plan
+from ridefair.market.street import LEDGER_KINDS, Drives
+from ridefair.report.views.states import Measure
+from ridefair.store.location import Location
+from ridefair.tables.labels import natural_order
+from ridefair.tables.options import ReadOptions
+from ridefair.tables.zone_files import read_places
+
+
+@dataclass(frozen=True, eq=False)
+class StreetView:
+    """`quotes` is None for a day that was only settled."""
+
+    zones: tuple[str, ...]
+    places: Places
+    ledger: pl.DataFrame
+    statements: pl.DataFrame
+    quotes: pl.DataFrame | None
+
+    @classmethod
+    def simulated(cls, plan: Plan) -> "StreetView":
+        market, day = plan.market, simulated_day(plan)
+        tables = named(market, day)
+        return cls(market.zones, market.places, tables.ledger(), tables.statements(), quotes_table(market, day.played))
+
+    @classmethod
+    def read(cls, folder: Location, quoted: bool) -> "StreetView":
+        ledger, statements = (read_result_table(folder, name) for name in ("ledger", "statements"))
+        quotes = read_result_table(folder, "quotes") if quoted else None
+        ends = [
+            table[end]
+            for table in (ledger, *[quotes] * quoted)
+            if table is not None
+            for end in ("origin", "destination")
+        ]
+        zones = natural_order(pl.concat(ends).unique())
+        files = [file for name in ("zones.geojson", "zones.csv") if quoted and (file := folder / name).is_file()]
+        return cls(
+            zones, read_places([(file, None) for file in files], zones, ReadOptions()), ledger, statements, quotes
+        )
+
+    def numbers(self, zones: pl.Series) -> Array:
+        return zones.cast(pl.String).cast(pl.Enum(self.zones)).to_physical().to_numpy().astype(np.int64)
+
+    def rows(self) -> Drives:
+        table = self.ledger
+        kind = table["kind"].cast(pl.String).cast(pl.Enum(LEDGER_KINDS)).to_physical().to_numpy()
+        driver, start, end, fare, cost = (column(table, name) for name in ("driver", "start", "end", "fare", "cost"))
+        return Drives(
+            driver, kind, start, end, self.numbers(table["origin"]), self.numbers(table["destination"]), fare, cost
+        )
+
+    def by_state(self, slots: int, amounts: Array | None = None) -> Array:
+        """The sum of an amount that every request has, or their count. Shape (slot, zone)."""
+        assert self.quotes is not None
+        state = column(self.quotes, "slot").astype(np.int64) * len(self.zones) + self.numbers(self.quotes["origin"])
+        return np.bincount(state, amounts, slots * len(self.zones)).astype(float).reshape(slots, len(self.zones))
+
+    def measures(self, slots: int) -> dict[str, Measure]:
+        assert self.quotes is not None
+        price, meter, accepted, wait = (column(self.quotes, name) for name in ("price", "meter", "accepted", "wait"))
+        served, metered = ~np.isnan(wait), np.nan_to_num(meter)
+        left = self.by_state(slots, accepted * ~served)
+        return {
+            "multiplier": Measure.ratio(
+                "Multiplier",
+                "times the meter",
+                "The prices quoted to the zone's riders, over their fares at the meter.",
+                self.by_state(slots, price * (metered > 0)),
+                self.by_state(slots, metered),
+            ),
+            "wait": Measure.ratio(
+                "Wait",
+                "minutes",
+                "The mean time from a quote until the car came, for the zone's riders who got one.",
+                self.by_state(slots, np.nan_to_num(wait)),
+                self.by_state(slots, served),
+            ),
+            "no_car": Measure(
+                "Left without a car",
+                "riders a slot",
+                "Riders who accepted their price, and whom no car reached in time.",
+                left,
+                left.sum(0),
+            ),
+        }
+
+
+def column(table: pl.DataFrame, name: str) -> Array:
+    """As floats, with NaN for an empty cell."""
+    return table[name].cast(pl.Float64).to_numpy()

@@ -1,0 +1,168 @@
+"""One minute of a street plan: match for the most gain in worth, then move spare cars to where they are worth more."""
+
+import numpy as np
+
+from ridefair.compiled import kernel
+from ridefair.market.arrays import Array
+from ridefair.street.fleet import Groups, add_stock, call_up, grouped, stocks
+from ridefair.street.matching import best_offers
+from ridefair.street.streets import NOBODY, Cars, Decisions, Streets, Waiting
+from ridefair.street.worth import PLACE, SURPLUS, Guide, left_behind, level_at, pooled_stock, staying
+
+# A request can be held for a car that will be free within this time, in one of this many zones that are nearest to it.
+HOLD_MINUTES, HOLD_ZONES = 7, 3
+USUAL_PICKUP = 3.0  # Minutes, where only the rough time of a ride's end matters.
+UNSURE_END = 8.0  # A ride that is expected to end within half this many minutes of a shift's end may well miss it.
+CLAIM = 2.0  # How many cars of a zone's stock a worthwhile waiting request stands for: more requests tend to follow it.
+SOON = 3.0  # A shift's end matters from this many cycles before it.
+
+
+@kernel
+def by_value(streets: Streets, guide: Guide, now: int, cars: Cars, waiting: Waiting, decisions: Decisions) -> None:
+    """Fill in the decisions. A request that is matched to a busy car is held, and matched afresh a minute later."""
+    zones, end = streets.minutes.shape[1], streets.layer.size
+    stock = stocks(cars, now, zones, end)
+    groups = grouped(cars, now, zones, end, int(min(HOLD_MINUTES, streets.patience)), SOON * guide.cycle)
+    claims = _claims(guide, now, waiting)
+    seat_cost = _seat_costs(guide, now, groups, stock, claims)
+    first_offer, group, gain, pickup = _offers(streets, guide, now, groups, seat_cost, stock, claims, waiting)
+    taken = best_offers(first_offer, group, gain, groups.first_seat, seat_cost)
+    for request in range(taken.size):
+        if taken[request] != NOBODY:
+            at = group[taken[request]]
+            lead = float(groups.lead[at])
+            add_stock(stock, groups.zone[at], lead, -1.0)
+            add_stock(stock, waiting.destination[request], lead + USUAL_PICKUP + waiting.minutes[request], 1.0)
+            if lead == 0:
+                car = call_up(groups.car, groups.first_seat[at], groups.first_seat[at + 1], cars.free)
+                decisions.request[car], decisions.pickup[car] = request, pickup[taken[request]]
+    _move_spare_cars(streets, guide, now, cars, groups, stock, decisions.destination)
+
+
+@kernel
+def _claims(guide: Guide, now: int, waiting: Waiting) -> Array:
+    """How many of each zone's cars its waiting requests will take."""
+    level, table, last = guide.level, guide.zones, guide.rent.size - 1
+    claims = np.zeros(table.shape[1])
+    for request in range(waiting.minute.size):
+        origin, ends = waiting.origin[request], now + USUAL_PICKUP + waiting.minutes[request]
+        after = level[int(ends)] + table[int(ends), waiting.destination[request], PLACE] if ends < last else 0.0
+        if waiting.profit[request] + after > level_at(level, now + 4.0) + table[now, origin, PLACE]:
+            claims[origin] += CLAIM
+    return claims
+
+
+@kernel
+def _seat_costs(guide: Guide, now: int, groups: Groups, stock: Array, claims: Array) -> Array:
+    """What each car is worth if it gets no request now. The fewer are left in a zone, the more that is."""
+    level, rent, table, _, first_pooled, pooled, pool_share, cycle, _, tactics = guide
+    cost = np.zeros(groups.car.size)
+    for group in range(groups.zone.size):
+        zone, lead, until = groups.zone[group], max(float(groups.lead[group]), 1.0), groups.until[group]
+        if now + lead >= until:
+            continue
+        earlier = stock[groups.lead[group] - 1, zone] if groups.lead[group] else 0
+        there = pooled_stock(first_pooled, pooled, pool_share, stock, zone, lead) - min(claims[zone], earlier)
+        ahead = level_at(level, now + lead) - left_behind(level, rent, cycle, until)
+        for seat in range(groups.first_seat[group], groups.first_seat[group + 1]):
+            stay, onward = staying(table, rent, tactics, cycle, now, zone, lead, there)
+            cost[seat], there = max(ahead + max(stay, onward), 0.0), there - 1
+    return cost
+
+
+@kernel
+def _offers(
+    streets: Streets,
+    guide: Guide,
+    now: int,
+    groups: Groups,
+    seat_cost: Array,
+    stock: Array,
+    claims: Array,
+    waiting: Waiting,
+) -> tuple[Array, Array, Array, Array]:
+    """For each request, the groups that could reach it in time with a gain; their gains, and their pick-ups."""
+    level, rent, table, _, first_pooled, pooled, pool_share, cycle, fare, tactics = guide
+    first_pickup, source, first_group = streets.first_pickup, streets.pickup_from, groups.first
+    row, room = streets.layer[now] * table.shape[1], 0
+    for origin in waiting.origin:
+        for way in range(first_pickup[row + origin], first_pickup[row + origin + 1]):
+            room += first_group[source[way] + 1] - first_group[source[way]]
+    first, count = np.zeros(waiting.minute.size + 1, np.int64), 0
+    offering, gain, pickup = np.empty(room, np.int64), np.empty(room), np.empty(room, np.int64)
+    behind = np.empty(groups.zone.size)
+    for group in range(behind.size):
+        behind[group] = left_behind(level, rent, cycle, groups.until[group])
+    waits, holds = tactics.waiting * fare, tactics.holding * fare
+
+    for request in range(waiting.minute.size):
+        origin, destination, minutes = waiting.origin[request], waiting.destination[request], waiting.minutes[request]
+        left = waiting.minute[request] + streets.patience - now
+        profit = waiting.profit[request] + tactics.serving * fare - waits * (now - waiting.minute[request])
+        lead = USUAL_PICKUP + minutes
+        there = pooled_stock(first_pooled, pooled, pool_share, stock, destination, lead) + 1 - claims[destination]
+        stay, onward = staying(table, rent, tactics, cycle, now, destination, lead, there)
+        for way in range(first_pickup[row + origin], first_pickup[row + origin + 1]):
+            reach = streets.pickup_minutes[way]
+            if reach > left:
+                break
+            for group in range(first_group[source[way]], first_group[source[way] + 1]):
+                held = groups.lead[group]
+                if held > 0 and (held + reach + tactics.slack > left or way >= first_pickup[row + origin] + HOLD_ZONES):
+                    break
+                free = now + held + reach + minutes + 0.5
+                on_duty = min(max((groups.until[group] - 1 - free) / UNSURE_END + 0.5, 0.0), 1.0)
+                after = on_duty * max(level_at(level, free) + max(stay, onward) - behind[group], 0.0)
+                worth = profit - streets.pickup_cost[way] - waits * (held + reach) - holds * held + after
+                if worth > seat_cost[groups.first_seat[group]]:
+                    offering[count], gain[count], pickup[count] = group, worth, way
+                    count += 1
+        first[request + 1] = count
+    return first, offering, gain, pickup
+
+
+@kernel
+def _move_spare_cars(
+    streets: Streets, guide: Guide, now: int, cars: Cars, groups: Groups, stock: Array, destination: Array
+) -> None:
+    """Send idle cars one at a time, each to the zone where it gains most, for as long as one gains."""
+    level, rent, table, hubs, first_pooled, pooled, pool_share, cycle, fare, tactics = guide
+    minutes, cost = streets.minutes[streets.layer[now]], streets.cost[streets.layer[now]]
+    hope = np.full(table.shape[1], np.nan)  # About the most that one more car could add to each hub's worth.
+    for group in range(groups.zone.size):
+        zone, until = groups.zone[group], groups.until[group]
+        first, last, idle = groups.first_seat[group], groups.first_seat[group + 1], 0
+        for seat in range(first, last if groups.lead[group] == 0 else first):
+            idle += groups.car[seat] != NOBODY
+        behind = left_behind(level, rent, cycle, until)
+        for _car in range(idle):
+            there = pooled_stock(first_pooled, pooled, pool_share, stock, zone, 1.0)
+            stay, onward = staying(table, rent, tactics, cycle, now, zone, 1.0, there)
+            if stay <= onward:
+                stay = onward - tactics.eagerness * rent[now]
+            best, chosen = max(level_at(level, now + 1.0) + stay, behind) + tactics.margin * fare, NOBODY
+            for hub in hubs:
+                lead = np.ceil(minutes[zone, hub])
+                if hub == zone or now + lead >= until - 1:
+                    continue
+                arrives = int(now + lead)
+                ahead = level[arrives] - cost[zone, hub]
+                if ahead + table[arrives, hub, PLACE] + tactics.shortage * table[arrives, hub, SURPLUS] <= best:
+                    continue
+                if np.isnan(hope[hub]):
+                    there, far = (
+                        pooled_stock(first_pooled, pooled, pool_share, stock, hub, 0.0) + 1,
+                        min(cycle, (rent.size - now) / 2),
+                    )
+                    stay, _ = staying(table, rent, tactics, cycle, now, hub, far, there)
+                    hope[hub] = stay - table[int(min(now + far + 0.5, rent.size - 1)), hub, PLACE] + 2 * rent[now]
+                if ahead + table[arrives, hub, PLACE] + hope[hub] > best:
+                    there = pooled_stock(first_pooled, pooled, pool_share, stock, hub, lead) + 1
+                    stay, onward = staying(table, rent, tactics, cycle, now, hub, lead, there)
+                    if stay > onward and ahead + stay > best:
+                        best, chosen = ahead + stay, hub
+            if chosen == NOBODY:
+                break
+            destination[call_up(groups.car, first, last, cars.free)] = chosen
+            add_stock(stock, zone, 0.0, -1.0)
+            add_stock(stock, chosen, np.ceil(minutes[zone, chosen]), 1.0)

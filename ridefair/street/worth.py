@@ -1,0 +1,79 @@
+"""What one car is worth at a time and place, given the other cars that will be there.
+
+The circulation's value takes every expected rider for certain. Three terms mend that. A car gains part of the zone's
+surplus when the zone is likely to run short. It loses the rent of the minutes that it can expect to stand there. And
+it is never worth less than if it drove on to the best other zone.
+"""
+
+import math
+from typing import NamedTuple
+
+from ridefair.compiled import kernel
+from ridefair.market.arrays import Array
+from ridefair.street.fleet import LEADS
+from ridefair.street.tactics import Tactics
+
+PLACE, REQUESTS, SURPLUS, ONWARD = range(4)
+FADING = 0.03  # How fast today's stock stops mattering, a minute: other decisions make up for it.
+LONE = 0.4  # The variance, in cars, that even a zone with no requests has.
+SHORT_BEFORE = 0.7  # A zone is short only this many standard deviations below its cover, as riders will wait a while.
+FOLLOWING = 4  # Cars that come this many minutes after one will queue behind it, and so count toward its stock.
+
+
+class Guide(NamedTuple):
+    """What a dispatcher expects of the day."""
+
+    level: Array  # (minute + 1,) The worth of a car where requests are.
+    rent: Array  # (minute,) The worth of a car's minute.
+    # (minute, zone, 4) The zone's worth over the level, its requests a minute, what one gains beyond the car's
+    # worth, and the worth over the level of driving on.
+    zones: Array
+    hubs: Array  # The zones that an empty car may be sent to.
+    first_pooled: Array  # (zone + 1,)
+    pooled: Array  # The zones whose cars count toward each zone's stock,
+    pool_share: Array  # and for how much.
+    cycle: float  # The minutes that a typical ride holds its car.
+    fare: float  # The mean reward of a ride.
+    tactics: Tactics
+
+
+@kernel
+def pooled_stock(first: Array, pooled: Array, share: Array, stock: Array, zone: int, lead: float) -> float:
+    ahead, total = int(min(lead + FOLLOWING, LEADS - 1)), 0.0
+    for place in range(first[zone], first[zone + 1]):
+        total += share[place] * stock[ahead, pooled[place]]
+    return total
+
+
+@kernel
+def staying(
+    zones: Array, rent: Array, tactics: Tactics, cycle: float, now: int, zone: int, lead: float, stock: float
+) -> tuple[float, float]:
+    """The worth over the level of a car that is free after `lead` minutes: if it stays, and if it drives on.
+
+    `stock` counts it among the cars that will be there.
+    """
+    minute = int(min(now + lead + 0.5, rent.size - 1))
+    requests, left = zones[minute, zone, REQUESTS] + 1e-4, rent.size - minute
+    # Requests drain the stock. Past a cycle ahead, cars that have yet to be sent make up for them.
+    spare = (stock - requests * lead * cycle / math.sqrt(cycle * cycle + lead * lead)) / (1 + FADING * lead)
+    sd = math.sqrt(requests * (lead + tactics.window) + LONE)
+    spare -= tactics.cover * sd
+    standing = min((spare + math.sqrt(spare * spare + 0.64 * sd * sd)) / (2 * requests), left)
+    odds, coming = 1.7 * (spare / sd + SHORT_BEFORE), requests * min(tactics.span, left)
+    short = coming / (1 + coming) / (1 + math.exp(odds)) if odds < 9 else 0.0
+    gain = tactics.shortage * zones[minute, zone, SURPLUS] * short - tactics.idling * rent[minute] * standing
+    return zones[minute, zone, PLACE] + gain, zones[minute, zone, ONWARD] - tactics.leaving * rent[minute]
+
+
+@kernel
+def level_at(level: Array, minute: float) -> float:
+    minute = min(minute, level.size - 1.0)
+    whole = min(int(minute), level.size - 2)
+    return float(level[whole] + (minute - whole) * (level[whole + 1] - level[whole]))
+
+
+@kernel
+def left_behind(level: Array, rent: Array, cycle: float, until: float) -> float:
+    """The level that a car gives up when its shift ends. Its last ride may run past that end."""
+    return 0.0 if until >= rent.size else max(level_at(level, until) - rent[int(until)] * cycle / 2, 0.0)

@@ -1,0 +1,144 @@
+"""Shifts: those that a file's vehicles really drove, or a roster that follows demand."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from ridefair.compiled import kernel
+from ridefair.market.arrays import Array
+from ridefair.market.market import Market, apportion
+from ridefair.market.meter import in_cents
+from ridefair.street.streets import slots_of
+from ridefair.tables.writing import zone_column
+from ridefair.trips.cleaning import Trips
+
+LONG_GAP_MINUTES = 180  # A taxi can stand for two hours in an airport's queue, and still be at work.
+COLUMNS = ("day", "vehicle", "second", "seconds", "origin", "destination", "fare")
+Roster = tuple[Array, Array, Array]  # As `Market.roster` gives it.
+
+
+@dataclass(frozen=True)
+class Driven:
+    """Trips by vehicle and time, each in its shift. Shifts begin and end with the market's slots."""
+
+    trips: Trips
+    start: Array  # (trip,) Its minute, put off until the vehicle's last trip has ended.
+    end: Array
+    shift: Array
+    first: Array  # (shift,) Its first trip.
+    slot: Array
+    until: Array
+
+    @classmethod
+    def of(cls, trips: Trips, market: Market) -> "Driven":
+        """`trips` have the market's zones, and vehicles that are numbered in the order of their names."""
+        frame = pl.DataFrame(trips).sort(COLUMNS)
+        trips = {name: frame[name].to_numpy() for name in COLUMNS}
+        other = (np.diff(trips["day"], prepend=-1) != 0) | (np.diff(trips["vehicle"], prepend=-1) != 0)
+        start = _one_after_another(other, trips["second"] / 60, trips["seconds"] / 60)
+        end = start + trips["seconds"] / 60
+        new = other | (start - np.roll(end, 1) > max(LONG_GAP_MINUTES, 2 * market.slot_minutes))
+        first = np.flatnonzero(new)
+        slot = slots_of(market, start[first])
+        until = np.ceil(end[np.append(first[1:], end.size) - 1] / market.slot_minutes - 1e-9).astype(np.int64)
+        return cls(trips, start, end, np.cumsum(new) - 1, first, slot, np.clip(until, slot + 1, market.slots))
+
+    def roster(self, market: Market, shifts: int) -> Roster:
+        """So many shifts, in the proportions of those that were driven."""
+        ends = market.slots + 1
+        key, count = np.unique(
+            (self.slot * ends + self.until) * len(market.zones) + self.trips["origin"][self.first], return_counts=True
+        )
+        times, zone = np.divmod(key, len(market.zones))
+        return market.state(times // ends, zone), times % ends, apportion(shifts, count)
+
+    def tables(self, market: Market, names: list[str]) -> dict[str, pl.DataFrame]:
+        """One day's shifts and moves, as `settle` reads them.
+
+        Trips do not show the empty drive from one to the next. It is taken to follow its road, just in time.
+        """
+        trips, length = self.trips, market.slot_minutes
+        car, origin, destination = (
+            pl.Series(names, dtype=pl.String).gather(trips["vehicle"]),
+            trips["origin"],
+            trips["destination"],
+        )
+        shifts: dict[str, Array | pl.Series] = {
+            "car": car.gather(self.first),
+            "zone": zone_column(market.zones, origin[self.first]),
+        }
+        shifts |= {"start": self.slot * length, "until": self.until * length}
+
+        def moves(
+            kind: str, rows: Array, start: Array, end: Array, ends: tuple[Array, Array], fare: Array
+        ) -> pl.DataFrame:
+            columns = {
+                "order": 2 * rows + (kind == "ride"),
+                "car": car.gather(rows),
+                "kind": [kind] * rows.size,
+                "start": start,
+                "end": end,
+            }
+            columns |= {
+                name: zone_column(market.zones, zone)
+                for name, zone in zip(("origin", "destination"), ends, strict=True)
+            }
+            cost = in_cents(market.roads.at(slots_of(market, start), *ends)[1])
+            return pl.DataFrame(columns | {"fare": fare, "cost": cost}, schema_overrides={"kind": pl.String})
+
+        rides = moves(
+            "ride", np.arange(origin.size), self.start, self.end, (origin, destination), in_cents(trips["fare"])
+        )
+        rows = np.flatnonzero((np.diff(self.shift, prepend=-1) == 0) & (origin != np.roll(destination, 1)))
+        ends, layer = (destination[rows - 1], origin[rows]), market.roads.layer[slots_of(market, self.start[rows])]
+        start = np.maximum(self.start[rows] - market.roads.durations(length)[layer, *ends], self.end[rows - 1])
+        empty = moves("empty", rows, start, self.start[rows], ends, np.zeros(rows.size))
+        return {"shifts": pl.DataFrame(shifts), "moves": pl.concat([rides, empty]).sort("order").drop("order")}
+
+
+@kernel
+def _one_after_another(other: Array, start: Array, minutes: Array) -> Array:
+    """Rounded times can make a vehicle's trips overlap."""
+    start = start.copy()
+    for trip in range(1, start.size):
+        if not other[trip]:
+            start[trip] = max(start[trip], start[trip - 1] + minutes[trip - 1])
+    return start
+
+
+class Following:
+    """Rosters of shifts of one length that lie within the market's hours, with cars on duty as demand has them."""
+
+    def __init__(self, market: Market, hours: float) -> None:
+        from scipy.ndimage import gaussian_filter1d
+        from scipy.optimize import nnls
+
+        demand, slots = market.demand, market.slots
+        self.length = int(np.clip(round(60 * hours / market.slot_minutes), 1, slots))
+        minutes = market.roads.durations(market.slot_minutes)[
+            market.roads.layer[demand.slot], demand.origin, demand.destination
+        ]
+        busy = gaussian_filter1d(np.bincount(demand.slot, demand.rate * minutes, slots), 1.0, mode="nearest")
+        wanted = self.length * (busy + 0.02 * busy.mean()) / (1.02 * busy.sum())  # Cars on duty for each shift.
+        start = np.arange(slots - self.length + 1)
+        covers = (start <= np.arange(slots)[:, None]) & (np.arange(slots)[:, None] < start + self.length)
+        # A car too few matters more in a quiet hour. The last rows spread the starts where the fit is indifferent.
+        rows = np.vstack([covers / np.sqrt(wanted[:, None]), 0.3 * np.eye(start.size)])
+        share = nnls(rows, np.append(np.sqrt(wanted), np.zeros(start.size)), maxiter=50 * slots)[0]
+        pickups = np.bincount(market.state(demand.slot, demand.origin), demand.rate, market.states).reshape(slots, -1)
+        self.share, self.pickups = (
+            share,
+            gaussian_filter1d(pickups, 1.0, axis=0)[: start.size] + 1e-9 * pickups.sum(axis=0),
+        )
+
+    def roster(self, shifts: int) -> Roster:
+        # What rounding keeps from a zone at one start is made up to it at the next.
+        by_start, zones = apportion(shifts, self.share), self.pickups.shape[1]
+        count, behind = np.zeros(self.pickups.shape, np.int64), np.zeros(zones)
+        for slot in np.flatnonzero(by_start):
+            behind += by_start[slot] * self.pickups[slot] / self.pickups[slot].sum()
+            count[slot] = apportion(int(by_start[slot]), np.maximum(behind, 0) + 1e-12)
+            behind -= count[slot]
+        state = np.flatnonzero(count)
+        return state, state // zones + self.length, count.ravel()[state]
