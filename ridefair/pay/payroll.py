@@ -58,7 +58,7 @@ def on_fares(day: Settlement) -> Array:
 class Incomes:
     """Drivers' net income an hour under one kind of pay, and the share of net income from each kind of row."""
 
-    mean: float
+    mean: float  # Over all hours. The rest are over drivers, whatever the length of their shifts.
     sd: float
     lowest: float
     p10: float
@@ -79,7 +79,8 @@ class Incomes:
         by_kind = by_kind / by_kind.sum() if by_kind.sum() > 0.005 else 0 * by_kind
         shares = [by_kind[list(kinds)].sum() for kinds in ((RIDE,), (PICKUP, EMPTY), (WAIT,), (CLOSE, OVERTIME, OWN))]
         under = (hourly < 60 * day.terms.floor - 0.005).mean()
-        figures = (hourly.mean(), hourly.std(), *np.quantile(hourly, [0, 0.1, 0.5, 0.9]), under, *shares)
+        mean = (pay - rows.cost).sum() / max(statements.hours.sum(), 1e-9)
+        figures = (mean, hourly.std(), *np.quantile(hourly, [0, 0.1, 0.5, 0.9]), under, *shares)
         return cls(*map(float, figures))
 
 

@@ -7,9 +7,11 @@ from ridefair.market.arrays import Array
 from ridefair.market.moves import RIDE, WAIT
 from ridefair.market.plans import Plan
 from ridefair.market.steps import step_note, valuation_step
+from ridefair.street.streets import Streets
 from ridefair.street.tactics import Tactics
 
 FEW_RIDERS = 0.5  # A plan that serves under this share of its requests says why.
+OUT_OF_REACH = 0.005  # A street plan says so if no car could reach this share of its requests.
 BUSY = 0.7  # A fleet that drives for this share of its time has no cars to spare.
 THIN = 5.0  # With fewer requests than this on an arc, a car that is sent ahead often finds no rider.
 
@@ -34,6 +36,15 @@ def _street_notes(plan: Plan, tactics: Tactics) -> list[str]:
     notes = []
     if tactics.nearest and plan.policy.dispatch != "nearest":
         notes.append("No dispatch was found that beats the nearest car on simulated days, so the plan keeps that.")
+    market, patience = plan.market, plan.policy.patience or 0.0
+    demand, first = market.demand, Streets.of(market, patience).first_pickup
+    beyond = (np.diff(first) == 0)[market.roads.layer[demand.slot] * len(market.zones) + demand.origin]
+    if (share := demand.rate[beyond].sum() / (demand.rate.sum() or 1.0)) >= OUT_OF_REACH:
+        worst = market.zones[np.bincount(demand.origin, demand.rate * beyond).argmax()]
+        notes.append(
+            f"No car can reach {share:.1%} of requests within {patience:g} minutes, most of all in zone {worst!r}, as "
+            "a pick-up takes half of a zone's own road. Give a longer --patience, or shorten that road in travel.csv."
+        )
     if plan.market.wait_cost:
         notes.append("The market's wait_cost has no part on the street, where only driving costs.")
     return notes

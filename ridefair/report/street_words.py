@@ -81,8 +81,8 @@ def incomes(payroll: Payroll, fair: bool) -> Rows:
     kinds["own fares"] = payroll.on_fares
     floor = f"the floor of {payroll.min_hourly:g}" if payroll.min_hourly else "0"
     figures = {
-        "Net an hour: mean": ("mean", ",.2f"),
-        "Standard deviation": ("sd", ",.2f"),
+        "Net an hour, over all hours": ("mean", ",.2f"),
+        "Its sd between drivers": ("sd", ",.2f"),
         "Lowest": ("lowest", ",.2f"),
         "A tenth of drivers get less than": ("p10", ",.2f"),
         "Median": ("median", ",.2f"),
