@@ -12,14 +12,16 @@ from benchmarks.importing import measure_import
 from benchmarks.kernels import measure_kernels
 from benchmarks.measuring import hardware, run_command
 from benchmarks.release import measure_release
+from benchmarks.service import measure_service
 from benchmarks.solvers import measure_solvers
+from benchmarks.street import generated_market, measure_street, planned
 from benchmarks.sweep import measure_sweep
 from ridefair import RidefairError, plan
 from ridefair.folders.markets import write_market
 from ridefair.runtime.calls import one_blas_thread
 from ridefair.store.location import Location
 
-PARTS = ("solvers", "release", "kernels", "commands", "sweep", "growth", "import")
+PARTS = ("solvers", "release", "kernels", "commands", "sweep", "growth", "import", "street", "service")
 
 
 def _arguments() -> argparse.Namespace:
@@ -46,6 +48,9 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument(
         "--trips", type=int, default=20_000_000, metavar="N", help="for the import (default: 20 million)"
     )
+    parser.add_argument(
+        "--meter", type=Path, metavar="MARKET", help="for street and service (default: a generated evening)"
+    )
     parser.add_argument("--trip-file", type=Path, metavar="FILE", help="time its import too, among the commands")
     parser.add_argument("--rounds", type=int, default=3, metavar="N", help="of sweep and release (default: 3)")
     args = parser.parse_args()
@@ -63,7 +68,8 @@ def _measure(args: argparse.Namespace, scratch: Path) -> None:
     for number, day in enumerate(map(shlex.split, args.day)):
         real.append(scratch / f"day-{number}" / Path(day[0]).stem)
         run_command("import", *day, "--no-report", "--out", real[-1])
-    for size in args.size or ([] if real else list(SIZES)[1:]):
+    own_inputs = set(args.part or PARTS) <= {"growth", "import", "street", "service"}
+    for size in args.size or ([] if real or own_inputs else list(SIZES)[1:]):
         generated.append(scratch / size)
         write_market(generate_market(SIZES[size]), Location.of(generated[-1]))
     markets = real + generated
@@ -73,6 +79,13 @@ def _measure(args: argparse.Namespace, scratch: Path) -> None:
         measure_solvers("Real days", real, scratch, args.limit)
         measure_solvers("Generated cities", generated, scratch, args.limit)
 
+    run = scratch / "street"
+
+    def service() -> None:
+        if not run.exists():
+            planned(args.meter or generated_market(scratch), run)
+        measure_service(run)
+
     parts = {
         "solvers": solvers,
         "release": lambda: args.against and measure_release(markets, args.against.resolve(), scratch, args.rounds),
@@ -81,6 +94,8 @@ def _measure(args: argparse.Namespace, scratch: Path) -> None:
         "sweep": lambda: measure_sweep(markets if args.part else markets[:1], scratch, args.rounds),
         "growth": lambda: measure_growth(scratch),
         "import": lambda: measure_import(args.trips, scratch),
+        "street": lambda: measure_street(args.meter or generated_market(scratch), run),
+        "service": service,
     }
     for part in args.part or PARTS:
         parts[part]()

@@ -2,7 +2,7 @@
 FROM python:3.12-slim
 COPY pyproject.toml README.md /source/
 COPY ridefair /source/ridefair
-RUN pip install --no-cache-dir "/source[s3,tls]" && rm -r /source
+RUN pip install --no-cache-dir "/source[s3,serve,tls]" && rm -r /source
 # Any user can then keep compiled kernels.
 ENV HOME=/tmp NUMBA_CACHE_DIR=/tmp/numba
 USER nobody

@@ -34,14 +34,14 @@ def public_calls():
 @pytest.mark.parametrize("call", list(public_calls()))
 def test_every_argument_is_named_typed_and_documented(call):
     documented = set(re.findall(r"\w+", (call.__doc__ or "").partition("Args:")[2]))
-    for name, argument in inspect.signature(call).parameters.items():
+    for name, argument in inspect.signature(getattr(call, "fget", call)).parameters.items():
         if name != "self":
             assert argument.kind not in (argument.VAR_KEYWORD, argument.VAR_POSITIONAL)
             assert argument.annotation is not argument.empty
             assert name in documented
 
 
-@pytest.mark.parametrize("command", sorted(set(COMMANDS) - {"demo", "cluster"}))
+@pytest.mark.parametrize("command", sorted(set(COMMANDS) - {"demo", "cluster", "serve"}))
 def test_each_option_of_a_command_is_an_argument_with_the_same_default(command):
     function = getattr(ridefair, FUNCTIONS.get(command, command))
     arguments = {**inspect.signature(ridefair.cluster).parameters, **inspect.signature(function).parameters}

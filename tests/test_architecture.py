@@ -13,7 +13,20 @@ PACKAGE = Path(ridefair.__file__).parent
 # Modules and packages, each of which imports only from those before it.
 BASE = ["version", "errors", "choices", "records", "limits", "progress", "compiled", "interrupts", "seeds"]
 MATHS = ["market", "curves", "flow", "dispatch", "street", "pay", "evaluation", "learning", "planning"]
-OUTER = ["tables", "trips", "store", "folders", "operating", "report", "runtime", "jobs", "api", "figures", "cli"]
+OUTER = [
+    "tables",
+    "trips",
+    "store",
+    "folders",
+    "operating",
+    "report",
+    "runtime",
+    "service",
+    "jobs",
+    "api",
+    "figures",
+    "cli",
+]
 LAYERS = [*BASE, *MATHS, *OUTER, "__init__", "__main__"]
 DOORS = {
     "dask": ("runtime/", "jobs/"),
@@ -21,7 +34,9 @@ DOORS = {
     "highspy": "flow/highs.py",
     "osqp": "pay/quadratic.py",
     "zarr": "store/groups.py",
-    "msgspec": "store/plain.py",
+    "msgspec": ("store/plain.py", "service/bodies.py"),
+    "starlette": "service/",
+    "uvicorn": "service/server.py",
 }
 
 

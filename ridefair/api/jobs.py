@@ -185,6 +185,7 @@ def replay(
     out: PathLike | None = None,
     *,
     balance: str = "average",
+    replan: bool = False,
     seed: int = 0,
     report: bool = True,
     parquet: bool = False,
@@ -200,6 +201,7 @@ def replay(
         orders: A file or a data frame of slot, origin, destination and value.
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
         balance: On the street, "average" fixes pay ahead, and "daily" pays out each day's income less commission.
+        replan: On the street, plans again as each slot begins.
         seed: Fixes every random draw.
         report: Whether to write report.html.
         parquet: Whether to write each table as Parquet too.
@@ -275,6 +277,7 @@ def backtest(
     min_hourly: float | None = None,
     true_elasticity: float | Sequence[float] = (),
     balance: str = "average",
+    replan: bool = False,
     seed: int = 0,
     report: bool = True,
     parquet: bool = False,
@@ -330,6 +333,7 @@ def backtest(
         min_hourly: On the street, the least that a driver nets for an hour of a shift. The default is 0.
         true_elasticity: Also plays the plans against riders with this elasticity, or with each of these.
         balance: On the street, "average" fixes pay ahead, and "daily" pays out each day's income less commission.
+        replan: On the street, plans again as each slot begins.
         seed: Fixes every random draw.
         report: Whether to write report.html.
         parquet: Whether to write each table as Parquet too.

@@ -1,5 +1,6 @@
 """The street dispatcher, for an operator's own system."""
 
+import copy
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -20,8 +21,6 @@ from ridefair.store.location import Location, PathLike
 from ridefair.store.plain import plain
 from ridefair.tables.options import ReadOptions
 
-LEDGER_COLUMNS = ["car", "kind", "start", "end", "origin", "destination", "fare", "cost", "pay"]
-
 
 class StreetDispatcher:
     """Prices, moves and pay from a street run. It never changes, so the same question always gets the same answer.
@@ -40,6 +39,17 @@ class StreetDispatcher:
     @public
     def __init__(self, run: Run | PathLike) -> None:
         self._operator = Operator.of(StoredRun(Location.of(run.path if isinstance(run, Run) else run)))
+        self._set_aside: list[SetAside] = []
+
+    @property
+    def level(self) -> float:
+        """The day's requests as a multiple of the market's, as the replan that made this dispatcher found them."""
+        return self._operator.level
+
+    @property
+    def set_aside(self) -> list[dict[str, Any]]:
+        """The rows that the replan which made this dispatcher could not use."""
+        return [dict(vars(row)) for row in self._set_aside]
 
     def quote(self, requests: pd.DataFrame) -> pd.Series:
         """The fare of each request, in whole cents. One that is set aside gets NaN.
@@ -70,6 +80,23 @@ class StreetDispatcher:
         columns |= {"request": pd.Series(found.request, dtype=object), "destination": found.destination}
         return _reporting(pd.DataFrame(columns), found.set_aside)
 
+    def replan(self, minute: Any, cars: pd.DataFrame, seen: pd.DataFrame) -> "StreetDispatcher":
+        """A dispatcher for the rest of the day. This one stays as it is, and so does every driver's promise.
+
+        Prices change only as a slot begins, so that is the time to call it.
+
+        Args:
+            minute: The time now.
+            cars: As for `match`.
+            seen: Every request of the day so far, accepted or not: `minute`, `origin`, `destination`, `meter`, `fare`
+                and `accepted`.
+        """
+        with naming_arguments():
+            operator, set_aside = self._operator.replan(minute, _rows("cars", cars), _rows("seen", seen))
+        later = copy.copy(self)
+        vars(later).update(_operator=operator, _set_aside=set_aside)
+        return later
+
     def settle(self, shifts: Table, moves: Table, balance: str = "average") -> pd.DataFrame:
         """Fair pay in whole cents for a day as it was really driven, whoever dispatched it.
 
@@ -85,11 +112,10 @@ class StreetDispatcher:
         """
         with naming_arguments():
             log = settle_log(self._operator.run.plan, shifts, moves, balance, ReadOptions())
-        ledger = frame(log.named.ledger().select(LEDGER_COLUMNS))
+        ledger = frame(log.ledger())
         if isinstance(shifts, pd.DataFrame) and "car" in shifts:  # Cars keep the type that they were given.
-            ledger["car"] = shifts["car"].to_numpy()[log.shift_rows[log.named.day.timeline.rows.shift]]
-        mended = log.mended_table().drop("row").rename({"position": "row"}).to_dicts()
-        ledger.attrs = {"payroll": plain(Payroll.of(log.named.day)), "mended": mended}
+            ledger["car"] = shifts["car"].to_numpy()[log.positions()]
+        ledger.attrs = {"payroll": plain(Payroll.of(log.named.day)), "mended": log.mended_rows()}
         return ledger
 
 

@@ -55,6 +55,7 @@ def register(commands: common.Commands) -> None:
             common.add_street_terms(parser)
         if parser is not compare:
             common.add_balance(parser)
+            parser.add_argument("--replan", action="store_true", help="on the street: plan again as each slot begins")
         common.add_seed(parser)
         common.add_extras(parser)
         (add_import_options if parser is backtest else add_read_options)(parser)

@@ -1,9 +1,15 @@
-"""The commands that put a street plan to work: `settle`."""
+"""The commands that put a street plan to work: `settle` and `serve`."""
 
 import argparse
+import functools
+import importlib.util
+import sys
 
+from ridefair import progress
 from ridefair.cli import common
 from ridefair.cli.options import add_read_options, read_options
+from ridefair.errors import InputError
+from ridefair.records import filled
 
 
 def register(commands: common.Commands) -> None:
@@ -22,6 +28,17 @@ def register(commands: common.Commands) -> None:
     add_read_options(parser)
     common.add_compute(parser)
 
+    parser = common.add_command(
+        commands, "serve", "answer a street run's calls over HTTP", "ridefair serve run --port 8080", _serve
+    )
+    add = parser.add_argument
+    add("folder", metavar="RUN", help="a street plan")
+    add("--port", type=int, default=8080, metavar="N", help="0 takes any that is free (default: 8080)")
+    add("--host", default="127.0.0.1", metavar="ADDRESS", help="any other needs a token (default: 127.0.0.1)")
+    add("--token-file", metavar="FILE", help="holds the token that callers must send (default: $RIDEFAIR_TOKEN)")
+    add("--certificate", metavar="FILE", help="serve HTTPS with this PEM certificate")
+    add("--key", metavar="FILE", help="its private key, unless that is in the same file")
+
 
 def _settle(args: argparse.Namespace) -> None:
     from ridefair.jobs.settle import run_settle
@@ -34,3 +51,19 @@ def _settle(args: argparse.Namespace) -> None:
             runner, run, args.shifts, args.moves, out, args.balance, read_options(args), common.extras(args)
         )
     common.show(summary_text(summary), out)
+
+
+def _serve(args: argparse.Namespace) -> None:
+    if not all(map(importlib.util.find_spec, ("starlette", "uvicorn", "prometheus_client"))):
+        raise InputError("`ridefair serve` needs the extra serve. Install it with: pip install 'ridefair[serve]'")
+    from ridefair.service.server import Address, serve
+    from ridefair.store.location import Location
+
+    def say(text: str) -> None:
+        if text == progress.COMPILING and not compiling:
+            compiling.append(True)
+            print(f"{text.capitalize()}.", file=sys.stderr, flush=True)
+
+    compiling: list[bool] = []
+    with progress.listening(say):
+        serve(Location.of(args.folder), filled(Address, args), functools.partial(print, flush=True))

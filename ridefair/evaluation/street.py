@@ -11,6 +11,7 @@ from ridefair.evaluation.fairness import unfairness
 from ridefair.evaluation.replay import DayFigures, Totals
 from ridefair.evaluation.sampling import with_limits
 from ridefair.evaluation.service import Comparison, Service, compared, kilometres
+from ridefair.flow.network import Flow
 from ridefair.market.demand import Orders
 from ridefair.market.market import Market
 from ridefair.market.meter import Takings
@@ -22,6 +23,7 @@ from ridefair.progress import tell
 from ridefair.seeds import Stream, generator
 from ridefair.street.days import Played
 from ridefair.street.desk import Desk
+from ridefair.street.replanning import Replanner
 
 # One recorded day gets its intervals from days like it: at most this many, with about this many trips in all.
 MOST_LIKE_DAYS, FEWEST_LIKE_DAYS, LIKE_TRIPS = 20, 4, 150_000
@@ -33,6 +35,7 @@ class Conduct:
     """How a day on the street is run. Each is the option of `ridefair replay` with the same name."""
 
     balance: str = BALANCES[0]
+    replan: bool = False
 
     def __post_init__(self) -> None:
         if self.balance not in BALANCES:
@@ -43,8 +46,15 @@ class Conduct:
         return self.balance == "daily"
 
     def check(self, on_the_street: bool) -> None:
-        if self.daily and not on_the_street:
-            raise InputError("--balance daily is for a street plan. Plan with --dispatch street, or drop it.")
+        if (self.daily or self.replan) and not on_the_street:
+            option = "--replan" if self.replan else "--balance daily"
+            raise InputError(f"{option} is for a street plan. Plan with --dispatch street, or drop it.")
+
+    def day(self, desk: Desk, flow: Flow, requests: Orders) -> "StreetDay":
+        """Play and settle a day. `flow` is that of the plan's solve. The status quo is never planned again."""
+        policy = desk.plan.policy
+        again = self.replan and policy != policy.status_quo()
+        return settled_day(desk.plan, (Replanner(desk, flow) if again else desk).play(requests), self.daily)
 
 
 @dataclass(frozen=True)
@@ -93,7 +103,8 @@ def simulated_day(plan: Plan) -> StreetDay:
 def one_day_compared(trips: Orders, day: Played, plan: Desk, seed: int) -> Comparison:
     """A played day beside the status quo's. Its intervals show the chance in who rode, and not how days differ.
 
-    They come from days like it, on which each of its `trips` comes a Poisson number of times, a few minutes off.
+    They come from days like it, on which each of its `trips` comes a Poisson number of times, a few minutes off. Those
+    are not planned again, and neither is the day under its dispatch alone.
     """
     from scipy.special import stdtrit
 

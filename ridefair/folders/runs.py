@@ -10,6 +10,7 @@ import polars as pl
 from ridefair.curves.curves import Curves
 from ridefair.errors import InputError, StoreError
 from ridefair.evaluation.replay import Ledger
+from ridefair.flow.network import Flow
 from ridefair.folders import layout
 from ridefair.folders.results import read_summary, result_names, summary_content
 from ridefair.folders.summaries import PlanSummary
@@ -70,6 +71,9 @@ class StoredRun:
             return self.plan
         policy = dataclasses.replace(self.plan.policy.status_quo(), pay="fares")
         return find_pay(self.market, policy, layout.load_dispatch(self.group(STATUS_QUO)))[0]
+
+    def flow(self) -> Flow:
+        return layout.load_flow(self.group("dispatch"))
 
     def curves(self) -> Curves:
         return layout.load_curves([self.group(name) for name in self.stages if name.startswith("curves/")])

@@ -177,8 +177,8 @@ class _Play(Step[_Played]):
         if not plan.policy.on_the_street:
             played = (figures for _, figures in replay_days(plan, days))
             return {}, _Played([[next(played) for _ in self.days] for _ in self.elasticities], [])
-        desk, alone = Desk.of(plan), list[DayFigures]()
-        played = (settled_day(plan, desk.play(requests), self.conduct.daily).figures for requests, _ in days)
+        desk, flow, alone = Desk.of(plan), self.plan.flow(), list[DayFigures]()
+        played = (self.conduct.day(desk, flow, requests).figures for requests, _ in days)
         if not desk.tactics.at_the_meter and len(self.elasticities) == 1:
             metered = desk.at_the_meter()
             requests = (_requests(plan, self.elasticities[0], day) for day in self.days)
@@ -265,6 +265,7 @@ class _Tables(Writing):
             policies=judged,
             **vars(filled(Hours, self.played[0][0].market.facts)),
             balancing=self.conduct.balance if street else None,
+            replan=self.conduct.replan if street else None,
         )
         write_summary(dataclasses.replace(summary, last_day=self._last_day(summary, folder)), folder)
 
@@ -272,9 +273,10 @@ class _Tables(Writing):
         """Write the last test day under the street plan that the backtest leads with, if it has one."""
         if (row := summary.headline) is None:
             return None
-        plan = self.played[summary.policies.index(row)][0].load()
+        stages = self.played[summary.policies.index(row)][0]
+        plan = stages.load()
         requests = _requests(plan, summary.meter.elasticity if summary.meter else None, self.days[-1])
-        day = settled_day(plan, Desk.of(plan).play(requests), self.conduct.daily)
+        day = self.conduct.day(Desk.of(plan), stages.flow(), requests)
         write_street_day(plan.market, day, summary.test_days[-1], folder, self.parquet)
         return Payroll.of(day.settlement)
 

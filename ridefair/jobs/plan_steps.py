@@ -16,7 +16,7 @@ from ridefair.dispatch.tariffs import Tariff
 from ridefair.errors import InputError
 from ridefair.evaluation.rehearsal import Rehearsal, without_fold
 from ridefair.flow.circulation import solve_flow
-from ridefair.flow.network import Network
+from ridefair.flow.network import Flow, Network
 from ridefair.folders import layout
 from ridefair.folders.layout import DispatchFacts, PayFacts
 from ridefair.folders.runs import STATUS_QUO
@@ -54,6 +54,9 @@ class PlanStages:
 
     def load(self) -> Plan:
         return layout.load_plan(self.market.load(), self.dispatch.open(), self.pay.open())
+
+    def flow(self) -> Flow:
+        return layout.load_flow(self.dispatch.open())
 
     def figures(self) -> PlanFigures:
         return filled(PlanFigures, self.dispatch.facts().figures, self.pay.facts().figures)

@@ -6,7 +6,7 @@ from typing import Any
 from ridefair.evaluation.replay import DayFigures, replay_day
 from ridefair.evaluation.sampling import with_limits
 from ridefair.evaluation.service import takings_of
-from ridefair.evaluation.street import Conduct, one_day_compared, settled_day
+from ridefair.evaluation.street import Conduct, one_day_compared
 from ridefair.folders.day_tables import orders_day, orders_key, read_orders
 from ridefair.folders.results import read_summary, result_names, write_summary, write_table
 from ridefair.folders.runs import StoredRun, ledger_table
@@ -93,8 +93,8 @@ class _Replay(Writing):
     def _on_the_street(
         self, run: StoredRun, trips: Orders, orders: Orders, folder: Location
     ) -> tuple[DayFigures, dict[str, Any]]:
-        plan, market, desk = run.plan, run.market, Desk.of(run.plan)
-        day = settled_day(plan, desk.play(orders), self.conduct.daily)
+        market, desk = run.market, Desk.of(run.plan)
+        day = self.conduct.day(desk, run.flow(), orders)
         comparison = one_day_compared(trips, day.played, desk, self.seed)
         date = orders_day(self.orders.location, self.reading)
         write_street_day(market, day, date or NO_DATE, folder, self.parquet)
@@ -106,5 +106,6 @@ class _Replay(Writing):
             "against_nearest": comparison,
             "payroll": Payroll.of(day.settlement),
             "balancing": self.conduct.balance,
+            "replan": self.conduct.replan,
             "notes": [undated] * (date is None),
         }

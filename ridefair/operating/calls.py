@@ -1,7 +1,9 @@
 """The calls that a booking system makes of a street plan, on plain columns. Python and HTTP both come through here."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,18 +11,21 @@ import numpy as np
 from ridefair.errors import InputError
 from ridefair.folders.runs import StoredRun
 from ridefair.market.arrays import Array
+from ridefair.market.demand import Orders
 from ridefair.market.meter import in_cents
 from ridefair.operating.clocks import TIME_REMEDY, Clock
 from ridefair.operating.places import Locator
 from ridefair.operating.rows import Rows, SetAside, times_of
+from ridefair.store.fingerprints import fingerprint
 from ridefair.street.desk import Desk
+from ridefair.street.evidence import Seen
+from ridefair.street.replanning import Replanner, multipliers_shown
 from ridefair.street.simulator import decide
 from ridefair.street.streets import NOBODY, Cars, slots_of
 from ridefair.trips.options import DAY_MINUTES
 
-ENDED_MINUTES = (
-    180  # A shift's end that is given as a time of day may lie this far back. Otherwise it is still to come.
-)
+# A shift's end that is given as a time of day may lie this far back. Otherwise it is still to come.
+ENDED_MINUTES = 180
 
 
 class Matches(NamedTuple):
@@ -45,13 +50,41 @@ class Operator:
     run: StoredRun
     desk: Desk
     locator: Locator
+    replanner: Replanner
+    replanned_at: int | None = None
+    level: float = 1.0  # Of the day's requests, over the market's.
 
     @classmethod
     def of(cls, run: StoredRun) -> "Operator":
         check_street(run)
-        operator = cls(run, Desk.of(run.plan), Locator(run.market))
+        desk = Desk.of(run.plan)
+        operator = cls(run, desk, Locator(run.market), Replanner(desk, run.flow()))
         operator.match(0, Rows("cars", 0, {}), Rows("requests", 0, {}))  # Loads the compiled rule ahead of any call.
         return operator
+
+    @cached_property
+    def name(self) -> str:
+        """The same for two operators that answer alike from now on, and so for one that a replan has restored."""
+        if self.replanned_at is None:
+            return self.run.key
+        to_come = self.desk.multiplier[int(self.replanned_at // self.run.market.slot_minutes) :]
+        return fingerprint(self.run.key, self.replanned_at, to_come, self.desk.street.guide.level, self.level)
+
+    def replan(self, minute: Any, cars: Rows, seen: Rows) -> tuple["Operator", list[SetAside]]:
+        """Requests from the whole minute of `minute` on are no evidence yet, and are left out without a word."""
+        exact, clock = self._now(minute)
+        fleet, now = self._cars(cars, clock, exact)[1], math.floor(exact)
+        fare, accepted = seen.money("fare"), seen.answers("accepted")
+        made, origin, destination, meter = self._requests(seen, clock, None)
+        rows = seen.usable
+        rows = rows[np.argsort(made[rows], kind="stable")][: np.count_nonzero(made[rows] < now)]
+        arcs = slots_of(self.run.market, made[rows]), origin[rows], destination[rows]
+        requests = Orders(*arcs, np.zeros(rows.size), minute=made[rows], meter=meter[rows])
+        evidence = Seen(now, requests, multipliers_shown(fare[rows], meter[rows]), accepted[rows])
+        desk, levels = self.replanner.replan(self.desk, fleet, evidence)
+        return dataclasses.replace(
+            self, desk=desk, replanned_at=now, level=levels.city
+        ), cars.set_aside + seen.set_aside
 
     def quote(self, requests: Rows) -> tuple[Array, list[SetAside]]:
         """Each request's fare, or NaN where it is set aside."""

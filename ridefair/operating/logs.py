@@ -58,6 +58,18 @@ class SettledLog:
     shift_rows: Array  # Each shift's position in its table.
     mended: list[Mended]
 
+    def ledger(self) -> pl.DataFrame:
+        """The moves' own columns, and their pay."""
+        return self.named.ledger().select("car", "kind", "start", "end", "origin", "destination", "fare", "cost", "pay")
+
+    def positions(self) -> Array:
+        """For each row of the ledger, that of its shift in the table of shifts."""
+        return self.shift_rows[self.named.day.timeline.rows.shift]
+
+    def mended_rows(self) -> list[dict[str, Any]]:
+        """For a caller who gave rows and no file, so they count from 0."""
+        return self.mended_table().drop("row").rename({"position": "row"}).to_dicts()
+
     def mended_table(self) -> pl.DataFrame:
         schema = pl.Schema({"table": str, "row": int, "position": int, "rule": str, "meaning": str})
         parts = [

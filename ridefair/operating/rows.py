@@ -30,10 +30,19 @@ class SetAside:
     reason: str
 
 
-class Rows:
-    """`columns` gives each column as an array, by its name."""
+class MalformedError(InputError):
+    """A cell is not of the kind that its column takes."""
 
-    def __init__(self, name: str, count: int, columns: Mapping[str, Array]) -> None:
+    def __init__(self, fault: SetAside) -> None:
+        super().__init__(f"{fault.table}[{fault.row}]: {fault.reason}")
+        self.fault = fault
+
+
+class Rows:
+    """`columns` gives each column as an array, by its name. If they are `strict`, a malformed cell is an error."""
+
+    def __init__(self, name: str, count: int, columns: Mapping[str, Array], strict: bool = False) -> None:
+        self.strict = strict
         self.name, self.count, self.columns, self._faults = name, count, columns, dict[int, SetAside]()
 
     @property
@@ -51,6 +60,13 @@ class Rows:
             if row not in self._faults:
                 text = reason if isinstance(reason, str) else reason(row)
                 self._faults[row] = SetAside(self.name, row, field, text)
+
+    def _malformed(self, field: str, bad: Array, remedy: str) -> None:
+        if self.strict and bad.any():
+            raise MalformedError(
+                SetAside(self.name, int(bad.argmax()), field, self._shown(field, remedy)(int(bad.argmax())))
+            )
+        self.refuse(field, bad, self._shown(field, remedy))
 
     def cells(self, field: str) -> Array:
         if field in self.columns:
@@ -82,14 +98,14 @@ class Rows:
     def money(self, field: str) -> Array:
         amount = _numbers(self.cells(field))
         good = (amount >= 0) & (amount <= limits.MONEY)
-        self.refuse(field, ~good, self._shown(field, f"Give an amount from 0 to {limits.MONEY:,.0f}."))
+        self._malformed(field, ~good, f"Give an amount from 0 to {limits.MONEY:,.0f}.")
         return np.where(good, amount, 0.0)
 
     def answers(self, field: str) -> Array:
         answer = _numbers(cells := self.cells(field))
         for row in np.flatnonzero(np.isnan(answer)):
             answer[row] = _ANSWERS.get(str(cells[row]).strip().lower(), np.nan)
-        self.refuse(field, (answer != 0) & (answer != 1), self._shown(field, "Give 1 or 0."))
+        self._malformed(field, (answer != 0) & (answer != 1), "Give 1 or 0.")
         return answer == 1
 
     def minutes(self, field: str, clock: Clock, earliest: float | None = None, blank: float | None = None) -> Array:
@@ -101,7 +117,7 @@ class Rows:
         for row in np.flatnonzero(np.isnan(minutes)) if blank is not None else ():
             minutes[row] = blank if _blank(cells[row]) or cells[row] == math.inf else np.nan
         good = np.abs(minutes) < limits.MINUTES
-        self.refuse(field, ~good, self._shown(field, TIME_REMEDY))
+        self._malformed(field, ~good, TIME_REMEDY)
         return np.where(good, minutes, 0.0)
 
     def zones(self, field: str, locator: Locator) -> Array:

@@ -28,6 +28,7 @@ FARES_AS_VALUATIONS = (
 )
 IF_FARES_ARE_VALUATIONS = f"If the market was imported from trips: f{FARES_AS_VALUATIONS[1:]}"
 DRAWN = "Riders' limits, and those who declined the meter, are drawn."
+REPLANNED = ", planned again as each slot begins"
 POLICY_COLUMNS = ("dispatch", "prices", "pay")
 
 
@@ -250,8 +251,9 @@ def replay_text(summary: ReplaySummary) -> str:
         rows.append(("The orders' own value", f"{summary.recorded_income:,.2f}", "their real fares, if imported"))
     beside = f"\n\n{_beside_status_quo(summary)}" if summary.meter else ""
     beside += f"\n{DRAWN} {summary.meter}" if rests_on_elasticity(summary) else ""
+    title = f"Replay: {policy_name(summary.policy)}{REPLANNED * bool(summary.replan)}"
     return (
-        f"Replay: {policy_name(summary.policy)}\n\n{aligned(rows, '<><')}{beside}{_skipped(summary)}"
+        f"{title}\n\n{aligned(rows, '<><')}{beside}{_skipped(summary)}"
         + _payroll_text(summary)
         + _noted(summary.notes or ())
     )
@@ -282,7 +284,8 @@ def _headline_text(summary: BacktestSummary) -> str:
     row = summary.headline
     if row is None or row.against_nearest is None or row.is_baseline:
         return ""
-    return f"{policy_name(row).capitalize()}:\n{against_nearest_text(row.against_nearest)}\n\n"
+    title = f"{policy_name(row).capitalize()}{REPLANNED * bool(summary.replan)}"
+    return f"{title}:\n{against_nearest_text(row.against_nearest)}\n\n"
 
 
 def backtest_text(summary: BacktestSummary) -> str:

@@ -54,12 +54,20 @@ def car_values(
         further = multipliers.bonus * grid.demand.meter - grid.pickup_cost + rent[grid.demand.slot] * grid.added
         return grid.network(curves.rewarded(further))
 
-    start = grid.rest_of(earlier.flow) if earlier else solve_flow(network(np.zeros(grid.steps)))
-    rent = rents(grid.by_step(start), grid.requests, grid.minutes, grid.cycle)
-    # A first solve has spread each ride's reward over its rounded minutes.
-    flow = solve_flow(network(rent if earlier else rent * grid.stretch), start)
-    past = earlier.value[: grid.first] if earlier else np.zeros((0, grid.zones))
-    return Valued(np.concatenate([past, grid.by_step(flow)]), flow)
+    if earlier is None:
+        start = solve_flow(network(np.zeros(grid.steps)))
+        # That solve has spread each ride's reward over its rounded minutes.
+        rent = grid.stretch * rents(grid.by_step(start), grid.requests, grid.minutes, grid.cycle)
+    else:
+        start, everywhere = grid.rest_of(earlier.flow), np.broadcast_to(grid.requests.sum(axis=0), earlier.value.shape)
+        rent = rents(earlier.value, everywhere, grid.minutes, grid.cycle)[grid.first :]
+    flow = solve_flow(network(rent), start)
+    value = grid.by_step(flow)
+    # Steps that have passed go on at the first one's rent, so that smoothing finds no cliff there.
+    if grid.steps * grid.minutes > 2 * grid.cycle:
+        rent = rents(value, grid.requests, grid.minutes, grid.cycle)
+    fall = rent[0] * grid.minutes
+    return Valued(np.concatenate([value[0] + fall * np.arange(grid.first, 0, -1)[:, None], value]), flow)
 
 
 def falls(value: Array, requests: Array) -> Array:
@@ -113,7 +121,7 @@ class _Grid:
         start = np.maximum(np.rint(cars.free / self.minutes).astype(np.int64) - self.first, 0)
         # A driver's last ride runs past their shift's end, by half a cycle on average. Leaving takes a step.
         leaves = np.rint((cars.until + self.cycle / 2) / self.minutes).astype(np.int64) - self.first
-        working = (start < self.steps) & (cars.free < cars.until)
+        working = (start < self.steps) & (np.maximum(cars.free, now) < cars.until)
         state = (start * (zones + 1) + cars.zone)[working]
         self.drivers = np.bincount(state, minlength=self.steps * (zones + 1)).reshape(self.steps, -1)
         self.leaving = np.bincount(np.clip(leaves + 1, start + 1, self.steps)[working], minlength=self.steps + 1)[:-1]

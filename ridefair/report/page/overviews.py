@@ -26,6 +26,7 @@ from ridefair.report.summaries import (
     DRAWN,
     FARES_AS_VALUATIONS,
     IF_FARES_ARE_VALUATIONS,
+    REPLANNED,
     assumed,
     backtest_notes,
     interval_source,
@@ -228,7 +229,7 @@ def _replay(summary: ReplaySummary) -> Overview:
         _net_tile(summary),
         _unfairness_tile(summary),
     ]
-    lead = f"One day's orders, played against a plan.{_skipped(summary)}"
+    lead = f"One day's orders, played against a plan{REPLANNED * bool(summary.replan)}.{_skipped(summary)}"
     assumption = f"{DRAWN} {summary.meter}" if summary.meter else IN_THE_MODEL
     return Overview("Replay", _policy_title(summary.policy), lead, tiles, assumption, table=_beside_status_quo(summary))
 

@@ -1,0 +1,101 @@
+"""Dispatch by the minute: a whole plan, a simulated day, and each of the dispatcher's calls."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import ridefair
+from benchmarks.measuring import fastest, run_command, show
+from ridefair.folders.runs import StoredRun
+from ridefair.market.street import DRIVE_KINDS
+from ridefair.store.location import Location
+from ridefair.street.days import Day, at_the_start
+from ridefair.street.desk import Desk
+from ridefair.trips.generate import generate_trips
+
+MOVES_TO_SETTLE = 1_000_000
+
+
+@dataclass(frozen=True)
+class Moment:
+    """The tables that a booking system has halfway through a simulated day, and at its end."""
+
+    minute: int
+    cars: pd.DataFrame
+    waiting: pd.DataFrame
+    seen: pd.DataFrame
+    shifts: pd.DataFrame
+    moves: pd.DataFrame
+
+    @classmethod
+    def of(cls, desk: Desk) -> "Moment":
+        market, shifts = desk.plan.market, desk.plan.market.shifts()
+        requests = desk.forecast.rides.draw(market.demand, 1.0, market.slot_minutes, np.random.default_rng(0))[0]
+        day, zones = Day(requests, at_the_start(shifts)), np.array(market.zones)
+        minute = int(market.slots // 2 * market.slot_minutes)
+        day.play(desk.street, desk.quotes(requests), minute)
+        cars, served = day.cars(), ~np.isnan(day.wait)
+        fleet = pd.DataFrame(
+            {"car": range(len(shifts)), "zone": zones[cars.zone], "free": cars.free, "until": cars.until}
+        )
+        day.play(desk.street, desk.quotes(requests), int(market.minutes))
+        asked = pd.DataFrame(
+            {"request": range(served.size), "minute": requests.minute, "origin": zones[requests.origin]}
+            | {"destination": zones[requests.destination], "meter": requests.meter, "fare": day.fare}
+        )
+        waits = day.accepted & ~served & (np.abs(np.floor(requests.minute) - minute + 5) <= 5)
+        moves = pd.DataFrame(vars(day.played().drives)).rename(columns={"shift": "car"})
+        return cls(
+            minute,
+            fleet[fleet.until > minute],
+            asked[waits],
+            asked.assign(accepted=day.accepted)[asked.minute < minute],
+            fleet.assign(zone=zones[shifts.zone], start=shifts.start).drop(columns="free"),
+            moves.assign(
+                kind=np.array(DRIVE_KINDS)[moves.kind], origin=zones[moves.origin], destination=zones[moves.destination]
+            ),
+        )
+
+
+def generated_market(scratch: Path) -> Path:
+    """An evening of about Manhattan's size, with 3,000 cars."""
+    generate_trips(0, 10, 18_000, (19, 21), 64).write_parquet(trips := scratch / "evenings.parquet")
+    market = scratch / "evening"
+    ridefair.import_trips(trips, market, hours="19:00-21:00", valuations="meter", drivers=3000, report=False)
+    return market
+
+
+def planned(market: Path, run: Path) -> tuple[float, float]:
+    """The seconds and the peak gigabytes of the whole command."""
+    measured = run_command("plan", market, "--dispatch", "street", "--commission", 0.2, "--out", run)
+    return measured.seconds, measured.gigabytes
+
+
+def _copies(table: pd.DataFrame, name: str, times: int) -> pd.DataFrame:
+    return pd.concat([table.assign(**{name: table[name] * times + copy}) for copy in range(times)], ignore_index=True)
+
+
+def measure_street(market: Path, run: Path) -> None:
+    seconds, gigabytes = planned(market, run)
+    desk, dispatcher = Desk.of(StoredRun(Location.of(run)).plan), ridefair.StreetDispatcher(run)
+    at, model = Moment.of(desk), desk.plan.market
+    requests = desk.forecast.rides.draw(model.demand, 1.0, model.slot_minutes, np.random.default_rng(0))[0]
+    more = _copies(at.cars, "car", 10), _copies(at.waiting, "request", 10)
+    times = -(-MOVES_TO_SETTLE // len(at.moves))
+    shifts, moves = _copies(at.shifts, "car", times), _copies(at.moves, "car", times)
+    calls = {
+        f"a simulated day of {requests.slot.size:,} requests": lambda: desk.play(requests),
+        f"match, {len(at.cars):,} cars and {len(at.waiting):,} requests": lambda: dispatcher.match(
+            at.minute, at.cars, at.waiting
+        ),
+        "match, ten times both": lambda: dispatcher.match(at.minute, *more),
+        f"replan, {len(at.seen):,} requests seen": lambda: dispatcher.replan(at.minute, at.cars, at.seen),
+        f"settle, {len(moves):,} moves": lambda: dispatcher.settle(shifts, moves),
+    }
+    found = {name: fastest(call)[0] for name, call in calls.items()}
+    found[f"the whole plan, at a peak of {gigabytes:.1f} GB"] = seconds
+    day = next(iter(found.values()))
+    rows = [[name, each, each / day] for name, each in found.items()]
+    show(f"The street ({market.name})", ["", "seconds", "simulated days"], rows)

@@ -1,0 +1,1 @@
+"""A street run's calls over HTTP. Only this package needs the extra `serve`."""

@@ -1,0 +1,75 @@
+"""The four calls, from a checked body to a plain answer. The plan that they are answered from is the only state."""
+
+import re
+import threading
+from typing import Any
+
+import numpy as np
+
+from ridefair.choices import BALANCES
+from ridefair.errors import InputError
+from ridefair.operating.calls import Operator
+from ridefair.operating.logs import settle_log
+from ridefair.operating.rows import MalformedError, SetAside
+from ridefair.pay.payroll import Payroll
+from ridefair.service.bodies import Body
+from ridefair.store.plain import plain
+from ridefair.tables.options import ReadOptions
+
+Answer = dict[str, Any]
+_IN_A_LOG = re.compile(r"The (?P<table>\w+) table, row (?P<row>\d+): (?P<reason>(?:(?P<field>\w+) is )?.*)", re.DOTALL)
+
+
+class Answers:
+    """Each call takes the plan once as it begins, so no answer mixes two plans when a replan ends meanwhile."""
+
+    def __init__(self, operator: Operator) -> None:
+        self.operator, self._replanning = operator, threading.Lock()
+
+    def health(self) -> Answer:
+        return {"status": "ok"} | _from(self.operator)
+
+    def quote(self, body: Body) -> Answer:
+        operator = self.operator
+        fare, set_aside = operator.quote(body.rows("requests"))
+        return _from(operator) | {"fares": fare.tolist(), "set_aside": set_aside}
+
+    def match(self, body: Body) -> Answer:
+        operator = self.operator
+        found = operator.match(body.fields["minute"], body.rows("cars"), body.rows("requests"))
+        columns = found.car, np.where(found.ride, "ride", "empty"), found.request, found.destination
+        moves = [
+            dict(zip(("car", "kind", "request", "destination"), move, strict=True))
+            for move in zip(*(column.tolist() for column in columns), strict=True)
+        ]
+        return _from(operator) | {"moves": moves, "set_aside": found.set_aside}
+
+    def replan(self, body: Body) -> Answer:
+        with self._replanning:
+            operator, set_aside = self.operator.replan(body.fields["minute"], body.rows("cars"), body.rows("seen"))
+            answer = _from(operator) | {"level": operator.level, "set_aside": set_aside}
+            self.operator = operator
+        return answer
+
+    def settle(self, body: Body) -> Answer:
+        operator, balance = self.operator, body.fields.get("balance", BALANCES[0])
+        try:
+            log = settle_log(operator.run.plan, body.frame("shifts"), body.frame("moves"), balance, ReadOptions())
+        except InputError as error:
+            if found := _IN_A_LOG.fullmatch(str(error)):
+                raise MalformedError(
+                    SetAside(found["table"], int(found["row"]) - 1, found["field"] or "", found["reason"])
+                ) from None
+            raise
+        cars, ledger = body.tables["shifts"]["car"], log.ledger().to_dicts()
+        for row, position in zip(ledger, log.positions().tolist(), strict=True):
+            row["car"] = cars[position]  # As it was given, be that text or a number.
+        return _from(operator) | {
+            "ledger": ledger,
+            "payroll": plain(Payroll.of(log.named.day)),
+            "mended": log.mended_rows(),
+        }
+
+
+def _from(operator: Operator) -> Answer:
+    return {"plan": operator.name, "replanned_at": operator.replanned_at}

@@ -1,0 +1,160 @@
+"""The web application: it checks who calls and how much they send, and keeps long calls off the loop that answers."""
+
+import time
+from collections.abc import Awaitable, Callable, Mapping
+
+from prometheus_client import (
+    CONTENT_TYPE_LATEST,
+    CollectorRegistry,
+    Counter,
+    Histogram,
+    ProcessCollector,
+    generate_latest,
+)
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.datastructures import Headers
+from starlette.exceptions import HTTPException
+from starlette.middleware import Middleware
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import HTMLResponse, Response
+from starlette.routing import Route
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+from ridefair.errors import InputError, SolverError
+from ridefair.operating.rows import MalformedError
+from ridefair.service.access import Access
+from ridefair.service.answers import Answers
+from ridefair.service.bodies import Body, encoded
+from ridefair.service.description import openapi, page
+from ridefair.service.routes import MEGABYTE, ROUTES
+
+SMALL_QUOTE = 8_192  # Bytes. Answering one takes less time than handing it to a thread would.
+BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+Handler = Callable[[Request], Awaitable[Response]]
+
+
+def application(answers: Answers, access: Access) -> Starlette:
+    market, metrics = answers.operator.run.market, _Metrics()
+    description, text = encoded(openapi(market, access.guarded)), page(market)
+    pages: dict[str, Callable[[], Response]] = {
+        "/health": lambda: _json(answers.health()),
+        "/metrics": lambda: Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST),
+        "/openapi.json": lambda: Response(description, media_type="application/json"),
+    } | dict.fromkeys(
+        ("/", "/docs"),
+        lambda: HTMLResponse(
+            text, headers={"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
+        ),
+    )
+
+    def shown(make: Callable[[], Response]) -> Handler:
+        async def handle(_: Request) -> Response:
+            return make()
+
+        return handle
+
+    routes = [Route(f"/{name}", _handler(name, answers, metrics), methods=["POST"]) for name in ROUTES]
+    routes += [Route(path, shown(make)) for path, make in pages.items()]
+    guard = Middleware(_Guard, access=access, metrics=metrics)
+    return Starlette(routes=routes, middleware=[guard], exception_handlers={HTTPException: _no_such_route})
+
+
+class _Metrics:
+    def __init__(self) -> None:
+        self.registry = registry = CollectorRegistry()
+        ProcessCollector(registry=registry)
+        self.calls = Counter("ridefair_calls", "Calls, by route and status.", ["route", "status"], registry=registry)
+        self.seconds = Histogram(
+            "ridefair_call_seconds", "How long calls took.", ["route"], buckets=BUCKETS, registry=registry
+        )
+        self.set_aside = Counter(
+            "ridefair_rows_set_aside", "Rows that could not be used.", ["route"], registry=registry
+        )
+        self.refused = Counter("ridefair_callers_refused", "Calls that were not let in.", registry=registry)
+
+
+class _Guard:
+    """Comes before every route, and before any of a body is read."""
+
+    def __init__(self, app: ASGIApp, access: Access, metrics: _Metrics) -> None:
+        self.app, self.access, self.metrics = app, access, metrics
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if (refusal := self.access.refusal(Headers(scope=scope))) is None:
+            return await self.app(scope, receive, send)
+        self.metrics.refused.inc()
+        response = _refusal(*refusal)
+        if self.access.guarded:
+            response.headers["WWW-Authenticate"] = "Bearer"
+        await response(scope, receive, send)
+
+
+def _handler(name: str, answers: Answers, metrics: _Metrics) -> Handler:
+    route = ROUTES[name]
+
+    def answer(content: bytes) -> Response:
+        try:
+            found = getattr(answers, name)(Body(route, content))
+        except MalformedError as error:
+            place = {"table": error.fault.table, "row": error.fault.row, "field": error.fault.field}
+            return _json({"error": str(error)} | place, 422)
+        except InputError as error:
+            return _json({"error": str(error).replace("--balance", "balance")}, 422)
+        except SolverError as error:
+            return _json({"error": f"{error} The plan stays as it was."}, 422)
+        metrics.set_aside.labels(name).inc(len(found.get("set_aside", ())))
+        return _json(found)
+
+    async def handle(request: Request) -> Response:
+        began, content = time.perf_counter(), await _read(request, name)
+        if isinstance(content, Response):
+            response = content
+        elif name == "quote" and len(content) <= SMALL_QUOTE:
+            response = answer(content)
+        else:
+            response = await run_in_threadpool(answer, content)
+        metrics.calls.labels(name, response.status_code).inc()
+        metrics.seconds.labels(name).observe(time.perf_counter() - began)
+        return response
+
+    return handle
+
+
+async def _read(request: Request, name: str) -> bytes | Response:
+    """The body, or its refusal as soon as it has passed a limit. Every row opens with a brace, so those are counted."""
+    route, chunks, size, braces = ROUTES[name], [], 0, 0
+    declared = request.headers.get("content-length", "")
+    too_large = f"/{name} takes up to {route.most_bytes // MEGABYTE} MiB. Send fewer rows in one call."
+    if declared.isdecimal() and (len(declared) > 18 or int(declared) > route.most_bytes):
+        return _refusal(413, too_large)
+    try:
+        async for chunk in request.stream():
+            chunks.append(chunk)
+            size, braces = size + len(chunk), braces + chunk.count(b"{")
+            if size > route.most_bytes:
+                return _refusal(413, too_large)
+            if braces > route.most_rows + 1:
+                return _refusal(413, f"/{name} takes up to {route.most_rows:,} rows. Send fewer in one call.")
+    except ClientDisconnect:
+        return _refusal(400, "The body was cut short. Send it again.")
+    return b"".join(chunks)
+
+
+async def _no_such_route(request: Request, error: Exception) -> Response:
+    assert isinstance(error, HTTPException)
+    posts = ", ".join(f"/{name}" for name in ROUTES)
+    return _json(
+        {"error": f"{error.detail}. POST to {posts}; or GET /health, /metrics or /openapi.json."},
+        error.status_code,
+        error.headers,
+    )
+
+
+def _refusal(status: int, reason: str) -> Response:
+    """It closes the connection, so that the rest of the body is never read."""
+    return _json({"error": reason}, status, {"Connection": "close"})
+
+
+def _json(answer: object, status: int = 200, headers: Mapping[str, str] | None = None) -> Response:
+    return Response(encoded(answer), status, headers, "application/json")

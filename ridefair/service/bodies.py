@@ -1,0 +1,111 @@
+"""From the bytes of a call to checked columns. Rows of a table count from 0, as in a JSON list."""
+
+from typing import Any
+
+import msgspec
+import numpy as np
+import polars as pl
+
+from ridefair.errors import InputError
+from ridefair.market.arrays import Array
+from ridefair.operating.places import POINTS
+from ridefair.operating.rows import MalformedError, Rows, SetAside
+from ridefair.service.routes import LONGEST_TEXT, PLACE, Field, Route
+
+LARGEST = 2**63 - 1
+
+
+class Body:
+    """A call's fields and tables, with every cell of the kind that its route gives it."""
+
+    def __init__(self, route: Route, content: bytes) -> None:
+        try:
+            given = msgspec.json.decode(content)
+        except (msgspec.MsgspecError, UnicodeError, RecursionError) as error:
+            raise InputError(f"The body is not JSON: {error}. Send one JSON object, in UTF-8.") from None
+        if not isinstance(given, dict):
+            raise InputError(
+                f"The body is not a JSON object. Send one with {', '.join([*route.fields, *route.tables])}."
+            )
+        for name, field in route.fields.items():
+            if not _fits(given.get(name), field):
+                raise InputError(f"{name} is {_shown(given.get(name))}. {field.kind.remedy}")
+        self.fields = {name: given[name] for name in route.fields if given.get(name) is not None}
+        self.tables = {name: _columns(name, given.get(name), fields) for name, fields in route.tables.items()}
+
+    def rows(self, table: str) -> Rows:
+        columns = {name: _array(cells) for name, cells in self.tables[table].items()}
+        return Rows(table, len(next(iter(columns.values()))), columns, strict=True)
+
+    def frame(self, table: str) -> pl.DataFrame:
+        """As the reader of logs takes it. A point goes into columns of its own."""
+        columns: dict[str, list[Any]] = {}
+        for name, cells in self.tables[table].items():
+            if list in set(map(type, cells)):
+                for axis, other in enumerate(POINTS[name][0]):
+                    columns[other] = [cell[axis] if isinstance(cell, list) else None for cell in cells]
+                cells = [None if isinstance(cell, list) else cell for cell in cells]
+            columns[name] = cells
+        return pl.DataFrame([_series(name, cells) for name, cells in columns.items()])
+
+
+def _columns(table: str, rows: Any, fields: dict[str, Field]) -> dict[str, list[Any]]:
+    if not isinstance(rows, list):
+        raise InputError(f"{table} is {_shown(rows)}. Give a list of objects with {', '.join(fields)}.")
+    if set(map(type, rows)) - {dict}:
+        row = next(row for row, each in enumerate(rows) if not isinstance(each, dict))
+        raise MalformedError(
+            SetAside(table, row, "", f"the row is {_shown(rows[row])}. Give an object with {', '.join(fields)}.")
+        )
+    columns = {}
+    for name, field in fields.items():
+        cells = columns[name] = [row.get(name) for row in rows]
+        if field.kind is PLACE and None in cells:  # Columns of coordinates may stand in, as in Python.
+            for lon, lat in POINTS[name]:
+                cells[:] = [
+                    [row[lon], row.get(lat)] if cell is None and lon in row else cell
+                    for cell, row in zip(cells, rows, strict=True)
+                ]
+        types = set(map(type, cells))
+        plain = types <= field.kind.types and (
+            types == {float}
+            or (types == {int} and max(map(abs, cells)) <= LARGEST)
+            or (types == {str} and max(map(len, cells)) <= LONGEST_TEXT)
+        )
+        for row, cell in () if plain else enumerate(cells):
+            if not _fits(cell, field):
+                raise MalformedError(SetAside(table, row, name, f"{name} is {_shown(cell)}. {field.kind.remedy}"))
+    return columns
+
+
+def _fits(cell: Any, field: Field) -> bool:
+    if type(cell) not in field.kind.types:
+        return cell is None and not field.required
+    if isinstance(cell, list):
+        return len(cell) == 2 and all(type(part) in (int, float) and abs(part) <= 180 for part in cell)
+    return len(cell) <= LONGEST_TEXT if isinstance(cell, str) else isinstance(cell, float) or abs(cell) <= LARGEST
+
+
+def _shown(cell: Any) -> str:
+    if isinstance(cell, list | dict):
+        return "an object" if isinstance(cell, dict) else f"a list of {len(cell)}"
+    return "missing" if cell is None else repr(cell)[:60]
+
+
+def _array(cells: list[Any]) -> Array:
+    types = set(map(type, cells))
+    if types <= {int, float} or types == {bool}:
+        return np.array(cells)
+    return np.fromiter(cells, object, len(cells))
+
+
+def _series(name: str, cells: list[Any]) -> pl.Series:
+    types = set(map(type, cells)) - {type(None)}
+    if types <= {int, float}:
+        return pl.Series(name, cells, pl.Int64 if types == {int} else pl.Float64, strict=False)
+    return pl.Series(name, [None if cell is None else str(cell) for cell in cells], pl.String)
+
+
+def encoded(answer: object) -> bytes:
+    """JSON, in which NaN is null."""
+    return msgspec.json.encode(answer)

@@ -1,0 +1,153 @@
+"""The service's OpenAPI description, and a page for people. Both use the run's own zones, so every example works."""
+
+import html
+import json
+from typing import Any
+
+from ridefair.market.market import Market
+from ridefair.service.routes import MEGABYTE, ROUTES, Fields, Route
+from ridefair.version import __version__
+
+Schema = dict[str, Any]
+ABOUT = (
+    "A time is in minutes from the plan's start, or is a time of day, or a date with its time. A place is a zone's "
+    "label or [longitude, latitude]. A well-formed row that cannot be used, such as a car outside the area, is listed "
+    "under set_aside, and fails no other. Rows count from 0. Every answer names the plan that it came from."
+)
+_NUMBER, _TEXT, _WHOLE = {"type": "number"}, {"type": "string"}, {"type": "integer"}
+_NAME = {"type": ["string", "integer"]}
+
+
+def _object(**properties: Schema) -> Schema:
+    return {"type": "object", "properties": properties, "required": list(properties)}
+
+
+def _list(**properties: Schema) -> Schema:
+    return {"type": "array", "items": _object(**properties)}
+
+
+_PLAN: dict[str, Schema] = {"plan": _TEXT, "replanned_at": {"type": ["integer", "null"]}}
+_SET_ASIDE = _list(table=_TEXT, row=_WHOLE, field=_TEXT, reason=_TEXT)
+_ERROR = _object(error=_TEXT, table=_TEXT, row=_WHOLE, field=_TEXT) | {"required": ["error"]}
+_ANSWERS = {
+    "quote": _object(**_PLAN, fares={"type": "array", "items": {"type": ["number", "null"]}}, set_aside=_SET_ASIDE),
+    "match": _object(
+        **_PLAN,
+        moves=_list(
+            car=_NAME,
+            kind={"enum": ["ride", "empty"]},
+            request={"type": ["string", "integer", "null"]},
+            destination=_TEXT,
+        ),
+        set_aside=_SET_ASIDE,
+    ),
+    "replan": _object(**_PLAN, level=_NUMBER, set_aside=_SET_ASIDE),
+    "settle": _object(
+        **_PLAN,
+        ledger=_list(
+            car=_NAME,
+            kind=_TEXT,
+            start=_NUMBER,
+            end=_NUMBER,
+            origin=_TEXT,
+            destination=_TEXT,
+            fare=_NUMBER,
+            cost=_NUMBER,
+            pay=_NUMBER,
+        ),
+        payroll={"type": "object"},
+        mended=_list(table=_TEXT, row=_WHOLE, rule=_TEXT, meaning=_TEXT),
+    ),
+}
+_REFUSALS = {
+    "401": "The token is missing or wrong.",
+    "403": "The call names another host, or comes from a web page of another origin.",
+    "413": "The body has too many bytes or rows.",
+    "422": "The body cannot be used. The error names the field and the row.",
+}
+
+
+def examples(market: Market) -> dict[str, Schema]:
+    """A body for each route, about a ride on the plan's first road."""
+    _, origins, destinations = (
+        market.roads.arcs() if not len(market.demand) else (None, market.demand.origin, market.demand.destination)
+    )
+    origin, destination = market.zones[origins[0]], market.zones[destinations[0]]
+    ends, end = {"origin": origin, "destination": destination}, market.minutes
+    trip, cars = {"minute": 0, **ends, "meter": 12.5}, [{"car": "cab 7", "zone": origin, "free": 0, "until": end}]
+    ride = {"car": "cab 7", "kind": "ride", "start": 0, "end": 11, **ends, "fare": 12.5, "cost": 1.2}
+    return {
+        "quote": {"requests": [trip]},
+        "match": {"minute": 0, "cars": cars, "requests": [{"request": "r1", **trip, "fare": 12.5}]},
+        "replan": {"minute": 0, "cars": cars, "seen": [{**trip, "fare": 12.5, "accepted": True}]},
+        "settle": {"shifts": [{"car": "cab 7", "zone": origin, "start": 0, "until": end}], "moves": [ride]},
+    }
+
+
+def _schema(fields: Fields) -> Schema:
+    properties = {name: field.kind.schema | {"description": field.meaning} for name, field in fields.items()}
+    return {"type": "object", "properties": properties, "required": [name for name in fields if fields[name].required]}
+
+
+def _limits(route: Route) -> str:
+    return f"It takes up to {route.most_bytes // MEGABYTE} MiB and {route.most_rows:,} rows."
+
+
+def _response(meaning: str, schema: Schema) -> Schema:
+    return {"description": meaning, "content": {"application/json": {"schema": schema}}}
+
+
+def openapi(market: Market, guarded: bool) -> Schema:
+    paths: Schema = {}
+    for name, route in ROUTES.items():
+        body = _schema(route.fields)
+        body["properties"] |= {
+            table: {"type": "array", "items": _schema(fields)} for table, fields in route.tables.items()
+        }
+        body["required"] += list(route.tables)
+        content = {"application/json": {"schema": body, "example": examples(market)[name]}}
+        responses = {"200": _response(route.summary, _ANSWERS[name])}
+        responses |= {status: _response(meaning, _ERROR) for status, meaning in _REFUSALS.items()}
+        call = {"operationId": name, "summary": route.summary, "description": _limits(route), "responses": responses}
+        paths[f"/{name}"] = {"post": call | {"requestBody": {"required": True, "content": content}}}
+    health = _response("The service is ready.", _object(status=_TEXT, **_PLAN))
+    metrics = {
+        "description": "Counts and times of calls, for Prometheus.",
+        "content": {"text/plain": {"schema": _TEXT}},
+    }
+    paths |= {
+        f"/{name}": {"get": {"operationId": name, "responses": {"200": answer}}}
+        for name, answer in (("health", health), ("metrics", metrics))
+    }
+    about = {"title": "ridefair", "version": __version__, "description": ABOUT}
+    token = {
+        "components": {"securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},
+        "security": [{"token": []}],
+    }
+    return {"openapi": "3.1.0", "info": about, "paths": paths} | (token if guarded else {})
+
+
+def page(market: Market) -> str:
+    """It has no script, and fetches nothing."""
+    parts = [f"<h1>ridefair</h1><p>{html.escape(ABOUT)}</p>"]
+    parts.append(
+        "<p>" + ", ".join(f'<a href="{name}">/{name}</a>' for name in ("openapi.json", "health", "metrics")) + "</p>"
+    )
+    for name, route in ROUTES.items():
+        fields = route.fields | {
+            f"{table}[].{own}": field for table, each in route.tables.items() for own, field in each.items()
+        }
+        rows = "".join(
+            f"<tr><td><code>{own}</code></td><td>{html.escape(field.meaning)}</td></tr>"
+            for own, field in fields.items()
+        )
+        example = html.escape(json.dumps(examples(market)[name], ensure_ascii=False))
+        parts.append(f"<h2>POST /{name}</h2><p>{html.escape(route.summary)} {_limits(route)}</p>")
+        parts.append(f"<table>{rows}</table><pre>{example}</pre>")
+    style = (
+        "body{font:16px/1.5 sans-serif;margin:2em auto;max-width:50em;padding:0 1em}td{padding-right:1em}"
+        "pre{background:#f3f5f7;padding:1em;white-space:pre-wrap}"
+    )
+    head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
+    head += f"<title>ridefair</title><style>{style}</style>"
+    return f'<!doctype html><html lang="en"><head>{head}</head><body>{"".join(parts)}</body></html>'

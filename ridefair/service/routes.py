@@ -1,0 +1,116 @@
+"""What each route takes. The checks on a body, the OpenAPI description and the page all follow from this one table."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from ridefair import limits
+from ridefair.choices import BALANCES
+from ridefair.market.street import DRIVE_KINDS
+
+MEGABYTE = 1 << 20
+LONGEST_TEXT = 256
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What a cell may be: its JSON schema, the Python types of such JSON, and the remedy for anything else."""
+
+    schema: dict[str, Any]
+    types: frozenset[type]
+    remedy: str
+
+
+_TEXT = {"type": "string", "maxLength": LONGEST_TEXT}
+_DEGREES = {"type": "number", "minimum": -180, "maximum": 180}
+NAME = Kind({"anyOf": [_TEXT, {"type": "integer"}]}, frozenset({str, int}), "Give text or a whole number.")
+TIME = Kind(
+    {"anyOf": [{"type": "number"}, _TEXT]},
+    frozenset({int, float, str}),
+    'Give minutes as a number, or a time as "19:05".',
+)
+PLACE = Kind(
+    {"anyOf": [_TEXT, {"type": "integer"}, {"type": "array", "items": _DEGREES, "minItems": 2, "maxItems": 2}]},
+    frozenset({str, int, list}),
+    "Give a zone's label, or [longitude, latitude].",
+)
+MONEY = Kind({"type": "number", "minimum": 0, "maximum": limits.MONEY}, frozenset({int, float}), "Give a number.")
+ANSWER = Kind({"enum": [True, False, 0, 1]}, frozenset({bool, int}), "Give true or false.")
+MOVE = Kind({"enum": list(DRIVE_KINDS)}, frozenset({str}), f"Give one of: {', '.join(DRIVE_KINDS)}.")
+BALANCE = Kind({"enum": list(BALANCES)}, frozenset({str}), f"Give one of: {', '.join(BALANCES)}.")
+
+
+@dataclass(frozen=True)
+class Field:
+    kind: Kind
+    meaning: str
+    required: bool = True
+
+
+Fields = dict[str, Field]
+
+
+@dataclass(frozen=True)
+class Route:
+    """A body is an object of some plain `fields`, and of `tables`, which are lists of objects."""
+
+    summary: str
+    fields: Fields
+    tables: dict[str, Fields]
+    most_bytes: int
+    most_rows: int  # In all of its tables together.
+
+
+_NOW = {"minute": Field(TIME, "The time now.")}
+_TRIP = {
+    "minute": Field(TIME, "When the request was made."),
+    "origin": Field(PLACE, "Where the ride starts."),
+    "destination": Field(PLACE, "Where it ends."),
+    "meter": Field(MONEY, "The trip's fare at today's meter."),
+}
+_FARE = {"fare": Field(MONEY, "The fare that was quoted.")}
+_CAR = {"car": Field(NAME, "The car's name.")}
+_UNTIL = {"until": Field(TIME, "When its shift ends. The default is the plan's end.", False)}
+_CARS = (
+    _CAR
+    | {"zone": Field(PLACE, "Where it is, or will be free."), "free": Field(TIME, "When it is expected to be free.")}
+    | _UNTIL
+)
+_SHIFTS = _CAR | {"zone": Field(PLACE, "Where the shift starts."), "start": Field(TIME, "When it starts.")} | _UNTIL
+_MOVES = _CAR | {
+    "kind": Field(MOVE, "A move of the driver's own, or time spent refusing work, is own."),
+    "start": Field(TIME, "When the move began."),
+    "end": Field(TIME, "When it ended."),
+    "origin": Field(PLACE, "Where it began."),
+    "destination": Field(PLACE, "Where it ended."),
+    "fare": Field(MONEY, "What the rider paid. The default is 0.", False),
+    "cost": Field(MONEY, "What it cost to drive. The default is its road's cost.", False),
+}
+
+# A whole day of New York is about 530,000 requests and 800,000 moves, and its busiest minute 15,000 cars.
+ROUTES = {
+    "quote": Route("The fare of each request.", {}, {"requests": _TRIP}, 32 * MEGABYTE, 200_000),
+    "match": Route(
+        "This minute's moves. A car that is left out waits.",
+        _NOW,
+        {"cars": _CARS, "requests": {"request": Field(NAME, "The request's name.")} | _TRIP | _FARE},
+        32 * MEGABYTE,
+        200_000,
+    ),
+    "replan": Route(
+        "Plan the rest of the day again. Later calls are answered from the new plan.",
+        _NOW,
+        {"cars": _CARS, "seen": _TRIP | _FARE | {"accepted": Field(ANSWER, "Whether the rider accepted.")}},
+        256 * MEGABYTE,
+        2_000_000,
+    ),
+    "settle": Route(
+        "Fair pay for a day as it was really driven.",
+        {"balance": Field(BALANCE, "Whether pay is fixed ahead, or is that day's income less commission.", False)},
+        {
+            "shifts": _SHIFTS | {"left": Field(TIME, "When the driver stopped, if that was early.", False)},
+            "moves": _MOVES,
+        },
+        256 * MEGABYTE,
+        2_000_000,
+    ),
+}

@@ -1,0 +1,113 @@
+"""Starting the service: its address, its certificate, and a stop that lets running calls finish."""
+
+import contextlib
+import gc
+import socket
+import ssl
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import uvicorn
+
+from ridefair.errors import InputError
+from ridefair.folders.runs import StoredRun
+from ridefair.operating.calls import Operator
+from ridefair.runtime.calls import one_blas_thread
+from ridefair.runtime.clusters.settings import is_loopback
+from ridefair.service.access import Access
+from ridefair.service.answers import Answers
+from ridefair.service.app import application
+from ridefair.service.bodies import Body, encoded
+from ridefair.service.description import examples
+from ridefair.service.routes import ROUTES
+from ridefair.store.location import Location
+
+# Python lets a thread run for 5 ms before another gets a turn. A quote needs several turns, so during a replan it
+# would wait for most of its time.
+SWITCH_SECONDS = 0.0002
+GRACE_SECONDS = 120
+
+
+@dataclass(frozen=True)
+class Address:
+    """Each is the option of `ridefair serve` with the same name."""
+
+    host: str
+    port: int
+    token_file: str | None
+    certificate: str | None
+    key: str | None
+
+
+def serve(run: Location, address: Address, say: Callable[[str], None]) -> None:
+    """Answer calls until a signal ends it."""
+    access, stored = Access(address.host, address.token_file), StoredRun(run)
+    _check_certificate(address)
+    with _bound(address) as listener, one_blas_thread():
+        operator = Operator.of(stored)
+        _warm_up(operator)
+        config = uvicorn.Config(
+            application(Answers(operator), access),
+            ssl_certfile=address.certificate,
+            ssl_keyfile=address.key,
+            lifespan="off",
+            ws="none",
+            proxy_headers=False,
+            server_header=False,
+            access_log=False,
+            log_level="warning",
+            timeout_keep_alive=75,
+            timeout_graceful_shutdown=GRACE_SECONDS,
+        )
+        gc.freeze()  # All that is loaded by now stays, and searching it for garbage would hold up calls.
+        sys.setswitchinterval(SWITCH_SECONDS)
+        listener.listen(config.backlog)
+        host = f"[{address.host}]" if ":" in address.host else address.host
+        if not (address.certificate or is_loopback(address.host)):
+            say("With no --certificate, the token and all calls cross the network unencrypted.")
+        with contextlib.suppress(KeyboardInterrupt):  # The server raises the signal again once its calls have ended.
+            say(f"Serving {run} at {'https' if address.certificate else 'http'}://{host}:{listener.getsockname()[1]}")
+            uvicorn.Server(config).run([listener])
+
+
+def _check_certificate(address: Address) -> None:
+    if address.certificate is None:
+        if address.key is not None:
+            raise InputError("--key is the key of a certificate. Give --certificate too.")
+        return
+    try:
+        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(address.certificate, address.key, password=lambda: b"")
+    except OSError as error:
+        raise InputError(
+            f"The certificate {address.certificate} cannot be used: {error.strerror or error}. Give PEM files as "
+            "--certificate and --key, with no password on the key."
+        ) from None
+
+
+def _bound(address: Address) -> socket.socket:
+    """It takes the port at once, but lets nobody connect until the plan is loaded."""
+    if not 0 <= address.port < 2**16:
+        raise InputError(f"--port is {address.port}. Give one from 1 to 65535, or 0 for any that is free.")
+    listener = socket.socket(
+        socket.AF_INET6 if ":" in address.host else socket.AF_INET, socket.SOCK_STREAM, socket.IPPROTO_TCP
+    )
+    try:
+        if sys.platform != "win32":  # There it would let two services share the port.
+            listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind((address.host, address.port))
+    except OSError as error:
+        listener.close()
+        raise InputError(
+            f"Cannot listen on {address.host}, port {address.port}: {error.strerror}. Give another --port or --host."
+        ) from None
+    return listener
+
+
+def _warm_up(operator: Operator) -> None:
+    """Make each call once, on a copy, so that no caller waits for code to be loaded or compiled."""
+    market, answers = operator.run.market, Answers(operator)
+    bodies = examples(market)
+    bodies["replan"]["minute"] = market.minutes - market.slot_minutes
+    for name, body in bodies.items():
+        getattr(answers, name)(Body(ROUTES[name], encoded(body)))

@@ -1,0 +1,17 @@
+import pytest
+
+from tests.cluster.processes import Processes
+from tests.service.cases import Server
+from tests.street.conftest import dispatcher, run, town  # noqa: F401
+
+
+@pytest.fixture
+def processes(tmp_path):
+    with Processes(tmp_path) as started:
+        yield started
+
+
+@pytest.fixture(scope="module")
+def server(run, tmp_path_factory):  # noqa: F811
+    with Processes(tmp_path_factory.mktemp("served")) as started:
+        yield Server(started, run)
