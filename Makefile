@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo check test lint benchmarks
+.PHONY: demo check test lowest lint docs benchmarks
 
 demo: $(VENV)/.has-base
 	$(BIN)/ridefair demo
@@ -13,6 +13,13 @@ check: lint $(VENV)/.has-test
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest -n 2 --dist worksteal $(TESTS)
+
+# The quick tests, on the lowest version of each library that pyproject.toml allows.
+lowest:
+	$(PYTHON) -m venv --clear $(VENV)-lowest
+	$(PYTHON) -m tests.lowest > $(VENV)-lowest/lowest.txt
+	$(VENV)-lowest/bin/python -m pip install --quiet --constraint $(VENV)-lowest/lowest.txt --editable ".[test]"
+	$(VENV)-lowest/bin/pytest -n 2 --dist worksteal -q -m "not slow"
 
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .

@@ -82,7 +82,7 @@ def _load(server: psutil.Process, port: int, at: Moment) -> None:
         [f"/match for {len(at.cars):,} cars, ms", 1000 * alone["match"]],
         ["/replan alone, ms", 1000 * alone["replan"]],
         ["/replan under load, median, ms", 1000 * float(np.median(last - first))],
-        ["memory after the first replans, MB", memory[1]],
-        ["memory at the end, MB", memory[-1]],
+        ["most memory in the first half, MB", max(memory[: len(memory) // 2])],
+        ["most memory in the second half, MB", max(memory[len(memory) // 2 :])],
     ]
     show("The other calls", ["", ""], rows)

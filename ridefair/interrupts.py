@@ -1,6 +1,7 @@
 """Steps that a Ctrl-C should not cut in half."""
 
 import contextlib
+import ctypes
 import signal
 import threading
 import time
@@ -44,11 +45,14 @@ def uninterrupted() -> Iterator[None]:
 @contextlib.contextmanager
 def deaf_to_ctrl_c() -> Iterator[None]:
     """Ctrl-C goes to a whole process group. Threads and processes that start in this block never hear it."""
-    if not hasattr(signal, "pthread_sigmask"):
+    with contextlib.ExitStack() as undo:
+        if hasattr(signal, "pthread_sigmask"):
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        elif windows := getattr(ctypes, "windll", None):
+            # Windows has no masks. A new process inherits that Ctrl-C is ignored, and one that comes now is lost.
+            windows.kernel32.SetConsoleCtrlHandler(None, True)
+            undo.callback(windows.kernel32.SetConsoleCtrlHandler, None, False)
+        elif threading.current_thread() is threading.main_thread():
+            undo.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, signal.SIG_IGN))
         yield
-        return
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)

@@ -2,6 +2,7 @@ import ast
 import re
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -14,9 +15,9 @@ PACKAGE = Path(ridefair.__file__).parent
 BASE = ["version", "errors", "choices", "records", "limits", "progress", "compiled", "interrupts", "seeds"]
 MATHS = ["market", "curves", "flow", "dispatch", "street", "pay", "evaluation", "learning", "planning"]
 OUTER = [
+    "store",
     "tables",
     "trips",
-    "store",
     "folders",
     "operating",
     "report",
@@ -36,6 +37,7 @@ DOORS = {
     "zarr": "store/groups.py",
     "msgspec": ("store/plain.py", "service/bodies.py"),
     "starlette": "service/",
+    "pyogrio": "tables/geodata.py",
     "uvicorn": "service/server.py",
 }
 
@@ -72,7 +74,7 @@ def test_no_package_takes_a_public_name():
 def test_each_engine_has_one_door_and_the_maths_knows_no_files():
     assert [(file, name[0]) for file, name in imports() if not file.startswith(DOORS.get(name[0], ""))] == []
     outside = {"polars", "pandas", "fsspec", "pathlib", "os", "rich", "argparse"}
-    assert [(file, name[0]) for file, name in imports() if layer(file) < layer("tables") and name[0] in outside] == []
+    assert [(file, name[0]) for file, name in imports() if layer(file) < layer("store") and name[0] in outside] == []
 
 
 def test_no_private_attribute_of_another_object_is_used():
@@ -111,3 +113,18 @@ def test_every_command_s_help_has_an_example_that_parses():
 @pytest.mark.parametrize("name", ridefair.__all__)
 def test_every_public_name_is_there(name):
     assert getattr(ridefair, name) is not None
+
+
+def test_every_library_that_is_imported_is_declared_and_the_plain_install_needs_each():
+    project = tomllib.loads((PACKAGE.parent / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+
+    def names(requirements):
+        return {re.split(r"[^\w-]", each)[0].replace("-", "_") for each in requirements}
+
+    required, extras = names(project["dependencies"]), project["optional-dependencies"]
+    imported = {name[0] for _, name in imports()} - set(sys.stdlib_module_names) - {"ridefair"}
+    assert imported - required - names(extras["s3"] + extras["serve"] + extras["tls"]) == {
+        "distributed"
+    }  # Dask's extra.
+    # The dashboard and its server, whose log is quieted; and the time zones that Windows lacks.
+    assert required - imported == {"bokeh", "tornado", "tzdata"}

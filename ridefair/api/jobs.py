@@ -286,6 +286,7 @@ def backtest(
     weekdays: bool | str | None = None,
     days_of_week: str | None = None,
     keep_zones: str | Sequence[str | int] = (),
+    keep_rows: Mapping[str, object] | str | Sequence[str] = (),
     bbox: str | Sequence[float] | None = None,
     max_km: float = 200.0,
     max_minutes: float = 180.0,
@@ -337,11 +338,10 @@ def backtest(
         seed: Fixes every random draw.
         report: Whether to write report.html.
         parquet: Whether to write each table as Parquet too.
-        hours, dates, weekdays, days_of_week, keep_zones, bbox, max_km, max_minutes, max_kmh, zones, zone_id, grid_km,
-            zone_by, slot_minutes, drivers, shifts, shift_hours, cost_per_km, valuations, elasticity, conversion,
-            smooth_slots,
-            travel_by_slot, orders, save_dropped, column, mapping, distance_unit, duration_unit, timezone, encoding,
-            date_order, decimal, sheet: As in `import_trips`.
+        hours, dates, weekdays, days_of_week, keep_zones, keep_rows, bbox, max_km, max_minutes, max_kmh, zones, zone_id,
+            grid_km, zone_by, slot_minutes, drivers, shifts, shift_hours, cost_per_km, valuations, elasticity,
+            conversion, smooth_slots, travel_by_slot, orders, save_dropped, column, mapping, distance_unit,
+            duration_unit, timezone, encoding, date_order, decimal, sheet: As in `import_trips`.
     """
     arguments, folder = locals(), Folder(out)
     policies, options = Policies.of(arguments), ImportOptions.of(arguments, read_options(arguments))

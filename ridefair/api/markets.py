@@ -39,6 +39,7 @@ def import_trips(
     weekdays: bool | str | None = None,
     days_of_week: str | None = None,
     keep_zones: str | Sequence[str | int] = (),
+    keep_rows: Mapping[str, object] | str | Sequence[str] = (),
     bbox: str | Sequence[float] | None = None,
     max_km: float = 200.0,
     max_minutes: float = 180.0,
@@ -80,11 +81,12 @@ def import_trips(
         weekdays: True keeps Monday to Friday. Text is taken as `days_of_week`.
         days_of_week: Only these days, such as "fri,sat" or "mon-thu".
         keep_zones: Only trips within these zones, such as [4, 12] or "borough=Manhattan".
+        keep_rows: Only rows with these values, as {"status": "completed"} or "status=completed".
         bbox: Only trips within these degrees: west, south, east and north.
         max_km: Longer trips are dropped.
         max_minutes: Trips that take longer are dropped.
         max_kmh: Faster trips are dropped.
-        zones: A table of zones, or a GeoJSON of their outlines.
+        zones: A table of zones, or their outlines as GeoJSON, a shapefile, a GeoPackage or WKT in a table.
         zone_id: That file's column or property of ids, if it is not found.
         grid_km: Puts coordinates on a square grid of this size.
         zone_by: "ids" or "coordinates", for files that have both.
@@ -104,7 +106,7 @@ def import_trips(
         column: Each role's column, by name or by number from 1, as {"fare": "price"}.
         mapping: The columns, units and time zone together, as a TOML file or a dict.
         distance_unit: "km", "miles" or "m".
-        duration_unit: "seconds", "minutes" or "hours".
+        duration_unit: "milliseconds", "seconds", "minutes" or "hours".
         timezone: The city's, such as "Europe/Paris", for Unix times and UTC.
         encoding: The code page of text that is not Unicode, such as "gbk".
         date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
@@ -201,6 +203,7 @@ def demo_market(
     weekdays: bool | str | None = None,
     days_of_week: str | None = None,
     keep_zones: str | Sequence[str | int] = (),
+    keep_rows: Mapping[str, object] | str | Sequence[str] = (),
     bbox: str | Sequence[float] | None = None,
     max_km: float = 200.0,
     max_minutes: float = 180.0,
@@ -237,11 +240,11 @@ def demo_market(
         seed: Fixes the city and its trips.
         out: A folder to write the market to.
         report: Whether to write report.html.
-        hours, dates, weekdays, days_of_week, keep_zones, bbox, max_km, max_minutes, max_kmh, zones, zone_id, grid_km,
-            zone_by, slot_minutes, drivers, shifts, shift_hours, cost_per_km, valuations, elasticity, conversion,
-            smooth_slots,
-            travel_by_slot, orders, save_dropped, column, mapping, distance_unit, duration_unit, timezone, encoding,
-            date_order, decimal, sheet: As in `import_trips`, but that the city keeps its own `zones`.
+        hours, dates, weekdays, days_of_week, keep_zones, keep_rows, bbox, max_km, max_minutes, max_kmh, zones, zone_id,
+            grid_km, zone_by, slot_minutes, drivers, shifts, shift_hours, cost_per_km, valuations, elasticity,
+            conversion, smooth_slots, travel_by_slot, orders, save_dropped, column, mapping, distance_unit,
+            duration_unit, timezone, encoding, date_order, decimal, sheet: As in `import_trips`, but that the city keeps
+            its own `zones`.
     """
     arguments, folder = dict(locals()), Folder(None)
     trips, arguments["zones"] = write_city(folder.location.url, arguments.pop("seed"))

@@ -32,13 +32,14 @@ def add_import_options(parser: argparse.ArgumentParser) -> None:
     add("--weekdays", action="store_true", help="only Monday to Friday")
     add("--days-of-week", metavar="DAYS", help="only these, such as fri,sat or mon-thu")
     add("--keep-zones", action="append", metavar="ZONES", help="such as 4,12,13 or borough=Manhattan")
+    add("--keep-rows", action="append", metavar="COLUMN=VALUE", help="only these rows, such as status=completed")
     add("--bbox", metavar="W,S,E,N", help="only within these degrees, as --bbox=-74.1,40.6,-73.7,40.9")
     add("--max-km", type=float, metavar="KM", help="drop longer trips (default: 200)")
     add("--max-minutes", type=float, metavar="N", help="drop trips that take longer (default: 180)")
     add("--max-kmh", type=float, metavar="SPEED", help="drop faster trips (default: 120)")
 
     add = parser.add_argument_group("zones").add_argument
-    add("--zones", metavar="FILE", help="a table of zones, or a GeoJSON of their outlines")
+    add("--zones", metavar="FILE", help="a table of zones, or outlines: GeoJSON, shapefile, GeoPackage or WKT")
     add("--zone-id", metavar="NAME", help="its column or property of ids, if that is not found")
     add("--grid-km", type=float, metavar="KM", help="put coordinates on a square grid (default: 2 or more)")
     add("--zone-by", choices=("ids", "coordinates"), help="for files that have both (default: ids)")
@@ -66,11 +67,11 @@ def add_import_options(parser: argparse.ArgumentParser) -> None:
         help="a column's name or number, for one of: "
         "pickup_time, pickup_date, dropoff_time, duration, origin, "
         "destination, pickup_lon, pickup_lat, dropoff_lon, dropoff_lat, distance, fare, vehicle, "
-        "payment, shared, pooled",
+        "payment, shared, pooled, status, cancelled, trip_id, currency",
     )
     add("--mapping", metavar="FILE", help="these options as a TOML file")
     add("--distance-unit", metavar="UNIT", help="km, miles or m")
-    add("--duration-unit", metavar="UNIT", help="seconds, minutes or hours")
+    add("--duration-unit", metavar="UNIT", help="milliseconds, seconds, minutes or hours")
     add("--timezone", metavar="ZONE", help="the city's, such as Europe/Paris, for Unix times and UTC")
     add_read_options(parser)
 

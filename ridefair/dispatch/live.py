@@ -138,4 +138,5 @@ def bound_over_all_prices(market: Market, value: Array, multipliers: Multipliers
     break_even, valuations = cost + value[state] - value[head] - bonus, Valuations.of(demand)
     price = np.clip(best_prices(valuations, break_even), low, high)
     advantage = demand.rate * acceptance(valuations, price) * np.maximum(price - break_even, 0.0)
-    return float((market.drivers.ravel() * value[:-1]).sum() + advantage.sum())
+    staffed = np.cumsum(market.drivers.sum(axis=1)) > 0  # Nobody is served before the first driver starts.
+    return float((market.drivers.ravel() * value[:-1]).sum() + advantage[staffed[demand.slot]].sum())

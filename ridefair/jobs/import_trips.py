@@ -18,8 +18,9 @@ from ridefair.store.output import REPORT, Output
 from ridefair.store.plain import json_text, typed
 from ridefair.tables.sheets import Part
 from ridefair.trips.account import ImportSummary, account, write_dropped
+from ridefair.trips.census import Census
 from ridefair.trips.cleaned import CleanTrips, Piece
-from ridefair.trips.cleaning import Census, clean_part, kept_zones, load_zones
+from ridefair.trips.cleaning import clean_part, kept_zones, load_zones, zones_digest
 from ridefair.trips.files import TripFile, find_files, reconcile, survey
 from ridefair.trips.fitting import fit
 from ridefair.trips.options import ImportOptions
@@ -68,7 +69,7 @@ class _Clean:
     file: TripFile
     part: Part
     options: ImportOptions
-    digests: tuple[str, str | None]  # Of the file, and of the zones file.
+    digests: tuple[str | None, ...]  # Of the file, of its file of fares, and of the zones file.
 
     def ensure(self, work: Location) -> tuple[Piece, bool]:
         """The cleaned piece, and whether it was found stored."""
@@ -91,11 +92,13 @@ def _find_parts(runner: Runner, output: Output, sources: Sequence[Any], options:
     runner.check(map(Location, [*urls, *zones]), output.workspace)
     of_zones = runner.call("zones", _zones_digest, options) if zones else None
     found = runner.run([runner.task("survey", _survey, url, options) for url in urls])
-    digests = [digest for digest, files in found for _ in files]
+    digests = {file.source: digest for digest, files in found for file in files}
     files = reconcile([file for _, files in found for file in files], options)
     return tuple(
-        _Clean(file, part, options, (digest, of_zones))
-        for file, digest in zip(files, digests, strict=True)
+        _Clean(
+            file, part, options, (digests[file.source], digests[file.fares.source] if file.fares else None, of_zones)
+        )
+        for file in files
         for part in file.parts
     )
 
@@ -103,12 +106,12 @@ def _find_parts(runner: Runner, output: Output, sources: Sequence[Any], options:
 def _zones_digest(options: ImportOptions) -> str:
     """A mistake in the zones is found here, before any trip is read."""
     kept_zones(options, load_zones(options))
-    return Location(options.zones).digest()
+    return zones_digest(options.zones)
 
 
 def _survey(url: str, options: ImportOptions) -> tuple[str, list[TripFile]]:
     files = survey(url, options)
-    return Location(url).digest(), files
+    return Location(url).version(), files
 
 
 def _clean_parts(runner: Runner, output: Output, parts: tuple[_Clean, ...]) -> CleanTrips:

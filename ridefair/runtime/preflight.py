@@ -5,7 +5,6 @@ import contextlib
 import functools
 import sys
 import time
-import uuid
 from dataclasses import dataclass
 from importlib import metadata
 from typing import Any
@@ -14,6 +13,7 @@ from ridefair.errors import ClusterError, RidefairError
 from ridefair.runtime.watching import TICK, abandon, watched
 from ridefair.store.location import Location
 from ridefair.store.locks import folder_of
+from ridefair.store.paths import scratch_name
 from ridefair.version import __version__
 
 PACKAGES = ("highspy", "osqp", "zarr", "numba", "numpy", "scipy", "polars", "dask")
@@ -49,7 +49,7 @@ class Needs:
                 if not _shows(self.writes if self.probe is None else self.probe / "client"):
                     return f"does not share the folder {url} with this machine. {SHARE}"
                 if self.probe is not None:
-                    (self.probe / uuid.uuid4().hex).write("")
+                    (self.probe / scratch_name()).write("")
             for place in self.reads:
                 url = place.url
                 if not _shows(place):
@@ -74,7 +74,7 @@ def versions() -> tuple[tuple[str, str], ...]:
 
 def check_workers(client: Any, reads: list[Location], writes: Location | None, patience: float) -> Needs:
     """Refuse a cluster with no worker, or with an unfit one. Returns what to ask of any that join later."""
-    probe = writes and writes / "probes" / uuid.uuid4().hex
+    probe = writes and writes / "probes" / scratch_name()
     # An input that we cannot see either has a better error coming.
     needs = Needs(versions(), writes, tuple(place for place in reads if place.exists()), probe)
     try:

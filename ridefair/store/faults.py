@@ -39,6 +39,16 @@ def is_fault(error: BaseException | None) -> bool:
     return isinstance(error, OSError) or _from_network(error) or from_polars
 
 
+def is_remote_fault(error: BaseException) -> bool:
+    """Whether a server refused or failed, where a reader of its bytes might otherwise be blamed."""
+    return any(map(_from_network, (error, error.__cause__ or error))) or isinstance(error, PermissionError)
+
+
+def http_status(error: BaseException) -> int | None:
+    """The status of the answer that a bucket's error was made from."""
+    return getattr(error.__cause__ or error, "response", {}).get("ResponseMetadata", {}).get("HTTPStatusCode")
+
+
 @contextlib.contextmanager
 def explained(where: object, *but: type[Exception]) -> Iterator[None]:
     """Turn the failures of a store into a `StoreError`, but for the kinds that the caller handles."""

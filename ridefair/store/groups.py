@@ -4,7 +4,6 @@ Zarr reads a missing chunk as zeros. So a group's own metadata is written last, 
 """
 
 import json
-import tempfile
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -22,6 +21,7 @@ from ridefair.store.location import Location
 from ridefair.store.plain import plain, typed
 
 CHUNK_ITEMS = 1 << 18
+WAITING_BYTES = 1 << 24  # Small arrays are gathered, so that a bucket can take them side by side.
 Facts = TypeVar("Facts")
 
 
@@ -58,18 +58,17 @@ def named(record: Any, prefix: str, own_dims: bool = False) -> dict[str, Named]:
 
 def write_group(location: Location, arrays: Mapping[str, Named], *facts: object) -> None:
     """Write arrays, and the fields of the records `facts`, into ridefair's own folder. A repeat is harmless."""
-    if not location.local:
-        return _upload_group(location, arrays, facts)
     (location / "zarr.json").remove()
-    contents = {}
+    contents, waiting = {}, dict[str, Any]()
     for name, (values, dims, unit) in arrays.items():
         rows = max(1, min(len(values), CHUNK_ITEMS // max(values[:1].size, 1)))
         text = values.dtype.kind in "OUT"
         sums = [_checksum(values[at : at + rows]) for at in range(0, len(values), rows)]
         contents[name] = _Entry(values.shape, "T" if text else values.dtype.str, rows, sums)
         if values.size:
+            files: dict[str, Any] = {}
             stored = zarr.create_array(
-                LocalStore((location / name).url),
+                MemoryStore(files),
                 shape=values.shape,
                 dtype=str if text else values.dtype,
                 chunks=(rows, *values.shape[1:]),
@@ -78,19 +77,19 @@ def write_group(location: Location, arrays: Mapping[str, Named], *facts: object)
                 dimension_names=dims,
                 attributes={"units": unit} if unit else {},
                 config={"write_empty_chunks": True},
-                overwrite=True,
             )
             stored[...] = values
+            waiting |= {f"{name}/{file}": content for file, content in files.items()}
+        if sum(map(len, waiting.values())) > WAITING_BYTES:
+            _write_files(location, waiting)
+            waiting.clear()
+    _write_files(location, waiting)
     (location / "zarr.json").write(group_metadata(*facts, {"contents": contents}))
 
 
-def _upload_group(location: Location, arrays: Mapping[str, Named], facts: tuple[object, ...]) -> None:
-    """Zarr would ask a bucket much about each array, and read a name such as run[1] as a pattern."""
-    with tempfile.TemporaryDirectory(prefix="ridefair-") as folder:
-        write_group(draft := Location.of(folder), arrays, *facts)
-        (location / "zarr.json").remove()
-        for names in ([name for name in draft.files() if name != "zarr.json"], ["zarr.json"]):
-            location.each(lambda name: (location / name).write((draft / name).read()), names)
+def _write_files(folder: Location, files: Mapping[str, Any]) -> None:
+    """Zarr would ask a bucket much about each array, read run[1] as a pattern, and make paths too long for Windows."""
+    folder.each(lambda name: (folder / name).write(files[name].to_bytes()), files)
 
 
 def group_metadata(*facts: object) -> str:

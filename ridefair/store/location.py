@@ -7,7 +7,6 @@ import hashlib
 import os
 import shutil
 import tempfile
-import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -16,16 +15,20 @@ from typing import IO, Any, TypeVar, cast
 import fsspec
 
 from ridefair.errors import InputError
-from ridefair.store.buckets import file_system
+from ridefair.store.buckets import create, file_system
+from ridefair.store.downloads import version_of
 from ridefair.store.faults import explain, explained
+from ridefair.store.paths import absolute, scratch_name
 
 __all__ = ["Location", "PathLike", "explain"]
 
 PathLike = str | os.PathLike[str]
-# The ending of a file that is still being written, ours or Zarr's.
+# The ending of a file that is still being written.
 PARTIAL = ".partial"
 # How many requests a bucket is sent at once.
 REQUESTS = 8
+# What a disk such as exFAT answers to a call that it does not have.
+_UNSUPPORTED = (errno.EINVAL, errno.ENOTSUP, errno.EOPNOTSUPP, errno.ENOSYS)
 Answer = TypeVar("Answer")
 Method = TypeVar("Method", bound=Callable[..., Any])
 
@@ -56,7 +59,7 @@ class Location:
         text = os.fspath(path).removeprefix("file://")
         if not text or "\0" in text or text.endswith("://"):
             raise InputError(f"{text!r} is no path. Give a file, a folder, or a URL such as s3://bucket/name.")
-        return cls(text.rstrip("/") if "://" in text else os.path.abspath(os.path.expanduser(text)))
+        return cls(text.rstrip("/") if "://" in text else absolute(text))
 
     @property
     def local(self) -> bool:
@@ -74,6 +77,10 @@ class Location:
     def parent(self) -> "Location":
         return Location(os.path.dirname(self.url))
 
+    def draft(self) -> "Location":
+        """A place beside this one, in which to write it."""
+        return self.parent / f"{scratch_name()}{PARTIAL}"
+
     def __truediv__(self, name: str) -> "Location":
         return Location(f"{self.url}/{name}")
 
@@ -84,12 +91,22 @@ class Location:
         return self.url
 
     @_plainly
-    def exists(self) -> bool:
-        return os.path.lexists(self.url) if self.local else bool(self.fs.exists(self.url))
+    def _facts(self) -> dict[str, Any]:
+        """Nothing if it is not there. The library's own `isfile` would say that of a refusal too."""
+        try:
+            return dict(self.fs.info(self.url))
+        except FileNotFoundError:
+            return {}
 
-    @_plainly
+    def exists(self) -> bool:
+        return os.path.lexists(self.url) if self.local else bool(self._facts())
+
     def is_file(self) -> bool:
-        return bool(self.fs.isfile(self.url))
+        return os.path.isfile(self.url) if self.local else self._facts().get("type") == "file"
+
+    def version(self) -> str:
+        """It changes when the file's bytes do. A bucket knows one, which spares a download."""
+        return (None if self.local else version_of(self._facts())) or self.digest()
 
     @_plainly
     def names(self) -> list[str]:
@@ -129,16 +146,16 @@ class Location:
                 with open(spool := os.path.join(folder, "upload"), "wb") as file:
                     yield file
                 with explained(self.url, FileExistsError):
-                    self.fs.put_file(spool, self.url, mode="create" if new else "overwrite")
+                    self._upload(functools.partial(self.fs.put_file, spool, self.url), new)
             return
         os.makedirs(os.path.dirname(self.url), exist_ok=True)
-        partial = f"{self.url}.{uuid.uuid4().hex}{PARTIAL}"
+        partial = self.draft().url
         try:
             with open(partial, "wb") as file:
                 yield file
                 if new:  # It records a decision, which must not come back empty after a power cut.
                     file.flush()
-                    os.fsync(file.fileno())
+                    _sync(file.fileno())
             (_create if new else os.replace)(partial, self.url)
         except OSError as error:
             if error.errno is not None and error.filename in (None, partial):
@@ -155,7 +172,25 @@ class Location:
             with self.writer(new) as file:
                 file.write(data)
         else:
-            self.fs.pipe_file(self.url, data, mode="create" if new else "overwrite")
+            self._upload(functools.partial(self.fs.pipe_file, self.url, data), new)
+
+    def _upload(self, upload: Callable[..., object], new: bool) -> None:
+        if new:
+            create(lambda: upload(mode="create"), self.url)
+        else:
+            upload(mode="overwrite")
+
+    def is_held(self) -> bool:
+        """Whether a program keeps this file from being replaced, as Excel does on Windows.
+
+        Moving a file onto itself changes nothing, and fails just where any other move would.
+        """
+        try:
+            if self.local and self.is_file():
+                os.replace(self.url, self.url)
+        except PermissionError:
+            return True
+        return False
 
     @_plainly
     def move(self, target: "Location") -> None:
@@ -202,19 +237,24 @@ class Location:
                 except FileNotFoundError:
                     continue
                 try:
-                    os.fsync(descriptor)
-                except OSError as error:
-                    if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # Some mounts cannot.
-                        raise
+                    _sync(descriptor)
                 finally:
                     os.close(descriptor)
+
+
+def _sync(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in _UNSUPPORTED:
+            raise
 
 
 def _create(partial: str, path: str) -> None:
     try:
         os.link(partial, path)
     except OSError as error:
-        if error.errno not in (errno.EPERM, errno.ENOTSUP, errno.ENOSYS):
+        if error.errno not in (errno.EPERM, *_UNSUPPORTED):
             raise
         # A file system with no hard links, such as exFAT. The folder's lock keeps other writers out.
         if os.path.lexists(path):

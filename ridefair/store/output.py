@@ -7,7 +7,6 @@ import contextlib
 import itertools
 import json
 import os
-import uuid
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -17,9 +16,11 @@ from ridefair.interrupts import uninterrupted
 from ridefair.store.faults import explain, is_fault
 from ridefair.store.location import PARTIAL, Location
 from ridefair.store.locks import WORKSPACE, Hold, hold
+from ridefair.store.paths import scratch_name
 from ridefair.store.plain import plain, typed
 from ridefair.store.stages import Facts, Stage
 
+NAMING_DIGITS = 12  # Of a fingerprint, in the name of a folder of work.
 REPORT = "report.html"
 REPORT_MARK = '<meta name="generator" content="ridefair">'
 
@@ -65,7 +66,7 @@ class Output:
         self._unwanted = set() if wanted else set(sometimes)
         self.workspace = location / WORKSPACE / kind
         # Finished files are written here, under the names that they will have.
-        self.staging = self.workspace / "staging" / uuid.uuid4().hex
+        self.staging = self.workspace / "staging" / scratch_name()
         self.set_aside: list[str] = []
         self._used: set[str] = set()
         self._stages: list[Stage[Any]] = []
@@ -78,7 +79,8 @@ class Output:
             self._existed = self.location.exists()
             self._hold = hold(self.workspace, self.wait)
             if (self.workspace / "journal.json").exists():
-                self._carry_out(self._journal())
+                self._refuse_held_files(journal := self._journal())
+                self._carry_out(journal)
             for name in ("staging", "probes"):
                 (self.workspace / name).remove()
             self._refuse_foreign_files()
@@ -105,7 +107,7 @@ class Output:
 
     def work(self, name: str, key: str) -> Location:
         """A folder for intermediate results, which stays as long as the latest result was made from it."""
-        folder = f"{name.replace('/', '-')}-{key}"
+        folder = f"{name.replace('/', '-')}-{key[:NAMING_DIGITS]}"
         self._used.add(folder)
         return self.workspace / "work" / folder
 
@@ -154,6 +156,7 @@ class Output:
         if self._hold is None or not self._hold.is_ours():
             raise StoreError(f"Another command has taken over {self.location}, or it was removed. Run this one again.")
         with uninterrupted():
+            self._refuse_held_files(journal)
             (self.workspace / "journal.json").write(json.dumps(plain(journal)))
             self._carry_out(journal)
         self.set_aside += [new for _, new in aside]
@@ -226,6 +229,15 @@ class Output:
                         f"{place} is there already, and this command did not write it. Move it away, or "
                         "choose another folder."
                     )
+
+    def _refuse_held_files(self, journal: _Journal) -> None:
+        """One that could not be replaced would leave the folder half old and half new."""
+        for name in (*journal.remove, *dict(journal.aside), *(name for _, name in journal.moves)):
+            if (self.location / name).is_held():
+                raise StoreError(
+                    f"{self.location / name} cannot be replaced, as when it is open in Excel. Nothing in "
+                    f"{self.location} was changed. Close the file, and run the same command again."
+                )
 
     def _edits(self, earlier: dict[str, str]) -> list[tuple[str, str]]:
         """A file of ours that someone has changed since holds their work, so it gets another name."""

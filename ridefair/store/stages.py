@@ -1,7 +1,6 @@
 """A stage: one task's stored result, named by a fingerprint of all that it depends on."""
 
 import os
-import uuid
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -9,7 +8,7 @@ from typing import Generic, TypeVar
 from ridefair import progress
 from ridefair.errors import StoreError
 from ridefair.store.groups import Group, Named, write_group
-from ridefair.store.location import PARTIAL, Location
+from ridefair.store.location import Location
 
 Facts = TypeVar("Facts")
 
@@ -70,7 +69,7 @@ class Stage(Generic[Facts]):
                 return stored
             write_group(self.work, arrays, facts, stamp)
             return stamp
-        draft = Location(f"{self.work.url}.{uuid.uuid4().hex}{PARTIAL}")
+        draft = self.work.draft()
         try:
             write_group(draft, arrays, facts, stamp)
             try:

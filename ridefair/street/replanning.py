@@ -153,7 +153,7 @@ class _WholeDays:
             self.days.append((max(pasts, key=lambda day: day.played().outcome().volume), arc[later]))
         self.target = planned.plan.policy.rules().volume * float(np.mean(volumes))
         self.ahead = float(demand.rate[demand.slot >= first].sum() / max(demand.rate.sum(), 1e-12))
-        self.outcome = functools.cache(self._outcome)
+        self._outcomes: dict[Tactics, Outcome] = {}
 
     def volume(self, tactics: Tactics) -> float:
         return self.outcome(tactics).volume
@@ -171,7 +171,12 @@ class _WholeDays:
         best = max(others, key=worth)
         return best if worth(best) > (1 + CLEARLY) * worth(tactics) else tactics
 
-    def _outcome(self, tactics: Tactics) -> Outcome:
+    def outcome(self, tactics: Tactics) -> Outcome:
+        if tactics not in self._outcomes:
+            self._outcomes[tactics] = self._simulated(tactics)
+        return self._outcomes[tactics]
+
+    def _simulated(self, tactics: Tactics) -> Outcome:
         multiplier, outcomes = self.expected(tactics), []
         street = self.forecast.street(tactics, multiplier)
         for until_now, arc in self.days:

@@ -7,11 +7,18 @@ from collections.abc import Callable, Sequence
 # How many of the wanted columns a row of cells names.
 Score = Callable[[Sequence[str]], int]
 SEARCH_ROWS = 50
+_VALUE = re.compile(r"(?i)[^\w\s]{0,2}\d[\d\s.,:/+TZ-]*(?:[ap]m)?")  # A number, an amount, a date or a time.
 
 
 def plain_name(name: str) -> str:
     """A column's name without letter case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name[:200]).casefold())
+
+
+def words_of(name: str) -> str:
+    """A column's name as words in lower case, with one space between them: PULocationID is pu location id."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", " ", name[:200])
+    return " ".join(re.findall(r"[^\W\d_]+", spaced.casefold()))
 
 
 def count_of(wanted: Sequence[str]) -> Score:
@@ -23,6 +30,11 @@ def find_header(rows: Sequence[Sequence[str]], score: Score) -> tuple[tuple[int,
     """How good the likeliest header is, and its index. With no name known, it is the first wide row."""
     scores = [score(row[:1_000]) for row in rows[:SEARCH_ROWS]] or [0]
     widths = [sum(bool(cell.strip()) for cell in row) for row in rows[:SEARCH_ROWS]] or [0]
+    for index, row in enumerate(rows[:SEARCH_ROWS]):
+        # A cell may say "Fare" in a row of values, or in a title.
+        values = sum(bool(_VALUE.fullmatch(cell.strip())) for cell in row[:1_000]) if scores[index] else 0
+        if values > max(scores[index], widths[index] / 4) or (scores[index] == 1 and 2 * widths[index] < max(widths)):
+            scores[index] = 0
     if max(scores):
         index = scores.index(max(scores))
     else:

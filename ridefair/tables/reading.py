@@ -96,21 +96,35 @@ class Table:
         self.refuse(column, found < 0, remedy)
         return found
 
-    def loose_numbers(self, column: str) -> pl.Series:
+    def loose_numbers(self, column: str, money: bool = False) -> pl.Series:
         """Floats, null where a cell is not a number. It raises only if the decimal mark is in doubt."""
-        cells = self.frame[column]
-        mark = self.options.decimal or self.sheet.decimal
-        if mark is None and cells.dtype == pl.String:
-            # Semicolons hint at a place where 1.234 is more than a thousand.
-            doubtful = numbers.first_doubtful(cells, ".," if self.sheet.separator == ";" else ",")
-            if doubtful is not None and (mark := numbers.decimal_mark(self.frame)) is None:
-                self.fail(
-                    doubtful,
-                    f"{column} is {cells[doubtful]!r}, and nothing shows whether that mark is for "
-                    "decimals or "
-                    "for thousands. Pass --decimal point or --decimal comma.",
-                )
-        return numbers.parse_numbers(cells, mark or "point")
+        return numbers.parse_numbers(self.frame[column], self.decimal_mark(column, money))
+
+    def decimal_mark(self, column: str, money: bool = False) -> str:
+        """The mark by which to read cells such as 1.234. The column's own clear cells have the first word.
+
+        Most `money` has no third decimal, so there the rest of the file cannot vouch that 4.500 is four and a half.
+        """
+        cells, mark = self.frame[column], self.options.decimal or self.sheet.decimal
+        if cells.dtype != pl.String or (mark == "point" and not money):
+            return "point"
+        # Semicolons hint at a place where 1.234 is more than a thousand.
+        doubtful = numbers.first_doubtful(cells, ".," if money or mark or self.sheet.separator == ";" else ",")
+        if doubtful is None:
+            return mark or "point"
+        if own := self.sheet.marks.get(column) or numbers.decimal_mark([cells]):
+            return self.sheet.marks.setdefault(column, own)
+        mark = mark or numbers.decimal_mark(self.frame)
+        if money and not self.options.decimal and mark is not None:
+            doubtful = numbers.first_doubtful(cells, "." if mark == "point" else ",")
+            mark = mark if doubtful is None else None
+        if mark is None:
+            self.fail(
+                doubtful or 0,
+                f"{column} is {cells[doubtful or 0]!r}, and nothing shows whether that mark is for decimals or for "
+                "thousands. Pass --decimal point if decimals follow a point, or --decimal comma if a comma.",
+            )
+        return mark
 
     def numbers(self, column: str, low: float = -math.inf, high: float = math.inf, blank: float | None = None) -> Array:
         """Finite floats from `low` to `high`. An empty cell is an error, unless `blank` is given."""

@@ -2,6 +2,7 @@
 
 import codecs
 import datetime
+import functools
 import io
 import itertools
 import re
@@ -50,9 +51,28 @@ class Sheet(ABC):
     decimal: str | None = "point"  # As far as the first rows show it.
     code_page: str | None = None
 
+    @functools.cached_property
+    def marks(self) -> dict[str, str]:
+        """The decimal mark that a column's own cells have shown so far."""
+        return {}
+
     @abstractmethod
     def _frames(self, columns: Sequence[int], part: Part) -> Iterator[pl.DataFrame]:
         """Every row from the top of the part, with the columns named by their numbers."""
+
+    def sample(self, column: int) -> pl.Series:
+        """The first cells of one column, to judge what it holds. It is empty if they are neither text nor numbers."""
+        with explaining(self.name):
+            cells = self._first_cells(column)
+            if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary):
+                return pl.Series(dtype=pl.String)
+            return cells.cast(pl.String) if cells.dtype in (pl.Categorical, pl.Enum, pl.Null) else cells
+
+    def holds_text(self, column: int) -> bool:
+        return self.sample(column).dtype == pl.String
+
+    def _first_cells(self, column: int) -> pl.Series:
+        return next(self._frames([column], WHOLE)).to_series().slice(self.header_rows, _HEAD_ROWS)
 
     def parts(self, rows: int) -> list[Part]:
         """The table in parts of about this many rows, where the container allows it."""
@@ -117,9 +137,12 @@ class TextSheet(Sheet):
                 rows = list(itertools.islice(delimited.split_rows(text, separator), _HEAD_ROWS))
                 choices.append((*find_header(rows, score), separator, rows))
         _, index, self.separator, rows = max(choices, key=lambda choice: choice[0])
-        self.header, self.header_rows = rows[index], index + 1
+        self.header, self.header_rows, self._head = rows[index], index + 1, rows
         cells = [cell for row in rows[index:] for cell in row]
         self.decimal = decimal_mark([pl.Series(cells, dtype=pl.String)])
+
+    def _first_cells(self, column: int) -> pl.Series:
+        return delimited.frame_of_rows(self._head[self.header_rows :], [column]).to_series()
 
     def _refuse_other_files(self, start: bytes) -> None:
         controls = len(re.findall(rb"[\x00-\x08\x0e-\x19]", start))
@@ -148,7 +171,8 @@ class TextSheet(Sheet):
 
     def parts(self, rows: int) -> list[Part]:
         with explaining(self.name):
-            if self.wide or self.source.packed():
+            # Finding the parts of a file in a bucket would download it once more.
+            if self.wide or self.source.packed() or "://" in self.source.url:
                 return [WHOLE]
             starts, position, lines = [(0, 0)], 0, 0
             for block in self._blocks(WHOLE):
@@ -172,15 +196,27 @@ class ParquetSheet(Sheet):
         self.source, self.name = source, str(source)
         with explaining(source), source.open() as file:
             parquet = self._parquet(file)
-            self.header = list(parquet.schema_arrow.names)
+            self.header, self._types = list(parquet.schema_arrow.names), parquet.schema_arrow.types
             self.groups = [parquet.metadata.row_group(i).num_rows for i in range(parquet.num_row_groups)]
 
-    def _parquet(self, file: Any) -> Any:
+    def holds_text(self, column: int) -> bool:
+        return "string" in str(self._types[column]) and super().holds_text(column)
+
+    def _parquet(self, file: Any, buffer: int = 0) -> Any:
         import pyarrow.parquet
 
         # Parquet is read by jumping about, which a compressed stream can only do by starting again.
         file = io.BytesIO(self.source.read(limits.UNPACKED_BYTES)) if self.source.packed() else file
-        return pyarrow.parquet.ParquetFile(file, pre_buffer=False, coerce_int96_timestamp_unit="us")
+        return pyarrow.parquet.ParquetFile(file, buffer_size=buffer, pre_buffer=False, coerce_int96_timestamp_unit="us")
+
+    def _first_cells(self, column: int) -> pl.Series:
+        with self.source.open() as file:
+            parquet = self._parquet(file, _HEAD_BYTES // 4)
+            batch = next(parquet.iter_batches(_HEAD_ROWS, None, [self.header[column]], use_threads=False), None)
+            if batch is None:
+                return pl.Series(dtype=pl.String)
+            batch.validate(full=True)
+            return _from_arrow(batch.column(0))
 
     def _frames(self, columns: Sequence[int], part: Part) -> Iterator[pl.DataFrame]:
         names = [self.header[column] for column in columns]
@@ -190,7 +226,7 @@ class ParquetSheet(Sheet):
         with self.source.open() as file:
             for batch in self._parquet(file).iter_batches(BATCH_ROWS, groups, names, use_threads=False):
                 batch.validate(full=True)
-                yield pl.DataFrame(batch.select(names).rename_columns([str(column) for column in columns]))
+                yield pl.DataFrame({str(column): _from_arrow(batch[self.header[column]]) for column in columns})
 
     def parts(self, rows: int) -> list[Part]:
         parts, start, before, reached = [], 0, 0, 0
@@ -203,6 +239,12 @@ class ParquetSheet(Sheet):
 
     def rows_at_most(self) -> int:
         return sum(self.groups)
+
+
+def _from_arrow(cells: Any) -> pl.Series:
+    """Polars knows no time zone such as +05:30, so times in one go on as text."""
+    offset = re.fullmatch(r"[+-]\d\d:?(?!00)\d\d", getattr(cells.type, "tz", None) or "")
+    return pl.Series(cells.cast("string") if offset else cells)
 
 
 class WorkbookSheet(Sheet):
@@ -236,6 +278,9 @@ class WorkbookSheet(Sheet):
     def _frames(self, columns: Sequence[int], part: Part) -> Iterator[pl.DataFrame]:
         yield delimited.frame_of_rows(self.rows, columns)
 
+    def _first_cells(self, column: int) -> pl.Series:
+        return delimited.frame_of_rows(self.rows[self.header_rows :][:_HEAD_ROWS], [column]).to_series()
+
 
 def _cell_text(cell: object) -> str:
     if isinstance(cell, float) and cell.is_integer() and abs(cell) < 1e16:
@@ -267,6 +312,10 @@ class FrameSheet(Sheet):
         if str(column.dtype) in ("object", "category"):
             cells = zip(column, column.isna(), strict=True)
             return pl.Series([None if blank else _cell_text(cell) for cell, blank in cells], dtype=pl.String)
+        if getattr(column.dtype, "tz", None) is not None:
+            import pyarrow
+
+            return _from_arrow(pyarrow.array(column))
         return pl.Series(pl.from_pandas(column))
 
     def rows_at_most(self) -> int:

@@ -11,18 +11,22 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO, Any
 
-import fsspec
 import polars as pl
 
 from ridefair.errors import InputError, RidefairError
+from ridefair.store.downloads import open_remote
+from ridefair.store.faults import explain, is_remote_fault
+from ridefair.store.location import Location
+from ridefair.store.paths import absolute
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".parquet", ".parq", ".pq", ".xlsx", ".xlsm", ".xls", ".ods")
 PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zip")
 
-_ZIP = b"PK\x03\x04"
+ZIP = b"PK\x03\x04"
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_DECOMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ": lzma.open}
+_DECOMPRESSORS |= {b"BZh%d" % level: bz2.open for level in range(1, 10)}
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,7 @@ class Source:
         if not isinstance(path, str | os.PathLike):
             raise InputError(f"A {type(path).__name__} cannot be read here. Give the path or URL of a file.")
         text = os.fspath(path).removeprefix("file://")
-        return cls(text if "://" in text else os.path.abspath(os.path.expanduser(text)))
+        return cls(text if "://" in text else absolute(text))
 
     def __str__(self) -> str:
         name = self.url
@@ -52,22 +56,18 @@ class Source:
 
     @property
     def fs(self) -> Any:
-        if "://" not in self.url:
-            return fsspec.filesystem("file")
-        try:
-            return fsspec.core.url_to_fs(self.url, use_listings_cache=False)[0]
-        except (ImportError, ValueError) as error:
-            raise InputError(
-                f"{self} cannot be opened: {error}. For s3:// install ridefair with its s3 extra."
-            ) from None
+        return Location(self.url).fs
+
+    def exists(self) -> bool:
+        return Location(self.url).exists()
 
     def _raw(self) -> IO[bytes]:
-        return self.fs.open(self.url, "rb") if "://" in self.url else open(self.url, "rb")
+        return open_remote(self.fs, self.url) if "://" in self.url else open(self.url, "rb")
 
     def members(self) -> list["Source"]:
         """The tables in this zip file, or the file itself if it is anything else."""
         with explaining(self), self._raw() as file:
-            if self.member is not None or file.read(4) != _ZIP:
+            if self.member is not None or file.read(4) != ZIP:
                 return [self]
             with zipfile.ZipFile(file) as archive:
                 names = sorted(set(archive.namelist()))
@@ -101,7 +101,7 @@ class Source:
         """One of "parquet", "workbook" and "text"."""
         with explaining(self), self.open() as file:
             magic = file.read(4)
-        return {b"PAR1": "parquet", _ZIP: "workbook", _OLD_WORKBOOK: "workbook"}.get(magic, "text")
+        return {b"PAR1": "parquet", ZIP: "workbook", _OLD_WORKBOOK: "workbook"}.get(magic, "text")
 
     def read(self, limit: int) -> bytes:
         """The whole file, which must be no larger than `limit` bytes."""
@@ -115,14 +115,17 @@ class Source:
         return b"".join(blocks)
 
 
+def is_hidden(path: str) -> bool:
+    return any(part.startswith((".", "_", "~$")) for part in path.split("/"))
+
+
 def choose_tables(paths: list[str]) -> list[str]:
     """Those of a folder's files, given as paths from it, that look like tables."""
     chosen = []
     for path in paths:
         name = posixpath.basename(path).lower()
-        hidden = any(part.startswith((".", "_", "~$")) for part in path.split("/"))
         suffix = posixpath.splitext(name)[1]
-        if not hidden and not name.startswith(("readme", "license", "licence")):
+        if not is_hidden(path) and not name.startswith(("readme", "license", "licence")):
             # Some exports, such as DiDi's, have no suffix at all.
             chosen += [path] * (suffix in ("", *TABLE_SUFFIXES, *PACKED_SUFFIXES))
     return chosen
@@ -144,6 +147,8 @@ def explaining(source: object) -> Iterator[None]:
         panic = isinstance(error, pl.exceptions.PanicException) or type(error).__name__ == "PanicException"
         if not (panic or isinstance(error, Exception)):
             raise
+        if "://" in str(source) and is_remote_fault(error):
+            raise explain(error, source) from None
         if isinstance(error, OSError) and error.errno is not None and error.filename is not None:
             raise InputError(f"{source} cannot be read: {error.strerror}. Check your access to it.") from None
         cause = (str(error).strip().splitlines() or [type(error).__name__])[0][:200]

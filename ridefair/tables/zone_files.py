@@ -1,4 +1,4 @@
-"""Files that describe zones: a table of names and centres, or a GeoJSON of outlines."""
+"""Files that describe zones: their names, centres and outlines."""
 
 import json
 from collections.abc import Sequence
@@ -6,13 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
 
-from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
 from ridefair.market.market import Places
 from ridefair.tables import encodings
+from ridefair.tables.geodata import read_features, shapes_in
 from ridefair.tables.headers import count_of, listing, plain_name
 from ridefair.tables.options import ReadOptions
 from ridefair.tables.reading import Table, read_columns
@@ -58,21 +57,20 @@ class ZoneFile:
 
 
 def outline_texts(shapes: Array, simplify: bool = False) -> tuple[str, ...]:
-    """Geometries as GeoJSON. Simplified ones are true to a hundredth of the zone's width."""
+    """Geometries as GeoJSON, whose outer rings run anticlockwise. Simplified ones are true to 1% of their width."""
     import shapely
 
     if simplify:
         tolerance = np.nan_to_num(np.sqrt(shapely.area(shapes))) / 100
         shapes = shapely.transform(shapely.simplify(shapes, tolerance), lambda points: points.round(6))
-    return tuple(text or "" for text in shapely.to_geojson(shapes))
+    return tuple(text or "" for text in shapely.to_geojson(shapely.orient_polygons(shapes)))
 
 
 def read_zones(source: Any, options: ReadOptions, id_column: str | None = None, name: str | None = None) -> ZoneFile:
-    """Read a table or a GeoJSON of zones. Outlines that share an id are one zone."""
-    geometries = None
-    if not hasattr(source, "columns") and _is_json(Source.of(source)):
-        properties, geometries = _read_features(Source.of(source), options)
-        sheet: Any = FrameSheet(properties, str(Source.of(source)))
+    """Read a table of zones, or a file of outlines. Outlines that share an id are one zone."""
+    features = None if hasattr(source, "columns") else read_features(Source.of(source), options)
+    if features is not None:
+        sheet: Any = FrameSheet(features.properties, str(Source.of(source)))
     else:
         sheet = open_sheet(source, options, count_of([id_column or "zone", *_IDS, *_LONS, *_LATS]), name)
     columns = {plain_name(cell): index for index, cell in reversed(list(enumerate(sheet.header)))}
@@ -85,7 +83,7 @@ def read_zones(source: Any, options: ReadOptions, id_column: str | None = None, 
             " or, when importing, name it with --zone-id."
         )
     rows = read_columns(sheet, columns, options)
-    row_zone = rows.labels(key)
+    row_zone, geometries = rows.labels(key), shapes_in(rows) if features is None else features.shapes
     zones, first, zone = np.unique(row_zone.astype(str), return_index=True, return_inverse=True)
     title = next((c for c in _NAMES if c in columns and c != key), None)
     names = rows.labels(title, blank="")[first] if title else [""] * len(zones)
@@ -104,35 +102,7 @@ def _degrees(rows: Table, names: Sequence[str], most: float) -> Array:
     return rows.numbers(column, -most, most, blank=np.nan) if column else np.full(len(rows), np.nan)
 
 
-def _is_json(source: Source) -> bool:
-    if source.url.lower().endswith("json"):
-        return True
-    with explaining(source), source.open() as file:
-        return file.read(400).lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n").startswith((b"{", b"["))
-
-
-def _read_features(source: Source, options: ReadOptions) -> tuple[pl.DataFrame, list[Any]]:
-    text, _ = encodings.decode(source.read(limits.UNPACKED_BYTES), options.encoding)
-    try:
-        content = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{source} is not valid JSON: {error}. Export or download it again.") from None
-    features = content.get("features", [content]) if isinstance(content, dict) else content
-    if not (features and isinstance(features, list) and all(_is_feature(feature) for feature in features)):
-        raise InputError(f"{source} holds no GeoJSON features. Give a FeatureCollection of polygons.")
-    rows = [{"id": feature.get("id"), **(feature.get("properties") or {})} for feature in features]
-    names = dict.fromkeys(name for row in rows for name, value in row.items() if value is not None)
-    with explaining(source):
-        cells = {name: [None if row.get(name) is None else str(row[name]) for row in rows] for name in names}
-        frame = pl.DataFrame(cells, schema=dict.fromkeys(cells, pl.String))
-    return frame, [feature["geometry"] for feature in features]
-
-
-def _is_feature(feature: Any) -> bool:
-    return isinstance(feature, dict) and "geometry" in feature and isinstance(feature.get("properties") or {}, dict)
-
-
-def _merge(name: str, geometries: list[Any], zone: Array, zones: int) -> tuple[Array, Array, Array]:
+def _merge(name: str, geometries: Array, zone: Array, zones: int) -> tuple[Array, Array, Array]:
     """Each zone's outline and centre. A zone given as a point has only a centre."""
     import shapely
 
@@ -140,14 +110,11 @@ def _merge(name: str, geometries: list[Any], zone: Array, zones: int) -> tuple[A
     for number, (geometry, owner) in enumerate(zip(geometries, zone, strict=True), 1):
         if geometry is None:
             continue
-        try:
-            shape = shapely.force_2d(shapely.geometry.shape(geometry))
-        except Exception as error:
-            raise InputError(f"{name}, feature {number}: its geometry is broken ({error}). Mend it.") from None
+        shape = shapely.force_2d(geometry)
         if not (np.abs(shapely.get_coordinates(shape)) <= (180, 90)).all():
             raise InputError(
-                f"{name}, feature {number}: its coordinates are not degrees of longitude and latitude. "
-                "Export the zones in WGS 84 (EPSG:4326)."
+                f"{name}, feature {number}: its coordinates are not degrees of longitude and latitude, and the file "
+                "names no projection. Export the zones in WGS 84 (EPSG:4326), or as a shapefile with its .prj file."
             )
         if not shape.is_valid:
             shape = shapely.make_valid(shape, method="structure", keep_collapsed=False)

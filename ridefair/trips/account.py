@@ -1,6 +1,5 @@
 """What became of every row of an import: as figures, as words, and as a table of the dropped rows."""
 
-import posixpath
 from collections import Counter
 from dataclasses import dataclass
 from typing import IO
@@ -13,14 +12,16 @@ from ridefair.records import optional
 from ridefair.tables.sheets import ROW
 from ridefair.tables.sources import Source
 from ridefair.tables.writing import write_csv
+from ridefair.trips.census import as_read, own_name
 from ridefair.trips.cleaned import CleanTrips, by_count
 from ridefair.trips.cleaning import Cleaner, take
 from ridefair.trips.fitting import Fit
 from ridefair.trips.layouts import ROLES
 from ridefair.trips.options import ImportOptions
-from ridefair.trips.screening import Screen, Screening
+from ridefair.trips.screening import FAR_AWAY, OTHER_CITY, Screen, Screening
 
 _FILES_SHOWN = 5
+USUAL_COST = (0.025, 0.6)  # As a share of fares. Outside it, the cost is likely to be in another currency.
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ def account(trips: CleanTrips, fitted: Fit, options: ImportOptions) -> ImportSum
         zoning = f"cells of a {grid.km:g} km grid" + ("" if options.grid_km else " (choose with --grid-km)")
     else:
         by_ids = all(piece.file.by_ids for piece in trips.pieces)
-        zoning = "the trips' own zone ids" if by_ids else f"the zones of {posixpath.basename(options.zones)}"
+        zoning = "the trips' own zone ids" if by_ids else f"the zones of {own_name(options.zones)}"
     return ImportSummary(
         read=trips.read,
         kept=fitted.kept,
@@ -103,12 +104,27 @@ def account(trips: CleanTrips, fitted: Fit, options: ImportOptions) -> ImportSum
         fleet=fitted.fleet,
         suggested_drivers=fitted.suggested.drivers if fitted.suggested else None,
         files=[FileRead(names[source], layout, read[source]) for source, layout in layouts.items()],
-        notes=[*trips.notes, *_notes(fitted)],
+        notes=[*trips.notes, *_notes(fitted, options)],
     )
 
 
-def _notes(fitted: Fit) -> list[str]:
-    notes = []
+def _notes(fitted: Fit, options: ImportOptions) -> list[str]:
+    notes, share = [], fitted.cost_share
+    chosen = options.cost_per_km != ImportOptions.cost_per_km
+    if share > 1 or not (chosen or USUAL_COST[0] <= share <= USUAL_COST[1]):
+        decimals = 0 if share >= 0.1 else 1 if share >= 0.001 else 3
+        notes.append(
+            f"At {options.cost_per_km:g} a km, driving costs {share:.{decimals}%} of "
+            "the fares, where 10% to 30% is usual. Give --cost-per-km in the fares' own currency."
+        )
+    if (count := fitted.dropped.get(FAR_AWAY, 0)) > OTHER_CITY * fitted.kept:
+        lon, lat = fitted.screen.area.middle
+        notes.append(
+            f"{count:,} trip(s) are far from the city around longitude {lon:.2f} and latitude {lat:.2f}, which has "
+            "the most. To import another area, give --bbox."
+        )
+    if fitted.rounding:
+        notes.append(str(fitted.rounding))
     if count := fitted.corrected_distances:
         notes.append(f"{count:,} distance(s) fit neither their fare nor their duration, and were estimated from those.")
     if count := fitted.capped_fares:
@@ -133,11 +149,15 @@ def _notes(fitted: Fit) -> list[str]:
 
 
 def _names(trips: CleanTrips) -> dict[Source, str]:
-    """Each file's path from the folder that holds them all, which is the same on every machine."""
-    paths = {piece.file.source: "/" + piece.file.source.url for piece in trips.pieces}
-    folder = posixpath.commonpath([posixpath.dirname(path) for path in paths.values()])
-    names = {s: posixpath.relpath(path, folder) + (f"/{s.member}" if s.member else "") for s, path in paths.items()}
-    return {source: name.encode(errors="replace").decode() for source, name in names.items()}
+    """Each file's own name, after as few of its folders as tell it from the others."""
+    paths = {url: [*url.split("/")[:-1], own_name(url)] for url in {piece.file.source.url for piece in trips.pieces}}
+    names: dict[str, str] = {}
+    for depth in range(1, max(map(len, paths.values())) + 1):
+        short = {url: "/".join(parts[-depth:]).encode(errors="replace").decode() for url, parts in paths.items()}
+        taken = Counter(short.values())
+        names = {url: name for url, name in short.items() if taken[name] == 1} | names
+    sources = (piece.file.source for piece in trips.pieces)
+    return {each: names.get(each.url, own_name(each.url)) + f"/{each.member}" * bool(each.member) for each in sources}
 
 
 def describe(summary: ImportSummary) -> str:
@@ -170,7 +190,7 @@ def describe(summary: ImportSummary) -> str:
 def write_dropped(trips: CleanTrips, screen: Screen, target: IO[bytes]) -> None:
     """Write every dropped row as CSV: its file, row and reason, and the cells that were read from it."""
     names = _names(trips)
-    roles = [role for role in ROLES if any(piece.file.columns.has(role) for piece in trips.pieces)]
+    roles = [role for role in ROLES if any(piece.file.has(role) for piece in trips.pieces)]
     write_csv(pl.DataFrame(schema=dict.fromkeys(["file", "row", "reason", *roles], pl.String)), target)
     screening = Screening(screen)
     for piece in trips.pieces:
@@ -185,12 +205,6 @@ def write_dropped(trips: CleanTrips, screen: Screen, target: IO[bytes]) -> None:
             rows = table.frame.with_columns(reason=pl.Series(reason.tolist(), dtype=pl.String)).filter(
                 pl.col("reason") != ""
             )
-            cells = [_as_read(rows[role]) if table.has(role) else pl.lit(None).alias(role) for role in roles]
+            cells = [as_read(rows[role]) if table.has(role) else pl.lit(None).alias(role) for role in roles]
             name = pl.lit(names[piece.file.source]).alias("file")
             write_csv(rows.select(name, pl.col(ROW).alias("row"), "reason", *cells), target, header=False)
-
-
-def _as_read(cells: pl.Series) -> pl.Series:
-    if isinstance(cells.dtype, pl.Duration):
-        return cells.dt.total_seconds()
-    return cells.dt.to_string("%Y-%m-%d %H:%M:%S") if cells.dtype == pl.Datetime else cells

@@ -12,7 +12,9 @@ from ridefair import progress
 from ridefair.errors import InputError, StoreError
 from ridefair.tables.sheets import Part
 from ridefair.tables.sources import Source
-from ridefair.trips.cleaning import EPOCH, Census, Trips, take
+from ridefair.trips.census import Census, moved_note, status_note
+from ridefair.trips.cleaning import EPOCH, Trips, take
+from ridefair.trips.coarse import Rounding
 from ridefair.trips.days import Calendar, choose_days
 from ridefair.trips.files import TripFile
 from ridefair.trips.options import ImportOptions
@@ -23,6 +25,7 @@ _FILTERS = {
     "outside the hours": "--hours",
     "outside the bounding box": "--bbox",
     "outside the kept zones": "--keep-zones",
+    "outside the kept rows": "--keep-rows",
     "zone not in the zones file": "--zones and --zone-id",
     "point in no zone": "--zones",
     "duration over": "--duration-unit and --max-minutes",
@@ -68,7 +71,18 @@ class CleanTrips:
             notes.append("The files come from different cities, and zones with the same id were taken as one.")
         if calendar.by_date:
             notes.append("The files hold no whole night, so each date's early hours follow its own evening.")
+        for piece in pieces:
+            if piece.census.moved and options.mapping.timezone is None:
+                zone = piece.file.columns.layout.timezone
+                moved = [hours for p in pieces if p.file.columns.layout.timezone == zone for hours in p.census.moved]
+                notes.append(moved_note(moved, zone))
+        if any(statuses := [piece.census.statuses for piece in pieces]):
+            notes.append(status_note(statuses))
         read = sum(piece.census.read for piece in pieces)
+        asked = sum(count for reason, count in dropped.items() if reason.startswith("outside"))
+        for reason, count in dropped.items():
+            if 2 * count > read - asked and not reason.startswith("outside") and (shown := _example(pieces, reason)):
+                notes.append(f"Most rows were dropped for one reason, {reason}, as in {shown}.")
         trips = cls(key, options, tuple(pieces), calendar, read, by_count(dropped), tuple(dict.fromkeys(notes)))
         if not trips.kept:
             raise trips.nothing_left()
@@ -87,6 +101,11 @@ class CleanTrips:
     def on_grid(self) -> bool:
         """Whether the trips still have coordinates, which fitting puts on a grid."""
         return self.options.zones is None and not self.pieces[0].file.by_ids
+
+    def rounding(self, slot_minutes: float) -> Rounding | None:
+        """How the times were rounded, if that is to more than a slot."""
+        counts = np.sum([piece.census.clock for piece in self.pieces if piece.census.clock], axis=0)
+        return Rounding.of(counts, self.options.window, slot_minutes, str(self.pieces[0].file.source))
 
     def day_numbers(self, days: Collection[Any] | None) -> tuple[int, ...]:
         """Observed days, given as dates, text or datetime64, numbered from 1970. None is all of them."""
@@ -127,7 +146,7 @@ class CleanTrips:
         dropped = by_count(Counter(self.dropped) + Counter(more or {}))
         reasons = "; ".join(f"{reason}: {count:,}" for reason, count in dropped.items())
         main = next(iter(dropped))
-        example = next((p.census.examples[main] for p in self.pieces if main in p.census.examples), None)
+        example = _example(self.pieces, main)
         options = [option for start, option in _FILTERS.items() if any(r.startswith(start) for r in dropped)]
         remedy = f"Check {', '.join(options)}." if options else "Check the file and the mapping, or use another."
         return InputError(
@@ -135,6 +154,10 @@ class CleanTrips:
             + (f"For the first reason, see {example}. " if example else "")
             + remedy
         )
+
+
+def _example(pieces: Sequence[Piece], reason: str) -> str | None:
+    return next((piece.census.examples[reason] for piece in pieces if reason in piece.census.examples), None)
 
 
 def by_count(counts: Mapping[str, int]) -> dict[str, int]:

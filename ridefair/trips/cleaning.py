@@ -3,9 +3,9 @@
 import datetime
 import hashlib
 import threading
+import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
 from typing import IO
 
 import numpy as np
@@ -15,23 +15,30 @@ from ridefair import limits, progress
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
 from ridefair.tables import labels, times
+from ridefair.tables.geodata import files_of
 from ridefair.tables.headers import listing
+from ridefair.tables.numbers import currencies_in, currency_names, parse_numbers
 from ridefair.tables.reading import Table
 from ridefair.tables.sheets import Part
 from ridefair.tables.sources import Source
 from ridefair.tables.zone_files import ZoneFile, read_zones
 from ridefair.trips import zoning
+from ridefair.trips.census import Census, shown_rows
 from ridefair.trips.clocks import trip_times
+from ridefair.trips.coarse import clock_counts
+from ridefair.trips.columns import KEEPING, WHOLE_ROW
 from ridefair.trips.files import TripFile
 from ridefair.trips.globe import DETOUR, straight_km
 from ridefair.trips.layouts import COORDINATES, IDS
-from ridefair.trips.marks import marked_rows
+from ridefair.trips.lengths import read_lengths
+from ridefair.trips.marks import CANCELLED, cancelled_rows, marked_rows, rows_with, unclear_statuses
 from ridefair.trips.options import ImportOptions
 from ridefair.trips.orders import UNKNOWN
 
 # Trips as columns: day (since 1970), second (since the market's hours began), fare, km, seconds,
 # vehicle (0 if none is named), origin and destination as numbers unless zones are a grid, and the four coordinates
-# if the file has them and no zones file has placed them.
+# if the file has them and no zones file has placed them. A file may add two hashes, which are 0 for none: currency,
+# and row, of all cells of a trip that has an id.
 Trips = dict[str, Array]
 
 EPOCH = datetime.date(1970, 1, 1)
@@ -40,7 +47,7 @@ HIGHEST_FARE = 1e8
 FARE_DECIMALS = 4
 NOT_KEPT = "outside the kept zones"
 
-_REPEATING = ["day", "fare", "km", "seconds", "vehicle", *IDS]  # Columns that a dictionary makes small.
+_REPEATING = ["day", "fare", "km", "seconds", "vehicle", "currency", *IDS]  # Columns that a dictionary makes small.
 _last_zones = threading.local()  # Prepared geometries must not be shared between threads.
 
 
@@ -66,27 +73,16 @@ class Verdicts:
         return +Counter(dict(zip(self.reasons[1:], counts[1:].tolist(), strict=True)))
 
 
-@dataclass
-class Census:
-    """What was found in one part of a file. It is small, and can be stored as JSON."""
-
-    read: int = 0
-    dropped: dict[str, int] = field(default_factory=dict)
-    examples: dict[str, str] = field(default_factory=dict)  # Where each reason was first met.
-    zones: list[str] = field(default_factory=list)  # What the numbers of origins and destinations stand for.
-    # Rows of a day, its sound trips at any hour, and its kept trips before and after midnight.
-    days: list[list[int]] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-    refunds: int = 0  # Rows with a negative fare. They are dropped, and stored so that the rows they undo can be found.
-    vehicles: dict[str, int] = field(default_factory=dict)  # Each name's hash, if shifts are wanted.
+def zones_digest(url: str) -> str:
+    files = Source(url), *files_of(Source(url)).values()
+    return hashlib.sha256(b"".join(file.read(limits.UNPACKED_BYTES) for file in files)).hexdigest()
 
 
 def load_zones(options: ImportOptions) -> ZoneFile | None:
     """The zones file. Outlines are slow to parse, so a thread keeps the last for its next task."""
     if options.zones is None:
         return None
-    content = hashlib.sha256(Source(options.zones).read(limits.UNPACKED_BYTES)).digest()
-    key = (options.zones, content, options.read, options.zone_id)
+    key = (options.zones, zones_digest(options.zones), options.read, options.zone_id)
     if getattr(_last_zones, "key", None) != key:
         _last_zones.file = read_zones(options.zones, options.read, options.zone_id)
         _last_zones.key = key
@@ -120,7 +116,7 @@ class Cleaner:
         self.zone_file = load_zones(options)
         self.keep = kept_zones(options, self.zone_file)
         self.on_grid = not file.by_ids and self.zone_file is None
-        self.census = Census()
+        self.census = Census(notes=list(file.columns.notes))
         self.refunds: list[Trips] = []
         self._numbers: dict[str, int] = {}
         self._days: dict[int, Array] = {}
@@ -135,8 +131,9 @@ class Cleaner:
             progress.tell(f"{part.rows_before + self.census.read:,} rows of {table.name}")
             self.census.dropped = dict(Counter(self.census.dropped) + verdicts.counts())
             for reason in verdicts.counts():
-                row = table.row_number(int((verdicts.code == verdicts.reasons.index(reason)).argmax()))
-                self.census.examples.setdefault(reason, f"{table.name}, row {row}")
+                if reason not in self.census.examples:
+                    rows = np.flatnonzero(verdicts.code == verdicts.reasons.index(reason))
+                    self.census.examples[reason] = shown_rows(table, rows, reason)
             if table.sheet.code_page and not self.options.read.encoding:
                 self._note(f"Text was read as {table.sheet.code_page}. If names look wrong, pass --encoding.")
             yield table, trips, verdicts
@@ -150,11 +147,11 @@ class Cleaner:
     def _clean(self, table: Table) -> tuple[Trips, Verdicts]:
         options, window = self.options, self.options.window
         verdicts = Verdicts(len(table))
-        pickup, seconds, universal = trip_times(table, self.file, options.mapping.timezone)
-        if universal and options.mapping.timezone is None:
-            zone = self.file.columns.layout.timezone
-            done = f"were moved to the clock of {zone}" if zone else "were left in UTC, which --hours then means"
-            self._note(f"Times in UTC {done}. Name the city's time zone with --timezone to change that.")
+        pickup, seconds, moved = trip_times(table, self.file, options.mapping.timezone)
+        self.census.moved = sorted({*self.census.moved, *moved})
+        for number, (_, values) in enumerate(options.keep_rows):
+            verdicts.drop("outside the kept rows", ~rows_with(table.frame[f"{KEEPING}{number}"], values))
+        verdicts.drop(CANCELLED, cancelled_rows(table))
         verdicts.drop("missing or unreadable pickup time", np.isnan(pickup))
         clock = np.nan_to_num(pickup).astype(np.int64) - 60 * window.start
         # A night belongs to the day on which it began.
@@ -166,14 +163,14 @@ class Cleaner:
         sound = verdicts.kept
         verdicts.drop("outside the hours", (second < 0) | (second >= 60 * window.minutes))
 
-        points = [table.loose_numbers(role).to_numpy() for role in COORDINATES if table.has(role)]
+        points = [_degrees(table, role) for role in COORDINATES if table.has(role)]
         ends = [self._zones_named(table, role) for role in IDS] if self.file.by_ids else []
-        fare = table.loose_numbers("fare").to_numpy().round(FARE_DECIMALS)
+        fare = table.loose_numbers("fare", money=True).to_numpy().round(FARE_DECIMALS)
         km, seconds = self._lengths(table, points, seconds)
         misplaced = self._faults_of_place(ends, points)
         refund = verdicts.kept & (fare < 0) & ~np.any([rows for _, rows in misplaced], axis=0)
         marked = marked_rows(table, self.file.columns.layout)
-        for reason, rows in misplaced + _faults_of_measure(fare, km, seconds, options) + marked:
+        for reason, rows in misplaced + _faults_of_measure(fare, km, seconds, options, _is_timed(table)) + marked:
             verdicts.drop(reason, rows)
             sound &= ~rows
         if options.bbox is not None:
@@ -193,7 +190,9 @@ class Cleaner:
             refund &= ~rows
 
         self._count_days(day, sound, verdicts.kept, second >= window.until_midnight)
-        vehicle = _vehicles(table, self.census.vehicles if options.shifts else None)
+        self._count_marks(table, (second[sound] + 60 * window.start) % times.DAY, verdicts.kept)
+        hashes = {"vehicle": _vehicles(table, self.census.vehicles if options.shifts else None)}
+        hashes |= _currencies(table, self.census.currencies) | _whole_rows(table)
 
         def trips_of(rows: Array) -> Trips:
             trips = {
@@ -202,8 +201,7 @@ class Cleaner:
                 "fare": fare[rows],
                 "km": km[rows],
                 "seconds": np.ceil(seconds[rows].round(3)).astype(np.int32),
-                "vehicle": vehicle[rows],
-            }
+            } | {name: values[rows] for name, values in hashes.items()}
             if self.file.keeps_points(options):
                 trips |= {role: values[rows] for role, values in zip(COORDINATES, points, strict=True)}
             if not self.on_grid:
@@ -231,14 +229,14 @@ class Cleaner:
 
     def _lengths(self, table: Table, points: list[Array], seconds: Array) -> tuple[Array, Array]:
         if table.has("distance"):
-            km = table.loose_numbers("distance").to_numpy() * self.file.columns.km_per_unit
+            km = read_lengths(table, "distance", self.file.columns.km_per_unit)
         elif len(points) == len(COORDINATES):
             km = DETOUR * straight_km(*points)
             self._note(f"No column gives distances, so each is {DETOUR} times the straight line.")
         else:
             km = seconds / 3600 * USUAL_KMH
             self._note(f"No column gives distances, so they come from durations at {USUAL_KMH:g} km/h.")
-        if not (table.has("duration") or table.has("dropoff_time")):
+        if not _is_timed(table):
             seconds = km / USUAL_KMH * 3600
             self._note(f"No column gives durations, so they come from distances at {USUAL_KMH:g} km/h.")
         return km, seconds
@@ -264,6 +262,13 @@ class Cleaner:
         limits.check_size(str(self.file.source), max(len(self._numbers), used.size), 1)
         return numbers[index]
 
+    def _count_marks(self, table: Table, second_of_day: Array, kept: Array) -> None:
+        census, columns = self.census, self.file.columns
+        census.clock = (clock_counts(second_of_day) + np.array(census.clock or 0)).tolist()
+        name = columns.header[columns.position["status"]] if columns.has("status") else "status"
+        for status, count in unclear_statuses(table, kept).items():
+            census.statuses[f"{name}={status}"] = census.statuses.get(f"{name}={status}", 0) + count
+
     def _count_days(self, day: Array, sound: Array, kept: Array, after_midnight: Array) -> None:
         for column, rows in enumerate((sound, kept & ~after_midnight, kept & after_midnight)):
             for found, count in pl.Series("day", day[rows]).value_counts().iter_rows():
@@ -276,19 +281,60 @@ def _either_outside(ends: list[tuple[list[str | None], Array]], zones: Iterable[
     return ~(origin & destination)
 
 
-def _faults_of_measure(fare: Array, km: Array, seconds: Array, options: ImportOptions) -> list[tuple[str, Array]]:
-    return [
+def _is_timed(table: Table) -> bool:
+    return table.has("duration") or table.has("dropoff_time")
+
+
+def _degrees(table: Table, role: str) -> Array:
+    """No coordinate has thousands, so its mark is for decimals, whichever that is."""
+    cells = table.frame[role]
+    commas = cells.dtype == pl.String and cells.str.contains(",", literal=True).any()
+    return parse_numbers(cells, "comma" if commas else "point").to_numpy()
+
+
+def _faults_of_measure(
+    fare: Array, km: Array, seconds: Array, options: ImportOptions, timed: bool
+) -> list[tuple[str, Array]]:
+    """A duration that was only estimated is not to blame for its distance."""
+    of_fare = [
         ("missing or unreadable fare", np.isnan(fare)),
         ("fare of zero or less", fare <= 0),
         ("impossible fare", fare > HIGHEST_FARE),
+    ]
+    of_duration = [
         ("missing or unreadable duration", np.isnan(seconds)),
         ("duration of zero or less", seconds < 0.001),
         (f"duration over {options.max_minutes:g} minutes", seconds > 60 * options.max_minutes),
+    ]
+    of_distance = [
         ("missing or unreadable distance", np.isnan(km)),
         ("distance of zero or less", km < 1e-6),
         (f"distance over {options.max_km:g} km", km > options.max_km),
-        (f"speed over {options.max_kmh:g} km/h", km * 3600 > options.max_kmh * seconds),
     ]
+    too_fast = (f"speed over {options.max_kmh:g} km/h", km * 3600 > options.max_kmh * seconds)
+    return [*of_fare, *(of_duration + of_distance if timed else of_distance + of_duration), too_fast]
+
+
+def _currencies(table: Table, names: dict[str, int]) -> Trips:
+    """A hash of each fare's currency, which is noted in `names`. Nothing for a file that could name none."""
+    role = "currency" if table.has("currency") else "fare"
+    cells = table.frame[role]
+    if cells.dtype != pl.String and role == "fare":
+        return {}
+    if role == "fare" and cells.cast(pl.Float64, strict=False).null_count() == cells.null_count():
+        return {"currency": np.zeros(len(table), np.uint32)}
+    text, index = table.distinct(role)
+    found = (currencies_in if role == "fare" else currency_names)(text).to_list()
+    hashes = [zlib.crc32(name.encode()) | 1 if name else 0 for name in found]
+    names |= {name: number for name, number in zip(found if role == "fare" else text, hashes, strict=True) if number}
+    return {"currency": np.array(hashes, np.uint32)[index]}
+
+
+def _whole_rows(table: Table) -> Trips:
+    if not table.has("trip_id"):
+        return {}
+    named = labels.clean_labels(table.frame["trip_id"], escaped=False).is_not_null().to_numpy()
+    return {"row": named * (table.frame.select(f"^{WHOLE_ROW}.*$").hash_rows().to_numpy() | 1)}
 
 
 def _vehicles(table: Table, names: dict[str, int] | None) -> Array:

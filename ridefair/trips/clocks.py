@@ -5,21 +5,26 @@ import polars as pl
 
 from ridefair.market.arrays import Array
 from ridefair.tables import times
+from ridefair.tables.numbers import parse_numbers
 from ridefair.tables.reading import Table, date_doubt
 from ridefair.trips.files import TripFile
+from ridefair.trips.lengths import read_lengths
+from ridefair.trips.samples import TIME_OF_DAY
 
 _HOUR = 3_600
-_TIME_ALONE = r"^\s*[0-9]{1,2}:[0-9]{2}"
+_NO_DATE = r"^(?:1899|1900|1970)-[0-9-]{5}[ T]"  # What programs put before a time that has no date.
 
 
-def trip_times(table: Table, file: TripFile, timezone: str | None) -> tuple[Array, Array, bool]:
-    """Pickups in seconds since 1970 on the local clock, durations in seconds, and whether any was in UTC.
+def trip_times(table: Table, file: TripFile, timezone: str | None) -> tuple[Array, Array, list[float]]:
+    """Pickups in seconds since 1970 on the local clock, durations in seconds, and the hours added to any in UTC.
 
     What cannot be read is NaN. `timezone` is the one that the user named, if any.
     """
     zone = timezone or file.columns.layout.timezone
     start, start_offset = _read(table, "pickup_time", file)
-    seconds = _duration(table, file.columns.seconds_per_unit)
+    seconds = np.full(len(table), np.nan)
+    if table.has("duration"):
+        seconds = read_lengths(table, "duration", file.columns.seconds_per_unit)
     if table.has("dropoff_time") and np.isnan(seconds).any():
         end, end_offset = _read(table, "dropoff_time", file)
         elapsed = end - start - np.nan_to_num(end_offset - start_offset)
@@ -35,18 +40,33 @@ def trip_times(table: Table, file: TripFile, timezone: str | None) -> tuple[Arra
     own_zone = getattr(table.frame["pickup_time"].dtype, "time_zone", None) not in (None, "UTC", "Etc/UTC")
     universal = (start_offset == 0) & (not own_zone)
     rows = np.flatnonzero(universal if timezone is None else ~np.isnan(start_offset))
+    written = start[universal]
     if zone is not None and rows.size:
         instant = _datetimes(start[rows] - start_offset[rows]).dt.replace_time_zone("UTC")
         start[rows] = _seconds(instant.dt.convert_time_zone(zone).dt.replace_time_zone(None))
-    return start, seconds, bool(universal.any())
+    return start, seconds, pl.Series((start[universal] - written) / _HOUR).drop_nans().unique().to_list()
 
 
 def _read(table: Table, role: str, file: TripFile) -> tuple[Array, Array]:
-    cells, order = table.frame[role], file.date_order
-    if table.has("pickup_date") and cells.dtype in (pl.String, pl.Time):
-        cells = cells.cast(pl.String)
-        date = table.frame["pickup_date"].cast(pl.String).str.replace(r"[ T]00:00:00[.0]*$", "")
-        cells = (date + " " + cells).zip_with(cells.str.contains(_TIME_ALONE).fill_null(False), cells)
+    """A time of day takes its date from the column of dates, whatever time that shows beside it."""
+    cells = table.frame[role]
+    if not table.has("pickup_date"):
+        return _parsed(table, role, cells, file.date_order)
+    text = cells.cast(pl.String, strict=False).str.replace(_NO_DATE, "")
+    text = text.set(~text.str.contains(TIME_OF_DAY).fill_null(False), None)
+    time, offset = _parsed(table, role, "1970-01-01 " + text.str.strip_chars(), None)
+    # A spreadsheet keeps a time as a share of its day.
+    share = parse_numbers(cells.set(text.is_not_null(), None) if cells.dtype == pl.String else cells).to_numpy()
+    time = np.where((share >= 0) & (share < 1), np.rint(share * times.DAY), time)
+    clock = (
+        _parsed(table, "pickup_date", table.frame["pickup_date"], file.date_order)[0] // times.DAY * times.DAY + time
+    )
+    if np.isnan(time).any():
+        clock, offset = np.where(np.isnan(time), _parsed(table, role, cells, file.date_order), (clock, offset))
+    return clock, offset
+
+
+def _parsed(table: Table, role: str, cells: pl.Series, order: str | None) -> tuple[Array, Array]:
     parsed = times.parse_times(cells, order)
     if order is None and parsed["clock"].null_count() > cells.null_count():
         # The file began in a spelling that needs no order, and goes on in one that may.
@@ -57,18 +77,6 @@ def _read(table: Table, role: str, file: TripFile) -> tuple[Array, Array]:
     clock, offset = (column.cast(pl.Float64).to_numpy(writable=True) for column in parsed)
     clock[(clock < -6e10) | (clock > 2e11)] = np.nan  # Beyond the years that a date can have.
     return clock, offset
-
-
-def _duration(table: Table, seconds_per_unit: float) -> Array:
-    if not table.has("duration"):
-        return np.full(len(table), np.nan)
-    cells = table.frame["duration"]
-    seconds = table.loose_numbers("duration") * (1 if cells.dtype == pl.Duration else seconds_per_unit)
-    if cells.dtype == pl.String and seconds.null_count() > cells.null_count():
-        parts = cells.str.extract_groups(r"^\s*([0-9]{1,3}):([0-5][0-9]):([0-5][0-9])\s*$").struct.unnest()
-        hours, minutes, rest = parts.cast(pl.Float64)
-        seconds = seconds.fill_null(hours * _HOUR + minutes * 60 + rest)
-    return seconds.to_numpy()
 
 
 def _across_change(start: Array, end: Array, zone: str) -> Array:

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import math
+import shlex
 from collections import Counter
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
@@ -19,11 +20,13 @@ from ridefair.market.market import Market, Places
 from ridefair.market.observed import Observed
 from ridefair.market.steps import fare_step
 from ridefair.street.sizing import Sized
+from ridefair.tables.headers import listing
 from ridefair.tables.labels import natural_order
 from ridefair.tables.writing import zone_column
 from ridefair.trips import fleet, pairs, shifts
 from ridefair.trips.cleaned import CleanTrips
 from ridefair.trips.cleaning import Trips, join, load_zones, take
+from ridefair.trips.coarse import Rounding
 from ridefair.trips.layouts import IDS
 from ridefair.trips.numbering import Centres, ends
 from ridefair.trips.options import ImportOptions
@@ -34,8 +37,6 @@ from ridefair.trips.tally import Buckets
 from ridefair.trips.travel import fit_roads
 from ridefair.trips.zoning import in_polygons
 
-BUCKET_TRIPS = 1_000_000
-_MOST_BUCKETS = 200
 # A market keeps the trips of evenly spaced days: as many as these allow, and one at least unless that is enormous.
 HISTORY_TRIPS, HISTORY_DAYS, LARGEST_HISTORY = 250_000, 60, 2_000_000
 _KEPT_COLUMNS = ("day", "slot", *IDS, "fare", "second", "seconds", "km")
@@ -58,6 +59,8 @@ class Fit:
     tables: dict[str, pl.DataFrame]  # Of a known day, with more of each trip than the market holds.
     suggested: Sized | None
     without_vehicle: int  # Trips that are in no shift.
+    rounding: Rounding | None
+    cost_share: float  # What the trips cost to drive, as a share of their fares.
 
 
 @dataclass(frozen=True)
@@ -82,11 +85,13 @@ class _Gathered:
         self.driven: list[Trips] = []  # With --shifts, every trip that names its vehicle.
         self.summaries: list[pairs.Summary] = []
         screening, keeping = Screening(screen), days if options.orders else _history_days(days, screen)
-        count = min(math.ceil(trips.kept / BUCKET_TRIPS), _MOST_BUCKETS)
-        with contextlib.closing(Buckets(pairs.TRIP, count)) as buckets:
+        currencies: Counter[int] = Counter()
+        with contextlib.closing(Buckets(pairs.TRIP, trips.kept)) as buckets:
             for piece, batch in trips.batches(days, COLUMNS):
                 verdicts, batch = screening.judge(piece.census.zones, batch)
                 self.dropped += verdicts.counts()
+                if "currency" in batch and batch["currency"].any():
+                    currencies.update(dict(pl.Series("name", batch["currency"]).value_counts().iter_rows()))
                 origin, destination, km = batch["origin"], batch["destination"], screen.norms.trends.believed_km(batch)
                 self.corrected += int((km != batch["km"]).sum())
                 slot = _slot(batch["second"], options.slot_minutes)
@@ -106,14 +111,29 @@ class _Gathered:
                 if options.orders and np.count_nonzero(self.requests) > 1:
                     raise _more_than_one_day(trips)
                 self.kept.append(take({name: batch[name] for name in _KEPT_COLUMNS}, np.isin(batch["day"], keeping)))
+            _refuse_several_currencies(trips, currencies)
             for records in buckets:
                 self.summaries.append(pairs.summarise(records))
                 check_arcs(sum(summary.arcs[0].size for summary in self.summaries))
 
 
+def _refuse_several_currencies(trips: CleanTrips, counts: Counter[int]) -> None:
+    if len(counts.keys() - {0}) > 1:
+        pieces = [piece for piece in trips.pieces if piece.census.currencies]
+        names = {number: name for piece in pieces for name, number in piece.census.currencies.items()}
+        found = [f"{count:,} in {names[number]}" for number, count in counts.most_common() if number]
+        columns = pieces[0].file.columns
+        column = columns.header[columns.position["currency"]] if columns.has("currency") else "COLUMN"
+        usual = next(names[number] for number, _ in counts.most_common() if number)
+        raise InputError(
+            f"{pieces[0].file.source}: the fares are in more than one currency ({listing(found, 5)}), and a market has "
+            f"one. Convert them, or keep some trips with --bbox or --keep-rows {shlex.quote(f'{column}={usual}')}."
+        )
+
+
 def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None = None) -> Fit:
     """Fit a market on some of the observed days, or on all. No trip of another day affects it."""
-    numbers = trips.day_numbers(days)
+    numbers, rounding = trips.day_numbers(days), trips.rounding(options.slot_minutes)
     screen = make_screen(trips, numbers)
     found = _Gathered(trips, numbers, screen, options)
     if not found.summaries:
@@ -129,13 +149,19 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
     found.summaries.clear()
     places = _places(zones, screen, found.centres.of(met), options)
     roads = fit_roads(summary, places, options)
-    rows = _in_order(join(found.kept), renumber)
+    rows = join(found.kept)
+    rows = _in_order(rows | {end: renumber[rows[end]] for end in IDS})
+    if rounding:
+        rows = _in_order(rows, ("day", "second"))
+        second = rounding.spread(rows["day"], rows["second"])
+        rows = _in_order(rows | {"second": second, "slot": _slot(second, options.slot_minutes)})
     arcs = (rows["slot"], rows["origin"], rows["destination"], rows["fare"])
     observed, tables = None, {}
     if options.orders:
         demand, tables["orders"] = Demand.from_orders(Orders(*arcs)), _orders_table(rows, zones, options)
     else:
-        demand = fit_demand(summary, shape, len(numbers), options.valuations == "empirical", options.smooth_slots)
+        empirical, shares = options.valuations == "empirical", rounding.shares(options.slots) if rounding else None
+        demand = fit_demand(summary, shape, len(numbers), empirical, options.smooth_slots, shares)
         minutes = (rows["seconds"].astype(float) / 60).round(2) if options.meter else np.zeros(0)
         observed = Observed(
             np.array(numbers), found.requests, rows["day"], *arcs, options.smooth_slots, minutes=minutes
@@ -174,6 +200,8 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
         tables,
         suggested,
         kept - found.sightings.trips if options.shifts else 0,
+        rounding,
+        float(options.cost_per_km * (summary.pairs.km @ summary.pairs.trips) / summary.pairs.income.sum()),
     )
 
 
@@ -221,6 +249,9 @@ def recorded_day(trips: CleanTrips, day: Any, market: Market) -> RecordedDay:
             zones = [index[batch[end]] for end in IDS]
         found.append((batch["second"], *zones, batch["fare"], screen.norms.trends.believed_km(batch), batch["seconds"]))
     second, origin, destination, fare, km, seconds = map(np.concatenate, zip(*found, strict=True))
+    if rounding := trips.rounding(market.slot_minutes):
+        order = np.lexsort((seconds, fare, destination, origin, second))
+        second[order] = rounding.spread(np.full(second.size, days[0]), second[order])
     order = np.argsort(second, kind="stable")
     slot = _slot(second[order], market.slot_minutes)
     served = servable(
@@ -239,10 +270,10 @@ def _history_days(days: Sequence[int], screen: Screen) -> Sequence[int]:
     return [days[int((place + 0.5) * len(days) / count)] for place in range(count)]
 
 
-def _in_order(trips: Trips, renumber: Array) -> Trips:
-    """The trips with the market's numbers for zones, in an order that owes nothing to their files'."""
-    frame = pl.DataFrame(trips | {end: renumber[trips[end]] for end in IDS})
-    frame = frame.sort(_KEPT_COLUMNS, descending=[name == "fare" for name in _KEPT_COLUMNS])
+def _in_order(trips: Trips, first: Sequence[str] = ()) -> Trips:
+    """By these columns `first`, in an order that owes nothing to the files'."""
+    names = list(dict.fromkeys([*first, *_KEPT_COLUMNS]))
+    frame = pl.DataFrame(trips).sort(names, descending=[name == "fare" for name in names])
     return {name: frame[name].to_numpy() for name in _KEPT_COLUMNS}
 
 

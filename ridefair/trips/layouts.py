@@ -1,9 +1,8 @@
 """The layouts of trip files that are recognised with no options. To add one, add it to `LAYOUTS`."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass
-
-from ridefair.trips.globe import KM_PER_MILE
 
 # What a column can hold. A mapping gives a file's column for each role.
 ROLES = {
@@ -24,12 +23,15 @@ ROLES = {
     "shared": "whether the car was shared with other riders",
     "pooled": "how many trips shared the car, this one included",
     "rate_code": "which of TLC's rates applied",
+    "status": "whether it was completed or cancelled",
+    "cancelled": "that it was cancelled, or when or why",
+    "trip_id": "its own id, by which a copy of its row is known",
+    "currency": "the currency of its fare",
 }
-MARKING = ("payment", "shared", "pooled", "rate_code")  # These say that a fare is not what one rider paid for a car.
+# These say that a fare is not what one rider paid for a ride.
+MARKING = ("payment", "shared", "pooled", "rate_code", "status", "cancelled")
 IDS = ("origin", "destination")
 COORDINATES = ("pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat")
-KM_IN = {"km": 1.0, "miles": KM_PER_MILE, "m": 0.001}
-SECONDS_IN = {"seconds": 1.0, "minutes": 60.0, "hours": 3600.0}
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,11 @@ class Layout:
     first_row: str | None = None  # A layout with no header is known by this pattern, and numbers its columns.
     without_fares: str | None = None  # What to use instead, when a file in this layout has no fares.
     tlc_codes: bool = False  # Whether payments and rates are numbered as TLC numbers them.
+    bounds: tuple[float, ...] | None = None  # West, south, east and north of where its trips begin.
+
+    def elsewhere(self) -> "Layout":
+        """For a file that has these names and is not the publisher's."""
+        return dataclasses.replace(PLAIN, name=f"columns named as in {self.name}", columns=self.columns)
 
 
 def _new_york(name: str, marks: tuple[str, ...], without_fares: str | None = None, **own: tuple[str, ...]) -> Layout:
@@ -66,8 +73,8 @@ def _new_york(name: str, marks: tuple[str, ...], without_fares: str | None = Non
         "shared": ("shared_match_flag", "sr_flag"),
         "rate_code": ("RatecodeID", "rate_code"),
     }
-    zone, unknown = "America/New_York", ("264", "265")
-    return Layout(name, columns | own, marks, "miles", "seconds", zone, None, unknown, None, without_fares, True)
+    habits = ("miles", "seconds", "America/New_York", None, ("264", "265"), None, without_fares, True)
+    return Layout(name, columns | own, marks, *habits, bounds=(-75.5, 39.5, -72.5, 42))
 
 
 _YELLOW_PICKUP = ("tpep_pickup_datetime", "trip_pickup_datetime", "pickup_datetime")
@@ -89,7 +96,8 @@ _CHICAGO_COLUMNS = {
     "pooled": ("trips_pooled",),
 }
 _CHICAGO = ("miles", "seconds", "America/Chicago", "mdy")
-_DIDI_ROLES = ("pickup_time", "dropoff_time", *COORDINATES, "fare")
+_AROUND_CHICAGO = (-89, 41, -86.5, 43)
+_DIDI_ROLES = ("trip_id", "pickup_time", "dropoff_time", *COORDINATES, "fare")
 
 # A file's own header names each column by its role, with the unit where there is one.
 PLAIN = Layout(
@@ -126,11 +134,11 @@ LAYOUTS = (
         pickup_time=("lpep_pickup_datetime",),
         dropoff_time=("lpep_dropoff_datetime",),
     ),
-    Layout("Chicago taxi", _CHICAGO_COLUMNS, ("taxi_id",), *_CHICAGO),
-    Layout("Chicago ride-hailing", _CHICAGO_COLUMNS, ("trip_start_timestamp",), *_CHICAGO),
+    Layout("Chicago taxi", _CHICAGO_COLUMNS, ("taxi_id",), *_CHICAGO, bounds=_AROUND_CHICAGO),
+    Layout("Chicago ride-hailing", _CHICAGO_COLUMNS, ("trip_start_timestamp",), *_CHICAGO, bounds=_AROUND_CHICAGO),
     Layout(
         "DiDi orders",
-        {role: (str(number),) for number, role in enumerate(_DIDI_ROLES, 2)},
+        {role: (str(number),) for number, role in enumerate(_DIDI_ROLES, 1)},
         (),
         timezone="Asia/Shanghai",
         first_row=r"[^,]+(,1\d{9}){2}(,(7[3-9]|[89]\d|1[0-3]\d)\.\d+,[1-5]\d\.\d+){2}(,[\d.]+)?",

@@ -1,5 +1,6 @@
-"""Trips that a file itself marks as free, disputed, voided or shared. Their fares say little of a ride's worth."""
+"""Trips that a file itself marks as cancelled, free, disputed, voided or shared. Their fares are no ride's worth."""
 
+import numpy as np
 import polars as pl
 
 from ridefair.market.arrays import Array
@@ -8,6 +9,14 @@ from ridefair.tables.reading import Table
 from ridefair.trips.layouts import Layout
 
 FREE, DISPUTED, VOIDED, SHARED = "marked as free", "marked as disputed", "marked as voided", "marked as shared"
+CANCELLED = "marked as cancelled"
+_WORD = pl.col("label").str.replace_all(r"[\s_-]", "")
+_CANCELLED = (
+    r"cancel|annul|anulad|storn|отмен|取消|noshow|nodriver|notfound|unfulfil|incomplete|uncomplete|notcomplete"
+    r"|unsuccess|reject|declin|expire|abort|abandon|fail|timeout|timedout"
+)
+_COMPLETED = r"complet|finish|success|fulfil|^(?:done|ok|paid|closed|ended|delivered|droppedoff)$"
+_NO = ("0", "false", "f", "no", "n", "none", "null", "na", "n/a", "nan", "nat", "notcancelled", "notcanceled", "")
 # For each reason, the role that shows it and the cells that do, in lower case and without spaces.
 _WORDS = (
     (FREE, "payment", ("nocharge", "free", "complimentary")),
@@ -26,7 +35,7 @@ _TLC_CODES = (
 def marked_rows(table: Table, layout: Layout) -> list[tuple[str, Array]]:
     """Each reason to drop a row for its marks, and the rows that it applies to."""
     found = [
-        (reason, _is_among(table.frame[role], words))
+        (reason, _where(table.frame[role], _WORD.is_in(words)))
         for reason, role, words in _WORDS + (_TLC_CODES if layout.tlc_codes else ())
         if table.has(role)
     ]
@@ -35,8 +44,38 @@ def marked_rows(table: Table, layout: Layout) -> list[tuple[str, Array]]:
     return found
 
 
-def _is_among(cells: pl.Series, words: tuple[str, ...]) -> Array:
+def cancelled_rows(table: Table) -> Array:
+    """A status says so in words. A column for cancelling says so by holding anything but a no."""
+    rows = np.zeros(len(table), bool)
+    if table.has("status"):
+        rows |= _where(table.frame["status"], _WORD.str.contains(_CANCELLED))
+    if table.has("cancelled"):
+        rows |= _where(table.frame["cancelled"], ~_WORD.is_in(_NO))
+    return rows
+
+
+def unclear_statuses(table: Table, kept: Array) -> dict[str, int]:
+    """How many of the kept rows have each status that does not say that the ride took place."""
+    if not table.has("status"):
+        return {}
+    cells = table.frame["status"].filter(kept)
+    unclear = cells.filter(_where(cells, ~_WORD.str.contains(_COMPLETED))).cast(pl.String).str.strip_chars()
+    return dict(unclear.str.head(40).alias("status").value_counts().sort("status").head(100).iter_rows())
+
+
+def rows_with(cells: pl.Series, values: tuple[str, ...]) -> Array:
+    """In any letter case. A value with commas also stands for each of its parts, and an empty one for a blank."""
+    wanted = _labels(pl.Series([part for value in values for part in (value, *value.split(","))]))
+    found = _where(cells, pl.col("label").is_in(wanted.drop_nulls().implode()))
+    return found | ~_where(cells, pl.col("label").is_not_null()) if "" in values else found
+
+
+def _labels(cells: pl.Series) -> pl.Series:
+    return labels.whole_ids(labels.clean_labels(cells, escaped=False)).str.to_lowercase()
+
+
+def _where(cells: pl.Series, test: pl.Expr) -> Array:
+    """The rows whose `label` passes the test. A blank passes none."""
     distinct = cells.unique().drop_nulls()
-    text = labels.whole_ids(labels.clean_labels(distinct, escaped=False)).str.to_lowercase()
-    chosen = distinct.filter(text.str.replace_all(r"[\s_-]", "").is_in(words))
+    chosen = distinct.filter(_labels(distinct).to_frame("label").select(test.fill_null(False)).to_series())
     return cells.is_in(chosen.implode()).fill_null(False).to_numpy()

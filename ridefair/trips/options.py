@@ -13,6 +13,7 @@ from ridefair.choices import VALUATIONS
 from ridefair.errors import InputError
 from ridefair.market.meter import Meter
 from ridefair.records import filled
+from ridefair.tables.headers import plain_name
 from ridefair.tables.options import ReadOptions
 from ridefair.tables.settings import clock_time, minute_of_day
 from ridefair.tables.sources import Source
@@ -59,10 +60,11 @@ class ImportOptions:
     shifts: bool = False
     shift_hours: float | None = None
     cost_per_km: float = 0.4
-    zones: Any = None  # The path or URL of a table or a GeoJSON.
+    zones: Any = None  # The path or URL of a table or of outlines.
     zone_id: str | None = None
     zone_by: str | None = None  # "ids" or "coordinates", for files that have both.
     keep_zones: tuple[str, ...] = ()  # Zones, or tests on the zones file such as "borough=Manhattan".
+    keep_rows: Any = ()  # Tests such as "status=completed". They become pairs of a column and its values.
     grid_km: float | None = None
     bbox: tuple[float, ...] | None = None  # West, south, east and north, in degrees.
     valuations: str = "gaussian"
@@ -105,6 +107,7 @@ class ImportOptions:
         settle("zones", None if self.zones is None else Source.of(self.zones).url)
         keep = self.keep_zones.split(",") if isinstance(self.keep_zones, str) else self.keep_zones or ()
         settle("keep_zones", tuple(sorted({str(zone).strip() for zone in keep} - {""})))
+        settle("keep_rows", _kept_rows(self.keep_rows))
         settle("bbox", None if self.bbox is None else _bounding_box(self.bbox))
         for name, low, high in (
             ("slot_minutes", 1e-9, DAY_MINUTES),
@@ -213,6 +216,18 @@ def _number(name: str, value: Any, low: float, high: float, whole: bool = False)
         option = "--" + name.replace("_", "-")
         raise InputError(f"{option} is {value!r}. Give a {'whole ' * whole}number {least}{most}.")
     return int(number) if number.is_integer() else number
+
+
+def _kept_rows(given: Any) -> tuple[tuple[str, tuple[str, ...]], ...]:
+    kept: dict[str, set[str]] = {}
+    for test in given.items() if isinstance(given, Mapping) else [given] if isinstance(given, str) else given or ():
+        column, values = test if isinstance(test, tuple) else (*str(test).split("=", 1), None)[:2]
+        if values is None or not plain_name(str(column)):
+            raise InputError(f"--keep-rows is {test!r}. Give a column and a value, as --keep-rows status=completed.")
+        values = values if isinstance(values, list | tuple | set) else [values]
+        column = next((known for known in kept if plain_name(known) == plain_name(str(column))), str(column).strip())
+        kept.setdefault(column, set()).update(str(value).strip() for value in values)
+    return tuple((column, tuple(sorted(values))) for column, values in sorted(kept.items()))
 
 
 def _bounding_box(given: Any) -> tuple[float, ...]:

@@ -13,13 +13,26 @@ from ridefair.trips import pairs, valuations
 from ridefair.trips.travel import in_slots, road_lengths
 
 
-def fit_demand(summary: pairs.Summary, shape: tuple[int, int], days: float, empirical: bool, smooth: int) -> Demand:
-    """Demand for `shape` = (slots, zones). Each arc's trips are spread over `smooth` slots on either side."""
+def fit_demand(
+    summary: pairs.Summary,
+    shape: tuple[int, int],
+    days: float,
+    empirical: bool,
+    smooth: int,
+    shares: Array | None = None,
+) -> Demand:
+    """Demand for `shape` = (slots, zones).
+
+    Each slot's trips are dealt to other slots by its row of `shares`, and then spread over `smooth` on either side.
+    """
     slots, zones = shape
     pair, slot, trips, _ = summary.arcs
     owner = np.searchsorted(summary.pairs.pair, pair).astype(np.int32)
+    if shares is not None:
+        owner, slot, trips = _spread(owner, slot, trips, shares)
     if smooth:
-        owner, slot, trips = _smooth(owner, slot, trips, slots, smooth)
+        triangle = np.maximum(smooth + 1 - np.abs(np.subtract.outer(np.arange(slots), np.arange(slots))), 0)
+        owner, slot, trips = _spread(owner, slot, trips, triangle / triangle.sum(axis=1, keepdims=True))
     rate = trips / days
     remedy = "Use shorter slots (--slot-minutes) or smaller zones."
     limits.check_limit("Trips a day on one arc", rate.max(), limits.RATE, remedy)
@@ -67,13 +80,13 @@ def check_arcs(arcs: int) -> None:
     limits.check_limit("Arcs with trips", arcs, limits.ARCS, remedy)
 
 
-def _smooth(owner: Array, slot: Array, trips: Array, slots: int, reach: int) -> tuple[Array, Array, Array]:
-    """Spread each arc's trips over its pair's slots within `reach`, in a triangle, losing none."""
+def _spread(owner: Array, slot: Array, trips: Array, shares: Array) -> tuple[Array, Array, Array]:
+    """Deal each arc's trips to its pair's slots, losing none."""
     from scipy.sparse import csr_matrix
 
-    check_arcs(min(owner.size * (2 * reach + 1), (int(owner.max()) + 1) * slots))
-    kernel = np.maximum(reach + 1 - np.abs(np.subtract.outer(np.arange(slots), np.arange(slots))), 0)
+    slots, widest = len(shares), int(np.count_nonzero(shares, axis=1).max())
+    check_arcs(min(owner.size * widest, (int(owner.max()) + 1) * slots))
     counts = csr_matrix((trips, (owner, slot)), (owner.max() + 1, slots))
-    spread = (counts @ csr_matrix(kernel / kernel.sum(axis=1, keepdims=True))).tocoo()
+    spread = (counts @ csr_matrix(shares)).tocoo()
     order = np.lexsort((spread.row, spread.col))
     return spread.row[order], spread.col[order], spread.data[order]

@@ -1,8 +1,9 @@
-"""What only the trips as a whole can tell: where the city is, its grid, and which rows are wild, stray or refunded.
+"""What only the trips as a whole can tell: where the city is, its grid, and which rows are wild or undone.
 
 It looks only at the days that are being fitted, so that days held out for a test have no say.
 """
 
+import contextlib
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,16 +19,20 @@ from ridefair.trips.globe import straight_km
 from ridefair.trips.layouts import COORDINATES, IDS
 from ridefair.trips.measures import FareNorms, MeasureTallies
 from ridefair.trips.numbering import ZoneNumbers, ends
-from ridefair.trips.refunds import IDENTITY, Refunds, identities
-from ridefair.trips.tally import Tally, class_size, size_class
+from ridefair.trips.tally import Buckets, Tally, class_size, size_class
+from ridefair.trips.twins import IDENTITY, Claims, copies, identities
 from ridefair.trips.zoning import Grid
 
 CITY_KM = 30.0  # No point this near to the middle of the trips is far away.
 WILD_FARE = 50  # Times the usual fare, or the usual fare per km on a longer trip.
 GRID_KM = (2, 3, 5, 10, 20, 50, 100)  # Without --grid-km, the first that gives no more than `GRID_CELLS`.
 GRID_CELLS = 400
-COLUMNS = (*IDENTITY, "km", *IDS, *COORDINATES)  # What a screen reads of a trip.
-FALSE_FARES = REFUNDED, IMPOSSIBLE_FARE, STRAY_FARE = "refunded", "impossible fare", "stray fare"
+COLUMNS = (*IDENTITY, "km", "row", "currency", *IDS, *COORDINATES)  # What a screen reads of a trip.
+REPEATED, FAR_AWAY = "repeated trip id and row", "far-away point"
+REFUNDED, IMPOSSIBLE_FARE, STRAY_FARE = "refunded", "impossible fare", "stray fare"
+FALSE_FARES = REPEATED, REFUNDED, IMPOSSIBLE_FARE, STRAY_FARE
+# Trips are another city's when they lie beyond an empty ring this wide, and are more than this share of all.
+EMPTY_KM, OTHER_CITY = 100.0, 0.01
 _STEP_DEGREES = 0.005
 _STEPS_AROUND = 100_000
 
@@ -45,7 +50,7 @@ class Area:
         verdicts = Verdicts(trips["fare"].size)
         if self.grid is not None:
             for lon, lat in ends(trips):
-                verdicts.drop("far-away point", straight_km(lon, lat, *self.middle) > self.reach_km)
+                verdicts.drop(FAR_AWAY, straight_km(lon, lat, *self.middle) > self.reach_km)
             for lon, lat in ends(trips) if self.keep else ():
                 cells, index = np.unique(self.grid.cells(lon, lat), return_inverse=True)
                 verdicts.drop(NOT_KEPT, ~np.isin([Grid.label(cell) for cell in cells.tolist()], self.keep)[index])
@@ -58,6 +63,7 @@ class Screen:
     zones: ZoneNumbers
     norms: FareNorms
     refunds: Array  # The identities of the trips that they undo.
+    copies: Array  # The hashes of the rows that come again.
     usual_fare: float
     usual_km: float
 
@@ -66,7 +72,7 @@ class Screening:
     """One pass of trips through a screen."""
 
     def __init__(self, screen: Screen) -> None:
-        self.screen, self._refunds = screen, Refunds(screen.refunds)
+        self.screen, self._refunds, self._copies = screen, Claims(screen.refunds), Claims(screen.copies)
 
     def judge(self, labels: Sequence[str], batch: Trips) -> tuple[Verdicts, Trips]:
         """The verdict on each trip, and those that are kept, with their zones in the screen's numbers."""
@@ -74,8 +80,11 @@ class Screening:
         verdicts, trips = _placed(screen.area, screen.zones, labels, batch)
         placed, pair = verdicts.kept, (trips["origin"], trips["destination"])
         most = WILD_FARE * screen.usual_fare * np.maximum(1, trips["km"] / screen.usual_km)
+        nobody = np.zeros(most.size, bool)
+        repeated = self._copies.claim(trips["row"], ~nobody) if self._copies and "row" in trips else nobody
         for reason, found in (
-            (REFUNDED, self._refunds.claim(trips, *pair)),
+            (REPEATED, repeated),
+            (REFUNDED, self._refunds.claim(identities(trips, *pair), ~repeated) if self._refunds else nobody),
             (IMPOSSIBLE_FARE, trips["fare"] > most),
             (STRAY_FARE, screen.norms.strays(trips, *pair)),
         ):
@@ -88,16 +97,22 @@ class Screening:
 def make_screen(trips: CleanTrips, days: Sequence[int]) -> Screen:
     area = _find_area(trips, days) if trips.on_grid else Area()
     zones, measures, fares, lengths = ZoneNumbers(area.grid), MeasureTallies(), Tally(), Tally()
-    for piece, batch in trips.batches(days, ("fare", "km", "seconds", *(COORDINATES if trips.on_grid else IDS))):
-        _, placed = _placed(area, zones, piece.census.zones, batch)
-        measures.add(placed, placed["origin"], placed["destination"])
-        fares.add(size_class(placed["fare"]))
-        lengths.add(size_class(placed["km"]))
+    columns = ("fare", "km", "seconds", "row", *(COORDINATES if trips.on_grid else IDS))
+    with contextlib.closing(Buckets(np.dtype(np.uint64), trips.kept)) as rows:
+        for piece, batch in trips.batches(days, columns):
+            _, placed = _placed(area, zones, piece.census.zones, batch)
+            measures.add(placed, placed["origin"], placed["destination"])
+            fares.add(size_class(placed["fare"]))
+            lengths.add(size_class(placed["km"]))
+            if "row" in placed:
+                named = placed["row"][placed["row"] != 0]
+                rows.add(named >> 40, named)
+        repeated = copies(rows)
     norms, refunds = measures.norms(len(zones.numbers)), [np.zeros(0, np.uint64)]
     for piece, batch in trips.batches(days, COLUMNS, refunds=True):
         _, placed = _placed(area, zones, piece.census.zones, batch)
         refunds.append(identities(placed, placed["origin"], placed["destination"]))
-    return Screen(area, zones, norms, np.concatenate(refunds), _median(fares), _median(lengths))
+    return Screen(area, zones, norms, np.concatenate(refunds), repeated, _median(fares), _median(lengths))
 
 
 def _median(sizes: Tally) -> float:
@@ -123,6 +138,9 @@ def _find_area(trips: CleanTrips, days: Sequence[int]) -> Area:
         return Area(Grid(0, 0, GRID_KM[0]))
     lon = (keys // _STEPS_AROUND + 0.5) * _STEP_DEGREES - 180
     lat = (keys % _STEPS_AROUND + 0.5) * _STEP_DEGREES - 90
+    if not options.bbox:
+        city = _largest_city(lon, lat, counts)
+        lon, lat, counts = lon[city], lat[city], counts[city]
     middle = weighted_quantile(lon, counts, 0.5), weighted_quantile(lat, counts, 0.5)
     away = straight_km(lon, lat, *middle)
     most, nearly_all = (weighted_quantile(away, counts, share) for share in (0.75, 0.99))
@@ -135,3 +153,16 @@ def _find_area(trips: CleanTrips, days: Sequence[int]) -> Area:
         if pl.Series(grid.cells(lon[away <= reach], lat[away <= reach])).n_unique() <= GRID_CELLS:
             break
     return Area(grid, middle, reach, options.keep_zones)
+
+
+def _largest_city(lon: Array, lat: Array, counts: Array) -> Array:
+    """Which points to judge the area by: all, unless a good share lies far beyond the busiest place."""
+    squares, square = np.unique(np.floor(np.c_[lon, lat] * 2), axis=0, return_inverse=True)
+    busiest = (squares[np.argsort(-np.bincount(square.ravel(), counts), kind="stable")[:20]] + 0.5) / 2
+    city = np.zeros(lon.size, bool)
+    for centre in busiest:
+        away = straight_km(lon, lat, *centre)
+        ordered = np.append(np.sort(away), np.inf)
+        near = away <= ordered[np.argmax(np.diff(ordered) > EMPTY_KM)]
+        city = near if counts[near].sum() > counts[city].sum() else city
+    return city | (counts[~city].sum() <= OTHER_CITY * counts.sum())

@@ -9,6 +9,7 @@ import numpy as np
 from ridefair.market.arrays import Array
 
 SIZE_CLASSES, WIDEST_CLASS = 1 << 15, 1 / 16
+BUCKET_RECORDS, _MOST_BUCKETS = 1_000_000, 200
 
 
 def runs_of(ordered: Array) -> tuple[Array, Array]:
@@ -62,8 +63,8 @@ class Tally:
 class Buckets:
     """Records dealt into temporary files by a key, so that all with one key can be read back together."""
 
-    def __init__(self, dtype: np.dtype[Any], count: int) -> None:
-        self.dtype = dtype
+    def __init__(self, dtype: np.dtype[Any], records: int) -> None:
+        self.dtype, count = dtype, min(-(-records // BUCKET_RECORDS), _MOST_BUCKETS)
         # These have no names, so nothing is left behind even if the process is killed.
         self.files = [tempfile.TemporaryFile() for _ in range(count)]  # noqa: SIM115
 

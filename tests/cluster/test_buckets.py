@@ -14,9 +14,11 @@ import ridefair
 from ridefair.store import locks
 from ridefair.store.location import Location
 from ridefair.store.output import Output
+from ridefair.trips.generate import generate_trips
 from ridefair.trips.generate import write_city as write_trips
 from tests.cluster.cases import tables
 from tests.cluster.processes import Cluster, Processes, free_port, joined
+from tests.cluster.relay import Relay
 
 
 def serve(processes, **env):
@@ -171,3 +173,54 @@ def test_a_bucket_that_cannot_be_used_gets_a_message(processes, endpoint, point_
     ):
         with pytest.raises(ridefair.InputError, match=f"s3://absent/.*{message[fault.split()[1]]}"):
             job()
+
+
+@pytest.fixture
+def relay(endpoint, bucket, point_at):
+    with Relay(endpoint) as between:
+        point_at(between.url)
+        yield between
+
+
+@pytest.mark.parametrize(("suffix", "workers"), [("parquet", 0), ("parquet", 2), ("csv", 0)])
+def test_an_import_downloads_its_file_about_once_and_not_at_all_when_it_is_done(
+    bucket, relay, tmp_path, suffix, workers
+):
+    trips, file = generate_trips(0, 10, 6000, (18, 20), 12), tmp_path / f"trips.{suffix}"
+    getattr(trips, f"write_{suffix}")(file)
+    (source := bucket / file.name).write(file.read_bytes())
+    with ridefair.cluster(workers=workers):
+        market = ridefair.import_trips(source.url, tmp_path / "market", report=False)
+        assert 0.5 < relay.sent / file.stat().st_size <= 1.5
+        relay.sent = 0
+        ridefair.import_trips(source.url, tmp_path / "market", report=False)
+        assert relay.sent < 0.25 * file.stat().st_size
+        getattr(trips[:30_000], f"write_{suffix}")(file)
+        source.write(file.read_bytes())
+        assert ridefair.import_trips(source.url, tmp_path / "market", report=False).observed.date.size < 10
+    assert market.observed.date.size == 10
+
+
+def test_a_write_that_meets_another_is_tried_again(bucket, relay):
+    relay.refuse("PUT", 409, "ConditionalRequestConflict", times=2)
+    (bucket / "commit").write("mine", new=True)
+    assert (relay.refused, (bucket / "commit").read()) == (2, b"mine")
+
+
+@pytest.mark.parametrize("code", ["PreconditionFailed", "ConditionNotMet", None])
+def test_any_store_s_412_means_that_the_file_is_there(bucket, relay, code):
+    relay.refuse("PUT", 412, code, times=2)
+    with pytest.raises(FileExistsError):
+        (bucket / "commit").write("mine", new=True)
+    with pytest.raises(FileExistsError), (bucket / "commit").writer(new=True) as file:
+        file.write(b"mine")
+
+
+@pytest.mark.parametrize("methods", ["HEAD GET", "GET"])
+def test_a_refusal_is_not_reported_as_a_missing_or_damaged_file(bucket, relay, city, tmp_path, methods):
+    market = upload(city.iterdir(), bucket / "market")
+    (bucket / "trips.csv").write("pickup_time,fare")
+    relay.refuse(methods, 403, "AccessDenied", times=1000)
+    for call in (lambda: ridefair.import_trips((bucket / "trips.csv").url), lambda: ridefair.read_market(market)):
+        with pytest.raises(ridefair.StoreError, match=r"AWS_ACCESS_KEY_ID.*what they allow"):
+            call()

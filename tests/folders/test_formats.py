@@ -50,3 +50,16 @@ def test_a_stored_meter_market_opens_whole_with_its_run_and_its_beliefs(stored):
     assert ridefair.replay(run, order).summary["status_quo"]["volume"] == 11
     believed = ridefair.plan(stored / "meter-market", beliefs=stored / "meter-beliefs", posterior_mean=True).market
     assert believed.demand.sd == pytest.approx(pd.read_csv(stored / "meter-beliefs/beliefs.csv").sd.to_numpy())
+
+
+def test_a_stored_street_run_opens_whole_with_its_shifts_and_its_payroll(stored):
+    if not (stored / "street").exists():
+        pytest.skip("the street came with format 3")
+    run, dispatcher = ridefair.open_run(stored / "street"), ridefair.StreetDispatcher(stored / "street")
+    assert run.audit() and ridefair.audit(stored / "payroll")
+    assert run.market.shifts().until.tolist() == ridefair.read_market(stored / "street-market").shifts().until.tolist()
+    posted = pd.read_csv(stored / "street/prices.csv").assign(minute=lambda rows: 15 * rows.slot, meter=100)
+    assert dispatcher.quote(posted).to_numpy() == pytest.approx(100 * posted.multiplier, abs=0.0051)
+    ledger = dispatcher.settle(stored / "shifts.csv", stored / "moves.csv")
+    assert ledger.pay.tolist() == pd.read_csv(stored / "payroll/ledger.csv").pay.tolist()
+    ridefair.write_report(stored / "payroll")

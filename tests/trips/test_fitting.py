@@ -43,7 +43,7 @@ def test_the_order_and_the_split_of_the_trips_change_nothing(imported, city, tmp
     shuffled = city.sample(frac=1, random_state=0)
     shuffled[:3_000].to_parquet(tmp_path / "a.parquet", row_group_size=500)
     shuffled[3_000:].to_csv(tmp_path / "b.csv", index=False)
-    monkeypatch.setattr(fitting, "BUCKET_TRIPS", 1_000)
+    monkeypatch.setattr("ridefair.trips.tally.BUCKET_RECORDS", 1_000)
     monkeypatch.setattr(delimited, "BLOCK_BYTES", 50_000)
     split = imported(tmp_path / "a.parquet", tmp_path / "b.csv", part_rows=1_000, **options)
     assert len(split.trips.pieces) > 5

@@ -156,7 +156,8 @@ async def _hire(
 
     stack.push_async_callback(dismiss)
     try:
-        await asyncio.gather(*nannies)
+        with deaf_to_ctrl_c():
+            await asyncio.gather(*nannies)
     except (OSError, RuntimeError, ValueError) as error:
         raise ClusterError(
             f"Workers cannot start ({error.__cause__ or error}). Check that --host is an address of this machine."
@@ -179,7 +180,8 @@ def _until_stopped(serve: Callable[[], Coroutine[Any, Any, None]]) -> None:
     dask.config.update_defaults(_nested(SETTINGS))
     start_tracker()
     threading.Thread(target=threading.Event().wait, daemon=True).start()  # It hears Ctrl-C for the event loop.
-    with deaf_to_ctrl_c():
+    # That also covers a worker that is started again. With no masks, it would leave this process deaf too.
+    with deaf_to_ctrl_c() if hasattr(signal, "pthread_sigmask") else contextlib.nullcontext():
         asyncio.run(main())
 
 
