@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 
 COMPILING = "compiling for this machine, which only a first run has to do"
+WAITING = "waiting for"
 
 _listener: ContextVar[Callable[[str], None] | None] = ContextVar("listener", default=None)
 

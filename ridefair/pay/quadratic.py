@@ -57,7 +57,7 @@ def solve_osqp(problem: PayProblem, wanted_gap: float) -> tuple[Array, float]:
             verbose=False,
         )
         solver.warm_start(x=potential[:-1] / scale, y=duals)
-        result = _run(solver, hessian.nnz + rows.tail.size)
+        result = _run(solver, hessian.nnz + rows.tail.size, MOST_STEPS)
 
         potential = np.append(result.x * scale, 0.0)
         shift = result.y[-1] * unit * scale / norm
@@ -91,7 +91,7 @@ def minimise(hessian: Any, linear: Array, rows: Any, low: Array, high: Array, st
     return np.array(_run(solver, upper.nnz + rows.nnz, ROUGH_STEPS).x)
 
 
-def _run(solver: Any, entries: int, steps: int = MOST_STEPS) -> Any:
+def _run(solver: Any, entries: int, steps: int) -> Any:
     """Solve in short stretches, each from where the last stopped, so that the work can be called off between two."""
     stretch = 50 * int(np.clip(STRETCH / (50 * entries + 1), 1, steps / 50))
     solver.update_settings(max_iter=stretch)

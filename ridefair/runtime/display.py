@@ -1,16 +1,13 @@
-"""Progress on standard error: bars on a terminal, and plain lines in a log."""
+"""Progress on standard error: bars on a terminal, and a line for each stage in a log."""
 
 import contextlib
 import sys
 import time
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ridefair.progress import COMPILING
-
-# In a log, a long stage says where it is this often, in seconds.
-LOG_EVERY = 5.0
+from ridefair.progress import COMPILING, WAITING
 
 
 class Display:
@@ -18,9 +15,9 @@ class Display:
         self.shown = shown
         self._total: Counter[str] = Counter()
         self._done: Counter[str] = Counter()
-        self._started = self._logged = time.monotonic()
+        self._started, self._gathering = time.monotonic(), False
         self._bars: Any = None
-        self._compiled, self._announcement = False, ""
+        self._said, self._announcement = set[str](), ""
         self._rows: dict[str, Any] = {}
         if shown and sys.stderr is not None and sys.stderr.isatty():
             from rich.console import Console
@@ -36,7 +33,6 @@ class Display:
             self._bars.stop()
 
     def say(self, text: str) -> None:
-        self._logged = time.monotonic()
         if self.shown:
             # A log that is full or closed is no reason to stop the work.
             with contextlib.suppress(OSError):
@@ -64,19 +60,34 @@ class Display:
         done, total = self._done[stage], self._total[stage]
         if self._bars:
             self._bars.update(self._rows[stage], completed=done, note="")
-        elif done == total or time.monotonic() - self._logged > LOG_EVERY:
-            self.say(f"{time.monotonic() - self._started:6.1f} s  {stage} {done}/{total}")
+        elif done == total and not self._gathering:
+            self._log(f"{stage} {done}/{total}")
+
+    @contextlib.contextmanager
+    def as_one_stage(self, stage: str) -> Iterator[None]:
+        """Tasks that are handed out a few at a time get one line in a log, when all have ended."""
+        self._gathering = True
+        try:
+            yield
+        finally:
+            self._gathering = False
+        if not self._bars:
+            self._log(stage)
+
+    def _log(self, text: str) -> None:
+        self.say(f"{time.monotonic() - self._started:6.1f} s  {text}")
 
     def note(self, text: str) -> None:
-        """Show where a long task has got to."""
+        """Show where a long task has got to. A log is told only why nothing seems to happen."""
         going = [stage for stage in self._total if self._done[stage] < self._total[stage]]
         if not text:
             return
-        if text.endswith(COMPILING) and not self._compiled:
-            self._compiled = True
+        if text.endswith(COMPILING) and COMPILING not in self._said:
+            self._said.add(COMPILING)
             self.say(f"{COMPILING.capitalize()}.")
         elif self._bars and going:
             stage, _, rest = text.partition(": ")
             self._bars.update(self._rows[stage if stage in going else going[0]], note=rest if stage in going else text)
-        elif time.monotonic() - self._logged > LOG_EVERY:
-            self.say(f"{time.monotonic() - self._started:6.1f} s  {text}")
+        elif text.startswith(WAITING) and text not in self._said:
+            self._said.add(text)
+            self._log(text)

@@ -88,7 +88,8 @@ class Steps:
             stage = self._stages[key] = self.output.stage(name, key, step.facts, self.inside)
             self.keys[name], stamp, started = key, stage.stored(), time.perf_counter()
             if not (reused := stamp is not None):
-                stamp = stage.write({}, step.lead(self.runner), time.perf_counter() - started)
+                with self.runner.display.as_one_stage(name):
+                    stamp = stage.write({}, step.lead(self.runner), time.perf_counter() - started)
             assert stamp is not None
             self._done[step.label].append(Done(stamp.seconds, reused))
         return self._stages[key]

@@ -79,7 +79,7 @@ class Location:
 
     def draft(self) -> "Location":
         """A place beside this one, in which to write it."""
-        return self.parent / f"{scratch_name()}{PARTIAL}"
+        return self.parent / f"{self.name[:12]}.{scratch_name()}{PARTIAL}"
 
     def __truediv__(self, name: str) -> "Location":
         return Location(f"{self.url}/{name}")

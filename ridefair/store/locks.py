@@ -45,7 +45,7 @@ def hold(workspace: Location, wait: float) -> Hold:
                 f"Another ridefair command is writing to {folder_of(workspace)}. Let it finish, or choose another "
                 "folder."
             )
-        progress.tell(f"waiting for another command that holds {folder_of(workspace)}")
+        progress.tell(f"{progress.WAITING} another command that holds {folder_of(workspace)}")
         time.sleep(TRY_EVERY)
     return held
 

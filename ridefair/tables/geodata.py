@@ -177,4 +177,4 @@ def shapes_in(rows: Table) -> Array | None:
     remedy = "That is no outline in WKT. A spreadsheet cuts long cells short, so download the file again."
     rows.refuse(column, shapely.is_missing(shapes) & cells.is_not_null().to_numpy(), remedy)
     system = cells.str.extract(_WKT, 1).drop_nulls().first()
-    return _in_degrees(rows.name, shapes, system and f"EPSG:{system!s}")
+    return _in_degrees(rows.name, shapes, f"EPSG:{system!s}" if system else None)

@@ -74,8 +74,8 @@ def _rank(role: str, column: Sample, position: Mapping[str, int]) -> tuple[float
         if column.named(end) and column.named(pattern) and abs(column.median) <= most:
             return (1,)
     elif role in ("origin", "destination"):
-        other = column.named(r"time|date|dist(?!rict)|odo|fee") or any(column.named(axis) for axis, _ in _AXES.values())
-        if column.named(end) and not (other or column.clock.size or column.holds_times_of_day):
+        no_zone = column.named(r"time|date|dist(?!rict)|odo|fee") or any(column.named(axis) for axis, _ in _AXES.values())
+        if column.named(end) and not (no_zone or column.clock.size or column.holds_times_of_day):
             return None if (column.numbers % 1).any() else (column.named(_ZONE), -column.filled.n_unique())
     elif column.named(_END) == (end is _END) and not column.named("durat|elapsed|wait"):
         return _rank_of_time(role, column, "pickup_date" in position)
@@ -101,12 +101,13 @@ def suggestion(missing: Sequence[str], samples: list[Sample], position: Mapping[
     if apart and candidates("pickup_time", samples, taken | {"pickup_date": -1}):
         roles.insert(0, "pickup_date")
     for role in roles:
-        best, *others = candidates(role, samples, taken) or [None]
-        flags.append(f"--column {role}=NAME" if best is None else column_flag(role, best))
-        if best is None:
+        if not (found := candidates(role, samples, taken)):
+            flags.append(f"--column {role}=NAME")
             continue
+        best, others = found[0], found[1:5]
+        flags.append(column_flag(role, best))
         taken[role] = best.index
-        if others := [each for each in others if each is not None and role in ("fare", *_MEASURES)][:4]:
+        if others and role in ("fare", *_MEASURES):
             shown = "; or ".join(f"{each.name[:40]!r}, with {each.shown()}" for each in others)
             remarks.append(f"As the {role}, {best.name[:40]!r} has {best.shown()}. It could also be {shown}.")
         if role in _MEASURES and not shows_its_unit(role, best):

@@ -61,6 +61,6 @@ def with_fares(batches: Iterator[pl.DataFrame], fares: FareFile, sheet: Sheet) -
 
 
 def _keyed(frame: pl.DataFrame) -> pl.DataFrame:
-    shared = pl.col(f"^{_SHARED}.*$")
-    text = shared.cast(pl.String).str.strip_chars().str.replace(r"\.0+$", "")
+    shared = [name for name in frame.columns if name.startswith(_SHARED)]
+    text = pl.col(shared).cast(pl.String).str.strip_chars().str.replace(r"\.0+$", "")
     return frame.with_columns(frame.select(text).hash_rows().alias(_KEY)).drop(shared)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -43,7 +44,7 @@ class Sample:
     def shown(self) -> str:
         return listing(self.text.unique(maintain_order=True).head(3).to_list()) or "blank cells"
 
-    def _mostly(self, count: float) -> bool:
+    def _mostly(self, count: Any) -> bool:
         return count > MOST * len(self.filled)
 
     @cached_property

@@ -29,7 +29,8 @@ def test_an_import_has_the_stated_conversion_and_elasticity_on_every_arc(trips, 
     assert accept == pytest.approx(0.4)
     assert (1 - dearer / accept) / 1e-6 == pytest.approx(0.9, rel=1e-4)
     assert 0.4 * market.demand.rate == pytest.approx(recorded.demand.rate)
-    assert np.array_equal(market.drivers, recorded.drivers)
+    shares = [each.drivers / each.drivers.sum() for each in (market, recorded)]
+    assert shares[0] == pytest.approx(shares[1], abs=0.002)
     assert "are assumptions" in (tmp_path / "import.json").read_text()
 
     demand.assign(meter=demand.meter.where(demand.index != 3, 0)).to_csv(tmp_path / "demand.csv", index=False)

@@ -56,7 +56,7 @@ def test_working_paths_leave_most_of_windows_limit_to_the_user(tmp_path, monkeyp
     monkeypatch.setattr(os, "replace", lambda *files: written.extend(map(str, files)) or replace(*files))
     ridefair.plan(city(side=2), tmp_path, dispatch="live", report=False)
     written += map(str, tmp_path.rglob("*"))
-    assert 50 < max(len(path) for path in written if path.startswith(str(tmp_path))) - len(str(tmp_path)) <= 90
+    assert 50 < max(len(path) for path in written if path.startswith(str(tmp_path))) - len(str(tmp_path)) <= 100
 
 
 def test_a_disk_that_can_neither_sync_nor_link_still_takes_a_new_file_once(tmp_path, monkeypatch):
