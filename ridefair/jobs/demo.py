@@ -1,10 +1,11 @@
-"""The job `demo`: a made-up city from trips to a replayed evening, under both kinds of dispatch."""
+"""The job `demo`: a made-up city from trips to a replayed evening, on the street and as the paper plans it."""
 
+import dataclasses
 import datetime
 from dataclasses import dataclass
 
 from ridefair.evaluation.street import Conduct
-from ridefair.folders.summaries import PlanSummary, ReplaySummary
+from ridefair.folders.summaries import ReplaySummary
 from ridefair.jobs.audit import run_audit
 from ridefair.jobs.import_trips import import_trips
 from ridefair.jobs.plan import PlanJob, run_plan
@@ -25,40 +26,46 @@ from ridefair.trips.options import ImportOptions
 DEMO_HOURS = "17:00-20:00"
 # The generated trips cover three working weeks. The last Friday is held out.
 HELD_OUT = FIRST_DAY + datetime.timedelta(days=18)
-RUNS = {"committed": "run", "live": "live"}
+SHIFT_HOURS, COMMISSION, MIN_HOURLY = 2, 0.2, 10.0
+RUNS = {"street": "street", "committed": "run", "live": "live"}  # The folder of each kind of dispatch.
 
 
 @dataclass(frozen=True)
-class Demo:
+class Tried:
+    """A market, the audit of its plan, and that plan on the evening that was held out."""
+
     imported: ImportSummary
-    plans: dict[str, PlanSummary]
-    audits: dict[str, Audit]
-    replays: dict[str, ReplaySummary]
+    audit: Audit
+    replay: ReplaySummary
 
 
-def run_demo(runner: Runner, out: Location, seed: int, extras: Extras) -> Demo:
+def run_demo(runner: Runner, out: Location, seed: int, extras: Extras) -> dict[str, Tried]:
+    """By the kind of dispatch. The street's fleet is the one that its import suggests, so cars are not scarce."""
     Policy(seed=seed)
     with Output(out, "demo", (TRIPS_FILE, ZONES_FILE)) as output:
         runner.check([], output.workspace)
         deliver(runner, output, _City(seed))
     trips, zones, reading = [(out / TRIPS_FILE).url], (out / ZONES_FILE).url, ReadOptions()
-    early = f"{FIRST_DAY}:{HELD_OUT - datetime.timedelta(days=1)}"
-    imported = import_trips(
-        runner, trips, out / "market", ImportOptions(DEMO_HOURS, early, zones=zones, valuations="empirical"), extras
-    )
     last = ImportOptions(DEMO_HOURS, f"{HELD_OUT}:{HELD_OUT}", zones=zones, orders=True)
     import_trips(runner, trips, out / "friday", last, Extras(report=False))
-    demo = Demo(imported, {}, {}, {})
-    for dispatch in RUNS:
-        run = out / RUNS[dispatch]
-        demo.plans[dispatch] = run_plan(
-            runner, PlanJob(out / "market", run, Policy(dispatch, seed=seed), extras=extras)
-        )
-        demo.audits[dispatch] = run_audit(runner, run, reading)
-        demo.replays[dispatch] = run_replay(
-            runner, run, out / "friday/orders.csv", out / f"{RUNS[dispatch]}-friday", seed, reading, extras, Conduct()
-        )
-    return demo
+    early = ImportOptions(DEMO_HOURS, f"{FIRST_DAY}:{HELD_OUT - datetime.timedelta(days=1)}", zones=zones)
+
+    def tried(runner: Runner, market: Location, options: ImportOptions, *policies: Policy) -> dict[str, Tried]:
+        imported, found = import_trips(runner, trips, market, options, extras), {}
+        for policy in policies:
+            run, replay = out / RUNS[policy.dispatch], out / f"{RUNS[policy.dispatch]}-friday"
+            run_plan(runner, PlanJob(market, run, policy, extras=extras))
+            replayed = run_replay(runner, run, out / "friday/orders.csv", replay, seed, reading, extras, Conduct())
+            found[policy.dispatch] = Tried(imported, run_audit(runner, run, reading), replayed)
+        return found
+
+    by_the_slot = (Policy(dispatch, seed=seed) for dispatch in ("committed", "live"))
+    published = runner.meanwhile(
+        tried, out / "market", dataclasses.replace(early, valuations="empirical"), *by_the_slot
+    )
+    metered = dataclasses.replace(early, valuations="meter", shift_hours=SHIFT_HOURS)
+    street = Policy("street", commission=COMMISSION, min_hourly=MIN_HOURLY, seed=seed)
+    return tried(runner, out / "meter-market", metered, street) | published()
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Each command's summary as plain text, from its record."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from ridefair.choices import BY_THE_MINUTE
 from ridefair.evaluation.replay import Totals
@@ -259,17 +259,12 @@ def replay_text(summary: ReplaySummary) -> str:
     )
 
 
-def side_by_side_text(replays: Mapping[str, ReplaySummary]) -> str:
-    """Replays of one day, by their dispatch."""
-    columns = {
-        "revenue": "revenue",
-        "rides": "rides",
-        "no_car": "left without a car",
-        "empty_km": "empty km",
-        "balance": "platform's balance",
-    }
-    rows = [[name, *(f"{getattr(day, column):,.0f}" for column in columns)] for name, day in replays.items()]
-    return f"{aligned([['dispatch', *columns.values()], *rows], '<>>>>>')}\n\n{FARES_AS_VALUATIONS}"
+def in_brief(summary: ReplaySummary) -> str:
+    """A day on the street: what changes from the status quo, what drivers are paid, and what was assumed."""
+    assert summary.against_nearest is not None and summary.payroll is not None
+    pay = _table(street_words.incomes(summary.payroll, summary.policy.fair)[:8])
+    assumed = f"{interval_source(summary)} {VOLUME}\n{summary.meter}"
+    return f"{against_nearest_text(summary.against_nearest)}\n\nWhat drivers net:\n{pay}\n\n{assumed}"
 
 
 def gains_are_over(summary: BacktestSummary) -> str:

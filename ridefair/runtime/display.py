@@ -5,9 +5,12 @@ import sys
 import time
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
 from typing import Any
 
 from ridefair.progress import COMPILING, WAITING
+
+_gathering = ContextVar("gathering", default=False)  # Each job that runs meanwhile has its own.
 
 
 class Display:
@@ -15,7 +18,7 @@ class Display:
         self.shown = shown
         self._total: Counter[str] = Counter()
         self._done: Counter[str] = Counter()
-        self._started, self._gathering = time.monotonic(), False
+        self._started = time.monotonic()
         self._bars: Any = None
         self._said, self._announcement = set[str](), ""
         self._rows: dict[str, Any] = {}
@@ -60,17 +63,17 @@ class Display:
         done, total = self._done[stage], self._total[stage]
         if self._bars:
             self._bars.update(self._rows[stage], completed=done, note="")
-        elif done == total and not self._gathering:
+        elif done == total and not _gathering.get():
             self._log(f"{stage} {done}/{total}")
 
     @contextlib.contextmanager
     def as_one_stage(self, stage: str) -> Iterator[None]:
         """Tasks that are handed out a few at a time get one line in a log, when all have ended."""
-        self._gathering = True
+        token = _gathering.set(True)
         try:
             yield
         finally:
-            self._gathering = False
+            _gathering.reset(token)
         if not self._bars:
             self._log(stage)
 

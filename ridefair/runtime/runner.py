@@ -1,11 +1,14 @@
 """Builds tasks and runs them: on a Dask client, or one by one in this process."""
 
 import contextlib
+import functools
 import itertools
+import threading
 import time
 import uuid
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from concurrent.futures import Future
+from typing import Any, TypeVar
 
 import dask
 from dask.delayed import Delayed
@@ -18,6 +21,7 @@ from ridefair.runtime.preflight import Needs, check_workers
 from ridefair.runtime.reserve import Reserve
 from ridefair.store.location import Location
 
+Answer = TypeVar("Answer")
 PATIENCE = 20.0
 ASK_EVERY = 0.2  # How often a job in this process asks whether it has outgrown it, in seconds.
 Calls = dict[Key, tuple[Call, list[Key]]]  # Each with the tasks that it waits for.
@@ -53,6 +57,24 @@ class Runner:
     def another(self) -> "Runner":
         """A runner for a further job on the same client."""
         return Runner(self._client, self.display, self.patience)
+
+    def meanwhile(self, job: Callable[..., Answer], *args: Any) -> Callable[[], Answer]:
+        """Start a further job on the cluster, with a runner of its own and these arguments. Returns how to wait for it.
+
+        With no cluster, it runs when it is waited for. Its thread is a daemon, so that Ctrl-C need not wait.
+        """
+        work, ended = functools.partial(job, self.another(), *args), Future[Answer]()
+        if self.client is None:
+            return work
+
+        def run() -> None:
+            try:
+                ended.set_result(work())
+            except BaseException as error:
+                ended.set_exception(error)
+
+        threading.Thread(target=run, daemon=True).start()
+        return ended.result
 
     def task(self, stage: str, function: Callable[..., Any], *args: Any) -> Delayed:
         """A task that the dashboard shows under `stage`, as a handle for `run` and for later tasks.

@@ -74,7 +74,9 @@ def _rank(role: str, column: Sample, position: Mapping[str, int]) -> tuple[float
         if column.named(end) and column.named(pattern) and abs(column.median) <= most:
             return (1,)
     elif role in ("origin", "destination"):
-        no_zone = column.named(r"time|date|dist(?!rict)|odo|fee") or any(column.named(axis) for axis, _ in _AXES.values())
+        no_zone = column.named(r"time|date|dist(?!rict)|odo|fee") or any(
+            column.named(axis) for axis, _ in _AXES.values()
+        )
         if column.named(end) and not (no_zone or column.clock.size or column.holds_times_of_day):
             return None if (column.numbers % 1).any() else (column.named(_ZONE), -column.filled.n_unique())
     elif column.named(_END) == (end is _END) and not column.named("durat|elapsed|wait"):

@@ -24,7 +24,10 @@ from ridefair.store.output import REPORT
 
 # The demo's folders that have a report.
 DEMO_FOLDERS = {
-    "market": ("The market", "Zones, demand and drivers, imported from the generated trips."),
+    "street-friday": ("The street plan, replayed", "Against the nearest car, on an evening that it has not seen."),
+    "street": ("The street plan", "Multipliers on the meter, dispatch by the minute, and fair pay for shifts."),
+    "meter-market": ("Its market", "Zones, demand and shifts, imported from the generated trips."),
+    "market": ("The paper's market", "The same trips, with each fare taken for all that its rider would pay."),
     "run": ("The committed plan", "Every route is fixed ahead."),
     "live": ("The live plan", "Prices and pay are fixed ahead, and cars are assigned as requests come."),
     "run-friday": ("The committed plan, replayed", "On an evening that it has not seen."),
