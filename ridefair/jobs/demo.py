@@ -54,7 +54,7 @@ def run_demo(runner: Runner, out: Location, seed: int, extras: Extras) -> dict[s
         imported, found = import_trips(runner, trips, market, options, extras), {}
         for policy in policies:
             run, replay = out / RUNS[policy.dispatch], out / f"{RUNS[policy.dispatch]}-friday"
-            run_plan(runner, PlanJob(market, run, policy, extras=extras))
+            run_plan(runner, PlanJob(market, run, policy, extras=extras, brief=True))
             replayed = run_replay(runner, run, out / "friday/orders.csv", replay, seed, reading, extras, Conduct())
             found[policy.dispatch] = Tried(imported, run_audit(runner, run, reading), replayed)
         return found

@@ -65,8 +65,8 @@ class PlanStages:
 class Planner:
     """Adds any number of plans to a job's steps. Plans that agree up to a step share it."""
 
-    def __init__(self, steps: Steps, block_arcs: int | None = None) -> None:
-        self.steps, self.block_arcs = steps, block_arcs
+    def __init__(self, steps: Steps, block_arcs: int | None = None, brief: bool = False) -> None:
+        self.steps, self.block_arcs, self.brief = steps, block_arcs, brief
         self._compiling: dict[type[DispatchPolicy], Delayed] = {}
 
     def _compiled(self, kind: type[DispatchPolicy]) -> Delayed:
@@ -87,7 +87,7 @@ class Planner:
         elif start is not None and self.steps.inside:
             raise InputError("--warm-start is for committed and live plans. Drop it.")
         else:
-            dispatch = add_street(self.steps, market, policy)
+            dispatch = add_street(self.steps, market, policy, self.brief)
         if facts.meter and self.steps.inside:  # The curves that are kept are those at the end.
             self._curves(market, type(rule), dispatch)
         return PlanStages(market, dispatch, self.steps.add(_Pay(market, policy, dispatch)))

@@ -36,13 +36,13 @@ from ridefair.street.training import TASKS, Trained, Training
 from ridefair.street.trials import Ground, Trial
 
 
-def add_street(steps: Steps, market: StoredMarket, policy: Policy) -> Stage[DispatchFacts]:
+def add_street(steps: Steps, market: StoredMarket, policy: Policy, brief: bool) -> Stage[DispatchFacts]:
     """Add a street plan's steps up to its dispatch. Training leads its own tasks, so those before it are done here."""
     bare, today = market.bare(observed=True), policy.status_quo()
     own = dispatch_policy(policy) != dispatch_policy(today) or policy.prices != "meter"
     prefix = f"{STATUS_QUO}-" * own
     # Both solves are added first, so that they can run side by side.
-    sites = [_site(steps, bare, each, name) for each, name in [(today, prefix), *[(policy, "")] * own]]
+    sites = [_site(steps, bare, each, name, brief) for each, name in [(today, prefix), *[(policy, "")] * own]]
     trained = steps.lead(_Train(sites[0], True, Rules(), None), f"{prefix}training")
     days = _budget_days(steps, sites[0], Rules(), trained, prefix)
     dispatch = steps.add(_Dispatch(sites[0], Rules(), trained, days, trained, days), STATUS_QUO if own else None)
@@ -59,10 +59,13 @@ def add_street(steps: Steps, market: StoredMarket, policy: Policy) -> Stage[Disp
 class _Values(Step[Prospects]):
     market: BareMarket
     rules: Rules
+    brief: bool
     label, facts = "values", Prospects
 
     def make(self) -> tuple[Arrays, Prospects]:
         valued, prospects = value_cars(self.market.load(), self.rules)
+        if self.brief:
+            prospects = dataclasses.replace(prospects, effort=prospects.effort.brief(self.rules == Rules()))
         return {"value": Named(valued.value, ("step", "zone"), "currency")} | named(valued.flow, "flow"), prospects
 
 
@@ -93,12 +96,12 @@ _last_ground: dict[str, Ground] = {}
 _loading = threading.Lock()
 
 
-def _site(steps: Steps, market: BareMarket, policy: Policy, prefix: str) -> _Site:
+def _site(steps: Steps, market: BareMarket, policy: Policy, prefix: str, brief: bool) -> _Site:
     rule, rules = dispatch_policy(policy), policy.rules()
     assert isinstance(rule, Dispatching)
     # Values are those of the best price on each arc, and know only whether there is a volume to keep.
     rules = dataclasses.replace(rules, volume=float(rules.volume > 0), surge=False)
-    return _Site(market, steps.add(_Values(market, rules), f"{prefix}values"), rule.patience, rule.seed)
+    return _Site(market, steps.add(_Values(market, rules, brief), f"{prefix}values"), rule.patience, rule.seed)
 
 
 @dataclass(frozen=True)

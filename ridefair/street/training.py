@@ -5,6 +5,7 @@ days, and moves part of the way toward those that did best. That damping, and th
 the days' noise from steering it. It holds only numbers: whoever calls it decides where the trials are played.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,6 +26,7 @@ Play = Callable[[Sequence[Trial]], list[list[Outcome]]]  # Each trial's days. It
 
 # A day's work is its requests, plus a share of its minutes times its zones. A Manhattan evening is about 35,000.
 WORK_A_GENERATION, WORK_OF_ALL_GENERATIONS, WORK_OF_THE_BUDGET = 50_000, 700_000, 600_000
+BRIEF_GENERATIONS, BRIEF_DAYS = 2, 16
 PAIRS, DAMPING = 6, 0.7
 FIRST_TRAINING_DAY, TASKS = 1_000_000, 4
 # A plan may not earn its gain by turning riders away or by making them wait. These are shares of the status quo's, and
@@ -53,6 +55,11 @@ class Effort:
         generations = int(np.clip(WORK_OF_ALL_GENERATIONS // (days * work), 5, 20))
         budget = int(np.clip(WORK_OF_THE_BUDGET // work, 4, 200)) // TASKS * TASKS
         return cls(generations, days, budget, 2.5e-6 * work * (2 * PAIRS * generations * days + 4 * budget))
+
+    def brief(self, status_quo: bool) -> "Effort":
+        """The status quo still searches in full, so that a plan in a hurry meets no weaker rival."""
+        generations = self.generations if status_quo else BRIEF_GENERATIONS
+        return dataclasses.replace(self, generations=generations, budget_days=min(self.budget_days, BRIEF_DAYS))
 
     def budget(self, outlook: Outlook) -> list[Days]:
         """The days that set the volume and the pay budget, in parts that can be played side by side."""
