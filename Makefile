@@ -28,6 +28,9 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: $(VENV)/.has-docs
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning docs site
+
 benchmarks: $(VENV)/.has-benchmarks
 	$(BIN)/python -m benchmarks $(MARKETS) $(OPTIONS)
 

@@ -41,7 +41,7 @@ def _arguments() -> argparse.Namespace:
         "--size", choices=SIZES, action="append", help="a generated city; may repeat (default: all but small)"
     )
     parser.add_argument("--part", choices=PARTS, action="append", help="may repeat (default: all)")
-    parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="another version, for the part `release`")
+    parser.add_argument("--against", type=Path, metavar="CHECKOUT", help="another version, for release and import")
     parser.add_argument(
         "--limit", type=float, default=10, metavar="SECONDS", help="when to stop HiGHS alone and Clarabel (default: 10)"
     )
@@ -93,7 +93,7 @@ def _measure(args: argparse.Namespace, scratch: Path) -> None:
         "commands": lambda: measure_commands(markets[0], args.trip_file, scratch),
         "sweep": lambda: measure_sweep(markets if args.part else markets[:1], scratch, args.rounds),
         "growth": lambda: measure_growth(scratch),
-        "import": lambda: measure_import(args.trips, scratch),
+        "import": lambda: measure_import(args.trips, scratch, args.against and args.against.resolve()),
         "street": lambda: measure_street(args.meter or generated_market(scratch), run),
         "service": service,
     }

@@ -4,14 +4,14 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.measuring import run_command, run_python, show
+from benchmarks.measuring import ROOT, run_python, show
 from ridefair.trips.generate import FIRST_DAY, generate_trips
 
 FILES, DAYS_IN_A_FILE, ZONES = 4, 10, 260
 PLAIN_READ = "import sys, polars; [polars.read_parquet(path).height for path in sys.argv[1:]]"
 
 
-def measure_import(trips: int, scratch: Path) -> None:
+def measure_import(trips: int, scratch: Path, other: Path | None) -> None:
     """Whole days in a city of about New York's number of zones."""
     paths = [scratch / f"trips-{number}.parquet" for number in range(FILES)]
     for number, path in enumerate(paths):
@@ -20,8 +20,9 @@ def measure_import(trips: int, scratch: Path) -> None:
         generate_trips(0, DAYS_IN_A_FILE, per_day, (0, 24), ZONES, first).write_parquet(path, row_group_size=1_000_000)
     results = {"a plain read with Polars": run_python("-c", PLAIN_READ, *paths)}
     for workers in (2, 0):
-        results[f"import --workers {workers}"] = run_command(
-            "import", *paths, "--workers", workers, "--out", scratch / f"imported-{workers}"
-        )
+        for number, checkout in enumerate(filter(None, (ROOT, other))):
+            command = ("-P", "-m", "ridefair", "import", *paths, "--workers", workers, "--out")
+            name = f"import --workers {workers}" + f", in {checkout.name}" * number
+            results[name] = run_python(*command, scratch / f"imported-{workers}-{number}", checkout=checkout)
     rows = [[name, each.seconds, each.gigabytes] for name, each in results.items() if each]
     show(f"About {trips:,} trips in {FILES} Parquet files", ["command", "seconds", "peak GB"], rows)

@@ -3,8 +3,8 @@ from pathlib import Path
 import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-SLOW_FOLDERS = ("cluster", "commands", "service")
-SLOW_FILES = ("test_browser", "test_manual", "test_outlook", "test_days", "test_elasticity", "test_files")
+SLOW_FOLDERS = ("cluster", "commands", "manual", "service")
+SLOW_FILES = ("test_browser", "test_outlook", "test_days", "test_elasticity", "test_files")
 
 
 @pytest.fixture(scope="session")

@@ -60,7 +60,10 @@ class Study:
 
     def figure(self, width: float, height: float) -> "Figure":
         """An empty figure of this size, in inches."""
-        from matplotlib.figure import Figure
+        try:
+            from matplotlib.figure import Figure
+        except ImportError:
+            raise ridefair.InputError("A study's figures need the extra studies: pip install '.[studies]'") from None
 
         return Figure(figsize=(width, height), layout="constrained")
 

@@ -338,10 +338,13 @@ def backtest(
         seed: Fixes every random draw.
         report: Whether to write report.html.
         parquet: Whether to write each table as Parquet too.
-        hours, dates, weekdays, days_of_week, keep_zones, keep_rows, bbox, max_km, max_minutes, max_kmh, zones, zone_id,
-            grid_km, zone_by, slot_minutes, drivers, shifts, shift_hours, cost_per_km, valuations, elasticity,
-            conversion, smooth_slots, travel_by_slot, orders, save_dropped, column, mapping, distance_unit,
-            duration_unit, timezone, encoding, date_order, decimal, sheet: As in `import_trips`.
+        hours, dates, weekdays, days_of_week, keep_zones, keep_rows, bbox: Which trips to keep, as in `import_trips`.
+        max_km, max_minutes, max_kmh, save_dropped: Which trips to drop, as there.
+        zones, zone_id, grid_km, zone_by: The zones, as there.
+        slot_minutes, drivers, shifts, shift_hours, cost_per_km, travel_by_slot: The fleet and its roads, as there.
+        valuations, elasticity, conversion, smooth_slots, orders: The demand, as there.
+        column, mapping, distance_unit, duration_unit, timezone: The files' columns, as there.
+        encoding, date_order, decimal, sheet: The files' spellings, as there.
     """
     arguments, folder = locals(), Folder(out)
     policies, options = Policies.of(arguments), ImportOptions.of(arguments, read_options(arguments))

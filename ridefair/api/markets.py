@@ -240,11 +240,13 @@ def demo_market(
         seed: Fixes the city and its trips.
         out: A folder to write the market to.
         report: Whether to write report.html.
-        hours, dates, weekdays, days_of_week, keep_zones, keep_rows, bbox, max_km, max_minutes, max_kmh, zones, zone_id,
-            grid_km, zone_by, slot_minutes, drivers, shifts, shift_hours, cost_per_km, valuations, elasticity,
-            conversion, smooth_slots, travel_by_slot, orders, save_dropped, column, mapping, distance_unit,
-            duration_unit, timezone, encoding, date_order, decimal, sheet: As in `import_trips`, but that the city keeps
-            its own `zones`.
+        hours, dates, weekdays, days_of_week, keep_zones, keep_rows, bbox: Which trips to keep, as in `import_trips`.
+        max_km, max_minutes, max_kmh, save_dropped: Which trips to drop, as there.
+        zones, zone_id, grid_km, zone_by: The zones, as there, but that the city keeps its own `zones`.
+        slot_minutes, drivers, shifts, shift_hours, cost_per_km, travel_by_slot: The fleet and its roads, as there.
+        valuations, elasticity, conversion, smooth_slots, orders: The demand, as there.
+        column, mapping, distance_unit, duration_unit, timezone: The files' columns, as there.
+        encoding, date_order, decimal, sheet: The files' spellings, as there.
     """
     arguments, folder = dict(locals()), Folder(None)
     trips, arguments["zones"] = write_city(folder.location.url, arguments.pop("seed"))

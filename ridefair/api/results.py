@@ -46,7 +46,7 @@ class Result:
 
     @property
     def table(self) -> pd.DataFrame:
-        """Its main table: moves, compare, ledger, backtest or curve."""
+        """Its main table, which is moves, compare, ledger, backtest or curve."""
         return frame(read_result_table(self._folder.location, MAIN_TABLES[self._record.command]))
 
     def __repr__(self) -> str:

@@ -72,7 +72,7 @@ class StreetDispatcher:
                 and `fare`.
 
         Returns:
-            A row for each car that moves: `car`, `kind` ("ride" or "empty"), `request` and `destination`.
+            A row for each car that moves, with `car`, `kind` ("ride" or "empty"), `request` and `destination`.
         """
         with naming_arguments():
             found = self._operator.match(minute, _rows("cars", cars), _rows("requests", requests))

@@ -1,5 +1,6 @@
 """What summaries and pages say about a meter market: each result beside the status quo, and what is assumed."""
 
+import math
 from collections.abc import Sequence
 
 from ridefair.evaluation.sensitivity import SEARCHED
@@ -39,7 +40,10 @@ def cells(result: Metered) -> list[str]:
     assert result.status_quo is not None
     *mine, multiplier = vars(filled(Takings, result)).values()
     pairs = zip(mine, vars(result.status_quo).values(), strict=False)
-    figures = [f"{now:,.0f}" + (f" ({change(now, before)})" if now != before > 0 else "") for now, before in pairs]
+    figures = [
+        f"{now:,.0f}" + f" ({change(now, before)})" * (before > 0 and not math.isclose(now, before))
+        for now, before in pairs
+    ]
     return [*figures, f"{multiplier:.3f}"]
 
 

@@ -32,7 +32,7 @@ from ridefair.street.training import Effort
 
 # The rule on volume is for the mean of days. One day's prices are moved for it only once that day would miss it by
 # this share, either way: chasing every small miss would swing prices, and lose revenue for nothing.
-CLOSE_ENOUGH = 0.015
+CLOSE_ENOUGH = 0.012
 MOST_TRIALS, LONGEST_STEP, MOST_FLEET = 4, 0.4, 3.0
 UNUSUAL, CLEARLY = (
     0.15,

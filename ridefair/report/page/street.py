@@ -18,7 +18,7 @@ def street_sections(view: View, which_day: str, balancing: str | None = None) ->
     fleet = Section("fleet", "Fleet", f"What the cars did. {which_day}", [Chart(timelines.fleet_over_time(view))])
     text = "Each dot is a driver. Hours count from the start of a shift, with its waits and any overtime."
     incomes = _table(street_words.incomes(payroll, view.fair))
-    books = _table(street_words.books(payroll))
+    books = _table([["", "amount"], *street_words.books(payroll)[1:]])
     why = (
         "Fares are pooled, and a move pays its cost plus its share of the shift."
         if view.fair

@@ -1,8 +1,6 @@
-"""The manual's commands and code, and the studies, run as a user would run them."""
+"""The studies, run as a user would run them."""
 
-import datetime
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
@@ -12,12 +10,9 @@ import pytest
 
 from ridefair.folders.markets import write_market
 from ridefair.store.location import Location
-from ridefair.trips.generate import generate_trips
 from tests.markets import city
 
-ROOT = Path(__file__).parents[1]
-# These set a machine up, and so cannot run inside the tests that they start.
-SETTING_UP = ("make ", "pip ")
+ROOT = Path(__file__).parents[2]
 
 
 def run(folder, *command, status=0):
@@ -25,33 +20,6 @@ def run(folder, *command, status=0):
     done = subprocess.run(command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True)
     assert done.returncode == status, done.stdout + done.stderr
     return done.stdout + done.stderr
-
-
-@pytest.mark.parametrize("page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/meter.md"])
-def test_a_page_s_commands_and_code_run(tmp_path, page):
-    trips = generate_trips(0, 20, 500, (19, 21), 8, datetime.date(2019, 6, 3))
-    trips.write_parquet(tmp_path / "yellow_tripdata_2019-06.parquet")
-    blocks = re.findall(r"```(sh|python)\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
-    commands = "".join(text for kind, text in blocks if kind == "sh" and not text.startswith(SETTING_UP))
-    run(tmp_path, "bash", "-ec", commands)
-    if code := "".join(text for kind, text in blocks if kind == "python"):
-        assert run(tmp_path, sys.executable, "-c", code)
-
-
-def test_links_lead_somewhere():
-    for page in (ROOT / "README.md", *ROOT.glob("docs/*.md")):
-        for path, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
-            target = page.parent / path if path else page
-            assert target.exists(), f"{page.name}: {path}"
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-                assert anchor in [heading.lower().replace(" ", "-") for heading in headings], f"{page.name}: {anchor}"
-
-
-def test_the_demo_shows_both_kinds_of_dispatch(tmp_path):
-    printed = run(tmp_path, "ridefair", "demo", "--out", "demo", "--workers", "0")
-    assert printed.count("from its tables: passed") == 2
-    assert all((tmp_path / "demo" / folder / "report.html").exists() for folder in ("run", "live", "live-friday"))
 
 
 def study(folder, name, settings, status=0):

@@ -1,0 +1,115 @@
+"""Every command and snippet of the manual, run in order on small files that stand in for the real ones.
+
+Fleets are cut to a hundredth, simulations to two days, and ports are moved to free ones. `stand-ins/` has the programs
+that cannot run here.
+"""
+
+import datetime
+import json
+import os
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import nbclient
+import nbformat
+import polars as pl
+import pytest
+
+from ridefair.trips.generate import generate_trips
+from tests.cluster.processes import ROOT, Processes, free_port
+
+PAGES = [
+    page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if re.search("```(sh|py)", page.read_text())
+]
+# A command that runs until it is stopped goes on in the background, once it has said that it is ready.
+ENDLESS = r"^(?=ridefair serve|ridefair cluster (?:start|join)|PORT=\d+ cluster/ssh\.sh)"
+IN_THE_BACKGROUND = """
+started() {
+    log=$(mktemp -p .)
+    env "$@" > $log 2>&1 &
+    until grep -qE 'Serving|Workers' $log; do kill -0 $! || { cat $log >&2; exit 1; }; sleep 0.2; done
+}
+"""
+
+
+def write_stand_ins(folder):
+    def trips(first_day, days, hours):
+        made = generate_trips(0, days, 120, hours, 4, first_day)
+        return made.with_columns(pl.col("PULocationID", "DOLocationID").replace(1, 13))
+
+    for name in ("yellow_tripdata_2019-06.parquet", "trips.parquet"):
+        trips(datetime.date(2019, 6, 3), 20, (19, 21)).write_parquet(folder / name)
+    trips(datetime.date(2023, 1, 3), 8, (15, 21)).write_parquet(folder / "green_tripdata_2023-01.parquet")
+    named = trips(datetime.date(2022, 3, 1), 1, (8, 20)).with_columns(vehicle_id=pl.int_range(pl.len()) % 9)
+    named.write_parquet(folder / "chicago.parquet")
+    for name in ("workflows", "cluster"):
+        (folder / name).symlink_to(ROOT / name)
+
+
+def script_of(page, folder):
+    """The page's commands, and then its Python, which goes into a file."""
+    text, ports = re.sub(r"\b([2-8]0)00\b(?![.:-])", r"\1", page.read_text(encoding="utf-8")), {}
+    text = re.sub(r"\b(?:8080|87[89]\d)\b", lambda port: ports.setdefault(port[0], str(free_port())), text)
+    text = re.sub(r"--days \d+", "--days 2", text)
+    blocks = re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL)
+    commands, code = ("".join(block for own, block in blocks if own == kind) for kind in ("sh", "python"))
+    (folder / "snippets.py").write_text(code)
+    return f"{IN_THE_BACKGROUND}{re.sub(ENDLESS, 'started ', commands, flags=re.MULTILINE)}python snippets.py"
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_s_commands_and_code_run(tmp_path, page):
+    if "curl " in page.read_text(encoding="utf-8") and not shutil.which("curl"):
+        pytest.skip("there is no curl on PATH")
+    write_stand_ins(tmp_path)
+    path = [Path(__file__).with_name("stand-ins"), Path(sys.executable).parent, os.environ["PATH"]]
+    env = {"PATH": os.pathsep.join(map(str, path)), "CLONE": str(ROOT), "no_proxy": "127.0.0.1"}
+    with Processes(tmp_path) as processes:
+        script = processes.start(
+            "bash", "-ec", script_of(page, tmp_path), env=env | dict.fromkeys(("HEAD", "OTHER"), "127.0.0.1")
+        )
+        assert script.popen.wait(900) == 0, script.out[-2000:] + script.err[-4000:]
+
+
+def test_the_notebook_runs_and_shows_its_results_as_tables(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
+    notebook = nbformat.read(ROOT / "docs/tour.ipynb", 4)
+    nbclient.NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
+    shown = [cell.outputs[-1].data.get("text/html", "") for cell in notebook.cells if cell.cell_type == "code"]
+    assert sum("<table" in html for html in shown) == 4
+    assert sum("<table" in html and "Nearest car" in html for html in shown) == 2
+
+
+def test_the_site_builds_with_its_maths_its_search_and_its_api_and_fails_on_a_broken_link(tmp_path):
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    shutil.copy(ROOT / "README.md", tmp_path)
+    build = (sys.executable, "-m", "sphinx", "--quiet", "--fail-on-warning", "docs", "site")
+    with Processes(tmp_path) as processes:
+        processes.start(*build).ends(0)
+        method, api, search = (
+            (tmp_path / "site" / name).read_text() for name in ("method.html", "api.html", "searchindex.js")
+        )
+        assert "<math" in method and "\\varphi" not in method
+        assert "ridefair.StreetDispatcher.match" in api and "elast" in search
+        with (tmp_path / "docs/glossary.md").open("a") as page:
+            page.write("\n[One](nowhere.md), and [two](method.md#nothing).\n")
+        assert processes.start(*build).ends(1).err.count("xref_missing") == 2
+
+
+def test_the_readme_s_list_of_pages_is_whole():
+    listed = re.findall(r"\(docs/([^)#]+)", (ROOT / "README.md").read_text(encoding="utf-8"))
+    assert set(listed) == {file.name for file in ROOT.glob("docs/*.*")} - {"index.md", "conf.py"}
+
+
+def test_the_demo_opens_on_the_nearest_car_and_keeps_the_paper_s_plans(tmp_path):
+    with Processes(tmp_path) as processes:
+        demo = processes.ridefair("demo", "--out", "demo", "--workers", 2, "--dashboard-address", 0).ends(0)
+    revenue = json.loads((tmp_path / "demo/street-friday/summary.json").read_text())["against_nearest"]["revenue"]
+    assert demo.out.startswith("This city is made up")
+    assert re.search(rf"Revenue +{revenue['plan']:,.0f} +{revenue['status_quo']:,.0f}", demo.out)
+    assert demo.out.count("from its tables: passed") == 3
+    for folder in ("street", "street-friday", "market", "run", "run-friday", "live", "live-friday"):
+        assert (tmp_path / "demo" / folder / "report.html").exists()
+    assert demo.err.count("training") == 2 and "trial" not in demo.err
