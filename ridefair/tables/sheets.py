@@ -243,8 +243,11 @@ class ParquetSheet(Sheet):
 
 def _from_arrow(cells: Any) -> pl.Series:
     """Polars knows no time zone such as +05:30, so times in one go on as text."""
-    offset = re.fullmatch(r"[+-]\d\d:?(?!00)\d\d", getattr(cells.type, "tz", None) or "")
-    return pl.Series(cells.cast("string") if offset else cells)
+    if not (offset := re.fullmatch(r"([+-]\d\d):?(?!00)(\d\d)", getattr(cells.type, "tz", None) or "")):
+        return pl.Series(cells)
+    ahead = datetime.timedelta(hours=int(offset[1]), minutes=int(offset[0][0] + offset[2]))
+    universal = pl.Series(cells.cast(f"timestamp[{cells.type.unit}]"))
+    return (universal + ahead).dt.to_string(f"%Y-%m-%d %H:%M:%S{offset[0]}")
 
 
 class WorkbookSheet(Sheet):

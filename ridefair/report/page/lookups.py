@@ -195,7 +195,8 @@ def price_section(view: View) -> Section:
         )
     if np.diff(arcs.curves.start).max(initial=0) > POINTS_A_CURVE:
         left_out.append(f"Long curves are drawn through {POINTS_A_CURVE} of their points.")
-    text = "Every rider on an arc is quoted the same price. " + (
+    same = "multiplier on their own fare. The price here is that of the mean fare" if view.market.meter else "price"
+    text = f"Every rider on an arc is quoted the same {same}. " + (
         "The curve is the arc's income if all who accept are served: a lower price brings more riders."
         if live
         else "The curve is the most that the arc could earn with each number of cars."
