@@ -149,6 +149,8 @@ class CleanTrips:
         example = _example(self.pieces, main)
         options = [option for start, option in _FILTERS.items() if any(r.startswith(start) for r in dropped)]
         remedy = f"Check {', '.join(options)}." if options else "Check the file and the mapping, or use another."
+        if any(piece.file.fares for piece in self.pieces):
+            remedy += " A trip gets its fare from the second file only if all columns that both have agree."
         return InputError(
             f"{name} ({layouts}) has no usable trip. All {self.read:,} were dropped ({reasons}). "
             + (f"For the first reason, see {example}. " if example else "")

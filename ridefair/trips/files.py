@@ -58,9 +58,8 @@ class TripFile:
         wanted = {role: index for role, index in self.columns.position.items() if role not in unused}
         frames = sheet.batches(wanted, part)
         if self.fares is not None:
-            frames = with_fares(
-                frames, self.fares, open_sheet(self.fares.source, options.read, options.mapping.score())
-            )
+            of_fares = open_sheet(self.fares.source, options.read, options.mapping.score())
+            frames = with_fares(frames, self.fares, of_fares, self.date_order)
         return (Table(sheet, frame, options.read) for frame in frames)
 
     def has(self, role: str) -> bool:

@@ -256,6 +256,7 @@ def test_trips_are_joined_to_their_file_of_fares(imported, tmp_path, monkeypatch
     for month, part in enumerate((whole[:16], whole[16:])):
         part.drop(columns=["fare", "payment"]).to_csv(tmp_path / f"rides_{month}.csv", index=False)
         fares = part[["vehicle", "fare", "pickup_time", "payment"]].drop(index=3, errors="ignore")
+        fares["pickup_time"] = fares.pickup_time.dt.strftime("%d.%m.%Y %H:%M")
         (fares.sample(frac=1, random_state=0) if shuffled else fares).to_csv(
             tmp_path / f"money_{month}.csv", index=False
         )
