@@ -4,10 +4,11 @@ import numpy as np
 
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
-from ridefair.street.fleet import Groups, add_stock, call_up, grouped, stocks
+from ridefair.street.fleet import Groups, call_up, grouped, stocks
 from ridefair.street.matching import best_offers
+from ridefair.street.pooling import add_car, pooled, queue_at
 from ridefair.street.streets import NOBODY, Cars, Decisions, Streets, Waiting
-from ridefair.street.worth import PLACE, SURPLUS, Guide, left_behind, level_at, pooled_stock, staying
+from ridefair.street.worth import PLACE, SURPLUS, Guide, left_behind, level_at, staying, uncovered
 
 # A request can be held for a car that will be free within this time, in one of this many zones that are nearest to it.
 HOLD_MINUTES, HOLD_ZONES = 7, 3
@@ -23,20 +24,22 @@ def by_value(streets: Streets, guide: Guide, now: int, cars: Cars, waiting: Wait
     zones, end = streets.minutes.shape[1], streets.layer.size
     stock = stocks(cars, now, zones, end)
     groups = grouped(cars, now, zones, end, int(min(HOLD_MINUTES, streets.patience)), SOON * guide.cycle)
-    claims = _claims(guide, now, waiting)
-    seat_cost = _seat_costs(guide, now, groups, stock, claims)
-    first_offer, group, gain, pickup = _offers(streets, guide, now, groups, seat_cost, stock, claims, waiting)
+    claims, nearby = _claims(guide, now, waiting), pooled(guide.pool, stock)
+    seat_cost = _seat_costs(guide, now, groups, stock, nearby, claims)
+    first_offer, group, gain, pickup = _offers(streets, guide, now, groups, seat_cost, nearby, claims, waiting)
     taken = best_offers(first_offer, group, gain, groups.first_seat, seat_cost)
     for request in range(taken.size):
         if taken[request] != NOBODY:
             at = group[taken[request]]
             lead = float(groups.lead[at])
-            add_stock(stock, groups.zone[at], lead, -1.0)
-            add_stock(stock, waiting.destination[request], lead + USUAL_PICKUP + waiting.minutes[request], 1.0)
+            add_car(guide.pool, nearby, groups.zone[at], lead, -1.0)
+            add_car(
+                guide.pool, nearby, waiting.destination[request], lead + USUAL_PICKUP + waiting.minutes[request], 1.0
+            )
             if lead == 0:
                 car = call_up(groups.car, groups.first_seat[at], groups.first_seat[at + 1], cars.free)
                 decisions.request[car], decisions.pickup[car] = request, pickup[taken[request]]
-    _move_spare_cars(streets, guide, now, cars, groups, stock, decisions.destination)
+    _move_spare_cars(streets, guide, now, cars, groups, nearby, decisions.destination)
 
 
 @kernel
@@ -53,20 +56,22 @@ def _claims(guide: Guide, now: int, waiting: Waiting) -> Array:
 
 
 @kernel
-def _seat_costs(guide: Guide, now: int, groups: Groups, stock: Array, claims: Array) -> Array:
+def _seat_costs(guide: Guide, now: int, groups: Groups, stock: Array, nearby: Array, claims: Array) -> Array:
     """What each car is worth if it gets no request now. The fewer are left in a zone, the more that is."""
-    level, rent, table, _, first_pooled, pooled, pool_share, cycle, _, tactics = guide
+    level, rent, table, _, _, cycle, _, tactics = guide
     cost = np.zeros(groups.car.size)
     for group in range(groups.zone.size):
         zone, lead, until = groups.zone[group], max(float(groups.lead[group]), 1.0), groups.until[group]
         if now + lead >= until:
             continue
         earlier = stock[groups.lead[group] - 1, zone] if groups.lead[group] else 0
-        there = pooled_stock(first_pooled, pooled, pool_share, stock, zone, lead) - min(claims[zone], earlier)
+        there, gone = queue_at(nearby, zone, lead), float(min(claims[zone], earlier))
         ahead = level_at(level, now + lead) - left_behind(level, rent, cycle, until)
         for seat in range(groups.first_seat[group], groups.first_seat[group + 1]):
-            stay, onward = staying(table, rent, tactics, cycle, now, zone, lead, there)
-            cost[seat], there = max(ahead + max(stay, onward), 0.0), there - 1
+            stay, onward = staying(table, rent, tactics, cycle, now, zone, lead, there - gone)
+            if tactics.coverage:
+                stay += uncovered(guide, nearby, now, zone, lead, -1 - gone)
+            cost[seat], gone = max(ahead + max(stay, onward), 0.0), gone + 1
     return cost
 
 
@@ -77,12 +82,12 @@ def _offers(
     now: int,
     groups: Groups,
     seat_cost: Array,
-    stock: Array,
+    nearby: Array,
     claims: Array,
     waiting: Waiting,
 ) -> tuple[Array, Array, Array, Array]:
     """For each request, the groups that could reach it in time with a gain; their gains, and their pick-ups."""
-    level, rent, table, _, first_pooled, pooled, pool_share, cycle, fare, tactics = guide
+    level, rent, table, _, _, cycle, fare, tactics = guide
     first_pickup, source, first_group = streets.first_pickup, streets.pickup_from, groups.first
     row, room = streets.layer[now] * table.shape[1], 0
     for origin in waiting.origin:
@@ -100,8 +105,10 @@ def _offers(
         left = waiting.minute[request] + streets.patience - now
         profit = waiting.profit[request] + tactics.serving * fare - waits * (now - waiting.minute[request])
         lead = USUAL_PICKUP + minutes
-        there = pooled_stock(first_pooled, pooled, pool_share, stock, destination, lead) + 1 - claims[destination]
+        there = queue_at(nearby, destination, lead) + 1 - claims[destination]
         stay, onward = staying(table, rent, tactics, cycle, now, destination, lead, there)
+        if tactics.coverage:
+            stay += uncovered(guide, nearby, now, destination, lead, -claims[destination])
         for way in range(first_pickup[row + origin], first_pickup[row + origin + 1]):
             reach = streets.pickup_minutes[way]
             if reach > left:
@@ -123,12 +130,13 @@ def _offers(
 
 @kernel
 def _move_spare_cars(
-    streets: Streets, guide: Guide, now: int, cars: Cars, groups: Groups, stock: Array, destination: Array
+    streets: Streets, guide: Guide, now: int, cars: Cars, groups: Groups, nearby: Array, destination: Array
 ) -> None:
     """Send idle cars one at a time, each to the zone where it gains most, for as long as one gains."""
-    level, rent, table, hubs, first_pooled, pooled, pool_share, cycle, fare, tactics = guide
+    level, rent, table, hubs, _, cycle, fare, tactics = guide
     minutes, cost = streets.minutes[streets.layer[now]], streets.cost[streets.layer[now]]
     hope = np.full(table.shape[1], np.nan)  # About the most that one more car could add to each hub's worth.
+    most_share = tactics.shortage + tactics.coverage  # Of a zone's surplus.
     for group in range(groups.zone.size):
         zone, until = groups.zone[group], groups.until[group]
         first, last, idle = groups.first_seat[group], groups.first_seat[group + 1], 0
@@ -136,8 +144,10 @@ def _move_spare_cars(
             idle += groups.car[seat] != NOBODY
         behind = left_behind(level, rent, cycle, until)
         for _car in range(idle):
-            there = pooled_stock(first_pooled, pooled, pool_share, stock, zone, 1.0)
+            there = queue_at(nearby, zone, 1.0)
             stay, onward = staying(table, rent, tactics, cycle, now, zone, 1.0, there)
+            if tactics.coverage:
+                stay += uncovered(guide, nearby, now, zone, 1.0, -1.0)
             if stay <= onward:
                 stay = onward - tactics.eagerness * rent[now]
             best, chosen = max(level_at(level, now + 1.0) + stay, behind) + tactics.margin * fare, NOBODY
@@ -147,22 +157,26 @@ def _move_spare_cars(
                     continue
                 arrives = int(now + lead)
                 ahead = level[arrives] - cost[zone, hub]
-                if ahead + table[arrives, hub, PLACE] + tactics.shortage * table[arrives, hub, SURPLUS] <= best:
+                if ahead + table[arrives, hub, PLACE] + most_share * table[arrives, hub, SURPLUS] <= best:
                     continue
                 if np.isnan(hope[hub]):
                     there, far = (
-                        pooled_stock(first_pooled, pooled, pool_share, stock, hub, 0.0) + 1,
+                        queue_at(nearby, hub, 0.0) + 1,
                         min(cycle, (rent.size - now) / 2),
                     )
                     stay, _ = staying(table, rent, tactics, cycle, now, hub, far, there)
+                    if tactics.coverage:
+                        stay += uncovered(guide, nearby, now, hub, 0.0, 0.0)
                     hope[hub] = stay - table[int(min(now + far + 0.5, rent.size - 1)), hub, PLACE] + 2 * rent[now]
                 if ahead + table[arrives, hub, PLACE] + hope[hub] > best:
-                    there = pooled_stock(first_pooled, pooled, pool_share, stock, hub, lead) + 1
+                    there = queue_at(nearby, hub, lead) + 1
                     stay, onward = staying(table, rent, tactics, cycle, now, hub, lead, there)
+                    if tactics.coverage:
+                        stay += uncovered(guide, nearby, now, hub, lead, 0.0)
                     if stay > onward and ahead + stay > best:
                         best, chosen = ahead + stay, hub
             if chosen == NOBODY:
                 break
             destination[call_up(groups.car, first, last, cars.free)] = chosen
-            add_stock(stock, zone, 0.0, -1.0)
-            add_stock(stock, chosen, np.ceil(minutes[zone, chosen]), 1.0)
+            add_car(guide.pool, nearby, zone, 0.0, -1.0)
+            add_car(guide.pool, nearby, chosen, np.ceil(minutes[zone, chosen]), 1.0)

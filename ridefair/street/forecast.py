@@ -13,10 +13,11 @@ from ridefair.market.market import Market
 from ridefair.market.meter import Multipliers, Rules
 from ridefair.street.circulation import cycles, falls, mean_cycle, rents
 from ridefair.street.days import Street
+from ridefair.street.pooling import Pool
 from ridefair.street.rides import Rides
 from ridefair.street.streets import Streets
 from ridefair.street.tactics import Tactics
-from ridefair.street.worth import ONWARD, PLACE, REQUESTS, SURPLUS, Guide
+from ridefair.street.worth import COLUMNS, ONWARD, OWN_GAINS, OWN_REQUESTS, PLACE, REQUESTS, SURPLUS, Guide
 
 TRIPS_FOR_A_RATE = 100  # A state with this many observed trips has a rate halfway between its own and its neighbours'.
 POOL_MINUTES = 4.0  # A zone this far away counts for 1 / e of a zone next door.
@@ -107,7 +108,8 @@ class Forecast:
         share = self.nearness * (0.0 if tactics.nearest else tactics.pooling)
         np.fill_diagonal(share, 1.0)
         pool = sparse.csr_array(np.where(share < SMALLEST_SHARE, 0.0, share))
-        requests, surplus = ((pool @ each.T).T for each in self._worthwhile(tactics, multiplier))
+        own = self._worthwhile(tactics, multiplier)
+        requests, surplus = ((pool @ each.T).T for each in own)
         busiest = requests.max(axis=0)
         hubs = np.flatnonzero(busiest > HUB_SHARE * busiest.max())
 
@@ -117,7 +119,7 @@ class Forecast:
         )
         level += (tactics.last_ride - 1) * level[-1]
         rent = tactics.time_worth * _by_minute(self.rent, self.step_minutes, end) + least_rent[:end]
-        table = np.zeros((end, zones, 4))
+        table = np.zeros((end, zones, len(COLUMNS)))
         table[:, :, REQUESTS] = _by_minute(requests / market.slot_minutes, market.slot_minutes, end)
         if not tactics.nearest:
             table[:, :, PLACE] = _by_minute(tactics.place_worth * self.place, self.step_minutes, end)
@@ -125,8 +127,11 @@ class Forecast:
             middles = ((np.arange(len(self.place)) + 0.5) * self.step_minutes).astype(np.int64)
             onward = _onward(streets, middles, level, rent, table, hubs)
             table[:, :, ONWARD] = _by_minute(onward, self.step_minutes, end)
-        pooling = pool.indptr.astype(np.int64), pool.indices.astype(np.int64), pool.data
-        guide = Guide(level, rent, table, hubs, *pooling, self.cycle, self.fare, Tactics(*map(float, tactics)))
+        if tactics.coverage:
+            for column, each in zip((OWN_REQUESTS, OWN_GAINS), own, strict=True):
+                table[:, :, column] = _by_minute(each / market.slot_minutes, market.slot_minutes, end)
+        neighbours = Pool(pool.indptr.astype(np.int64), pool.indices.astype(np.int64), pool.data)
+        guide = Guide(level, rent, table, hubs, neighbours, self.cycle, self.fare, Tactics(*map(float, tactics)))
         return Street(market, self.rides, streets, guide, self.bonus)
 
     def _worthwhile(self, tactics: Tactics, multiplier: Array) -> tuple[Array, Array]:

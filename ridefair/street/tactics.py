@@ -37,6 +37,8 @@ class Tactics(NamedTuple):
     spare: float = 0.5  # How many cars over its share a zone must have to give one up.
     short: float = 0.5  # How many cars under its share a zone must be to get one.
     horizon: float = 10.0  # A car that will be free within this many minutes counts toward its zone's share.
+    # What a car is worth in a thin market.
+    coverage: float = 0.0  # The factor on what it can expect from nearby riders whom no other car could reach.
 
 
 class Range(NamedTuple):
@@ -63,6 +65,7 @@ BY_VALUE = {
     "waiting": Range(0.003, 0, 1),
     "serving": Range(0.02, 0, 2),
     "last_ride": Range(0.2, 0, 3),
+    "coverage": Range(0.12, 0, 3),
 }
 BY_DISTANCE = {
     "reach": Range(4, 0, 120),
@@ -72,15 +75,17 @@ BY_DISTANCE = {
 }
 OF_PRICES = {"price_time": Range(0.15, 0, 3), "price_place": Range(0.15, 0, 2)}
 
-# The search starts from the best of these. They suit a dense city that is short of cars, one that has enough, and a
-# thin market.
+# The search starts from the best of these. They suit a dense city that is short of cars and one that has enough, and
+# then a thin market of each kind.
 _ENOUGH_CARS = {"time_worth": 0.5, "place_worth": 0.5, "shortage": 0.5, "idling": 0.5, "cover": 0.4, "leaving": 0}
 _SHORT_WAITS = {"margin": 0.015, "holding": 0.015, "slack": 0.6, "waiting": 0.014, "serving": 0.03}
-_THIN = {"place_worth": 0.1, "shortage": 0.5, "idling": 0.85, "cover": 1, "window": 10, "span": 50, "pooling": 1.7}
+_THIN = Tactics(time_worth=0.4, least_rent=0.2, shortage=0.05, window=10, span=50, eagerness=4.5, coverage=0.75)
+_THIN = _THIN._replace(margin=0.015, holding=0.022, slack=0.9, serving=0.22)
 STARTS = (
     Tactics(),
     Tactics(**_ENOUGH_CARS, **_SHORT_WAITS),
-    Tactics(**_THIN, leaving=1.5, eagerness=6, holding=0.01, slack=1.8, waiting=0.004),
+    _THIN._replace(place_worth=0.15, idling=0.85, cover=1, pooling=1.7, leaving=0, waiting=0.03),
+    _THIN._replace(place_worth=0.45, idling=0.65, cover=1.4, pooling=0.5, leaving=1.2, waiting=0.05),
 )
 NEAREST_STARTS = (
     Tactics(nearest=1),

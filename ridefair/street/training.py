@@ -33,6 +33,7 @@ FIRST_TRAINING_DAY, TASKS = 1_000_000, 4
 # leave room for real days to differ. Each share that is missed costs this many shares of revenue.
 FEWEST_RIDES, LONGEST_WAIT = 0.97, 0.88
 RIDES_PENALTY, WAIT_PENALTY = 1.0, 0.15
+TOO_LONG, TOO_LONG_PENALTY = 0.97, 0.5  # A wait that comes this close to the status quo's costs this much more.
 TIE_BREAK = 0.003  # The share of revenue that a minute of mean wait counts for in the status quo.
 LARGEST_FIRST_BONUS = 20.0
 TRADE_OFF = (-0.4, -0.15, 0.0, 0.2, 0.5)  # Changes in the logarithm of 1 + bonus.
@@ -95,6 +96,8 @@ class Training:
             else self._start(nearest, bonus)
         )
         ranges = (OF_PRICES if self.priced else {}) | ({} if nearest else BY_VALUE)
+        if not start.coverage:  # It takes time to reckon, and gains nothing where every rider has a car in reach.
+            ranges.pop("coverage", None)
         ranges |= BY_DISTANCE if nearest and start.reach > 0 else {}
         if self.priced and self.rules.volume:
             start = self._keep_volume(start, [self._fresh_days(), self._fresh_days()], False)
@@ -157,8 +160,9 @@ class Training:
             return worth
         # Prices that are let off the volume turn riders away on purpose.
         wanted = FEWEST_RIDES * (min(day.volume / max(today.volume, 1e-9), 1) if self.priced else 1)
-        lost, longer = wanted - day.rides / today.rides, day.wait / max(today.wait, 1e-9) - LONGEST_WAIT
-        return worth - abs(worth) * (RIDES_PENALTY * max(lost, 0) + WAIT_PENALTY * min(max(longer, 0), 3))
+        lost, wait = wanted - day.rides / today.rides, min(day.wait / max(today.wait, 1e-9), 4)
+        longer = WAIT_PENALTY * max(wait - LONGEST_WAIT, 0) + TOO_LONG_PENALTY * max(wait - TOO_LONG, 0)
+        return worth - abs(worth) * (RIDES_PENALTY * max(lost, 0) + longer)
 
     def _evolved(self, start: Tactics, ranges: dict[str, Range], generations: int) -> Tactics:
         step, low, high = np.array(list(ranges.values()), float).T

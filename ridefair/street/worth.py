@@ -2,7 +2,8 @@
 
 The circulation's value takes every expected rider for certain. Three terms mend that. A car gains part of the zone's
 surplus when the zone is likely to run short. It loses the rent of the minutes that it can expect to stand there. And
-it is never worth less than if it drove on to the best other zone.
+it is never worth less than if it drove on to the best other zone. In a thin market, a car also gains by the riders
+around it whom no other car could reach.
 """
 
 import math
@@ -11,13 +12,14 @@ from typing import NamedTuple
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
 from ridefair.street.fleet import LEADS
+from ridefair.street.pooling import Pool
 from ridefair.street.tactics import Tactics
 
-PLACE, REQUESTS, SURPLUS, ONWARD = range(4)
+COLUMNS = PLACE, REQUESTS, SURPLUS, ONWARD, OWN_REQUESTS, OWN_GAINS = range(6)
 FADING = 0.03  # How fast today's stock stops mattering, a minute: other decisions make up for it.
 LONE = 0.4  # The variance, in cars, that even a zone with no requests has.
 SHORT_BEFORE = 0.7  # A zone is short only this many standard deviations below its cover, as riders will wait a while.
-FOLLOWING = 4  # Cars that come this many minutes after one will queue behind it, and so count toward its stock.
+RIVALRY = 2.3  # Each other car in reach leaves a car exp(-this) of a quiet zone's riders.
 
 
 class Guide(NamedTuple):
@@ -25,24 +27,14 @@ class Guide(NamedTuple):
 
     level: Array  # (minute + 1,) The worth of a car where requests are.
     rent: Array  # (minute,) The worth of a car's minute.
-    # (minute, zone, 4) The zone's worth over the level, its requests a minute, what one gains beyond the car's
-    # worth, and the worth over the level of driving on.
+    # (minute, zone, COLUMNS) The zone's worth over the level; the requests a minute in and near it; what one gains
+    # beyond the car's worth; the worth over the level of driving on; and its own requests and their gains, a minute.
     zones: Array
     hubs: Array  # The zones that an empty car may be sent to.
-    first_pooled: Array  # (zone + 1,)
-    pooled: Array  # The zones whose cars count toward each zone's stock,
-    pool_share: Array  # and for how much.
+    pool: Pool
     cycle: float  # The minutes that a typical ride holds its car.
     fare: float  # The mean reward of a ride.
     tactics: Tactics
-
-
-@kernel
-def pooled_stock(first: Array, pooled: Array, share: Array, stock: Array, zone: int, lead: float) -> float:
-    ahead, total = int(min(lead + FOLLOWING, LEADS - 1)), 0.0
-    for place in range(first[zone], first[zone + 1]):
-        total += share[place] * stock[ahead, pooled[place]]
-    return total
 
 
 @kernel
@@ -64,6 +56,29 @@ def staying(
     short = coming / (1 + coming) / (1 + math.exp(odds)) if odds < 9 else 0.0
     gain = tactics.shortage * zones[minute, zone, SURPLUS] * short - tactics.idling * rent[minute] * standing
     return zones[minute, zone, PLACE] + gain, zones[minute, zone, ONWARD] - tactics.leaving * rent[minute]
+
+
+@kernel
+def uncovered(guide: Guide, nearby: Array, now: int, zone: int, lead: float, others: float) -> float:
+    """What a car that is free after `lead` minutes can expect from riders in and near its zone who have no other car.
+
+    `others` is added to the cars that `nearby` counts in that zone. It is -1 where the car itself is one of them.
+    """
+    zones, cycle, (first, neighbour, share) = guide.zones, guide.cycle, guide.pool
+    minute, ahead = int(min(now + lead + 0.5, len(zones) - 1)), int(min(lead + cycle / 2, LEADS - 1))
+    requests, gains = 0.0, 0.0
+    for place in range(first[zone], first[zone + 1]):
+        near = neighbour[place]
+        # Where requests come often, other cars are soon taken, and so cover less.
+        rivals = max(nearby[near, ahead] + others * share[place], 0.0) / (1 + zones[minute, near, REQUESTS] * cycle / 4)
+        mine = share[place] * math.exp(-RIVALRY * rivals)
+        requests, gains = (
+            requests + mine * zones[minute, near, OWN_REQUESTS],
+            gains + mine * zones[minute, near, OWN_GAINS],
+        )
+    # The car can take only the first of those that come within a cycle.
+    span = min(cycle, len(zones) - minute)
+    return float(guide.tactics.coverage * gains * span / (1 + requests * span))
 
 
 @kernel
