@@ -103,7 +103,7 @@ class CleanTrips:
         return self.options.zones is None and not self.pieces[0].file.by_ids
 
     def rounding(self, slot_minutes: float) -> Rounding | None:
-        """How the times were rounded, if that is to more than a slot."""
+        """How the times were rounded, if that is by enough to matter."""
         counts = np.sum([piece.census.clock for piece in self.pieces if piece.census.clock], axis=0)
         return Rounding.of(counts, self.options.window, slot_minutes, str(self.pieces[0].file.source))
 

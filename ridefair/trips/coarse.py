@@ -10,6 +10,7 @@ from ridefair.trips.options import DAY_MINUTES, Window
 from ridefair.trips.tally import runs_of
 
 STEPS = (60, 30, 20, 15, 10, 5)  # Minutes.
+LONG_STEP = 15  # From this step on, riders who all come at once mislead a street replay, however long its slots are.
 NEARLY_ALL = 0.98
 FEWEST_TRIPS, FEWEST_AT_MIDNIGHT = 30, 10  # With fewer, round times may be chance.
 _BINS = DAY_MINUTES // STEPS[-1]
@@ -24,7 +25,7 @@ def clock_counts(second_of_day: Array) -> Array:
 
 @dataclass(frozen=True)
 class Rounding:
-    """Times are on a step of these minutes, which is longer than a slot."""
+    """Times are on a step of these minutes, which is long enough to matter."""
 
     step: int
     window: Window
@@ -41,10 +42,20 @@ class Rounding:
         for step in STEPS:
             on = counts[: _BINS : step // STEPS[-1]]
             if on.sum() >= NEARLY_ALL * total and total >= FEWEST_TRIPS and (on * np.roll(on, 1)).any():
-                return cls(step, window, slot_minutes) if step > slot_minutes else None
+                return cls(step, window, slot_minutes) if step > slot_minutes or step >= LONG_STEP else None
         return None
 
+    @property
+    def skips_slots(self) -> bool:
+        """Whether some slots would get no trip. Otherwise only a trip's minute within its slot is in doubt."""
+        return self.step > self.slot_minutes
+
     def __str__(self) -> str:
+        if not self.skips_slots:
+            return (
+                f"Pickup times are on steps of {self.step} minutes, so a street replay of these orders would meet each "
+                "step's riders all at once. To spread them over their step, import them with --slot-minutes 5."
+            )
         even = self.window.start % self.step == 0 == self.window.minutes % self.step
         return (
             f"Pickup times are on steps of {self.step} minutes, so each trip was spread evenly over the {self.step} "

@@ -151,16 +151,17 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
     roads = fit_roads(summary, places, options)
     rows = join(found.kept)
     rows = _in_order(rows | {end: renumber[rows[end]] for end in IDS})
-    if rounding:
+    spreading = rounding if rounding and rounding.skips_slots else None
+    if spreading:
         rows = _in_order(rows, ("day", "second"))
-        second = rounding.spread(rows["day"], rows["second"])
+        second = spreading.spread(rows["day"], rows["second"])
         rows = _in_order(rows | {"second": second, "slot": _slot(second, options.slot_minutes)})
     arcs = (rows["slot"], rows["origin"], rows["destination"], rows["fare"])
     observed, tables = None, {}
     if options.orders:
         demand, tables["orders"] = Demand.from_orders(Orders(*arcs)), _orders_table(rows, zones, options)
     else:
-        empirical, shares = options.valuations == "empirical", rounding.shares(options.slots) if rounding else None
+        empirical, shares = options.valuations == "empirical", spreading.shares(options.slots) if spreading else None
         demand = fit_demand(summary, shape, len(numbers), empirical, options.smooth_slots, shares)
         minutes = (rows["seconds"].astype(float) / 60).round(2) if options.meter else np.zeros(0)
         observed = Observed(
@@ -200,7 +201,7 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
         tables,
         suggested,
         kept - found.sightings.trips if options.shifts else 0,
-        rounding,
+        rounding if options.orders else spreading,
         float(options.cost_per_km * (summary.pairs.km @ summary.pairs.trips) / summary.pairs.income.sum()),
     )
 
@@ -249,7 +250,8 @@ def recorded_day(trips: CleanTrips, day: Any, market: Market) -> RecordedDay:
             zones = [index[batch[end]] for end in IDS]
         found.append((batch["second"], *zones, batch["fare"], screen.norms.trends.believed_km(batch), batch["seconds"]))
     second, origin, destination, fare, km, seconds = map(np.concatenate, zip(*found, strict=True))
-    if rounding := trips.rounding(market.slot_minutes):
+    rounding = trips.rounding(market.slot_minutes)
+    if rounding and (rounding.skips_slots or market.meter):  # A meter market may be played by the minute.
         order = np.lexsort((seconds, fare, destination, origin, second))
         second[order] = rounding.spread(np.full(second.size, days[0]), second[order])
     order = np.argsort(second, kind="stable")

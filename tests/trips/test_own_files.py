@@ -182,6 +182,22 @@ def test_rounded_times_give_the_demand_of_exact_ones(imported, step, slot_minute
         assert np.bincount(slots).tolist() == true.table("demand").groupby("slot").rate.sum().tolist()
 
 
+@pytest.mark.parametrize("slot_minutes", [15, 60])
+def test_times_that_are_rounded_within_a_slot_are_spread_for_the_street_alone(imported, slot_minutes):
+    frame = rides(240, pickup_time=pd.date_range("2025-02-17 09:00", periods=240, freq="30s").floor("15min"))
+    options = {"hours": "09:00-11:00", "slot_minutes": slot_minutes}
+    metered = imported(frame, valuations="meter", drivers=9, **options)
+    minute = recorded_day(metered.trips, "2025-02-17", metered.market).orders.minute
+    assert np.bincount(minute.astype(int)).tolist() == [2] * 120
+    assert "Pickup times" not in str(metered.summary)
+
+    kept = imported(frame, orders=True, **options)
+    assert set(kept.fit.tables["orders"]["minute"]) == set(range(0, 120, 15))
+    assert "--slot-minutes 5" in kept.summary["notes"][0]
+    spread = imported(frame, orders=True, **options | {"slot_minutes": 5}).fit.tables["orders"]["minute"]
+    assert sorted(spread) == pytest.approx(minute)
+
+
 def test_dates_alone_stop(imported):
     frame = rides(day=END.dt.date, clock=rides().pickup_time.dt.time).drop(columns="pickup_time")
     check(imported(frame, mapping=pasted(refusal(imported, frame, mapping={"pickup_time": "day"}))))
