@@ -190,9 +190,9 @@ class BacktestSummary(Hours, Summary):
 
     @property
     def headline(self) -> TestedPolicy | None:
-        """The street plan that earns most, with fair pay if it was tried."""
+        """The street plan that was expected to earn most, with fair pay if it was tried. Test days have no say."""
         rows = (row for row in self.policies if row.against_nearest)
-        return max(rows, key=lambda row: (row.revenue, not row.is_baseline, row.pay == "fair"), default=None)
+        return max(rows, key=lambda row: (row.expected_revenue, not row.is_baseline, row.pay == "fair"), default=None)
 
     @property
     def baseline(self) -> str:

@@ -1,5 +1,6 @@
 """Street plans: their values, rules, pay, audit and replays."""
 
+import dataclasses
 import json
 import re
 import shutil
@@ -13,7 +14,9 @@ import pytest
 import ridefair
 from ridefair.evaluation.rehearsal import ordinary_outlook
 from ridefair.evaluation.street import settled_day
+from ridefair.folders.results import read_summary
 from ridefair.folders.runs import StoredRun
+from ridefair.folders.summaries import BacktestSummary
 from ridefair.market.meter import Rules
 from ridefair.market.observed import Observed
 from ridefair.store.location import Location
@@ -200,6 +203,11 @@ def test_a_backtest_pairs_each_street_plan_with_the_nearest_car_by_day(tmp_path)
         assert (found["low"], found["high"]) == pytest.approx((gains.mean() - reach, gains.mean() + reach), abs=0.01)
     assert "Riders left without a car" in str(result)
     assert pd.read_csv(tmp_path / "out/ledger.csv").fare.sum() == pytest.approx(street.income.iloc[-1])
+
+    summary = read_summary(Location.of(tmp_path / "out"), BacktestSummary)
+    plan = summary.policies[0]
+    lucky = dataclasses.replace(plan, revenue=2 * plan.revenue, expected_revenue=plan.expected_revenue - 1)
+    assert dataclasses.replace(summary, policies=[lucky, plan]).headline is plan
 
 
 def test_real_trips_pass_the_independent_checker_and_replay_alike(shared, tmp_path):
