@@ -4,7 +4,7 @@ import numpy as np
 
 from ridefair.compiled import kernel, wide
 from ridefair.market.arrays import Array
-from ridefair.street.fleet import LEADS, Groups, add_stock, call_up, grouped, stocks
+from ridefair.street.fleet import LEADS, Groups, call_up, grouped, stocks
 from ridefair.street.matching import best_offers
 from ridefair.street.streets import NOBODY, Cars, Decisions, Streets, Waiting
 from ridefair.street.worth import REQUESTS, Guide
@@ -37,7 +37,8 @@ def by_distance(streets: Streets, guide: Guide, now: int, cars: Cars, waiting: W
             at = group[taken[request]]
             car = call_up(groups.car, groups.first_seat[at], groups.first_seat[at + 1], cars.free)
             decisions.request[car], decisions.pickup[car] = request, pickup[taken[request]]
-            add_stock(stock, groups.zone[at], 0.0, -1.0)
+            for ahead in range(LEADS):
+                stock[ahead, groups.zone[at]] -= 1
     if guide.tactics.reach > 0:
         _spread(streets, guide, now, cars, groups, stock, decisions.destination)
 

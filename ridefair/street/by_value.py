@@ -8,7 +8,7 @@ from ridefair.street.fleet import Groups, call_up, grouped, stocks
 from ridefair.street.matching import best_offers
 from ridefair.street.pooling import add_car, pooled, queue_at
 from ridefair.street.streets import NOBODY, Cars, Decisions, Streets, Waiting
-from ridefair.street.worth import PLACE, SURPLUS, Guide, left_behind, level_at, staying, uncovered
+from ridefair.street.worth import PLACE, SURPLUS, Guide, left_behind, level_at, staying, uncovered, worth_in
 
 # A request can be held for a car that will be free within this time, in one of this many zones that are nearest to it.
 HOLD_MINUTES, HOLD_ZONES = 7, 3
@@ -58,19 +58,17 @@ def _claims(guide: Guide, now: int, waiting: Waiting) -> Array:
 @kernel
 def _seat_costs(guide: Guide, now: int, groups: Groups, stock: Array, nearby: Array, claims: Array) -> Array:
     """What each car is worth if it gets no request now. The fewer are left in a zone, the more that is."""
-    level, rent, table, _, _, cycle, _, tactics = guide
+    level, rent, cycle = guide.level, guide.rent, guide.cycle
     cost = np.zeros(groups.car.size)
     for group in range(groups.zone.size):
         zone, lead, until = groups.zone[group], max(float(groups.lead[group]), 1.0), groups.until[group]
         if now + lead >= until:
             continue
         earlier = stock[groups.lead[group] - 1, zone] if groups.lead[group] else 0
-        there, gone = queue_at(nearby, zone, lead), float(min(claims[zone], earlier))
+        gone = float(min(claims[zone], earlier))
         ahead = level_at(level, now + lead) - left_behind(level, rent, cycle, until)
         for seat in range(groups.first_seat[group], groups.first_seat[group + 1]):
-            stay, onward = staying(table, rent, tactics, cycle, now, zone, lead, there - gone)
-            if tactics.coverage:
-                stay += uncovered(guide, nearby, now, zone, lead, -1 - gone)
+            stay, onward = worth_in(guide, nearby, now, zone, lead, 0.0, gone)
             cost[seat], gone = max(ahead + max(stay, onward), 0.0), gone + 1
     return cost
 
@@ -104,11 +102,7 @@ def _offers(
         origin, destination, minutes = waiting.origin[request], waiting.destination[request], waiting.minutes[request]
         left = waiting.minute[request] + streets.patience - now
         profit = waiting.profit[request] + tactics.serving * fare - waits * (now - waiting.minute[request])
-        lead = USUAL_PICKUP + minutes
-        there = queue_at(nearby, destination, lead) + 1 - claims[destination]
-        stay, onward = staying(table, rent, tactics, cycle, now, destination, lead, there)
-        if tactics.coverage:
-            stay += uncovered(guide, nearby, now, destination, lead, -claims[destination])
+        stay, onward = worth_in(guide, nearby, now, destination, USUAL_PICKUP + minutes, 1.0, claims[destination])
         for way in range(first_pickup[row + origin], first_pickup[row + origin + 1]):
             reach = streets.pickup_minutes[way]
             if reach > left:
@@ -144,10 +138,7 @@ def _move_spare_cars(
             idle += groups.car[seat] != NOBODY
         behind = left_behind(level, rent, cycle, until)
         for _car in range(idle):
-            there = queue_at(nearby, zone, 1.0)
-            stay, onward = staying(table, rent, tactics, cycle, now, zone, 1.0, there)
-            if tactics.coverage:
-                stay += uncovered(guide, nearby, now, zone, 1.0, -1.0)
+            stay, onward = worth_in(guide, nearby, now, zone, 1.0, 0.0, 0.0)
             if stay <= onward:
                 stay = onward - tactics.eagerness * rent[now]
             best, chosen = max(level_at(level, now + 1.0) + stay, behind) + tactics.margin * fare, NOBODY
@@ -160,19 +151,13 @@ def _move_spare_cars(
                 if ahead + table[arrives, hub, PLACE] + most_share * table[arrives, hub, SURPLUS] <= best:
                     continue
                 if np.isnan(hope[hub]):
-                    there, far = (
-                        queue_at(nearby, hub, 0.0) + 1,
-                        min(cycle, (rent.size - now) / 2),
-                    )
+                    there, far = queue_at(nearby, hub, 0.0) + 1, min(cycle, (rent.size - now) / 2)
                     stay, _ = staying(table, rent, tactics, cycle, now, hub, far, there)
                     if tactics.coverage:
                         stay += uncovered(guide, nearby, now, hub, 0.0, 0.0)
                     hope[hub] = stay - table[int(min(now + far + 0.5, rent.size - 1)), hub, PLACE] + 2 * rent[now]
                 if ahead + table[arrives, hub, PLACE] + hope[hub] > best:
-                    there = queue_at(nearby, hub, lead) + 1
-                    stay, onward = staying(table, rent, tactics, cycle, now, hub, lead, there)
-                    if tactics.coverage:
-                        stay += uncovered(guide, nearby, now, hub, lead, 0.0)
+                    stay, onward = worth_in(guide, nearby, now, hub, lead, 1.0, 0.0)
                     if stay > onward and ahead + stay > best:
                         best, chosen = ahead + stay, hub
             if chosen == NOBODY:

@@ -39,12 +39,6 @@ def stocks(cars: Cars, now: int, zones: int, end: int) -> Array:
 
 
 @kernel
-def add_stock(stock: Array, zone: int, lead: float, cars: float) -> None:
-    for ahead in range(int(min(lead, LEADS)), LEADS):
-        stock[ahead, zone] += int(cars)
-
-
-@kernel
 def grouped(cars: Cars, now: int, zones: int, end: int, longest_lead: int, soon: float) -> Groups:
     """The cars that are free within `longest_lead` minutes. A shift that ends within `soon` sets a car apart."""
     count, leads = cars.zone.size, longest_lead + 1

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
 from ridefair.street.fleet import LEADS
-from ridefair.street.pooling import Pool
+from ridefair.street.pooling import Pool, queue_at
 from ridefair.street.tactics import Tactics
 
 COLUMNS = PLACE, REQUESTS, SURPLUS, ONWARD, OWN_REQUESTS, OWN_GAINS = range(6)
@@ -35,6 +35,21 @@ class Guide(NamedTuple):
     cycle: float  # The minutes that a typical ride holds its car.
     fare: float  # The mean reward of a ride.
     tactics: Tactics
+
+
+@kernel
+def worth_in(
+    guide: Guide, nearby: Array, now: int, zone: int, lead: float, new: float, gone: float
+) -> tuple[float, float]:
+    """As `staying`, with the term for a thin market.
+
+    `new` is 1 if `nearby` does not count this car yet, and `gone` of the zone's cars will have left.
+    """
+    stock = queue_at(nearby, zone, lead) + new - gone
+    stay, onward = staying(guide.zones, guide.rent, guide.tactics, guide.cycle, now, zone, lead, stock)
+    if guide.tactics.coverage:
+        stay += uncovered(guide, nearby, now, zone, lead, new - 1 - gone)
+    return stay, onward
 
 
 @kernel
@@ -72,10 +87,8 @@ def uncovered(guide: Guide, nearby: Array, now: int, zone: int, lead: float, oth
         # Where requests come often, other cars are soon taken, and so cover less.
         rivals = max(nearby[near, ahead] + others * share[place], 0.0) / (1 + zones[minute, near, REQUESTS] * cycle / 4)
         mine = share[place] * math.exp(-RIVALRY * rivals)
-        requests, gains = (
-            requests + mine * zones[minute, near, OWN_REQUESTS],
-            gains + mine * zones[minute, near, OWN_GAINS],
-        )
+        requests += mine * zones[minute, near, OWN_REQUESTS]
+        gains += mine * zones[minute, near, OWN_GAINS]
     # The car can take only the first of those that come within a cycle.
     span = min(cycle, len(zones) - minute)
     return float(guide.tactics.coverage * gains * span / (1 + requests * span))

@@ -10,9 +10,8 @@ import pytest
 
 from ridefair.folders.markets import write_market
 from ridefair.store.location import Location
+from tests.cluster.processes import ROOT
 from tests.markets import city
-
-ROOT = Path(__file__).parents[2]
 
 
 def run(folder, *command, status=0):
