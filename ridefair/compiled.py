@@ -1,6 +1,11 @@
 """The one home of compile options for kernels."""
 
+import functools
+import hashlib
+import re
 from collections.abc import Callable
+from importlib.abc import InspectLoader
+from importlib.util import find_spec
 from typing import Any, TypeVar, cast
 
 import numba
@@ -9,6 +14,7 @@ from numba.core import event
 from numba.extending import register_jitable
 
 from ridefair.progress import COMPILING, tell
+from ridefair.version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Row = Any  # One element of a structured array. In a kernel its fields are attributes.
@@ -19,6 +25,9 @@ wide = cast(Callable[[Any], int], np.int64)
 def kernel(function: Function) -> Function:
     """Compile on first use. Kernels release the GIL and start no thread: Dask is the only source of those."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    # Numba checks a cached kernel against its own file only, though it holds the kernels and constants of other files
+    # too. The cache is named after the function, so the name says which sources it was compiled from.
+    function.__qualname__ += f"_{_sources_digest(function.__module__)}"
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:  # No writable folder for the cache, as in a read-only container.
@@ -28,6 +37,33 @@ def kernel(function: Function) -> Function:
 def shared(function: Function) -> Function:
     """A plain function that kernels may call too."""
     return cast(Function, register_jitable(function))
+
+
+@functools.cache
+def _sources_digest(module: str) -> str:
+    """Of this module, and of all that it imports from its own package, directly or not."""
+    found = [module]
+    for name in found:  # It grows as it is read.
+        found += [other for other in _source_and_imports(name)[1] if other not in found]
+    sources = [_source_and_imports(name)[0] for name in sorted(found)]
+    return hashlib.sha256("\0".join([__version__, *sources]).encode()).hexdigest()[:12]
+
+
+@functools.cache
+def _source_and_imports(module: str) -> tuple[str, tuple[str, ...]]:
+    """A module that was installed without its source has an empty one."""
+    spec = find_spec(module)
+    if spec is None or not isinstance(spec.loader, InspectLoader):
+        return "", ()
+    source = spec.loader.get_source(module) or ""
+    package = module.partition(".")[0]
+    imported = []
+    for parent, names in re.findall(rf"^from ({package}[\w.]*) import (\([^)]*\)|.*)", source, re.MULTILINE):
+        imported.append(parent)
+        if (home := find_spec(parent)) and home.submodule_search_locations:
+            children = (f"{parent}.{name}" for name in re.findall(r"\w+", names))
+            imported += filter(find_spec, children)
+    return source, tuple(dict.fromkeys(imported))
 
 
 class _Announcer(event.Listener):

@@ -43,6 +43,23 @@ def uninterrupted() -> Iterator[None]:
 
 
 @contextlib.contextmanager
+def interrupts_as_raised() -> Iterator[None]:
+    """A signal's handler may run while a kernel hands back its arrays, and Python then wraps what it raises.
+
+    That would be a `SystemError`, with a traceback. This lets the interrupt itself go on.
+    """
+    try:
+        yield
+    except SystemError as error:
+        cause: BaseException | None = error
+        while isinstance(cause, SystemError):
+            cause = cause.__cause__
+        if isinstance(cause, KeyboardInterrupt | SystemExit):
+            raise cause from None
+        raise
+
+
+@contextlib.contextmanager
 def deaf_to_ctrl_c() -> Iterator[None]:
     """Ctrl-C goes to a whole process group. Threads and processes that start in this block never hear it."""
     with contextlib.ExitStack() as undo:

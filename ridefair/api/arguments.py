@@ -10,6 +10,7 @@ from typing import Any, ParamSpec, TypeVar
 
 from ridefair import choices
 from ridefair.errors import InputError, RidefairError
+from ridefair.interrupts import interrupts_as_raised
 from ridefair.records import filled
 from ridefair.tables.options import DATE_ORDERS, DECIMAL_MARKS, ReadOptions
 
@@ -40,7 +41,7 @@ def public(function: Callable[Parameters, Answer]) -> Callable[Parameters, Answe
     def wrapped(*args: Parameters.args, **options: Parameters.kwargs) -> Answer:
         if unknown := set(options) - set(known):
             raise UnknownArgumentError(f"There is no option {min(unknown)!r}. These are taken: {', '.join(known)}.")
-        with naming_arguments():
+        with interrupts_as_raised(), naming_arguments():
             return function(*args, **options)
 
     return wrapped

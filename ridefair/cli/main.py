@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 
 from ridefair.cli import cluster, common, demo, evaluating, importing, learning, operating, planning, reporting
 from ridefair.errors import RidefairError
+from ridefair.interrupts import interrupts_as_raised
 from ridefair.version import __version__
 
 COMMANDS = (demo, importing, planning, evaluating, operating, learning, reporting, cluster)
@@ -45,7 +46,8 @@ def guarded(command: Callable[[], int | None]) -> int:
     with contextlib.suppress(ValueError):  # Only the main thread may handle signals.
         signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        return command() or 0
+        with interrupts_as_raised():
+            return command() or 0
     except RidefairError as error:
         return _fail(str(error), error.exit_status)
     except KeyboardInterrupt:

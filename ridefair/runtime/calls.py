@@ -13,6 +13,7 @@ import threadpoolctl
 
 from ridefair import progress
 from ridefair.errors import ClusterError
+from ridefair.interrupts import interrupts_as_raised
 from ridefair.runtime.preflight import Needs, worker_title
 from ridefair.store.faults import explained
 
@@ -45,7 +46,7 @@ class Call:
         return Call(self.stage, self.function, tuple(_filled(arg, results) for arg in self.args))
 
     def __call__(self, *results: Any) -> Any:
-        with explained("The output folder"):
+        with interrupts_as_raised(), explained("The output folder"):
             return self.function(*self.given(results).args)
 
 
