@@ -15,5 +15,5 @@ VALUATIONS = ("gaussian", "empirical", "meter")
 # The rules of a meter market, unless others are given.
 RULES = {"min_multiplier": 0.8, "max_multiplier": 1.5, "keep_volume": 1.0}
 # The terms of a plan that dispatches by the minute, unless others are given.
-STREET_TERMS = {"patience": 10.0, "min_hourly": 0.0}
+STREET_TERMS = {"patience": 10.0, "min_hourly": 0.0, "keep_cheapest": 0.97}
 BALANCES = ("average", "daily")

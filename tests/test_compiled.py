@@ -21,7 +21,9 @@ def test_a_cached_kernel_is_compiled_again_when_a_file_that_it_uses_changes_and_
     (package := tmp_path / "town").mkdir()
     (package / "__init__.py").write_text("")
     (package / "fares.py").write_text(f"{HEAD}from town import rates\n@kernel\ndef fare(km): return rates.RATE * km")
-    (package / "days.py").write_text(f"{HEAD}from town.fares import (\n fare,\n)\n@kernel\ndef day(km): return fare(km)")
+    (package / "days.py").write_text(
+        f"{HEAD}from town.fares import (\n fare,\n)\n@kernel\ndef day(km): return fare(km)"
+    )
     code = "from town.days import day; print(day(10), sum(day.stats.cache_hits.values()))"
 
     def answer_and_hits(rate):

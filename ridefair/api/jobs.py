@@ -41,6 +41,7 @@ def plan(
     keep_volume: float | None = None,
     patience: float | None = None,
     min_hourly: float | None = None,
+    keep_cheapest: float | None = None,
     exact: bool = False,
     time_limit: float | None = None,
     pay_solver: str = "auto",
@@ -71,6 +72,8 @@ def plan(
         keep_volume: The least volume to serve, as a multiple of today's. The default is 1.
         patience: On the street, the minutes within which a car must reach its rider. The default is 10.
         min_hourly: On the street, the least that a driver nets for an hour of a shift. The default is 0.
+        keep_cheapest: On the street, the least share of the cheapest quarter of fares that is served, as a multiple of
+            the nearest car's. The default is 0.97.
         exact: Solves the integer program where curves are irregular.
         time_limit: Seconds after which `exact` stops, with its best plan and its proven gap.
         pay_solver: "osqp", "primal-dual", or "auto" to choose by size.
@@ -139,6 +142,7 @@ def compare(
     keep_volume: float | Sequence[float] | None = None,
     patience: float | None = None,
     min_hourly: float | None = None,
+    keep_cheapest: float | None = None,
     what_if: Sequence[Mapping[str, float]] = (),
     seed: int = 0,
     report: bool = True,
@@ -162,6 +166,8 @@ def compare(
         keep_volume: The least volume to serve, as a multiple of today's. The default is 1. Several give the trade-off.
         patience: On the street, the minutes within which a car must reach its rider. The default is 10.
         min_hourly: On the street, the least that a driver nets for an hour of a shift. The default is 0.
+        keep_cheapest: On the street, the least share of the cheapest quarter of fares that is served, as a multiple of
+            the nearest car's. The default is 0.97.
         what_if: Versions of the market to repeat it on, as [{"drivers": 0.5}, {"sd": 1.5}]. See `Market.scaled`.
         seed: Fixes every random draw.
         report: Whether to write report.html.
@@ -275,6 +281,7 @@ def backtest(
     keep_volume: float | None = None,
     patience: float | None = None,
     min_hourly: float | None = None,
+    keep_cheapest: float | None = None,
     true_elasticity: float | Sequence[float] = (),
     balance: str = "average",
     replan: bool = False,
@@ -332,6 +339,8 @@ def backtest(
         keep_volume: The least volume to serve, as a multiple of today's. The default is 1.
         patience: On the street, the minutes within which a car must reach its rider. The default is 10.
         min_hourly: On the street, the least that a driver nets for an hour of a shift. The default is 0.
+        keep_cheapest: On the street, the least share of the cheapest quarter of fares that is served, as a multiple of
+            the nearest car's. The default is 0.97.
         true_elasticity: Also plays the plans against riders with this elasticity, or with each of these.
         balance: On the street, "average" fixes pay ahead, and "daily" pays out each day's income less commission.
         replan: On the street, plans again as each slot begins.

@@ -76,6 +76,11 @@ def add_street_terms(parser: argparse.ArgumentParser) -> None:
     add("--patience", type=float, metavar="MINUTES", help=meaning)
     meaning = f"the least that a driver nets for an hour of a shift (default: {STREET_TERMS['min_hourly']:g})"
     add("--min-hourly", type=float, metavar="AMOUNT", help=meaning)
+    meaning = (
+        "serve at least this multiple of the nearest car's share of the cheapest quarter of fares "
+        f"(default: {STREET_TERMS['keep_cheapest']:g})"
+    )
+    add("--keep-cheapest", type=float, metavar="SHARE", help=meaning)
 
 
 def add_balance(parser: argparse.ArgumentParser) -> None:

@@ -76,6 +76,13 @@ class DayFigures(Totals):
     wait: float | None = optional()  # This and the rest are for the street.
     worst_zone_served: float | None = optional()
     overtime_hours: float | None = optional()
+    revenue_on_shift: float | None = optional()
+    volume_on_shift: float | None = optional()
+    wait_of_all: float | None = optional()
+    served_cheapest_quarter: float | None = optional()
+    served_second_quarter: float | None = optional()
+    served_third_quarter: float | None = optional()
+    served_dearest_quarter: float | None = optional()
 
     def takings(self) -> Takings:
         return Takings.of(self.income, self.cost, self.volume or 0.0, self.rides)

@@ -58,7 +58,8 @@ def with_limits(trips: Orders, market: Market, riders: Meter, random: np.random.
     accepting = np.maximum(riders.mean - riders.sd * ndtri(conversion * rank[:count]), 1.0)
     declining = np.minimum(riders.mean + riders.sd * ndtri((1 - conversion) * rank[count:]), np.nextafter(1.0, 0.0))
     ends, limit = (trips.origin[trip], trips.destination[trip]), np.append(accepting, declining)
-    requests = Orders(slot, *ends, limit, minute=minute, meter=trips.value[trip], minutes=if_any(trips.minutes, trip))
+    lengths = {"minutes": if_any(trips.minutes, trip), "km": if_any(trips.km, trip)}
+    requests = Orders(slot, *ends, limit, minute=minute, meter=trips.value[trip], **lengths)
     return requests.take(np.lexsort((random.random(trip.size), minute)))
 
 

@@ -1,5 +1,6 @@
 """How well a day on the street served its riders, and how that compares with the status quo's."""
 
+import dataclasses
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -15,19 +16,30 @@ from ridefair.street.days import Played
 from ridefair.street.streets import slots_of
 
 FEWEST_RIDERS = 20  # A zone with fewer who accept their price is too small to be called the worst.
+BY_FARE = ("served_cheapest_quarter", "served_second_quarter", "served_third_quarter", "served_dearest_quarter")
 
 
 @dataclass(frozen=True)
 class Service:
+    """One day's figures. `riders` says, of each that is a mean or a share, how many riders it is over."""
+
+    revenue_on_shift: float  # Each move counts by the share of its minutes before its car's shift ends.
+    volume_on_shift: float
     revenue: float
     income: float
     volume: float
     rides: float
     no_car: float  # Riders who accepted their price, and were not reached in time.
     wait: float  # The mean, in minutes from the whole minute of the quote, of those who were.
+    wait_of_all: float  # The others count too, at their whole patience.
     empty_km: float  # Pick-ups among them.
     worst_zone_served: float  # The lowest share of a zone's accepting riders who got a car.
+    served_cheapest_quarter: float  # That share, in each quarter of the day's meter fares.
+    served_second_quarter: float
+    served_third_quarter: float
+    served_dearest_quarter: float
     overtime_hours: float  # That last rides ran past the ends of shifts.
+    riders: dict[str, float]
 
     @classmethod
     def of(cls, market: Market, day: Played) -> "Service":
@@ -35,17 +47,37 @@ class Service:
         wanted, served = (np.bincount(day.requests.origin, each, zones) for each in (day.accepted, day.served))
         counted = wanted >= min(FEWEST_RIDERS, max(wanted.max(), 1))
         late = drives.end - np.maximum(drives.start, market.shifts().until[drives.shift])
+        asking, riding = (np.bincount(day.quarters(), each, 4) for each in (day.accepted, day.served))
+        by_fare = np.divide(riding, asking, out=np.ones(4), where=asking > 0)
+        riders = {"wait": outcome.rides, "wait_of_all": outcome.riders, "worst_zone_served": outcome.riders}
         return cls(
-            outcome.revenue,
-            outcome.income,
-            outcome.volume,
-            outcome.rides,
-            float(wanted.sum()) - outcome.rides,
-            outcome.wait,
-            float(kilometres(market, drives)[drives.kind != RIDE].sum()),
-            float((served[counted] / wanted[counted]).min(initial=1.0)),
-            float(np.maximum(late, 0).sum()) / 60,
+            revenue_on_shift=outcome.revenue,
+            volume_on_shift=outcome.volume,
+            revenue=float(drives.fare.sum() - drives.cost.sum()),
+            income=float(drives.fare.sum()),
+            volume=float(day.requests.meter[day.served].sum()),
+            rides=outcome.rides,
+            no_car=outcome.riders - outcome.rides,
+            wait=float(day.wait[day.served].mean()) if outcome.rides else 0.0,
+            wait_of_all=outcome.wait,
+            empty_km=float(kilometres(market, drives)[drives.kind != RIDE].sum()),
+            worst_zone_served=float((served[counted] / wanted[counted]).min(initial=1.0)),
+            **dict(zip(BY_FARE, by_fare.tolist(), strict=True)),
+            overtime_hours=float(np.maximum(late, 0).sum()) / 60,
+            riders=riders | dict(zip(BY_FARE, asking.astype(float).tolist(), strict=True)),
         )
+
+    def figures(self) -> dict[str, float]:
+        """By name. A mean over no riders is NaN."""
+        return {name: getattr(self, name) if self.riders.get(name, 1) else np.nan for name in FIGURES}
+
+
+FIGURES = tuple(field.name for field in dataclasses.fields(Service) if field.name != "riders")
+
+
+def mean_multiplier(days: Sequence[Service]) -> float:
+    volume = sum(day.volume for day in days)
+    return sum(day.income for day in days) / volume if volume > 0 else 1.0
 
 
 def kilometres(market: Market, drives: Drives) -> Array:
@@ -64,21 +96,40 @@ class Compared:
     low: float | None
     high: float | None
     at_the_meter: float | None = optional()  # The plan's dispatch alone, where its prices are not the meter.
+    flat: float | None = optional()  # And the nearest car, with the plan's mean multiplier on every ride.
 
 
 Comparison = dict[str, Compared]  # By the fields of `Service`.
 
 
-def compared(plan: Sequence[Service], today: Sequence[Service], at_the_meter: Sequence[Service] = ()) -> Comparison:
+def compared(
+    plan: Sequence[Service],
+    today: Sequence[Service],
+    at_the_meter: Sequence[Service] = (),
+    flat: Sequence[Service] = (),
+) -> Comparison:
     """Means over the same days."""
     comparison = {}
-    for name in vars(plan[0]):
-        mine, theirs, alone = (np.array([getattr(day, name) for day in days]) for days in (plan, today, at_the_meter))
+    for name in FIGURES:
+        mine, theirs = _by_day(plan, name), _by_day(today, name)
         difference, *ends = paired_interval(mine, theirs)
         low, high = (None if np.isnan(end) else end for end in ends)
-        metered = float(alone.mean()) if alone.size else None
-        comparison[name] = Compared(float(mine.mean()), float(theirs.mean()), difference, low, high, metered)
+        others = (float(_by_day(days, name).mean()) if days else None for days in (at_the_meter, flat))
+        comparison[name] = Compared(float(mine.mean()), float(theirs.mean()), difference, low, high, *others)
     return comparison
+
+
+def _by_day(days: Sequence[Service], name: str) -> Array:
+    """A number for each day, whose mean is the figure for all of them, and whose spread gives its interval.
+
+    A mean over riders weighs each day by its riders: a day's departure from it is scaled by that weight.
+    """
+    values = np.array([getattr(day, name) for day in days])
+    riders = np.array([day.riders.get(name, 0.0) for day in days])
+    if not riders.any():
+        return values
+    mean = np.average(values, weights=riders)
+    return np.asarray(mean + (values - mean) * riders / riders.mean())
 
 
 def takings_of(comparison: Comparison, side: str) -> Takings:

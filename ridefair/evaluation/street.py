@@ -10,7 +10,7 @@ from ridefair.errors import InputError
 from ridefair.evaluation.fairness import unfairness
 from ridefair.evaluation.replay import DayFigures, Totals
 from ridefair.evaluation.sampling import with_limits
-from ridefair.evaluation.service import Comparison, Service, compared, kilometres
+from ridefair.evaluation.service import FIGURES, Comparison, Service, compared, mean_multiplier
 from ridefair.flow.network import Flow
 from ridefair.market.demand import Orders
 from ridefair.market.market import Market
@@ -20,6 +20,7 @@ from ridefair.market.street import OVERTIME
 from ridefair.pay.settling import Settlement, settle
 from ridefair.pay.street import street_terms
 from ridefair.progress import tell
+from ridefair.records import filled
 from ridefair.seeds import Stream, generator
 from ridefair.street.days import Played
 from ridefair.street.desk import Desk
@@ -62,6 +63,7 @@ class StreetDay:
     played: Played
     settlement: Settlement
     figures: DayFigures
+    service: Service
 
 
 def day_totals(plan: Plan, day: Settlement, km: float) -> Totals:
@@ -75,22 +77,25 @@ def day_totals(plan: Plan, day: Settlement, km: float) -> Totals:
 def settled_day(plan: Plan, played: Played, daily: bool = False) -> StreetDay:
     market, service = plan.market, Service.of(plan.market, played)
     day = settle(street_terms(plan), market.shifts(), played.drives, daily)
-    totals = day_totals(plan, day, float(kilometres(market, played.drives).sum()))
-    figures = DayFigures(
-        **vars(totals),
+    totals = day_totals(plan, day, service.empty_km + _ridden_km(market, played))
+    figures = filled(
+        DayFigures,
+        service.figures(),
+        totals,
         balance=round(totals.income - totals.paid, 2),
         requests=played.fare.size,
         rides=int(service.rides),
         priced_out=int((~played.accepted).sum()),
         no_car=int(service.no_car),
-        empty_km=service.empty_km,
-        volume=service.volume,
         mean_multiplier=Takings.of(totals.income, totals.cost, service.volume, service.rides).mean_multiplier,
-        wait=service.wait,
-        worst_zone_served=service.worst_zone_served,
-        overtime_hours=service.overtime_hours,
     )
-    return StreetDay(played, day, figures)
+    return StreetDay(played, day, figures, service)
+
+
+def _ridden_km(market: Market, played: Played) -> float:
+    rides = played.requests.take(np.flatnonzero(played.served))
+    road = market.roads.at(rides.slot, rides.origin, rides.destination)[2]
+    return float((np.where(rides.km > 0, rides.km, road) if rides.km.size else road).sum())
 
 
 def simulated_day(plan: Plan) -> StreetDay:
@@ -113,14 +118,17 @@ def one_day_compared(trips: Orders, day: Played, plan: Desk, seed: int) -> Compa
     def service(desk: Desk, requests: Orders) -> Service:
         return Service.of(market, desk.play(requests))
 
-    alone = [] if plan.tactics.at_the_meter else [service(plan.at_the_meter(), day.requests)]
-    found = compared([Service.of(market, day)], [service(today, day.requests)], alone)
+    mine, alone, flat = [Service.of(market, day)], [], []
+    if not plan.tactics.at_the_meter:
+        alone.append(service(plan.at_the_meter(), day.requests))
+        flat.append(service(plan.status_quo(mean_multiplier(mine)), day.requests))
+    found = compared(mine, [service(today, day.requests)], alone, flat)
     count, differences = int(np.clip(LIKE_TRIPS // max(trips.slot.size, 1), FEWEST_LIKE_DAYS, MOST_LIKE_DAYS)), []
     for number in range(count):
         tell(f"playing day {number + 1} of {count} like this one")
         requests = _like(trips, market, generator(seed, Stream.LIMITS, 0, number))
-        mine, theirs = (np.array(dataclasses.astuple(service(desk, requests))) for desk in (plan, today))
-        differences.append(mine - theirs)
+        ours, theirs = (service(desk, requests) for desk in (plan, today))
+        differences.append([getattr(ours, name) - getattr(theirs, name) for name in FIGURES])
     reach = stdtrit(count - 1, 0.975) * np.std(differences, axis=0, ddof=1)
     return {
         name: dataclasses.replace(each, low=each.difference - half, high=each.difference + half)

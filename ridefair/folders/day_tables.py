@@ -26,28 +26,26 @@ from ridefair.trips.zoning import Grid
 
 def read_orders(file: Location, market: Market, options: ReadOptions = DEFAULTS) -> tuple[Orders, dict[str, int]]:
     """The orders that the market can serve, in the file's order, and how many others there are, by reason."""
-    table = read_table(file.url, ("slot", "origin", "destination", "value"), (*CLOCK_COLUMNS, "minutes"), options)
+    optional = (*CLOCK_COLUMNS, "minutes", "km")
+    table = read_table(file.url, ("slot", "origin", "destination", "value"), optional, options)
     beside, clock = _files_beside(file), None
     if "settings" in beside:
         settings = Settings.check(beside["settings"], read_toml(beside["settings"], options), options)
         clock = Clock(settings.start_minute, settings.slots * settings.slot_minutes, settings.slot_minutes)
     if "zones" in beside:
         _check_grid(file, read_zones(beside["zones"], options).places(market.zones), market)
-    (slot, minute), minutes = plan_times(table, clock, market), np.full(len(table), np.nan)
+    slot, minute = plan_times(table, clock, market)
     minute = np.where(
         np.floor(minute / market.slot_minutes + 1e-9) == slot, minute, np.nan
     )  # The slot has the last word.
-    if market.meter and table.has("minutes"):
-        minutes = table.numbers("minutes", 0, 1e6, blank=np.nan)
-    return servable(
-        market,
-        slot,
-        table.zones("origin", market.zones, UNKNOWN),
-        table.zones("destination", market.zones, UNKNOWN),
-        table.numbers("value", 0 if market.meter else -limits.MONEY, limits.MONEY),
-        minute,
-        minutes,
+    minutes, km = (
+        table.numbers(name, 0, 1e6, blank=np.nan) if market.meter and table.has(name) else np.full(len(table), np.nan)
+        for name in ("minutes", "km")
     )
+    origin, destination = (table.zones(end, market.zones, UNKNOWN) for end in ("origin", "destination"))
+    value = table.numbers("value", 0 if market.meter else -limits.MONEY, limits.MONEY)
+    slot = np.clip(slot, -1, market.slots)  # Any slot outside the market's is skipped, however far off.
+    return servable(market, Orders(slot, origin, destination, value, minute=minute, minutes=minutes, km=km))
 
 
 def orders_day(file: Location, options: ReadOptions = DEFAULTS) -> str | None:

@@ -112,7 +112,7 @@ def build_market(settings: Settings, sources: Mapping[str, Any], options: ReadOp
     places = read_places([(sources[key], name(key)) for key in ("outlines", "zones") if key in sources], zones, options)
     observed = None
     if "days" in sources and "history" in sources and not demand.known:
-        days, history = read("days", "day requests"), read("history", "day slot origin destination value", "minutes")
+        days, history = read("days", "day requests"), read("history", "day slot origin destination value", "minutes km")
         observed = _observed(days, history, zones, roads, settings.smooth_slots)
     clock = (settings.slot_minutes, settings.wait_cost, settings.start_minute)
     return Market(
@@ -132,9 +132,11 @@ def _observed(days: Table, history: Table, zones: tuple[str, ...], roads: Roads,
     rows = rows[roads.at(slot[rows], origin[rows], destination[rows])[0] > 0]
     if not requests.any():
         return None
-    minutes = history.numbers("minutes", 0, 1e6, blank=np.nan)[rows] if history.has("minutes") else np.zeros(0)
+    lengths = {
+        name: history.numbers(name, 0, 1e6, blank=np.nan)[rows] for name in ("minutes", "km") if history.has(name)
+    }
     trips = (day[rows], slot[rows], origin[rows], destination[rows], value[rows])
-    return Observed(date, requests, *trips, smooth_slots, minutes=minutes)
+    return Observed(date, requests, *trips, smooth_slots, **lengths)
 
 
 def read_arcs(table: Table, zones: tuple[str, ...], roads: Roads, needed: Array | bool = True) -> tuple[Array, ...]:

@@ -139,7 +139,7 @@ def market_tables(market: Market) -> dict[str, pl.DataFrame]:
     if (seen := market.observed) is not None:
         tables["days"] = pl.DataFrame({"day": seen.date.astype("datetime64[D]"), "requests": seen.requests})
         trips = {"slot": seen.slot, **_pair(market, seen.origin, seen.destination), "value": seen.value}
-        trips |= {"minutes": seen.minutes} if seen.minutes.size else {}
+        trips |= {name: getattr(seen, name) for name in ("minutes", "km") if getattr(seen, name).size}
         tables["history"] = pl.DataFrame({"day": seen.day.astype("datetime64[D]"), **trips})
     return tables
 

@@ -26,7 +26,7 @@ from ridefair.store.stages import NoFacts, Stage
 from ridefair.tables.writing import zone_column
 from ridefair.version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 STORE, STATUS_QUO = "run.zarr", "status-quo"
 ZONE_RESULTS = "results.geojson"
 RUN_TABLES = ("prices", "potentials", "moves", "routes")

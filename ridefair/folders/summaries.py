@@ -1,6 +1,8 @@
 """What each command's summary.json holds. Fields are never renamed or dropped, and new ones are optional."""
 
+import dataclasses
 from dataclasses import dataclass
+from typing import TypeVar
 
 from ridefair.dispatch.tariffs import Tariff
 from ridefair.evaluation.replay import DayFigures, Totals
@@ -158,6 +160,7 @@ class TestedPolicy(Factors, DayMeans, NamedPolicy):
     status_quo: Takings | None = optional()
     sensitivity: Sensitivity | None = optional()
     against_nearest: Comparison | None = optional()  # On the street, where the difference is from the nearest car.
+    expected_on_shift: float | None = optional()  # And the revenue that it expected within its drivers' shifts.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -192,7 +195,11 @@ class BacktestSummary(Hours, Summary):
     def headline(self) -> TestedPolicy | None:
         """The street plan that was expected to earn most, with fair pay if it was tried. Test days have no say."""
         rows = (row for row in self.policies if row.against_nearest)
-        return max(rows, key=lambda row: (row.expected_revenue, not row.is_baseline, row.pay == "fair"), default=None)
+
+        def rank(row: TestedPolicy) -> tuple[float, bool, bool]:
+            return row.expected_on_shift or row.expected_revenue, not row.is_baseline, row.pay == "fair"
+
+        return max(rows, key=rank, default=None)
 
     @property
     def baseline(self) -> str:
@@ -223,6 +230,32 @@ class LearnSummary(Summary):
 
 
 PolicyRow = ComparedPolicy | TestedPolicy
+Row = TypeVar("Row", ComparedPolicy, TestedPolicy)
+Kind = TypeVar("Kind", bound=Summary)
+
+
+def on_shift(row: Row) -> Row:
+    """A street policy's row as it is judged: its revenue and volume are those within its drivers' shifts."""
+    found = row.against_nearest or {}
+    if "revenue_on_shift" not in found or row.status_quo is None:
+        return row
+    revenue, volume = found["revenue_on_shift"], found["volume_on_shift"]
+    today = dataclasses.replace(row.status_quo, revenue=revenue.status_quo, volume=volume.status_quo)
+    row = dataclasses.replace(row, revenue=revenue.plan, volume=volume.plan, status_quo=today)
+    if isinstance(row, ComparedPolicy):
+        return row
+    return dataclasses.replace(
+        row, difference=revenue.difference, difference_low=revenue.low, difference_high=revenue.high
+    )
+
+
+def as_judged(summary: Kind) -> Kind:
+    """A summary as its text and its report show it. Its keys and its tables count all the money."""
+    if not isinstance(summary, CompareSummary | BacktestSummary):
+        return summary
+    return dataclasses.replace(summary, policies=list(map(on_shift, summary.policies)))  # type: ignore
+
+
 SUMMARIES: dict[str, type[Summary]] = {
     kind.command: kind
     for kind in (PlanSummary, CompareSummary, ReplaySummary, SettleSummary, BacktestSummary, LearnSummary)

@@ -16,8 +16,8 @@ from ridefair.evaluation.intervals import paired_interval
 from ridefair.evaluation.replay import DayFigures, replay_days
 from ridefair.evaluation.sampling import with_limits
 from ridefair.evaluation.sensitivity import to_play, vanishing_point
-from ridefair.evaluation.service import Service, compared
-from ridefair.evaluation.street import Conduct, settled_day
+from ridefair.evaluation.service import BY_FARE, Comparison, Service, compared, mean_multiplier
+from ridefair.evaluation.street import Conduct
 from ridefair.folders.results import read_summary, result_names, table_names, write_summary, write_table
 from ridefair.folders.street_days import STREET_DAY_FILES, write_street_day
 from ridefair.folders.summaries import (
@@ -28,6 +28,7 @@ from ridefair.folders.summaries import (
     PolicyNames,
     Sensitivity,
     TestedPolicy,
+    on_shift,
 )
 from ridefair.jobs.import_trips import clean_trips
 from ridefair.jobs.inputs import MarketStep, StoredMarket, derive_markets
@@ -58,7 +59,8 @@ from ridefair.trips.options import ImportOptions
 
 DAY_COLUMNS = [field.name for field in dataclasses.fields(DayMeans)]
 METER_COLUMNS = ("income", "volume", "mean_multiplier")
-STREET_COLUMNS = ("wait", "worst_zone_served", "overtime_hours")
+ON_SHIFT = ("revenue_on_shift", "volume_on_shift")
+STREET_COLUMNS = ("wait", "worst_zone_served", "overtime_hours", *ON_SHIFT, "wait_of_all", *BY_FARE)
 
 
 def run_backtest(
@@ -160,7 +162,8 @@ class _Record(Step[_Recorded]):
 @dataclass(frozen=True)
 class _Played:
     days: list[list[DayFigures]]  # By elasticity, then by day.
-    at_the_meter: list[DayFigures]  # On the street, its dispatch alone, if its prices are not the meter.
+    service: list[Service]  # On the street, by day, for riders of one elasticity.
+    flat: list[Service]  # That of the nearest car with the plan's mean multiplier, if its prices are not the meter.
 
 
 @dataclass(frozen=True)
@@ -176,14 +179,17 @@ class _Play(Step[_Played]):
         days = ((_requests(plan, each, day), plan.policy.seed) for each in self.elasticities for day in self.days)
         if not plan.policy.on_the_street:
             played = (figures for _, figures in replay_days(plan, days))
-            return {}, _Played([[next(played) for _ in self.days] for _ in self.elasticities], [])
-        desk, flow, alone = Desk.of(plan), self.plan.flow(), list[DayFigures]()
-        played = (self.conduct.day(desk, flow, requests).figures for requests, _ in days)
+            return {}, _Played([[next(played) for _ in self.days] for _ in self.elasticities], [], [])
+        desk, flow = Desk.of(plan), self.plan.flow()
+        settled = (self.conduct.day(desk, flow, requests) for requests, _ in days)
+        figures, service = zip(*((day.figures, day.service) for day in settled), strict=True)
+        count, flat = len(self.days), []
         if not desk.tactics.at_the_meter and len(self.elasticities) == 1:
-            metered = desk.at_the_meter()
+            nearest = desk.status_quo(mean_multiplier(service))
             requests = (_requests(plan, self.elasticities[0], day) for day in self.days)
-            alone = [settled_day(plan, metered.play(each)).figures for each in requests]
-        return {}, _Played([[next(played) for _ in self.days] for _ in self.elasticities], alone)
+            flat = [Service.of(plan.market, nearest.play(each)) for each in requests]
+        by_riders = [list(figures[first : first + count]) for first in range(0, len(figures), count)]
+        return {}, _Played(by_riders, list(service[:count]), flat)
 
 
 def _requests(plan: Plan, elasticity: float | None, day: Stage[_Recorded]) -> Orders:
@@ -211,7 +217,7 @@ class _Doubted:
         return sorted({self.assumed, *self.asked})
 
     def sensitivity(self, played: dict[float, list[DayFigures]], status_quo: float) -> Sensitivity:
-        gain = {each: _takings(days).revenue - status_quo for each, days in played.items()}
+        gain = {each: _judged_revenue(days) - status_quo for each, days in played.items()}
         shown = [gain[each] for each in self.shown()]
         zero = vanishing_point(np.array(list(gain)), np.array(list(gain.values())), self.assumed)
         return Sensitivity(
@@ -231,23 +237,20 @@ class _Tables(Writing):
 
     def write(self, folder: Location) -> None:
         days, plans = [day.facts() for day in self.days], [plan.figures() for plan, _ in self.played]
-        by_policy = {plan.policy: stage.facts().days[0] for plan, (_, stage) in zip(plans, self.played, strict=True)}
+        by_policy = {plan.policy: stage.facts() for plan, (_, stage) in zip(plans, self.played, strict=True)}
         meter, street = plans[0].meter, any(policy.on_the_street for policy in by_policy)
         rows = [
             {"day": day.day}
             | vars(filled(PolicyNames, policy))
-            | {name: getattr(played[index], name) for name in DAY_COLUMNS}
+            | {name: getattr(played.days[0][index], name) for name in DAY_COLUMNS}
             | {"recorded_income": day.income, "recorded_revenue": day.revenue}
-            | {name: getattr(played[index], name) for name in METER_COLUMNS if meter}
-            | {name: getattr(played[index], name) for name in STREET_COLUMNS if street}
+            | {name: getattr(played.days[0][index], name) for name in METER_COLUMNS if meter}
+            | {name: getattr(played.days[0][index], name) for name in STREET_COLUMNS if street}
             for index, day in enumerate(days)
             for policy, played in by_policy.items()
         ]
         write_table(pl.DataFrame(rows, infer_schema_length=None), folder, "backtest", self.parquet)
-        judged = [
-            _judged(plan, by_policy, stage.facts().at_the_meter)
-            for plan, (_, stage) in zip(plans, self.played, strict=True)
-        ]
+        judged = [_judged(plan, by_policy) for plan in plans]
         if self.doubted and self.doubted.played:
             judged = self._with_doubts(self.doubted, judged, [day.day for day in days], folder)
         summary = BacktestSummary(
@@ -283,16 +286,20 @@ class _Tables(Writing):
     def _with_doubts(
         self, doubted: _Doubted, judged: list[TestedPolicy], dates: list[str], folder: Location
     ) -> list[TestedPolicy]:
-        played = doubted.days()
+        played, street = doubted.days(), any(row.against_nearest for row in judged)
         rows = [
-            {"day": date, "dispatch": dispatch, "prices": prices, "true_elasticity": elasticity} | vars(day.takings())
+            {"day": date, "dispatch": dispatch, "prices": prices, "true_elasticity": elasticity}
+            | vars(day.takings())
+            | {name: getattr(day, name) for name in ON_SHIFT if street}
             for (dispatch, prices), by_riders in played.items()
             for elasticity in doubted.shown()
             for date, day in zip(dates, by_riders[elasticity], strict=True)
         ]
-        write_table(pl.DataFrame(rows), folder, "elasticities", self.parquet)
+        write_table(pl.DataFrame(rows, infer_schema_length=None), folder, "elasticities", self.parquet)
         return [
-            dataclasses.replace(row, sensitivity=doubted.sensitivity(days, row.revenue - row.difference))
+            dataclasses.replace(
+                row, sensitivity=doubted.sensitivity(days, on_shift(row).revenue - on_shift(row).difference)
+            )
             if (days := played.get((row.dispatch, row.prices)))
             else row
             for row in judged
@@ -303,12 +310,21 @@ def _takings(days: list[DayFigures]) -> Takings:
     return Takings.of(*np.mean([(day.income, day.cost, day.volume or 0.0, day.rides) for day in days], axis=0).tolist())
 
 
-def _judged(
-    plan: PlanFigures, by_policy: dict[Policy, list[DayFigures]], at_the_meter: list[DayFigures]
-) -> TestedPolicy:
+def _judged_revenue(days: list[DayFigures]) -> float:
+    return float(np.mean([day.revenue if day.revenue_on_shift is None else day.revenue_on_shift for day in days]))
+
+
+def _against_nearest(policy: Policy, by_policy: dict[Policy, _Played]) -> Comparison:
+    """What dispatch gains alone is what the backtest's own plan at the meter gains."""
+    mine, today = by_policy[policy], by_policy[policy.status_quo()]
+    metered = by_policy[dataclasses.replace(policy, prices="meter").suited_to(True)]
+    return compared(mine.service, today.service, metered.service if mine.flat else [], mine.flat)
+
+
+def _judged(plan: PlanFigures, by_policy: dict[Policy, _Played]) -> TestedPolicy:
     """A policy's means over the test days, and its difference from its baseline with the same pay."""
     baseline = plan.policy.status_quo() if plan.meter else dataclasses.replace(plan.policy, prices="tariff")
-    mine, theirs = by_policy[plan.policy], by_policy[baseline]
+    mine, theirs = by_policy[plan.policy].days[0], by_policy[baseline].days[0]
     revenue, reference = (np.array([day.revenue for day in days]) for days in (mine, theirs))
     difference, low, high = paired_interval(revenue, reference)
     means = DayMeans(**{name: float(np.mean([getattr(day, name) for day in mine])) for name in DAY_COLUMNS})
@@ -321,9 +337,8 @@ def _judged(
         difference_low=low,
         difference_high=high,
         expected_revenue=plan.revenue,
+        expected_on_shift=plan.against_nearest["revenue_on_shift"].plan if plan.against_nearest else None,
         tariff=plan.tariff,
         notes=plan.notes,
-        against_nearest=compared(*([filled(Service, day) for day in days] for days in (mine, theirs, at_the_meter)))
-        if plan.policy.on_the_street
-        else None,
+        against_nearest=_against_nearest(plan.policy, by_policy) if plan.policy.on_the_street else None,
     )

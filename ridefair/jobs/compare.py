@@ -77,4 +77,6 @@ def _columns(row: ComparedPolicy) -> dict[str, object]:
     if row.status_quo:
         columns |= {name: getattr(row, name) for name in ("keep_volume", "income", "volume", "mean_multiplier")}
         columns |= {"status_quo_revenue": row.status_quo.revenue, "status_quo_volume": row.status_quo.volume}
+    if row.against_nearest:
+        columns |= {name: row.against_nearest[name].plan for name in ("revenue_on_shift", "volume_on_shift")}
     return columns

@@ -31,7 +31,8 @@ def add_report(runner: Runner, folder: Location, extras: Extras) -> None:
         raise type(error)(f"{finished} {error}") from None
     except Exception as error:
         # Running the job again would not help, and its summary is still worth printing.
-        logging.getLogger("ridefair").warning("%s It could not be drawn: %s", finished, error)
+        # The files were written a moment ago, so the cause is told, and they are not blamed.
+        logging.getLogger("ridefair").warning("%s It could not be drawn: %s", finished, error.__cause__ or error)
 
 
 def run_report(runner: Runner, folder: Location, reading: ReadOptions, file: Location | None = None) -> Location:

@@ -43,15 +43,16 @@ def add_street(steps: Steps, market: StoredMarket, policy: Policy, brief: bool) 
     prefix = f"{STATUS_QUO}-" * own
     # Both solves are added first, so that they can run side by side.
     sites = [_site(steps, bare, each, name, brief) for each, name in [(today, prefix), *[(policy, "")] * own]]
-    trained = steps.lead(_Train(sites[0], True, Rules(), None), f"{prefix}training")
-    days = _budget_days(steps, sites[0], Rules(), trained, prefix)
+    trained = steps.lead(_Train(sites[0], True, Rules(), None, 0.0), f"{prefix}training")
+    days = _budget_days(steps, sites[0], Rules(), trained, trained, prefix)
     dispatch = steps.add(_Dispatch(sites[0], Rules(), trained, days, trained, days), STATUS_QUO if own else None)
     if not own:
         return dispatch
     rules = policy.rules()
-    better = steps.lead(_Train(sites[1], policy.dispatch == "nearest", rules, trained), "training")
+    training = _Train(sites[1], policy.dispatch == "nearest", rules, trained, policy.keep_cheapest or 0.0)
+    better = steps.lead(training, "training")
     return steps.add(
-        _Dispatch(sites[1], rules, better, _budget_days(steps, sites[1], rules, better, ""), trained, days)
+        _Dispatch(sites[1], rules, better, _budget_days(steps, sites[1], rules, better, trained, ""), trained, days)
     )
 
 
@@ -110,6 +111,7 @@ class _Train(Leading[Trained]):
     nearest: bool
     rules: Rules
     today: Stage[Trained] | None
+    keep_cheapest: float
     label, facts = "training", Trained
 
     def lead(self, runner: Runner) -> Trained:
@@ -125,7 +127,9 @@ class _Train(Leading[Trained]):
             return [known[trial] for trial in trials]
 
         with progress.listening(runner.display.note):
-            training = Training(play, prospects.effort, prospects.outlook, self.rules, today, self.site.seed)
+            training = Training(
+                play, prospects.effort, prospects.outlook, self.rules, today, self.site.seed, self.keep_cheapest
+            )
             return training.best(self.nearest, prospects.bonus)
 
 
@@ -134,21 +138,21 @@ class _Days(Step[BudgetDays]):
     site: _Site
     rules: Rules
     trained: Stage[Trained]
+    today: Stage[Trained]
     part: int
     label, facts = "days", BudgetDays
 
     def make(self) -> tuple[Arrays, BudgetDays]:
-        prospects, tactics = self.site.values.facts(), Tactics(*self.trained.facts().tactics)
-        tally, days = play_budget_days(
-            self.site.ground(), tactics, self.rules, prospects.effort.budget(prospects.outlook)[self.part]
-        )
+        prospects = self.site.values.facts()
+        part = prospects.effort.budget(prospects.outlook)[self.part]
+        tally, days = play_budget_days(self.site.ground(), self.trained.facts(), self.today.facts(), self.rules, part)
         return named(tally, "tally"), days
 
 
 def _budget_days(
-    steps: Steps, site: _Site, rules: Rules, trained: Stage[Trained], prefix: str
+    steps: Steps, site: _Site, rules: Rules, trained: Stage[Trained], today: Stage[Trained], prefix: str
 ) -> tuple[Stage[BudgetDays], ...]:
-    return tuple(steps.add(_Days(site, rules, trained, part), f"{prefix}days-{part}") for part in range(TASKS))
+    return tuple(steps.add(_Days(site, rules, trained, today, part), f"{prefix}days-{part}") for part in range(TASKS))
 
 
 @dataclass(frozen=True)

@@ -148,10 +148,12 @@ class Orders(Record):
     minute: Array = optional_array("order", np.float64, "minutes from the market's start; NaN if unknown")
     meter: Array = optional_array("order", np.float64, "currency")
     minutes: Array = optional_array("order", np.float64, "minutes that the ride takes; NaN if unknown")
+    km: Array = optional_array("order", np.float64, "km that the ride drives; NaN if unknown")
 
     def take(self, rows: Array) -> "Orders":
         columns = (self.slot[rows], self.origin[rows], self.destination[rows], self.value[rows])
-        return Orders(*columns, **{name: if_any(getattr(self, name), rows) for name in ("minute", "meter", "minutes")})
+        optional = {name: if_any(getattr(self, name), rows) for name in ("minute", "meter", "minutes", "km")}
+        return Orders(*columns, **optional)
 
 
 def moments(tables: Tables) -> tuple[Array, Array]:

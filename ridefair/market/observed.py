@@ -21,6 +21,7 @@ class Observed(Record):
     value: Array = array("observed_trip", np.float64, "currency")
     smooth_slots: int = 0  # How the market's rates were fitted to them.
     minutes: Array = optional_array("observed_trip", np.float64, "minutes that the ride took")
+    km: Array = optional_array("observed_trip", np.float64, "km that the ride drove")
 
     @property
     def whole(self) -> bool:

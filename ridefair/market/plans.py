@@ -46,6 +46,7 @@ class Policy:
     keep_volume: float | None = optional()
     patience: float | None = optional()
     min_hourly: float | None = optional()
+    keep_cheapest: float | None = optional()
 
     def __post_init__(self) -> None:
         for name, choices in (("dispatch", DISPATCHES), ("prices", PRICES), ("pay", PAYS), ("pay_solver", PAY_SOLVERS)):
@@ -65,7 +66,7 @@ class Policy:
             raise InputError("--time-limit is a positive number of seconds, and goes with --exact.")
         object.__setattr__(self, "commission", float(self.commission))
         object.__setattr__(self, "seed", int(self.seed))
-        highest = {"patience": limits.PATIENCE_MINUTES, "min_hourly": limits.MONEY}
+        highest = {"patience": limits.PATIENCE_MINUTES, "min_hourly": limits.MONEY, "keep_cheapest": 1.0}
         for name, usual in (RULES | STREET_TERMS).items():
             if (value := getattr(self, name)) is None:
                 continue

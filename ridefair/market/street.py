@@ -54,5 +54,12 @@ class Drives(Record):
     def __len__(self) -> int:
         return self.shift.size
 
+    def share_before(self, until: Array) -> Array:
+        """The share of each move's minutes that lie before its `until`. One that takes no time counts by its start."""
+        whole = (self.start < until).astype(float)
+        return np.clip(
+            np.divide(until - self.start, self.end - self.start, out=whole, where=self.end > self.start), 0, 1
+        )
+
     def take(self, rows: Array) -> "Drives":
         return Drives(*(column[rows] for column in vars(self).values()))

@@ -6,17 +6,31 @@ from ridefair.report.meter_words import change
 
 Rows = list[list[str]]  # A table whose first row is its header.
 NEAREST = "The status quo is the nearest car at the meter."
-# Each figure's name, its format, and whether its change is given as a share.
+ON_SHIFT = "On the street, revenue and volume count each move by the share of it that lies within its car's shift."
+# Each figure's name, its format, and whether its change is given as a share. Runs before format 4 have only some.
 FIGURES = {
-    "revenue": ("Revenue", ",.0f", True),
-    "volume": ("Volume", ",.0f", True),
+    "revenue_on_shift": ("Revenue within shifts", ",.0f", True),
+    "volume_on_shift": ("Volume within shifts", ",.0f", True),
     "rides": ("Rides", ",.0f", True),
     "no_car": ("Riders left without a car", ",.0f", False),
-    "wait": ("Mean wait, minutes", ".2f", False),
-    "empty_km": ("Empty km", ",.0f", True),
+    "wait_of_all": ("Mean wait of all riders, minutes", ".2f", False),
+    "wait": ("Mean wait of those served", ".2f", False),
+    "served_cheapest_quarter": ("Served of the cheapest quarter", ".1%", False),
+    "served_second_quarter": ("Of the second quarter of fares", ".1%", False),
+    "served_third_quarter": ("Of the third", ".1%", False),
+    "served_dearest_quarter": ("Of the dearest", ".1%", False),
     "worst_zone_served": ("Served in the worst zone", ".1%", False),
+    "empty_km": ("Empty km", ",.0f", True),
     "overtime_hours": ("Overtime, hours", ",.1f", False),
+    "revenue": ("Revenue with overtime", ",.0f", True),
+    "volume": ("Volume with overtime", ",.0f", True),
 }
+_FAIR_MEASURES = {"revenue": "revenue_on_shift", "volume": "volume_on_shift", "wait": "wait_of_all"}
+
+
+def judged(comparison: Comparison, name: str) -> Compared:
+    """The "revenue", the "volume" or the "wait" that a plan is judged by."""
+    return comparison.get(_FAIR_MEASURES[name], comparison[name])
 
 
 def shift_of(figure: Compared, name: str, amount: float | None) -> str:
@@ -36,31 +50,45 @@ def interval(figure: Compared, name: str) -> str:
 
 
 def against_nearest(comparison: Comparison) -> Rows:
+    """A plan with prices has a last column for the nearest car with the plan's mean multiplier on every ride."""
+    flat = flat_multiplier(comparison)
     rows = [["", "this plan", "nearest car", "change", "95% interval"]]
+    if flat is not None:
+        rows[0].append(f"nearest at {flat:.2f}")
     for name, (title, form, _) in FIGURES.items():
-        each = comparison[name]
-        rows.append(
-            [
-                title,
-                f"{each.plan:{form}}",
-                f"{each.status_quo:{form}}",
-                shift_of(each, name, each.difference),
-                interval(each, name),
-            ]
-        )
+        if each := comparison.get(name):
+            change = [shift_of(each, name, each.difference), interval(each, name)]
+            rows.append([title, f"{each.plan:{form}}", f"{each.status_quo:{form}}", *change])
+            if flat is not None:
+                rows[-1].append(f"{each.flat:{form}}")
     return rows
 
 
+def flat_multiplier(comparison: Comparison) -> float | None:
+    """The one that the nearest car was played with beside this plan, if it was."""
+    income, volume = comparison["income"], comparison["volume"]
+    if income.flat is None:
+        return None
+    return income.plan / volume.plan if volume.plan > 0 else 1.0
+
+
 def sources_of_gain(comparison: Comparison) -> str:
-    """How much of the change in revenue comes from dispatch alone, and how much rests on the elasticity."""
-    revenue = comparison["revenue"]
+    """How much of the change in revenue comes from dispatch alone, how much from prices, and how much needs no plan."""
+    revenue, volume = judged(comparison, "revenue"), judged(comparison, "volume")
     if revenue.at_the_meter is None:
         return "Every rider pays the meter, so all of this comes from dispatch, and none rests on the elasticity."
     alone = revenue.at_the_meter - revenue.status_quo
     rest = shift_of(revenue, "revenue", revenue.difference - alone)
-    return (
-        f"With the same dispatch at the meter, revenue changes by {shift_of(revenue, 'revenue', alone)}, whatever the "
+    text = (
+        f"With dispatch alone, at the meter, revenue changes by {shift_of(revenue, 'revenue', alone)}, whatever the "
         f"elasticity. The other {rest} comes from prices, and rests on it."
+    )
+    if revenue.flat is None or volume.flat is None:
+        return text
+    return (
+        f"{text} With no plan at all, the nearest car at {flat_multiplier(comparison):.2f} times the meter, which is "
+        f"the plan's mean, changes revenue by {shift_of(revenue, 'revenue', revenue.flat - revenue.status_quo)} and "
+        f"volume by {shift_of(volume, 'volume', volume.flat - volume.status_quo)}."
     )
 
 

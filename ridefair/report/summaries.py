@@ -12,10 +12,12 @@ from ridefair.folders.summaries import (
     LearnSummary,
     PlanSummary,
     PolicyNames,
+    PolicyRow,
     ReplaySummary,
     Settled,
     SettleSummary,
     Summary,
+    as_judged,
 )
 from ridefair.market.plans import Policy
 from ridefair.market.steps import step_note
@@ -29,6 +31,7 @@ FARES_AS_VALUATIONS = (
 IF_FARES_ARE_VALUATIONS = f"If the market was imported from trips: f{FARES_AS_VALUATIONS[1:]}"
 DRAWN = "Riders' limits, and those who declined the meter, are drawn."
 REPLANNED = ", planned again as each slot begins"
+FAR_FEWER = 0.85  # A status quo that serves under this share of the recorded trips is unlike the real fleet.
 POLICY_COLUMNS = ("dispatch", "prices", "pay")
 
 
@@ -175,14 +178,33 @@ def recorded_text(summary: BacktestSummary) -> str:
     """What a backtest's days really took in. Releases before format 2 did not keep it."""
     if summary.recorded_revenue is None:
         return ""
-    best = max(each.revenue for each in summary.policies)
+    best = max(
+        each.against_nearest["revenue"].plan if each.against_nearest else each.revenue for each in summary.policies
+    )
     share = (
-        f" The best policy earns {best / summary.recorded_revenue:.0%} of that." if summary.recorded_revenue > 0 else ""
+        f" In all, the best policy earns {best / summary.recorded_revenue:.0%} of that."
+        if summary.recorded_revenue > 0
+        else ""
     )
     return (
         f"At their real fares, the {summary.trips:,.0f} recorded trips a day took in "
         f"{summary.recorded_income:,.0f}, which is {summary.recorded_revenue:,.0f} after the rides' own cost and "
         f"before any empty driving.{share}"
+    )
+
+
+def unlike_the_fleet(summary: BacktestSummary) -> str:
+    """A warning, if the status quo on the street serves far fewer trips than the real fleet did."""
+    row = summary.headline
+    if row is None or row.against_nearest is None or not summary.trips:
+        return ""
+    served = row.against_nearest["rides"].status_quo / summary.trips
+    if served >= FAR_FEWER:
+        return ""
+    return (
+        f"The simulated status quo serves only {served:.0%} of the recorded trips, and the real fleet served them all. "
+        "So these gains are for a fleet that is shorter of cars than the real one. If that is not what you meant, give "
+        "more --drivers, or a longer --patience where riders book ahead."
     )
 
 
@@ -200,7 +222,7 @@ def status_quo_of(policies: Sequence[PolicyNames]) -> str:
 
 
 def compare_text(summary: CompareSummary) -> str:
-    policies = summary.policies
+    policies = as_judged(summary).policies
     factors = list(policies[0].factors())
     if meter := policies[0].meter:
         rows = [[*POLICY_COLUMNS, "keep volume", *factors, *meter_words.COLUMNS, "unfairness"]]
@@ -212,7 +234,7 @@ def compare_text(summary: CompareSummary) -> str:
                 [each.dispatch, each.prices, each.pay, *numbers, *meter_words.cells(each), f"{each.unfairness:.3f}"]
             )
         table = aligned(rows, "<<<" + ">" * (len(rows[0]) - 3))
-        terms = f"{status_quo_of(policies)} {VOLUME}\n{meter}"
+        terms = f"{status_quo_of(policies)}{how_counted(policies)} {VOLUME}\n{meter}"
         return f"Each policy's expected day, against the status quo:\n\n{table}\n\n{terms}"
     rows = [[*POLICY_COLUMNS, *factors, "revenue", "unfairness", "rides", "empty driving"]]
     rows += [
@@ -272,7 +294,12 @@ def gains_are_over(summary: BacktestSummary) -> str:
     rivals = [f"the {summary.baseline} with the same dispatch"] * (False in street) + [
         "the nearest car at the meter"
     ] * (True in street)
-    return f"Each gain is over {', or on the street '.join(rivals)}, paired by day."
+    return f"Each gain is over {', or on the street '.join(rivals)}, paired by day.{how_counted(summary.policies)}"
+
+
+def how_counted(policies: Sequence[PolicyRow]) -> str:
+    on_shift = any("revenue_on_shift" in (row.against_nearest or {}) for row in policies)
+    return f" {street_words.ON_SHIFT}" if on_shift else ""
 
 
 def _headline_text(summary: BacktestSummary) -> str:
@@ -284,6 +311,7 @@ def _headline_text(summary: BacktestSummary) -> str:
 
 
 def backtest_text(summary: BacktestSummary) -> str:
+    summary = as_judged(summary)
     fit, test, meter = summary.fit_days, summary.test_days, summary.meter
     others = meter_words.COLUMNS[1:] if meter else ("rides",)
     rows = [[*POLICY_COLUMNS, "revenue", "gain", "95% interval", *others, "unfairness"]]
@@ -303,7 +331,8 @@ def backtest_text(summary: BacktestSummary) -> str:
         rest = [income, income, trips, "1.000"] if meter else [trips]
         rows.append(["recorded", "real fares", "", f"{summary.recorded_revenue:,.0f}", "", "", *rest, ""])
     assumption = f"{VOLUME} {DRAWN} {meter}" if meter else FARES_AS_VALUATIONS
-    return (
+    warning = unlike_the_fleet(summary)
+    return (f"{warning}\n\n" if warning else "") + (
         f"Fitted on {len(fit)} days to {fit[-1]} with {summary.valuations} valuations, "
         f"and replayed on {len(test)} from {test[0]}.\n"
         f"Means a day for {summary.drivers:,} drivers. "

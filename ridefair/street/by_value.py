@@ -8,12 +8,21 @@ from ridefair.street.fleet import Groups, call_up, grouped, stocks
 from ridefair.street.matching import best_offers
 from ridefair.street.pooling import add_car, pooled, queue_at
 from ridefair.street.streets import NOBODY, Cars, Decisions, Streets, Waiting
-from ridefair.street.worth import PLACE, SURPLUS, Guide, left_behind, level_at, staying, uncovered, worth_in
+from ridefair.street.worth import (
+    PLACE,
+    SURPLUS,
+    Guide,
+    level_at,
+    overtime_charge,
+    staying,
+    time_to_use,
+    uncovered,
+    worth_in,
+)
 
 # A request can be held for a car that will be free within this time, in one of this many zones that are nearest to it.
 HOLD_MINUTES, HOLD_ZONES = 7, 3
 USUAL_PICKUP = 3.0  # Minutes, where only the rough time of a ride's end matters.
-UNSURE_END = 8.0  # A ride that is expected to end within half this many minutes of a shift's end may well miss it.
 CLAIM = 2.0  # How many cars of a zone's stock a worthwhile waiting request stands for: more requests tend to follow it.
 SOON = 3.0  # A shift's end matters from this many cycles before it.
 
@@ -50,7 +59,10 @@ def _claims(guide: Guide, now: int, waiting: Waiting) -> Array:
     for request in range(waiting.minute.size):
         origin, ends = waiting.origin[request], now + USUAL_PICKUP + waiting.minutes[request]
         after = level[int(ends)] + table[int(ends), waiting.destination[request], PLACE] if ends < last else 0.0
-        if waiting.profit[request] + after > level_at(level, now + 4.0) + table[now, origin, PLACE]:
+        if (
+            waiting.profit[request] + waiting.favour[request] + after
+            > level_at(level, now + 4.0) + table[now, origin, PLACE]
+        ):
             claims[origin] += CLAIM
     return claims
 
@@ -58,7 +70,7 @@ def _claims(guide: Guide, now: int, waiting: Waiting) -> Array:
 @kernel
 def _seat_costs(guide: Guide, now: int, groups: Groups, stock: Array, nearby: Array, claims: Array) -> Array:
     """What each car is worth if it gets no request now. The fewer are left in a zone, the more that is."""
-    level, rent, cycle = guide.level, guide.rent, guide.cycle
+    level, cycle = guide.level, guide.cycle
     cost = np.zeros(groups.car.size)
     for group in range(groups.zone.size):
         zone, lead, until = groups.zone[group], max(float(groups.lead[group]), 1.0), groups.until[group]
@@ -66,10 +78,11 @@ def _seat_costs(guide: Guide, now: int, groups: Groups, stock: Array, nearby: Ar
             continue
         earlier = stock[groups.lead[group] - 1, zone] if groups.lead[group] else 0
         gone = float(min(claims[zone], earlier))
-        ahead = level_at(level, now + lead) - left_behind(level, rent, cycle, until)
+        ahead = level_at(level, now + lead) - level_at(level, until)
+        usable = time_to_use(cycle, now + lead, until)
         for seat in range(groups.first_seat[group], groups.first_seat[group + 1]):
             stay, onward = worth_in(guide, nearby, now, zone, lead, 0.0, gone)
-            cost[seat], gone = max(ahead + max(stay, onward), 0.0), gone + 1
+            cost[seat], gone = max(ahead + usable * max(stay, onward), 0.0), gone + 1
     return cost
 
 
@@ -85,7 +98,7 @@ def _offers(
     waiting: Waiting,
 ) -> tuple[Array, Array, Array, Array]:
     """For each request, the groups that could reach it in time with a gain; their gains, and their pick-ups."""
-    level, rent, table, _, _, cycle, fare, tactics = guide
+    level, _, overtime, table, _, _, cycle, fare, tactics = guide
     first_pickup, source, first_group = streets.first_pickup, streets.pickup_from, groups.first
     row, room = streets.layer[now] * table.shape[1], 0
     for origin in waiting.origin:
@@ -95,13 +108,13 @@ def _offers(
     offering, gain, pickup = np.empty(room, np.int64), np.empty(room), np.empty(room, np.int64)
     behind = np.empty(groups.zone.size)
     for group in range(behind.size):
-        behind[group] = left_behind(level, rent, cycle, groups.until[group])
+        behind[group] = level_at(level, groups.until[group])
     waits, holds = tactics.waiting * fare, tactics.holding * fare
 
     for request in range(waiting.minute.size):
         origin, destination, minutes = waiting.origin[request], waiting.destination[request], waiting.minutes[request]
         left = waiting.minute[request] + streets.patience - now
-        profit = waiting.profit[request] + tactics.serving * fare - waits * (now - waiting.minute[request])
+        profit = waiting.profit[request] + waiting.favour[request] - waits * (now - waiting.minute[request])
         stay, onward = worth_in(guide, nearby, now, destination, USUAL_PICKUP + minutes, 1.0, claims[destination])
         for way in range(first_pickup[row + origin], first_pickup[row + origin + 1]):
             reach = streets.pickup_minutes[way]
@@ -112,9 +125,12 @@ def _offers(
                 if held > 0 and (held + reach + tactics.slack > left or way >= first_pickup[row + origin] + HOLD_ZONES):
                     break
                 free = now + held + reach + minutes + 0.5
-                on_duty = min(max((groups.until[group] - 1 - free) / UNSURE_END + 0.5, 0.0), 1.0)
-                after = on_duty * max(level_at(level, free) + max(stay, onward) - behind[group], 0.0)
+                until = groups.until[group]
+                place = time_to_use(cycle, free, until) * max(stay, onward)
+                after = max(level_at(level, free) + place - behind[group], 0.0) if free < until else 0.0
+                late = now + held + reach + minutes - until
                 worth = profit - streets.pickup_cost[way] - waits * (held + reach) - holds * held + after
+                worth -= overtime_charge(waiting.profit[request], minutes, late, overtime[now])
                 if worth > seat_cost[groups.first_seat[group]]:
                     offering[count], gain[count], pickup[count] = group, worth, way
                     count += 1
@@ -127,7 +143,7 @@ def _move_spare_cars(
     streets: Streets, guide: Guide, now: int, cars: Cars, groups: Groups, nearby: Array, destination: Array
 ) -> None:
     """Send idle cars one at a time, each to the zone where it gains most, for as long as one gains."""
-    level, rent, table, hubs, _, cycle, fare, tactics = guide
+    level, rent, _, table, hubs, _, cycle, fare, tactics = guide
     minutes, cost = streets.minutes[streets.layer[now]], streets.cost[streets.layer[now]]
     hope = np.full(table.shape[1], np.nan)  # About the most that one more car could add to each hub's worth.
     most_share = tactics.shortage + tactics.coverage  # Of a zone's surplus.
@@ -136,7 +152,7 @@ def _move_spare_cars(
         first, last, idle = groups.first_seat[group], groups.first_seat[group + 1], 0
         for seat in range(first, last if groups.lead[group] == 0 else first):
             idle += groups.car[seat] != NOBODY
-        behind = left_behind(level, rent, cycle, until)
+        behind = level_at(level, until)
         for _car in range(idle):
             stay, onward = worth_in(guide, nearby, now, zone, 1.0, 0.0, 0.0)
             if stay <= onward:
@@ -144,7 +160,7 @@ def _move_spare_cars(
             best, chosen = max(level_at(level, now + 1.0) + stay, behind) + tactics.margin * fare, NOBODY
             for hub in hubs:
                 lead = np.ceil(minutes[zone, hub])
-                if hub == zone or now + lead >= until - 1:
+                if hub == zone or now + lead + cycle / 2 >= until:
                     continue
                 arrives = int(now + lead)
                 ahead = level[arrives] - cost[zone, hub]

@@ -52,7 +52,7 @@ def car_values(
 
     def network(rent: Array) -> Network:
         further = multipliers.bonus * grid.demand.meter - grid.pickup_cost + rent[grid.demand.slot] * grid.added
-        return grid.network(curves.rewarded(further))
+        return grid.network(grid.within_the_day(curves.rewarded(further)))
 
     if earlier is None:
         start = solve_flow(network(np.zeros(grid.steps)))
@@ -70,16 +70,16 @@ def car_values(
     return Valued(np.concatenate([value[0] + fall * np.arange(grid.first, 0, -1)[:, None], value]), flow)
 
 
-def falls(value: Array, requests: Array) -> Array:
+def _falls(value: Array, requests: Array) -> Array:
     """What a car loses by idling through each step, on average over where requests are. The last loses all."""
     return np.maximum(np.average(value - np.append(value[1:], 0 * value[:1], axis=0), 1, requests + 1e-12), 0.0)
 
 
 def rents(value: Array, requests: Array, step_minutes: float, cycle: float) -> Array:
-    """The worth of a car's minute in each step. A last ride may run past the end, so the rent before it is held."""
+    """The worth of a car's minute in each step. The day's last rides blur it, so the rent before them is held."""
     from scipy.ndimage import gaussian_filter1d
 
-    fall = falls(value, requests)
+    fall = _falls(value, requests)
     steps = math.ceil(cycle / step_minutes)
     last = max(fall.size - steps, 1)
     fall[last:] = fall[max(last - steps, 0) : last].mean()
@@ -144,6 +144,13 @@ class _Grid:
         cost = np.pad(roads.cost, ((0, 0), (0, 1), (0, 1)))
         travel[:, :zones, zones], travel[:, zones, zones] = 1, limits.SLOTS + 1
         return Roads(np.repeat(roads.layer, each)[self.first :], travel, cost, cost, 0 * cost)
+
+    def within_the_day(self, curves: Curves) -> Curves:
+        """A ride earns only the share of its profit that its steps before the day's end make up."""
+        steps, cost, _ = self.roads.at(*self._arcs())
+        share = np.minimum((self.steps - self.demand.slot - 0.5) / steps, 1.0)
+        share, cost = (np.repeat(each, np.diff(curves.start)) for each in (share, cost))
+        return dataclasses.replace(curves, gain=cost + share * (curves.gain - cost))
 
     def network(self, curves: Curves) -> Network:
         """With the exits of drivers among the arcs. They have no say in its typical price."""

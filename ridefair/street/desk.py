@@ -46,11 +46,11 @@ class Desk:
         """The same dispatch with today's fares. What it gains owes nothing to the elasticity."""
         return self.quoting(self.plan, self.forecast, self.tactics._replace(at_the_meter=1.0), 0 * self.multiplier + 1)
 
-    def status_quo(self) -> "Desk":
-        """The nearest car at the meter."""
+    def status_quo(self, multiplier: float = 1.0) -> "Desk":
+        """The nearest car, at the meter or at one multiple of it."""
         assert self.plan.dispatch.street is not None
         tactics = Tactics(*self.plan.dispatch.street.status_quo.tolist())
-        return self.quoting(self.plan, self.forecast, tactics, 0 * self.multiplier + 1)
+        return self.quoting(self.plan, self.forecast, tactics, 0 * self.multiplier + multiplier)
 
     def quotes(self, requests: Orders) -> Array:
         """Each request's multiplier."""

@@ -11,10 +11,10 @@ from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
 from ridefair.market.market import Market
 from ridefair.market.meter import Multipliers, Rules
-from ridefair.street.circulation import cycles, falls, mean_cycle, rents
+from ridefair.street.circulation import cycles, mean_cycle, rents
 from ridefair.street.days import Street
 from ridefair.street.pooling import Pool
-from ridefair.street.rides import Rides
+from ridefair.street.rides import Rides, cheap_fare, ride_cost
 from ridefair.street.streets import Streets
 from ridefair.street.tactics import Tactics
 from ridefair.street.worth import COLUMNS, ONWARD, OWN_GAINS, OWN_REQUESTS, PLACE, REQUESTS, SURPLUS, Guide
@@ -41,7 +41,6 @@ class Forecast:
         self.fare = (1 + bonus) * (float(np.average(demand.meter, weights=demand.rate + 1e-12)) if len(demand) else 1.0)
 
         requests = np.repeat(self._by_state(demand.rate), len(value) // market.slots, axis=0)
-        self.level = np.cumsum(falls(value, requests)[::-1])[::-1]
         self.rent = rents(value, requests, self.step_minutes, self.cycle)
         place = value - np.average(value, 1, requests + 1e-12)[:, None]
         self.place = gaussian_filter1d(place, 1.0, axis=0, mode="nearest")
@@ -52,6 +51,12 @@ class Forecast:
         offered = demand.rate * acceptance(self.valuations, demand.meter) * demand.meter * (1 + bonus)
         earning = np.bincount(demand.slot, offered, market.slots) / market.slot_minutes / np.maximum(on_duty, 1)
         self.earning = np.minimum(earning, self.fare / self.cycle)  # (slot,) What a car could earn in a minute.
+        accepted = demand.rate * acceptance(self.valuations, demand.meter)
+        profit = float((accepted * (demand.meter - self.costs[0])).sum())
+        # Overtime is paid at the fleet's mean net a minute, which is at most this.
+        minutes = max((shifts.until - shifts.start).sum(), accepted.sum() * self.cycle, 1.0)
+        self.wage = max(profit / minutes, 0.0)
+        self.cheap_fare = cheap_fare(market)
         self.nearness = np.exp(-streets.minutes[0] / POOL_MINUTES) * (streets.minutes[0] <= streets.patience)
 
     def _by_state(self, amounts: Array) -> Array:
@@ -62,16 +67,19 @@ class Forecast:
         market = self.market
         held, pickup = cycles(market, self.rides, demand)
         start = (demand.slot + 0.5) * market.slot_minutes
+        # A ride that runs past the day's end counts in part, in its fare and its minutes alike. So rent goes on there.
+        edges = np.append(np.arange(self.rent.size + 1) * self.step_minutes, market.minutes + held.max(initial=0.0) + 1)
+        paid = np.append(0, np.cumsum(np.append(self.rent, self.rent[-1]) * np.diff(edges)))
+        time = np.interp(start + held, edges, paid) - np.interp(start, edges, paid)
         on_duty = np.clip((market.minutes - start - held) / market.slot_minutes + 0.5, 0, 1)
-        middles = (np.arange(self.level.size) + 0.5) * self.step_minutes
-        level = [np.interp(minute, middles, self.level) for minute in (start, start + held)]
         step = [
-            np.minimum(minute / self.step_minutes, middles.size - 1).astype(np.int64)
+            np.minimum(minute / self.step_minutes, self.rent.size - 1).astype(np.int64)
             for minute in (start, start + held)
         ]
         place = self.place[step[0], demand.origin] - on_duty * self.place[step[1], demand.destination]
-        driving = market.roads.at(demand.slot, demand.origin, demand.destination)[1] + pickup
-        return driving, level[0] - on_duty * level[1], place
+        arcs = demand.slot, demand.origin, demand.destination
+        driving = ride_cost(market, *arcs, self.rides.expected_km(*arcs, demand.meter)) + pickup
+        return driving, time, place
 
     def pricing(self, rules: Rules, tactics: Tactics) -> Multipliers:
         """How arcs are priced under these rules. A surge is each slot's best single multiplier."""
@@ -113,12 +121,11 @@ class Forecast:
         busiest = requests.max(axis=0)
         hubs = np.flatnonzero(busiest > HUB_SHARE * busiest.max())
 
-        least_rent = tactics.least_rent * _by_minute(self.earning, market.slot_minutes, end + 1)
-        level = (
-            tactics.time_worth * _by_minute(self.level, self.step_minutes, end + 1) + least_rent[::-1].cumsum()[::-1]
-        )
-        level += (tactics.last_ride - 1) * level[-1]
-        rent = tactics.time_worth * _by_minute(self.rent, self.step_minutes, end) + least_rent[:end]
+        least_rent = tactics.least_rent * _by_minute(self.earning, market.slot_minutes, end)
+        rent = tactics.time_worth * _by_minute(self.rent, self.step_minutes, end) + least_rent
+        level = np.append(rent[::-1].cumsum()[::-1], 0.0)
+        # If overtime were cheaper than a minute on shift, long rides would go to cars that are about to stop.
+        overtime = np.maximum(rent, self.wage)
         table = np.zeros((end, zones, len(COLUMNS)))
         table[:, :, REQUESTS] = _by_minute(requests / market.slot_minutes, market.slot_minutes, end)
         if not tactics.nearest:
@@ -131,8 +138,10 @@ class Forecast:
             for column, each in zip((OWN_REQUESTS, OWN_GAINS), own, strict=True):
                 table[:, :, column] = _by_minute(each / market.slot_minutes, market.slot_minutes, end)
         neighbours = Pool(pool.indptr.astype(np.int64), pool.indices.astype(np.int64), pool.data)
-        guide = Guide(level, rent, table, hubs, neighbours, self.cycle, self.fare, Tactics(*map(float, tactics)))
-        return Street(market, self.rides, streets, guide, self.bonus)
+        guide = Guide(
+            level, rent, overtime, table, hubs, neighbours, self.cycle, self.fare, Tactics(*map(float, tactics))
+        )
+        return Street(market, self.rides, streets, guide, self.bonus, self.cheap_fare)
 
     def _worthwhile(self, tactics: Tactics, multiplier: Array) -> tuple[Array, Array]:
         """By slot and zone: the accepted requests that are worth a car, and what they gain beyond its worth."""
@@ -169,11 +178,12 @@ class Forecast:
         longest = streets.patience + streets.minutes[np.isfinite(streets.minutes)].max(initial=0.0)
         total = float((np.interp(shifts.until + longest, edges, paid) - np.interp(shifts.start, edges, paid)).sum())
         nodes, weights = np.polynomial.hermite_e.hermegauss(5)
-        spread, driving = self.rides.fare_spread, market.roads.at(demand.slot, demand.origin, demand.destination)[1]
+        spread, arcs = self.rides.fare_spread, (demand.slot, demand.origin, demand.destination)
         made = (demand.slot + 0.5) * market.slot_minutes
         for node, weight in zip(nodes, weights / weights.sum(), strict=True):
             size = np.exp(spread * node - spread**2 / 2)
-            minutes = self.rides.expected(demand.slot, demand.origin, demand.destination, size * demand.meter)
+            minutes = self.rides.expected(*arcs, size * demand.meter)
+            driving = ride_cost(market, *arcs, self.rides.expected_km(*arcs, size * demand.meter))
             starts = (made, made + streets.patience + market.slot_minutes / 2)
             rent = np.minimum(
                 *(np.interp(start + minutes, edges, paid) - np.interp(start, edges, paid) for start in starts)

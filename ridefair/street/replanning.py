@@ -28,7 +28,7 @@ from ridefair.street.forecast import Forecast
 from ridefair.street.rides import Rides
 from ridefair.street.streets import Cars
 from ridefair.street.tactics import BY_VALUE, STARTS, Tactics
-from ridefair.street.training import Effort
+from ridefair.street.training import Effort, favouring_cheap_rides
 
 # The rule on volume is for the mean of days. One day's prices are moved for it only once that day would miss it by
 # this share, either way: chasing every small miss would swing prices, and lose revenue for nothing.
@@ -138,20 +138,22 @@ class _WholeDays:
         fleet = at_the_start(market.scaled(drivers=_fleet_share(market, cars, seen.now)).shifts())
         random = generator(planned.plan.policy.seed, Stream.REPLANNING, seen.now)
 
-        self.days, volumes = list[tuple[Day, Array]](), []
+        self.days, todays = list[tuple[Day, Array]](), []
         steady = dataclasses.replace(forecast.rides, bursts=(0.0, 0.0, 0.0))
         for _ in range(Effort.of(float(demand.rate.sum()), market.minutes, len(market.zones)).days_a_generation):
             drawn, arc = steady.draw(demand, 1.0, market.slot_minutes, random)
             later = np.flatnonzero(drawn.minute >= seen.now)
             requests = _joined(seen, seen.at_the_meter(market, random), drawn.take(later), steady)
-            volumes.append(nearest.play(requests, np.ones(requests.slot.size), fleet).outcome().volume)
+            todays.append(nearest.play(requests, np.ones(requests.slot.size), fleet).outcome())
             # Which riders were served is not known. On a quiet day the first plan spares cars that a replan has used,
             # and the nearest car is the better guess.
             pasts = [Day(_joined(seen, seen.accepted, drawn.take(later), steady), fleet) for _ in range(2)]
             for day, street in zip(pasts, (planned.street, nearest), strict=True):
                 day.play(street, self.past, seen.now)
             self.days.append((max(pasts, key=lambda day: day.played().outcome().volume), arc[later]))
-        self.target = planned.plan.policy.rules().volume * float(np.mean(volumes))
+        policy, today = planned.plan.policy, Outcome.mean(todays)
+        self.target = policy.rules().volume * today.volume
+        self.cheapest = (policy.keep_cheapest or 0.0) * today.served_cheapest
         self.ahead = float(demand.rate[demand.slot >= first].sum() / max(demand.rate.sum(), 1e-12))
         self._outcomes: dict[Tactics, Outcome] = {}
 
@@ -164,12 +166,14 @@ class _WholeDays:
         def worth(each: Tactics) -> float:
             return self.outcome(each).revenue + tactics.bonus * self.outcome(each).volume
 
+        names = [name for name in BY_VALUE if name != "cheap"]
         others = [
-            tactics._replace(nearest=0.0, **{name: getattr(start, name) for name in BY_VALUE}) for start in STARTS[:2]
+            tactics._replace(nearest=0.0, **{name: getattr(start, name) for name in names}) for start in STARTS[:2]
         ]
         others += [tactics._replace(reach=max(tactics.reach, FAR_REACH))] * bool(tactics.nearest)
         best = max(others, key=worth)
-        return best if worth(best) > (1 + CLEARLY) * worth(tactics) else tactics
+        best = best if worth(best) > (1 + CLEARLY) * worth(tactics) else tactics
+        return favouring_cheap_rides(best, self.outcome, self.cheapest)
 
     def outcome(self, tactics: Tactics) -> Outcome:
         if tactics not in self._outcomes:
@@ -217,5 +221,6 @@ def _joined(seen: Seen, accepted: Array, later: Orders, rides: Rides) -> Orders:
     """The riders who were seen, with these answers whatever they are quoted, and then the `later` ones."""
     past = seen.requests
     minutes = rides.expected(past.slot, past.origin, past.destination, past.meter)
-    past = dataclasses.replace(past, value=np.where(accepted, np.inf, -np.inf), minutes=minutes)
+    km = rides.expected_km(past.slot, past.origin, past.destination, past.meter)
+    past = dataclasses.replace(past, value=np.where(accepted, np.inf, -np.inf), minutes=minutes, km=km)
     return Orders(**{name: np.append(column, getattr(later, name)) for name, column in vars(past).items()})

@@ -54,7 +54,7 @@ def simulate(
     queue, waits, came, rows = np.empty(requests, np.int64), 0, 0, 0
     served = np.zeros(requests, np.bool_)
     made, origin, destination = np.empty(requests), np.empty(requests, np.int64), np.empty(requests, np.int64)
-    profit, minutes = np.empty(requests), np.empty(requests)
+    profit, minutes, favour = np.empty(requests), np.empty(requests), np.empty(requests)
     whole, real = np.empty((2 * (requests + count), 5), np.int64), np.empty((2 * (requests + count), 3))
     for now in range(first, last):
         while came < requests and accepted.minute[came] <= now:
@@ -64,9 +64,11 @@ def simulate(
             if not served[request] and accepted.minute[request] + streets.patience >= now:
                 queue[kept], made[kept], origin[kept] = request, accepted.minute[request], accepted.origin[request]
                 destination[kept], profit[kept] = accepted.destination[request], accepted.profit[request]
-                minutes[kept], kept = accepted.minutes[request], kept + 1
+                minutes[kept], favour[kept], kept = accepted.minutes[request], accepted.favour[request], kept + 1
         waits = kept
-        waiting = Waiting(made[:waits], origin[:waits], destination[:waits], profit[:waits], minutes[:waits])
+        waiting = Waiting(
+            made[:waits], origin[:waits], destination[:waits], profit[:waits], minutes[:waits], favour[:waits]
+        )
         decisions = decide(streets, guide, now, as_told(fleet, expected, now), waiting)
 
         if rows + 2 * count > len(whole):

@@ -77,6 +77,7 @@ class Waiting(NamedTuple):
     destination: Array
     profit: Array  # Its fare and any bonus, less the ride's cost.
     minutes: Array  # How long the ride is expected to take.
+    favour: Array  # What serving its rider counts for beyond that profit.
 
 
 class Decisions(NamedTuple):

@@ -24,7 +24,7 @@ class Tactics(NamedTuple):
     slack: float = 1.3  # Minutes by which such a car may be late without losing its rider.
     waiting: float = 0.006  # The cost of each minute that a rider waits.
     serving: float = 0.0  # What a ride counts for beyond its fare.
-    last_ride: float = 1.0  # The factor on what a car that is free at the day's end can expect from one more ride.
+    last_ride: float = 1.0  # Unused. It keeps the places of the others in stored runs.
     bonus: float = 0.0  # The multiple of its meter fare that a ride counts for as well. The values have it too.
     # Prices.
     price_time: float = 0.8  # The share of a ride's rent that its price has to cover.
@@ -39,6 +39,7 @@ class Tactics(NamedTuple):
     horizon: float = 10.0  # A car that will be free within this many minutes counts toward its zone's share.
     # What a car is worth in a thin market.
     coverage: float = 0.0  # The factor on what it can expect from nearby riders whom no other car could reach.
+    cheap: float = 0.0  # What a ride in the cheapest quarter of fares counts for beyond others.
 
 
 class Range(NamedTuple):
@@ -64,7 +65,7 @@ BY_VALUE = {
     "slack": Range(0.5, 0, 30),
     "waiting": Range(0.003, 0, 1),
     "serving": Range(0.02, 0, 2),
-    "last_ride": Range(0.2, 0, 3),
+    "cheap": Range(0.04, 0, 10),
     "coverage": Range(0.12, 0, 3),
 }
 BY_DISTANCE = {

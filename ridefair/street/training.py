@@ -31,9 +31,10 @@ PAIRS, DAMPING = 6, 0.7
 FIRST_TRAINING_DAY, TASKS = 1_000_000, 4
 # A plan may not earn its gain by turning riders away or by making them wait. These are shares of the status quo's, and
 # leave room for real days to differ. Each share that is missed costs this many shares of revenue.
-FEWEST_RIDES, LONGEST_WAIT = 0.97, 0.88
-RIDES_PENALTY, WAIT_PENALTY = 1.0, 0.15
-TOO_LONG, TOO_LONG_PENALTY = 0.97, 0.5  # A wait that comes this close to the status quo's costs this much more.
+FEWEST_RIDES, LONGEST_WAIT = 0.97, 0.97
+RIDES_PENALTY, WAIT_PENALTY, CHEAP_PENALTY = 1.0, 0.5, 0.5
+CHEAP_ROOM = 2 / 3  # Simulated days may give up only this part of the cheap rides that the rule lets go.
+CHEAP_STEPS = (0.03, 0.07, 0.15, 0.3, 0.6, 1.5, 5.0)  # Further favours for cheap rides, tried until the rule is kept.
 TIE_BREAK = 0.003  # The share of revenue that a minute of mean wait counts for in the status quo.
 LARGEST_FIRST_BONUS = 20.0
 TRADE_OFF = (-0.4, -0.15, 0.0, 0.2, 0.5)  # Changes in the logarithm of 1 + bonus.
@@ -73,14 +74,38 @@ class Trained:
     tactics: list[float]
     volume_price: float  # The revenue that one more unit of volume would cost.
     trade_off: list[tuple[float, float]]  # Volume and revenue over the status quo's, at other levels of prices.
+    mean_multiplier: float
+
+
+def cheapest_wanted(keep: float, today: Outcome) -> float:
+    """The share of the cheapest quarter of fares that simulated days must serve, for real days to `keep` theirs."""
+    return (1 - CHEAP_ROOM * (1 - keep)) * today.served_cheapest if keep else 0.0
+
+
+def favouring_cheap_rides(tactics: Tactics, outcome: Callable[[Tactics], Outcome], wanted: float) -> Tactics:
+    """With the least further favour at which the `wanted` share is served, or else the one that comes nearest."""
+    tried = []
+    for step in (0.0,) if tactics.nearest else (0.0, *CHEAP_STEPS):
+        tried.append(tactics._replace(cheap=tactics.cheap + step))
+        if outcome(tried[-1]).served_cheapest >= wanted:
+            return tried[-1]
+    return max(tried, key=lambda each: outcome(each).served_cheapest)
 
 
 class Training:
     """`today` is the status quo's tactics, or None while that itself is trained."""
 
     def __init__(
-        self, play: Play, effort: Effort, outlook: Outlook, rules: Rules, today: Tactics | None, seed: int
+        self,
+        play: Play,
+        effort: Effort,
+        outlook: Outlook,
+        rules: Rules,
+        today: Tactics | None,
+        seed: int,
+        keep_cheapest: float,
     ) -> None:
+        self.keep_cheapest = keep_cheapest
         self.play, self.effort, self.outlook, self.rules, self.today = play, effort, outlook, rules, today
         self.random, self.next_day = generator(seed, Stream.TACTICS), FIRST_TRAINING_DAY
         self.priced = rules.low < rules.high
@@ -105,16 +130,34 @@ class Training:
         found = self._evolved(start, ranges, generations) if ranges else start
 
         parts = self.effort.budget(self.outlook)
-        found = self._keep_volume(found, parts, True) if self.rules.volume else found
-        # The start stands unless the search has beaten it, and so does the status quo where the rules allow it.
-        rivals = [found, *[start] * (not self.rules.volume), *[self.today] * self.allows_today]
-        days = [self._mean(each, self.rules, parts) for each in rivals if each]
         today = self._mean(self.today, Rules(), parts) if self.today else None
-        scores = [self._score(each, day, today, 0.0) for each, day in zip(filter(None, rivals), days, strict=True)]
-        chosen = rivals[int(np.argmax(scores))] or found
+        # The start stands unless the search has beaten it, and so does the status quo where the rules allow it.
+        rivals = [
+            self._within_the_rules(each, today, parts) for each in ([found] if self.rules.volume else [found, start])
+        ]
+        if self.today and self.allows_today:
+            rivals.append(self.today)
+
+        def rank(tactics: Tactics) -> tuple[bool, float]:
+            day = self._mean(tactics, self.rules, parts)
+            kept = today is None or day.served_cheapest >= self.keep_cheapest * today.served_cheapest
+            return kept or bool(tactics.nearest), self._score(tactics, day, today, 0.0)
+
+        chosen = max(rivals, key=rank)
+        day = self._mean(chosen, self.rules, parts)
         at_the_meter = float(chosen.at_the_meter or self.rules == Rules())
         trade_off = [] if at_the_meter or not self.priced else self._trade_off(chosen, parts[:: TASKS - 1])
-        return Trained(list(chosen._replace(at_the_meter=at_the_meter, bonus=bonus)), self.volume_price, trade_off)
+        tactics = chosen._replace(at_the_meter=at_the_meter, bonus=bonus)
+        return Trained(list(tactics), self.volume_price, trade_off, day.income / day.volume if day.volume else 1.0)
+
+    def _within_the_rules(self, tactics: Tactics, today: Outcome | None, parts: Sequence[Days]) -> Tactics:
+        """Changed until it keeps the volume and the cheap rides on these days."""
+        if today is None:
+            return tactics
+        tactics = self._keep_volume(tactics, parts, True) if self.rules.volume else tactics
+        wanted = cheapest_wanted(self.keep_cheapest, today)
+        favouring = favouring_cheap_rides(tactics, lambda each: self._mean(each, self.rules, parts), wanted)
+        return self._keep_volume(favouring, parts, True) if self.rules.volume and favouring != tactics else favouring
 
     def _trade_off(self, tactics: Tactics, parts: Sequence[Days]) -> list[tuple[float, float]]:
         today = self._mean(self.today or tactics, Rules(), parts)
@@ -161,8 +204,9 @@ class Training:
         # Prices that are let off the volume turn riders away on purpose.
         wanted = FEWEST_RIDES * (min(day.volume / max(today.volume, 1e-9), 1) if self.priced else 1)
         lost, wait = wanted - day.rides / today.rides, min(day.wait / max(today.wait, 1e-9), 4)
-        longer = WAIT_PENALTY * max(wait - LONGEST_WAIT, 0) + TOO_LONG_PENALTY * max(wait - TOO_LONG, 0)
-        return worth - abs(worth) * (RIDES_PENALTY * max(lost, 0) + longer)
+        refused = cheapest_wanted(self.keep_cheapest, today) - day.served_cheapest
+        penalty = RIDES_PENALTY * max(lost, 0) + WAIT_PENALTY * max(wait - LONGEST_WAIT, 0)
+        return worth - abs(worth) * (penalty + CHEAP_PENALTY * max(refused, 0))
 
     def _evolved(self, start: Tactics, ranges: dict[str, Range], generations: int) -> Tactics:
         step, low, high = np.array(list(ranges.values()), float).T

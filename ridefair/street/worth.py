@@ -27,6 +27,7 @@ class Guide(NamedTuple):
 
     level: Array  # (minute + 1,) The worth of a car where requests are.
     rent: Array  # (minute,) The worth of a car's minute.
+    overtime: Array  # (minute,) The least that a minute past a shift's end is charged.
     # (minute, zone, COLUMNS) The zone's worth over the level; the requests a minute in and near it; what one gains
     # beyond the car's worth; the worth over the level of driving on; and its own requests and their gains, a minute.
     zones: Array
@@ -102,6 +103,14 @@ def level_at(level: Array, minute: float) -> float:
 
 
 @kernel
-def left_behind(level: Array, rent: Array, cycle: float, until: float) -> float:
-    """The level that a car gives up when its shift ends. Its last ride may run past that end."""
-    return 0.0 if until >= rent.size else max(level_at(level, until) - rent[int(until)] * cycle / 2, 0.0)
+def time_to_use(cycle: float, minute: float, until: float) -> float:
+    """How much a good place counts for, from 0 to 1. A car needs a ride's time of its shift to make use of one."""
+    return min(max((until - minute) / cycle, 0.0), 1.0)
+
+
+@kernel
+def overtime_charge(profit: float, minutes: float, late: float, rate: float) -> float:
+    """For a ride that ends `late` minutes after its car's shift: its profit in those minutes, or their cost if more."""
+    if late <= 0:
+        return 0.0
+    return max(profit * late / max(minutes, late), rate * late)

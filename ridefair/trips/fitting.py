@@ -164,8 +164,9 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
         empirical, shares = options.valuations == "empirical", spreading.shares(options.slots) if spreading else None
         demand = fit_demand(summary, shape, len(numbers), empirical, options.smooth_slots, shares)
         minutes = (rows["seconds"].astype(float) / 60).round(2) if options.meter else np.zeros(0)
+        km = rows["km"].astype(float).round(3) if options.meter else np.zeros(0)
         observed = Observed(
-            np.array(numbers), found.requests, rows["day"], *arcs, options.smooth_slots, minutes=minutes
+            np.array(numbers), found.requests, rows["day"], *arcs, options.smooth_slots, minutes=minutes, km=km
         )
 
     kept = int(summary.pairs.trips.sum())
@@ -256,10 +257,9 @@ def recorded_day(trips: CleanTrips, day: Any, market: Market) -> RecordedDay:
         second[order] = rounding.spread(np.full(second.size, days[0]), second[order])
     order = np.argsort(second, kind="stable")
     slot = _slot(second[order], market.slot_minutes)
-    served = servable(
-        market, slot, origin[order], destination[order], fare[order], second[order] / 60, seconds[order] / 60
-    )
-    return RecordedDay(*served, math.fsum(fare), math.fsum(km))
+    lengths = {"minutes": seconds[order] / 60, "km": km[order]}
+    orders = Orders(slot, origin[order], destination[order], fare[order], minute=second[order] / 60, **lengths)
+    return RecordedDay(*servable(market, orders), math.fsum(fare), math.fsum(km))
 
 
 def _slot(second: Array, slot_minutes: float) -> Array:

@@ -2,17 +2,15 @@
 
 import numpy as np
 
-from ridefair.market.arrays import Array
 from ridefair.market.demand import Orders
 from ridefair.market.market import Market
 
 UNKNOWN = -1  # In place of the index of a zone that the market does not have.
 
 
-def servable(
-    market: Market, slot: Array, origin: Array, destination: Array, value: Array, minute: Array, minutes: Array
-) -> tuple[Orders, dict[str, int]]:
+def servable(market: Market, orders: Orders) -> tuple[Orders, dict[str, int]]:
     """The orders on the market's arcs, in the order given, and the others counted by reason."""
+    slot, origin, destination = orders.slot, orders.origin, orders.destination
     unknown = (origin == UNKNOWN) | (destination == UNKNOWN)
     outside = ~unknown & ((slot < 0) | (slot >= market.slots))
     rows = np.flatnonzero(~unknown & ~outside)
@@ -20,6 +18,4 @@ def servable(
     rows = rows[road]
     reasons = {"unknown zone": unknown, "outside the slots": outside, "no road": ~road}
     skipped = {reason: int(chosen.sum()) for reason, chosen in reasons.items() if chosen.any()}
-    return Orders(
-        slot[rows], origin[rows], destination[rows], value[rows], minute=minute[rows], minutes=minutes[rows]
-    ), skipped
+    return orders.take(rows), skipped

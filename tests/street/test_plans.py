@@ -74,9 +74,11 @@ def mean_day(run, days=40):
 
 def test_on_fresh_days_a_plan_beats_the_nearest_car_within_its_rules_and_its_budget(run, metered, nearest):
     priced, alone, today = (mean_day(each, 300) for each in (run, metered, nearest))
-    assert run.summary["bound"] > priced.revenue > alone.revenue > 1.01 * today.revenue
-    assert priced.volume > 0.985 * today.volume
-    assert alone.rides > 0.93 * today.rides and alone.wait < today.wait
+    assert run.summary["bound"] > priced.revenue > alone.revenue
+    assert priced.revenue_on_shift > alone.revenue_on_shift > 1.01 * today.revenue_on_shift
+    assert priced.volume_on_shift > 0.985 * today.volume_on_shift
+    assert alone.rides > 0.93 * today.rides and alone.wait_of_all < today.wait_of_all
+    assert min(priced.served_cheapest_quarter, alone.served_cheapest_quarter) > 0.97 * today.served_cheapest_quarter
     assert priced.balance == pytest.approx(0.2 * priced.income, abs=0.015 * priced.income)
     assert run.summary["status_quo"]["revenue"] == pytest.approx(today.revenue, rel=0.02)
     assert priced.unfairness < 1e-9 < today.unfairness
@@ -197,8 +199,21 @@ def test_a_backtest_pairs_each_street_plan_with_the_nearest_car_by_day(tmp_path)
     options = {"hours": "18:00-19:00", "valuations": "meter", "drivers": 25, "prices": "meter", "pay": "fair"}
     result = ridefair.backtest(trips, tmp_path / "out", test_days=3, dispatch="street", **options)
     street, today = (result.table.query("dispatch == @name") for name in ("street", "nearest"))
+    riders = (street.rides + street.no_car).to_numpy()  # At the meter, both have the same.
+
+    def by_day(days, name):
+        """A mean over riders is a ratio of two sums, whose error is that of its residuals."""
+        values, weights = days[name].to_numpy(), days.rides.to_numpy() if name == "wait" else riders
+        if name not in ("wait", "wait_of_all", "worst_zone_served"):
+            return values
+        ratio = (values * weights).sum() / weights.sum()
+        return ratio + (values * weights - ratio * weights) / weights.mean()
+
     for name, found in result.summary["policies"][0]["against_nearest"].items():
-        gains = street[name].to_numpy() - today[name].to_numpy()
+        if name.endswith("_quarter"):  # The table does not say how many riders each quarter had.
+            assert street[name].min() <= found["plan"] <= street[name].max()
+            continue
+        gains = by_day(street, name) - by_day(today, name)
         reach = 4.3027 * gains.std(ddof=1) / np.sqrt(3)
         assert (found["low"], found["high"]) == pytest.approx((gains.mean() - reach, gains.mean() + reach), abs=0.01)
     assert "Riders left without a car" in str(result)

@@ -41,7 +41,7 @@ def test_a_lone_car_gains_the_first_rider_in_its_reach_and_less_for_each_rival()
     table, pool = np.zeros((200, 3, len(COLUMNS))), pool_of([[1, 0.5, 0], [0, 1, 0], [0, 0.5, 1]])
     table[:, :, OWN_REQUESTS], table[:, :, OWN_GAINS] = rate, rate * gain
     tactics = Tactics(*map(float, Tactics(coverage=1)))
-    guide = Guide(np.zeros(201), np.zeros(200), table, np.arange(3), pool, cycle, 10.0, tactics)
+    guide = Guide(np.zeros(201), np.zeros(200), np.zeros(200), table, np.arange(3), pool, cycle, 10.0, tactics)
     nearby = np.zeros((3, LEADS))
     alone = uncovered(guide, nearby, 0, 0, 1.0, 0.0)
 

@@ -70,20 +70,30 @@ def value_cars(market: Market, rules: Rules) -> tuple[Valued, Prospects]:
 
 @dataclass(frozen=True)
 class BudgetDays:
-    """Some of the days that set the pay budget: under the plan, and under its dispatch at the meter if that differs."""
+    """Some of the days that set the pay budget. The last two are empty if the plan charges the meter."""
 
     plan: list[Service]
-    at_the_meter: list[Service]
+    at_the_meter: list[Service]  # Under its dispatch alone.
+    flat: list[Service]  # Under the nearest car, with the plan's mean multiplier on every ride.
 
 
-def play_budget_days(ground: Ground, tactics: Tactics, rules: Rules, days: Days) -> tuple[Tally, BudgetDays]:
-    market = ground.forecast.market
+def play_budget_days(
+    ground: Ground, trained: Trained, today: Trained, rules: Rules, days: Days
+) -> tuple[Tally, BudgetDays]:
+    market, tactics = ground.forecast.market, Tactics(*trained.tactics)
     shifts, tallies, services = market.shifts(), [], []
     for day in ground.days(Trial(tactics, rules, days)):
         tallies.append(Tally.of(market, Timeline.of(shifts, day.drives)))
         services.append(Service.of(market, day))
-    alone = () if tactics.at_the_meter else ground.days(Trial(tactics, Rules(), days))
-    return Tally.joined(tallies), BudgetDays(services, [Service.of(market, day) for day in alone])
+    if tactics.at_the_meter:
+        return Tally.joined(tallies), BudgetDays(services, [], [])
+    nearest = Tactics(*today.tactics)._replace(at_the_meter=0.0)
+    rivals = (
+        Trial(tactics, Rules(), days),
+        Trial(nearest, Rules(trained.mean_multiplier, trained.mean_multiplier), days),
+    )
+    alone, flat = ([Service.of(market, day) for day in ground.days(trial)] for trial in rivals)
+    return Tally.joined(tallies), BudgetDays(services, alone, flat)
 
 
 def street_dispatch(
@@ -118,9 +128,10 @@ def street_dispatch(
         ends=ends,
         day_overtime=overtime,
     )
-    comparison = compared(mine, theirs, [day for part in days for day in part.at_the_meter])
+    alone = [day for part in days for day in part.at_the_meter]
+    comparison = compared(mine, theirs, alone, [day for part in days for day in part.flat])
     own, status_quo = takings_of(comparison, "plan"), takings_of(comparison, "status_quo")
-    bound = max(forecast.bound(rules, rules.volume * status_quo.volume), moves.revenue())
+    bound = max(forecast.bound(rules, rules.volume * comparison["volume_on_shift"].status_quo), moves.revenue())
     stated = Multipliers(pricing.low, pricing.high, trained.volume_price * (pricing.low < pricing.high), pricing.surge)
     figures = DispatchFigures(tariff=None, bound=bound, against_nearest=comparison, trade_off=trained.trade_off or None)
     return dispatch, figures.metered(market, stated, own, status_quo)

@@ -171,7 +171,10 @@ def _lines(name: str) -> str:
 
 
 def _days(table: pl.DataFrame, policy: PolicyRow) -> pl.DataFrame:
-    return table.filter(dispatch=policy.dispatch, prices=policy.prices, pay=policy.pay)
+    """Its rows of backtest.csv, with the revenue that it is judged by."""
+    days = table.filter(dispatch=policy.dispatch, prices=policy.prices, pay=policy.pay)
+    on_shift = "revenue_on_shift" in (policy.against_nearest or {})
+    return days.with_columns(revenue=pl.col("revenue_on_shift").cast(pl.Float64)) if on_shift else days
 
 
 def _whiskers(reach: Array) -> dict[str, object]:

@@ -7,6 +7,7 @@ from ridefair.errors import InputError
 from ridefair.evaluation.service import Compared, Comparison
 from ridefair.folders.summaries import BacktestSummary, PlanSummary, ReplaySummary
 from ridefair.report.figures.style import BLUE, GREEN, GREY, INK, MUTED, ORANGE, SKY, figure, nothing
+from ridefair.report.street_words import flat_multiplier, judged
 from ridefair.report.views.folders import Source, View, view_of
 from ridefair.report.views.names import plan_name
 from ridefair.report.views.policies import revenues_of
@@ -66,7 +67,7 @@ def revenue_against_volume(source: Source) -> go.Figure:
     """
     view = view_of(source, "plan", "replay", "backtest")
     plans = _comparisons(view)
-    if any(min(found["revenue"].status_quo, found["volume"].status_quo) <= 0 for found in plans.values()):
+    if any(judged(found, name).status_quo <= 0 for found in plans.values() for name in ("revenue", "volume")):
         return nothing("The nearest car earns nothing here.")
     traces = [_point("Nearest car, the meter", 0.0, 0.0, INK, "diamond")]
     if isinstance(view.summary, PlanSummary) and view.summary.trade_off:
@@ -76,12 +77,17 @@ def revenue_against_volume(source: Source) -> go.Figure:
             go.Scatter(name="Higher or lower prices", x=volume, y=revenue, mode="lines", line=line, hoverinfo="skip")
         )
     for (name, found), colour in zip(plans.items(), (BLUE, ORANGE, GREEN, SKY, MUTED), strict=False):
-        volume, revenue = found["volume"], found["revenue"]
+        volume, revenue = judged(found, "volume"), judged(found, "revenue")
         point = _point(name, _percent(volume, volume.plan), _percent(revenue, revenue.plan), colour, "circle")
         traces.append(point.update(error_x=_reach(volume, colour), error_y=_reach(revenue, colour)))
         if volume.at_the_meter is not None and revenue.at_the_meter is not None and len(plans) == 1:
             alone = _percent(volume, volume.at_the_meter), _percent(revenue, revenue.at_the_meter)
             traces.append(_point("Its dispatch, the meter", *alone, GREEN, "triangle-up"))
+        if volume.flat is not None and revenue.flat is not None and colour == BLUE:
+            flat = _percent(volume, volume.flat), _percent(revenue, revenue.flat)
+            traces.append(
+                _point(f"Nearest car, {flat_multiplier(found):.2f} times the meter", *flat, INK, "diamond-open")
+            )
     axes = {
         name: {"title": {"text": f"{title}, against the nearest car"}, "ticksuffix": "%"}
         for name, title in (("xaxis", "Volume"), ("yaxis", "Revenue"))

@@ -82,6 +82,7 @@ def rows_figure(
     traces: Sequence[Any], rows: Sequence[str], title: str, low: float, high: float, **layout: Any
 ) -> go.Figure:
     """One row for each label, which stands above its marks so that a narrow screen keeps its width."""
+    low, high = float(low), float(high)  # Plotly refuses NumPy's booleans, which NumPy's numbers compare to.
     room, more = (high - low) or 1.0, LINE_HEIGHT * any("<br>" in row for row in rows)
     return figure(
         traces,

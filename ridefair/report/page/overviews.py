@@ -29,9 +29,11 @@ from ridefair.report.summaries import (
     REPLANNED,
     assumed,
     backtest_notes,
+    how_counted,
     interval_source,
     learning_baseline,
     recorded_text,
+    unlike_the_fleet,
     usual_balance,
 )
 from ridefair.report.views.names import PAY_NAMES, amount, counted, plan_name, what_if_name
@@ -60,7 +62,8 @@ def overview(summary: Summary | BeliefFacts) -> Overview:
                 _backtest(summary), title=f"{plan_name(summary.headline)}, on days that it has not seen"
             )
             source = f"{street_words.NEAREST} Figures are means a day, and intervals are paired by day."
-            return _against_nearest(plain, summary.headline.against_nearest, source, summary.drivers)
+            found = _against_nearest(plain, summary.headline.against_nearest, source, summary.drivers)
+            return dataclasses.replace(found, lead=f"{unlike_the_fleet(summary)} {found.lead}".strip())
         case SettleSummary():
             return _settled(summary)
         case PlanSummary():
@@ -81,18 +84,24 @@ def _against_nearest(plain: Overview, comparison: Comparison, source: str, drive
     """An overview that opens on the comparison with the status quo, and says where the gain comes from."""
 
     def tile(label: str, name: str, amount: float, note: str = "") -> Tile:
-        note = note or f"95% interval: {street_words.interval(comparison[name], name)}"
-        return Tile(label, street_words.shift_of(comparison[name], name, amount).replace("-", "\u2212"), note)
+        figure = street_words.judged(comparison, name)
+        note = note or f"95% interval: {street_words.interval(figure, name)}"
+        return Tile(label, street_words.shift_of(figure, name, amount).replace("-", "\u2212"), note)
 
-    revenue = comparison["revenue"]
+    revenue, volume, wait = (street_words.judged(comparison, name) for name in ("revenue", "volume", "wait"))
     alone = revenue.difference if revenue.at_the_meter is None else revenue.at_the_meter - revenue.status_quo
     tiles = [
         tile("Revenue over the nearest car", "revenue", revenue.difference),
         tile("From dispatch alone", "revenue", alone, "at the meter, whatever the elasticity"),
-        *[tile("From prices", "revenue", revenue.difference - alone, "rests on the elasticity")]
-        * (revenue.at_the_meter is not None),
-        tile("Volume", "volume", comparison["volume"].difference),
-        tile("Mean wait, minutes", "wait", comparison["wait"].difference),
+    ]
+    if revenue.at_the_meter is not None:
+        tiles.append(tile("From prices", "revenue", revenue.difference - alone, "rests on the elasticity"))
+    if revenue.flat is not None:
+        flat = f"the nearest car at {street_words.flat_multiplier(comparison):.2f} times the meter"
+        tiles.append(tile("With no plan", "revenue", revenue.flat - revenue.status_quo, flat))
+    tiles += [
+        tile("Volume", "volume", volume.difference),
+        tile("Mean wait, minutes", "wait", wait.difference),
         Tile("Fleet", f"{drivers:,}", "drivers; the scarcer, the more gain"),
     ]
     (_, *header), *rows = street_words.against_nearest(comparison)
@@ -297,7 +306,9 @@ def _compare(summary: CompareSummary) -> Overview:
             "A driver nets": lambda row: amount(row.net_income_per_driver),
         },
     )
-    lead = f"Each policy's expected day, in the market's own model.{_commission(summary)}"
+    lead = (
+        f"Each policy's expected day, in the market's own model.{_commission(summary)}{how_counted(summary.policies)}"
+    )
     tiles = _policy_tiles(summary)
     return Overview("Comparison", "Policies side by side", lead, tiles, assumption_of(summary), table=table)
 

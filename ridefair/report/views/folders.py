@@ -20,6 +20,7 @@ from ridefair.folders.summaries import (
     PlanSummary,
     Settled,
     Summary,
+    as_judged,
 )
 from ridefair.market.arrays import Array
 from ridefair.market.market import Market
@@ -66,7 +67,7 @@ class View:
             generation = beliefs.latest(self.location)
             assert generation is not None
             return generation.facts()
-        return read_summary(self.location, Summary)
+        return as_judged(read_summary(self.location, Summary))
 
     def summary_as(self, kind: type[Kind]) -> Kind:
         """The summary, for a caller that knows the command."""
