@@ -28,17 +28,19 @@ class Service:
         self.plan = ""
 
     def call(self, route: str, **body: Any) -> Row:
-        answer = self._post(route, body)
+        answer = self._send(route, body)
         if route == "replan":
             self.last_replan, self.plan = body, answer["plan"]
-        elif self.last_replan and answer["plan"] != self.plan:
-            self._post("replan", self.last_replan)
-            answer = self._post(route, body)
+        # Another day's call is not answered from the replan either, so only /health shows that it was lost.
+        elif self.last_replan and answer["plan"] != self.plan and self._send("health", None)["plan"] != self.plan:
+            self._send("replan", self.last_replan)
+            answer = self._send(route, body)
         return answer
 
-    def _post(self, route: str, body: Row) -> Row:
+    def _send(self, route: str, body: Row | None) -> Row:
         """Any call may be made twice, so one that got no answer is simply made again."""
-        request = urllib.request.Request(f"{self.url}/{route}", json.dumps(body).encode(), self.headers)
+        content = None if body is None else json.dumps(body).encode()
+        request = urllib.request.Request(f"{self.url}/{route}", content, self.headers)
         for _ in range(self.tries):
             try:
                 with self.opener.open(request, timeout=120) as response:

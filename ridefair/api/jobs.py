@@ -240,6 +240,7 @@ def settle(
     out: PathLike | None = None,
     *,
     balance: str = "average",
+    time_numbers: str | None = None,
     report: bool = True,
     parquet: bool = False,
     encoding: str | None = None,
@@ -251,10 +252,11 @@ def settle(
 
     Args:
         run: A street run, or its folder.
-        shifts: A file or a data frame of car, zone, start and until; and left, where a driver stopped early.
+        shifts: A file or a data frame of car, zone, start and until; left, where a driver stopped early; and driver.
         moves: A file or a data frame of car, kind, start, end, origin, destination, fare and cost.
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
         balance: "average" fixes pay ahead, and "daily" pays out exactly the day's income less commission.
+        time_numbers: What a time that is a plain number means, as in `StreetDispatcher.settle`.
         report: Whether to write report.html.
         parquet: Whether to write each table as Parquet too.
         encoding, date_order, decimal, sheet: As in `replay`.
@@ -262,7 +264,7 @@ def settle(
     reading, folder = read_options(locals()), Folder(out)
     extras = Extras(report and not folder.temporary, parquet)
     with job_runner() as runner:
-        run_settle(runner, _location(run), shifts, moves, folder.location, balance, reading, extras)
+        run_settle(runner, _location(run), shifts, moves, folder.location, balance, reading, extras, time_numbers)
     return Result(folder)
 
 

@@ -107,7 +107,7 @@ def import_trips(
         mapping: The columns, units and time zone together, as a TOML file or a dict.
         distance_unit: "km", "miles" or "m".
         duration_unit: "milliseconds", "seconds", "minutes" or "hours".
-        timezone: The city's, such as "Europe/Paris", for Unix times and UTC.
+        timezone: The city's, such as "Europe/Paris", for Unix times and UTC. The market keeps it for calls and logs.
         encoding: The code page of text that is not Unicode, such as "gbk".
         date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
         decimal: The decimal mark in a number such as 1,234: "point" or "comma".
@@ -154,6 +154,7 @@ def make_market(
     slot_minutes: float = 15,
     wait_cost: float = 0,
     start: str | None = None,
+    timezone: str | None = None,
     elasticity: float | None = None,
     conversion: float | None = None,
     options: ReadOptions | None = None,
@@ -175,6 +176,7 @@ def make_market(
         slot_minutes: The length of a slot.
         wait_cost: What it costs one driver to wait for one slot.
         start: When slot 0 begins, such as "19:00".
+        timezone: The city's, such as "Europe/Paris". Calls and logs with a UTC offset are moved to its clock.
         elasticity, conversion: Together they make it a meter market, whose `demand` has a column `meter`.
         options: The next four as one record.
         encoding: The code page of text that is not Unicode, such as "gbk".
@@ -184,9 +186,8 @@ def make_market(
     """
     arguments = locals()
     tables = {role: arguments[role] for role in ("travel", "drivers", "demand", "orders", "values", "zones")}
-    settings = {
-        name: arguments[name] for name in ("slots", "slot_minutes", "wait_cost", "start", "elasticity", "conversion")
-    }
+    names = ("slots", "slot_minutes", "wait_cost", "start", "timezone", "elasticity", "conversion")
+    settings = {name: arguments[name] for name in names}
     if (elasticity is None) != (conversion is None):
         raise InputError("A meter market needs both --elasticity and --conversion. Give the other too, or neither.")
     return markets.market_from_tables(tables, settings, read_options(arguments, options))

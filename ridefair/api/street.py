@@ -1,6 +1,7 @@
 """The street dispatcher, for an operator's own system."""
 
 import copy
+import datetime
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -13,9 +14,9 @@ from ridefair.api.results import Run, frame
 from ridefair.errors import InputError
 from ridefair.folders.runs import StoredRun
 from ridefair.market.arrays import Array
-from ridefair.operating.calls import Operator
+from ridefair.operating.calls import Operator, Remarks
 from ridefair.operating.logs import settle_log
-from ridefair.operating.rows import Rows, SetAside
+from ridefair.operating.rows import Rows
 from ridefair.pay.payroll import Payroll
 from ridefair.store.location import Location, PathLike
 from ridefair.store.plain import plain
@@ -29,6 +30,9 @@ class StreetDispatcher:
     is a zone's label. Coordinates may stand in for it: `lon` and `lat` for `zone`, `origin_lon` and `origin_lat` for
     `origin`, and so on.
 
+    A time with an offset from UTC, or with a time zone, is moved to the city's clock. If the run has no time zone, its
+    time of day is taken as written, and for one in UTC the answer's `attrs["notes"]` says so.
+
     A row that cannot be used, such as a car outside the area, never fails the others. The answer's
     `attrs["set_aside"]` lists each: its `table`, its `row` counted from 0, the `field` and the `reason`.
 
@@ -39,7 +43,7 @@ class StreetDispatcher:
     @public
     def __init__(self, run: Run | PathLike) -> None:
         self._operator = Operator.of(StoredRun(Location.of(run.path if isinstance(run, Run) else run)))
-        self._set_aside: list[SetAside] = []
+        self._remarks = Remarks([], [])
 
     @property
     def level(self) -> float:
@@ -49,7 +53,17 @@ class StreetDispatcher:
     @property
     def set_aside(self) -> list[dict[str, Any]]:
         """The rows that the replan which made this dispatcher could not use."""
-        return [dict(vars(row)) for row in self._set_aside]
+        return [dict(vars(row)) for row in self._remarks.set_aside]
+
+    @property
+    def notes(self) -> list[str]:
+        """What the replan which made this dispatcher has to say about how it read its times."""
+        return list(self._remarks.notes)
+
+    @property
+    def replanned_for(self) -> datetime.date | None:
+        """The one day for which the replan that made this dispatcher holds, if it had a date."""
+        return self._operator.replanned_for
 
     def quote(self, requests: pd.DataFrame) -> pd.Series:
         """The fare of each request, in whole cents. One that is set aside gets NaN.
@@ -58,8 +72,8 @@ class StreetDispatcher:
             requests: `minute`, `origin`, `destination`, and `meter`, the trip's fare today.
         """
         with naming_arguments():
-            fare, set_aside = self._operator.quote(_rows("requests", requests))
-        return _reporting(pd.Series(fare, requests.index, name="fare"), set_aside)
+            found = self._operator.quote(_rows("requests", requests))
+        return _reporting(pd.Series(found.fare, requests.index, name="fare"), found.remarks)
 
     def match(self, minute: Any, cars: pd.DataFrame, requests: pd.DataFrame) -> pd.DataFrame:
         """This minute's moves. A car that is left out waits, and so does a request, which may be held for a busy car.
@@ -78,12 +92,13 @@ class StreetDispatcher:
             found = self._operator.match(minute, _rows("cars", cars), _rows("requests", requests))
         columns = {"car": found.car, "kind": np.where(found.ride, "ride", "empty")}
         columns |= {"request": pd.Series(found.request, dtype=object), "destination": found.destination}
-        return _reporting(pd.DataFrame(columns), found.set_aside)
+        return _reporting(pd.DataFrame(columns), found.remarks)
 
     def replan(self, minute: Any, cars: pd.DataFrame, seen: pd.DataFrame) -> "StreetDispatcher":
         """A dispatcher for the rest of the day. This one stays as it is, and so does every driver's promise.
 
-        Prices change only as a slot begins, so that is the time to call it.
+        Prices change only as a slot begins, so that is the time to call it. If `minute` or `seen` has a date, the new
+        plan holds for that day only, and a call with another day's date is answered as the run planned it.
 
         Args:
             minute: The time now.
@@ -92,30 +107,37 @@ class StreetDispatcher:
                 and `accepted`.
         """
         with naming_arguments():
-            operator, set_aside = self._operator.replan(minute, _rows("cars", cars), _rows("seen", seen))
+            operator, remarks = self._operator.replan(minute, _rows("cars", cars), _rows("seen", seen))
         later = copy.copy(self)
-        vars(later).update(_operator=operator, _set_aside=set_aside)
+        vars(later).update(_operator=operator, _remarks=remarks)
         return later
 
-    def settle(self, shifts: Table, moves: Table, balance: str = "average") -> pd.DataFrame:
+    def settle(
+        self, shifts: Table, moves: Table, balance: str = "average", *, time_numbers: str | None = None
+    ) -> pd.DataFrame:
         """Fair pay in whole cents for a day as it was really driven, whoever dispatched it.
 
         Args:
-            shifts: `car`, `zone`, `start` and `until`; and `left`, where a driver stopped early.
+            shifts: `car`, `zone`, `start` and `until`; `left`, where a driver stopped early; and `driver`, which the
+                ledger then has too.
             moves: `car`, `kind` ("pickup", "ride", "empty" or "own"), `start`, `end`, `origin`, `destination`, `fare`
                 and `cost`.
             balance: "average" fixes pay ahead, and "daily" pays out exactly the day's income less commission.
+            time_numbers: What a time that is a plain number means: "minutes" from the market's start, or 07:30 written
+                as 0730 or 7.30 ("clock"), 7.5 ("hours") or 0.3125 ("days"). The default is minutes, but numbers that
+                could well be times of day are then an error.
 
         Returns:
             The moves with their `pay`, and rows of the kinds "wait", "close" and "overtime". Its `attrs["payroll"]`
-            has the day's books, and `attrs["mended"]` each row that a rule was applied to.
+            has the day's books, `attrs["mended"]` each row that a rule was applied to, and `attrs["notes"]` any notes.
         """
         with naming_arguments():
-            log = settle_log(self._operator.run.plan, shifts, moves, balance, ReadOptions())
+            log = settle_log(self._operator.run.plan, shifts, moves, balance, ReadOptions(), time_numbers)
         ledger = frame(log.ledger())
-        if isinstance(shifts, pd.DataFrame) and "car" in shifts:  # Cars keep the type that they were given.
-            ledger["car"] = shifts["car"].to_numpy()[log.positions()]
-        ledger.attrs = {"payroll": plain(Payroll.of(log.named.day)), "mended": log.mended_rows()}
+        for name in ("car", "driver"):  # They keep the type that they were given.
+            if isinstance(shifts, pd.DataFrame) and name in shifts and name in ledger:
+                ledger[name] = shifts[name].to_numpy()[log.positions()]
+        ledger.attrs = {"payroll": plain(Payroll.of(log.named.day)), "mended": log.mended_rows(), "notes": log.notes}
         return ledger
 
 
@@ -134,6 +156,15 @@ class _Columns(Mapping[str, Array]):
             (column.dt.tz_localize(None) if isinstance(column.dtype, pd.DatetimeTZDtype) else column).to_numpy()
         )
 
+    def offsets(self) -> dict[str, Array]:
+        """For each column of times with a zone, the minutes by which they are ahead of UTC."""
+        found, dtypes = {}, self.table.dtypes.tolist()
+        for name, position in self.position.items():
+            if isinstance(dtypes[position], pd.DatetimeTZDtype):
+                universal = self.table.iloc[:, position].dt.tz_convert(None).to_numpy()
+                found[name] = (self[name] - universal) / np.timedelta64(1, "m")
+        return found
+
     def __contains__(self, name: object) -> bool:
         return name in self.position
 
@@ -147,9 +178,11 @@ class _Columns(Mapping[str, Array]):
 def _rows(name: str, table: pd.DataFrame) -> Rows:
     if not isinstance(table, pd.DataFrame):
         raise InputError(f"{name} is a {type(table).__name__}. Give a pandas data frame.")
-    return Rows(name, len(table), _Columns(table))
+    columns = _Columns(table)
+    return Rows(name, len(table), columns, offsets=columns.offsets())
 
 
-def _reporting(answer: Any, set_aside: list[SetAside]) -> Any:
-    answer.attrs["set_aside"] = [dict(vars(row)) for row in set_aside]
+def _reporting(answer: Any, remarks: Remarks) -> Any:
+    answer.attrs["set_aside"] = [dict(vars(row)) for row in remarks.set_aside]
+    answer.attrs["notes"] = remarks.notes
     return answer

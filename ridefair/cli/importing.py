@@ -72,7 +72,7 @@ def add_import_options(parser: argparse.ArgumentParser) -> None:
     add("--mapping", metavar="FILE", help="these options as a TOML file")
     add("--distance-unit", metavar="UNIT", help="km, miles or m")
     add("--duration-unit", metavar="UNIT", help="milliseconds, seconds, minutes or hours")
-    add("--timezone", metavar="ZONE", help="the city's, such as Europe/Paris, for Unix times and UTC")
+    add("--timezone", metavar="ZONE", help="the city's, such as Europe/Paris, for UTC in trips, calls and logs")
     add_read_options(parser)
 
 

@@ -6,6 +6,7 @@ import importlib.util
 import sys
 
 from ridefair import progress
+from ridefair.choices import TIME_NUMBERS
 from ridefair.cli import common
 from ridefair.cli.options import add_read_options, read_options
 from ridefair.errors import InputError
@@ -18,12 +19,18 @@ def register(commands: common.Commands) -> None:
         commands, "settle", "work out fair pay for a day that was really driven", example, _settle
     )
     parser.add_argument("folder", metavar="RUN", help="a street plan")
-    parser.add_argument("shifts", metavar="SHIFTS", help="a table of car, zone, start and until; and left, if early")
+    parser.add_argument("shifts", metavar="SHIFTS", help="a table of car, zone, start and until; optional left, driver")
     parser.add_argument(
         "moves", metavar="MOVES", help="a table of car, kind, start, end, origin, destination, fare and cost"
     )
     common.add_out(parser)
     common.add_balance(parser)
+    parser.add_argument(
+        "--time-numbers",
+        choices=TIME_NUMBERS,
+        help="what a time that is a plain number means: minutes from the market's start, or 07:30 written as 0730 or "
+        "7.30 (clock), 7.5 (hours) or 0.3125 (days). Needed only when a message asks for it",
+    )
     common.add_extras(parser)
     add_read_options(parser)
     common.add_compute(parser)
@@ -47,8 +54,9 @@ def _settle(args: argparse.Namespace) -> None:
 
     run, out = Location.of(args.folder), Location.of(args.out)
     with common.open_runner(args) as runner:
+        reading, extras = read_options(args), common.extras(args)
         summary = run_settle(
-            runner, run, args.shifts, args.moves, out, args.balance, read_options(args), common.extras(args)
+            runner, run, args.shifts, args.moves, out, args.balance, reading, extras, args.time_numbers
         )
     common.show(summary_text(summary), out)
 

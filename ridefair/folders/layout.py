@@ -18,6 +18,7 @@ from ridefair.market.roads import Roads
 from ridefair.market.street import StreetRule
 from ridefair.planning.figures import DispatchFigures, PayFigures
 from ridefair.planning.policies import DemandKind
+from ridefair.records import optional
 from ridefair.store.fingerprints import fingerprint
 from ridefair.store.groups import Group, Named, named
 
@@ -40,6 +41,7 @@ class MarketFacts(DemandKind):
     observed_key: str | None = None  # Format 1 kept no observed days.
     smooth_slots: int = 0
     folds: int = 0
+    timezone: str | None = optional()
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,7 @@ def market_arrays(market: Market) -> tuple[Arrays, MarketFacts]:
         arcs=len(demand),
         slot_minutes=minutes,
         start_minute=market.start_minute,
+        timezone=market.timezone,
         wait_cost=wait_cost,
         known=demand.known,
         poisson=not len(demand.counts),
@@ -134,6 +137,7 @@ def load_market(group: Group) -> Market:
         zones=zones,
         places=Places(**group.fields(Places, "zone"), name=name, outline=outline),
         start_minute=group.facts(MarketFacts).start_minute,
+        timezone=group.facts(MarketFacts).timezone,
         observed=load_observed(group),
     )
 

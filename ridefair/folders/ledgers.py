@@ -23,24 +23,34 @@ LEDGER_TABLES = ("ledger", "statements")
 
 @dataclass(frozen=True)
 class Named:
-    """A settlement with the labels of its zones, which may be more than the plan's, and of each shift's car."""
+    """A settlement with the labels of its zones, which may be more than the plan's, and of each shift's car.
+
+    The tables' `driver` numbers the shifts. Where a log names its `drivers`, it has those, and `shift` has the numbers.
+    """
 
     day: Settlement
     zones: tuple[str, ...]
     cars: pl.Series
+    drivers: pl.Series | None = None
+
+    def _with_drivers(self, table: pl.DataFrame) -> pl.DataFrame:
+        if self.drivers is None:
+            return table
+        return table.with_columns(driver=self.drivers.gather(table["driver"]), shift=table["driver"])
 
     def ledger(self) -> pl.DataFrame:
-        """The moves with their pay. `driver` numbers the shifts, of which a car may have several."""
+        """The moves with their pay, shift by shift. A car may have several."""
         rows, terms = self.day.timeline.rows, self.day.terms
         slot, arrive = (
             np.floor(minute / terms.slot_minutes + 1e-9).astype(np.int64) for minute in (rows.start, rows.end)
         )
         ends = {name: zone_column(self.zones, getattr(rows, name)) for name in ("origin", "destination")}
-        return pl.DataFrame(
+        table = pl.DataFrame(
             {"driver": rows.shift, "slot": slot, **ends, "kind": zone_column(LEDGER_KINDS, rows.kind), "arrive": arrive}
             | {"fare": rows.fare, "cost": rows.cost, "pay": self.day.pay}
             | {"car": self.cars.gather(rows.shift), "start": rows.start, "end": rows.end}
         )
+        return self._with_drivers(table)
 
     def statements(self) -> pl.DataFrame:
         day, shifts, each = self.day, self.day.timeline.shifts, Statements.of(self.day)
@@ -57,7 +67,7 @@ class Named:
         columns |= {"net_hourly": each.hourly(each.net).round(2), "promised": day.promised}
         columns |= {"overtime_pay": each.overtime_pay, "forfeited": each.forfeited, "net_on_fares": each.net_on_fares}
         columns |= {"net_hourly_on_fares": each.hourly(each.net_on_fares).round(2)}
-        return pl.DataFrame(columns | {"why": pl.Series(_reasons(day, each), dtype=pl.String)})
+        return self._with_drivers(pl.DataFrame(columns | {"why": pl.Series(_reasons(day, each), dtype=pl.String)}))
 
     def write(self, folder: Location, parquet: bool) -> None:
         for name, table in zip(LEDGER_TABLES, (self.ledger(), self.statements()), strict=True):
@@ -93,21 +103,26 @@ def audit_settled(folder: Location, summary: Settled, options: ReadOptions) -> A
     """Check every promise from ledger.csv and statements.csv, and their sums against the summary."""
     if summary.payroll is None:
         raise InputError(f"{folder} is a replay by the slot, whose pay is its run's. Audit that run instead.")
-    names = ("driver", "car", "zone", "start", "until", "left", "promised", "fares", "costs", "pay")
-    drivers = read_table((folder / "statements.csv").url, names, (), options)
-    drivers.refuse("driver", drivers.integers("driver") != np.arange(len(drivers)), "Drivers count from 0, in order.")
+    names: tuple[str, ...] = ("driver", "car", "zone", "start", "until", "left", "promised", "fares", "costs", "pay")
+    drivers = read_table((folder / "statements.csv").url, names, ("shift",), options)
+    key, counted = ("shift", "Shifts") if drivers.has("shift") else ("driver", "Drivers")
+    drivers.refuse(key, drivers.integers(key) != np.arange(len(drivers)), f"{counted} count from 0, in order.")
     until, cars = drivers.numbers("until"), drivers.labels("car")
     left = np.fmin(drivers.numbers("left", blank=np.nan), until)
     shifts = Shifts(drivers.distinct("zone")[1], drivers.numbers("start"), until, left)
 
-    table = read_table(
-        (folder / "ledger.csv").url, ("driver", "kind", "start", "end", "fare", "cost", "pay"), (), options
-    )
+    names = tuple(dict.fromkeys(("driver", key, "kind", "start", "end", "fare", "cost", "pay")))
+    table = read_table((folder / "ledger.csv").url, names, (), options)
     kind, nowhere = table.zones("kind", LEDGER_KINDS, -1), np.zeros(len(table))
     table.refuse("kind", kind < 0, f"Give one of: {', '.join(LEDGER_KINDS)}.")
     start, end, fare, cost, pay = map(table.numbers, ("start", "end", "fare", "cost", "pay"))
-    rows = Drives(table.integers("driver", 0, len(drivers) - 1), kind, start, end, nowhere, nowhere, fare, cost)
+    rows = Drives(table.integers(key, 0, len(drivers) - 1), kind, start, end, nowhere, nowhere, fare, cost)
+    who = [f"car {car!r}" for car in cars]
+    if drivers.has("shift"):
+        ids = drivers.labels("driver")
+        table.refuse("driver", table.labels("driver") != ids[rows.shift], "statements.csv gives that shift to another.")
+        who = [f"driver {driver!r} in {car}" for driver, car in zip(ids, who, strict=True)]
     stated: dict[str, Array] = {name: drivers.numbers(name) for name in ("fares", "costs", "pay")}
-    books = Books(shifts, rows, pay, drivers.numbers("promised"), lambda shift: f"car {cars[shift]!r}", stated)
+    books = Books(shifts, rows, pay, drivers.numbers("promised"), lambda shift: who[shift], stated)
     checks = audit_ledger(books, summary.payroll, summary.balancing == "daily" and summary.policy.fair)
     return Audit(checks)

@@ -20,6 +20,7 @@ from ridefair.market.roads import EVERY_SLOT, Roads
 from ridefair.tables.options import ReadOptions
 from ridefair.tables.reading import Table, read_table
 from ridefair.tables.settings import minute_of_day, setting_number
+from ridefair.tables.time_zones import time_zone_named
 from ridefair.tables.zone_files import read_places
 
 # Shares typed to six decimals may miss 1 by this much, and are scaled to sum to it.
@@ -37,10 +38,11 @@ class Settings:
     start_minute: int | None
     smooth_slots: int
     meter: Meter | None
+    timezone: str | None
 
     @classmethod
     def check(cls, where: object, given: Mapping[str, Any], options: ReadOptions) -> "Settings":
-        known = ("slots", "slot_minutes", "wait_cost", "start", "elasticity", "conversion")
+        known = ("slots", "slot_minutes", "wait_cost", "start", "timezone", "elasticity", "conversion")
         for key in given:
             # Other keys are the user's own, but a slip in an optional one would silently change the plan.
             meant = difflib.get_close_matches(key, known, 1, 0.85)
@@ -67,7 +69,8 @@ class Settings:
         if smooth not in range(limits.SLOTS):
             raise InputError(f"{where}: smooth_slots is {smooth:g}. Give a whole number of slots, or leave it out.")
         minute = None if minute is None else minute % (24 * 60)
-        return cls(int(slots), minutes, wait_cost, minute, int(smooth), _meter(where, given, options))
+        timezone = time_zone_named(where, given.get("timezone"))
+        return cls(int(slots), minutes, wait_cost, minute, int(smooth), _meter(where, given, options), timezone)
 
 
 def _meter(where: object, given: Mapping[str, Any], options: ReadOptions) -> Meter | None:
@@ -115,9 +118,9 @@ def build_market(settings: Settings, sources: Mapping[str, Any], options: ReadOp
         days, history = read("days", "day requests"), read("history", "day slot origin destination value", "minutes km")
         observed = _observed(days, history, zones, roads, settings.smooth_slots)
     clock = (settings.slot_minutes, settings.wait_cost, settings.start_minute)
-    return Market(
-        zones, roads, demand, places, np.zeros((settings.slots, len(zones))), *clock, observed, meter
-    ).staffed(*roster)
+    nobody = np.zeros((settings.slots, len(zones)))
+    market = Market(zones, roads, demand, places, nobody, *clock, observed, meter, timezone=settings.timezone)
+    return market.staffed(*roster)
 
 
 def _observed(days: Table, history: Table, zones: tuple[str, ...], roads: Roads, smooth_slots: int) -> Observed | None:

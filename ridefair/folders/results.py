@@ -39,8 +39,10 @@ def read_result_table(folder: Location, name: str) -> pl.DataFrame:
     file = folder / f"{name}.csv"
     try:
         content = file.read()
-        header = content.partition(b"\n")[0].decode().split(",")
+        header = content.partition(b"\n")[0].decode().strip().split(",")
         text = [column for column in header if column in ("origin", "destination", "zone", "car")]
+        if "shift" in header:  # Then `driver` has a log's own ids, and not numbers.
+            text.append("driver")
         table = pl.read_csv(content, schema_overrides=dict.fromkeys(text, pl.String), infer_schema_length=None)
     except (FileNotFoundError, ValueError, pl.exceptions.PolarsError):
         raise StoreError(f"{file} is missing or damaged. Run the command that wrote it again.") from None

@@ -32,6 +32,7 @@ def run_settle(
     balance: str,
     reading: ReadOptions,
     extras: Extras,
+    time_numbers: str | None = None,
 ) -> SettleSummary:
     stored, balance = StoredRun(run), Conduct(balance).balance
     check_street(stored)
@@ -39,7 +40,7 @@ def run_settle(
         files = [stored_table(output, table, name) for table, name in ((shifts, "shifts"), (moves, "moves"))]
         runner.check([run, *files], output.workspace)
         logs = Input.of(runner, files[0]), Input.of(runner, files[1])
-        deliver(runner, output, _Settle(Input(run, stored.key), *logs, balance, reading, extras.parquet))
+        deliver(runner, output, _Settle(Input(run, stored.key), *logs, balance, reading, time_numbers, extras.parquet))
         add_report(runner, out, extras)
     return read_summary(out, SettleSummary)
 
@@ -51,12 +52,14 @@ class _Settle(Writing):
     moves: Input
     balance: str
     reading: ReadOptions
+    time_numbers: str | None
     parquet: bool
     label = "settle"
 
     def write(self, folder: Location) -> None:
         plan = StoredRun(self.run.location).plan
-        log = settle_log(plan, self.shifts.location.url, self.moves.location.url, self.balance, self.reading)
+        shifts, moves = self.shifts.location.url, self.moves.location.url
+        log = settle_log(plan, shifts, moves, self.balance, self.reading, self.time_numbers)
         log.named.write(folder, self.parquet)
         write_table(log.mended_table().drop("position"), folder, "mended", self.parquet)
 
@@ -74,6 +77,6 @@ class _Settle(Writing):
             slot_minutes=market.slot_minutes,
             start_minute=market.start_minute,
             mended={f"{each.role}: {each.rule}": each.rows.size for each in log.mended},
-            notes=[str(each) for each in log.mended],
+            notes=[*log.notes, *map(str, log.mended)],
         )
         write_summary(summary, folder)

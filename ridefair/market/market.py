@@ -46,6 +46,7 @@ class Market(Record):
     meter: Meter | None = None  # In a meter market, how riders are taken to answer a multiplier.
     # Drivers are in order of the states where they start. It is empty if all of them work to the market's end.
     until: Array = optional_array("driver", np.int32, "the slot at whose beginning each driver's shift ends")
+    timezone: str | None = None  # The city's, such as "America/Chicago", where that is known.
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -37,6 +37,9 @@ class Shifts(Record):
         """A number that drivers share who start together, and whose shifts end together."""
         return np.unique(np.stack([self.zone, self.start, self.until]), axis=1, return_inverse=True)[1].ravel()
 
+    def take(self, rows: Array) -> "Shifts":
+        return Shifts(*(column[rows] for column in vars(self).values()))
+
 
 @dataclass(frozen=True, eq=False)
 class Drives(Record):

@@ -1,7 +1,9 @@
 """The calls that a booking system makes of a street plan, on plain columns. Python and HTTP both come through here."""
 
 import dataclasses
+import datetime
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,7 +15,7 @@ from ridefair.folders.runs import StoredRun
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Orders
 from ridefair.market.meter import in_cents
-from ridefair.operating.clocks import TIME_REMEDY, Clock
+from ridefair.operating.clocks import TIME_REMEDY, Clock, Moments
 from ridefair.operating.places import Locator
 from ridefair.operating.rows import Rows, SetAside, times_of
 from ridefair.store.fingerprints import fingerprint
@@ -28,6 +30,26 @@ from ridefair.trips.options import DAY_MINUTES
 ENDED_MINUTES = 180
 
 
+class Remarks(NamedTuple):
+    """What a caller is told beside the answer."""
+
+    set_aside: list[SetAside]
+    notes: list[str]
+
+    @classmethod
+    def on(cls, *tables: Rows, notes: Sequence[str] = ()) -> "Remarks":
+        notes = [*notes, *(note for table in tables for note in table.notes)]
+        return cls([row for table in tables for row in table.set_aside], list(dict.fromkeys(notes)))
+
+
+class Quotes(NamedTuple):
+    """Each request's fare, or NaN where it is set aside."""
+
+    fare: Array
+    remarks: Remarks
+    answered_by: "Operator"
+
+
 class Matches(NamedTuple):
     """A row for each car that gets a move. An empty drive has no request."""
 
@@ -35,7 +57,20 @@ class Matches(NamedTuple):
     ride: Array
     request: Array
     destination: Array
-    set_aside: list[SetAside]
+    remarks: Remarks
+    answered_by: "Operator"
+
+
+class _Now(NamedTuple):
+    """The time of a call, and the clock by which its other times are read."""
+
+    moment: Moments
+    clock: Clock
+    notes: list[str]
+
+    @property
+    def minute(self) -> float:
+        return float(self.moment.minute[0])
 
 
 def check_street(run: StoredRun) -> None:
@@ -53,6 +88,7 @@ class Operator:
     replanner: Replanner
     replanned_at: int | None = None
     level: float = 1.0  # Of the day's requests, over the market's.
+    origin: float | None = None  # That of the one day for which a replan with a date holds, as in `Clock`.
 
     @classmethod
     def of(cls, run: StoredRun) -> "Operator":
@@ -68,38 +104,62 @@ class Operator:
         if self.replanned_at is None:
             return self.run.key
         to_come = self.desk.multiplier[int(self.replanned_at // self.run.market.slot_minutes) :]
-        return fingerprint(self.run.key, self.replanned_at, to_come, self.desk.street.guide.level, self.level)
+        level = self.desk.street.guide.level
+        return fingerprint(self.run.key, self.replanned_at, to_come, level, self.level, self.origin)
 
-    def replan(self, minute: Any, cars: Rows, seen: Rows) -> tuple["Operator", list[SetAside]]:
+    @property
+    def replanned_for(self) -> datetime.date | None:
+        """The date on which the replan's day begins, if it was given one."""
+        if self.origin is None:
+            return None
+        return datetime.date(1970, 1, 1) + datetime.timedelta(days=self.origin // DAY_MINUTES)
+
+    @cached_property
+    def as_planned(self) -> "Operator":
+        """Without any replan."""
+        return Operator(self.run, self.replanner.planned, self.locator, self.replanner)
+
+    def replan(self, minute: Any, cars: Rows, seen: Rows) -> tuple["Operator", Remarks]:
         """Requests from the whole minute of `minute` on are no evidence yet, and are left out without a word."""
-        exact, clock = self._now(minute)
-        fleet, now = self._cars(cars, clock, exact)[1], math.floor(exact)
+        call = self._now(minute)
+        fleet, now = self._cars(cars, call)[1], math.floor(call.minute)
         fare, accepted = seen.money("fare"), seen.answers("accepted")
-        made, origin, destination, meter = self._requests(seen, clock, None)
+        made = seen.minutes("minute", call.clock)
+        origin, destination, meter = self._trips(seen, made)
         rows = seen.usable
         rows = rows[np.argsort(made[rows], kind="stable")][: np.count_nonzero(made[rows] < now)]
         arcs = slots_of(self.run.market, made[rows]), origin[rows], destination[rows]
         requests = Orders(*arcs, np.zeros(rows.size), minute=made[rows], meter=meter[rows])
         evidence = Seen(now, requests, multipliers_shown(fare[rows], meter[rows]), accepted[rows])
-        desk, levels = self.replanner.replan(self.desk, fleet, evidence)
-        return dataclasses.replace(
-            self, desk=desk, replanned_at=now, level=levels.city
-        ), cars.set_aside + seen.set_aside
+        day = _day_of(call, seen)
+        desk, levels = self.replanner.replan(self._on(day).desk, fleet, evidence)
+        later = dataclasses.replace(self, desk=desk, replanned_at=now, level=levels.city, origin=day)
+        return later, Remarks.on(cars, seen, notes=call.notes)
 
-    def quote(self, requests: Rows) -> tuple[Array, list[SetAside]]:
-        """Each request's fare, or NaN where it is set aside."""
-        minute, origin, destination, meter = self._requests(requests, Clock.of(self.run.market), None)
+    def quote(self, requests: Rows) -> Quotes:
+        """Each request is priced by the plan for its own day."""
+        clock = Clock.of(self.run.market)
+        minute = requests.minutes("minute", clock)
+        origin, destination, meter = self._trips(requests, minute)
+        arcs = slots_of(self.run.market, minute), origin, destination
+        multiplier, answered_by = self.desk.multiplier[arcs], self
+        if self.origin is not None:
+            day = clock.origins(requests.times("minute"))
+            other_day = ~np.isnan(day) & (day != self.origin)
+            multiplier = np.where(other_day, self.as_planned.desk.multiplier[arcs], multiplier)
+            answered_by = self.as_planned if other_day.size and other_day.all() else self
         fare, rows = np.full(requests.count, np.nan), requests.usable
-        slot = slots_of(self.run.market, minute[rows])
-        fare[rows] = in_cents(self.desk.multiplier[slot, origin[rows], destination[rows]] * meter[rows])
-        return fare, requests.set_aside
+        fare[rows] = in_cents(multiplier[rows] * meter[rows])
+        return Quotes(fare, Remarks.on(requests), answered_by)
 
     def match(self, minute: Any, cars: Rows, requests: Rows) -> Matches:
-        exact, clock = self._now(minute)
-        now, street = math.floor(exact), self.desk.street
-        car, fleet = self._cars(cars, clock, exact)
+        call = self._now(minute)
+        answered_by = self if self.origin is None else self._on(_day_of(call, requests))
+        now, street = math.floor(call.minute), answered_by.desk.street
+        car, fleet = self._cars(cars, call)
         request, fare = requests.ids("request"), requests.money("fare")
-        made, origin, destination, meter = self._requests(requests, clock, exact - DAY_MINUTES / 2)
+        made = requests.minutes("minute", call.clock, call.minute - DAY_MINUTES / 2, now=call.moment)
+        origin, destination, meter = self._trips(requests, made)
         requests.refuse("minute", made >= now + 1, "It has not been made yet.")
         late = np.floor(made) + street.streets.patience < now
         requests.refuse("minute", late, f"Its rider's patience of {street.streets.patience:g} minutes has run out.")
@@ -113,34 +173,39 @@ class Operator:
         taken, zone = rows[decided.request[moving[ride]]], decided.destination[moving]
         served[ride], zone[ride] = request[taken], destination[taken]
         labels = np.array(self.run.market.zones, object)[zone]
-        return Matches(car[moving], ride, served, labels, cars.set_aside + requests.set_aside)
+        remarks = Remarks.on(cars, requests, notes=call.notes)
+        return Matches(car[moving], ride, served, labels, remarks, answered_by)
 
-    def _now(self, minute: Any) -> tuple[float, Clock]:
+    def _on(self, day: float | None) -> "Operator":
+        """The one that answers on the day with this origin. A replan holds unless two dates show that it is over."""
+        return self if day is None or self.origin in (None, day) else self.as_planned
+
+    def _now(self, minute: Any) -> _Now:
         market, cell = self.run.market, np.empty(1, object)
         cell[0] = minute
         times = times_of(cell)
         clock = Clock.of(market).on_the_day_of(times)
-        now = float(clock.read(times)[0])
-        if math.isnan(now):
+        call = _Now(clock.read(times), clock, clock.notes(times))
+        if math.isnan(call.minute):
             raise InputError(f"minute is {str(minute)[:60]!r}. {TIME_REMEDY}")
-        if not 0 <= now < market.minutes:
-            raise InputError(f"minute is {str(minute)[:60]!r}. {self._outside()}")
-        return now, clock
+        if not 0 <= call.minute < market.minutes:
+            raise InputError(" ".join([f"minute is {str(minute)[:60]!r}.", self._outside(), *call.notes]))
+        return call
 
     def _outside(self) -> str:
         return f"That is outside the plan's hours, which are its minutes 0 to {self.run.market.minutes:g}."
 
-    def _cars(self, cars: Rows, clock: Clock, now: float) -> tuple[Array, Cars]:
-        """The usable cars' names, and the cars. One that is free by `now` is free as its whole minute begins."""
-        names, zone = cars.ids("car"), cars.zones("zone", self.locator)
-        free = cars.minutes("free", clock, now - DAY_MINUTES / 2)
-        until = cars.minutes("until", clock, now - ENDED_MINUTES, blank=self.run.market.minutes)
+    def _cars(self, cars: Rows, call: _Now) -> tuple[Array, Cars]:
+        """The usable cars' names, and the cars. One that is free by now is free as the whole minute begins."""
+        names, zone, now = cars.ids("car"), cars.zones("zone", self.locator), call.minute
+        free = cars.minutes("free", call.clock, now - DAY_MINUTES / 2, now=call.moment)
+        until = cars.minutes("until", call.clock, now - ENDED_MINUTES, self.run.market.minutes, call.moment)
         free, rows = np.where(free <= now, np.minimum(free, math.floor(now)), free), cars.usable
         return names[rows], Cars(zone[rows], free[rows], np.where(until > now, until, -1.0)[rows])
 
-    def _requests(self, requests: Rows, clock: Clock, earliest: float | None) -> tuple[Array, Array, Array, Array]:
-        """Their minutes, zones and meter fares. Those that have no price are set aside."""
-        market, minute = self.run.market, requests.minutes("minute", clock, earliest)
+    def _trips(self, requests: Rows, minute: Array) -> tuple[Array, Array, Array]:
+        """The zones and meter fares of requests that were made at these minutes. Those with no price are set aside."""
+        market = self.run.market
         origin, destination = (requests.zones(end, self.locator) for end in ("origin", "destination"))
         requests.refuse("minute", (minute < 0) | (minute >= market.minutes), self._outside())
         requests.refuse(
@@ -148,4 +213,10 @@ class Operator:
             np.isnan(self.desk.multiplier[slots_of(market, minute), origin, destination]),
             lambda row: f"There is no road from {market.zones[origin[row]]!r} to {market.zones[destination[row]]!r}.",
         )
-        return minute, origin, destination, requests.money("meter")
+        return origin, destination, requests.money("meter")
+
+
+def _day_of(call: _Now, requests: Rows) -> float | None:
+    """The origin of a call's day, from its own date or else from its requests'."""
+    clock = call.clock if call.clock.origin is not None else call.clock.on_the_day_of(requests.times("minute"))
+    return clock.origin

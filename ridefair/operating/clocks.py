@@ -1,5 +1,10 @@
-"""Times as a fleet's systems give them: minutes from the market's start, times of day, or dates with times."""
+"""Times as a fleet's systems give them: minutes from the market's start, times of day, or dates with times.
 
+The city's clock says which minute of the plan a time is. From one time to another, minutes are those that really pass,
+which differs when the clocks change between them, or when they are written with different offsets from UTC.
+"""
+
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +13,7 @@ import polars as pl
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
 from ridefair.market.market import Market
-from ridefair.tables import times
+from ridefair.tables import time_zones, times
 from ridefair.trips.options import DAY_MINUTES
 
 _TIME_OF_DAY = (
@@ -16,6 +21,10 @@ _TIME_OF_DAY = (
     r" *(?:(?P<half>[ap])\.?m\.?)?$"
 )
 TIME_REMEDY = "Give minutes from the market's start, a time of day such as 19:05, or a date with its time."
+UTC_NOTE = (
+    "This plan has no time zone, so times in UTC were read as the city's own clock. If the city is not on UTC, import "
+    'with --timezone, or put a line such as timezone = "America/Chicago" in market.toml, and plan again.'
+)
 
 
 @dataclass(frozen=True)
@@ -25,11 +34,12 @@ class Times:
     number: Array
     of_day: Array  # Minutes after midnight.
     stamp: Array  # Minutes since 1970, on the clock that the cell shows.
+    offset: Array  # Minutes by which a stamp is ahead of UTC, where its cell says so.
 
     @classmethod
     def numbers(cls, number: Array) -> "Times":
         nothing = np.full(number.size, np.nan)
-        return cls(np.where(np.isfinite(number), number, np.nan), nothing, nothing)
+        return cls(np.where(np.isfinite(number), number, np.nan), nothing, nothing, nothing)
 
     @classmethod
     def of(cls, cells: pl.Series, number: Array, date_order: str | None = None) -> "Times":
@@ -40,7 +50,7 @@ class Times:
         if isinstance(cells.dtype, pl.Duration):
             return cls.numbers(cells.dt.total_milliseconds().to_numpy() / 60_000)
         if cells.dtype in (pl.Datetime, pl.Date):
-            return cls(found.number, found.of_day, times.parse_times(cells, None)["clock"].to_numpy() / 60)
+            return found.dated(cells, None)
         text = cells.cast(pl.String).str.strip_chars().str.to_lowercase().set(pl.Series(~np.isnan(number)), None)
         parts = text.str.extract_groups(_TIME_OF_DAY).struct.unnest()
         hour, minute, second = (parts[name].cast(pl.Float64).to_numpy() for name in ("hour", "minute", "second"))
@@ -48,10 +58,21 @@ class Times:
         hour = np.where(half == "", hour, hour % 12 + 12 * (half == "p"))
         of_day = np.where(hour <= 24, 60 * hour + minute + np.nan_to_num(second) / 60, np.nan)
         dated = text.set(pl.Series(~np.isnan(hour)), None).str.replace(r"^([0-9]{4}-[0-9]{2}-[0-9]{2})t", "${1} ")
+        found = dataclasses.replace(found, of_day=of_day)
         if dated.is_null().all():
-            return cls(found.number, of_day, found.stamp)
-        order = date_order or times.date_order(dated.drop_nulls())[0]
-        return cls(found.number, of_day, times.parse_times(dated, order)["clock"].cast(pl.Float64).to_numpy() / 60)
+            return found
+        return found.dated(dated, date_order or times.date_order(dated.drop_nulls())[0])
+
+    def dated(self, cells: pl.Series, date_order: str | None) -> "Times":
+        """With those of these cells that are dates in place of what their rows held."""
+        stamp, offset = (column.cast(pl.Float64).to_numpy() / 60 for column in times.parse_times(cells, date_order))
+        kept = np.isnan(stamp)
+        return Times(
+            np.where(kept, self.number, np.nan),
+            np.where(kept, self.of_day, np.nan),
+            np.where(kept, self.stamp, stamp),
+            np.where(kept, self.offset, offset),
+        )
 
     @property
     def by_the_clock(self) -> bool:
@@ -59,40 +80,112 @@ class Times:
 
 
 @dataclass(frozen=True)
+class Moments:
+    """Minutes from the market's start, each on a clock that is `offset` minutes ahead of UTC, or NaN if not known.
+
+    Where a time may be either of the two in an hour that comes twice, `second_offset` is that of the later one.
+    """
+
+    minute: Array
+    offset: Array
+    second_offset: Array
+
+    def take(self, rows: Array) -> "Moments":
+        return Moments(self.minute[rows], self.offset[rows], self.second_offset[rows])
+
+    def first(self) -> "Moments":
+        """Of two readings, the earlier."""
+        return Moments(self.minute, self.offset, self.offset)
+
+    def near(self, anchor: "Moments") -> "Moments":
+        """On the anchor's clock, had that run on unchanged. Of two readings, the one that is nearer to it."""
+        first, second = self._readings(anchor)
+        return self._chosen(anchor, np.abs(second - anchor.minute) < np.abs(first - anchor.minute))
+
+    def after(self, anchor: "Moments") -> "Moments":
+        """On the anchor's clock, had that run on unchanged. Of two readings, the first that is not before it."""
+        return self._chosen(anchor, self._readings(anchor)[0] < anchor.minute)
+
+    def _readings(self, anchor: "Moments") -> tuple[Array, Array]:
+        first = self.minute - _or_zero(self.offset - anchor.offset)
+        return first, self.minute - _or_zero(self.second_offset - anchor.offset)
+
+    def _chosen(self, anchor: "Moments", later: Array) -> "Moments":
+        first, second = self._readings(anchor)
+        offset = np.where(np.isnan(anchor.offset), self.offset, anchor.offset)
+        return Moments(np.where(later, second, first), offset, offset)
+
+
+def _or_zero(minutes: Array) -> Array:
+    return np.where(np.isnan(minutes), 0.0, minutes)
+
+
+@dataclass(frozen=True)
 class Clock:
-    """A market's day. `origin` is the stamp of its start, once a date has shown which day it is."""
+    """A market's day. `origin` is the stamp of its start on the city's clock, once a date has shown which day it is."""
 
     start: int | None
     minutes: float
+    timezone: str | None
     origin: float | None = None
 
     @classmethod
     def of(cls, market: Market) -> "Clock":
-        return cls(market.start_minute, market.minutes)
+        return cls(market.start_minute, market.minutes, market.timezone)
 
     @property
     def earliest(self) -> float:
         """The first of the 24 hours that a time of day is taken to lie in. The market's are in their middle."""
         return min((self.minutes - DAY_MINUTES) / 2, 0)
 
+    def origins(self, times: Times) -> Array:
+        """The `origin` of the day that each time lies in, or NaN where it has no date."""
+        if self.start is None:
+            return np.full(times.stamp.size, np.nan)
+        day = np.floor((self._in_the_city(times) - self.start - self.earliest) / DAY_MINUTES)
+        return day * DAY_MINUTES + self.start
+
     def on_the_day_of(self, times: Times) -> "Clock":
         """On the day that the middle one of these dates lies in, if there are any."""
-        stamps = np.sort(times.stamp[~np.isnan(times.stamp)])
-        if not stamps.size or self.start is None:
-            return self
-        day = (stamps[(stamps.size - 1) // 2] - self.start - self.earliest) // DAY_MINUTES
-        return Clock(self.start, self.minutes, float(day * DAY_MINUTES + self.start))
+        origins = self.origins(times)
+        origins = np.sort(origins[~np.isnan(origins)])
+        return dataclasses.replace(self, origin=float(origins[(origins.size - 1) // 2])) if origins.size else self
 
-    def read(self, times: Times, earliest: Array | float | None = None) -> Array:
-        """Minutes from the market's start. A time of day is the first such from the minute `earliest` on."""
+    def read(self, times: Times, earliest: Array | float | None = None) -> Moments:
+        """A time of day is the first such from the minute `earliest` on."""
         if not times.by_the_clock:
-            return times.number
+            return Moments(times.number, times.offset, times.offset)
         if self.start is None:
             raise InputError(
                 "This plan's market does not say at what time of day it starts, so it cannot take clock times. Give "
                 'minutes from its start, or plan again with a line such as start = "19:00" in market.toml.'
             )
-        earliest = self.earliest if earliest is None else earliest
-        of_day = times.of_day if self.origin is not None else np.fmin(times.of_day, times.stamp % DAY_MINUTES)
-        minutes = np.fmin(times.number, (of_day - self.start - earliest) % DAY_MINUTES + earliest)
-        return minutes if self.origin is None else np.fmin(minutes, times.stamp - self.origin)
+        earliest, stamp = self.earliest if earliest is None else earliest, self._in_the_city(times)
+        of_day = times.of_day if self.origin is not None else np.fmin(times.of_day, stamp % DAY_MINUTES)
+        minute = (of_day - self.start - earliest) % DAY_MINUTES + earliest
+        if self.origin is not None:
+            minute = np.fmin(minute, stamp - self.origin)
+        offsets = self._offsets(times, stamp if self.origin is None else self.origin + minute)
+        return Moments(np.fmin(times.number, minute), *offsets)
+
+    def notes(self, times: Times) -> list[str]:
+        """What whoever gave these times should be told about how they are read."""
+        return [UTC_NOTE] if self.timezone is None and (times.offset == 0).any() else []
+
+    def _in_the_city(self, times: Times) -> Array:
+        """The stamps on the city's clock. With no time zone, each is taken to be on it already."""
+        if self.timezone is None or np.isnan(times.offset).all():
+            return times.stamp
+        moved = time_zones.on_the_clock(np.rint(60 * (times.stamp - times.offset)), self.timezone) / 60
+        return np.where(np.isnan(times.offset), times.stamp, moved)
+
+    def _offsets(self, times: Times, stamp: Array) -> tuple[Array, Array]:
+        """Those of `Moments`, for times that the city's clock shows as `stamp`."""
+        if self.timezone is None:
+            return times.offset, times.offset
+        stated = np.rint(stamp - times.stamp + times.offset)
+        unstated = np.isnan(stated) & ~np.isnan(stamp)
+        if not unstated.any():
+            return stated, stated
+        first, second = time_zones.offsets(np.rint(60 * stamp), self.timezone)
+        return np.where(unstated, first / 60, stated), np.where(unstated, second / 60, stated)

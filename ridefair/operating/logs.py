@@ -14,13 +14,13 @@ from ridefair.market.arrays import Array
 from ridefair.market.market import Market
 from ridefair.market.plans import Plan
 from ridefair.market.street import DRIVE_KINDS, OWN, PICKUP, Drives, Shifts
-from ridefair.operating.clocks import TIME_REMEDY, Clock, Times
+from ridefair.operating.clocks import Clock, Moments, Times
+from ridefair.operating.log_times import LogTimes
 from ridefair.operating.places import POINTS, Locator, point_columns
 from ridefair.pay.settling import settle
 from ridefair.pay.street import street_terms
 from ridefair.pay.timeline import INSTANT, NO_DRIVE
 from ridefair.street.streets import slots_of
-from ridefair.tables.labels import clean_labels
 from ridefair.tables.reading import ReadOptions, Table, read_table
 from ridefair.tables.sheets import ROW
 from ridefair.trips.options import DAY_MINUTES
@@ -57,10 +57,12 @@ class SettledLog:
     named: Named
     shift_rows: Array  # Each shift's position in its table.
     mended: list[Mended]
+    notes: list[str]  # On how the log's times were read.
 
     def ledger(self) -> pl.DataFrame:
-        """The moves' own columns, and their pay."""
-        return self.named.ledger().select("car", "kind", "start", "end", "origin", "destination", "fare", "cost", "pay")
+        """The moves' own columns, and their pay. Where the shifts name their drivers, so does this."""
+        names = ["car", "kind", "start", "end", "origin", "destination", "fare", "cost", "pay"]
+        return self.named.ledger().select(names if self.named.drivers is None else [*names, "driver"])
 
     def positions(self) -> Array:
         """For each row of the ledger, that of its shift in the table of shifts."""
@@ -82,12 +84,15 @@ class SettledLog:
         return pl.concat([pl.DataFrame(schema=schema), *parts])
 
 
-def settle_log(plan: Plan, shifts: Any, moves: Any, balance: str, options: ReadOptions) -> SettledLog:
+def settle_log(
+    plan: Plan, shifts: Any, moves: Any, balance: str, options: ReadOptions, time_numbers: str | None = None
+) -> SettledLog:
     """Settle the tables at these paths, or in these data frames."""
     daily = Conduct(balance).daily
-    log = _Log(plan.market, options)
-    rostered, cars, shift_rows = log.shifts(shifts)
-    drives, table, rows = log.moves(moves, rostered, cars)
+    log = _Log(plan.market, shifts, moves, options, time_numbers)
+    roster = log.shifts()
+    rostered, drives = roster.shifts, log.moves(roster)
+    table, rows = log.move_table, log.move_rows
     day = settle(street_terms(plan), rostered, drives, daily)
 
     line, given = day.timeline.rows, day.timeline.drive
@@ -104,14 +109,34 @@ def settle_log(plan: Plan, shifts: Any, moves: Any, balance: str, options: ReadO
     log.note(table, "moves", "jump", row[was_in != line.origin[moved]])
     log.note(table, "moves", "outside the shift", row[outside])
     log.note(table, "moves", "after leaving", row[early & (line.end[moved] > rostered.left[shift] + INSTANT)])
-    return SettledLog(Named(day, tuple(log.zones), pl.Series(cars.tolist(), dtype=pl.String)), shift_rows, log.mended)
+    named = Named(day, tuple(log.zones), pl.Series(roster.cars.tolist(), dtype=pl.String), log.drivers())
+    return SettledLog(named, log.shift_rows, log.mended, log.times.notes)
+
+
+class _Roster(NamedTuple):
+    """A log's shifts. Each begins at the minute that the clock showed, and counts the minutes that pass from there.
+
+    So after a change of the clocks two shifts count differently, and only `together` has them on one clock.
+    """
+
+    shifts: Shifts
+    cars: Array
+    starts: Moments
+    together: Shifts
+    anchor: Moments  # The start of the shift whose clock that is.
 
 
 class _Log:
-    def __init__(self, market: Market, options: ReadOptions) -> None:
-        self.market, self.options, self.locator, self.clock = market, options, Locator(market), Clock.of(market)
+    def __init__(self, market: Market, shifts: Any, moves: Any, options: ReadOptions, time_numbers: str | None) -> None:
+        self.market, self.options, self.locator = market, options, Locator(market)
         self.zones = {zone: number for number, zone in enumerate(market.zones)}  # Unknown ones are added.
         self.mended: list[Mended] = []
+        self.shift_table, self.shift_rows = self._read(shifts, "shifts", "car start until", "left driver", ("zone",))
+        self.move_table, self.move_rows = self._read(
+            moves, "moves", "car kind start end fare", "cost", ("origin", "destination")
+        )
+        self.times = LogTimes(self.shift_table, self.move_table, Clock.of(market), time_numbers)
+        self.clock = Clock.of(market).on_the_day_of(self.times.shifts["start"])
 
     def note(self, table: Table, role: str, rule: str, rows: Array) -> None:
         if rows.size:
@@ -127,16 +152,6 @@ class _Log:
         first = table.frame.select(pl.struct(pl.exclude(ROW)).is_first_distinct()).to_series().to_numpy()
         self.note(table, role, "repeated", np.flatnonzero(~first))
         return table, np.flatnonzero(first)
-
-    def _times(self, table: Table, column: str, needed: bool = True) -> Times:
-        cells = table.frame[column]
-        number = np.full(len(table), np.nan) if cells.dtype.is_temporal() else table.loose_numbers(column).to_numpy()
-        times = Times.of(cells, number, self.options.date_order)
-        unread = ~(np.abs(times.number) < limits.MINUTES) & np.isnan(times.of_day) & np.isnan(times.stamp)
-        if unread.any() and not needed:
-            unread &= clean_labels(cells, escaped=False).is_not_null().to_numpy()
-        table.refuse(column, unread, f"{TIME_REMEDY} If the day and the month could be swapped, pass --date-order.")
-        return times
 
     def _zones(self, table: Table, column: str) -> Array:
         """The plan's numbers, and further ones for zones that it does not have."""
@@ -159,37 +174,73 @@ class _Log:
             zone[row] = self.zones.setdefault(label[row] or OUTSIDE, len(self.zones))
         return zone
 
-    def shifts(self, source: Any) -> tuple[Shifts, Array, Array]:
-        """The shifts, their cars, and their positions in the table."""
-        table, rows = self._read(source, "shifts", "car start until", "left", ("zone",))
-        car, zone, starts = table.labels("car"), self._zones(table, "zone"), self._times(table, "start")
-        self.clock, hours = self.clock.on_the_day_of(starts), self.market.minutes
-        start = self.clock.read(starts)
-        until = np.nan_to_num(self.clock.read(self._times(table, "until", False), start + INSTANT), nan=hours)
+    def drivers(self) -> pl.Series | None:
+        """Each shift's driver, if the log names any."""
+        table = self.shift_table
+        if not table.has("driver") or table.distinct("driver")[0].is_null().all():
+            return None
+        remedy = "Other shifts name their drivers. Name this one's too, so that their pay can be found."
+        table.refuse("driver", table.labels("driver", blank="") == "", remedy)
+        return pl.Series(table.labels("driver")[self.shift_rows].tolist(), dtype=pl.String)
+
+    def shifts(self) -> _Roster:
+        table, rows, times, hours = self.shift_table, self.shift_rows, self.times.shifts, self.market.minutes
+        car, zone, starts = table.labels("car"), self._zones(table, "zone"), self.clock.read(times["start"])
+        start = starts.minute
+        ends = self.clock.read(times["until"], start + INSTANT)
+        until = np.nan_to_num(ends.after(starts).minute, nan=hours)
         table.refuse("until", until <= start, "A shift has to end after it starts.")
         remedy = (
             f"That shift lies wholly outside the plan's hours, its minutes 0 to {hours:g}. Settle one day at a time."
         )
-        table.refuse("start", (start >= hours) | (until <= 0), remedy)
-        table.refuse("until", until > start + max(DAY_MINUTES, hours), "That shift is longer than a day. Split it.")
-        left = self.clock.read(self._times(table, "left", False), start) if table.has("left") else until
+        table.refuse("start", (start >= hours) | (until <= 0), " ".join([remedy, *self.times.notes]))
+        # A day on which the clocks go back has 25 hours.
+        too_long = np.fmin(until, ends.minute) > start + max(DAY_MINUTES, hours)
+        table.refuse("until", too_long, "That shift is longer than a day. Split it.")
+        left = self.clock.read(times["left"], start).after(starts).minute if "left" in times else until
         table.refuse("left", left < start, "A driver cannot stop before their shift starts.")
+        shifts = Shifts(zone, start, until, np.fmin(left, until))
 
+        anchor = _first_with_an_offset(starts)
+        moved = starts.first().after(anchor).minute - start
+        together = Shifts(zone, start + moved, until + moved, shifts.left + moved)
+        self._refuse_clashes(car, together)
+        self.note(table, "shifts", "unknown zone", rows[zone[rows] >= len(self.market.zones)])
+        self.note(table, "shifts", "outside the hours", rows[(start[rows] < 0) | (until[rows] > hours)])
+        return _Roster(shifts.take(rows), car[rows], starts.take(rows), together.take(rows), anchor)
+
+    def _refuse_clashes(self, car: Array, shifts: Shifts) -> None:
+        table, rows = self.shift_table, self.shift_rows
         number = table.distinct("car")[1]
-        order = rows[np.lexsort((start[rows], number[rows]))]
-        if (clash := np.flatnonzero((np.diff(number[order]) == 0) & (start[order[1:]] < until[order[:-1]]))).size:
+        order = rows[np.lexsort((shifts.start[rows], number[rows]))]
+        overlap = shifts.start[order[1:]] < shifts.until[order[:-1]] - INSTANT
+        if (clash := np.flatnonzero((np.diff(number[order]) == 0) & overlap)).size:
             earlier, later = order[clash[0]], order[clash[0] + 1]
             table.fail(
                 later,
                 f"car {car[later]!r} is still on the shift of row {table.row_number(earlier)}. Correct one of them.",
             )
-        self.note(table, "shifts", "unknown zone", rows[zone[rows] >= len(self.market.zones)])
-        self.note(table, "shifts", "outside the hours", rows[(start[rows] < 0) | (until[rows] > hours)])
-        return Shifts(zone[rows], start[rows], until[rows], np.fmin(left, until)[rows]), car[rows], rows
 
-    def moves(self, source: Any, shifts: Shifts, cars: Array) -> tuple[Drives, Table, Array]:
-        """The moves, their table, and their positions in it."""
-        table, rows = self._read(source, "moves", "car kind start end fare", "cost", ("origin", "destination"))
+    def _placed(self, roster: _Roster, car_of_shift: Array, car: Array, times: Times) -> tuple[Array, Moments]:
+        """Each move's shift, and its start on that shift's clock."""
+
+        def nearest(starts: Moments) -> tuple[Array, Array]:
+            return _nearest_shifts(roster.together, car_of_shift, car, starts.first().after(roster.anchor).minute)
+
+        starts = self.clock.read(times)
+        shift, gap = nearest(starts)
+        if (timed := ~np.isnan(times.of_day)).any():  # A night shift's times of day go on past midnight.
+            next_day = starts.minute + DAY_MINUTES / 2
+            timed &= nearest(self.clock.read(times, next_day))[1] < gap
+            starts = self.clock.read(times, np.where(timed, next_day, self.clock.earliest))
+            shift, gap = nearest(starts)
+        remedy = "That is over 12 hours from the car's shifts. Settle one day at a time."
+        self.move_table.refuse("start", gap > DAY_MINUTES / 2, " ".join([remedy, *self.times.notes]))
+        return shift, starts.after(roster.starts.take(shift))
+
+    def moves(self, roster: _Roster) -> Drives:
+        """Those of `move_rows`."""
+        table, rows, cars = self.move_table, self.move_rows, roster.cars
         names, car_of_shift = np.unique(cars.astype(str), return_inverse=True)
         car = table.zones("car", names.tolist(), UNKNOWN)
         table.refuse("car", car == UNKNOWN, "That car has no shift. Add one to the shifts, so that its driver is paid.")
@@ -199,21 +250,9 @@ class _Log:
         )[index]
         table.refuse("kind", kind < 0, f"Give one of: {', '.join(DRIVE_KINDS)}. Waits need no row.")
 
-        starts = self._times(table, "start")
-        start = self.clock.read(starts)
-        shift, gap = _nearest_shifts(shifts, car_of_shift, car, start)
-        if (timed := ~np.isnan(starts.of_day)).any():  # A night shift's times of day go on past midnight.
-            later, later_gap = _nearest_shifts(shifts, car_of_shift, car, start + DAY_MINUTES)
-            timed &= later_gap < gap
-            start, shift, gap = (
-                start + DAY_MINUTES * timed,
-                np.where(timed, later, shift),
-                np.where(timed, later_gap, gap),
-            )
-        table.refuse(
-            "start", gap > DAY_MINUTES / 2, "That is over 12 hours from the car's shifts. Settle one day at a time."
-        )
-        end = self.clock.read(self._times(table, "end"), start - DAY_MINUTES / 2)
+        shift, starts = self._placed(roster, car_of_shift, car, self.times.moves["start"])
+        start = starts.minute
+        end = self.clock.read(self.times.moves["end"], start - DAY_MINUTES / 2).after(starts).minute
         table.refuse("end", end < start, "A move cannot end before it starts.")
         table.refuse("end", end > start + DAY_MINUTES, "That move is longer than a day. Correct it.")
 
@@ -233,7 +272,12 @@ class _Log:
             self.note(table, "moves", "no cost", rows[(blank & (kind != OWN))[rows]])
         self.note(table, "moves", "unknown zone", rows[~known[rows]])
         fare = table.numbers("fare", 0, limits.MONEY, blank=0)
-        return Drives(shift, kind, start, end, origin, destination, fare, cost).take(rows), table, rows
+        return Drives(shift, kind, start, end, origin, destination, fare, cost).take(rows)
+
+
+def _first_with_an_offset(moments: Moments) -> Moments:
+    """Or any one, if none has."""
+    return moments.take(np.argsort(np.isnan(moments.offset), kind="stable")[:1])
 
 
 def _nearest_shifts(shifts: Shifts, car_of_shift: Array, car: Array, minute: Array) -> tuple[Array, Array]:

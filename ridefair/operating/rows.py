@@ -3,6 +3,7 @@
 A call has to answer in a millisecond or two, so its columns are plain arrays, and not a table that is read with care.
 """
 
+import dataclasses
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ import polars as pl
 from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
-from ridefair.operating.clocks import TIME_REMEDY, Clock, Times
+from ridefair.operating.clocks import TIME_REMEDY, Clock, Moments, Times
 from ridefair.operating.places import POINTS, Locator, point_columns
 from ridefair.tables.headers import listing
 from ridefair.trips.orders import UNKNOWN
@@ -39,11 +40,24 @@ class MalformedError(InputError):
 
 
 class Rows:
-    """`columns` gives each column as an array, by its name. If they are `strict`, a malformed cell is an error."""
+    """`columns` gives each column as an array, by its name. If they are `strict`, a malformed cell is an error.
 
-    def __init__(self, name: str, count: int, columns: Mapping[str, Array], strict: bool = False) -> None:
-        self.strict = strict
-        self.name, self.count, self.columns, self._faults = name, count, columns, dict[int, SetAside]()
+    NumPy's times have no zone, so `offsets` has the minutes by which each such column that had one is ahead of UTC.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        count: int,
+        columns: Mapping[str, Array],
+        strict: bool = False,
+        offsets: Mapping[str, Array] | None = None,
+    ) -> None:
+        self.name, self.count, self.columns, self.strict = name, count, columns, strict
+        self.notes: list[str] = []
+        self._offsets = offsets or {}
+        self._faults: dict[int, SetAside] = {}
+        self._times: dict[str, Times] = {}
 
     @property
     def usable(self) -> Array:
@@ -108,14 +122,35 @@ class Rows:
         self._malformed(field, (answer != 0) & (answer != 1), "Give 1 or 0.")
         return answer == 1
 
-    def minutes(self, field: str, clock: Clock, earliest: float | None = None, blank: float | None = None) -> Array:
-        """Minutes from the market's start. With a `blank`, the column and its cells may be left out."""
+    def times(self, field: str) -> Times:
+        if field not in self._times:
+            found = times_of(self.cells(field))
+            self._times[field] = dataclasses.replace(found, offset=self._offsets.get(field, found.offset))
+        return self._times[field]
+
+    def minutes(
+        self,
+        field: str,
+        clock: Clock,
+        earliest: float | None = None,
+        blank: float | None = None,
+        now: Moments | None = None,
+    ) -> Array:
+        """Minutes from the market's start. With a `blank`, the column and its cells may be left out.
+
+        With a `now`, each lies as many minutes from that as really pass between them.
+        """
         if blank is not None and field not in self.columns:
             return np.full(self.count, float(blank))
-        cells = self.cells(field)
-        minutes = clock.read(times_of(cells), earliest).copy()
-        for row in np.flatnonzero(np.isnan(minutes)) if blank is not None else ():
-            minutes[row] = blank if _blank(cells[row]) or cells[row] == math.inf else np.nan
+        times = self.times(field)
+        moments = clock.read(times, earliest)
+        if times.by_the_clock:
+            self.notes += clock.notes(times)
+            moments = moments if now is None else moments.near(now)
+        minutes = moments.minute.copy()
+        if blank is not None and (unread := np.flatnonzero(np.isnan(minutes))).size:
+            cells = self.cells(field)
+            minutes[[row for row in unread if _blank(cells[row]) or cells[row] == math.inf]] = blank
         good = np.abs(minutes) < limits.MINUTES
         self._malformed(field, ~good, TIME_REMEDY)
         return np.where(good, minutes, 0.0)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ridefair.choices import BALANCES
 from ridefair.errors import InputError
-from ridefair.operating.calls import Operator
+from ridefair.operating.calls import Operator, Remarks
 from ridefair.operating.logs import settle_log
 from ridefair.operating.rows import MalformedError, SetAside
 from ridefair.pay.payroll import Payroll
@@ -30,46 +30,53 @@ class Answers:
         return {"status": "ok"} | _from(self.operator)
 
     def quote(self, body: Body) -> Answer:
-        operator = self.operator
-        fare, set_aside = operator.quote(body.rows("requests"))
-        return _from(operator) | {"fares": fare.tolist(), "set_aside": set_aside}
+        found = self.operator.quote(body.rows("requests"))
+        return _from(found.answered_by) | {"fares": found.fare.tolist()} | _remarked(found.remarks)
 
     def match(self, body: Body) -> Answer:
-        operator = self.operator
-        found = operator.match(body.fields["minute"], body.rows("cars"), body.rows("requests"))
+        found = self.operator.match(body.fields["minute"], body.rows("cars"), body.rows("requests"))
         columns = found.car, np.where(found.ride, "ride", "empty"), found.request, found.destination
         moves = [
             dict(zip(("car", "kind", "request", "destination"), move, strict=True))
             for move in zip(*(column.tolist() for column in columns), strict=True)
         ]
-        return _from(operator) | {"moves": moves, "set_aside": found.set_aside}
+        return _from(found.answered_by) | {"moves": moves} | _remarked(found.remarks)
 
     def replan(self, body: Body) -> Answer:
         with self._replanning:
-            operator, set_aside = self.operator.replan(body.fields["minute"], body.rows("cars"), body.rows("seen"))
-            answer = _from(operator) | {"level": operator.level, "set_aside": set_aside}
+            operator, remarks = self.operator.replan(body.fields["minute"], body.rows("cars"), body.rows("seen"))
+            answer = _from(operator) | {"level": operator.level} | _remarked(remarks)
             self.operator = operator
         return answer
 
     def settle(self, body: Body) -> Answer:
         operator, balance = self.operator, body.fields.get("balance", BALANCES[0])
+        shifts, moves, time_numbers = body.frame("shifts"), body.frame("moves"), body.fields.get("time_numbers")
         try:
-            log = settle_log(operator.run.plan, body.frame("shifts"), body.frame("moves"), balance, ReadOptions())
+            log = settle_log(operator.run.plan, shifts, moves, balance, ReadOptions(), time_numbers)
         except InputError as error:
             if found := _IN_A_LOG.fullmatch(str(error)):
                 raise MalformedError(
                     SetAside(found["table"], int(found["row"]) - 1, found["field"] or "", found["reason"])
                 ) from None
             raise
-        cars, ledger = body.tables["shifts"]["car"], log.ledger().to_dicts()
+        given, ledger = body.tables["shifts"], log.ledger().to_dicts()
         for row, position in zip(ledger, log.positions().tolist(), strict=True):
-            row["car"] = cars[position]  # As it was given, be that text or a number.
+            # As they were given, be that text or a number.
+            row |= {name: given[name][position] for name in ("car", "driver") if name in row}
         return _from(operator) | {
             "ledger": ledger,
             "payroll": plain(Payroll.of(log.named.day)),
             "mended": log.mended_rows(),
+            "notes": log.notes,
         }
 
 
 def _from(operator: Operator) -> Answer:
-    return {"plan": operator.name, "replanned_at": operator.replanned_at}
+    plan: Answer = {"plan": operator.name, "replanned_at": operator.replanned_at}
+    day = operator.replanned_for
+    return plan if day is None else plan | {"replanned_for": day.isoformat()}
+
+
+def _remarked(remarks: Remarks) -> Answer:
+    return {"set_aside": remarks.set_aside, "notes": remarks.notes}

@@ -98,9 +98,9 @@ def _handler(name: str, answers: Answers, metrics: _Metrics) -> Handler:
             found = getattr(answers, name)(Body(route, content))
         except MalformedError as error:
             place = {"table": error.fault.table, "row": error.fault.row, "field": error.fault.field}
-            return _json({"error": str(error)} | place, 422)
+            return _json({"error": _naming_fields(error)} | place, 422)
         except InputError as error:
-            return _json({"error": str(error).replace("--balance", "balance")}, 422)
+            return _json({"error": _naming_fields(error)}, 422)
         except SolverError as error:
             return _json({"error": f"{error} The plan stays as it was."}, 422)
         metrics.set_aside.labels(name).inc(len(found.get("set_aside", ())))
@@ -119,6 +119,10 @@ def _handler(name: str, answers: Answers, metrics: _Metrics) -> Handler:
         return response
 
     return handle
+
+
+def _naming_fields(error: InputError) -> str:
+    return str(error).replace("--balance", "balance").replace("--time-numbers", "time_numbers")
 
 
 async def _read(request: Request, name: str) -> bytes | Response:

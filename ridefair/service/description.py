@@ -10,27 +10,37 @@ from ridefair.version import __version__
 
 Schema = dict[str, Any]
 ABOUT = (
-    "A time is in minutes from the plan's start, or is a time of day, or a date with its time. A place is a zone's "
-    "label or [longitude, latitude]. A well-formed row that cannot be used, such as a car outside the area, is listed "
-    "under set_aside, and fails no other. Rows count from 0. Every answer names the plan that it came from."
+    "A time is in minutes from the plan's start, or is a time of day, or a date with its time. One with Z or an offset "
+    "from UTC is moved to the city's clock. A place is a zone's label or [longitude, latitude]. A well-formed row that "
+    "cannot be used, such as a car outside the area, is listed under set_aside, and fails no other. Rows count from 0. "
+    "Every answer names the plan that it came from."
 )
 _NUMBER, _TEXT, _WHOLE = {"type": "number"}, {"type": "string"}, {"type": "integer"}
 _NAME = {"type": ["string", "integer"]}
+_ONLY_SOMETIMES = ("replanned_for", "driver")
 
 
 def _object(**properties: Schema) -> Schema:
-    return {"type": "object", "properties": properties, "required": list(properties)}
+    required = [name for name in properties if name not in _ONLY_SOMETIMES]
+    return {"type": "object", "properties": properties, "required": required}
 
 
 def _list(**properties: Schema) -> Schema:
     return {"type": "array", "items": _object(**properties)}
 
 
-_PLAN: dict[str, Schema] = {"plan": _TEXT, "replanned_at": {"type": ["integer", "null"]}}
+_PLAN: dict[str, Schema] = {
+    "plan": _TEXT,
+    "replanned_at": {"type": ["integer", "null"]},
+    "replanned_for": {"type": "string", "format": "date"},
+}
+_NOTES = {"type": "array", "items": _TEXT}
 _SET_ASIDE = _list(table=_TEXT, row=_WHOLE, field=_TEXT, reason=_TEXT)
 _ERROR = _object(error=_TEXT, table=_TEXT, row=_WHOLE, field=_TEXT) | {"required": ["error"]}
 _ANSWERS = {
-    "quote": _object(**_PLAN, fares={"type": "array", "items": {"type": ["number", "null"]}}, set_aside=_SET_ASIDE),
+    "quote": _object(
+        **_PLAN, fares={"type": "array", "items": {"type": ["number", "null"]}}, set_aside=_SET_ASIDE, notes=_NOTES
+    ),
     "match": _object(
         **_PLAN,
         moves=_list(
@@ -40,8 +50,9 @@ _ANSWERS = {
             destination=_TEXT,
         ),
         set_aside=_SET_ASIDE,
+        notes=_NOTES,
     ),
-    "replan": _object(**_PLAN, level=_NUMBER, set_aside=_SET_ASIDE),
+    "replan": _object(**_PLAN, level=_NUMBER, set_aside=_SET_ASIDE, notes=_NOTES),
     "settle": _object(
         **_PLAN,
         ledger=_list(
@@ -54,9 +65,11 @@ _ANSWERS = {
             fare=_NUMBER,
             cost=_NUMBER,
             pay=_NUMBER,
+            driver=_NAME,
         ),
         payroll={"type": "object"},
         mended=_list(table=_TEXT, row=_WHOLE, rule=_TEXT, meaning=_TEXT),
+        notes=_NOTES,
     ),
 }
 _REFUSALS = {

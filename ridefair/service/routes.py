@@ -1,10 +1,11 @@
 """What each route takes. The checks on a body, the OpenAPI description and the page all follow from this one table."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from ridefair import limits
-from ridefair.choices import BALANCES
+from ridefair.choices import BALANCES, TIME_NUMBERS
 from ridefair.market.street import DRIVE_KINDS
 
 MEGABYTE = 1 << 20
@@ -35,8 +36,10 @@ PLACE = Kind(
 )
 MONEY = Kind({"type": "number", "minimum": 0, "maximum": limits.MONEY}, frozenset({int, float}), "Give a number.")
 ANSWER = Kind({"enum": [True, False, 0, 1]}, frozenset({bool, int}), "Give true or false.")
-MOVE = Kind({"enum": list(DRIVE_KINDS)}, frozenset({str}), f"Give one of: {', '.join(DRIVE_KINDS)}.")
-BALANCE = Kind({"enum": list(BALANCES)}, frozenset({str}), f"Give one of: {', '.join(BALANCES)}.")
+
+
+def _one_of(words: Sequence[str]) -> Kind:
+    return Kind({"type": "string", "enum": list(words)}, frozenset({str}), f"Give one of: {', '.join(words)}.")
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ _CARS = (
 )
 _SHIFTS = _CAR | {"zone": Field(PLACE, "Where the shift starts."), "start": Field(TIME, "When it starts.")} | _UNTIL
 _MOVES = _CAR | {
-    "kind": Field(MOVE, "A move of the driver's own, or time spent refusing work, is own."),
+    "kind": Field(_one_of(DRIVE_KINDS), "A move of the driver's own, or time spent refusing work, is own."),
     "start": Field(TIME, "When the move began."),
     "end": Field(TIME, "When it ended."),
     "origin": Field(PLACE, "Where it began."),
@@ -97,7 +100,7 @@ ROUTES = {
         200_000,
     ),
     "replan": Route(
-        "Plan the rest of the day again. Later calls are answered from the new plan.",
+        "Plan the rest of the day again. Later calls are answered from the new plan, on that day if it has a date.",
         _NOW,
         {"cars": _CARS, "seen": _TRIP | _FARE | {"accepted": Field(ANSWER, "Whether the rider accepted.")}},
         256 * MEGABYTE,
@@ -105,9 +108,21 @@ ROUTES = {
     ),
     "settle": Route(
         "Fair pay for a day as it was really driven.",
-        {"balance": Field(BALANCE, "Whether pay is fixed ahead, or is that day's income less commission.", False)},
         {
-            "shifts": _SHIFTS | {"left": Field(TIME, "When the driver stopped, if that was early.", False)},
+            "balance": Field(
+                _one_of(BALANCES), "Whether pay is fixed ahead, or is that day's income less commission.", False
+            ),
+            "time_numbers": Field(
+                _one_of(TIME_NUMBERS),
+                "What a time that is a plain number means: minutes from the plan's start, or 07:30 written as 0730 or "
+                "7.30 (clock), 7.5 (hours) or 0.3125 (days). Needed only when an error asks for it.",
+                False,
+            ),
+        },
+        {
+            "shifts": _SHIFTS
+            | {"left": Field(TIME, "When the driver stopped, if that was early.", False)}
+            | {"driver": Field(NAME, "The driver's id, which the ledger then has too.", False)},
             "moves": _MOVES,
         },
         256 * MEGABYTE,

@@ -1,10 +1,12 @@
 """When each trip began on the city's own clock, and how long it really took."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import polars as pl
 
 from ridefair.market.arrays import Array
-from ridefair.tables import times
+from ridefair.tables import time_zones, times
 from ridefair.tables.numbers import parse_numbers
 from ridefair.tables.reading import Table, date_doubt
 from ridefair.trips.files import TripFile
@@ -13,6 +15,17 @@ from ridefair.trips.samples import TIME_OF_DAY
 
 _HOUR = 3_600
 _NO_DATE = r"^(?:1899|1900|1970)-[0-9-]{5}[ T]"  # What programs put before a time that has no date.
+
+
+def city_time_zone(files: Iterable[TripFile], named: str | None) -> str | None:
+    """The time zone whose clock the trips are on, if that is known.
+
+    Naming UTC for a known city's file says that its local times are only marked as UTC.
+    """
+    known = {file.columns.layout.timezone for file in files} - {None}
+    if named in (None, "UTC") and len(known) == 1:
+        return known.pop()
+    return named
 
 
 def trip_times(table: Table, file: TripFile, timezone: str | None) -> tuple[Array, Array, list[float]]:
@@ -42,8 +55,7 @@ def trip_times(table: Table, file: TripFile, timezone: str | None) -> tuple[Arra
     rows = np.flatnonzero(universal if timezone is None else ~np.isnan(start_offset))
     written = start[universal]
     if zone is not None and rows.size:
-        instant = _datetimes(start[rows] - start_offset[rows]).dt.replace_time_zone("UTC")
-        start[rows] = _seconds(instant.dt.convert_time_zone(zone).dt.replace_time_zone(None))
+        start[rows] = time_zones.on_the_clock(start[rows] - start_offset[rows], zone)
     return start, seconds, pl.Series((start[universal] - written) / _HOUR).drop_nans().unique().to_list()
 
 
@@ -81,21 +93,7 @@ def _parsed(table: Table, role: str, cells: pl.Series, order: str | None) -> tup
 
 def _across_change(start: Array, end: Array, zone: str) -> Array:
     """The shortest positive duration that these readings of the clock allow in this time zone."""
-    began, ended = (
-        [
-            _seconds(_datetimes(clock).dt.replace_time_zone(zone, ambiguous=which, non_existent="null"))
-            for which in ("earliest", "latest")
-        ]
-        for clock in (start, end)
-    )
+    began, ended = time_zones.instants(start, zone), time_zones.instants(end, zone)
     readings = np.array([last - first for first in began for last in ended])
     shortest = np.where(readings > 0, readings, np.inf).min(axis=0)
     return np.where(np.isfinite(shortest), shortest, end - start)
-
-
-def _datetimes(seconds: Array) -> pl.Series:
-    return pl.Series(seconds * 1e3, nan_to_null=True).cast(pl.Int64).cast(pl.Datetime("ms"))
-
-
-def _seconds(datetimes: pl.Series) -> Array:
-    return datetimes.dt.epoch("s").cast(pl.Float64).to_numpy()

@@ -26,6 +26,7 @@ from ridefair.tables.writing import zone_column
 from ridefair.trips import fleet, pairs, shifts
 from ridefair.trips.cleaned import CleanTrips
 from ridefair.trips.cleaning import Trips, join, load_zones, take
+from ridefair.trips.clocks import city_time_zone
 from ridefair.trips.coarse import Rounding
 from ridefair.trips.layouts import IDS
 from ridefair.trips.numbering import Centres, ends
@@ -175,6 +176,8 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
     market = Market(
         zones, roads, demand, places, nobody, options.slot_minutes, 0.0, options.window.start, observed, meter
     )
+    timezone = city_time_zone((piece.file for piece in trips.pieces), options.mapping.timezone)
+    market = dataclasses.replace(market, timezone=timezone)
     named, worked = found.sightings.trips >= fleet.NAMED_SHARE * kept, 1 if options.orders else len(numbers)
     if options.shifts:
         driven, names = _driven(trips, found, renumber, market, named)

@@ -1,7 +1,6 @@
 """What the user says of a file's columns, their units and their time zone."""
 
 import difflib
-import zoneinfo
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +9,7 @@ from ridefair.errors import InputError
 from ridefair.tables.headers import Score, count_of, plain_name
 from ridefair.tables.options import ReadOptions
 from ridefair.tables.settings import read_toml
+from ridefair.tables.time_zones import time_zone_named
 from ridefair.trips.layouts import LAYOUTS, ROLES
 from ridefair.trips.units import UNITS, unit_named
 
@@ -44,7 +44,7 @@ class ColumnMapping:
                 raise InputError(f"{where}: {key} is {value!r}. Give a name in quotes, or a column's number.")
             settings[known[plain_name(str(key))]] = str(value).strip()
         units = [_unit(where, role, settings.pop(f"{role}_unit", None)) for role in ("distance", "duration")]
-        timezone = _timezone(where, settings.pop("timezone", None))
+        timezone = time_zone_named(where, settings.pop("timezone", None))
         return cls(tuple(sorted(settings.items())), units[0], units[1], timezone)
 
     def over(self, other: "ColumnMapping") -> "ColumnMapping":
@@ -71,12 +71,3 @@ def _unit(where: str, role: str, word: str | None) -> str | None:
     if word is not None and unit is None:
         raise InputError(f"{where}: the {role} unit is {word!r}. Give one of: {', '.join(UNITS[role])}.")
     return unit
-
-
-def _timezone(where: str, name: str | None) -> str | None:
-    if name is None:
-        return None
-    found = {zone.lower(): zone for zone in zoneinfo.available_timezones() | {"UTC"}}.get(name.lower())
-    if found is None or found in ("localtime", "Factory"):
-        raise InputError(f"{where}: the time zone {name!r} is unknown. Give a name such as Europe/Paris.")
-    return found

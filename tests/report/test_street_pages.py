@@ -8,7 +8,7 @@ import pytest
 import ridefair
 from ridefair.trips.generate import write_city
 from tests.report.test_browser import CENT, cells, number, traces
-from tests.street.cases import drive, orders_of, requests_of, shifts_of
+from tests.street.cases import MOVE_COLUMNS, drive, orders_of, requests_of, shifts_of
 from tests.street.conftest import run, town  # noqa: F401
 
 pytestmark = pytest.mark.slow
@@ -82,3 +82,12 @@ def test_every_statement_of_a_settled_day_matches_its_ledger_and_a_car_s_name_st
         page.fill("#car", car)
         assert [number(line[-1]) for line in cells(page, "#statement tbody")] == pytest.approx(list(rows.pay), abs=CENT)
         assert f" nets {(rows.pay - rows.cost).sum():.2f}." in page.inner_text("#statement-verdict")
+
+
+def test_a_settled_day_s_page_has_the_log_s_own_drivers(visit, run, town, tmp_path):  # noqa: F811
+    shifts = shifts_of(town)[4:8].assign(driver=["17", "<b>4", "1", "17"])
+    moves = pd.DataFrame(columns=MOVE_COLUMNS)
+    page = visit(ridefair.settle(run, shifts, moves, tmp_path), 390)
+    for shift, net in zip(shifts.itertuples(), pd.read_csv(tmp_path / "statements.csv").net, strict=True):
+        page.select_option("#driver", label=f"{shift.driver}, in car {shift.car} from 19:00")
+        assert page.inner_text("#statement-verdict").startswith(f"Driver {shift.driver} nets {net:.2f}.")

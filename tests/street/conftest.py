@@ -1,3 +1,6 @@
+import dataclasses
+import shutil
+
 import pytest
 
 import ridefair
@@ -14,6 +17,14 @@ def run(town, tmp_path_factory):
     """Optimal prices, shifts and a floor."""
     out = tmp_path_factory.mktemp("street")
     return ridefair.plan(town, out, dispatch="street", commission=0.2, min_hourly=8, report=False)
+
+
+@pytest.fixture(scope="session")
+def in_chicago(town, run, tmp_path_factory):
+    """The same plan with a time zone. Planning into a copy of the run reuses its training."""
+    out = shutil.copytree(run.path, tmp_path_factory.mktemp("chicago") / "run")
+    market = dataclasses.replace(town, timezone="America/Chicago")
+    return ridefair.plan(market, out, dispatch="street", commission=0.2, min_hourly=8, report=False)
 
 
 @pytest.fixture(scope="session")

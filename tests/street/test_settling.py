@@ -237,6 +237,26 @@ def test_a_statement_adds_up_and_says_why_it_differs_from_the_driver_s_fares(run
     assert (cy.car, cy.hours) == ("'=cy", 0.5)
 
 
+def test_a_log_s_own_drivers_are_kept_in_every_table(run, dispatcher, tmp_path):
+    rows = [("17", "ann", "A", 0, 40), ("007", "ann", "C", 40, 90), ("=1", "bo", "B", 0, 30), ("17", "bo", "A", 50, 90)]
+    shifts = pd.DataFrame(rows, columns=["driver", "car", "zone", "start", "until"])
+    moves = pd.DataFrame([("ann", "ride", 45, 55, "C", "A", 12.5, 1.6)], columns=MOVE_COLUMNS)
+    settled = ridefair.settle(run, shifts, moves, tmp_path, report=False)
+    statements = pd.read_csv(tmp_path / "statements.csv", dtype={"driver": str})
+    assert statements[["driver", "fares"]].values.tolist() == [["17", 0], ["007", 12.5], ["'=1", 0], ["17", 0]]
+    for ledger in (settled.table, dispatcher.settle(shifts, moves)):
+        assert ledger.query("kind == 'close'").driver.tolist() == shifts.driver.tolist()
+        assert ledger.query("kind == 'ride'").driver.tolist() == ["007"]
+    assert sorted(ridefair.figures.hourly_incomes(settled).data[0].text) == sorted(shifts.driver)
+    assert ridefair.audit(settled)
+
+    (tmp_path / "ledger.csv").write_text((tmp_path / "ledger.csv").read_text().replace("\n007,", "\n17,"))
+    with pytest.raises(ridefair.InputError, match="gives that shift to another"):
+        ridefair.audit(tmp_path)
+    with pytest.raises(ridefair.InputError, match="row 2: driver is empty"):
+        dispatcher.settle(shifts.assign(driver=["17", None, "4", "1"]), moves)
+
+
 @pytest.mark.parametrize(
     ("rows", "change", "promises"),
     [

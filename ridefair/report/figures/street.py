@@ -6,7 +6,7 @@ import plotly.graph_objects as go
 from ridefair.errors import InputError
 from ridefair.evaluation.service import Compared, Comparison
 from ridefair.folders.summaries import BacktestSummary, PlanSummary, ReplaySummary
-from ridefair.report.figures.style import BLUE, GREEN, GREY, INK, MUTED, ORANGE, SKY, figure, nothing
+from ridefair.report.figures.style import BLUE, GREEN, GREY, INK, MUTED, ORANGE, SKY, figure, literal, nothing
 from ridefair.report.street_words import flat_multiplier, judged
 from ridefair.report.views.folders import Source, View, view_of
 from ridefair.report.views.names import plan_name
@@ -30,12 +30,13 @@ def hourly_incomes(source: Source) -> go.Figure:
         return nothing("There are no drivers.")
     place = np.linspace(0, order.size - 1, min(order.size, MOST_DOTS)).round().astype(int)
     kinds = [("Own fares", own, ORANGE), *[("Fair pay", paid, BLUE)] * view.fair]
+    drivers = view.street.drivers()
     dots = [
         go.Scatter(
             name=name,
             x=100 * (place + 0.5) / order.size,
             y=net[order[place]],
-            text=[str(driver) for driver in order[place]],
+            text=[literal(drivers[shift]) for shift in order[place]],
             mode="markers",
             marker={"color": colour, "size": 4 if place.size > 150 else 7},
             hovertemplate=f"Driver %{{text}}: %{{y:,.2f}} an hour<extra>{name}</extra>",

@@ -104,6 +104,8 @@ def statement_section(view: View, text: str) -> Section:
             (np.floor(column(view.street.ledger, "start")), 0),
         )
         words = {"cars": statements["car"].cast(pl.String).to_list(), "words": _in_words(statements)}
+        if view.street.names_drivers:
+            words["ids"] = view.street.drivers()
     else:
         totals, lines["slot"] = totals | _beside_peers(day, net), (day.slot, 0)
 
@@ -134,6 +136,7 @@ def statement_section(view: View, text: str) -> Section:
         "opening": opening,
         "fair": view.fair,
         "named": view.command == "settle",
+        "own_ids": "ids" in words,
         "cents": view.payroll is not None,
         "columns": packed,
     }
@@ -142,6 +145,8 @@ def statement_section(view: View, text: str) -> Section:
     else:
         rest = "Replay a day to get them all." if view.plan.policy.live else "routes.csv has them all."
     note = f"Statements are here for one driver in every {step} (0, {step}, {2 * step} and so on). {rest}"
+    if "ids" in words:
+        note = f"Statements are here for one shift in every {step}. {rest}"
     return Section("statement", title, text, data=data, left_out=[note] * (step > 1))
 
 

@@ -31,9 +31,8 @@ def street_sections(view: View, which_day: str, balancing: str | None = None) ->
     ]
     if view.command == "settle":
         notes = [[note] for note in view.summary_as(SettleSummary).notes]
-        mended = Section(
-            "mended", "Mended rows", "mended.csv lists each of them.", tables=[Table(["Rows, and their rule"], notes)]
-        )
+        text = "mended.csv lists each row that a rule was applied to."
+        mended = Section("mended", "Notes and mended rows", text, tables=[Table(["How the log was read"], notes)])
         return [*pay, fleet, *[mended] * bool(notes)]
     zones = map_section(view)
     trade = Section(

@@ -51,13 +51,23 @@ class StreetView:
             zones, read_places([(file, None) for file in files], zones, ReadOptions()), ledger, statements, quotes
         )
 
+    @property
+    def names_drivers(self) -> bool:
+        """Whether `driver` has a log's own ids, and does not number the shifts."""
+        return "shift" in self.statements.columns
+
+    def drivers(self) -> list[str]:
+        """What the tables call each shift's driver."""
+        return self.statements["driver"].cast(pl.String).to_list()
+
     def numbers(self, zones: pl.Series) -> Array:
         return zones.cast(pl.String).cast(pl.Enum(self.zones)).to_physical().to_numpy().astype(np.int64)
 
     def rows(self) -> Drives:
         table = self.ledger
         kind = table["kind"].cast(pl.String).cast(pl.Enum(LEDGER_KINDS)).to_physical().to_numpy()
-        driver, start, end, fare, cost = (column(table, name) for name in ("driver", "start", "end", "fare", "cost"))
+        driver = column(table, "shift" if self.names_drivers else "driver")
+        start, end, fare, cost = (column(table, name) for name in ("start", "end", "fare", "cost"))
         return Drives(
             driver, kind, start, end, self.numbers(table["origin"]), self.numbers(table["destination"]), fare, cost
         )

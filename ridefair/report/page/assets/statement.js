@@ -11,6 +11,16 @@ function startStatement(data, columns) {
   const [input, verdict, table] = [byId("driver"), byId("statement-verdict"), byId("statement-table")];
   const first = starts(columns.steps);
   const [cars, reasons] = columns.words ? [texts(columns.cars), texts(columns.words)] : [];
+  const ids = data.own_ids ? texts(columns.ids) : null;
+
+  // A driver may have several shifts, so each choice says which it is.
+  function listShifts() {
+    ids.forEach((id, row) => {
+      const start = timeOf(columns.minute[first[row]], data.start);
+      input.add(new Option(`${id}, in car ${cars[row]} from ${start}`, row * data.step));
+    });
+    input.value = data.opening;
+  }
 
   function line(step) {
     const [kind, words] = data.kinds[columns.kind[step]];
@@ -35,7 +45,7 @@ function startStatement(data, columns) {
   }
 
   function show() {
-    const driver = input.valueAsNumber;
+    const driver = ids ? Number(input.value) : input.valueAsNumber;
     const exists = Number.isInteger(driver) && driver >= 0 && driver < data.drivers;
     table.hidden = !exists || driver % data.step !== 0;
     if (table.hidden) {
@@ -47,7 +57,7 @@ function startStatement(data, columns) {
     const row = driver / data.step;
     const onFares = data.fair ? ` With fares as pay it would be ${figures(columns.on_fares[row])}.` : "";
     const why = reasons ? reasons[row] : comparison(row) + onFares;
-    verdict.replaceChildren(element("b", "", `Driver ${driver} nets ${figures(columns.net[row])}.`), ` ${why}`);
+    verdict.replaceChildren(element("b", "", `Driver ${ids ? ids[row] : driver} nets ${figures(columns.net[row])}.`), ` ${why}`);
     if (data.named && document.activeElement !== byId("car")) byId("car").value = cars[row];
     fillRows(table.querySelector("tbody"), Array.from({ length: columns.steps[row] }, (_, at) => line(first[row] + at)), 2);
     const totals = [columns.total_fare, columns.total_cost, columns.total_pay].map((column) => figures(column[row]));
@@ -63,6 +73,7 @@ function startStatement(data, columns) {
     show();
   }
 
+  if (ids) listShifts();
   byId("car")?.addEventListener("input", findCar);
   input.addEventListener("input", show);
   show();
