@@ -45,6 +45,13 @@ def register(commands: common.Commands) -> None:
     add("--token-file", metavar="FILE", help="holds the token that callers must send (default: $RIDEFAIR_TOKEN)")
     add("--certificate", metavar="FILE", help="serve HTTPS with this PEM certificate")
     add("--key", metavar="FILE", help="its private key, unless that is in the same file")
+    add(
+        "--read-timeout",
+        type=float,
+        default=10,
+        metavar="SECONDS",
+        help="how long a caller may fall silent in the middle of a call (default: 10)",
+    )
 
 
 def _settle(args: argparse.Namespace) -> None:

@@ -41,6 +41,7 @@ class MalformedError(InputError):
 
 class Rows:
     """`columns` gives each column as an array, by its name. If they are `strict`, a malformed cell is an error.
+    An empty one never is.
 
     NumPy's times have no zone, so `offsets` has the minutes by which each such column that had one is ahead of UTC.
     """
@@ -76,11 +77,11 @@ class Rows:
                 self._faults[row] = SetAside(self.name, row, field, text)
 
     def _malformed(self, field: str, bad: Array, remedy: str) -> None:
-        if self.strict and bad.any():
-            raise MalformedError(
-                SetAside(self.name, int(bad.argmax()), field, self._shown(field, remedy)(int(bad.argmax())))
-            )
-        self.refuse(field, bad, self._shown(field, remedy))
+        reason = self._shown(field, remedy)
+        for row in np.flatnonzero(bad).tolist() if self.strict else ():
+            if not _blank(self.columns[field][row]):
+                raise MalformedError(SetAside(self.name, row, field, reason(row)))
+        self.refuse(field, bad, reason)
 
     def cells(self, field: str) -> Array:
         if field in self.columns:
@@ -171,6 +172,8 @@ class Rows:
             def reason(row: int) -> str:
                 if np.isfinite(lon[row] + lat[row]):
                     return f"The point {lon[row]:g}, {lat[row]:g} (longitude, latitude) is outside the plan's zones."
+                if isinstance(cells[row], tuple | list | np.ndarray):
+                    return f"{field} is not a whole point. Give both its longitude and its latitude."
                 return f"{field} is empty." if _blank(cells[row]) else f"The plan has no zone {str(cells[row])[:60]!r}."
 
             self.refuse(field, zone == UNKNOWN, reason)

@@ -26,6 +26,7 @@ from ridefair.operating.rows import MalformedError
 from ridefair.service.access import Access
 from ridefair.service.answers import Answers
 from ridefair.service.bodies import Body, encoded
+from ridefair.service.connections import StalledError
 from ridefair.service.description import openapi, page
 from ridefair.service.routes import MEGABYTE, ROUTES
 
@@ -142,6 +143,8 @@ async def _read(request: Request, name: str) -> bytes | Response:
                 return _refusal(413, f"/{name} takes up to {route.most_rows:,} rows. Send fewer in one call.")
     except ClientDisconnect:
         return _refusal(400, "The body was cut short. Send it again.")
+    except StalledError:
+        return _refusal(408, "The body stopped coming. Send it again, whole and with no long pause.")
     return b"".join(chunks)
 
 
@@ -156,7 +159,7 @@ async def _no_such_route(request: Request, error: Exception) -> Response:
 
 
 def _refusal(status: int, reason: str) -> Response:
-    """It closes the connection, so that the rest of the body is never read."""
+    """It closes the connection, as the rest of the body may never come."""
     return _json({"error": reason}, status, {"Connection": "close"})
 
 

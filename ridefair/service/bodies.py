@@ -31,7 +31,7 @@ class Body:
             if not _fits(given.get(name), field):
                 raise InputError(f"{name} is {_shown(given.get(name))}. {field.kind.remedy}")
         self.fields = {name: given[name] for name in route.fields if given.get(name) is not None}
-        self.tables = {name: _columns(name, given.get(name), fields) for name, fields in route.tables.items()}
+        self.tables = {name: _columns(route, name, given.get(name)) for name in route.tables}
 
     def rows(self, table: str) -> Rows:
         columns = {name: _array(cells) for name, cells in self.tables[table].items()}
@@ -49,7 +49,8 @@ class Body:
         return pl.DataFrame([_series(name, cells) for name, cells in columns.items()])
 
 
-def _columns(table: str, rows: Any, fields: dict[str, Field]) -> dict[str, list[Any]]:
+def _columns(route: Route, table: str, rows: Any) -> dict[str, list[Any]]:
+    fields = route.tables[table]
     if not isinstance(rows, list):
         raise InputError(f"{table} is {_shown(rows)}. Give a list of objects with {', '.join(fields)}.")
     if set(map(type, rows)) - {dict}:
@@ -73,7 +74,9 @@ def _columns(table: str, rows: Any, fields: dict[str, Field]) -> dict[str, list[
             or (types == {str} and max(map(len, cells)) <= LONGEST_TEXT)
         )
         for row, cell in () if plain else enumerate(cells):
-            if not _fits(cell, field):
+            # A null says that the caller does not know. A field that is left out is a mistake in their program.
+            unknown = cell is None and route.sets_aside and name in rows[row]
+            if not (unknown or _fits(cell, field)):
                 raise MalformedError(SetAside(table, row, name, f"{name} is {_shown(cell)}. {field.kind.remedy}"))
     return columns
 
@@ -82,7 +85,9 @@ def _fits(cell: Any, field: Field) -> bool:
     if type(cell) not in field.kind.types:
         return cell is None and not field.required
     if isinstance(cell, list):
-        return len(cell) == 2 and all(type(part) in (int, float) and abs(part) <= 180 for part in cell)
+        return len(cell) == 2 and all(
+            part is None or (type(part) in (int, float) and abs(part) <= 180) for part in cell
+        )
     return len(cell) <= LONGEST_TEXT if isinstance(cell, str) else isinstance(cell, float) or abs(cell) <= LARGEST
 
 

@@ -5,15 +5,15 @@ import json
 from typing import Any
 
 from ridefair.market.market import Market
-from ridefair.service.routes import MEGABYTE, ROUTES, Fields, Route
+from ridefair.service.routes import MEGABYTE, ROUTES, Field, Fields, Route
 from ridefair.version import __version__
 
 Schema = dict[str, Any]
 ABOUT = (
     "A time is in minutes from the plan's start, or is a time of day, or a date with its time. One with Z or an offset "
     "from UTC is moved to the city's clock. A place is a zone's label or [longitude, latitude]. A well-formed row that "
-    "cannot be used, such as a car outside the area, is listed under set_aside, and fails no other. Rows count from 0. "
-    "Every answer names the plan that it came from."
+    "cannot be used, such as a car outside the area or one with a null, is listed under set_aside, and fails no other. "
+    "Rows count from 0. Every answer names the plan that it came from."
 )
 _NUMBER, _TEXT, _WHOLE = {"type": "number"}, {"type": "string"}, {"type": "integer"}
 _NAME = {"type": ["string", "integer"]}
@@ -45,7 +45,7 @@ _ANSWERS = {
         **_PLAN,
         moves=_list(
             car=_NAME,
-            kind={"enum": ["ride", "empty"]},
+            kind={"type": "string", "enum": ["ride", "empty"]},
             request={"type": ["string", "integer", "null"]},
             destination=_TEXT,
         ),
@@ -75,6 +75,7 @@ _ANSWERS = {
 _REFUSALS = {
     "401": "The token is missing or wrong.",
     "403": "The call names another host, or comes from a web page of another origin.",
+    "408": "The body stopped coming.",
     "413": "The body has too many bytes or rows.",
     "422": "The body cannot be used. The error names the field and the row.",
 }
@@ -97,8 +98,15 @@ def examples(market: Market) -> dict[str, Schema]:
     }
 
 
-def _schema(fields: Fields) -> Schema:
-    properties = {name: field.kind.schema | {"description": field.meaning} for name, field in fields.items()}
+def _cell(field: Field, sets_aside: bool) -> Schema:
+    schema = field.kind.schema
+    if sets_aside or not field.required:
+        schema = {"anyOf": [*schema.get("anyOf", [schema]), {"type": "null"}]}
+    return schema | {"description": field.meaning}
+
+
+def _schema(fields: Fields, sets_aside: bool = False) -> Schema:
+    properties = {name: _cell(field, sets_aside) for name, field in fields.items()}
     return {"type": "object", "properties": properties, "required": [name for name in fields if fields[name].required]}
 
 
@@ -115,7 +123,8 @@ def openapi(market: Market, guarded: bool) -> Schema:
     for name, route in ROUTES.items():
         body = _schema(route.fields)
         body["properties"] |= {
-            table: {"type": "array", "items": _schema(fields)} for table, fields in route.tables.items()
+            table: {"type": "array", "items": _schema(fields, route.sets_aside)}
+            for table, fields in route.tables.items()
         }
         body["required"] += list(route.tables)
         content = {"application/json": {"schema": body, "example": examples(market)[name]}}

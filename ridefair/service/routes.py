@@ -22,7 +22,7 @@ class Kind:
 
 
 _TEXT = {"type": "string", "maxLength": LONGEST_TEXT}
-_DEGREES = {"type": "number", "minimum": -180, "maximum": 180}
+_DEGREES = {"anyOf": [{"type": "number", "minimum": -180, "maximum": 180}, {"type": "null"}]}
 NAME = Kind({"anyOf": [_TEXT, {"type": "integer"}]}, frozenset({str, int}), "Give text or a whole number.")
 TIME = Kind(
     {"anyOf": [{"type": "number"}, _TEXT]},
@@ -35,7 +35,11 @@ PLACE = Kind(
     "Give a zone's label, or [longitude, latitude].",
 )
 MONEY = Kind({"type": "number", "minimum": 0, "maximum": limits.MONEY}, frozenset({int, float}), "Give a number.")
-ANSWER = Kind({"enum": [True, False, 0, 1]}, frozenset({bool, int}), "Give true or false.")
+ANSWER = Kind(
+    {"anyOf": [{"type": "boolean"}, {"type": "integer", "minimum": 0, "maximum": 1}]},
+    frozenset({bool, int}),
+    "Give true or false.",
+)
 
 
 def _one_of(words: Sequence[str]) -> Kind:
@@ -61,6 +65,7 @@ class Route:
     tables: dict[str, Fields]
     most_bytes: int
     most_rows: int  # In all of its tables together.
+    sets_aside: bool = True  # Whether a row with a null that it needs is set aside, or fails the call.
 
 
 _NOW = {"minute": Field(TIME, "The time now.")}
@@ -75,7 +80,8 @@ _CAR = {"car": Field(NAME, "The car's name.")}
 _UNTIL = {"until": Field(TIME, "When its shift ends. The default is the plan's end.", False)}
 _CARS = (
     _CAR
-    | {"zone": Field(PLACE, "Where it is, or will be free."), "free": Field(TIME, "When it is expected to be free.")}
+    | {"zone": Field(PLACE, "Where it is, or will be free. A car with no position is set aside.", False)}
+    | {"free": Field(TIME, "When it is expected to be free.")}
     | _UNTIL
 )
 _SHIFTS = _CAR | {"zone": Field(PLACE, "Where the shift starts."), "start": Field(TIME, "When it starts.")} | _UNTIL
@@ -127,5 +133,6 @@ ROUTES = {
         },
         256 * MEGABYTE,
         2_000_000,
+        sets_aside=False,
     ),
 }

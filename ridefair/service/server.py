@@ -7,8 +7,10 @@ import ssl
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import uvicorn
+from uvicorn.protocols.http.auto import AutoHTTPProtocol
 
 from ridefair.errors import InputError
 from ridefair.folders.runs import StoredRun
@@ -19,6 +21,7 @@ from ridefair.service.access import Access
 from ridefair.service.answers import Answers
 from ridefair.service.app import application
 from ridefair.service.bodies import Body, encoded
+from ridefair.service.connections import Connections
 from ridefair.service.description import examples
 from ridefair.service.routes import ROUTES
 from ridefair.store.location import Location
@@ -27,6 +30,7 @@ from ridefair.store.location import Location
 # would wait for most of its time.
 SWITCH_SECONDS = 0.0002
 GRACE_SECONDS = 120
+LONGEST_TIMEOUT = 3_600
 
 
 @dataclass(frozen=True)
@@ -38,17 +42,23 @@ class Address:
     token_file: str | None
     certificate: str | None
     key: str | None
+    read_timeout: float
 
 
 def serve(run: Location, address: Address, say: Callable[[str], None]) -> None:
     """Answer calls until a signal ends it."""
     access, stored = Access(address.host, address.token_file), StoredRun(run)
     _check_certificate(address)
+    if not 0 < address.read_timeout <= LONGEST_TIMEOUT:
+        raise InputError(f"--read-timeout is {address.read_timeout:g}. Give seconds above 0, up to {LONGEST_TIMEOUT}.")
     with _bound(address) as listener, one_blas_thread():
         operator = Operator.of(stored)
         _warm_up(operator)
+        connections = Connections(application(Answers(operator), access), address.read_timeout)
+        protocol: Any = connections.watching(AutoHTTPProtocol)
         config = uvicorn.Config(
-            application(Answers(operator), access),
+            connections,
+            http=protocol,
             ssl_certfile=address.certificate,
             ssl_keyfile=address.key,
             lifespan="off",

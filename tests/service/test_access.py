@@ -79,6 +79,7 @@ def test_with_a_token_and_a_certificate_only_its_holder_is_answered_and_it_is_ne
         ([], "hunter2", "The token in RIDEFAIR_TOKEN is too short"),
         (["--token-file", "missing"], "", "missing cannot be read"),
         (["--certificate", "missing"], "", "The certificate missing cannot be used"),
+        (["--read-timeout", "0"], "", "--read-timeout is 0"),
         (["--port", "70000"], "", "--port is 70000"),
     ],
 )

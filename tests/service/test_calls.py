@@ -150,6 +150,25 @@ def test_a_car_outside_the_area_is_set_aside_and_fails_no_other(server):
     assert [(row["table"], row["row"]) for row in answer["set_aside"]] == [("cars", 0)]
 
 
+def test_a_row_with_a_null_is_set_aside_and_fails_no_other(server):
+    positions = [{"zone": None}, {"zone": [None, None]}, {"lon": None, "lat": None}, {"lon": 10, "lat": None}, {}]
+    cars = [{"car": f"lost {row}", "free": 0} | position for row, position in enumerate(positions)]
+    cars += [CAR | {"car": None}, CAR | {"car": 2, "free": None}, CAR | {"until": None}]
+    good = TRIP | {"request": "r", "fare": 30}
+    requests = [*(good | {"request": name} | {name: None} for name in good), good]
+    status, answer = server.ask("match", {"minute": 3, "cars": cars, "requests": requests})
+    assert (status, answer["moves"]) == (200, [{"car": 1, "kind": "ride", "request": "r", "destination": "B"}])
+    assert [row["field"] for row in answer["set_aside"]] == [*["zone"] * 5, "car", "free", *good]
+
+    assert server.ask("quote", {"requests": [TRIP | {"meter": None}]})[1]["fares"] == [None]
+    answer = server.ask("replan", {"minute": 15, "cars": [CAR], "seen": [good | {"accepted": None}]})[1]
+    assert [row["field"] for row in answer["set_aside"]] == ["accepted"]
+    # Nobody's pay is dropped, so a log is refused.
+    for null in ({"end": None}, {"origin": [None, None]}):
+        status, answer = server.ask("settle", {"shifts": [SHIFT], "moves": [MOVE | null]})
+        assert (status, answer["table"], answer["row"]) == (422, "moves", 0)
+
+
 @pytest.mark.parametrize(
     ("length", "sent", "message"),
     [(40 << 20, b"{", "32 MiB"), (30 << 20, b'{"requests": [' + b"{}," * 200_001, "200,000 rows")],
@@ -182,6 +201,8 @@ def allowed_by(schema, familiar):
     if schema["type"] == "array":
         sizes = {"min_size": schema.get("minItems", int(bool(familiar))), "max_size": schema.get("maxItems", 4)}
         return st.lists(allowed_by(schema["items"], familiar), **sizes)
+    if schema["type"] in ("null", "boolean"):
+        return st.none() if schema["type"] == "null" else st.booleans()
     numbers = st.floats(schema.get("minimum"), schema.get("maximum"), allow_nan=False, allow_infinity=False)
     return {"string": st.text(max_size=20), "integer": st.integers(), "number": numbers}[schema["type"]]
 
