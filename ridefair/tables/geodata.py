@@ -16,12 +16,14 @@ from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
 from ridefair.tables import encodings
+from ridefair.tables.confinement import check_system, confined_geopackage, confined_shapefile
 from ridefair.tables.headers import listing
 from ridefair.tables.options import ReadOptions
 from ridefair.tables.reading import Table
 from ridefair.tables.sources import ZIP, Source, explaining, is_hidden
 
-_SHAPEFILE, _GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3"
+_SHAPEFILE, _GEOPACKAGE = b"\x00\x00\x27\x0a", b"SQLite format 3\x00"
+_SHAPEFILE_VERSION = (1000).to_bytes(4, "little")
 _BESIDE = (".shx", ".dbf", ".prj", ".cpg")  # The files that belong with a .shp file.
 _WKT = r"(?i)^\s*(?:SRID=(\d+);)?\s*((?:MULTI)?POLYGON|POINT|GEOMETRYCOLLECTION)\s*(?:Z|M|ZM)?\s*\("
 
@@ -39,8 +41,15 @@ def read_features(source: Source, options: ReadOptions) -> Features | None:
     source = _chosen_member(source, options)
     with explaining(source), source.open() as file:
         start = file.read(400)
-    if start.startswith((_SHAPEFILE, _GEOPACKAGE)):
-        return _read_layer(source, ".shp" if start.startswith(_SHAPEFILE) else ".gpkg", options)
+    if start.startswith(_SHAPEFILE) and start[28:32] == _SHAPEFILE_VERSION:
+        return _read_layer(source, ".shp", options)
+    if start.startswith(_GEOPACKAGE):
+        return _read_layer(source, ".gpkg", options)
+    if start.startswith((_SHAPEFILE, _GEOPACKAGE[:-1])):
+        raise InputError(
+            f"{source} begins like a shapefile or a GeoPackage, but its header is false or cut short. "
+            "Export the zones again."
+        )
     named_json = (source.member or source.url).lower().endswith("json")
     if named_json or start.lstrip(b"\xef\xbb\xbf\xff\xfe\x00 \t\r\n").startswith((b"{", b"[")):
         return _read_geojson(source, options)
@@ -84,14 +93,17 @@ def _read_layer(source: Source, suffix: str, options: ReadOptions) -> Features:
     import pyogrio.raw
     import shapely
 
-    files = {suffix: source} | files_of(source)
+    files = {suffix: source} | (files_of(source) if suffix == ".shp" else {})
     if suffix == ".shp" and (missing := [other for other in _BESIDE[:2] if other not in files]):
         raise InputError(f"{source} has no {' or '.join(missing)} file beside it. Give all of the shapefile, as a zip.")
     with tempfile.TemporaryDirectory(prefix="ridefair-") as folder, explaining(source), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # The library warns of flaws that it mends, or that are checked here later.
         for ending, file in files.items():
             Path(folder, f"zones{ending}").write_bytes(file.read(limits.UNPACKED_BYTES))
-        path = Path(folder, f"zones{suffix}")
+        if suffix == ".shp":
+            path = confined_shapefile(source, Path(folder))
+        else:
+            path = confined_geopackage(source, Path(folder, "zones.gpkg"))
         layers = {name: kind for name, kind in pyogrio.list_layers(path) if kind}
         outlined = [name for name, kind in layers.items() if "Polygon" in kind or name == options.sheet]
         layer, encoding = _chosen(source, outlined or list(layers), options), options.encoding
@@ -114,6 +126,7 @@ def _in_degrees(source: object, shapes: Array, system: str | None) -> Array:
     import pyproj
     import shapely
 
+    check_system(source, system)
     try:
         transformer = pyproj.Transformer.from_crs(system, "OGC:CRS84", always_xy=True)
     except pyproj.exceptions.ProjError:
@@ -150,7 +163,7 @@ def _read_geojson(source: Source, options: ReadOptions) -> Features:
 
 
 def _named_system(content: Any) -> str | None:
-    """GeoJSON from before RFC 7946 may name a projection."""
+    """GeoJSON from before RFC 7946 may name a projection. One that it only links to is never fetched."""
     for key in ("crs", "properties", "name"):
         content = content.get(key) if isinstance(content, dict) else None
     return content if isinstance(content, str) else None
