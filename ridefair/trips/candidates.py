@@ -7,14 +7,16 @@ import numpy as np
 
 from ridefair.tables.headers import plain_name
 from ridefair.trips.globe import straight_km
-from ridefair.trips.layouts import COORDINATES
-from ridefair.trips.samples import Sample, without_a_role
+from ridefair.trips.layouts import COORDINATES, IDS
+from ridefair.trips.samples import MOST, Sample, without_a_role
 from ridefair.trips.units import UNITS, unit_named
 
 # These are searched in a name's words.
 _START = r"(?:\b|trip|ride)(?:pick|start|beg[iau]n|from|orig|depart|source|src|pu(?:\b|l))"
 _END = r"(?:\b|trip|ride)(?:drop|end|stop|finish|dest|dst|arriv|complet|to\b|do(?:\b|lo|la))"
 _ZONE = r"zone|area|district|region|station|neighbo|borough|zip|post|location ?id"
+_WIDE_AREA = r"borough|city|town|county|state|province|country"
+_ADDRESS = r"addr|street|note|comment"
 _AXES = {"lon": (r"lon(?:g|gitude)?\b|lng|\bx\b", 180), "lat": (r"lat(?:itude)?\b|\by\b", 90)}
 _MEASURES = {
     "duration": r"durat|elapsed|\btime\b|\b(?:secs?|seconds|mins?|minutes|ms|millis|milliseconds|hours)\b",
@@ -32,6 +34,16 @@ _BY_NAME = {
     "cancelled": r"^(?!.*(?:fee|charge|amount|fare|rate|count|policy|able|status)).*cancel",
     "currency": r"^(?!.*(?:rate|amount)).*currency",
 }
+# A car goes before its driver, since two drivers may share it in turns.
+_ID = r"(?:id|uuid|key|number|num|no|nr|code|ref)"
+_VEHICLES = (
+    rf"^(?:(?:vehicle|car|cab|taxi|medallion|(?:licen[cs]e |number )?plate) ?{_ID}?|call ?sign|registration|vin)$",
+    rf"^(?:(?:driver|chauffeur) ?{_ID}?|hack licen[cs]e)$",
+    r"^(?:driver|chauffeur) ?name$",
+)
+_OF_A_VEHICLE = r"\b(?:vehicle|car|cab|taxi|driver|chauffeur|plate|unit)"
+_NO_IDENTITY = rf"{_MONEY}|pay|tip|type|class|model|make|colou?r|rating|status|seats|year|time|date|lon|lat\b|company"
+_KINDS_OF_CAR = r"(?i)\b(?:sedan|saloon|suv|van|minivan|hatchback|estate|economy|standard|comfort|premium|yellow)\b"
 
 
 def named_extras(free: Sequence[Sample]) -> dict[str, int]:
@@ -46,6 +58,21 @@ def named_extras(free: Sequence[Sample]) -> dict[str, int]:
             if role not in found and (bare or each.named(pattern)) and len(each.cells):
                 found[role] = each.index
     return found
+
+
+def vehicle_column(free: Sequence[Sample]) -> Sample | None:
+    """The column whose name says plainly that it tells cars or drivers apart."""
+    for pattern in _VEHICLES:
+        for each in free:
+            if each.named(pattern) and _holds_identities(each):
+                return each
+    return None
+
+
+def _holds_identities(column: Sample) -> bool:
+    if not len(column.filled) or (column.numbers % 1).any():
+        return False
+    return not column.text.str.contains(_KINDS_OF_CAR).any()
 
 
 def candidates(role: str, samples: list[Sample], position: Mapping[str, int]) -> list[Sample]:
@@ -63,6 +90,9 @@ def _rank(role: str, column: Sample, position: Mapping[str, int]) -> tuple[float
         if column.named(_MONEY) and not measure and column.median > 0:
             whole = not column.named(_PART_OF_A_FARE)
             return whole, bool(np.ptp(column.numbers)), column.named("fare|price"), column.median
+    elif role == "vehicle":
+        if column.named(_OF_A_VEHICLE) and not column.named(_NO_IDENTITY) and _holds_identities(column):
+            return (column.filled.n_unique(),)
     elif role in _MEASURES:
         (other,) = set(_MEASURES) - {role}
         if column.named(_MEASURES[role]) and not column.named(_NOT_THE_RIDE) and not unit_named(other, column.words):
@@ -78,10 +108,28 @@ def _rank(role: str, column: Sample, position: Mapping[str, int]) -> tuple[float
             column.named(axis) for axis, _ in _AXES.values()
         )
         if column.named(end) and not (no_zone or column.clock.size or column.holds_times_of_day):
-            return None if (column.numbers % 1).any() else (column.named(_ZONE), -column.filled.n_unique())
+            return None if (column.numbers % 1).any() else _rank_of_zone(column)
     elif column.named(_END) == (end is _END) and not column.named("durat|elapsed|wait"):
         return _rank_of_time(role, column, "pickup_date" in position)
     return None
+
+
+def _rank_of_zone(column: Sample) -> tuple[float, ...]:
+    """Of columns that are named as zones, the finest. Of others the coarsest, since those may be addresses."""
+    distinct, filled = column.filled.n_unique(), len(column.filled) > MOST * len(column.cells)
+    if column.named(_ZONE) and not column.named(_ADDRESS):
+        return 2, filled, not column.named(_WIDE_AREA), distinct
+    return not column.named(rf"{_WIDE_AREA}|{_ADDRESS}"), filled, True, -distinct
+
+
+def _other_end(origin: Sample, found: list[Sample]) -> list[Sample]:
+    """With the destination that is named as this origin is in front, so that both ends have one kind of zone."""
+    kind = _kind_of_zone(origin, _START)
+    return sorted(found, key=lambda each: _kind_of_zone(each, _END) != kind)
+
+
+def _kind_of_zone(column: Sample, end: str) -> list[str]:
+    return [word for word in column.words.split() if not re.search(rf"{end}|^(?:up|off)$", word)]
 
 
 def _rank_of_time(role: str, column: Sample, date_apart: bool) -> tuple[float, ...] | None:
@@ -106,10 +154,12 @@ def suggestion(missing: Sequence[str], samples: list[Sample], position: Mapping[
         if not (found := candidates(role, samples, taken)):
             flags.append(f"--column {role}=NAME")
             continue
+        if role == "destination" and "origin" in taken:
+            found = _other_end(samples[taken["origin"]], found)
         best, others = found[0], found[1:5]
         flags.append(column_flag(role, best))
         taken[role] = best.index
-        if others and role in ("fare", *_MEASURES):
+        if others and role in ("fare", *_MEASURES, *IDS):
             shown = "; or ".join(f"{each.name[:40]!r}, with {each.shown()}" for each in others)
             remarks.append(f"As the {role}, {best.name[:40]!r} has {best.shown()}. It could also be {shown}.")
         if role in _MEASURES and not shows_its_unit(role, best):

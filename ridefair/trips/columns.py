@@ -13,7 +13,7 @@ from ridefair.errors import InputError
 from ridefair.tables.headers import listing, plain_name
 from ridefair.tables.reading import find_column
 from ridefair.tables.sheets import Sheet
-from ridefair.trips.candidates import candidates, column_flag, named_extras, shows_its_unit, suggestion
+from ridefair.trips.candidates import candidates, column_flag, named_extras, shows_its_unit, suggestion, vehicle_column
 from ridefair.trips.layouts import COORDINATES, IDS, LAYOUTS, MARKING, PLAIN, ROLES, Layout
 from ridefair.trips.mapping import ColumnMapping
 from ridefair.trips.samples import Sample, samples_of, without_a_role
@@ -66,6 +66,7 @@ def recognise(sheet: Sheet, mapping: ColumnMapping, keeping: tuple[str, ...] = (
             position[f"{KEEPING}{number}"] = index
             position = {role: own for role, own in position.items() if own != index or role not in MARKING}
     if layout.distance_unit is None and has_header:
+        notes += _add_vehicle(samples, position)
         notes += _notes_on_other_rows(without_a_role(samples, position))
     if "trip_id" in position:
         readable = sorted((each for each in samples if len(each.cells)), key=lambda each: plain_name(each.name))
@@ -159,6 +160,18 @@ def _add_measures(
                     notes.append(f"If the file gives each trip's {role}, say so, as with {column_flag(own, found[0])}.")
                     break
     return notes
+
+
+def _add_vehicle(samples: list[Sample], position: dict[str, int]) -> list[str]:
+    """Give the role to a column that plainly names cars or drivers. Returns a note on it, or on one that may."""
+    if "vehicle" in position:
+        return []
+    if column := vehicle_column(without_a_role(samples, position)):
+        position["vehicle"] = column.index
+        return [f"The column {column.name[:40]!r} was taken as the vehicle. --column chooses another."]
+    if found := candidates("vehicle", samples, position):
+        return [f"If the file names each trip's car or driver, say so, as with {column_flag('vehicle', found[0])}."]
+    return []
 
 
 def _lack(sheet: Sheet, layout: Layout, samples: list[Sample], position: Mapping[str, int]) -> str | None:

@@ -325,3 +325,36 @@ def test_a_linked_folder_is_followed_once_and_no_file_is_named_by_its_path(impor
 def test_with_no_drivers_a_live_plan_s_bound_is_nothing(imported):
     run = ridefair.plan(imported(rides(), hours="09:00-11:00", drivers=0).market, dispatch="live")
     assert run.summary["bound"] == 0 and "no drivers" in str(run)
+
+
+@pytest.mark.parametrize(
+    ("fine", "wide"), [("zone", "borough"), ("neighborhood", "district"), ("zip", "region"), ("place", "city")]
+)
+def test_the_finer_zones_are_suggested_and_the_wider_are_shown(imported, fine, wide):
+    frame, places = rides().drop(columns=["origin", "destination"]), np.array(["Port", "Hill", "Quay", "Weir"] * 4)
+    frame[f"pickup_{wide}"], frame[f"dropoff_{wide}"] = ["North", "South"] * 8, ["South", "North"] * 8
+    frame[f"pickup_{fine}"], frame[f"dropoff_{fine}"] = places, np.roll(places, 1)
+    frame["pickup_address"] = frame["dropoff_address"] = [f"{number} High Street" for number in range(16)]
+    message = refusal(imported, frame)
+    assert pasted(message) == {"origin": f"pickup_{fine}", "destination": f"dropoff_{fine}"}
+    assert f"could also be 'pickup_{wide}'" in message or f"or 'pickup_{wide}'" in message
+
+
+def test_both_ends_are_suggested_in_one_kind_of_zone(imported):
+    frame = rides().drop(columns=["origin", "destination"])
+    frame = frame.assign(from_zone=list("ABCD") * 4, from_area=list("NS") * 8, to_area=list("NS") * 8, to_zone="A")
+    assert pasted(refusal(imported, frame)) == {"origin": "from_zone", "destination": "to_zone"}
+
+
+@pytest.mark.parametrize("name", ["driver_id", "Driver", "DriverID", "Car No", "license_plate", "cab", "Driver name"])
+def test_a_column_of_cars_or_drivers_gives_the_fleet(imported, name):
+    result = imported(rides(**{name: [f"D{number % 8}" for number in range(16)]}))
+    assert result.summary["drivers"] == 8
+    assert f"{name!r} was taken as the vehicle" in check(result)
+
+
+def test_a_car_goes_before_its_driver_and_a_doubtful_column_is_only_suggested(imported):
+    eight, four = [f"D{number % 8}" for number in range(16)], [f"C{number % 4}" for number in range(16)]
+    assert imported(rides(driver_id=eight, car_id=four)).summary["drivers"] == 4
+    assert "--column vehicle=assigned_driver" in check(imported(rides(assigned_driver=eight)))
+    assert "vehicle" not in check(imported(rides(car=["Sedan", "SUV"] * 8, driver_rating=5, driver=7.25)))
