@@ -114,7 +114,7 @@ class _Gathered:
                 self.kept.append(take({name: batch[name] for name in _KEPT_COLUMNS}, np.isin(batch["day"], keeping)))
             _refuse_several_currencies(trips, currencies)
             for records in buckets:
-                self.summaries.append(pairs.summarise(records))
+                self.summaries.append(pairs.summarise(records, limits.ZONES))
                 check_arcs(sum(summary.arcs[0].size for summary in self.summaries))
 
 

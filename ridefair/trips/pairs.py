@@ -3,7 +3,7 @@
 Every figure is taken from sorted whole numbers, so the order of the trips cannot change even its last digit.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from ridefair.trips.tally import runs_of
 TRIP = np.dtype([("pair", "i4"), ("slot", "i4"), ("seconds", "i4"), ("km", "f8"), ("fare", "f8")])
 ATOMS = 48  # The most fares kept for one pair.
 TRIPS_FOR_A_SLOT = 10  # A pair needs this many in a slot to have a travel time of its own there.
-# A fare over this many times its pair's median counts as a valuation only if this many trips paid as much.
-HIGH_FARE, HIGH_TRIPS = 3.5, 5
+# A fare over this many times its pair's median counts as a valuation only if this many trips paid as much, and this
+# share of the pair's. Inside one zone it never does.
+HIGH_FARE, HIGH_TRIPS, HIGH_SHARE = 3.5, 5, 0.05
 _KM_DECIMALS = 6
 
 
@@ -25,9 +26,11 @@ class Pairs:
     """The pairs that have trips. Every array has shape (pair,)."""
 
     pair: Array
+    inside: Array  # Whether its trips end in the zone where they began.
     trips: Array
     km: Array  # The median.
     seconds: Array  # The median.
+    fare: Array  # The median, or the lower of the two middle fares.
     income: Array  # The sum of the fares.
     capped: Array  # How many fares stand for a lower valuation.
     mean: Array  # Of the valuations.
@@ -48,18 +51,19 @@ class Summary:
         return Tables.from_rows(self.pairs.pair.size, np.searchsorted(self.pairs.pair, pair), fare, share)
 
 
-def summarise(trips: Array) -> Summary:
-    """From `TRIP` records that hold all the trips of their pairs."""
+def summarise(trips: Array, zones: int) -> Summary:
+    """From `TRIP` records that hold all the trips of their pairs, which are numbered origin * `zones` + destination."""
     pair, fare = _sorted_within(trips["pair"], np.rint(trips["fare"] * 10**FARE_DECIMALS), 40)
     first, count = runs_of(pair)
     paid = fare / 10**FARE_DECIMALS
-    price = np.minimum(paid, np.repeat(_highest_valuations(paid, first, count), count))
+    inside, median = np.equal(*np.divmod(pair[first], zones)), paid[first + (count - 1) // 2]
+    price = np.minimum(paid, np.repeat(_highest_valuations(paid, first, count, median, inside), count))
     income, capped = np.add.reduceat(paid, first), np.add.reduceat(price < paid, first, dtype=np.int64)
     mean = np.add.reduceat(price, first) / count
     squares = np.add.reduceat((price - np.repeat(mean, count)) ** 2, first)
     km = _medians(_sorted_within(trips["pair"], np.rint(trips["km"] * 10**_KM_DECIMALS), 40)[1], first, count)
     seconds = _medians(_sorted_within(trips["pair"], trips["seconds"], 40)[1], first, count)
-    pairs = Pairs(pair[first], count, km / 10**_KM_DECIMALS, seconds, income, capped, mean, squares)
+    pairs = Pairs(pair[first], inside, count, km / 10**_KM_DECIMALS, seconds, median, income, capped, mean, squares)
 
     arc, arc_seconds = _sorted_within(trips["pair"].astype(np.int64) << 12 | trips["slot"], trips["seconds"], 28)
     arc_first, arc_count = runs_of(arc)
@@ -75,7 +79,7 @@ def summarise(trips: Array) -> Summary:
 
 def join(summaries: list[Summary], renumber: Array) -> Summary:
     """One summary of several that share no pair, with each pair numbered anew and the pairs in that order."""
-    names = ("pair", "trips", "km", "seconds", "income", "capped", "mean", "squares")
+    names = [field.name for field in fields(Pairs)]
     pair, *columns = (np.concatenate([getattr(s.pairs, name) for s in summaries]) for name in names)
     order = np.argsort(renumber[pair])
     pairs = Pairs(renumber[pair][order], *(column[order] for column in columns))
@@ -97,10 +101,12 @@ def _medians(ordered: Array, first: Array, count: Array) -> Array:
     return (ordered[first + (count - 1) // 2] + ordered[first + count // 2]) / 2
 
 
-def _highest_valuations(fare: Array, first: Array, count: Array) -> Array:
+def _highest_valuations(fare: Array, first: Array, count: Array, median: Array, inside: Array) -> Array:
     """A trip there and back pays a true fare for a ride that its pair's price is not for. It must not set it."""
-    usual = np.add.reduceat(fare <= HIGH_FARE * np.repeat(_medians(fare, first, count), count), first, dtype=np.int64)
-    return fare[first + np.maximum(usual, count - HIGH_TRIPS + 1) - 1]
+    usual = np.add.reduceat(fare <= HIGH_FARE * np.repeat(median, count), first, dtype=np.int64)
+    witnesses = np.maximum(HIGH_TRIPS, np.ceil(HIGH_SHARE * count).astype(np.int64))
+    believed = np.where(inside, usual, np.maximum(usual, count - witnesses + 1))
+    return fare[first + believed - 1]
 
 
 def _atoms(pair: Array, fare: Array, first: Array, count: Array) -> tuple[Array, Array, Array]:

@@ -55,7 +55,7 @@ def refitted(market: Market, chosen: Array) -> Market:
     trips["km"] = np.maximum(market.roads.at(orders.slot, orders.origin, orders.destination)[2], 0.001)
     minutes = market.roads.durations(market.slot_minutes)[0]
     trips["seconds"] = np.clip(60 * minutes[orders.origin, orders.destination], 1, 1e8)
-    summary = pairs.join([pairs.summarise(trips)], np.arange(zones**2))
+    summary = pairs.join([pairs.summarise(trips, zones)], np.arange(zones**2))
     days, empirical = np.unique(observed.day).size * chosen.mean(), len(market.demand.values) > 0
     demand = fit_demand(summary, market.drivers.shape, days, empirical, observed.smooth_slots)
     demand = market.meter.demand(demand) if market.meter else demand

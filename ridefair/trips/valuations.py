@@ -4,7 +4,8 @@ import numpy as np
 
 from ridefair.market.arrays import Array, ranges
 from ridefair.market.demand import Tables
-from ridefair.trips.pairs import Pairs
+from ridefair.trips.days import weighted_quantile
+from ridefair.trips.pairs import HIGH_FARE, Pairs
 
 PRIOR_TRIPS = 3.0  # What other pairs say counts as this many trips for the rarest pair,
 ENOUGH_TRIPS = 30  # and fades to nothing for a pair with this many.
@@ -46,12 +47,22 @@ def empirical(pairs: Pairs, fares: Tables) -> Tables:
     by_km = np.argsort(pairs.km, kind="stable")
     priors = np.array([_fares_near(km, by_km, pairs, fares) for km in np.exp(bands * LIKE_DISTANCE)])
     owner = fares.owner()
-    return Tables.from_rows(
-        len(fares),
-        np.r_[owner, np.repeat(rare, PRIOR_ATOMS)],
-        np.r_[fares.value, priors[band].ravel()],
-        np.r_[fares.share * (1 - lean[owner]), np.repeat(lean[rare] / PRIOR_ATOMS, PRIOR_ATOMS)],
-    )
+    pair = np.r_[owner, np.repeat(rare, PRIOR_ATOMS)]
+    value = np.r_[fares.value, priors[band].ravel()]
+    share = np.r_[fares.share * (1 - lean[owner]), np.repeat(lean[rare] / PRIOR_ATOMS, PRIOR_ATOMS)]
+    return Tables.from_rows(len(fares), pair, np.minimum(value, _ceilings(pairs)[pair]), share)
+
+
+def _ceilings(pairs: Pairs) -> Array:
+    """The most that a ride inside each zone is worth, and infinity for other pairs.
+
+    In a zone with few such rides, round trips may be the median itself. All zones' rides then bound it.
+    """
+    if not pairs.inside.any():
+        return np.full(pairs.fare.size, np.inf)
+    everywhere = weighted_quantile(pairs.fare[pairs.inside], pairs.trips[pairs.inside], 0.5)
+    usual = np.where(pairs.trips < ENOUGH_TRIPS, np.minimum(pairs.fare, everywhere), pairs.fare)
+    return np.where(pairs.inside, (HIGH_FARE * usual).round(2), np.inf)
 
 
 def _fares_near(km: float, by_km: Array, pairs: Pairs, fares: Tables) -> Array:

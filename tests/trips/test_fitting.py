@@ -160,6 +160,20 @@ def test_a_trip_there_and_back_counts_as_a_rider_and_sets_no_price(imported):
     assert result.table("demand").query("origin == '1' and destination == '2'").rate.sum() == 31
 
 
+@pytest.mark.parametrize(("short", "round_trips"), [(200, 8), (12, 6), (1, 1), (1, 3), (0, 1)])
+def test_round_trips_set_no_price_for_rides_inside_a_zone(imported, short, round_trips):
+    rows = street_of(6) + metered(2, 2, 1) * 40 + metered(1, 1, 1) * short + metered(1, 1, 24) * round_trips
+    result = imported(rows, valuations="empirical")
+    assert result.table("demand").query("origin == destination == '1'").rate.sum() == short + round_trips
+    assert 5.5 <= result.table("values").query("origin == destination == '1'").value.max() <= 3.5 * 5.5
+
+
+@pytest.mark.parametrize(("dear", "highest"), [(6, 5.5), (20, 63)])
+def test_a_high_fare_between_two_zones_counts_only_if_a_share_of_their_riders_paid_it(imported, dear, highest):
+    result = imported(street_of(6) + metered(1, 2, 1) * 170 + metered(1, 2, 24) * dear, valuations="empirical")
+    assert result.table("values").query("origin == '1' and destination == '2'").value.max() == highest
+
+
 @pytest.mark.parametrize(
     ("fares", "step"),
     [
