@@ -34,7 +34,8 @@ _FILES = {
 IMPORT_SUMMARY, DROPPED = "import.json", "dropped.csv"
 # The first is the one without which the folder is no market, so it can mark a finished one.
 MARKET_FILES = (*_FILES.values(), IMPORT_SUMMARY, DROPPED)
-DRIVEN_FILES = ("shifts.csv", "moves.csv")  # A day as its vehicles drove it. They are no part of the market.
+LEFT_OUT = "left_out.csv"
+DRIVEN_FILES = ("shifts.csv", "moves.csv", LEFT_OUT)  # A day as its vehicles drove it. They are no part of the market.
 
 
 def market_files(location: Location) -> dict[str, Location]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ridefair.folders.markets import DRIVEN_FILES, DROPPED, IMPORT_SUMMARY, MARKET_FILES, write_market
+from ridefair.folders.markets import DRIVEN_FILES, DROPPED, IMPORT_SUMMARY, LEFT_OUT, MARKET_FILES, write_market
 from ridefair.jobs.report import Extras, add_report
 from ridefair.runtime.runner import Runner
 from ridefair.runtime.steps import is_current, publish, tell_reuse
@@ -17,7 +17,8 @@ from ridefair.store.location import Location
 from ridefair.store.output import REPORT, Output
 from ridefair.store.plain import json_text, typed
 from ridefair.tables.sheets import Part
-from ridefair.trips.account import ImportSummary, account, write_dropped
+from ridefair.tables.writing import write_csv
+from ridefair.trips.account import ImportSummary, account, fares_left_out, write_dropped
 from ridefair.trips.census import Census
 from ridefair.trips.cleaned import CleanTrips, Piece
 from ridefair.trips.cleaning import clean_part, kept_zones, load_zones, zones_digest
@@ -134,4 +135,8 @@ class _Fit:
         if self.options.save_dropped:
             with (folder / DROPPED).writer() as target:
                 write_dropped(trips, fitted.screen, target)
-        (folder / IMPORT_SUMMARY).write(json_text(account(trips, fitted, self.options)))
+        left_out = fares_left_out(trips, fitted.screen) if "moves" in fitted.tables else None
+        if left_out is not None:
+            with (folder / LEFT_OUT).writer() as target:
+                write_csv(left_out, target)
+        (folder / IMPORT_SUMMARY).write(json_text(account(trips, fitted, self.options, left_out)))

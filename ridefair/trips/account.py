@@ -1,26 +1,30 @@
 """What became of every row of an import: as figures, as words, and as a table of the dropped rows."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO
 
 import numpy as np
 import polars as pl
 
+from ridefair.market.arrays import Array
 from ridefair.market.steps import step_note
 from ridefair.records import optional
+from ridefair.tables.labels import whole_ids
+from ridefair.tables.reading import Table
 from ridefair.tables.sheets import ROW
 from ridefair.tables.sources import Source
 from ridefair.tables.writing import write_csv
 from ridefair.trips.census import as_read, own_name
-from ridefair.trips.cleaned import CleanTrips, by_count
+from ridefair.trips.cleaned import CleanTrips, Piece, by_count
 from ridefair.trips.cleaning import Cleaner, take
 from ridefair.trips.fitting import Fit
 from ridefair.trips.layouts import ROLES
 from ridefair.trips.options import ImportOptions
 from ridefair.trips.screening import FAR_AWAY, OTHER_CITY, Screen, Screening
 
-_FILES_SHOWN = 5
+_FILES_SHOWN, _CARS_SHOWN = 5, 8
 USUAL_COST = (0.025, 0.6)  # As a share of fares. Outside it, the cost is likely to be in another currency.
 
 
@@ -51,6 +55,7 @@ class ImportSummary(ImportCounts):
     fare_step: float | None
     capped_fares: int
     corrected_distances: int
+    estimated_distances: int | None = optional()
     zones: int
     zoning: str
     slots: int
@@ -66,8 +71,10 @@ class ImportSummary(ImportCounts):
     files: list[FileRead]
 
 
-def account(trips: CleanTrips, fitted: Fit, options: ImportOptions) -> ImportSummary:
-    """The content of import.json."""
+def account(
+    trips: CleanTrips, fitted: Fit, options: ImportOptions, left_out: pl.DataFrame | None = None
+) -> ImportSummary:
+    """The content of import.json. `left_out` is what `fares_left_out` gives."""
     market, grid = fitted.market, fitted.screen.area.grid
     names = _names(trips)
     read: Counter[Source] = Counter()
@@ -91,6 +98,7 @@ def account(trips: CleanTrips, fitted: Fit, options: ImportOptions) -> ImportSum
         fare_step=fitted.fare_step,
         capped_fares=fitted.capped_fares,
         corrected_distances=fitted.corrected_distances,
+        estimated_distances=fitted.estimated_distances,
         zones=len(market.zones),
         zoning=zoning,
         slots=market.slots,
@@ -104,7 +112,7 @@ def account(trips: CleanTrips, fitted: Fit, options: ImportOptions) -> ImportSum
         fleet=fitted.fleet,
         suggested_drivers=fitted.suggested.drivers if fitted.suggested else None,
         files=[FileRead(names[source], layout, read[source]) for source, layout in layouts.items()],
-        notes=[*trips.notes, *_notes(fitted, options)],
+        notes=[*trips.notes, *_notes(fitted, options), *_left_out_notes(left_out)],
     )
 
 
@@ -127,6 +135,8 @@ def _notes(fitted: Fit, options: ImportOptions) -> list[str]:
         notes.append(str(fitted.rounding))
     if count := fitted.corrected_distances:
         notes.append(f"{count:,} distance(s) fit neither their fare nor their duration, and were estimated from those.")
+    if count := fitted.estimated_distances:
+        notes.append(f"{count:,} ride(s) have a distance of 0 or none. It was estimated from their fare and duration.")
     if count := fitted.capped_fares:
         notes.append(
             f"{count:,} trip(s) cost far more than others between the same zones, as a trip there and back does. "
@@ -137,7 +147,7 @@ def _notes(fitted: Fit, options: ImportOptions) -> list[str]:
     if "moves" in fitted.tables:
         notes.append(
             "shifts.csv and moves.csv are for `ridefair settle`. Their empty drives are estimated from the roads, "
-            "overlapping trips of one vehicle follow each other, and the fares of dropped trips are not among them."
+            "and overlapping trips of one vehicle follow each other."
         )
     if fitted.suggested:
         notes.append(str(fitted.suggested))
@@ -146,6 +156,22 @@ def _notes(fitted: Fit, options: ImportOptions) -> list[str]:
     elif fitted.fare_step:
         notes.append(step_note(fitted.fare_step))
     return notes
+
+
+def _left_out_notes(left_out: pl.DataFrame | None) -> list[str]:
+    if left_out is None or left_out.is_empty():
+        return []
+    cars = left_out.group_by("car").agg(pl.col("fare").sum().round(2)).sort("fare", "car", descending=[True, False])
+    shown = [
+        f"{fare:,.2f} of " + ("no car" if car is None else f"car {car[:40]!r}")
+        for car, fare in cars.head(_CARS_SHOWN).iter_rows()
+    ]
+    if cars.height > _CARS_SHOWN:
+        shown.append(f"and those of {cars.height - _CARS_SHOWN:,} more cars")
+    return [
+        f"{left_out.height:,} row(s) with fares of {cars['fare'].sum():,.2f} are not in moves.csv, so "
+        f"`ridefair settle` does not count them: {', '.join(shown)}. left_out.csv has each, with its car and reason."
+    ]
 
 
 def _names(trips: CleanTrips) -> dict[Source, str]:
@@ -192,6 +218,34 @@ def write_dropped(trips: CleanTrips, screen: Screen, target: IO[bytes]) -> None:
     names = _names(trips)
     roles = [role for role in ROLES if any(piece.file.has(role) for piece in trips.pieces)]
     write_csv(pl.DataFrame(schema=dict.fromkeys(["file", "row", "reason", *roles], pl.String)), target)
+    for piece, table, reason, _ in _judged_rows(trips, screen):
+        rows = table.frame.with_columns(reason=reason).filter(pl.col("reason") != "")
+        cells = [as_read(rows[role]) if table.has(role) else pl.lit(None).alias(role) for role in roles]
+        name = pl.lit(names[piece.file.source]).alias("file")
+        write_csv(rows.select(name, pl.col(ROW).alias("row"), "reason", *cells), target, header=False)
+
+
+def fares_left_out(trips: CleanTrips, screen: Screen) -> pl.DataFrame:
+    """The rows within the chosen dates and hours that are in no car's moves: `car,fare,reason,file,row`."""
+    names, parts = _names(trips), []
+    for piece, table, reason, at_other_times in _judged_rows(trips, screen):
+        car = pl.repeat(None, len(table), dtype=pl.String, eager=True)
+        if table.has("vehicle"):
+            text, index = table.distinct("vehicle")
+            car = whole_ids(text).gather(index)
+        rows = pl.DataFrame({"car": car, "fare": table.loose_numbers("fare", money=True), "reason": reason})
+        unnamed = (pl.col("reason") == "") & pl.col("car").is_null()
+        rows = rows.with_columns(
+            reason=pl.when(unnamed).then(pl.lit("no vehicle")).otherwise("reason"),
+            file=pl.lit(names[piece.file.source]),
+            row=table.frame[ROW].cast(pl.Int64),
+        )
+        parts.append(rows.filter(pl.col("reason") != "", pl.Series(~at_other_times)))
+    return pl.concat(parts).fill_nan(None)
+
+
+def _judged_rows(trips: CleanTrips, screen: Screen) -> Iterator[tuple[Piece, Table, pl.Series, Array]]:
+    """Each batch as it was read, why each row was dropped or else "", and which rows lie outside the chosen times."""
     screening = Screening(screen)
     for piece in trips.pieces:
         for table, kept, verdicts in Cleaner(piece.file, trips.options).batches(piece.part):
@@ -202,9 +256,4 @@ def write_dropped(trips: CleanTrips, screen: Screen, target: IO[bytes]) -> None:
             screened, _ = screening.judge(piece.census.zones, take(kept, later == ""))
             later[later == ""] = np.array(screened.reasons, object)[screened.code]
             reason[verdicts.kept] = later
-            rows = table.frame.with_columns(reason=pl.Series(reason.tolist(), dtype=pl.String)).filter(
-                pl.col("reason") != ""
-            )
-            cells = [as_read(rows[role]) if table.has(role) else pl.lit(None).alias(role) for role in roles]
-            name = pl.lit(names[piece.file.source]).alias("file")
-            write_csv(rows.select(name, pl.col(ROW).alias("row"), "reason", *cells), target, header=False)
+            yield piece, table, pl.Series(reason.tolist(), dtype=pl.String), verdicts.at_other_times

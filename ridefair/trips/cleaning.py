@@ -35,7 +35,7 @@ from ridefair.trips.marks import CANCELLED, cancelled_rows, marked_rows, rows_wi
 from ridefair.trips.options import ImportOptions
 from ridefair.trips.orders import UNKNOWN
 
-# Trips as columns: day (since 1970), second (since the market's hours began), fare, km, seconds,
+# Trips as columns: day (since 1970), second (since the market's hours began), fare, km (0 if unmeasured), seconds,
 # vehicle (0 if none is named), origin and destination as numbers unless zones are a grid, and the four coordinates
 # if the file has them and no zones file has placed them. A file may add two hashes, which are 0 for none: currency,
 # and row, of all cells of a trip that has an id.
@@ -43,6 +43,8 @@ Trips = dict[str, Array]
 
 EPOCH = datetime.date(1970, 1, 1)
 USUAL_KMH = 25.0  # Stands in when a file has distances and no durations, or the reverse.
+LEAST_KM = 1e-6
+RIDE_SECONDS = 120  # A trip with no distance that is shorter than this is a meter switched on and off.
 HIGHEST_FARE = 1e8
 FARE_DECIMALS = 4
 NOT_KEPT = "outside the kept zones"
@@ -57,6 +59,7 @@ class Verdicts:
     def __init__(self, rows: int) -> None:
         self.reasons = [""]
         self.code = np.zeros(rows, np.uint8)
+        self.at_other_times = np.zeros(rows, bool)  # Outside the dates or the hours, whatever reason came first.
 
     @property
     def kept(self) -> Array:
@@ -158,10 +161,14 @@ class Cleaner:
         day = (clock if window.overnight else clock + 60 * window.start) // times.DAY
         second = clock - day * times.DAY
         first, last = ((date - EPOCH).days for date in options.date_range())
-        verdicts.drop("outside the dates", (day < first) | (day > last))
-        verdicts.drop("outside the weekdays", ~np.isin((day + EPOCH.weekday()) % 7, options.days_of_week()))
+        other_date = (day < first) | (day > last)
+        other_weekday = ~np.isin((day + EPOCH.weekday()) % 7, options.days_of_week())
+        other_hour = (second < 0) | (second >= 60 * window.minutes)
+        verdicts.at_other_times = (other_date | other_weekday | other_hour) & ~np.isnan(pickup)
+        verdicts.drop("outside the dates", other_date)
+        verdicts.drop("outside the weekdays", other_weekday)
         sound = verdicts.kept
-        verdicts.drop("outside the hours", (second < 0) | (second >= 60 * window.minutes))
+        verdicts.drop("outside the hours", other_hour)
 
         points = [_degrees(table, role) for role in COORDINATES if table.has(role)]
         ends = [self._zones_named(table, role) for role in IDS] if self.file.by_ids else []
@@ -230,6 +237,8 @@ class Cleaner:
     def _lengths(self, table: Table, points: list[Array], seconds: Array) -> tuple[Array, Array]:
         if table.has("distance"):
             km = read_lengths(table, "distance", self.file.columns.km_per_unit)
+            if _is_timed(table) and np.isnan(km).any():
+                km = np.where(_is_blank(table.frame["distance"]) & (seconds >= RIDE_SECONDS), 0, km)
         elif len(points) == len(COORDINATES):
             km = DETOUR * straight_km(*points)
             self._note(f"No column gives distances, so each is {DETOUR} times the straight line.")
@@ -239,7 +248,7 @@ class Cleaner:
         if not _is_timed(table):
             seconds = km / USUAL_KMH * 3600
             self._note(f"No column gives durations, so they come from distances at {USUAL_KMH:g} km/h.")
-        return km, seconds
+        return np.where(np.abs(km) < LEAST_KM, 0, km), seconds
 
     def _faults_of_place(
         self, ends: list[tuple[list[str | None], Array]], points: list[Array]
@@ -285,6 +294,10 @@ def _is_timed(table: Table) -> bool:
     return table.has("duration") or table.has("dropoff_time")
 
 
+def _is_blank(cells: pl.Series) -> Array:
+    return (cells.cast(pl.String).str.strip_chars().fill_null("") == "").to_numpy()
+
+
 def _degrees(table: Table, role: str) -> Array:
     """No coordinate has thousands, so its mark is for decimals, whichever that is."""
     cells = table.frame[role]
@@ -295,7 +308,8 @@ def _degrees(table: Table, role: str) -> Array:
 def _faults_of_measure(
     fare: Array, km: Array, seconds: Array, options: ImportOptions, timed: bool
 ) -> list[tuple[str, Array]]:
-    """A duration that was only estimated is not to blame for its distance."""
+    """A duration that was only estimated is not to blame for its distance. One that was timed vouches for a ride."""
+    unmeasured = (km == 0) & (seconds >= RIDE_SECONDS)
     of_fare = [
         ("missing or unreadable fare", np.isnan(fare)),
         ("fare of zero or less", fare <= 0),
@@ -308,7 +322,7 @@ def _faults_of_measure(
     ]
     of_distance = [
         ("missing or unreadable distance", np.isnan(km)),
-        ("distance of zero or less", km < 1e-6),
+        ("distance of zero or less", (km <= 0) & ~unmeasured),
         (f"distance over {options.max_km:g} km", km > options.max_km),
     ]
     too_fast = (f"speed over {options.max_kmh:g} km/h", km * 3600 > options.max_kmh * seconds)

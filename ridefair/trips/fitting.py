@@ -55,6 +55,7 @@ class Fit:
     fleet: str  # How the drivers were chosen.
     pairs_seen: int
     corrected_distances: int
+    estimated_distances: int
     capped_fares: int
     fare_step: float | None
     tables: dict[str, pl.DataFrame]  # Of a known day, with more of each trip than the market holds.
@@ -81,6 +82,7 @@ class _Gathered:
         self.sightings, self.centres = fleet.FirstSightings(), Centres()
         self.dropped: Counter[str] = Counter()
         self.requests, self.corrected = np.zeros(len(days), np.int64), 0
+        self.estimated = 0
         self.used = np.zeros(limits.ZONES, bool)
         self.kept: list[Trips] = []  # The known orders, or the history.
         self.driven: list[Trips] = []  # With --shifts, every trip that names its vehicle.
@@ -94,7 +96,9 @@ class _Gathered:
                 if "currency" in batch and batch["currency"].any():
                     currencies.update(dict(pl.Series("name", batch["currency"]).value_counts().iter_rows()))
                 origin, destination, km = batch["origin"], batch["destination"], screen.norms.trends.believed_km(batch)
-                self.corrected += int((km != batch["km"]).sum())
+                unmeasured = batch["km"] == 0
+                self.estimated += int(unmeasured.sum())
+                self.corrected += int(((km != batch["km"]) & ~unmeasured).sum())
                 slot = _slot(batch["second"], options.slot_minutes)
                 batch |= {"slot": slot, "pair": origin * limits.ZONES + destination, "km": km}
                 records = np.empty(origin.size, pairs.TRIP)
@@ -200,6 +204,7 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
         how,
         summary.pairs.pair.size,
         found.corrected,
+        found.estimated,
         0 if options.orders else int(summary.pairs.capped.sum()),
         fare_step(fare, share * summary.pairs.trips[np.searchsorted(summary.pairs.pair, fare_pair)]),
         tables,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ridefair import limits
 from ridefair.market.arrays import Array
-from ridefair.trips.cleaning import Trips
+from ridefair.trips.cleaning import USUAL_KMH, Trips
 from ridefair.trips.tally import SIZE_CLASSES, WIDEST_CLASS, Tally, class_size, group_medians, size_class
 
 STRAY = 4.0  # A fare is stray when it is this many times above, or below, all that could explain it.
@@ -26,14 +26,17 @@ class Trends:
     km_by_fare: Array
     km_by_seconds: Array
     trips: int
+    measured: int  # The trips that have a distance.
 
     def believed_km(self, trips: Trips) -> Array:
-        """The trips' distances, with an estimate in place of each reading that cannot be right."""
+        """The trips' distances, with an estimate in place of each reading that is 0 or cannot be right."""
         km = trips["km"]
-        if self.trips < 2 * GROUP_TRIPS:
-            return km
+        if not self.measured:
+            return np.where(km == 0, trips["seconds"] / 3600 * USUAL_KMH, km)
         by_fare, by_time = self.km_by_fare[size_class(trips["fare"])], self.km_by_seconds[size_class(trips["seconds"])]
         wrong = (TOO_SHORT * km < np.minimum(by_fare, by_time)) | (km > TOO_LONG * np.maximum(by_fare, by_time))
+        if self.measured < 2 * GROUP_TRIPS:
+            wrong = km == 0
         return np.where(wrong, np.sqrt(by_fare * by_time), km)
 
 
@@ -55,8 +58,8 @@ class FareNorms:
         if self.trends.trips < GROUP_TRIPS:
             return np.zeros(fare.size, bool)
         origin, destination = np.minimum(origin, new), np.minimum(destination, new)
-        by_km = self.trends.fare_by_km[size_class(trips["km"])]
         by_time = self.trends.fare_by_seconds[size_class(trips["seconds"])]
+        by_km = np.where(trips["km"] > 0, self.trends.fare_by_km[size_class(trips["km"])], by_time)
         by_pair = self.of_pair[origin, destination]
         by_place = np.where(
             np.isnan(by_pair), np.fmax(self.of_origin[origin], self.of_destination[destination]), by_pair
@@ -75,9 +78,10 @@ class MeasureTallies:
 
     def add(self, trips: Trips, origin: Array, destination: Array) -> None:
         fare, km, seconds = (size_class(trips[name]) for name in ("fare", "km", "seconds"))
-        self._km_fare.add(km * SIZE_CLASSES + fare)
+        measured = trips["km"] > 0
+        self._km_fare.add((km * SIZE_CLASSES + fare)[measured])
         self._seconds_fare.add(seconds * SIZE_CLASSES + fare)
-        self._seconds_km.add(seconds * SIZE_CLASSES + km)
+        self._seconds_km.add((seconds * SIZE_CLASSES + km)[measured])
         self._pair_fare.add((origin.astype(np.int64) * limits.ZONES + destination) * SIZE_CLASSES + fare)
 
     def norms(self, zones: int) -> FareNorms:
@@ -87,7 +91,8 @@ class MeasureTallies:
             _trend(*_columns(self._seconds_fare)),
             _trend(fare, km, counts),
             _trend(*_columns(self._seconds_km)),
-            int(counts.sum()),
+            trips=int(self._seconds_fare.totals()[1].sum()),
+            measured=int(counts.sum()),
         )
         pair, fare, counts = _columns(self._pair_fare)
         origin, destination = np.divmod(pair, limits.ZONES)

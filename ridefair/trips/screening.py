@@ -103,7 +103,7 @@ def make_screen(trips: CleanTrips, days: Sequence[int]) -> Screen:
             _, placed = _placed(area, zones, piece.census.zones, batch)
             measures.add(placed, placed["origin"], placed["destination"])
             fares.add(size_class(placed["fare"]))
-            lengths.add(size_class(placed["km"]))
+            lengths.add(size_class(placed["km"][placed["km"] > 0]))
             if "row" in placed:
                 named = placed["row"][placed["row"] != 0]
                 rows.add(named >> 40, named)

@@ -28,7 +28,7 @@ def test_dirt_is_counted_by_reason_and_its_rows_can_be_seen(imported):
         "impossible fare": [trip(fare=9_999)],
         "duration of zero or less": [trip(minutes=-3)],
         "duration over 180 minutes": [trip(minutes=1_400)],
-        "distance of zero or less": [trip(miles=0)],
+        "distance of zero or less": [trip(miles=0, minutes=1), trip(miles=-1)],
         "distance over 200 km": [trip(miles=5_000)],
         "speed over 120 km/h": [trip(minutes=1, miles=9)],
         "missing or unreadable pickup time": [trip() | {START: "soon"}],

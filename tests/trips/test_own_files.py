@@ -358,3 +358,40 @@ def test_a_car_goes_before_its_driver_and_a_doubtful_column_is_only_suggested(im
     assert imported(rides(driver_id=eight, car_id=four)).summary["drivers"] == 4
     assert "--column vehicle=assigned_driver" in check(imported(rides(assigned_driver=eight)))
     assert "vehicle" not in check(imported(rides(car=["Sedan", "SUV"] * 8, driver_rating=5, driver=7.25)))
+
+
+@pytest.mark.parametrize("nothing", [0, None])
+@pytest.mark.parametrize(("count", "unmeasured"), [(16, 4), (80, 60)])
+def test_a_timed_ride_without_a_distance_gets_an_estimate(imported, nothing, count, unmeasured):
+    frame = rides(count, fare=20, vehicle=np.where(np.arange(count) < unmeasured, "broken", "sound"))
+    frame.loc[: unmeasured - 1, "km"] = nothing
+    result = imported(frame, orders=True, shifts=True)
+    assert (result.dropped, result.summary["estimated_distances"]) == ({}, unmeasured)
+    assert result.summary["corrected_distances"] == 0
+    assert f"{unmeasured} ride(s) have a distance of 0 or none" in " ".join(result.summary["notes"])
+    assert result.fit.tables["orders"]["km"].to_numpy() == pytest.approx(6, rel=0.05)
+    assert set(result.fit.tables["shifts"]["car"]) == {"broken", "sound"}
+
+
+def test_with_no_distance_at_all_they_come_from_durations(imported):
+    check(imported(rides(km=0)), km=25 * 18 / 60)
+
+
+def test_every_fare_that_is_kept_out_of_the_moves_is_stated_with_its_car(tmp_path):
+    frame = rides(vehicle=["A", "B"] * 8, status="completed")
+    frame.loc[0, "minutes"] = 0
+    frame.loc[1, "origin"] = None
+    frame.loc[2, "vehicle"] = None
+    frame.loc[[3, 15], "status"] = "cancelled"  # The second is after the hours.
+    frame.to_csv(tmp_path / "trips.csv", index=False)
+    day = tmp_path / "day"
+    ridefair.import_trips(tmp_path / "trips.csv", day, orders=True, shifts=True, hours="09:00-10:45", report=False)
+    left_out = pd.read_csv(day / "left_out.csv", keep_default_na=False)
+    assert left_out[["car", "fare", "reason", "row"]].to_numpy().tolist() == [
+        ["A", 17, "duration of zero or less", 2],
+        ["B", 19, "unknown zone", 3],
+        ["", 21, "no vehicle", 4],
+        ["B", 23, "marked as cancelled", 5],
+    ]
+    assert left_out.fare.sum() + pd.read_csv(day / "moves.csv").fare.sum() == frame.fare[:15].sum()
+    assert "42.00 of car 'B', 21.00 of no car, 17.00 of car 'A'" in (day / "import.json").read_text()

@@ -10,7 +10,8 @@ from ridefair.errors import InputError
 
 def sound(fare, miles, seconds):
     km = miles * 1.609344
-    return (fare > 0) & (km > 0) & (km <= 200) & (seconds > 0) & (seconds <= 10_800) & (km / seconds * 3600 <= 120)
+    ridden = (km > 0) | ((km == 0) & (seconds >= 120))
+    return (fare > 0) & ridden & (km <= 200) & (seconds > 0) & (seconds <= 10_800) & (km / seconds * 3600 <= 120)
 
 
 def unstrayed(result, good):
