@@ -133,6 +133,12 @@ def _notes(fitted: Fit, options: ImportOptions) -> list[str]:
         )
     if fitted.rounding:
         notes.append(str(fitted.rounding))
+    if fitted.fixed_lengths:
+        notes.append(
+            f"The trips' {' and '.join(fitted.fixed_lengths)} do not vary between the same two zones, as when they "
+            "are estimated or rounded. A dear trip then seems no longer than a cheap one, which flatters any "
+            "dispatcher. Judge dispatch on a file with each trip's own."
+        )
     if count := fitted.corrected_distances:
         notes.append(f"{count:,} distance(s) fit neither their fare nor their duration, and were estimated from those.")
     if count := fitted.estimated_distances:

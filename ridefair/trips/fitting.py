@@ -63,6 +63,7 @@ class Fit:
     without_vehicle: int  # Trips that are in no shift.
     rounding: Rounding | None
     cost_share: float  # What the trips cost to drive, as a share of their fares.
+    fixed_lengths: tuple[str, ...]
 
 
 @dataclass(frozen=True)
@@ -212,6 +213,7 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
         kept - found.sightings.trips if options.shifts else 0,
         rounding if options.orders else spreading,
         float(options.cost_per_km * (summary.pairs.km @ summary.pairs.trips) / summary.pairs.income.sum()),
+        summary.pairs.fixed_lengths(),
     )
 
 

@@ -18,6 +18,8 @@ TRIPS_FOR_A_SLOT = 10  # A pair needs this many in a slot to have a travel time 
 # A fare over this many times its pair's median counts as a valuation only if this many trips paid as much, and this
 # share of the pair's. Inside one zone it never does.
 HIGH_FARE, HIGH_TRIPS, HIGH_SHARE = 3.5, 5, 0.05
+# A length is fixed if nearly all trips are this near to their pair's median, among enough trips of telling pairs.
+SAME_LENGTH, FIXED_SHARE, TELLING_PAIR, TELLING_TRIPS = 0.01, 0.9, 5, 30
 _KM_DECIMALS = 6
 
 
@@ -30,11 +32,22 @@ class Pairs:
     trips: Array
     km: Array  # The median.
     seconds: Array  # The median.
+    same_km: Array  # How many trips have the median km, or nearly.
+    same_seconds: Array
     fare: Array  # The median, or the lower of the two middle fares.
     income: Array  # The sum of the fares.
     capped: Array  # How many fares stand for a lower valuation.
     mean: Array  # Of the valuations.
     squares: Array  # The sum of squared gaps between the valuations and their mean.
+
+    def fixed_lengths(self) -> tuple[str, ...]:
+        """Which of "durations" and "distances" do not vary within a pair, as when they come from a table."""
+        telling = self.trips >= TELLING_PAIR
+        trips = self.trips[telling].sum()
+        if trips < TELLING_TRIPS:
+            return ()
+        lengths = {"durations": self.same_seconds, "distances": self.same_km}
+        return tuple(name for name, same in lengths.items() if same[telling].sum() >= FIXED_SHARE * trips)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +74,10 @@ def summarise(trips: Array, zones: int) -> Summary:
     income, capped = np.add.reduceat(paid, first), np.add.reduceat(price < paid, first, dtype=np.int64)
     mean = np.add.reduceat(price, first) / count
     squares = np.add.reduceat((price - np.repeat(mean, count)) ** 2, first)
-    km = _medians(_sorted_within(trips["pair"], np.rint(trips["km"] * 10**_KM_DECIMALS), 40)[1], first, count)
-    seconds = _medians(_sorted_within(trips["pair"], trips["seconds"], 40)[1], first, count)
-    pairs = Pairs(pair[first], inside, count, km / 10**_KM_DECIMALS, seconds, median, income, capped, mean, squares)
+    km, same_km = _usual_length(trips["pair"], np.rint(trips["km"] * 10**_KM_DECIMALS), first, count)
+    seconds, same_seconds = _usual_length(trips["pair"], trips["seconds"], first, count)
+    lengths = km / 10**_KM_DECIMALS, seconds, same_km, same_seconds
+    pairs = Pairs(pair[first], inside, count, *lengths, median, income, capped, mean, squares)
 
     arc, arc_seconds = _sorted_within(trips["pair"].astype(np.int64) << 12 | trips["slot"], trips["seconds"], 28)
     arc_first, arc_count = runs_of(arc)
@@ -99,6 +113,14 @@ def _sorted_within(group: Array, value: Array, bits: int) -> tuple[Array, Array]
 
 def _medians(ordered: Array, first: Array, count: Array) -> Array:
     return (ordered[first + (count - 1) // 2] + ordered[first + count // 2]) / 2
+
+
+def _usual_length(pair: Array, length: Array, first: Array, count: Array) -> tuple[Array, Array]:
+    """Each pair's median, and how many of its trips have nearly that length."""
+    ordered = _sorted_within(pair, length, 40)[1]
+    median = _medians(ordered, first, count)
+    same = np.abs(ordered / np.repeat(np.maximum(median, 1), count) - 1) <= SAME_LENGTH
+    return median, np.add.reduceat(same, first, dtype=np.int64)
 
 
 def _highest_valuations(fare: Array, first: Array, count: Array, median: Array, inside: Array) -> Array:

@@ -188,6 +188,26 @@ def test_fares_that_come_in_steps_are_noticed(imported, fares, step):
     assert any("come in steps" in note for note in summary["notes"]) == bool(step)
 
 
+@pytest.mark.parametrize(
+    ("varied", "trips", "fixed"),
+    [
+        ((), 60, "durations and distances"),
+        (("miles",), 60, "durations"),
+        (("minutes",), 60, "distances"),
+        (("miles", "minutes"), 60, None),
+        ((), 12, None),
+    ],
+)
+def test_lengths_that_do_not_vary_within_a_pair_are_noticed(imported, varied, trips, fixed):
+    rows = []
+    for number, factor in enumerate(np.random.default_rng(0).uniform(0.8, 1.2, trips)):
+        usual = {"miles": 2 + number % 2, "minutes": 8 + 4 * (number % 2)}
+        own = {name: round(usual[name] * factor, 1 if name == "miles" else 0) for name in varied}
+        rows.append(trip(destination=2 + number % 2, fare=10 * factor, **usual | own))
+    notes = [note for note in imported(rows).summary["notes"] if "flatters any dispatcher" in note]
+    assert [note.partition(" do not vary")[0] for note in notes] == ([f"The trips' {fixed}"] if fixed else [])
+
+
 def test_travel_varies_by_slot_only_on_request_and_with_enough_trips(imported):
     rows = [trip("2019-06-14 19:00")] * 30 + [trip("2019-06-14 19:20", minutes=25)] * 10
     rows += [trip("2019-06-14 19:40", minutes=50)] * 3

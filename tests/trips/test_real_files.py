@@ -50,6 +50,7 @@ def test_green_january(imported, shared):
     good &= rows.lpep_pickup_datetime.dt.strftime("%Y-%m") == "2023-01"
     result = imported(path, valuations="empirical")
     check(result, rows, rows.fare_amount[unstrayed(result, good & ~rows.payment_type.isin([3, 4]))], 31)
+    assert result.fit.fixed_lengths == ()
     assert share_too_short(result, pd.read_csv(shared / "data/nyc_zones.csv", index_col="zone")) <= 0.02
     fares = rows[good].groupby(["PULocationID", "DOLocationID"]).fare_amount.agg(["median", "size"])
     prices = ridefair.plan(result.market, pay="fares").prices.astype({"origin": int, "destination": int})
@@ -88,11 +89,17 @@ def test_manhattans_empirical_valuations_are_its_fares(imported, shared):
     good = rows[unstrayed(result, sound(rows.fare_amount, rows.trip_distance, seconds) & ~refunded)]
     check(result, rows, good.fare_amount, 20)
     assert result.dropped["refunded"] > 400
+    assert result.fit.fixed_lengths == ("durations",)
     values = result.table("values").query("origin == '237' and destination == '236'")
     fares = good.query("PULocationID == 237 and DOLocationID == 236").fare_amount
     shares = fares.clip(upper=values.value.max()).value_counts(normalize=True)
     assert values.set_index("value")["share"].to_dict() == pytest.approx(shares.to_dict())
     assert values.value.max() >= 3 * fares.median()
+
+
+@pytest.mark.parametrize("city", ["manhattan", "san_francisco"])
+def test_recorded_lengths_are_not_taken_for_fixed_ones(imported, shared, city):
+    assert imported(shared / f"data/cities/{city}_trips.parquet", hours="19:00-20:00").fit.fixed_lengths == ()
 
 
 def test_every_header_of_tlc_is_recognised(imported, shared):
