@@ -19,6 +19,7 @@ from ridefair.street.tactics import Tactics
 
 NEARLY_ALL = 0.98  # Of the trips that a fleet of `AMPLE` times the first guess can reach in time.
 AMPLE, CLOSE_ENOUGH = 3, 1.03
+REPRODUCED = 0.9  # The real fleet served every recorded trip, so a street that serves a smaller share is unlike it.
 MOST_TRIPS, MOST_DAYS = 60_000, 10
 SPREADINGS = (Tactics(nearest=1, reach=15, spare=3, short=3), Tactics(nearest=1, reach=35))
 
@@ -28,7 +29,16 @@ class Sized:
     drivers: int
     served: float  # The share of recorded trips.
 
+    @property
+    def falls_short(self) -> bool:
+        return self.served < REPRODUCED
+
     def __str__(self) -> str:
+        if self.falls_short:
+            return (
+                f"The simulated street does not reproduce this fleet. With {self.drivers:,} drivers, its nearest car "
+                f"serves {self.served:.0%} of the recorded trips, where the real fleet served them all."
+            )
         return (
             f"With {self.drivers:,} drivers, the nearest car serves {self.served:.0%} of the recorded trips. What a "
             "street plan gains depends on how scarce cars are, and is small where there are enough, so give your own "

@@ -20,6 +20,7 @@ from ridefair.trips.census import as_read, own_name
 from ridefair.trips.cleaned import CleanTrips, Piece, by_count
 from ridefair.trips.cleaning import Cleaner, take
 from ridefair.trips.fitting import Fit
+from ridefair.trips.fleet import fleet_note
 from ridefair.trips.layouts import ROLES
 from ridefair.trips.options import ImportOptions
 from ridefair.trips.screening import FAR_AWAY, OTHER_CITY, Screen, Screening
@@ -156,7 +157,7 @@ def _notes(fitted: Fit, options: ImportOptions) -> list[str]:
             "and overlapping trips of one vehicle follow each other."
         )
     if fitted.suggested:
-        notes.append(str(fitted.suggested))
+        notes.append(fleet_note(fitted.market, fitted.suggested))
     if fitted.market.meter:
         notes.append(str(fitted.market.meter))
     elif fitted.fare_step:

@@ -9,9 +9,11 @@ import numpy as np
 import polars as pl
 
 from ridefair import limits
+from ridefair.choices import STREET_TERMS
 from ridefair.market.arrays import Array
 from ridefair.market.market import Market, apportion
 from ridefair.street.sizing import AMPLE, Sized, enough_drivers
+from ridefair.street.streets import inside_zones
 from ridefair.trips.shifts import LONG_GAP_MINUTES, Driven, Following
 
 NAMED_SHARE = 0.8  # Vehicles make the fleet when at least this share of trips names one.
@@ -109,4 +111,34 @@ def staff(market: Market, staffing: Staffing, drivers: int | None) -> tuple[Mark
             suggested = enough_drivers(market, staffing.staffed, drivers)
         if suggested and not staffing.counted:
             drivers, size = suggested.drivers, "as many as the nearest car needs for nearly all trips"
+            if suggested.falls_short:
+                size = "a guess, as no fleet that was tried serves nearly all trips (choose with --drivers)"
     return staffing.staffed(drivers), f"{size}, {staffing.starts}", suggested
+
+
+def fleet_note(market: Market, suggested: Sized) -> str:
+    """What the suggested fleet serves. If that falls short, also the likeliest cause and the options that help."""
+    if not suggested.falls_short:
+        return str(suggested)
+    patience, roads = STREET_TERMS["patience"], market.roads
+    pickups = np.bincount(market.demand.origin, market.demand.rate, len(market.zones)) / market.demand.rate.sum()
+    drives = np.where(roads.slots > 0, roads.durations(market.slot_minutes), np.inf)[0]
+    np.fill_diagonal(drives, np.inf)
+    remote = drives.min(axis=0) > patience
+    too_wide = remote & (inside_zones(market)[0][0] > patience)
+    half_of_the_lost = (1 - suggested.served) / 2
+    longer = "If riders book ahead or wait longer, give plan or backtest a longer --patience."
+    if (share := pickups[too_wide].sum()) >= half_of_the_lost:
+        return (
+            f"{suggested} A simulated rider waits {patience:g} minutes, and {share:.0%} of trips begin in zones so "
+            f"large that a pick-up inside them takes longer. Use smaller zones, with --grid-km or --zones. {longer}"
+        )
+    if (share := pickups[remote].sum()) >= half_of_the_lost:
+        return (
+            f"{suggested} A simulated rider waits {patience:g} minutes, and {share:.0%} of trips begin further than "
+            f"that from every other zone, so only a car that is already there can serve them. {longer}"
+        )
+    return (
+        f"{suggested} Its cars are too few, or not where and when riders ask for them. Give your own fleet with "
+        f"--drivers, and its hours with --shifts or --shift-hours. {longer}"
+    )

@@ -395,3 +395,20 @@ def test_every_fare_that_is_kept_out_of_the_moves_is_stated_with_its_car(tmp_pat
     ]
     assert left_out.fare.sum() + pd.read_csv(day / "moves.csv").fare.sum() == frame.fare[:15].sum()
     assert "42.00 of car 'B', 21.00 of no car, 17.00 of car 'A'" in (day / "import.json").read_text()
+
+
+@pytest.mark.parametrize(
+    ("minutes", "cause", "option"),
+    [(5, None, None), (25, "further than that from every other zone", "--patience"), (50, "so large", "--grid-km")],
+)
+def test_a_street_that_cannot_reproduce_the_fleet_says_why(imported, minutes, cause, option):
+    """One car drives every trip, each from where the last one ended."""
+    stops = np.cumsum(np.random.default_rng(0).integers(1, 8, 37)) % 8
+    day, turn = np.divmod(np.arange(36), 6)
+    start = pd.Timestamp("2025-03-10 08:00") + pd.to_timedelta(1440 * day + (minutes + 4) * turn, "min")
+    frame = rides(36, pickup_time=start, origin=stops[:-1], destination=stops[1:], minutes=minutes, km=minutes / 2)
+    summary = imported(frame, valuations="meter").summary
+    (note,) = [note for note in summary["notes"] if "nearest car" in note]
+    assert ("needs for nearly all trips" in summary["fleet"]) == (cause is None)
+    assert ("does not reproduce this fleet" in note) == (cause is not None)
+    assert cause is None or (cause in note and option in note)
