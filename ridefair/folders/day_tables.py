@@ -6,34 +6,33 @@ import numpy as np
 
 from ridefair import limits
 from ridefair.errors import InputError
+from ridefair.folders.grid_cells import check_grid, files_beside, place_cells
 from ridefair.folders.market_tables import Settings, read_arcs
-from ridefair.folders.markets import market_files
 from ridefair.folders.order_clocks import CLOCK_COLUMNS, Clock, plan_times
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Orders
-from ridefair.market.market import Market, Places
+from ridefair.market.market import Market
 from ridefair.store.fingerprints import fingerprint
 from ridefair.store.location import Location
 from ridefair.tables.options import ReadOptions
-from ridefair.tables.reading import DEFAULTS, read_table
+from ridefair.tables.reading import DEFAULTS, Table, read_table
 from ridefair.tables.settings import read_toml
-from ridefair.tables.zone_files import read_zones
-from ridefair.trips.globe import straight_km
-from ridefair.trips.options import SMALLEST_CELL_KM
+from ridefair.trips.numbering import point_names
 from ridefair.trips.orders import UNKNOWN, servable
-from ridefair.trips.zoning import Grid
 
 
 def read_orders(file: Location, market: Market, options: ReadOptions = DEFAULTS) -> tuple[Orders, dict[str, int]]:
-    """The orders that the market can serve, in the file's order, and how many others there are, by reason."""
-    optional = (*CLOCK_COLUMNS, "minutes", "km")
+    """The orders that the market can serve, and how many others there are, by reason.
+
+    They are in the file's order, unless they come from another grid.
+    """
+    optional = (*CLOCK_COLUMNS, *point_names("origin"), *point_names("destination"), "minutes", "km")
     table = read_table(file.url, ("slot", "origin", "destination", "value"), optional, options)
-    beside, clock = _files_beside(file), None
+    beside, clock = files_beside(file), None
     if "settings" in beside:
         settings = Settings.check(beside["settings"], read_toml(beside["settings"], options), options)
         clock = Clock(settings.start_minute, settings.slots * settings.slot_minutes, settings.slot_minutes)
-    if "zones" in beside:
-        _check_grid(file, read_zones(beside["zones"], options).places(market.zones), market)
+    check_grid(file, market, options)
     slot, minute = plan_times(table, clock, market)
     minute = np.where(
         np.floor(minute / market.slot_minutes + 1e-9) == slot, minute, np.nan
@@ -42,10 +41,11 @@ def read_orders(file: Location, market: Market, options: ReadOptions = DEFAULTS)
         table.numbers(name, 0, 1e6, blank=np.nan) if market.meter and table.has(name) else np.full(len(table), np.nan)
         for name in ("minutes", "km")
     )
-    origin, destination = (table.zones(end, market.zones, UNKNOWN) for end in ("origin", "destination"))
+    origin, destination, moved = _ends(table, market)
     value = table.numbers("value", 0 if market.meter else -limits.MONEY, limits.MONEY)
     slot = np.clip(slot, -1, market.slots)  # Any slot outside the market's is skipped, however far off.
-    return servable(market, Orders(slot, origin, destination, value, minute=minute, minutes=minutes, km=km))
+    orders, skipped = servable(market, Orders(slot, origin, destination, value, minute=minute, minutes=minutes, km=km))
+    return _as_imported(orders) if moved else orders, skipped
 
 
 def orders_day(file: Location, options: ReadOptions = DEFAULTS) -> str | None:
@@ -59,25 +59,24 @@ def orders_day(file: Location, options: ReadOptions = DEFAULTS) -> str | None:
 
 def orders_key(file: Location) -> str:
     """A fingerprint of all that `read_orders` reads."""
-    return fingerprint(file.digest(), [each.digest() for each in _files_beside(file).values()])
+    return fingerprint(file.digest(), [each.digest() for each in files_beside(file).values()])
 
 
-def _files_beside(file: Location) -> dict[str, Location]:
-    """If these are a market folder's own orders, the files there that say what their slots and zones mean."""
-    if file.name.lower() != "orders.csv":
-        return {}
-    files = market_files(file.parent)
-    return {role: files[role] for role in ("settings", "zones") if role in files and "settings" in files}
+def _ends(table: Table, market: Market) -> tuple[Array, Array, bool]:
+    """The origins and destinations, and whether the point of any lies in another zone than it names."""
+    zones, moved = [], False
+    for end in ("origin", "destination"):
+        zone = table.zones(end, market.zones, UNKNOWN)
+        rows, placed = place_cells(table, end, point_names(end), market)
+        moved |= bool((zone[rows] != placed).any())
+        zone[rows] = placed
+        zones.append(zone)
+    return zones[0], zones[1], moved
 
 
-def _check_grid(file: Location, places: Places, market: Market) -> None:
-    """Two grids name their cells alike, whatever their corners and sizes."""
-    moved = straight_km(places.lon, places.lat, market.places.lon, market.places.lat) > SMALLEST_CELL_KM / 2
-    if moved.any() and all(map(Grid.is_label, market.zones)):
-        raise InputError(
-            f"{file} holds orders on another grid than the plan's: its cell {market.zones[moved.argmax()]} lies "
-            "elsewhere. Import the orders again with --zones, and the zones.geojson of the market that was planned."
-        )
+def _as_imported(orders: Orders) -> Orders:
+    """In the order of an import in the market's own zones, so that each rider meets the same random draws."""
+    return orders.take(np.lexsort((orders.minute, -orders.value, orders.destination, orders.origin, orders.slot)))
 
 
 def read_quotes(source: Any, market: Market, options: ReadOptions = DEFAULTS) -> dict[str, Array]:

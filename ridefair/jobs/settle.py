@@ -6,6 +6,7 @@ import numpy as np
 
 from ridefair.evaluation.service import kilometres
 from ridefair.evaluation.street import Conduct, day_totals
+from ridefair.folders.grid_cells import check_grid
 from ridefair.folders.ledgers import LEDGER_TABLES
 from ridefair.folders.results import read_summary, result_names, write_summary, write_table
 from ridefair.folders.runs import StoredRun
@@ -60,6 +61,7 @@ class _Settle(Writing):
         plan = StoredRun(self.run.location).plan
         shifts, moves = self.shifts.location.url, self.moves.location.url
         log = settle_log(plan, shifts, moves, self.balance, self.reading, self.time_numbers)
+        check_grid(self.moves.location, plan.market, self.reading)
         log.named.write(folder, self.parquet)
         write_table(log.mended_table().drop("position"), folder, "mended", self.parquet)
 

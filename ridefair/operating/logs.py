@@ -9,6 +9,7 @@ import polars as pl
 from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.evaluation.street import Conduct
+from ridefair.folders.grid_cells import place_cells
 from ridefair.folders.ledgers import Named
 from ridefair.market.arrays import Array
 from ridefair.market.market import Market
@@ -164,6 +165,9 @@ class _Log:
         if table.has(column):
             zone = table.zones(column, self.market.zones, UNKNOWN).astype(np.int64)
             label = table.labels(column, blank="" if points else None) if (zone == UNKNOWN).any() else label
+        if points:
+            cells, placed = place_cells(table, column, points, self.market)
+            zone[cells], label[cells] = placed, ""
         if points and (rest := np.flatnonzero(zone == UNKNOWN)).size:
             lon, lat = (
                 table.numbers(name, -most, most, blank=np.nan) for name, most in zip(points, (180, 90), strict=True)

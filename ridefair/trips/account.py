@@ -25,7 +25,7 @@ from ridefair.trips.layouts import ROLES
 from ridefair.trips.options import ImportOptions
 from ridefair.trips.screening import FAR_AWAY, OTHER_CITY, Screen, Screening
 
-_FILES_SHOWN, _CARS_SHOWN = 5, 8
+_FILES_SHOWN, _CARS_SHOWN = 5, 5
 USUAL_COST = (0.025, 0.6)  # As a share of fares. Outside it, the cost is likely to be in another currency.
 
 

@@ -28,8 +28,8 @@ from ridefair.trips.cleaned import CleanTrips
 from ridefair.trips.cleaning import Trips, join, load_zones, take
 from ridefair.trips.clocks import city_time_zone
 from ridefair.trips.coarse import Rounding
-from ridefair.trips.layouts import IDS
-from ridefair.trips.numbering import Centres, ends
+from ridefair.trips.layouts import COORDINATES, IDS
+from ridefair.trips.numbering import Centres, ends, point_columns
 from ridefair.trips.options import ImportOptions
 from ridefair.trips.orders import UNKNOWN, servable
 from ridefair.trips.rates import check_arcs, fit_demand
@@ -90,6 +90,8 @@ class _Gathered:
         self.summaries: list[pairs.Summary] = []
         screening, keeping = Screening(screen), days if options.orders else _history_days(days, screen)
         currencies: Counter[int] = Counter()
+        # A known day on a grid keeps its points, so that it can be put on the grid of another market.
+        points = COORDINATES if options.orders and screen.area.grid is not None else ()
         with contextlib.closing(Buckets(pairs.TRIP, trips.kept)) as buckets:
             for piece, batch in trips.batches(days, COLUMNS):
                 verdicts, batch = screening.judge(piece.census.zones, batch)
@@ -110,13 +112,15 @@ class _Gathered:
                 screen.zones.check(int(self.used.sum()), options.slots)
                 self.sightings.add(batch["day"], batch["vehicle"], batch["second"], slot, origin)
                 if options.shifts:
-                    self.driven.append(take({name: batch[name] for name in shifts.COLUMNS}, batch["vehicle"] != 0))
+                    driven = {name: batch[name] for name in (*shifts.COLUMNS, *points)}
+                    self.driven.append(take(driven, batch["vehicle"] != 0))
                 if screen.area.grid is None:
                     self.centres.add(batch, origin, destination)
                 self.requests += np.bincount(np.searchsorted(days, batch["day"]), minlength=len(days))
                 if options.orders and np.count_nonzero(self.requests) > 1:
                     raise _more_than_one_day(trips)
-                self.kept.append(take({name: batch[name] for name in _KEPT_COLUMNS}, np.isin(batch["day"], keeping)))
+                kept = {name: batch[name] for name in (*_KEPT_COLUMNS, *points)}
+                self.kept.append(take(kept, np.isin(batch["day"], keeping)))
             _refuse_several_currencies(trips, currencies)
             for records in buckets:
                 self.summaries.append(pairs.summarise(records, limits.ZONES))
@@ -187,7 +191,7 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
     if options.shifts:
         driven, names = _driven(trips, found, renumber, market, named)
         staffing = fleet.from_shifts(market, driven, worked)
-        tables |= driven.tables(market, names) if options.orders else {}
+        tables |= driven.tables(market, names, options.cost_per_km) if options.orders else {}
     elif named and options.shift_hours is None:
         staffing = fleet.from_vehicles(market, found.sightings.counts(shape, renumber), worked)
     else:
@@ -284,9 +288,9 @@ def _history_days(days: Sequence[int], screen: Screen) -> Sequence[int]:
 
 def _in_order(trips: Trips, first: Sequence[str] = ()) -> Trips:
     """By these columns `first`, in an order that owes nothing to the files'."""
-    names = list(dict.fromkeys([*first, *_KEPT_COLUMNS]))
+    names = list(dict.fromkeys([*first, *_KEPT_COLUMNS, *trips]))
     frame = pl.DataFrame(trips).sort(names, descending=[name == "fare" for name in names])
-    return {name: frame[name].to_numpy() for name in _KEPT_COLUMNS}
+    return {name: frame[name].to_numpy() for name in trips}
 
 
 def _orders_table(trips: Trips, zones: tuple[str, ...], options: ImportOptions) -> pl.DataFrame:
@@ -295,7 +299,8 @@ def _orders_table(trips: Trips, zones: tuple[str, ...], options: ImportOptions) 
     columns |= {"value": trips["fare"], "minute": trips["second"] / 60}
     columns |= {"minutes": trips["seconds"] / 60, "km": trips["km"]}
     clock = {"hours": pl.lit(str(options.window)), "slot_minutes": pl.lit(options.slot_minutes)}
-    return pl.DataFrame(columns).with_columns(**clock, day=pl.Series(trips["day"].astype("datetime64[D]")))
+    table = pl.DataFrame(columns).with_columns(**clock, day=pl.Series(trips["day"].astype("datetime64[D]")))
+    return table.hstack(pl.DataFrame(point_columns(ends(trips)))) if COORDINATES[0] in trips else table
 
 
 def _more_than_one_day(trips: CleanTrips) -> InputError:

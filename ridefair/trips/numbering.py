@@ -21,6 +21,20 @@ def ends(trips: Trips) -> list[tuple[Array, Array]]:
     return [(trips[lon], trips[lat]) for lon, lat in (COORDINATES[:2], COORDINATES[2:])]
 
 
+def point_names(end: str) -> tuple[str, str]:
+    """What a day's tables call the coordinates of an origin or a destination."""
+    return f"{end}_lon", f"{end}_lat"
+
+
+def point_columns(points: Sequence[tuple[Array, Array]]) -> dict[str, Array]:
+    """The columns for the points of origins and of destinations."""
+    return {
+        name: degrees
+        for end, point in zip(IDS, points, strict=True)
+        for name, degrees in zip(point_names(end), point, strict=True)
+    }
+
+
 class ZoneNumbers:
     """Numbers zones as they are met."""
 

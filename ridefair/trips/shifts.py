@@ -12,9 +12,11 @@ from ridefair.market.meter import in_cents
 from ridefair.street.streets import slots_of
 from ridefair.tables.writing import zone_column
 from ridefair.trips.cleaning import Trips
+from ridefair.trips.layouts import COORDINATES
+from ridefair.trips.numbering import point_columns
 
 LONG_GAP_MINUTES = 180  # A taxi can stand for two hours in an airport's queue, and still be at work.
-COLUMNS = ("day", "vehicle", "second", "seconds", "origin", "destination", "fare")
+COLUMNS = ("day", "vehicle", "second", "seconds", "origin", "destination", "fare", "km")
 Roster = tuple[Array, Array, Array]  # As `Market.roster` gives it.
 
 
@@ -33,8 +35,8 @@ class Driven:
     @classmethod
     def of(cls, trips: Trips, market: Market) -> "Driven":
         """`trips` have the market's zones, and vehicles that are numbered in the order of their names."""
-        frame = pl.DataFrame(trips).sort(COLUMNS)
-        trips = {name: frame[name].to_numpy() for name in COLUMNS}
+        frame = pl.DataFrame(trips).sort(list(dict.fromkeys([*COLUMNS, *trips])))
+        trips = {name: frame[name].to_numpy() for name in trips}
         other = (np.diff(trips["day"], prepend=-1) != 0) | (np.diff(trips["vehicle"], prepend=-1) != 0)
         start = _one_after_another(other, trips["second"] / 60, trips["seconds"] / 60)
         end = start + trips["seconds"] / 60
@@ -53,10 +55,11 @@ class Driven:
         times, zone = np.divmod(key, len(market.zones))
         return market.state(times // ends, zone), times % ends, apportion(shifts, count)
 
-    def tables(self, market: Market, names: list[str]) -> dict[str, pl.DataFrame]:
+    def tables(self, market: Market, names: list[str], cost_per_km: float) -> dict[str, pl.DataFrame]:
         """One day's shifts and moves, as `settle` reads them.
 
-        Trips do not show the empty drive from one to the next. It is taken to follow its road, just in time.
+        A ride costs its own km. Trips do not show the empty drive from one to the next.
+        It is taken to follow its road, just in time.
         """
         trips, length = self.trips, market.slot_minutes
         car, origin, destination = (
@@ -90,10 +93,17 @@ class Driven:
         rides = moves(
             "ride", np.arange(origin.size), self.start, self.end, (origin, destination), in_cents(trips["fare"])
         )
+        rides = rides.with_columns(cost=pl.Series(in_cents(cost_per_km * trips["km"])))
         rows = np.flatnonzero((np.diff(self.shift, prepend=-1) == 0) & (origin != np.roll(destination, 1)))
         ends, layer = (destination[rows - 1], origin[rows]), market.roads.layer[slots_of(market, self.start[rows])]
         start = np.maximum(self.start[rows] - market.roads.durations(length)[layer, *ends], self.end[rows - 1])
         empty = moves("empty", rows, start, self.start[rows], ends, np.zeros(rows.size))
+        if COORDINATES[0] in trips:
+            lon, lat, to_lon, to_lat = (trips[name] for name in COORDINATES)
+            shifts |= {"lon": lon[self.first], "lat": lat[self.first]}
+            rides = rides.hstack(pl.DataFrame(point_columns([(lon, lat), (to_lon, to_lat)])))
+            between = [(to_lon[rows - 1], to_lat[rows - 1]), (lon[rows], lat[rows])]
+            empty = empty.hstack(pl.DataFrame(point_columns(between)))
         return {"shifts": pl.DataFrame(shifts), "moves": pl.concat([rides, empty]).sort("order").drop("order")}
 
 

@@ -224,11 +224,12 @@ def test_other_orders_from_another_clock_are_refused(ridefair_says, trips, optio
     assert "--hours 17:00-18:00 --slot-minutes 15" in printed
 
 
-def test_orders_from_another_grid_are_refused(ridefair_says):
+def test_orders_from_another_grid_are_refused_if_they_have_no_points(ridefair_says):
     pd.DataFrame([point_trip(), point_trip((-73.95, 40.78))]).to_csv("trips.csv", index=False)
     ridefair_says("import", "trips.csv", "--grid-km", 20, "--out", "market")
     ridefair_says("plan", "market", "--out", "run")
     ridefair_says("import", "trips.csv", "--grid-km", 30, "--orders", "--out", "day")
+    pd.read_csv("day/orders.csv").filter(regex="^(?!.*_(?:lon|lat)$)").to_csv("day/orders.csv", index=False)
     assert "another grid" in ridefair_says("replay", "run", "day/orders.csv", "--out", "out", status=2)
     ridefair_says("import", "trips.csv", "--zones", "market/zones.geojson", "--orders", "--out", "day")
     ridefair_says("replay", "run", "day/orders.csv", "--out", "out")

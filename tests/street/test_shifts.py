@@ -57,6 +57,7 @@ def test_a_day_s_own_shifts_and_moves_settle_as_they_are_written(trips, tmp_path
 
 
 def test_shifts_need_vehicles(trips):
+    pd.read_csv(trips).drop(columns="taxi").to_csv(trips, index=False)
     with pytest.raises(ridefair.InputError, match=r"name their vehicle.*`shift_hours=8`"):
         ridefair.import_trips(trips, shifts=True, **READING | {"column": COLUMNS})
 
