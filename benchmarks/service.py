@@ -16,7 +16,6 @@ from benchmarks.measuring import fastest, show
 from benchmarks.street import Moment
 from ridefair.folders.runs import StoredRun
 from ridefair.store.location import Location
-from ridefair.street.desk import Desk
 
 CLIENTS, SECONDS, PAUSE_BETWEEN_REPLANS = 8, 60, 4
 
@@ -33,7 +32,7 @@ def _post(connection: http.client.HTTPConnection, route: str, body: bytes) -> tu
 
 
 def measure_service(run: Path) -> None:
-    at = Moment.of(Desk.of(StoredRun(Location.of(run)).plan))
+    at = Moment.of(StoredRun(Location.of(run)).street_plan().dispatcher)
     command = [sys.executable, "-m", "ridefair", "serve", str(run), "--port", "0"]
     with psutil.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:

@@ -9,10 +9,9 @@ import pandas as pd
 import ridefair
 from benchmarks.measuring import fastest, run_command, show
 from ridefair.folders.runs import StoredRun
-from ridefair.market.street import DRIVE_KINDS
+from ridefair.market.kinds import NAMES
 from ridefair.store.location import Location
-from ridefair.street.days import Day, at_the_start
-from ridefair.street.desk import Desk
+from ridefair.street.dispatcher import MinuteDispatcher
 from ridefair.trips.generate import generate_trips
 
 MOVES_TO_SETTLE = 1_000_000
@@ -30,23 +29,23 @@ class Moment:
     moves: pd.DataFrame
 
     @classmethod
-    def of(cls, desk: Desk) -> "Moment":
-        market, shifts = desk.plan.market, desk.plan.market.shifts()
-        requests = desk.forecast.rides.draw(market.demand, 1.0, market.slot_minutes, np.random.default_rng(0))[0]
-        day, zones = Day(requests, at_the_start(shifts)), np.array(market.zones)
+    def of(cls, dispatcher: MinuteDispatcher) -> "Moment":
+        market = dispatcher.forecast.market
+        requests = dispatcher.forecast.rides.draw(market, 1.0, np.random.default_rng(0))[0]
+        day, zones, shifts = dispatcher.new_day(requests), np.array(market.zones), market.shifts()
         minute = int(market.slots // 2 * market.slot_minutes)
-        day.play(desk.street, desk.quotes(requests), minute)
-        cars, served = day.cars(), ~np.isnan(day.wait)
+        served = day.play([dispatcher.block(requests, minute)]).served
+        cars = day.cars()
         fleet = pd.DataFrame(
-            {"car": range(len(shifts)), "zone": zones[cars.zone], "free": cars.free, "until": cars.until}
+            {"car": range(len(shifts)), "zone": zones[cars.place], "free": cars.free_at, "until": cars.until}
         )
-        day.play(desk.street, desk.quotes(requests), int(market.minutes))
+        played = day.play([dispatcher.block(requests, market.calendar.end)])
         asked = pd.DataFrame(
-            {"request": range(served.size), "minute": requests.minute, "origin": zones[requests.origin]}
+            {"request": range(served.size), "minute": requests.made_at, "origin": zones[requests.origin]}
             | {"destination": zones[requests.destination], "meter": requests.meter, "fare": day.fare}
         )
-        waits = day.accepted & ~served & (np.abs(np.floor(requests.minute) - minute + 5) <= 5)
-        moves = pd.DataFrame(vars(day.played().drives)).rename(columns={"shift": "car"})
+        waits = day.accepted & ~served & (np.abs(np.floor(requests.made_at) - minute + 5) <= 5)
+        moves = pd.DataFrame(vars(played.drives)).rename(columns={"shift": "car"})
         return cls(
             minute,
             fleet[fleet.until > minute],
@@ -54,7 +53,7 @@ class Moment:
             asked.assign(accepted=day.accepted)[asked.minute < minute],
             fleet.assign(zone=zones[shifts.zone], start=shifts.start).drop(columns="free"),
             moves.assign(
-                kind=np.array(DRIVE_KINDS)[moves.kind], origin=zones[moves.origin], destination=zones[moves.destination]
+                kind=np.array(NAMES)[moves.kind], origin=zones[moves.origin], destination=zones[moves.destination]
             ),
         )
 
@@ -79,14 +78,14 @@ def _copies(table: pd.DataFrame, name: str, times: int) -> pd.DataFrame:
 
 def measure_street(market: Path, run: Path) -> None:
     seconds, gigabytes = planned(market, run)
-    desk, dispatcher = Desk.of(StoredRun(Location.of(run)).plan), ridefair.StreetDispatcher(run)
-    at, model = Moment.of(desk), desk.plan.market
-    requests = desk.forecast.rides.draw(model.demand, 1.0, model.slot_minutes, np.random.default_rng(0))[0]
+    own, dispatcher = StoredRun(Location.of(run)).street_plan().dispatcher, ridefair.StreetDispatcher(run)
+    at = Moment.of(own)
+    requests = own.forecast.rides.draw(own.forecast.market, 1.0, np.random.default_rng(0))[0]
     more = _copies(at.cars, "car", 10), _copies(at.waiting, "request", 10)
     times = -(-MOVES_TO_SETTLE // len(at.moves))
     shifts, moves = _copies(at.shifts, "car", times), _copies(at.moves, "car", times)
     calls = {
-        f"a simulated day of {requests.slot.size:,} requests": lambda: desk.play(requests),
+        f"a simulated day of {requests.slot.size:,} requests": lambda: own.play(requests),
         f"match, {len(at.cars):,} cars and {len(at.waiting):,} requests": lambda: dispatcher.match(
             at.minute, at.cars, at.waiting
         ),

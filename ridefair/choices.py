@@ -3,8 +3,9 @@
 A dispatch is the module of that name in `planning/policies`, and a learner the one in `learning/learners`.
 """
 
-DISPATCHES = ("committed", "live", "street", "nearest")
-BY_THE_SLOT, BY_THE_MINUTE = DISPATCHES[:2], DISPATCHES[2:]
+BY_THE_SLOT = ("committed", "live")
+BY_THE_MINUTE = ("street", "nearest")
+DISPATCHES = (*BY_THE_SLOT, *BY_THE_MINUTE)
 PRICES = ("optimal", "per-km", "tariff", "surge", "meter")
 FLAT_PRICES, METER_PRICES = PRICES[:3], (PRICES[0], *PRICES[3:])  # For a market with no meter, and with one.
 PAYS = ("fair", "fares")

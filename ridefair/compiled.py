@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib.abc import InspectLoader
 from importlib.util import find_spec
 from typing import Any, TypeVar, cast
@@ -11,12 +11,13 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 
 from ridefair.progress import COMPILING, tell
 from ridefair.version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+Answer = TypeVar("Answer")
 Row = Any  # One element of a structured array. In a kernel its fields are attributes.
 # Makes any integer 64 bits wide, so that a kernel which is called with it is compiled only once.
 wide = cast(Callable[[Any], int], np.int64)
@@ -37,6 +38,23 @@ def kernel(function: Function) -> Function:
 def shared(function: Function) -> Function:
     """A plain function that kernels may call too."""
     return cast(Function, register_jitable(function))
+
+
+def by_type(variants: Mapping[type, Callable[..., Answer]]) -> Callable[..., Answer]:
+    """One function for several kernels. It calls the one for the class of its first argument, a named tuple.
+
+    In a kernel, the choice is made when that is compiled, so each variant costs nothing where it is not used.
+    """
+
+    def chosen(*arguments: Any) -> Any:
+        return variants[type(arguments[0])](*arguments)
+
+    @overload(chosen)
+    def compiled(*arguments):  # type: ignore[no-untyped-def]  # noqa: ANN002, ANN202  Numba compares the signatures.
+        variant = variants[arguments[0].instance_class]
+        return lambda *arguments: variant(*arguments)
+
+    return chosen
 
 
 @functools.cache

@@ -12,7 +12,6 @@ import polars as pl
 from scipy import optimize, stats
 
 from ridefair import make_market
-from ridefair.planning.paying import find_pay, sign_off
 from ridefair.planning.policies import dispatch_policy
 from ridefair.store.plain import plain
 
@@ -110,8 +109,8 @@ def make_plan(market, policy):
     tariff, start = (None, None) if policy.prices == "optimal" else rule.tariff(market, policy.prices == "tariff")
     curves = rule.curves(market.demand, tariff and tariff.prices(market, market.demand))
     found = rule.dispatch(market, curves, tariff, start, ())
-    plan, fair = find_pay(market, policy, found.dispatch)
-    return plan, plain(sign_off(plan, fair)) | plain(found.figures)
+    plan, fair = rule.plan.paid(market, policy, found.dispatch)
+    return plan, plain(found.figures.with_pay(plan.sign_off(fair)))
 
 
 def expected_riders(cars, mean):

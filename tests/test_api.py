@@ -94,6 +94,7 @@ CHANGES = {
     "keep_volume": ({}, 0.9),
     "patience": ({"dispatch": "nearest", "prices": "meter"}, 8),
     "min_hourly": ({"dispatch": "nearest", "prices": "meter"}, 1),
+    "keep_cheapest": ({"dispatch": "street", "prices": "meter"}, 1),
 }
 
 

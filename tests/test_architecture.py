@@ -67,6 +67,10 @@ def test_imports_flow_one_way():
     assert [(file, name) for file, name in imports() if name[0] == "ridefair" and layer(name[1]) > layer(file)] == []
 
 
+def test_the_street_needs_nothing_of_dispatch_by_the_slot():
+    assert [file for file, name in imports(PACKAGE / "street") if name[:2] == ["ridefair", "dispatch"]] == []
+
+
 def test_no_package_takes_a_public_name():
     assert set(LAYERS) & set(ridefair.__all__) == {"figures"}
 
@@ -83,7 +87,7 @@ def test_no_private_attribute_of_another_object_is_used():
         for file, node in nodes(PACKAGE)
         if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr) and ast.unparse(node.value) != "self"
     ]
-    assert [use for use in private if not use[1].endswith("._replace")] == []  # That of a named tuple is public.
+    assert [use for use in private if not use[1].endswith(("._replace", "._asdict"))] == []  # A tuple's are public.
 
 
 @pytest.mark.parametrize("folder", ["workflows", "cluster"])

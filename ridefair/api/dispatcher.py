@@ -14,9 +14,10 @@ from ridefair.errors import InputError
 from ridefair.evaluation.replay import pay_on_the_day
 from ridefair.folders.runs import StoredRun
 from ridefair.market.arrays import Array
+from ridefair.market.kinds import KINDS
 from ridefair.market.meter import in_cents
-from ridefair.market.moves import KINDS
 from ridefair.operating.places import Locator
+from ridefair.planning.plans.by_slots import SlotPlan
 from ridefair.store.location import Location, PathLike
 from ridefair.trips.orders import UNKNOWN
 
@@ -32,9 +33,9 @@ class Dispatcher:
     def __init__(self, run: Run | PathLike) -> None:
         stored = StoredRun(Location.of(run.path if isinstance(run, Run) else run))
         plan = self._plan = stored.plan
-        if plan.policy.on_the_street:
+        if not isinstance(plan, SlotPlan):
             raise InputError(f"{stored.location} dispatches by the minute. Open it with `ridefair.StreetDispatcher`.")
-        if not plan.policy.live:
+        if plan.fixes_routes:
             raise InputError(
                 f"{stored.location} is a committed plan, whose routes are fixed. Plan with --dispatch live."
             )

@@ -6,7 +6,6 @@ from ridefair.api.arguments import public, read_options
 from ridefair.api.compute import Folder, job_runner
 from ridefair.api.markets import Table, Trips, listed
 from ridefair.api.results import Beliefs, Result, Run
-from ridefair.evaluation.street import Conduct
 from ridefair.jobs.audit import run_audit
 from ridefair.jobs.backtest import run_backtest
 from ridefair.jobs.compare import run_compare
@@ -20,6 +19,7 @@ from ridefair.jobs.update import run_update
 from ridefair.market.market import Market
 from ridefair.market.plans import Policy
 from ridefair.pay.audit import Audit
+from ridefair.planning.plans import DayOptions
 from ridefair.records import filled
 from ridefair.store.location import Location, PathLike
 from ridefair.trips.options import ImportOptions
@@ -227,7 +227,7 @@ def replay(
             seed,
             read_options(arguments),
             extras,
-            filled(Conduct, arguments),
+            filled(DayOptions, arguments),
         )
     return Result(folder)
 
@@ -371,7 +371,7 @@ def backtest(
             policies,
             extras,
             doubts,
-            filled(Conduct, arguments),
+            filled(DayOptions, arguments),
         )
     return Result(folder)
 

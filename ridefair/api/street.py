@@ -132,7 +132,7 @@ class StreetDispatcher:
             has the day's books, `attrs["mended"]` each row that a rule was applied to, and `attrs["notes"]` any notes.
         """
         with naming_arguments():
-            log = settle_log(self._operator.run.plan, shifts, moves, balance, ReadOptions(), time_numbers)
+            log = settle_log(self._operator.run.street_plan(), shifts, moves, balance, ReadOptions(), time_numbers)
         ledger = frame(log.ledger())
         for name in ("car", "driver"):  # They keep the type that they were given.
             if isinstance(shifts, pd.DataFrame) and name in shifts and name in ledger:

@@ -10,8 +10,8 @@ from ridefair.cli.options import add_read_options, read_options
 from ridefair.records import filled
 
 if TYPE_CHECKING:
-    from ridefair.evaluation.street import Conduct
     from ridefair.jobs.policies import Policies
+    from ridefair.planning.plans import DayOptions
 
 
 def register(commands: common.Commands) -> None:
@@ -68,10 +68,10 @@ def _policies(args: argparse.Namespace) -> "Policies":
     return Policies.of(vars(args))
 
 
-def _conduct(args: argparse.Namespace) -> "Conduct":
-    from ridefair.evaluation.street import Conduct
+def _conduct(args: argparse.Namespace) -> "DayOptions":
+    from ridefair.planning.plans import DayOptions
 
-    return filled(Conduct, args)
+    return filled(DayOptions, args)
 
 
 def _compare(args: argparse.Namespace) -> None:

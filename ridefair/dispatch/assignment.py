@@ -5,8 +5,8 @@ import numpy as np
 from ridefair.compiled import kernel
 from ridefair.dispatch.days import share_out
 from ridefair.market.arrays import Array, look_up
+from ridefair.market.kinds import RIDE
 from ridefair.market.market import Market
-from ridefair.market.moves import RIDE
 from ridefair.market.plans import Dispatch
 
 NOBODY = -1

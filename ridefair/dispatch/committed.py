@@ -11,8 +11,9 @@ from ridefair.dispatch.irregular import cars_on_arcs, improve, solve_exactly
 from ridefair.flow.circulation import solve_flow
 from ridefair.flow.network import Flow, Network, dual_bound, find_arcs, revenue_of
 from ridefair.market.arrays import Array
+from ridefair.market.kinds import LEAVE
 from ridefair.market.market import Market
-from ridefair.market.moves import LEAVE, Moves, Routes, start_states
+from ridefair.market.moves import Moves, Routes, start_states
 from ridefair.seeds import Stream, generator
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ridefair.curves.fluid import fluid_curves
+from ridefair.curves.multipliers import Target, least_bonus
 from ridefair.curves.valuations import Valuations, acceptance, best_prices, price_bounds
-from ridefair.dispatch.multipliers import Target, least_bonus
 from ridefair.dispatch.tariffs import Tariff, TariffSearch, tune_tariff
 from ridefair.dispatch.training import FURTHER_ROUNDS, SETTLING_ROUNDS, Pricing, Trainer
 from ridefair.flow.network import Flow, Network, way_ends

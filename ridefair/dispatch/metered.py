@@ -7,10 +7,10 @@ import numpy as np
 
 from ridefair.curves.counts import poisson_riders
 from ridefair.curves.curves import Curves, make_curves
+from ridefair.curves.multipliers import Target, best_surge, first_bonus, least_bonus
 from ridefair.curves.valuations import Valuations, acceptance
 from ridefair.dispatch.committed import commit
 from ridefair.dispatch.irregular import cars_on_arcs
-from ridefair.dispatch.multipliers import Target, best_surge, first_bonus, least_bonus
 from ridefair.flow.network import Flow, way_ends
 from ridefair.market.arrays import Array
 from ridefair.market.market import Market

@@ -11,9 +11,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ridefair.curves.multipliers import best_surge
 from ridefair.curves.valuations import Valuations, acceptance, best_prices, price_bounds
 from ridefair.dispatch.days import Days, Queue, drop_pointless, learn_from, simulate
-from ridefair.dispatch.multipliers import best_surge
 from ridefair.dispatch.tariffs import Tariff, TariffSearch
 from ridefair.flow.network import Flow, Network, find_arcs, way_ends
 from ridefair.market.arrays import Array

@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from ridefair.dispatch.assignment import NOBODY, Assigner
-from ridefair.dispatch.outlook import Outlook
 from ridefair.dispatch.training import Trainer
 from ridefair.evaluation.replay import play_live
 from ridefair.market.arrays import Array, Record, array
 from ridefair.market.market import Market, apportion
 from ridefair.market.observed import Observed
+from ridefair.market.outlook import Outlook
 from ridefair.market.plans import Dispatch
 from ridefair.progress import tell
 from ridefair.seeds import Stream, generator

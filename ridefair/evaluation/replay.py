@@ -8,9 +8,10 @@ import numpy as np
 from ridefair.dispatch.assignment import NOBODY, Assigner
 from ridefair.evaluation.fairness import unfairness
 from ridefair.market.arrays import Array, Record, array, look_up
-from ridefair.market.demand import Orders
+from ridefair.market.demand import Orders, Requests
+from ridefair.market.kinds import EMPTY, LEAVE, RIDE
 from ridefair.market.meter import Takings, in_cents
-from ridefair.market.moves import EMPTY, LEAVE, RIDE, start_states
+from ridefair.market.moves import start_states
 from ridefair.market.plans import Plan
 from ridefair.records import optional
 from ridefair.seeds import Stream, generator
@@ -93,34 +94,44 @@ def pay_on_the_day(plan: Plan, move: Array, fare: Array) -> Array:
     return plan.pay[move] if plan.policy.fair else (1 - plan.policy.commission) * fare
 
 
-def replay_day(plan: Plan, orders: Orders, seed: int = 0) -> tuple[Ledger, DayFigures]:
+def replay_day(plan: Plan, orders: Orders | Requests, seed: int = 0) -> tuple[Ledger, DayFigures]:
     """The day's ledger and its figures. `seed` shuffles who gets which of a state's moves."""
     return next(replay_days(plan, [(orders, seed)]))
 
 
-def replay_days(plan: Plan, days: Iterable[tuple[Orders, int]]) -> Iterator[tuple[Ledger, DayFigures]]:
+def replay_days(plan: Plan, days: Iterable[tuple[Orders | Requests, int]]) -> Iterator[tuple[Ledger, DayFigures]]:
     """Each day in turn, with its seed."""
     assigner = Assigner(plan.market, plan.dispatch) if plan.routes is None else None
     for orders, seed in days:
         yield _replay(plan, assigner, orders, seed)
 
 
-def _replay(plan: Plan, assigner: Assigner | None, orders: Orders, seed: int) -> tuple[Ledger, DayFigures]:
+def _replay(plan: Plan, assigner: Assigner | None, orders: Orders | Requests, seed: int) -> tuple[Ledger, DayFigures]:
     market, moves = plan.market, plan.moves
     arcs, prices = (market, orders.slot, orders.origin, orders.destination), plan.dispatch.prices
-    price = prices.multipliers_on(*arcs) if market.meter else prices.on(*arcs)
-    takers, fares = orders.take(orders.value >= price), price[orders.value >= price]
+    if isinstance(orders, Requests):
+        multiplier = prices.multipliers_on(*arcs)
+        accepts, declines, fares = (
+            orders.limit >= multiplier,
+            orders.limit < multiplier,
+            in_cents(multiplier * orders.meter),
+        )
+    else:
+        fares = prices.on(*arcs)
+        accepts, declines = orders.value >= fares, orders.value < fares  # An arc with no price has neither.
+    takers = orders.take(accepts)
     driver, move, rider = _committed(plan, takers, seed) if assigner is None else play_live(assigner, takers, seed)
     carried = rider != NOBODY
-    fare = np.append(in_cents(fares * takers.meter) if market.meter else fares, 0.0)[rider]
+    fare = np.append(fares[accepts], 0.0)[rider]
     kind = np.where((moves.kind[move] == RIDE) & ~carried, EMPTY, moves.kind[move])
     ledger = Ledger(driver, move, kind, fare, pay_on_the_day(plan, move, fare))
 
     start = start_states(market)
     net = np.bincount(driver, ledger.pay - moves.cost[move], start.size)
     income, cost, paid = float(fare.sum()), float(moves.cost[move].sum()), float(ledger.pay.sum())
-    priced_out, rides = int((orders.value < price).sum()), int(carried.sum())
-    requests, volume = int(orders.slot.size), float(takers.meter[rider[carried]].sum()) if market.meter else None
+    priced_out, rides = int(declines.sum()), int(carried.sum())
+    requests = len(orders)
+    volume = float(takers.meter[rider[carried]].sum()) if isinstance(takers, Requests) else None
     return ledger, DayFigures(
         **vars(Totals.of(plan, income, cost, paid, float(moves.km[move].sum()), unfairness(start, net))),
         balance=income - paid,
@@ -134,7 +145,7 @@ def _replay(plan: Plan, assigner: Assigner | None, orders: Orders, seed: int) ->
     )
 
 
-def _committed(plan: Plan, takers: Orders, seed: int) -> tuple[Array, Array, Array]:
+def _committed(plan: Plan, takers: Orders | Requests, seed: int) -> tuple[Array, Array, Array]:
     """Cars keep their routes. The first riders to come on an arc go to a random few of the cars sent for them."""
     assert plan.routes is not None
     market, moves, move = plan.market, plan.moves, plan.routes.move
@@ -151,7 +162,7 @@ def _committed(plan: Plan, takers: Orders, seed: int) -> tuple[Array, Array, Arr
     return plan.routes.driver, move, np.append(queue, NOBODY)[np.where(turn < first[move + 1], turn, -1)]
 
 
-def play_live(assigner: Assigner, takers: Orders, seed: int) -> tuple[Array, Array, Array]:
+def play_live(assigner: Assigner, takers: Orders | Requests, seed: int) -> tuple[Array, Array, Array]:
     """Each step's driver, move, and the taker whom it carries or NOBODY. The dispatcher sees one slot at a time."""
     market, moves = assigner.market, assigner.moves
     slot, zone = np.divmod(start_states(market), len(market.zones))

@@ -4,7 +4,7 @@ import numpy as np
 
 from ridefair.curves.valuations import at_least
 from ridefair.market.arrays import Array, if_any
-from ridefair.market.demand import NO_TABLE, Demand, Orders, Tables
+from ridefair.market.demand import NO_TABLE, Demand, Orders, Requests, Tables
 from ridefair.market.market import Market
 from ridefair.market.meter import Meter
 
@@ -23,17 +23,16 @@ def draw_requests(demand: Demand, random: np.random.Generator) -> tuple[Array, A
     return arc, value
 
 
-def draw_day(demand: Demand, random: np.random.Generator) -> Orders:
-    """One day's orders. Known orders are the same every day."""
+def draw_day(demand: Demand, random: np.random.Generator) -> Orders | Requests:
+    """One day's orders, or in a meter market its requests. Known orders are the same every day."""
     if demand.known:
         return demand.orders()
     arc, value = draw_requests(demand, random)
-    meter = if_any(demand.meter, arc)
-    value = value / meter if meter.size else value
-    return Orders(demand.slot[arc], demand.origin[arc], demand.destination[arc], value, meter=meter)
+    arcs = demand.slot[arc], demand.origin[arc], demand.destination[arc]
+    return Requests(*arcs, demand.meter[arc], value / demand.meter[arc]) if demand.meter.size else Orders(*arcs, value)
 
 
-def with_limits(trips: Orders, market: Market, riders: Meter, random: np.random.Generator) -> Orders:
+def with_limits(trips: Orders, market: Market, riders: Meter, random: np.random.Generator) -> Requests:
     """All of a day's requests, from the `trips` that accepted the meter, whose values are their fares.
 
     Those who declined are copies of them, a few minutes earlier or later. Only the limits depend on the elasticity, and
@@ -43,8 +42,8 @@ def with_limits(trips: Orders, market: Market, riders: Meter, random: np.random.
 
     count, conversion, length = trips.slot.size, riders.conversion, market.slot_minutes
     minute = (trips.slot + random.random(count)) * length
-    if trips.minute.size:
-        minute = np.where(np.isnan(trips.minute), minute, trips.minute)
+    if trips.began_at.size:
+        minute = np.where(np.isnan(trips.began_at), minute, trips.began_at)
     copied = np.repeat(np.arange(count), np.floor((1 - conversion) / conversion + random.random(count)).astype(int))
     # A copy that would leave the market's hours is mirrored back into them.
     end, moved = market.slots * length, minute[copied] + random.uniform(-MOVED_MINUTES, MOVED_MINUTES, copied.size)
@@ -58,8 +57,8 @@ def with_limits(trips: Orders, market: Market, riders: Meter, random: np.random.
     accepting = np.maximum(riders.mean - riders.sd * ndtri(conversion * rank[:count]), 1.0)
     declining = np.minimum(riders.mean + riders.sd * ndtri((1 - conversion) * rank[count:]), np.nextafter(1.0, 0.0))
     ends, limit = (trips.origin[trip], trips.destination[trip]), np.append(accepting, declining)
-    lengths = {"minutes": if_any(trips.minutes, trip), "km": if_any(trips.km, trip)}
-    requests = Orders(slot, *ends, limit, minute=minute, meter=trips.value[trip], **lengths)
+    lengths = {"ride_minutes": if_any(trips.ride_minutes, trip), "ride_km": if_any(trips.ride_km, trip)}
+    requests = Requests(slot, *ends, trips.value[trip], limit, made_at=minute, **lengths)
     return requests.take(np.lexsort((random.random(trip.size), minute)))
 
 

@@ -8,12 +8,14 @@ import numpy as np
 
 from ridefair.evaluation.intervals import paired_interval
 from ridefair.market.arrays import Array
+from ridefair.market.calendar import Calendar
+from ridefair.market.kinds import RIDE
 from ridefair.market.market import Market
 from ridefair.market.meter import Takings
-from ridefair.market.street import RIDE, Drives
+from ridefair.market.street import Drives
 from ridefair.records import optional
-from ridefair.street.days import Played
-from ridefair.street.streets import slots_of
+from ridefair.street.simulation.outcomes import Played
+from ridefair.street.travel import Travel
 
 FEWEST_RIDERS = 20  # A zone with fewer who accept their price is too small to be called the worst.
 BY_FARE = ("served_cheapest_quarter", "served_second_quarter", "served_third_quarter", "served_dearest_quarter")
@@ -60,7 +62,7 @@ class Service:
             no_car=outcome.riders - outcome.rides,
             wait=float(day.wait[day.served].mean()) if outcome.rides else 0.0,
             wait_of_all=outcome.wait,
-            empty_km=float(kilometres(market, drives)[drives.kind != RIDE].sum()),
+            empty_km=float(day.km[drives.kind != RIDE].sum()),
             worst_zone_served=float((served[counted] / wanted[counted]).min(initial=1.0)),
             **dict(zip(BY_FARE, by_fare.tolist(), strict=True)),
             overtime_hours=float(np.maximum(late, 0).sum()) / 60,
@@ -80,10 +82,10 @@ def mean_multiplier(days: Sequence[Service]) -> float:
     return sum(day.income for day in days) / volume if volume > 0 else 1.0
 
 
-def kilometres(market: Market, drives: Drives) -> Array:
-    """Each move's. One inside a zone with no rider is a pick-up, and half of the zone's own road."""
-    km = market.roads.at(slots_of(market, drives.start), drives.origin, drives.destination)[2]
-    return np.where((drives.kind != RIDE) & (drives.origin == drives.destination), km / 2, km)
+def kilometres(calendar: Calendar, travel: Travel, drives: Drives) -> Array:
+    """Each move's, by its road. One with no rider is taken for a pick-up."""
+    arcs = calendar.slot_of(drives.start), drives.origin, drives.destination
+    return np.where(drives.kind == RIDE, travel.drives(*arcs).km, travel.pickups(*arcs).km)
 
 
 @dataclass(frozen=True)
@@ -104,14 +106,14 @@ Comparison = dict[str, Compared]  # By the fields of `Service`.
 
 def compared(
     plan: Sequence[Service],
-    today: Sequence[Service],
+    status_quo: Sequence[Service],
     at_the_meter: Sequence[Service] = (),
     flat: Sequence[Service] = (),
 ) -> Comparison:
     """Means over the same days."""
     comparison = {}
     for name in FIGURES:
-        mine, theirs = _by_day(plan, name), _by_day(today, name)
+        mine, theirs = _by_day(plan, name), _by_day(status_quo, name)
         difference, *ends = paired_interval(mine, theirs)
         low, high = (None if np.isnan(end) else end for end in ends)
         others = (float(_by_day(days, name).mean()) if days else None for days in (at_the_meter, flat))

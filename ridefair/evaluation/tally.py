@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ridefair.evaluation.service import kilometres
-from ridefair.market import moves as by_slot
-from ridefair.market import street
 from ridefair.market.arrays import Array, Record, array
+from ridefair.market.kinds import CLOSE, EMPTY, LEAVE, RIDE, WAIT, dispatched
 from ridefair.market.market import Market
 from ridefair.market.moves import Moves
+from ridefair.market.street import Drives
 from ridefair.market.ways import leave_way, wait_way, way_count
 from ridefair.pay.timeline import Timeline
-from ridefair.street.streets import slots_of
+from ridefair.street.travel import Travel
 
 COUNT, BEGINS, ENDS, INCOME, COST, KM = range(6)
 
@@ -35,20 +35,19 @@ class Tally(Record):
         return cls.gathered(np.concatenate([part.key for part in parts]), np.concatenate([part.sums for part in parts]))
 
     @classmethod
-    def of(cls, market: Market, day: Timeline) -> "Tally":
+    def of(cls, market: Market, travel: Travel, day: Timeline) -> "Tally":
         zones, length = len(market.zones), market.slot_minutes
-        rows = day.rows.take(np.flatnonzero((day.rows.kind < street.OWN) | (day.rows.kind == street.CLOSE)))
-        closing, until = rows.kind == street.CLOSE, day.shifts.until[rows.shift]
+        rows = day.rows.take(np.flatnonzero(dispatched(day.rows.kind) | (day.rows.kind == CLOSE)))
+        closing, until = rows.kind == CLOSE, day.shifts.until[rows.shift]
         # A ride may begin after its shift has ended, if its pick-up began before.
-        slot = slots_of(market, np.minimum(rows.start, until - length / 2 * (rows.start >= until)))
+        slot = market.calendar.slot_of(np.where(rows.start < until, rows.start, until - length / 2))
         way = np.where(closing, leave_way(zones), rows.destination)
         times = np.minimum(rows.start, until), np.minimum(rows.end, until)
-        sums = np.column_stack([np.ones(len(rows)), *times, rows.fare, rows.cost, kilometres(market, rows) * ~closing])
-        key = _key(market, market.state(slot, rows.origin), way, rows.kind != street.RIDE)
+        km = np.where(closing, 0.0, kilometres(market.calendar, travel, rows))
+        sums = np.column_stack([np.ones(len(rows)), *times, rows.fare, rows.cost, km])
+        key = _key(market, market.state(slot, rows.origin), way, rows.kind != RIDE)
 
-        waited = minutes_by_slot(
-            market.slots, length, zones, day.rows.take(np.flatnonzero(day.rows.kind == street.WAIT))
-        )
+        waited = minutes_by_slot(market.slots, length, zones, day.rows.take(np.flatnonzero(day.rows.kind == WAIT)))
         state = np.flatnonzero(waited > 1e-6)
         cars, begins = waited.ravel()[state] / length, state // zones * length
         waits = np.column_stack([cars, cars * begins, cars * (begins + length), np.zeros((state.size, 3))])
@@ -62,9 +61,7 @@ class Tally(Record):
         (state, way), rider = np.divmod(self.key // 2, way_count(zones)), self.key % 2 == 0
         slot, origin = np.divmod(state, zones)
         destination = np.where(way < zones, way, origin)
-        kind = np.select(
-            [rider, way < zones, way == wait_way(zones)], [by_slot.RIDE, by_slot.EMPTY, by_slot.WAIT], by_slot.LEAVE
-        )
+        kind = np.select([rider, way < zones, way == wait_way(zones)], [RIDE, EMPTY, WAIT], LEAVE)
         travel = np.where(way < zones, market.roads.at(slot, origin, destination)[0], way == wait_way(zones))
         begins, ends, _, cost, km = (self.sums[:, BEGINS:] / count[:, None]).T
         prices, income = np.where(rider, price(slot, origin, destination), np.nan), self.sums[:, INCOME] / days
@@ -79,7 +76,7 @@ def _key(market: Market, state: Array, way: Array | int, empty: Array | bool) ->
     return 2 * (state * way_count(len(market.zones)) + way) + empty
 
 
-def minutes_by_slot(slots: int, length: float, zones: int, rows: street.Drives) -> Array:
+def minutes_by_slot(slots: int, length: float, zones: int, rows: Drives) -> Array:
     """How many minutes of these rows fall in each slot, by the zone where they start. Shape (slot, zone)."""
     total = np.zeros((slots, zones))
     for minute, sign in ((rows.end, 1), (rows.start, -1)):

@@ -8,8 +8,9 @@ from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.folders.grid_cells import check_grid, files_beside, place_cells
 from ridefair.folders.market_tables import Settings, read_arcs
-from ridefair.folders.order_clocks import CLOCK_COLUMNS, Clock, plan_times
+from ridefair.folders.order_clocks import CLOCK_COLUMNS, plan_times
 from ridefair.market.arrays import Array
+from ridefair.market.calendar import Calendar
 from ridefair.market.demand import Orders
 from ridefair.market.market import Market
 from ridefair.store.fingerprints import fingerprint
@@ -31,7 +32,7 @@ def read_orders(file: Location, market: Market, options: ReadOptions = DEFAULTS)
     beside, clock = files_beside(file), None
     if "settings" in beside:
         settings = Settings.check(beside["settings"], read_toml(beside["settings"], options), options)
-        clock = Clock(settings.start_minute, settings.slots * settings.slot_minutes, settings.slot_minutes)
+        clock = Calendar(settings.slots, settings.slot_minutes, settings.start_minute)
     check_grid(file, market, options)
     slot, minute = plan_times(table, clock, market)
     minute = np.where(
@@ -44,7 +45,9 @@ def read_orders(file: Location, market: Market, options: ReadOptions = DEFAULTS)
     origin, destination, moved = _ends(table, market)
     value = table.numbers("value", 0 if market.meter else -limits.MONEY, limits.MONEY)
     slot = np.clip(slot, -1, market.slots)  # Any slot outside the market's is skipped, however far off.
-    orders, skipped = servable(market, Orders(slot, origin, destination, value, minute=minute, minutes=minutes, km=km))
+    orders, skipped = servable(
+        market, Orders(slot, origin, destination, value, began_at=minute, ride_minutes=minutes, ride_km=km)
+    )
     return _as_imported(orders) if moved else orders, skipped
 
 
@@ -76,7 +79,7 @@ def _ends(table: Table, market: Market) -> tuple[Array, Array, bool]:
 
 def _as_imported(orders: Orders) -> Orders:
     """In the order of an import in the market's own zones, so that each rider meets the same random draws."""
-    return orders.take(np.lexsort((orders.minute, -orders.value, orders.destination, orders.origin, orders.slot)))
+    return orders.take(np.lexsort((orders.began_at, -orders.value, orders.destination, orders.origin, orders.slot)))
 
 
 def read_quotes(source: Any, market: Market, options: ReadOptions = DEFAULTS) -> dict[str, Array]:

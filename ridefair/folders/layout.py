@@ -9,15 +9,17 @@ import numpy as np
 from ridefair.curves.curves import Curves, most_cars
 from ridefair.evaluation.rehearsal import folds_needed
 from ridefair.flow.network import Flow
+from ridefair.folders.tactics import tactics_of_format_3
 from ridefair.market.demand import Demand, Tables
 from ridefair.market.market import Market, Places
 from ridefair.market.moves import Moves, Routes
 from ridefair.market.observed import Observed
-from ridefair.market.plans import Dispatch, Plan, Prices
+from ridefair.market.plans import CarValues, Dispatch, Plan, Prices, TrainedDispatch
 from ridefair.market.roads import Roads
-from ridefair.market.street import StreetRule
-from ridefair.planning.figures import DispatchFigures, PayFigures
-from ridefair.planning.policies import DemandKind
+from ridefair.market.tactics import NamedTactics, Tactics
+from ridefair.planning.figures import PayFigures, SlotFigures, StreetFigures
+from ridefair.planning.plans import PaidPlan
+from ridefair.planning.policies import DemandKind, plan_kind
 from ridefair.records import optional
 from ridefair.store.fingerprints import fingerprint
 from ridefair.store.groups import Group, Named, named
@@ -45,10 +47,23 @@ class MarketFacts(DemandKind):
 
 
 @dataclass(frozen=True)
-class DispatchFacts:
-    figures: DispatchFigures
+class SlotFacts:
+    figures: SlotFigures
     gathering_seconds: float
     solving_seconds: float
+
+
+@dataclass(frozen=True)
+class StreetFacts:
+    figures: StreetFigures
+    gathering_seconds: float
+    solving_seconds: float
+    tactics: NamedTactics
+    status_quo: NamedTactics
+    bonus: float
+
+
+DispatchFacts = SlotFacts | StreetFacts
 
 
 @dataclass(frozen=True)
@@ -147,19 +162,27 @@ def load_curves(blocks: Sequence[Group]) -> Curves:
 
 
 def dispatch_arrays(dispatch: Dispatch, flow: Flow) -> Arrays:
-    return (
-        named(dispatch, "dispatch")
-        | named(dispatch.prices, "posted")
-        | named(dispatch.moves, "move")
-        | named(flow, "flow")
-        | (named(dispatch.street, "street") if dispatch.street else {})
-    )
+    arrays = named(dispatch, "dispatch") | named(dispatch.prices, "posted") | named(dispatch.moves, "move")
+    return arrays | named(flow, "flow")
 
 
 def load_dispatch(group: Group) -> Dispatch:
     prices, moves = Prices(**group.fields(Prices, "posted")), Moves(**group.fields(Moves, "move"))
-    street = StreetRule(**group.fields(StreetRule, "street")) if group.has("street_tactics") else None
-    return Dispatch(prices, moves, street=street, **group.fields(Dispatch, "dispatch"))
+    if not group.has("street_value"):
+        return Dispatch(prices, moves, **group.fields(Dispatch, "dispatch"))
+    if group.has("street_tactics"):
+        (tactics, bonus), (status_quo, _) = (
+            tactics_of_format_3(group.read(name)) for name in ("street_tactics", "street_status_quo")
+        )
+    else:
+        facts = group.facts(StreetFacts)
+        tactics, status_quo, bonus = (
+            Tactics.from_named(facts.tactics),
+            Tactics.from_named(facts.status_quo),
+            facts.bonus,
+        )
+    cars, arrays = CarValues(value=group.read("street_value"), bonus=bonus), group.fields(TrainedDispatch, "dispatch")
+    return TrainedDispatch(prices, moves, cars=cars, tactics=tactics, status_quo=status_quo, **arrays)
 
 
 def load_flow(group: Group) -> Flow:
@@ -170,7 +193,7 @@ def pay_arrays(plan: Plan) -> Arrays:
     return named(plan, "plan") | (named(plan.routes, "route") if plan.routes is not None else {})
 
 
-def load_plan(market: Market, dispatch: Group, pay: Group) -> Plan:
+def load_plan(market: Market, dispatch: Group, pay: Group) -> PaidPlan:
     policy = pay.facts(PayFacts).figures.policy
     routes = Routes(**pay.fields(Routes, "route")) if pay.has("route_move") else None
-    return Plan(market, policy, load_dispatch(dispatch), routes, **pay.fields(Plan, "plan"))
+    return plan_kind(policy)(market, policy, load_dispatch(dispatch), routes, **pay.fields(Plan, "plan"))

@@ -9,7 +9,8 @@ from ridefair.errors import InputError
 from ridefair.folders.results import write_table
 from ridefair.folders.summaries import Settled
 from ridefair.market.arrays import Array
-from ridefair.market.street import LEDGER_KINDS, Drives, Shifts
+from ridefair.market.kinds import LEDGER_KINDS, NAMES, numbers_of
+from ridefair.market.street import Drives, Shifts
 from ridefair.pay.audit import Audit
 from ridefair.pay.ledger_audit import Books, audit_ledger
 from ridefair.pay.payroll import Statements
@@ -46,7 +47,7 @@ class Named:
         )
         ends = {name: zone_column(self.zones, getattr(rows, name)) for name in ("origin", "destination")}
         table = pl.DataFrame(
-            {"driver": rows.shift, "slot": slot, **ends, "kind": zone_column(LEDGER_KINDS, rows.kind), "arrive": arrive}
+            {"driver": rows.shift, "slot": slot, **ends, "kind": zone_column(NAMES, rows.kind), "arrive": arrive}
             | {"fare": rows.fare, "cost": rows.cost, "pay": self.day.pay}
             | {"car": self.cars.gather(rows.shift), "start": rows.start, "end": rows.end}
         )
@@ -116,7 +117,16 @@ def audit_settled(folder: Location, summary: Settled, options: ReadOptions) -> A
     kind, nowhere = table.zones("kind", LEDGER_KINDS, -1), np.zeros(len(table))
     table.refuse("kind", kind < 0, f"Give one of: {', '.join(LEDGER_KINDS)}.")
     start, end, fare, cost, pay = map(table.numbers, ("start", "end", "fare", "cost", "pay"))
-    rows = Drives(table.integers(key, 0, len(drivers) - 1), kind, start, end, nowhere, nowhere, fare, cost)
+    rows = Drives(
+        table.integers(key, 0, len(drivers) - 1),
+        numbers_of(LEDGER_KINDS, kind),
+        start,
+        end,
+        nowhere,
+        nowhere,
+        fare,
+        cost,
+    )
     who = [f"car {car!r}" for car in cars]
     if drivers.has("shift"):
         ids = drivers.labels("driver")

@@ -8,13 +8,14 @@ import polars as pl
 from ridefair.errors import InputError
 from ridefair.folders.market_tables import Settings, build_market
 from ridefair.market.arrays import Array, ranges
+from ridefair.market.calendar import clock_time
 from ridefair.market.demand import NO_TABLE
 from ridefair.market.market import Market
 from ridefair.store.location import Location
 from ridefair.store.output import check_finished
 from ridefair.tables.options import ReadOptions
 from ridefair.tables.reading import DEFAULTS
-from ridefair.tables.settings import clock_time, read_toml
+from ridefair.tables.settings import read_toml
 from ridefair.tables.sources import explaining
 from ridefair.tables.writing import write_csv, zone_column
 from ridefair.tables.zone_files import geojson_text

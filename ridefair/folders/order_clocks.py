@@ -1,36 +1,21 @@
 """Orders that were imported with other hours or slots than a plan, moved onto the plan's clock where that is exact."""
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
+from ridefair.market.calendar import DAY_MINUTES, Calendar
 from ridefair.market.market import Market
 from ridefair.tables.reading import Table
-from ridefair.trips.options import DAY_MINUTES, ImportOptions, Window
+from ridefair.trips.options import ImportOptions, Window
 
 CLOCK_COLUMNS = ("hours", "slot_minutes", "minute")
 _ROUNDING = 1e-9
 
 
-@dataclass(frozen=True)
-class Clock:
-    """What a table's slots mean. The start is None where nothing says what time of day slot 0 is."""
-
-    start: int | None
-    minutes: float
-    slot_minutes: float
-
-    def __str__(self) -> str:
-        return (f"{self.hours} in " if self.hours else "") + f"slots of {self.slot_minutes:g} minutes"
-
-    @property
-    def hours(self) -> str:
-        return "" if self.start is None else str(Window(self.start, min(round(self.minutes), DAY_MINUTES)))
-
-
-def plan_times(table: Table, beside: Clock | None, market: Market) -> tuple[Array, Array]:
+def plan_times(table: Table, beside: Calendar | None, market: Market) -> tuple[Array, Array]:
     """Each order's slot in the market, and its minute there or NaN.
 
     Its clock is in its own row, or else is that of the folder `beside` it.
@@ -53,24 +38,26 @@ def plan_times(table: Table, beside: Clock | None, market: Market) -> tuple[Arra
         except InputError:
             table.refuse("hours", hours == text, "Give two times of day, such as 19:00-21:00.")
         if rows.any():
-            clock = Clock(window.start, window.minutes, slot_minutes)
+            clock = Calendar(math.ceil(window.minutes / slot_minutes - _ROUNDING), slot_minutes, window.start)
             slot[rows] = _moved(table, slot[rows], minute[rows], clock, market)
             minute[rows] -= _late(clock, market)
     return slot, minute
 
 
-def _late(clock: Clock, market: Market) -> int:
+def _late(clock: Calendar, market: Market) -> int:
     """How many minutes after the orders' clock the plan's begins."""
     return (
-        0 if market.start_minute is None or clock.start is None else (market.start_minute - clock.start) % DAY_MINUTES
+        0
+        if market.start_minute is None or clock.start_minute is None
+        else (market.start_minute - clock.start_minute) % DAY_MINUTES
     )
 
 
-def _moved(table: Table, slot: Array, minute: Array | None, clock: Clock, market: Market) -> Array:
-    plan = Clock(market.start_minute, market.slots * market.slot_minutes, market.slot_minutes)
-    again = (f"--hours {plan.hours} " if plan.hours else "") + f"--slot-minutes {plan.slot_minutes:g}"
-    mismatch = f"{table.name} holds orders for {clock}, and the plan is for {plan}."
-    late, known = _late(clock, market), plan.start is not None and clock.start is not None
+def _moved(table: Table, slot: Array, minute: Array | None, clock: Calendar, market: Market) -> Array:
+    plan = market.calendar
+    again = (f"--hours {_hours(plan)} " if _hours(plan) else "") + f"--slot-minutes {plan.slot_minutes:g}"
+    mismatch = f"{table.name} holds orders for {_described(clock)}, and the plan is for {_described(plan)}."
+    late, known = _late(clock, market), plan.start_minute is not None and clock.start_minute is not None
     # The last slot of either may be cut short by its hours.
     if known and late + plan.minutes - plan.slot_minutes >= clock.minutes - _ROUNDING:
         raise InputError(f"{mismatch} They do not cover the plan's hours. Import the orders again with {again}.")
@@ -84,3 +71,14 @@ def _moved(table: Table, slot: Array, minute: Array | None, clock: Clock, market
             )
         minute = slot * clock.slot_minutes
     return np.floor((minute - late) / plan.slot_minutes + _ROUNDING).astype(np.int64)
+
+
+def _described(calendar: Calendar) -> str:
+    slots = f"slots of {calendar.slot_minutes:g} minutes"
+    return f"{_hours(calendar)} in {slots}" if _hours(calendar) else slots
+
+
+def _hours(calendar: Calendar) -> str:
+    if calendar.start_minute is None:
+        return ""
+    return str(Window(calendar.start_minute, min(round(calendar.minutes), DAY_MINUTES)))

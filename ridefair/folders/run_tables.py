@@ -5,16 +5,13 @@ import dataclasses
 import numpy as np
 
 from ridefair.errors import InputError
-from ridefair.evaluation.street import simulated_day
-from ridefair.folders.layout import PayFacts
 from ridefair.folders.runs import StoredRun
 from ridefair.market.arrays import Array, look_up
+from ridefair.market.kinds import KINDS, RIDE
 from ridefair.market.market import Market
-from ridefair.market.moves import KINDS, RIDE, Moves, Routes
-from ridefair.market.plans import Plan
-from ridefair.pay.audit import MONEY, Audit, Check, audit_pay, describe_move, worst_of
-from ridefair.planning.paying import audit_street
-from ridefair.planning.policies import dispatch_kind
+from ridefair.market.moves import Moves, Routes
+from ridefair.pay.audit import MONEY, Audit, Check, describe_move, worst_of
+from ridefair.planning.plans import PaidPlan
 from ridefair.tables.reading import DEFAULTS, ReadOptions, Table, read_table
 
 MOVE_COLUMNS = ("slot", "origin", "destination", "kind", "arrive")
@@ -23,7 +20,7 @@ MOVE_COLUMNS = ("slot", "origin", "destination", "kind", "arrive")
 def audit_tables(run: StoredRun, options: ReadOptions = DEFAULTS) -> Audit:
     """Check every promise from moves.csv, routes.csv and potentials.csv, with the roads and drivers of run.zarr."""
     market, folder = run.market, run.location
-    policy, commission = run.group("pay").facts(PayFacts).figures.policy, run.summary.commission
+    commission = run.summary.commission
     if not 0 <= commission <= 1:
         raise InputError(f"{folder / 'summary.json'} has a commission of {commission!r}. It must be from 0 to 1.")
 
@@ -42,29 +39,14 @@ def audit_tables(run: StoredRun, options: ReadOptions = DEFAULTS) -> Audit:
     )
     moves = Moves(*(column[order] for column in (*columns, *numbers, np.zeros(order.size))))
 
-    potential = routes = None
+    stated = dataclasses.replace(run.plan.dispatch, moves=moves)
+    policy = dataclasses.replace(run.plan.policy, commission=commission)
+    plan = run.kind(market, policy, stated, None, table.numbers("pay")[order], np.zeros(0))
     extra = [_check_prices(run, moves, options)]
     if policy.fair:
-        names = ("slot", "zone", "potential", *["base"] * policy.on_the_street)
-        states = read_table((folder / "potentials.csv").url, names, (), options)
-        potential = np.zeros(market.states + 1)
-        potential[market.state(states.integers("slot", 0, market.slots - 1), states.zones("zone", market.zones))] = (
-            states.numbers("potential")
-        )
-    if policy.on_the_street:
-        dispatch = dataclasses.replace(run.plan.dispatch, moves=moves, begins=np.zeros(0), ends=np.zeros(0))
-        policy = dataclasses.replace(policy, commission=commission)
-        plan = Plan(
-            market, policy, dispatch, None, table.numbers("pay")[order], np.zeros(0) if potential is None else potential
-        )
-        if potential is not None:
-            slot, lowest = states.integers("slot"), potential[:-1].reshape(market.drivers.shape).min(axis=1)
-            error = np.abs(states.numbers("base") - lowest[slot])
-            extra.append(
-                worst_of("a base is the lowest potential", error, MONEY, lambda row: f"that of slot {slot[row]} is not")
-            )
-        return Audit((*audit_street(plan, simulated_day(plan)).checks, *extra))
-    if dispatch_kind(policy.dispatch).fixes_routes:
+        plan, checks = _with_potentials(run, plan, options)
+        extra += checks
+    if plan.fixes_routes:
         steps = read_table((folder / "routes.csv").url, ("driver", *MOVE_COLUMNS), (), options)
         step_key, step = _moves(steps, market)
         driver, move = steps.integers("driver", 0, 2**31 - 1), look_up(key[order], step_key)
@@ -73,9 +55,25 @@ def audit_tables(run: StoredRun, options: ReadOptions = DEFAULTS) -> Audit:
             extra.append(Check("routes follow the moves", np.inf, 0, detail))
         else:
             by_driver = np.lexsort((step[0], driver))
-            routes = Routes(driver[by_driver], move[by_driver])
-    audit = audit_pay(market, moves, table.numbers("pay")[order], commission, potential, routes)
-    return Audit((*audit.checks, *extra))
+            plan = dataclasses.replace(plan, routes=Routes(driver[by_driver], move[by_driver]))
+    return Audit((*plan.audit().checks, *extra))
+
+
+def _with_potentials(run: StoredRun, plan: PaidPlan, options: ReadOptions) -> tuple[PaidPlan, list[Check]]:
+    """The plan with those of potentials.csv, and a check of that table's bases if the plan has them."""
+    market, names = run.market, ["slot", "zone", "potential"]
+    if run.plan.bases() is not None:
+        names.append("base")
+    states = read_table((run.location / "potentials.csv").url, names, (), options)
+    slot, potential = states.integers("slot", 0, market.slots - 1), np.zeros(market.states + 1)
+    potential[market.state(slot, states.zones("zone", market.zones))] = states.numbers("potential")
+    plan = dataclasses.replace(plan, potential=potential)
+    if (bases := plan.bases()) is None:
+        return plan, []
+    error = np.abs(states.numbers("base") - bases[slot])
+    return plan, [
+        worst_of("a base is the lowest potential", error, MONEY, lambda row: f"that of slot {slot[row]} is not")
+    ]
 
 
 def _moves(table: Table, market: Market) -> tuple[Array, tuple[Array, ...]]:

@@ -15,10 +15,13 @@ from ridefair.folders import layout
 from ridefair.folders.results import read_summary, result_names, summary_content
 from ridefair.folders.summaries import PlanSummary
 from ridefair.market.arrays import Array
+from ridefair.market.kinds import KINDS
 from ridefair.market.market import Market
-from ridefair.market.moves import KINDS, Moves
+from ridefair.market.moves import Moves
 from ridefair.market.plans import Plan
-from ridefair.planning.paying import find_pay
+from ridefair.planning.plans import PaidPlan
+from ridefair.planning.plans.on_the_street import StreetPlan
+from ridefair.planning.policies import plan_kind
 from ridefair.store.fingerprints import fingerprint
 from ridefair.store.groups import Group, Named, group_metadata, write_group
 from ridefair.store.location import Location
@@ -62,15 +65,27 @@ class StoredRun:
         return layout.load_market(self.group("market"))
 
     @cached_property
-    def plan(self) -> Plan:
+    def plan(self) -> PaidPlan:
         return layout.load_plan(self.market, self.group("dispatch"), self.group("pay"))
+
+    @property
+    def kind(self) -> type[PaidPlan]:
+        """That of its plan, which need not be read for it."""
+        return plan_kind(self.summary.policy)
+
+    def street_plan(self) -> StreetPlan:
+        if not isinstance(self.plan, StreetPlan):
+            raise InputError(
+                f"{self.location} is a plan by the slot, and not by the minute. Plan with --dispatch street."
+            )
+        return self.plan
 
     def status_quo(self) -> Plan:
         """In a meter market, the plan at today's fares with the same dispatch. Its drivers keep their fares."""
         if STATUS_QUO not in self.stages:
             return self.plan
         policy = dataclasses.replace(self.plan.policy.status_quo(), pay="fares")
-        return find_pay(self.market, policy, layout.load_dispatch(self.group(STATUS_QUO)))[0]
+        return self.kind.paid(self.market, policy, layout.load_dispatch(self.group(STATUS_QUO)))[0]
 
     def flow(self) -> Flow:
         return layout.load_flow(self.group("dispatch"))
@@ -87,7 +102,7 @@ class StoredRun:
                 f"{self.location} has other zones or slots than this market. "
                 "Drop --warm-start, or give a run of this city."
             )
-        if self.summary.policy.on_the_street:
+        if issubclass(self.kind, StreetPlan):
             raise InputError(f"{self.location} is a street plan, which can start no other. Drop --warm-start.")
         return Stage(self.stages["dispatch"], NoFacts, self.group("dispatch").location)
 
@@ -120,7 +135,7 @@ def write_root(plan: Plan, store: Location, stages: dict[str, str]) -> None:
     (store / "curves" / "zarr.json").write(group_metadata())
 
 
-def run_table(plan: Plan, name: str) -> pl.DataFrame | None:
+def run_table(plan: PaidPlan, name: str) -> pl.DataFrame | None:
     """One of `RUN_TABLES`, or None if this plan has no such table."""
     market, moves = plan.market, plan.moves
     if name == "prices":
@@ -130,8 +145,8 @@ def run_table(plan: Plan, name: str) -> pl.DataFrame | None:
     if name == "potentials" and plan.policy.fair:
         slot, zone = np.divmod(np.arange(market.states), len(market.zones))
         money = {"potential": plan.potential[:-1]}
-        if plan.policy.on_the_street:
-            money["base"] = plan.potential[:-1].reshape(market.drivers.shape).min(axis=1)[slot]
+        if (bases := plan.bases()) is not None:
+            money["base"] = bases[slot]
         return pl.DataFrame({"slot": slot, "zone": zone_column(market.zones, zone)} | money)
     if name == "moves":
         drivers = moves.drivers if plan.routes is None else moves.drivers.astype(np.int64)

@@ -10,7 +10,7 @@ from ridefair.folders.results import table_names, write_table
 from ridefair.folders.runs import arc_columns
 from ridefair.market.market import Market
 from ridefair.store.location import Location
-from ridefair.street.days import Played
+from ridefair.street.simulation.outcomes import Played
 
 STREET_DAY_FILES = (*table_names("statements", "quotes"), "zones.csv", "zones.geojson")  # Beside the ledger.
 NO_DATE = "2000-01-01"
@@ -26,7 +26,7 @@ def quotes_table(market: Market, played: Played, date: str = NO_DATE) -> pl.Data
     requests = played.requests
     columns = arc_columns(market, requests.slot, requests.origin, requests.destination)
     columns |= {"price": played.fare, "accepted": played.accepted.astype(np.int8)}
-    columns |= {"meter": np.where(requests.meter > 0, requests.meter, np.nan), "minute": requests.minute}
+    columns |= {"meter": np.where(requests.meter > 0, requests.meter, np.nan), "minute": requests.made_at}
     table = pl.DataFrame(columns | {"wait": played.wait})
     return table.insert_column(0, pl.Series("day", [date] * table.height, pl.String))
 

@@ -164,16 +164,10 @@ class TestedPolicy(Factors, DayMeans, NamedPolicy):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Hours:
-    """A market's clock. Backtests before format 3 did not keep it."""
-
-    slots: int | None = optional()
+class BacktestSummary(Summary):
+    slots: int | None = optional()  # Backtests before format 3 did not keep these three of their calendar.
     slot_minutes: int | float | None = optional()
     start_minute: int | None = optional()
-
-
-@dataclass(frozen=True, kw_only=True)
-class BacktestSummary(Hours, Summary):
     command: str = "backtest"
     fit_days: list[str]
     test_days: list[str]

@@ -13,17 +13,15 @@ import polars as pl
 from ridefair.choices import BY_THE_MINUTE
 from ridefair.errors import InputError
 from ridefair.evaluation.intervals import paired_interval
-from ridefair.evaluation.replay import DayFigures, replay_days
+from ridefair.evaluation.replay import DayFigures
 from ridefair.evaluation.sampling import with_limits
 from ridefair.evaluation.sensitivity import to_play, vanishing_point
-from ridefair.evaluation.service import BY_FARE, Comparison, Service, compared, mean_multiplier
-from ridefair.evaluation.street import Conduct
+from ridefair.evaluation.service import BY_FARE, Comparison, compared
 from ridefair.folders.results import read_summary, result_names, table_names, write_summary, write_table
 from ridefair.folders.street_days import STREET_DAY_FILES, write_street_day
 from ridefair.folders.summaries import (
     BacktestSummary,
     DayMeans,
-    Hours,
     NamedPolicy,
     PolicyNames,
     Sensitivity,
@@ -35,15 +33,16 @@ from ridefair.jobs.inputs import MarketStep, StoredMarket, derive_markets
 from ridefair.jobs.plan_steps import Planner, PlanStages
 from ridefair.jobs.policies import Policies
 from ridefair.jobs.report import Extras, add_report
-from ridefair.market.demand import Orders
+from ridefair.market.demand import Orders, Requests
 from ridefair.market.market import Market
 from ridefair.market.meter import Meter, Takings
 from ridefair.market.plans import Plan, Policy
 from ridefair.market.steps import fare_step
 from ridefair.pay.payroll import Payroll
 from ridefair.planning.figures import PlanFigures
+from ridefair.planning.plans import DayOptions, PlayedDays
+from ridefair.planning.plans.on_the_street import StreetPlan
 from ridefair.planning.policies import DemandKind
-from ridefair.progress import tell
 from ridefair.records import filled
 from ridefair.runtime.runner import Runner
 from ridefair.runtime.steps import Arrays, Step, Steps, Writing, deliver
@@ -52,7 +51,6 @@ from ridefair.store.groups import named
 from ridefair.store.location import Location
 from ridefair.store.output import Output
 from ridefair.store.stages import Stage
-from ridefair.street.desk import Desk
 from ridefair.trips.cleaned import CleanTrips
 from ridefair.trips.fitting import fit_market, recorded_day
 from ridefair.trips.options import ImportOptions
@@ -72,7 +70,7 @@ def run_backtest(
     policies: Policies,
     extras: Extras,
     true_elasticity: Sequence[float],
-    conduct: Conduct,
+    day_options: DayOptions,
 ) -> BacktestSummary:
     if test_days < 1:
         raise InputError(f"--test-days is {test_days}. Give the number of last days to hold out, such as 5.")
@@ -83,12 +81,13 @@ def run_backtest(
         policies = dataclasses.replace(policies, prices=(*policies.prices, "meter" if meter else "tariff"))
     if len(policies.keep_volume) > 1:
         raise InputError("A backtest takes one --keep-volume. To see several side by side, use `ridefair compare`.")
-    if conduct != Conduct() and not policies.dispatch:
+    if day_options != DayOptions() and not policies.dispatch:
         policies = dataclasses.replace(policies, dispatch=BY_THE_MINUTE)
     # What cannot be planned is refused before any trip is read.
     listed = policies.listed(DemandKind(known=options.orders, poisson=True, meter=meter))
     street = any(policy.on_the_street for policy in listed) or bool((options.shifts or options.shift_hours) and meter)
-    conduct.check(street)
+    if not street:
+        day_options.refuse_by_the_slot()
     names, of_a_day = result_names("backtest", "elasticities"), (*table_names("ledger"), *STREET_DAY_FILES)
     with Output(out, "backtest", names, sometimes=of_a_day, wanted=street) as output:
         trips = clean_trips(runner, output, sources, options)
@@ -106,17 +105,22 @@ def run_backtest(
         listed = policies.listed(market.facts)
         listed += [policy.status_quo() for policy in listed if policy.on_the_street]
         plans = {policy: planner.add(market, policy) for policy in listed}
-        assumed = (meter.elasticity if meter else None,)
-        played = tuple((plan, steps.add(_Play(plan, days, assumed, conduct))) for plan in plans.values())
-        doubted = None
+        assumed = meter.elasticity if meter else None
+        played = tuple((plan, steps.add(_Play(plan, days, assumed, day_options))) for plan in plans.values())
+        other_riders = None
         if meter and asked:
             # Pay changes no revenue, and every recorded rider accepts the meter whatever the elasticity.
             others = {(each.dispatch, each.prices): plan for each, plan in plans.items() if each.prices != "meter"}
             riders = to_play(meter.elasticity, asked)
-            stages = tuple((name, steps.add(_Play(plan, days, riders, conduct))) for name, plan in others.items())
-            doubted = _Doubted(meter.elasticity, asked, stages)
+            stages = tuple(
+                (name, tuple(steps.add(_Play(plan, days, each, day_options)) for each in riders))
+                for name, plan in others.items()
+            )
+            other_riders = _OtherElasticities(meter.elasticity, asked, stages)
         steps.run()
-        deliver(runner, output, _Tables(early, days, played, doubted, options.valuations, extras.parquet, conduct))
+        deliver(
+            runner, output, _Tables(early, days, played, other_riders, options.valuations, extras.parquet, day_options)
+        )
         add_report(runner, out, extras)
     return read_summary(out, BacktestSummary)
 
@@ -160,40 +164,20 @@ class _Record(Step[_Recorded]):
 
 
 @dataclass(frozen=True)
-class _Played:
-    days: list[list[DayFigures]]  # By elasticity, then by day.
-    service: list[Service]  # On the street, by day, for riders of one elasticity.
-    flat: list[Service]  # That of the nearest car with the plan's mean multiplier, if its prices are not the meter.
-
-
-@dataclass(frozen=True)
-class _Play(Step[_Played]):
+class _Play(Step[PlayedDays]):
     plan: PlanStages
     days: tuple[Stage[_Recorded], ...]
-    elasticities: tuple[float | None, ...]  # Of the riders. A market with no meter has just None.
-    conduct: Conduct
-    label, facts = "replay", _Played
+    elasticity: float | None  # That of the riders, in a meter market.
+    day_options: DayOptions
+    label, facts = "replay", PlayedDays
 
-    def make(self) -> tuple[Arrays, _Played]:
+    def make(self) -> tuple[Arrays, PlayedDays]:
         plan = self.plan.load()
-        days = ((_requests(plan, each, day), plan.policy.seed) for each in self.elasticities for day in self.days)
-        if not plan.policy.on_the_street:
-            played = (figures for _, figures in replay_days(plan, days))
-            return {}, _Played([[next(played) for _ in self.days] for _ in self.elasticities], [], [])
-        desk, flow = Desk.of(plan), self.plan.flow()
-        settled = (self.conduct.day(desk, flow, requests) for requests, _ in days)
-        figures, service = zip(*((day.figures, day.service) for day in settled), strict=True)
-        count, flat = len(self.days), []
-        if not desk.tactics.at_the_meter and len(self.elasticities) == 1:
-            nearest = desk.status_quo(mean_multiplier(service))
-            requests = (_requests(plan, self.elasticities[0], day) for day in self.days)
-            flat = [Service.of(plan.market, nearest.play(each)) for each in requests]
-        by_riders = [list(figures[first : first + count]) for first in range(0, len(figures), count)]
-        return {}, _Played(by_riders, list(service[:count]), flat)
+        days = [_requests(plan, self.elasticity, day) for day in self.days]
+        return {}, plan.play_days(days, self.day_options, self.plan.flow())
 
 
-def _requests(plan: Plan, elasticity: float | None, day: Stage[_Recorded]) -> Orders:
-    tell(f"playing {day.facts().day}")
+def _requests(plan: Plan, elasticity: float | None, day: Stage[_Recorded]) -> Orders | Requests:
     trips, meter = Orders(**day.open().fields(Orders, "order")), plan.market.meter
     if meter is None or elasticity is None:
         return trips
@@ -202,16 +186,19 @@ def _requests(plan: Plan, elasticity: float | None, day: Stage[_Recorded]) -> Or
 
 
 @dataclass(frozen=True)
-class _Doubted:
+class _OtherElasticities:
     """The plans, by dispatch and prices, played against riders of other elasticities."""
 
     assumed: float
     asked: tuple[float, ...]
-    played: tuple[tuple[tuple[str, str], Stage[_Played]], ...]
+    played: tuple[tuple[tuple[str, str], tuple[Stage[PlayedDays], ...]], ...]
 
     def days(self) -> dict[tuple[str, str], dict[float, list[DayFigures]]]:
         riders = to_play(self.assumed, self.asked)
-        return {name: dict(zip(riders, stage.facts().days, strict=True)) for name, stage in self.played}
+        return {
+            name: {each: stage.facts().figures for each, stage in zip(riders, stages, strict=True)}
+            for name, stages in self.played
+        }
 
     def shown(self) -> list[float]:
         return sorted({self.assumed, *self.asked})
@@ -229,30 +216,31 @@ class _Doubted:
 class _Tables(Writing):
     fit_days: tuple[datetime.date, ...]
     days: tuple[Stage[_Recorded], ...]
-    played: tuple[tuple[PlanStages, Stage[_Played]], ...]
-    doubted: _Doubted | None
+    played: tuple[tuple[PlanStages, Stage[PlayedDays]], ...]
+    other_riders: _OtherElasticities | None
     valuations: str
     parquet: bool
-    conduct: Conduct
+    day_options: DayOptions
 
     def write(self, folder: Location) -> None:
         days, plans = [day.facts() for day in self.days], [plan.figures() for plan, _ in self.played]
         by_policy = {plan.policy: stage.facts() for plan, (_, stage) in zip(plans, self.played, strict=True)}
-        meter, street = plans[0].meter, any(policy.on_the_street for policy in by_policy)
+        meter, street = plans[0].meter, any(played.service for played in by_policy.values())
         rows = [
             {"day": day.day}
             | vars(filled(PolicyNames, policy))
-            | {name: getattr(played.days[0][index], name) for name in DAY_COLUMNS}
+            | {name: getattr(played.figures[index], name) for name in DAY_COLUMNS}
             | {"recorded_income": day.income, "recorded_revenue": day.revenue}
-            | {name: getattr(played.days[0][index], name) for name in METER_COLUMNS if meter}
-            | {name: getattr(played.days[0][index], name) for name in STREET_COLUMNS if street}
+            | {name: getattr(played.figures[index], name) for name in METER_COLUMNS if meter}
+            | {name: getattr(played.figures[index], name) for name in STREET_COLUMNS if street}
             for index, day in enumerate(days)
             for policy, played in by_policy.items()
         ]
         write_table(pl.DataFrame(rows, infer_schema_length=None), folder, "backtest", self.parquet)
         judged = [_judged(plan, by_policy) for plan in plans]
-        if self.doubted and self.doubted.played:
-            judged = self._with_doubts(self.doubted, judged, [day.day for day in days], folder)
+        if self.other_riders and self.other_riders.played:
+            judged = self._with_sensitivity(self.other_riders, judged, [day.day for day in days], folder)
+        market = self.played[0][0].market.facts
         summary = BacktestSummary(
             fit_days=[str(day) for day in self.fit_days],
             test_days=[day.day for day in days],
@@ -266,9 +254,11 @@ class _Tables(Writing):
             fare_step=min(filter(None, (day.fare_step for day in days)), default=None),
             meter=meter,
             policies=judged,
-            **vars(filled(Hours, self.played[0][0].market.facts)),
-            balancing=self.conduct.balance if street else None,
-            replan=self.conduct.replan if street else None,
+            slots=market.slots,
+            slot_minutes=market.slot_minutes,
+            start_minute=market.start_minute,
+            balancing=self.day_options.balance if street else None,
+            replan=self.day_options.replan if street else None,
         )
         write_summary(dataclasses.replace(summary, last_day=self._last_day(summary, folder)), folder)
 
@@ -279,26 +269,27 @@ class _Tables(Writing):
         stages = self.played[summary.policies.index(row)][0]
         plan = stages.load()
         requests = _requests(plan, summary.meter.elasticity if summary.meter else None, self.days[-1])
-        day = self.conduct.day(Desk.of(plan), stages.flow(), requests)
+        assert isinstance(plan, StreetPlan) and isinstance(requests, Requests)
+        day = plan.play(requests, self.day_options, stages.flow())
         write_street_day(plan.market, day, summary.test_days[-1], folder, self.parquet)
         return Payroll.of(day.settlement)
 
-    def _with_doubts(
-        self, doubted: _Doubted, judged: list[TestedPolicy], dates: list[str], folder: Location
+    def _with_sensitivity(
+        self, other_riders: _OtherElasticities, judged: list[TestedPolicy], dates: list[str], folder: Location
     ) -> list[TestedPolicy]:
-        played, street = doubted.days(), any(row.against_nearest for row in judged)
+        played, street = other_riders.days(), any(row.against_nearest for row in judged)
         rows = [
             {"day": date, "dispatch": dispatch, "prices": prices, "true_elasticity": elasticity}
             | vars(day.takings())
             | {name: getattr(day, name) for name in ON_SHIFT if street}
             for (dispatch, prices), by_riders in played.items()
-            for elasticity in doubted.shown()
+            for elasticity in other_riders.shown()
             for date, day in zip(dates, by_riders[elasticity], strict=True)
         ]
         write_table(pl.DataFrame(rows, infer_schema_length=None), folder, "elasticities", self.parquet)
         return [
             dataclasses.replace(
-                row, sensitivity=doubted.sensitivity(days, on_shift(row).revenue - on_shift(row).difference)
+                row, sensitivity=other_riders.sensitivity(days, on_shift(row).revenue - on_shift(row).difference)
             )
             if (days := played.get((row.dispatch, row.prices)))
             else row
@@ -314,17 +305,17 @@ def _judged_revenue(days: list[DayFigures]) -> float:
     return float(np.mean([day.revenue if day.revenue_on_shift is None else day.revenue_on_shift for day in days]))
 
 
-def _against_nearest(policy: Policy, by_policy: dict[Policy, _Played]) -> Comparison:
+def _against_nearest(policy: Policy, by_policy: dict[Policy, PlayedDays]) -> Comparison:
     """What dispatch gains alone is what the backtest's own plan at the meter gains."""
-    mine, today = by_policy[policy], by_policy[policy.status_quo()]
+    mine, status_quo = by_policy[policy], by_policy[policy.status_quo()]
     metered = by_policy[dataclasses.replace(policy, prices="meter").suited_to(True)]
-    return compared(mine.service, today.service, metered.service if mine.flat else [], mine.flat)
+    return compared(mine.service, status_quo.service, metered.service if mine.flat else [], mine.flat)
 
 
-def _judged(plan: PlanFigures, by_policy: dict[Policy, _Played]) -> TestedPolicy:
+def _judged(plan: PlanFigures, by_policy: dict[Policy, PlayedDays]) -> TestedPolicy:
     """A policy's means over the test days, and its difference from its baseline with the same pay."""
     baseline = plan.policy.status_quo() if plan.meter else dataclasses.replace(plan.policy, prices="tariff")
-    mine, theirs = by_policy[plan.policy].days[0], by_policy[baseline].days[0]
+    mine, theirs = by_policy[plan.policy].figures, by_policy[baseline].figures
     revenue, reference = (np.array([day.revenue for day in days]) for days in (mine, theirs))
     difference, low, high = paired_interval(revenue, reference)
     means = DayMeans(**{name: float(np.mean([getattr(day, name) for day in mine])) for name in DAY_COLUMNS})
@@ -340,5 +331,5 @@ def _judged(plan: PlanFigures, by_policy: dict[Policy, _Played]) -> TestedPolicy
         expected_on_shift=plan.against_nearest["revenue_on_shift"].plan if plan.against_nearest else None,
         tariff=plan.tariff,
         notes=plan.notes,
-        against_nearest=_against_nearest(plan.policy, by_policy) if plan.policy.on_the_street else None,
+        against_nearest=_against_nearest(plan.policy, by_policy) if plan.against_nearest else None,
     )

@@ -4,7 +4,6 @@ import dataclasses
 import datetime
 from dataclasses import dataclass
 
-from ridefair.evaluation.street import Conduct
 from ridefair.folders.summaries import ReplaySummary
 from ridefair.jobs.audit import run_audit
 from ridefair.jobs.import_trips import import_trips
@@ -13,6 +12,7 @@ from ridefair.jobs.replay import run_replay
 from ridefair.jobs.report import Extras
 from ridefair.market.plans import Policy
 from ridefair.pay.audit import Audit
+from ridefair.planning.plans import DayOptions
 from ridefair.runtime.runner import Runner
 from ridefair.runtime.steps import Writing, deliver
 from ridefair.store.location import Location
@@ -55,7 +55,7 @@ def run_demo(runner: Runner, out: Location, seed: int, extras: Extras) -> dict[s
         for policy in policies:
             run, replay = out / RUNS[policy.dispatch], out / f"{RUNS[policy.dispatch]}-friday"
             run_plan(runner, PlanJob(market, run, policy, extras=extras, brief=True))
-            replayed = run_replay(runner, run, out / "friday/orders.csv", replay, seed, reading, extras, Conduct())
+            replayed = run_replay(runner, run, out / "friday/orders.csv", replay, seed, reading, extras, DayOptions())
             found[policy.dispatch] = Tried(imported, run_audit(runner, run, reading), replayed)
         return found
 

@@ -6,7 +6,7 @@ from typing import Any
 from ridefair.evaluation.replay import DayFigures, replay_day
 from ridefair.evaluation.sampling import with_limits
 from ridefair.evaluation.service import takings_of
-from ridefair.evaluation.street import Conduct, one_day_compared
+from ridefair.flow.network import Flow
 from ridefair.folders.day_tables import orders_day, orders_key, read_orders
 from ridefair.folders.results import read_summary, result_names, write_summary, write_table
 from ridefair.folders.runs import StoredRun, ledger_table
@@ -14,15 +14,16 @@ from ridefair.folders.street_days import NO_DATE, STREET_DAY_FILES, write_street
 from ridefair.folders.summaries import Expected, ReplaySummary
 from ridefair.jobs.inputs import Input, TableSource, stored_table
 from ridefair.jobs.report import Extras, add_report
-from ridefair.market.demand import Orders
+from ridefair.market.demand import Orders, Requests
 from ridefair.market.plans import Policy
 from ridefair.pay.payroll import Payroll
+from ridefair.planning.plans import DayOptions
+from ridefair.planning.plans.on_the_street import StreetPlan
 from ridefair.runtime.runner import Runner
 from ridefair.runtime.steps import Writing, deliver
 from ridefair.seeds import Stream, generator
 from ridefair.store.location import Location
 from ridefair.store.output import Output
-from ridefair.street.desk import Desk
 from ridefair.tables.options import ReadOptions
 
 
@@ -34,16 +35,17 @@ def run_replay(
     seed: int,
     reading: ReadOptions,
     extras: Extras,
-    conduct: Conduct,
+    day_options: DayOptions,
 ) -> ReplaySummary:
     Policy(seed=seed)
     stored = StoredRun(run)
-    planned, street = Input(run, stored.key), stored.summary.policy.on_the_street
-    conduct.check(street)
+    planned, street = Input(run, stored.key), issubclass(stored.kind, StreetPlan)
+    if not street:
+        day_options.refuse_by_the_slot()
     with Output(out, "replay", result_names("ledger"), sometimes=STREET_DAY_FILES, wanted=street) as output:
         file = stored_table(output, orders, "orders")
         runner.check([run, file], output.workspace)
-        replay = _Replay(planned, Input.of(runner, file, orders_key), seed, reading, extras.parquet, conduct)
+        replay = _Replay(planned, Input.of(runner, file, orders_key), seed, reading, extras.parquet, day_options)
         deliver(runner, output, replay)
         add_report(runner, out, extras)
     return read_summary(out, ReplaySummary)
@@ -56,18 +58,19 @@ class _Replay(Writing):
     seed: int
     reading: ReadOptions
     parquet: bool
-    conduct: Conduct
+    day_options: DayOptions
     label = "replay"
 
     def write(self, folder: Location) -> None:
         run = StoredRun(self.run.location)
         market = run.market
         trips, skipped = read_orders(self.orders.location, market, self.reading)
-        orders = (
-            with_limits(trips, market, market.meter, generator(self.seed, Stream.LIMITS)) if market.meter else trips
-        )
-        play = self._on_the_street if run.plan.policy.on_the_street else self._by_the_slot
-        figures, further = play(run, trips, orders, folder)
+        random = generator(self.seed, Stream.LIMITS)
+        orders = with_limits(trips, market, market.meter, random) if market.meter else trips
+        if isinstance(run.plan, StreetPlan) and isinstance(orders, Requests):
+            figures, further = self._by_the_minute(run.plan, run.flow(), trips, orders, folder)
+        else:
+            figures, further = self._by_the_slot(run, orders, folder)
         summary = ReplaySummary(
             **vars(figures),
             **further,
@@ -83,19 +86,18 @@ class _Replay(Writing):
         write_summary(summary, folder)
 
     def _by_the_slot(
-        self, run: StoredRun, _: Orders, orders: Orders, folder: Location
+        self, run: StoredRun, orders: Orders | Requests, folder: Location
     ) -> tuple[DayFigures, dict[str, Any]]:
         status_quo = replay_day(run.status_quo(), orders, self.seed)[1].takings() if run.market.meter else None
         ledger, figures = replay_day(run.plan, orders, self.seed)
         write_table(ledger_table(run.plan, ledger), folder, "ledger", self.parquet)
         return figures, {"status_quo": status_quo}
 
-    def _on_the_street(
-        self, run: StoredRun, trips: Orders, orders: Orders, folder: Location
+    def _by_the_minute(
+        self, plan: StreetPlan, flow: Flow, trips: Orders, requests: Requests, folder: Location
     ) -> tuple[DayFigures, dict[str, Any]]:
-        market, desk = run.market, Desk.of(run.plan)
-        day = self.conduct.day(desk, run.flow(), orders)
-        comparison = one_day_compared(trips, day.played, desk, self.seed)
+        market, day = plan.market, plan.play(requests, self.day_options, flow)
+        comparison = plan.against_nearest(trips, day, self.seed)
         date = orders_day(self.orders.location, self.reading)
         write_street_day(market, day, date or NO_DATE, folder, self.parquet)
         undated = (
@@ -105,7 +107,7 @@ class _Replay(Writing):
             "status_quo": takings_of(comparison, "status_quo"),
             "against_nearest": comparison,
             "payroll": Payroll.of(day.settlement),
-            "balancing": self.conduct.balance,
-            "replan": self.conduct.replan,
-            "notes": [undated] * (date is None),
+            "balancing": self.day_options.balance,
+            "replan": self.day_options.replan,
+            "notes": [undated] if date is None else [],
         }

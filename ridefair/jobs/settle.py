@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ridefair.evaluation.service import kilometres
-from ridefair.evaluation.street import Conduct, day_totals
+from ridefair.evaluation.street import day_totals
 from ridefair.folders.grid_cells import check_grid
 from ridefair.folders.ledgers import LEDGER_TABLES
 from ridefair.folders.results import read_summary, result_names, write_summary, write_table
@@ -13,10 +13,10 @@ from ridefair.folders.runs import StoredRun
 from ridefair.folders.summaries import SettleSummary
 from ridefair.jobs.inputs import Input, TableSource, stored_table
 from ridefair.jobs.report import Extras, add_report
-from ridefair.market.street import OWN, RIDE
-from ridefair.operating.calls import check_street
+from ridefair.market.kinds import RIDE, dispatched
 from ridefair.operating.logs import settle_log
 from ridefair.pay.payroll import Payroll
+from ridefair.planning.plans import DayOptions
 from ridefair.runtime.runner import Runner
 from ridefair.runtime.steps import Writing, deliver
 from ridefair.store.location import Location
@@ -35,8 +35,8 @@ def run_settle(
     extras: Extras,
     time_numbers: str | None = None,
 ) -> SettleSummary:
-    stored, balance = StoredRun(run), Conduct(balance).balance
-    check_street(stored)
+    stored, balance = StoredRun(run), DayOptions(balance).balance
+    stored.street_plan()
     with Output(out, "settle", result_names(*LEDGER_TABLES, "mended")) as output:
         files = [stored_table(output, table, name) for table, name in ((shifts, "shifts"), (moves, "moves"))]
         runner.check([run, *files], output.workspace)
@@ -58,7 +58,7 @@ class _Settle(Writing):
     label = "settle"
 
     def write(self, folder: Location) -> None:
-        plan = StoredRun(self.run.location).plan
+        plan = StoredRun(self.run.location).street_plan()
         shifts, moves = self.shifts.location.url, self.moves.location.url
         log = settle_log(plan, shifts, moves, self.balance, self.reading, self.time_numbers)
         check_grid(self.moves.location, plan.market, self.reading)
@@ -67,9 +67,11 @@ class _Settle(Writing):
 
         day, market = log.named.day, plan.market
         rows, payroll = day.timeline.rows, Payroll.of(day)
-        on_roads = np.flatnonzero((rows.kind < OWN) & (np.maximum(rows.origin, rows.destination) < len(market.zones)))
+        on_roads = np.flatnonzero(
+            dispatched(rows.kind) & (np.maximum(rows.origin, rows.destination) < len(market.zones))
+        )
         summary = SettleSummary(
-            **vars(day_totals(plan, day, float(kilometres(market, rows.take(on_roads)).sum()))),
+            **vars(day_totals(plan, day, float(kilometres(market.calendar, plan.travel, rows.take(on_roads)).sum()))),
             balance=round(payroll.fares - payroll.pay, 2),
             rides=int((rows.kind == RIDE).sum()),
             payroll=payroll,

@@ -5,172 +5,175 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from ridefair import progress
 from ridefair.evaluation.tally import Tally
 from ridefair.folders import layout
-from ridefair.folders.layout import DispatchFacts
+from ridefair.folders.layout import StreetFacts
 from ridefair.folders.runs import STATUS_QUO
 from ridefair.jobs.inputs import BareMarket, StoredMarket
 from ridefair.market.meter import Rules
-from ridefair.market.plans import Policy
-from ridefair.market.street import StreetRule
-from ridefair.planning.policies import dispatch_policy
-from ridefair.planning.policies.street import (
-    BudgetDays,
-    Dispatching,
-    Prospects,
-    play_budget_days,
-    street_dispatch,
-    value_cars,
-)
+from ridefair.market.plans import CarValues
+from ridefair.planning.policies.street import Dispatching
+from ridefair.planning.street_stages import BudgetDays, Budgeted, play_budget_days, street_dispatch, value_cars
 from ridefair.runtime.runner import Runner
 from ridefair.runtime.steps import Arrays, Leading, Step, Steps
 from ridefair.store.fingerprints import fingerprint
-from ridefair.store.groups import Named, named
+from ridefair.store.groups import named
 from ridefair.store.stages import Stage, Stamp
-from ridefair.street.days import Outcome
-from ridefair.street.tactics import Tactics
-from ridefair.street.training import TASKS, Trained, Training
-from ridefair.street.trials import Ground, Trial
+from ridefair.street.forecasting.forecast import Forecast
+from ridefair.street.rides import Rides
+from ridefair.street.simulation.outcomes import Outcome
+from ridefair.street.simulation.simulator import Simulation, Simulator
+from ridefair.street.training.effort import PARTS
+from ridefair.street.training.search import Goal, Search, Trained, TrainingSetup
+from ridefair.street.travel import Travel
+
+NEAREST_AT_THE_METER = Goal(nearest=True, rules=Rules(), keep_cheapest=0.0)
 
 
-def add_street(steps: Steps, market: StoredMarket, policy: Policy, brief: bool) -> Stage[DispatchFacts]:
-    """Add a street plan's steps up to its dispatch. Training leads its own tasks, so those before it are done here."""
-    bare, today = market.bare(observed=True), policy.status_quo()
-    own = dispatch_policy(policy) != dispatch_policy(today) or policy.prices != "meter"
-    prefix = f"{STATUS_QUO}-" * own
-    # Both solves are added first, so that they can run side by side.
-    sites = [_site(steps, bare, each, name, brief) for each, name in [(today, prefix), *[(policy, "")] * own]]
-    trained = steps.lead(_Train(sites[0], True, Rules(), None, 0.0), f"{prefix}training")
-    days = _budget_days(steps, sites[0], Rules(), trained, trained, prefix)
-    dispatch = steps.add(_Dispatch(sites[0], Rules(), trained, days, trained, days), STATUS_QUO if own else None)
-    if not own:
-        return dispatch
-    rules = policy.rules()
-    training = _Train(sites[1], policy.dispatch == "nearest", rules, trained, policy.keep_cheapest or 0.0)
-    better = steps.lead(training, "training")
-    return steps.add(
-        _Dispatch(sites[1], rules, better, _budget_days(steps, sites[1], rules, better, trained, ""), trained, days)
-    )
+class StreetSteps:
+    """Training leads its own tasks, so the steps before it are done as they are added."""
+
+    def __init__(self, steps: Steps, market: StoredMarket, dispatching: Dispatching, brief: bool) -> None:
+        self.steps, self.market, self.dispatching, self.brief = steps, market.bare(observed=True), dispatching, brief
+
+    def add(self, rules: Rules) -> Stage[StreetFacts]:
+        """A plan's steps up to its dispatch, with prices within these rules."""
+        goal = Goal(self.dispatching.nearest, rules, self.dispatching.keep_cheapest)
+        if goal.nearest and rules == Rules():
+            own = self._trained(self._simulator(rules, ""), NEAREST_AT_THE_METER, None, "")
+            return self.steps.add(_Dispatch(own, own))
+        prefix = f"{STATUS_QUO}-"
+        # Both solves are added first, so that they can run side by side.
+        at_the_meter, priced = self._simulator(Rules(), prefix), self._simulator(rules, "")
+        status_quo = self._trained(at_the_meter, NEAREST_AT_THE_METER, None, prefix)
+        self.steps.add(_Dispatch(status_quo, status_quo), STATUS_QUO)
+        return self.steps.add(_Dispatch(self._trained(priced, goal, status_quo.training, ""), status_quo))
+
+    def _simulator(self, rules: Rules, prefix: str) -> "_StoredSimulator":
+        # Values are those of the best price on each arc, and know only whether there is a volume to keep.
+        rules = dataclasses.replace(rules, volume=float(rules.volume > 0), surge=False)
+        values = self.steps.add(_Values(self.market, rules, self.brief), f"{prefix}values")
+        return _StoredSimulator(self.market, values, self.dispatching.patience, self.dispatching.seed)
+
+    def _trained(
+        self, simulator: "_StoredSimulator", goal: Goal, status_quo: Stage[Trained] | None, prefix: str
+    ) -> "_TrainedStages":
+        training = self.steps.lead(_Train(simulator, goal, status_quo), f"{prefix}training")
+        parts = (_Days(simulator, goal.rules, training, status_quo or training, part) for part in range(PARTS))
+        days = tuple(self.steps.add(part, f"{prefix}days-{part.part}") for part in parts)
+        return _TrainedStages(simulator, goal.rules, training, days)
 
 
 @dataclass(frozen=True)
-class _Values(Step[Prospects]):
+class _Values(Step[TrainingSetup]):
     market: BareMarket
     rules: Rules
     brief: bool
-    label, facts = "values", Prospects
+    label, facts = "values", TrainingSetup
 
-    def make(self) -> tuple[Arrays, Prospects]:
-        valued, prospects = value_cars(self.market.load(), self.rules)
+    def make(self) -> tuple[Arrays, TrainingSetup]:
+        valued, setup = value_cars(self.market.load(), self.rules)
         if self.brief:
-            prospects = dataclasses.replace(prospects, effort=prospects.effort.brief(self.rules == Rules()))
-        return {"value": Named(valued.value, ("step", "zone"), "currency")} | named(valued.flow, "flow"), prospects
+            setup = dataclasses.replace(setup, effort=setup.effort.brief(self.rules == Rules()))
+        return named(CarValues(value=valued.value, bonus=setup.bonus), "street") | named(valued.flow, "flow"), setup
 
 
 @dataclass(frozen=True)
-class _Site:
-    """Where a plan's ground is stored."""
+class _StoredSimulator:
+    """All that a worker needs to build a market's simulator."""
 
     market: BareMarket
-    values: Stage[Prospects]
+    values: Stage[TrainingSetup]
     patience: float
     seed: int
 
-    def ground(self) -> Ground:
-        """A worker plays hundreds of trials on one ground, and so keeps the last."""
+    def cars(self) -> CarValues:
+        return CarValues(**self.values.open().fields(CarValues, "street"), bonus=self.values.facts().bonus)
+
+    def load(self) -> Simulator:
+        """A worker plays hundreds of simulations on one simulator, and so keeps the last."""
         key = fingerprint(self)
         with _loading:
-            if key not in _last_ground:
-                _last_ground.clear()
-                value, bonus = self.values.open().read("value"), self.values.facts().bonus
-                _last_ground[key] = Ground(self.market.load(), value, bonus, self.patience, self.seed)
-            return _last_ground[key]
+            if key not in _last_loaded:
+                _last_loaded.clear()
+                market, cars = self.market.load(), self.cars()
+                rides = Rides.of(market, Travel.of(market, self.patience))
+                _last_loaded[key] = Simulator(Forecast(market, rides, self.patience, cars.value, cars.bonus), self.seed)
+            return _last_loaded[key]
 
-    def play(self, trial: Trial) -> list[Outcome]:
-        return self.ground().outcomes(trial)
+    def play(self, simulation: Simulation) -> list[Outcome]:
+        return self.load().outcomes(simulation)
 
 
-_last_ground: dict[str, Ground] = {}
+_last_loaded: dict[str, Simulator] = {}
 _loading = threading.Lock()
-
-
-def _site(steps: Steps, market: BareMarket, policy: Policy, prefix: str, brief: bool) -> _Site:
-    rule, rules = dispatch_policy(policy), policy.rules()
-    assert isinstance(rule, Dispatching)
-    # Values are those of the best price on each arc, and know only whether there is a volume to keep.
-    rules = dataclasses.replace(rules, volume=float(rules.volume > 0), surge=False)
-    return _Site(market, steps.add(_Values(market, rules, brief), f"{prefix}values"), rule.patience, rule.seed)
 
 
 @dataclass(frozen=True)
 class _Train(Leading[Trained]):
-    site: _Site
-    nearest: bool
-    rules: Rules
-    today: Stage[Trained] | None
-    keep_cheapest: float
+    simulator: _StoredSimulator
+    goal: Goal
+    status_quo: Stage[Trained] | None
     label, facts = "training", Trained
 
     def lead(self, runner: Runner) -> Trained:
-        prospects, known = self.site.values.facts(), dict[Trial, list[Outcome]]()
-        today = Tactics(*self.today.facts().tactics) if self.today else None
-        runner.foresee(prospects.effort.seconds / (4 if self.nearest else 1))
+        setup, known = self.simulator.values.facts(), dict[Simulation, list[Outcome]]()
+        runner.foresee(setup.effort.seconds / (4 if self.goal.nearest else 1))
 
-        def play(trials: Sequence[Trial]) -> list[list[Outcome]]:
-            new = [trial for trial in dict.fromkeys(trials) if trial not in known]
-            known.update(
-                zip(new, runner.run([runner.task("trial", self.site.play, trial) for trial in new]), strict=True)
-            )
-            return [known[trial] for trial in trials]
+        def play(simulations: Sequence[Simulation]) -> list[list[Outcome]]:
+            new = [each for each in dict.fromkeys(simulations) if each not in known]
+            tasks = [runner.task("simulation", self.simulator.play, each) for each in new]
+            known.update(zip(new, runner.run(tasks), strict=True))
+            return [known[each] for each in simulations]
 
+        status_quo = self.status_quo.facts().tactics if self.status_quo else None
         with progress.listening(runner.display.note):
-            training = Training(
-                play, prospects.effort, prospects.outlook, self.rules, today, self.site.seed, self.keep_cheapest
-            )
-            return training.best(self.nearest, prospects.bonus)
+            return Search(play, setup, self.goal, status_quo, self.simulator.seed).best()
 
 
 @dataclass(frozen=True)
 class _Days(Step[BudgetDays]):
-    site: _Site
+    simulator: _StoredSimulator
     rules: Rules
-    trained: Stage[Trained]
-    today: Stage[Trained]
+    training: Stage[Trained]
+    status_quo: Stage[Trained]
     part: int
     label, facts = "days", BudgetDays
 
     def make(self) -> tuple[Arrays, BudgetDays]:
-        prospects = self.site.values.facts()
-        part = prospects.effort.budget(prospects.outlook)[self.part]
-        tally, days = play_budget_days(self.site.ground(), self.trained.facts(), self.today.facts(), self.rules, part)
-        return named(tally, "tally"), days
-
-
-def _budget_days(
-    steps: Steps, site: _Site, rules: Rules, trained: Stage[Trained], today: Stage[Trained], prefix: str
-) -> tuple[Stage[BudgetDays], ...]:
-    return tuple(steps.add(_Days(site, rules, trained, today, part), f"{prefix}days-{part}") for part in range(TASKS))
+        setup, status_quo = self.simulator.values.facts(), self.status_quo.facts().tactics
+        days = setup.effort.budget(setup.outlook)[self.part]
+        tally, played = play_budget_days(self.simulator.load(), self.training.facts(), status_quo, self.rules, days)
+        return named(tally, "tally"), played
 
 
 @dataclass(frozen=True)
-class _Dispatch(Step[DispatchFacts]):
-    site: _Site
-    rules: Rules
-    trained: Stage[Trained]
-    days: tuple[Stage[BudgetDays], ...]
-    today: Stage[Trained]
-    todays_days: tuple[Stage[BudgetDays], ...]
-    label, facts = "dispatch", DispatchFacts
+class _TrainedStages:
+    """Where some tactics and their budget's days are stored."""
 
-    def make(self) -> tuple[Arrays, DispatchFacts]:
-        values, trained = self.site.values.open(), self.trained.facts()
-        rule = StreetRule(values.read("value"), np.array(trained.tactics), np.array(self.today.facts().tactics))
-        tally = Tally.joined([Tally(**part.open().fields(Tally, "tally")) for part in self.days])
-        days, today = ([part.facts() for part in parts] for parts in (self.days, self.todays_days))
-        dispatch, figures = street_dispatch(self.site.ground(), rule, self.rules, trained, tally, days, today)
-        figures = dataclasses.replace(figures, outlook=self.site.values.facts().outlook)
-        seconds = values.facts(Stamp).seconds + self.trained.open().facts(Stamp).seconds
-        return layout.dispatch_arrays(dispatch, layout.load_flow(values)), DispatchFacts(figures, 0.0, seconds)
+    simulator: _StoredSimulator
+    rules: Rules
+    training: Stage[Trained]
+    days: tuple[Stage[BudgetDays], ...]
+
+    def load(self) -> Budgeted:
+        return Budgeted(self.training.facts(), BudgetDays.joined([part.facts() for part in self.days]))
+
+
+@dataclass(frozen=True)
+class _Dispatch(Step[StreetFacts]):
+    own: _TrainedStages
+    status_quo: _TrainedStages
+    label, facts = "dispatch", StreetFacts
+
+    def make(self) -> tuple[Arrays, StreetFacts]:
+        own, simulator = self.own, self.own.simulator
+        cars, values, outlook = simulator.cars(), simulator.values.open(), simulator.values.facts().outlook
+        tally = Tally.joined([Tally(**part.open().fields(Tally, "tally")) for part in own.days])
+        dispatch, figures = street_dispatch(
+            simulator.load().forecast, cars, own.rules, outlook, tally, own.load(), self.status_quo.load()
+        )
+        seconds = values.facts(Stamp).seconds + own.training.open().facts(Stamp).seconds
+        facts = StreetFacts(figures, 0.0, seconds, dispatch.tactics.named(), dispatch.status_quo.named(), cars.bonus)
+        return layout.dispatch_arrays(dispatch, layout.load_flow(values)) | named(cars, "street"), facts

@@ -15,9 +15,10 @@ from ridefair.learning.learners import Memory, learner_named
 from ridefair.learning.priors import Prior
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
+from ridefair.market.kinds import RIDE
 from ridefair.market.market import Market
 from ridefair.market.meter import Multipliers
-from ridefair.market.moves import RIDE, Moves
+from ridefair.market.moves import Moves
 from ridefair.progress import tell
 from ridefair.seeds import Stream, generator
 

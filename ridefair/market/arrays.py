@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,6 +71,22 @@ class Record:
                     f"{type(self).__name__}.{field.name} has shape {values.shape}, which does not fit its "
                     f"dimensions ({', '.join(dims)}) with sizes {sizes}."
                 )
+
+
+class Columns(Record):
+    """A record whose arrays all have one row for each of its things."""
+
+    def __len__(self) -> int:
+        return len(next(iter(vars(self).values())))
+
+    def take(self, rows: Array | slice) -> Self:
+        return type(self)(**{name: if_any(column, rows) for name, column in self._columns()})
+
+    def followed_by(self, later: Self) -> Self:
+        return type(self)(**{name: np.append(column, getattr(later, name)) for name, column in self._columns()})
+
+    def _columns(self) -> Iterator[tuple[str, Array]]:
+        return ((field.name, getattr(self, field.name)) for field in array_fields(type(self)))
 
 
 def array_fields(record: type) -> Iterator[dataclasses.Field[Any]]:

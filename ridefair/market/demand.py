@@ -7,7 +7,7 @@ import numpy as np
 
 from ridefair import limits
 from ridefair.errors import InputError
-from ridefair.market.arrays import Array, Record, array, if_any, optional_array, ranges, runs
+from ridefair.market.arrays import Array, Columns, Record, array, if_any, optional_array, ranges, runs
 
 NO_TABLE = -1
 
@@ -124,6 +124,10 @@ class Demand(Record):
     def __len__(self) -> int:
         return self.slot.size
 
+    @property
+    def arcs(self) -> tuple[Array, Array, Array]:
+        return self.slot, self.origin, self.destination
+
     def take(self, arcs: slice | Array) -> "Demand":
         """Some of the arcs, with only the tables that they use."""
         value_table, values = self.values.take(self.value_table[arcs])
@@ -135,25 +139,43 @@ class Demand(Record):
 
 
 @dataclass(frozen=True, eq=False)
-class Orders(Record):
-    """One day's requests, one a row, in the order in which they came.
-
-    Where they have a `meter` fare, `value` is the highest multiple of it that the rider accepts.
-    """
+class Orders(Columns):
+    """One day's orders, one a row, in the order in which they came. A recorded trip's value is its fare."""
 
     slot: Array = array("order", np.int32)
     origin: Array = array("order", np.int32)
     destination: Array = array("order", np.int32)
     value: Array = array("order", np.float64, "currency")
-    minute: Array = optional_array("order", np.float64, "minutes from the market's start; NaN if unknown")
-    meter: Array = optional_array("order", np.float64, "currency")
-    minutes: Array = optional_array("order", np.float64, "minutes that the ride takes; NaN if unknown")
-    km: Array = optional_array("order", np.float64, "km that the ride drives; NaN if unknown")
+    began_at: Array = optional_array("order", np.float64, "minutes from the market's start; NaN if unknown")
+    ride_minutes: Array = optional_array("order", np.float64, "minutes that the ride takes; NaN if unknown")
+    ride_km: Array = optional_array("order", np.float64, "km that the ride drives; NaN if unknown")
 
-    def take(self, rows: Array) -> "Orders":
-        columns = (self.slot[rows], self.origin[rows], self.destination[rows], self.value[rows])
-        optional = {name: if_any(getattr(self, name), rows) for name in ("minute", "meter", "minutes", "km")}
-        return Orders(*columns, **optional)
+
+@dataclass(frozen=True, eq=False)
+class Requests(Columns):
+    """One day's requests in a meter market, one a row, in the order in which they were made."""
+
+    slot: Array = array("request", np.int32)
+    origin: Array = array("request", np.int32)
+    destination: Array = array("request", np.int32)
+    meter: Array = array("request", np.float64, "currency")
+    limit: Array = array("request", np.float64, "the highest multiple of the meter that its rider accepts")
+    # The rest is only for the street.
+    made_at: Array = optional_array("request", np.float64, "the minute of its quote")
+    ready_at: Array = optional_array(
+        "request", np.float64, "the minute from which its rider waits; by default that one"
+    )
+    ride_minutes: Array = optional_array("request", np.float64, "minutes that the ride takes; NaN if unknown")
+    ride_km: Array = optional_array("request", np.float64, "km that the ride drives; NaN if unknown")
+
+    def __post_init__(self) -> None:
+        if not len(self.ready_at):
+            object.__setattr__(self, "ready_at", self.made_at)
+        super().__post_init__()
+
+    @property
+    def arcs(self) -> tuple[Array, Array, Array]:
+        return self.slot, self.origin, self.destination
 
 
 def moments(tables: Tables) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array, Record, array, optional_array
+from ridefair.market.calendar import Calendar
 from ridefair.market.demand import Demand
 from ridefair.market.meter import Meter
 from ridefair.market.observed import Observed
@@ -82,8 +83,12 @@ class Market(Record):
         return self.drivers.size
 
     @property
+    def calendar(self) -> Calendar:
+        return Calendar(self.slots, self.slot_minutes, self.start_minute, self.timezone)
+
+    @property
     def minutes(self) -> float:
-        return self.slots * self.slot_minutes
+        return self.calendar.minutes
 
     def roster(self) -> tuple[Array, Array, Array]:
         """The groups of drivers who start and end together: their states, their last slots' ends, and their sizes."""

@@ -5,14 +5,17 @@ import math
 from dataclasses import dataclass
 from numbers import Real
 from statistics import NormalDist
+from typing import TypeVar
 
 import numpy as np
 
+from ridefair.compiled import shared
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
 from ridefair.records import optional
 
+Money = TypeVar("Money", Array, float)
 ELASTICITIES, CONVERSIONS = (0.01, 20.0), (0.01, 0.99)
 # No ride is quite free, so that its income always tells how many riders it had.
 LEAST_MULTIPLIER = 0.001
@@ -115,7 +118,8 @@ class Takings:
         return cls(income - cost, income, volume, rides, income / volume if volume > 0 else 1.0)
 
 
-def in_cents(fare: Array) -> Array:
+@shared
+def in_cents(fare: Money) -> Money:
     """To the nearest cent. Half a cent goes up, even where floating point holds it as a hair less."""
     return np.floor(100 * fare + 0.5 + 1e-7) / 100
 

@@ -5,11 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ridefair.market.arrays import Array, Record, array
+from ridefair.market.kinds import EMPTY, LEAVE, RIDE, WAIT
 from ridefair.market.market import Market
 from ridefair.market.ways import leave_way, wait_way
-
-KINDS = ("ride", "empty", "wait", "leave")
-RIDE, EMPTY, WAIT, LEAVE = range(4)
 
 
 @dataclass(frozen=True, eq=False)

@@ -24,8 +24,8 @@ from ridefair.errors import InputError
 from ridefair.market.arrays import Array, Record, array, look_up, optional_array
 from ridefair.market.market import Market
 from ridefair.market.meter import MOST_MULTIPLIER, Rules
-from ridefair.market.moves import RIDE, Moves, Routes
-from ridefair.market.street import StreetRule
+from ridefair.market.moves import Moves, Routes
+from ridefair.market.tactics import Tactics
 from ridefair.records import optional
 
 
@@ -167,8 +167,21 @@ class Dispatch(Record):
     day_income: Array = array("simulated_day", np.float64, "currency")
     day_cost: Array = array("simulated_day", np.float64, "currency")
     bonus: Array = optional_array("live_move", np.float64, "currency that a ride counts for beyond its price")
-    # The rest is only for a street plan, whose moves are the means of its simulated days.
-    street: StreetRule | None = dataclasses.field(default=None, kw_only=True)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CarValues(Record):
+    value: Array = array("step zone", np.float64, "currency that one more car would earn, with any bonus")
+    bonus: float  # The multiple of its meter fare that each ride counted for as well.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TrainedDispatch(Dispatch):
+    """A street plan's. With its market, it settles every decision. Its moves are the means of its simulated days."""
+
+    cars: CarValues
+    tactics: Tactics
+    status_quo: Tactics  # Those of the nearest car at the meter.
     begins: Array = optional_array("street_move", np.float64, "mean minute")
     ends: Array = optional_array("street_move", np.float64, "mean minute, and no later than the shift's end")
     day_overtime: Array = optional_array("simulated_day", np.float64, "minutes that all drivers work past their shifts")
@@ -176,7 +189,10 @@ class Dispatch(Record):
 
 @dataclass(frozen=True, eq=False)
 class Plan(Record):
-    """A whole plan. `potential` is empty unless pay is fair, and `routes` is None unless dispatch is committed."""
+    """A whole plan's arrays. `planning.plans` has what each kind can do.
+
+    `potential` is empty unless pay is fair, and `routes` is None unless dispatch is committed.
+    """
 
     market: Market
     policy: Policy
@@ -188,7 +204,3 @@ class Plan(Record):
     @property
     def moves(self) -> Moves:
         return self.dispatch.moves
-
-    def riders(self) -> Array:
-        """How many each move is expected to carry. On the street a ride always has its rider."""
-        return self.moves.drivers * (self.moves.kind == RIDE) if self.policy.on_the_street else self.moves.riders()

@@ -13,18 +13,17 @@ import numpy as np
 from ridefair.errors import InputError
 from ridefair.folders.runs import StoredRun
 from ridefair.market.arrays import Array
-from ridefair.market.demand import Orders
+from ridefair.market.calendar import DAY_MINUTES
+from ridefair.market.demand import Requests
 from ridefair.market.meter import in_cents
-from ridefair.operating.clocks import TIME_REMEDY, Clock, Moments
+from ridefair.operating.clocks import TIME_REMEDY, Moments, TimeReader
 from ridefair.operating.places import Locator
 from ridefair.operating.rows import Rows, SetAside, times_of
 from ridefair.store.fingerprints import fingerprint
-from ridefair.street.desk import Desk
-from ridefair.street.evidence import Seen
-from ridefair.street.replanning import Replanner, multipliers_shown
-from ridefair.street.simulator import decide
-from ridefair.street.streets import NOBODY, Cars, slots_of
-from ridefair.trips.options import DAY_MINUTES
+from ridefair.street.dispatcher import MinuteDispatcher
+from ridefair.street.fleet import NOBODY, Cars
+from ridefair.street.replanning.evidence import Seen
+from ridefair.street.replanning.replanner import Replanner
 
 # A shift's end that is given as a time of day may lie this far back. Otherwise it is still to come.
 ENDED_MINUTES = 180
@@ -65,7 +64,7 @@ class _Now(NamedTuple):
     """The time of a call, and the clock by which its other times are read."""
 
     moment: Moments
-    clock: Clock
+    clock: TimeReader
     notes: list[str]
 
     @property
@@ -73,28 +72,22 @@ class _Now(NamedTuple):
         return float(self.moment.minute[0])
 
 
-def check_street(run: StoredRun) -> None:
-    if not run.summary.policy.on_the_street:
-        raise InputError(f"{run.location} is a plan by the slot, and not by the minute. Plan with --dispatch street.")
-
-
 @dataclass(frozen=True, eq=False)
 class Operator:
     """A street run, ready to answer. It never changes, and keeps nothing from one call to the next."""
 
     run: StoredRun
-    desk: Desk
+    dispatcher: MinuteDispatcher
     locator: Locator
     replanner: Replanner
     replanned_at: int | None = None
     level: float = 1.0  # Of the day's requests, over the market's.
-    origin: float | None = None  # That of the one day for which a replan with a date holds, as in `Clock`.
+    origin: float | None = None  # That of the one day for which a replan with a date holds, as in `TimeReader`.
 
     @classmethod
     def of(cls, run: StoredRun) -> "Operator":
-        check_street(run)
-        desk = Desk.of(run.plan)
-        operator = cls(run, desk, Locator(run.market), Replanner(desk, run.flow()))
+        plan = run.street_plan()
+        operator = cls(run, plan.dispatcher, Locator(run.market), plan.replanner(run.flow()))
         operator.match(0, Rows("cars", 0, {}), Rows("requests", 0, {}))  # Loads the compiled rule ahead of any call.
         return operator
 
@@ -103,9 +96,11 @@ class Operator:
         """The same for two operators that answer alike from now on, and so for one that a replan has restored."""
         if self.replanned_at is None:
             return self.run.key
-        to_come = self.desk.multiplier[int(self.replanned_at // self.run.market.slot_minutes) :]
-        level = self.desk.street.guide.level
-        return fingerprint(self.run.key, self.replanned_at, to_come, level, self.level, self.origin)
+        to_come = self.dispatcher.multiplier[int(self.replanned_at // self.run.market.slot_minutes) :]
+        rent = self.dispatcher.forecast.rent
+        return fingerprint(
+            self.run.key, self.replanned_at, to_come, rent, self.dispatcher.tactics, self.level, self.origin
+        )
 
     @property
     def replanned_for(self) -> datetime.date | None:
@@ -125,28 +120,26 @@ class Operator:
         fleet, now = self._cars(cars, call)[1], math.floor(call.minute)
         fare, accepted = seen.money("fare"), seen.answers("accepted")
         made = seen.minutes("minute", call.clock)
-        origin, destination, meter = self._trips(seen, made)
+        requests = self._requests(seen, made)
         rows = seen.usable
         rows = rows[np.argsort(made[rows], kind="stable")][: np.count_nonzero(made[rows] < now)]
-        arcs = slots_of(self.run.market, made[rows]), origin[rows], destination[rows]
-        requests = Orders(*arcs, np.zeros(rows.size), minute=made[rows], meter=meter[rows])
-        evidence = Seen(now, requests, multipliers_shown(fare[rows], meter[rows]), accepted[rows])
+        evidence = Seen.of(now, requests.take(rows), fare[rows], accepted[rows])
         day = _day_of(call, seen)
-        desk, levels = self.replanner.replan(self._on(day).desk, fleet, evidence)
-        later = dataclasses.replace(self, desk=desk, replanned_at=now, level=levels.city, origin=day)
+        dispatcher, levels = self.replanner.replan(self._on(day).dispatcher, fleet, evidence)
+        later = dataclasses.replace(self, dispatcher=dispatcher, replanned_at=now, level=levels.city, origin=day)
         return later, Remarks.on(cars, seen, notes=call.notes)
 
     def quote(self, requests: Rows) -> Quotes:
         """Each request is priced by the plan for its own day."""
-        clock = Clock.of(self.run.market)
+        clock = TimeReader(self.run.market.calendar)
         minute = requests.minutes("minute", clock)
-        origin, destination, meter = self._trips(requests, minute)
-        arcs = slots_of(self.run.market, minute), origin, destination
-        multiplier, answered_by = self.desk.multiplier[arcs], self
+        asked = self._requests(requests, minute)
+        arcs, meter = asked.arcs, asked.meter
+        multiplier, answered_by = self.dispatcher.multiplier[arcs], self
         if self.origin is not None:
             day = clock.origins(requests.times("minute"))
             other_day = ~np.isnan(day) & (day != self.origin)
-            multiplier = np.where(other_day, self.as_planned.desk.multiplier[arcs], multiplier)
+            multiplier = np.where(other_day, self.as_planned.dispatcher.multiplier[arcs], multiplier)
             answered_by = self.as_planned if other_day.size and other_day.all() else self
         fare, rows = np.full(requests.count, np.nan), requests.usable
         fare[rows] = in_cents(multiplier[rows] * meter[rows])
@@ -155,23 +148,22 @@ class Operator:
     def match(self, minute: Any, cars: Rows, requests: Rows) -> Matches:
         call = self._now(minute)
         answered_by = self if self.origin is None else self._on(_day_of(call, requests))
-        now, street = math.floor(call.minute), answered_by.desk.street
+        now, matcher = math.floor(call.minute), answered_by.dispatcher.matcher
         car, fleet = self._cars(cars, call)
         request, fare = requests.ids("request"), requests.money("fare")
         made = requests.minutes("minute", call.clock, call.minute - DAY_MINUTES / 2, now=call.moment)
-        origin, destination, meter = self._trips(requests, made)
+        asked = self._requests(requests, made)
         requests.refuse("minute", made >= now + 1, "It has not been made yet.")
-        late = np.floor(made) + street.streets.patience < now
-        requests.refuse("minute", late, f"Its rider's patience of {street.streets.patience:g} minutes has run out.")
+        late = np.floor(made) + matcher.rule.patience < now
+        requests.refuse("minute", late, f"Its rider's patience of {matcher.rule.patience:g} minutes has run out.")
         rows = requests.usable
         rows = rows[np.argsort(made[rows], kind="stable")]
-        waiting = street.waiting(made[rows], origin[rows], destination[rows], meter[rows], fare[rows])
-        decided = decide(street.streets, street.guide, now, fleet, waiting)
+        decided = matcher.match(now, fleet, asked.take(rows), fare[rows])
 
         moving = np.flatnonzero((decided.request != NOBODY) | (decided.destination != NOBODY))
         ride, served = decided.request[moving] != NOBODY, np.full(moving.size, None, object)
         taken, zone = rows[decided.request[moving[ride]]], decided.destination[moving]
-        served[ride], zone[ride] = request[taken], destination[taken]
+        served[ride], zone[ride] = request[taken], asked.destination[taken]
         labels = np.array(self.run.market.zones, object)[zone]
         remarks = Remarks.on(cars, requests, notes=call.notes)
         return Matches(car[moving], ride, served, labels, remarks, answered_by)
@@ -184,7 +176,7 @@ class Operator:
         market, cell = self.run.market, np.empty(1, object)
         cell[0] = minute
         times = times_of(cell)
-        clock = Clock.of(market).on_the_day_of(times)
+        clock = TimeReader(market.calendar).on_the_day_of(times)
         call = _Now(clock.read(times), clock, clock.notes(times))
         if math.isnan(call.minute):
             raise InputError(f"minute is {str(minute)[:60]!r}. {TIME_REMEDY}")
@@ -203,17 +195,17 @@ class Operator:
         free, rows = np.where(free <= now, np.minimum(free, math.floor(now)), free), cars.usable
         return names[rows], Cars(zone[rows], free[rows], np.where(until > now, until, -1.0)[rows])
 
-    def _trips(self, requests: Rows, minute: Array) -> tuple[Array, Array, Array]:
-        """The zones and meter fares of requests that were made at these minutes. Those with no price are set aside."""
-        market = self.run.market
+    def _requests(self, requests: Rows, minute: Array) -> Requests:
+        """One for each row, made at these minutes. Those with no price are set aside. Nobody knows their limits."""
+        market, slot = self.run.market, self.run.market.calendar.slot_of(minute)
         origin, destination = (requests.zones(end, self.locator) for end in ("origin", "destination"))
         requests.refuse("minute", (minute < 0) | (minute >= market.minutes), self._outside())
         requests.refuse(
             "destination",
-            np.isnan(self.desk.multiplier[slots_of(market, minute), origin, destination]),
+            np.isnan(self.dispatcher.multiplier[slot, origin, destination]),
             lambda row: f"There is no road from {market.zones[origin[row]]!r} to {market.zones[destination[row]]!r}.",
         )
-        return origin, destination, requests.money("meter")
+        return Requests(slot, origin, destination, requests.money("meter"), np.full(slot.size, np.nan), made_at=minute)
 
 
 def _day_of(call: _Now, requests: Rows) -> float | None:

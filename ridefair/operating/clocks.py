@@ -12,9 +12,8 @@ import polars as pl
 
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
-from ridefair.market.market import Market
+from ridefair.market.calendar import DAY_MINUTES, Calendar
 from ridefair.tables import time_zones, times
-from ridefair.trips.options import DAY_MINUTES
 
 _TIME_OF_DAY = (
     r"^(?P<hour>[0-9]{1,2}):(?P<minute>[0-5][0-9])(?::(?P<second>[0-5][0-9](?:\.[0-9]+)?))?"
@@ -121,31 +120,25 @@ def _or_zero(minutes: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Clock:
-    """A market's day. `origin` is the stamp of its start on the city's clock, once a date has shown which day it is."""
+class TimeReader:
+    """Reads times by a market's calendar."""
 
-    start: int | None
-    minutes: float
-    timezone: str | None
-    origin: float | None = None
-
-    @classmethod
-    def of(cls, market: Market) -> "Clock":
-        return cls(market.start_minute, market.minutes, market.timezone)
+    calendar: Calendar
+    origin: float | None = None  # The stamp of its start on the city's clock, once a date has shown which day it is.
 
     @property
     def earliest(self) -> float:
         """The first of the 24 hours that a time of day is taken to lie in. The market's are in their middle."""
-        return min((self.minutes - DAY_MINUTES) / 2, 0)
+        return min((self.calendar.minutes - DAY_MINUTES) / 2, 0)
 
     def origins(self, times: Times) -> Array:
         """The `origin` of the day that each time lies in, or NaN where it has no date."""
-        if self.start is None:
+        if self.calendar.start_minute is None:
             return np.full(times.stamp.size, np.nan)
-        day = np.floor((self._in_the_city(times) - self.start - self.earliest) / DAY_MINUTES)
-        return day * DAY_MINUTES + self.start
+        day = np.floor((self._in_the_city(times) - self.calendar.start_minute - self.earliest) / DAY_MINUTES)
+        return day * DAY_MINUTES + self.calendar.start_minute
 
-    def on_the_day_of(self, times: Times) -> "Clock":
+    def on_the_day_of(self, times: Times) -> "TimeReader":
         """On the day that the middle one of these dates lies in, if there are any."""
         origins = self.origins(times)
         origins = np.sort(origins[~np.isnan(origins)])
@@ -155,14 +148,14 @@ class Clock:
         """A time of day is the first such from the minute `earliest` on."""
         if not times.by_the_clock:
             return Moments(times.number, times.offset, times.offset)
-        if self.start is None:
+        if self.calendar.start_minute is None:
             raise InputError(
                 "This plan's market does not say at what time of day it starts, so it cannot take clock times. Give "
                 'minutes from its start, or plan again with a line such as start = "19:00" in market.toml.'
             )
         earliest, stamp = self.earliest if earliest is None else earliest, self._in_the_city(times)
         of_day = times.of_day if self.origin is not None else np.fmin(times.of_day, stamp % DAY_MINUTES)
-        minute = (of_day - self.start - earliest) % DAY_MINUTES + earliest
+        minute = (of_day - self.calendar.start_minute - earliest) % DAY_MINUTES + earliest
         if self.origin is not None:
             minute = np.fmin(minute, stamp - self.origin)
         offsets = self._offsets(times, stamp if self.origin is None else self.origin + minute)
@@ -170,22 +163,22 @@ class Clock:
 
     def notes(self, times: Times) -> list[str]:
         """What whoever gave these times should be told about how they are read."""
-        return [UTC_NOTE] if self.timezone is None and (times.offset == 0).any() else []
+        return [UTC_NOTE] if self.calendar.timezone is None and (times.offset == 0).any() else []
 
     def _in_the_city(self, times: Times) -> Array:
         """The stamps on the city's clock. With no time zone, each is taken to be on it already."""
-        if self.timezone is None or np.isnan(times.offset).all():
+        if self.calendar.timezone is None or np.isnan(times.offset).all():
             return times.stamp
-        moved = time_zones.on_the_clock(np.rint(60 * (times.stamp - times.offset)), self.timezone) / 60
+        moved = time_zones.on_the_clock(np.rint(60 * (times.stamp - times.offset)), self.calendar.timezone) / 60
         return np.where(np.isnan(times.offset), times.stamp, moved)
 
     def _offsets(self, times: Times, stamp: Array) -> tuple[Array, Array]:
         """Those of `Moments`, for times that the city's clock shows as `stamp`."""
-        if self.timezone is None:
+        if self.calendar.timezone is None:
             return times.offset, times.offset
         stated = np.rint(stamp - times.stamp + times.offset)
         unstated = np.isnan(stated) & ~np.isnan(stamp)
         if not unstated.any():
             return stated, stated
-        first, second = time_zones.offsets(np.rint(60 * stamp), self.timezone)
+        first, second = time_zones.offsets(np.rint(60 * stamp), self.calendar.timezone)
         return np.where(unstated, first / 60, stated), np.where(unstated, second / 60, stated)

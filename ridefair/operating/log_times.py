@@ -15,10 +15,10 @@ from ridefair import limits
 from ridefair.choices import TIME_NUMBERS
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
-from ridefair.operating.clocks import TIME_REMEDY, Clock, Times
+from ridefair.market.calendar import DAY_MINUTES
+from ridefair.operating.clocks import TIME_REMEDY, TimeReader, Times
 from ridefair.tables.labels import clean_labels
 from ridefair.tables.reading import Table
-from ridefair.trips.options import DAY_MINUTES
 
 # Four in ten whole minutes end in 60 to 99, as no clock time does. This many miss that by chance once in sixty times.
 MANY_TIMES = 8
@@ -46,7 +46,7 @@ class _Column(NamedTuple):
 class LogTimes:
     """The columns of times in a day's `shifts` and `moves`, by name. `time_numbers` is what the user says of them."""
 
-    def __init__(self, shifts: Table, moves: Table, clock: Clock, time_numbers: str | None) -> None:
+    def __init__(self, shifts: Table, moves: Table, clock: TimeReader, time_numbers: str | None) -> None:
         if time_numbers not in (None, *TIME_NUMBERS):
             raise InputError(f"--time-numbers is {time_numbers!r}. Give one of: {', '.join(TIME_NUMBERS)}.")
         self._clock, self._meaning = clock, time_numbers
@@ -67,7 +67,7 @@ class LogTimes:
         table, cells = column.table, column.table.frame[column.name]
         times = Times.of(cells, column.number, table.options.date_order)
         remedy = f"{TIME_REMEDY} If the day and the month could be swapped, pass --date-order."
-        counted = column.number > self._clock.minutes + 2 * DAY_MINUTES
+        counted = column.number > self._clock.calendar.minutes + 2 * DAY_MINUTES
         if counted.any() and self._meaning not in ("minutes", "clock"):
             times = times.dated(pl.Series(np.where(counted, column.number, np.nan), nan_to_null=True), None)
         if self._meaning in _EXAMPLES:
@@ -120,7 +120,7 @@ class LogTimes:
         if self._largest <= 24:
             # As minutes, no shift would last half an hour.
             short = rostered.size > 0 and starts.min() > 0
-            return self._clock.minutes > 24 and (short or self._within_hours(60 * starts))
+            return self._clock.calendar.minutes > 24 and (short or self._within_hours(60 * starts))
         whole = (numbers == np.floor(numbers)).all()
         if not whole or self._largest < 100 or np.isnan(self._as_times_of_day(numbers, "clock")).any():
             return False
@@ -132,10 +132,10 @@ class LogTimes:
 
     def _within_hours(self, of_day: Array) -> bool:
         """Whether most of these times of day are ones at which work of the plan's day may start."""
-        if self._clock.start is None:
+        if self._clock.calendar.start_minute is None:
             return False
-        minute = (of_day - self._clock.start + EARLY_MINUTES) % DAY_MINUTES - EARLY_MINUTES
-        return bool(np.mean(minute < self._clock.minutes) > 0.5)
+        minute = (of_day - self._clock.calendar.start_minute + EARLY_MINUTES) % DAY_MINUTES - EARLY_MINUTES
+        return bool(np.mean(minute < self._clock.calendar.minutes) > 0.5)
 
 
 def _numbers(columns: Sequence[_Column]) -> Array:

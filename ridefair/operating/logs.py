@@ -8,23 +8,21 @@ import polars as pl
 
 from ridefair import limits
 from ridefair.errors import InputError
-from ridefair.evaluation.street import Conduct
 from ridefair.folders.grid_cells import place_cells
 from ridefair.folders.ledgers import Named
 from ridefair.market.arrays import Array
-from ridefair.market.market import Market
-from ridefair.market.plans import Plan
-from ridefair.market.street import DRIVE_KINDS, OWN, PICKUP, Drives, Shifts
-from ridefair.operating.clocks import Clock, Moments, Times
+from ridefair.market.calendar import DAY_MINUTES
+from ridefair.market.kinds import DRIVE_KINDS, OWN, PICKUP, numbers_of
+from ridefair.market.street import Drives, Shifts
+from ridefair.operating.clocks import Moments, TimeReader, Times
 from ridefair.operating.log_times import LogTimes
 from ridefair.operating.places import POINTS, Locator, point_columns
 from ridefair.pay.settling import settle
-from ridefair.pay.street import street_terms
 from ridefair.pay.timeline import INSTANT, NO_DRIVE
-from ridefair.street.streets import slots_of
+from ridefair.planning.plans import DayOptions
+from ridefair.planning.plans.on_the_street import StreetPlan
 from ridefair.tables.reading import ReadOptions, Table, read_table
 from ridefair.tables.sheets import ROW
-from ridefair.trips.options import DAY_MINUTES
 from ridefair.trips.orders import UNKNOWN
 
 OUTSIDE = "outside"  # The label of a point that lies in no zone.
@@ -86,15 +84,15 @@ class SettledLog:
 
 
 def settle_log(
-    plan: Plan, shifts: Any, moves: Any, balance: str, options: ReadOptions, time_numbers: str | None = None
+    plan: StreetPlan, shifts: Any, moves: Any, balance: str, options: ReadOptions, time_numbers: str | None = None
 ) -> SettledLog:
     """Settle the tables at these paths, or in these data frames."""
-    daily = Conduct(balance).daily
-    log = _Log(plan.market, shifts, moves, options, time_numbers)
+    daily = DayOptions(balance).daily
+    log = _Log(plan, shifts, moves, options, time_numbers)
     roster = log.shifts()
     rostered, drives = roster.shifts, log.moves(roster)
     table, rows = log.move_table, log.move_rows
-    day = settle(street_terms(plan), rostered, drives, daily)
+    day = settle(plan.terms, rostered, drives, daily)
 
     line, given = day.timeline.rows, day.timeline.drive
     moved = np.flatnonzero(given != NO_DRIVE)
@@ -128,7 +126,10 @@ class _Roster(NamedTuple):
 
 
 class _Log:
-    def __init__(self, market: Market, shifts: Any, moves: Any, options: ReadOptions, time_numbers: str | None) -> None:
+    def __init__(
+        self, plan: StreetPlan, shifts: Any, moves: Any, options: ReadOptions, time_numbers: str | None
+    ) -> None:
+        market, self.travel = plan.market, plan.travel
         self.market, self.options, self.locator = market, options, Locator(market)
         self.zones = {zone: number for number, zone in enumerate(market.zones)}  # Unknown ones are added.
         self.mended: list[Mended] = []
@@ -136,8 +137,8 @@ class _Log:
         self.move_table, self.move_rows = self._read(
             moves, "moves", "car kind start end fare", "cost", ("origin", "destination")
         )
-        self.times = LogTimes(self.shift_table, self.move_table, Clock.of(market), time_numbers)
-        self.clock = Clock.of(market).on_the_day_of(self.times.shifts["start"])
+        self.times = LogTimes(self.shift_table, self.move_table, TimeReader(market.calendar), time_numbers)
+        self.clock = TimeReader(market.calendar).on_the_day_of(self.times.shifts["start"])
 
     def note(self, table: Table, role: str, rule: str, rows: Array) -> None:
         if rows.size:
@@ -253,6 +254,7 @@ class _Log:
             [DRIVE_KINDS.index(word) if word in DRIVE_KINDS else -1 for word in text.str.to_lowercase()], np.int64
         )[index]
         table.refuse("kind", kind < 0, f"Give one of: {', '.join(DRIVE_KINDS)}. Waits need no row.")
+        kind = numbers_of(DRIVE_KINDS, kind)
 
         shift, starts = self._placed(roster, car_of_shift, car, self.times.moves["start"])
         start = starts.minute
@@ -268,11 +270,13 @@ class _Log:
         known = np.maximum(origin, destination) < zones
         cost = table.numbers("cost", 0, limits.MONEY, np.nan) if table.has("cost") else np.full(len(table), np.nan)
         if (blank := np.isnan(cost)).any():
-            road, usual, _ = self.market.roads.at(slots_of(self.market, start), origin * known, destination * known)
-            if (lost := np.flatnonzero(blank & (kind != OWN) & ~(known & (road > 0)))).size:
+            ends = np.where(known, origin, 0), np.where(known, destination, 0)
+            arcs = self.market.calendar.slot_of(start), *ends
+            road = self.travel.drives(*arcs)
+            if (lost := np.flatnonzero(blank & (kind != OWN) & ~(known & np.isfinite(road.minutes)))).size:
                 table.fail(lost[0], "the move has no cost, and the plan has no road to take one from. Give its cost.")
-            usual = np.where((kind == PICKUP) & (origin == destination), usual / 2, usual)
-            cost = np.where(blank, usual * (kind != OWN), cost)
+            usual = np.where(kind == PICKUP, self.travel.pickups(*arcs).cost, road.cost)
+            cost = np.where(blank, np.where(kind == OWN, 0.0, usual), cost)
             self.note(table, "moves", "no cost", rows[(blank & (kind != OWN))[rows]])
         self.note(table, "moves", "unknown zone", rows[~known[rows]])
         fare = table.numbers("fare", 0, limits.MONEY, blank=0)

@@ -15,7 +15,7 @@ import polars as pl
 from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
-from ridefair.operating.clocks import TIME_REMEDY, Clock, Moments, Times
+from ridefair.operating.clocks import TIME_REMEDY, Moments, TimeReader, Times
 from ridefair.operating.places import POINTS, Locator, point_columns
 from ridefair.tables.headers import listing
 from ridefair.trips.orders import UNKNOWN
@@ -132,7 +132,7 @@ class Rows:
     def minutes(
         self,
         field: str,
-        clock: Clock,
+        clock: TimeReader,
         earliest: float | None = None,
         blank: float | None = None,
         now: Moments | None = None,

@@ -7,8 +7,9 @@ import numpy as np
 
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
+from ridefair.market.kinds import RIDE, WAIT
 from ridefair.market.market import Market
-from ridefair.market.moves import RIDE, WAIT, Moves, Routes, start_states
+from ridefair.market.moves import Moves, Routes, start_states
 
 # Slack on one driver's money. Where totals are so large that floating point cannot hold that, it grows with them.
 MONEY, DIGITS = 1e-7, 1e-13

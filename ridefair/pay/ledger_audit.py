@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ridefair.market.arrays import Array
-from ridefair.market.street import LEDGER_KINDS, OVERTIME, OWN, WAIT, Drives, Shifts
+from ridefair.market.kinds import NAMES, OVERTIME, OWN, WAIT, dispatched
+from ridefair.market.street import Drives, Shifts
 from ridefair.pay.audit import Check, worst_of
 from ridefair.pay.payroll import Payroll
 
@@ -34,9 +35,7 @@ def audit_ledger(books: Books, payroll: Payroll, daily: bool) -> tuple[Check, ..
         return np.bincount(rows.shift, amounts, len(shifts))
 
     def row(at: int) -> str:
-        return (
-            f"{name(rows.shift[at])}'s {LEDGER_KINDS[rows.kind[at]]} at minute {rows.start[at]:g} pays {pay[at]:,.2f}"
-        )
+        return f"{name(rows.shift[at])}'s {NAMES[rows.kind[at]]} at minute {rows.start[at]:g} pays {pay[at]:,.2f}"
 
     own, overtime, start, until = (
         rows.kind == OWN,
@@ -52,13 +51,14 @@ def audit_ledger(books: Books, payroll: Payroll, daily: bool) -> tuple[Check, ..
     peers = np.where(np.isfinite(lowest[group]), lowest[group], books.promised)
 
     inside = np.clip(rows.end, start, until) - np.clip(rows.start, start, until)
-    outside = (rows.end - rows.start - inside) * (rows.kind < OWN)
+    outside = np.where(dispatched(rows.kind), rows.end - rows.start - inside, 0.0)
+    kept_to = np.where(dispatched(rows.kind) | (rows.kind == WAIT), inside, 0.0)
     earned, due = (
         total((pay - rows.cost) * ~(own | overtime)),
-        payroll.min_hourly / 60 * total(inside * (rows.kind <= WAIT) * ~own),
+        payroll.min_hourly / 60 * total(kept_to),
     )
     extra, owed = total(pay * overtime), payroll.overtime_hourly / 60 * total(outside)
-    covered = total(inside * (rows.kind <= WAIT)) - (shifts.left - shifts.start)
+    covered = total(np.where(own, inside, kept_to)) - (shifts.left - shifts.start)
     sums = {"fares": total(rows.fare), "costs": total(rows.cost), "pay": total(pay)}
     misstated = np.max([np.abs((books.stated or sums)[what] - sums[what]) for what in sums], axis=0)
     return (

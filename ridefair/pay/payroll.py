@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ridefair.market.arrays import Array
+from ridefair.market.kinds import CLOSE, EMPTY, OVERTIME, OWN, PICKUP, RIDE, WAIT
 from ridefair.market.meter import in_cents
-from ridefair.market.street import CLOSE, EMPTY, OVERTIME, OWN, PICKUP, RIDE, WAIT
 from ridefair.pay.settling import Settlement
 
 

@@ -13,8 +13,9 @@ import numpy as np
 
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
+from ridefair.market.kinds import CLOSE, OVERTIME, OWN
 from ridefair.market.meter import in_cents
-from ridefair.market.street import CLOSE, OVERTIME, OWN, Drives, Shifts
+from ridefair.market.street import Drives, Shifts
 from ridefair.pay.timeline import Timeline
 
 HAIR = 1e-6  # Of a cent. Floating point may hold a whole number of cents as this much more.

@@ -15,10 +15,10 @@ from scipy import sparse
 
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
+from ridefair.market.kinds import LEAVE, RIDE
 from ridefair.market.market import Market
 from ridefair.market.meter import rounded_down
-from ridefair.market.moves import LEAVE, RIDE
-from ridefair.market.plans import Dispatch, Plan, Policy
+from ridefair.market.plans import Policy, TrainedDispatch
 from ridefair.pay.audit import DIGITS, MONEY, Check, worst_of
 from ridefair.pay.fair import net_budget_of
 from ridefair.pay.quadratic import minimise
@@ -32,11 +32,7 @@ SHORTEST = 3.0  # Minutes. A shorter move, or the close of a shift, weighs as if
 RIDGE = 1e-4
 
 
-def street_terms(plan: Plan) -> Terms:
-    return terms_of(plan.market, plan.policy, plan.dispatch, plan.potential)
-
-
-def terms_of(market: Market, policy: Policy, dispatch: Dispatch, potential: Array) -> Terms:
+def terms_of(market: Market, policy: Policy, dispatch: TrainedDispatch, potential: Array) -> Terms:
     """`potential` has shape (state + 1,), and is empty where drivers keep their fares."""
     moves, floor = dispatch.moves, (policy.min_hourly or 0.0) / 60
     net = (1 - policy.commission) * float(moves.income.sum()) - moves.total_cost()
@@ -45,12 +41,12 @@ def terms_of(market: Market, policy: Policy, dispatch: Dispatch, potential: Arra
     return Terms(table if potential.size else potential, market.slot_minutes, floor, rate, policy.commission)
 
 
-def _minutes_worked(market: Market, dispatch: Dispatch) -> float:
+def _minutes_worked(market: Market, dispatch: TrainedDispatch) -> float:
     shifts = market.shifts()
     return float((shifts.until - shifts.start).sum() + dispatch.day_overtime.mean())
 
 
-def street_pay(market: Market, policy: Policy, dispatch: Dispatch) -> tuple[Array, Array]:
+def street_pay(market: Market, policy: Policy, dispatch: TrainedDispatch) -> tuple[Array, Array]:
     """The potentials, shape (state + 1,), and the mean pay of each move under them."""
     moves, floor, worked = dispatch.moves, (policy.min_hourly or 0.0) / 60, _minutes_worked(market, dispatch)
     net = net_budget_of(moves, policy.commission)
@@ -73,7 +69,7 @@ def street_pay(market: Market, policy: Policy, dispatch: Dispatch) -> tuple[Arra
     return potential, moves.cost + nets * (net / total if total > 0 else 0.0)
 
 
-def _floor_out_of_reach(policy: Policy, dispatch: Dispatch, hours: float, net: float) -> InputError:
+def _floor_out_of_reach(policy: Policy, dispatch: TrainedDispatch, hours: float, net: float) -> InputError:
     income, needed = (
         float(dispatch.moves.income.sum()),
         dispatch.moves.total_cost() + (policy.min_hourly or 0.0) * hours,
@@ -92,7 +88,7 @@ def _floor_out_of_reach(policy: Policy, dispatch: Dispatch, hours: float, net: f
 class _Program:
     """Money is in what a slot nets on average above the floor, and time in slots. The base is one more zone."""
 
-    def __init__(self, market: Market, dispatch: Dispatch, above: float) -> None:
+    def __init__(self, market: Market, dispatch: TrainedDispatch, above: float) -> None:
         self.market, self.slots, self.zones, self.unit = (
             market,
             market.slots,
@@ -227,7 +223,7 @@ def _lifted(market: Market, table: Array, rate: float) -> Array:
     return table
 
 
-def audit_terms(market: Market, terms: Terms, dispatch: Dispatch) -> tuple[Check, Check]:
+def audit_terms(market: Market, terms: Terms, dispatch: TrainedDispatch) -> tuple[Check, Check]:
     """That potentials never rise along a road or a wait, and that they pay out the expected income less commission."""
     slot, origin, destination, _, slack = _tightest(market, terms.potential, 0.0)
     allowed = MONEY + DIGITS * market.slots * float(np.abs(terms.potential).max())

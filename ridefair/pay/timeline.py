@@ -6,7 +6,8 @@ import numpy as np
 
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
-from ridefair.market.street import CLOSE, OVERTIME, OWN, WAIT, Drives, Shifts
+from ridefair.market.kinds import CLOSE, OVERTIME, OWN, WAIT
+from ridefair.market.street import Drives, Shifts
 
 NO_DRIVE = -1
 INSTANT = 1e-6  # Minutes. A gap or an overlap that is shorter is rounding.

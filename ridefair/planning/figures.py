@@ -2,74 +2,89 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
-
-from ridefair.dispatch.outlook import Outlook
 from ridefair.dispatch.tariffs import Tariff
-from ridefair.evaluation.fairness import unfairness
-from ridefair.evaluation.intervals import usual_range
-from ridefair.evaluation.replay import DayFigures, Ledger, Totals, replay_days
-from ridefair.evaluation.sampling import draw_day
+from ridefair.evaluation.replay import Totals
 from ridefair.evaluation.service import Comparison
-from ridefair.evaluation.street import StreetDay
 from ridefair.market.market import Market
 from ridefair.market.meter import Meter, Multipliers, Takings
-from ridefair.market.moves import Moves, start_states
-from ridefair.market.plans import Plan, Policy
+from ridefair.market.moves import Moves
+from ridefair.market.outlook import Outlook
+from ridefair.market.plans import Policy
 from ridefair.pay.audit import Audit, Check
-from ridefair.pay.fair import FairPay
 from ridefair.pay.payroll import Payroll
-from ridefair.planning.notes import plan_notes
-from ridefair.records import optional
-from ridefair.seeds import Stream, generator
+from ridefair.records import filled, optional
 
-# A live plan's unfairness is a mean over simulated days: up to this many, and fewer in a large market.
-MOST_DAYS, REQUESTS_IN_ALL = 10, 300_000
+
+@dataclass(frozen=True)
+class Proof:
+    """How far a committed plan can be from the best."""
+
+    gap: float
+    proven_bound: float
+    proven_gap: float
+    irregular_arcs: int
+
+
+@dataclass(frozen=True)
+class Rehearsed:
+    """The days that a live plan expects, and how many rehearsals say so."""
+
+    outlook: Outlook
+    rehearsals: int
+
+
+@dataclass(frozen=True)
+class MeterFigures:
+    """A plan's prices in a meter market, and what today's would take."""
+
+    meter: Meter
+    multipliers: Multipliers
+    volume: float
+    mean_multiplier: float
+    status_quo: Takings
+
+    @classmethod
+    def of(cls, market: Market, multipliers: Multipliers, own: Takings, status_quo: Takings | None) -> "MeterFigures":
+        """With no `status_quo`, the plan is that itself."""
+        assert market.meter is not None
+        return cls(market.meter, multipliers, own.volume, own.mean_multiplier, status_quo or own)
 
 
 @dataclass(frozen=True, kw_only=True)
-class DispatchFigures:
-    """What only the dispatch knows."""
+class SlotFigures:
+    """What only the dispatch of a plan by slots knows."""
 
-    tariff: Tariff | None
     bound: float
-    gap: float | None = optional()
-    proven_bound: float | None = optional()
-    proven_gap: float | None = optional()
-    irregular_arcs: int | None = optional()
-    outlook: Outlook | None = optional()
-    rehearsals: int | None = optional()
-    # The rest is only for a meter market.
-    meter: Meter | None = optional()
-    multipliers: Multipliers | None = optional()
-    volume: float | None = optional()
-    mean_multiplier: float | None = optional()
-    status_quo: Takings | None = optional()
-    against_nearest: Comparison | None = optional()  # On the street, over its simulated days.
-    trade_off: list[tuple[float, float]] | None = optional()  # Volume and revenue over the status quo's.
+    tariff: Tariff | None = None
+    proof: Proof | None = None
+    rehearsed: Rehearsed | None = None
+    metered: MeterFigures | None = None
 
-    def bounded(self, bound: float, revenue: float) -> "DispatchFigures":
+    def bounded(self, bound: float, revenue: float) -> "SlotFigures":
         """With another bound."""
         bound = max(bound, revenue)
-        if self.gap is None:
-            return dataclasses.replace(self, bound=bound)
         gap = (bound - revenue) / bound if bound > 0 else 0.0
-        return dataclasses.replace(self, bound=bound, gap=gap, proven_bound=bound, proven_gap=gap)
+        proof = self.proof and Proof(gap, bound, gap, self.proof.irregular_arcs)
+        return dataclasses.replace(self, bound=bound, proof=proof)
 
-    def metered(
-        self, market: Market, multipliers: Multipliers, own: Takings, status_quo: Takings | None
-    ) -> "DispatchFigures":
-        return dataclasses.replace(
-            self,
-            meter=market.meter,
-            multipliers=multipliers,
-            volume=own.volume,
-            mean_multiplier=own.mean_multiplier,
-            status_quo=status_quo or own,
-        )
+    def with_pay(self, pay: "PayFigures") -> "PlanFigures":
+        return filled(PlanFigures, self, *filter(None, (self.proof, self.rehearsed, self.metered)), pay)
+
+
+@dataclass(frozen=True, kw_only=True)
+class StreetFigures:
+    """What only the dispatch of a street plan knows, over its simulated days."""
+
+    bound: float
+    outlook: Outlook
+    metered: MeterFigures
+    against_nearest: Comparison
+    trade_off: list[tuple[float, float]]  # Volume and revenue over the status quo's, at other levels of prices.
+
+    def with_pay(self, pay: "PayFigures") -> "PlanFigures":
+        return filled(PlanFigures, self, self.metered, pay, tariff=None, trade_off=self.trade_off or None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,71 +136,25 @@ class PayFigures(Totals):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PlanFigures(DispatchFigures, PayFigures):
-    """All of a plan's figures."""
+class PlanFigures(PayFigures):
+    """The keys of any plan's summary, side by side. Each has those of its own records above, and no others."""
+
+    tariff: Tariff | None
+    bound: float
+    gap: float | None = optional()
+    proven_bound: float | None = optional()
+    proven_gap: float | None = optional()
+    irregular_arcs: int | None = optional()
+    outlook: Outlook | None = optional()
+    rehearsals: int | None = optional()
+    meter: Meter | None = optional()
+    multipliers: Multipliers | None = optional()
+    volume: float | None = optional()
+    mean_multiplier: float | None = optional()
+    status_quo: Takings | None = optional()
+    against_nearest: Comparison | None = optional()
+    trade_off: list[tuple[float, float]] | None = optional()
 
 
 def expected_takings(moves: Moves, volume: float) -> Takings:
     return Takings.of(float(moves.income.sum()), moves.total_cost(), volume, float(moves.riders().sum()))
-
-
-def simulated_days(plan: Plan, count: int) -> Iterator[tuple[Ledger, DayFigures]]:
-    """Days drawn from the plan's own market and played against it. They are always the same ones."""
-    demand, seed = plan.market.demand, plan.policy.seed
-    days = ((draw_day(demand, generator(seed, Stream.SIMULATED_DAY, day)), seed + day) for day in range(count))
-    return replay_days(plan, days)
-
-
-def pay_figures(plan: Plan, fair: FairPay | None, audit: Audit, day: StreetDay | None = None) -> PayFigures:
-    """A street plan comes with a simulated `day`."""
-    market, moves = plan.market, plan.moves
-    income, cost, paid = (float(moves.income.sum()), moves.total_cost(), float((moves.drivers * plan.pay).sum()))
-    riders = plan.riders()
-    km = float((moves.drivers * moves.km).sum())
-    totals = Totals.of(plan, income, cost, paid, km, day.figures.unfairness if day else _unfairness(plan))
-    return PayFigures(
-        **vars(totals),
-        rides=float(riders.sum()),
-        requests=float(market.demand.rate.sum()),
-        empty_share=max(1 - float((riders * moves.km).sum()) / km, 0.0) if km > 0 else 0.0,
-        zones=len(market.zones),
-        slots=market.slots,
-        arcs=len(market.demand),
-        known_orders=market.demand.known,
-        policy=plan.policy,
-        notes=plan_notes(plan, float(riders.sum())),
-        simulated=_simulated(plan, totals) if plan.dispatch.day_income.size else None,
-        audit=[AuditRow(each.promise, each.worst, each.allowed, each.detail, each.kept) for each in audit.checks],
-        pay_solver=fair.solver if fair else None,
-        distortion=fair.distortion if fair else None,
-        least_distortion=fair.least_distortion if fair else None,
-        payroll=Payroll.of(day.settlement) if day else None,
-    )
-
-
-def _unfairness(plan: Plan) -> float:
-    market, drivers = plan.market, int(plan.market.drivers.sum())
-    if plan.routes is not None:
-        net = np.bincount(plan.routes.driver, (plan.pay - plan.moves.cost)[plan.routes.move], drivers)
-        return unfairness(start_states(market), net)
-    days = int(np.clip(REQUESTS_IN_ALL // (market.demand.rate.sum() + drivers + 1), 1, MOST_DAYS))
-    return float(np.mean([figures.unfairness for _, figures in simulated_days(plan, days)]))
-
-
-def _simulated(plan: Plan, totals: Totals) -> Simulated:
-    policy, observed = plan.policy, plan.market.observed
-    earned = plan.dispatch.day_income - plan.dispatch.day_cost
-    # With fair pay the drivers' net is the same every day, so the platform's balance carries all of the risk.
-    balance = earned - totals.net_income if policy.fair else policy.commission * plan.dispatch.day_income
-    observed_days = None if observed is None else observed.date.size
-    low, high = usual_range(balance, observed_days) or (None, None)
-    return Simulated(
-        days=earned.size,
-        revenue_sd=float(earned.std(ddof=1)),
-        pay_budget=(1 - policy.commission) * totals.income,
-        balance_mean=float(balance.mean()),
-        balance_sd=float(balance.std(ddof=1)),
-        balance_p05=low,
-        balance_p95=high,
-        observed_days=observed_days,
-    )

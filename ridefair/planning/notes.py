@@ -1,14 +1,17 @@
 """What an operator should be told about a plan before believing its figures."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ridefair.curves.valuations import Valuations, acceptance
 from ridefair.market.arrays import Array
-from ridefair.market.moves import RIDE, WAIT
+from ridefair.market.demand import Demand
+from ridefair.market.kinds import RIDE, WAIT
 from ridefair.market.plans import Plan
 from ridefair.market.steps import step_note, valuation_step
-from ridefair.street.streets import Streets
-from ridefair.street.tactics import Tactics
+from ridefair.market.tactics import Tactics
+from ridefair.street.travel import Travel
 
 FEW_RIDERS = 0.5  # A plan that serves under this share of its requests says why.
 OUT_OF_REACH = 0.005  # A street plan says so if no car could reach this share of its requests.
@@ -16,31 +19,31 @@ BUSY = 0.7  # A fleet that drives for this share of its time has no cars to spar
 THIN = 5.0  # With fewer requests than this on an arc, a car that is sent ahead often finds no rider.
 
 
-def plan_notes(plan: Plan, rides: float) -> list[str]:
+def plan_notes(plan: Plan, rides: float, shortfall: Callable[[float], str]) -> list[str]:
+    """Those that any plan may need. `shortfall` is its own kind's reason for serving few of so many requests."""
     notes, demand = [], plan.market.demand
     requests, which = float(demand.rate.sum()), "requests"
     if plan.market.meter:
-        requests = float((demand.rate * acceptance(Valuations.of(demand), demand.meter)).sum())
+        requests = _who_pay(demand, demand.meter)
         which = "requests that would accept the meter"
-    if plan.dispatch.street:
-        notes += _street_notes(plan, Tactics(*plan.dispatch.street.tactics.tolist()))
     if rides < FEW_RIDERS * requests:
-        notes.append(f"This plan serves only {rides:,.0f} of {requests:,.0f} {which}. {_cause(plan, requests)}")
+        cause = _market_s_fault(plan, requests) or shortfall(requests)
+        notes.append(f"This plan serves only {rides:,.0f} of {requests:,.0f} {which}. {cause}")
     observed = plan.market.observed
     if plan.policy.prices == "optimal" and observed and (step := valuation_step(demand, observed.date.size)):
         notes.append(step_note(step))
     return notes
 
 
-def _street_notes(plan: Plan, tactics: Tactics) -> list[str]:
+def street_notes(plan: Plan, tactics: Tactics, travel: Travel) -> list[str]:
     notes = []
     if tactics.nearest and plan.policy.dispatch != "nearest":
         notes.append("No dispatch was found that beats the nearest car on simulated days, so the plan keeps that.")
     market, patience = plan.market, plan.policy.patience or 0.0
-    demand, first = market.demand, Streets.of(market, patience).first_pickup
-    beyond = (np.diff(first) == 0)[market.roads.layer[demand.slot] * len(market.zones) + demand.origin]
-    if (share := demand.rate[beyond].sum() / (demand.rate.sum() or 1.0)) >= OUT_OF_REACH:
-        worst = market.zones[np.bincount(demand.origin, demand.rate * beyond).argmax()]
+    demand = market.demand
+    beyond = np.where(travel.in_reach(demand.slot, demand.origin), 0.0, demand.rate)
+    if (share := beyond.sum() / (demand.rate.sum() or 1.0)) >= OUT_OF_REACH:
+        worst = market.zones[np.bincount(demand.origin, beyond).argmax()]
         notes.append(
             f"No car can reach {share:.1%} of requests within {patience:g} minutes, most of all in zone {worst!r}, as "
             "a pick-up takes half of a zone's own road. Give a longer --patience, or shorten that road in travel.csv."
@@ -50,20 +53,22 @@ def _street_notes(plan: Plan, tactics: Tactics) -> list[str]:
     return notes
 
 
-def _cause(plan: Plan, requests: float) -> str:
-    """The likeliest reason for serving few riders, and the option that helps."""
-    market, moves, demand = plan.market, plan.moves, plan.market.demand
+def _market_s_fault(plan: Plan, requests: float) -> str | None:
+    """A reason for serving few riders that no dispatch could mend, and the option that helps."""
+    market = plan.market
     if not market.drivers.any():
         return "The market has no drivers. Import it with --drivers, or add some to drivers.csv."
-    arcs, valuations = (demand.slot, demand.origin, demand.destination), Valuations.of(demand)
-
-    def share_who_pay(price: Array) -> float:
-        return float((demand.rate * acceptance(valuations, price)).sum()) / requests
-
-    if share_who_pay(market.roads.at(*arcs)[1]) < FEW_RIDERS:
+    if _who_pay(market.demand, market.roads.at(*market.demand.arcs)[1]) / requests < FEW_RIDERS:
         return "Most rides cost more to drive than their riders would pay. Check the import's --cost-per-km."
-    if plan.policy.on_the_street:
-        return "The fleet is small for this demand, or cannot reach it in time. Try more --drivers or --patience."
+    return None
+
+
+def _who_pay(demand: Demand, price: Array) -> float:
+    return float((demand.rate * acceptance(Valuations.of(demand), price)).sum())
+
+
+def shortfall_by_slots(plan: Plan, requests: float) -> str:
+    market, moves, demand = plan.market, plan.moves, plan.market.demand
     on_duty = (market.drivers.sum(axis=1) * np.arange(market.slots, 0, -1)).sum()
     slots_driven = moves.drivers * (np.minimum(moves.arrive, market.slots) - moves.slot)
     riders = moves.riders()
@@ -76,7 +81,7 @@ def _cause(plan: Plan, requests: float) -> str:
         )
     if slots_driven[moves.kind < WAIT].sum() > BUSY * on_duty:
         return "The cars are seldom idle, so the fleet is small for this demand. Import with more --drivers."
-    if share_who_pay(np.array(plan.dispatch.prices.on(market, *arcs))) < (1 + FEW_RIDERS) / 2:
+    if _who_pay(demand, np.array(plan.dispatch.prices.on(market, *demand.arcs))) / requests < (1 + FEW_RIDERS) / 2:
         better = "Try --prices optimal." if plan.policy.prices != "optimal" else "More --drivers would lower them."
         if market.meter:
             better = "A higher --keep-volume or a lower --max-multiplier would lower them."

@@ -407,7 +407,7 @@ def _skipped(summary: ReplaySummary | BacktestSummary) -> str:
 
 
 def _bound_note(summary: PlanSummary) -> str:
-    if summary.policy.on_the_street:
+    if summary.against_nearest:
         return "if a car stood beside every rider"
     if summary.gap is None:
         return "if every expected rider came for certain"

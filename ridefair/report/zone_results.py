@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ridefair.market.arrays import Array
-from ridefair.market.plans import Plan
+from ridefair.planning.plans import PaidPlan
 from ridefair.report.views.states import market_measures, plan_measures
 
 
-def zone_results(plan: Plan) -> str:
+def zone_results(plan: PaidPlan) -> str:
     """A FeatureCollection with one feature a zone: its outline, else its centre, else no geometry."""
     market, moves, places = plan.market, plan.moves, plan.market.places
     count, of_market, of_plan = len(market.zones), market_measures(market), plan_measures(plan)

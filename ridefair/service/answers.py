@@ -53,7 +53,7 @@ class Answers:
         operator, balance = self.operator, body.fields.get("balance", BALANCES[0])
         shifts, moves, time_numbers = body.frame("shifts"), body.frame("moves"), body.fields.get("time_numbers")
         try:
-            log = settle_log(operator.run.plan, shifts, moves, balance, ReadOptions(), time_numbers)
+            log = settle_log(operator.run.street_plan(), shifts, moves, balance, ReadOptions(), time_numbers)
         except InputError as error:
             if found := _IN_A_LOG.fullmatch(str(error)):
                 raise MalformedError(

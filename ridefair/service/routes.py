@@ -6,7 +6,7 @@ from typing import Any
 
 from ridefair import limits
 from ridefair.choices import BALANCES, TIME_NUMBERS
-from ridefair.market.street import DRIVE_KINDS
+from ridefair.market.kinds import DRIVE_KINDS
 
 MEGABYTE = 1 << 20
 LONGEST_TEXT = 256

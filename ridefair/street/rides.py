@@ -12,9 +12,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ridefair.market.arrays import Array, look_up
-from ridefair.market.demand import Demand, Orders
+from ridefair.market.demand import Requests
 from ridefair.market.market import Market
+from ridefair.market.meter import in_cents
 from ridefair.market.observed import Observed
+from ridefair.street.travel import Legs, Travel
 
 FEWEST_TRIPS = 50  # With fewer observed trips, every ride is taken to have its road's minutes.
 TRIPS_FOR_A_PACE = 30  # A slot with this many trips has a pace halfway between its own and the whole day's.
@@ -37,93 +39,108 @@ class Length(NamedTuple):
         return cls(float(km[known].sum() / shape.sum()), road_power, fare_power)
 
 
+class Bursts(NamedTuple):
+    """The sd of the logarithm of a day's rates beyond its level: in one slot, in one zone, and in one state."""
+
+    slot: float = 0.0
+    zone: float = 0.0
+    state: float = 0.0
+
+    def draw(self, market: Market, random: np.random.Generator) -> Array:
+        """One day's factors on the rates, shape (slot, zone)."""
+        slots, zones = market.drivers.shape
+        factor = np.ones((slots, zones))
+        for spread, shape in zip(self, ((slots, 1), (1, zones), (slots, zones)), strict=True):
+            factor *= _around_one(spread, math.prod(shape), random).reshape(shape)
+        return factor
+
+
 @dataclass(frozen=True, eq=False)
 class Rides:
     """A ride is expected to take pace[slot] * (road's minutes) ** road_power * (meter fare) ** fare_power."""
 
-    road_minutes: Array  # (layer, origin, destination)
-    road_km: Array
-    layer: Array
-    pace: Array
+    travel: Travel
+    pace: Array  # (slot,)
+    cheap_fare: float  # The meter fare that a quarter of the market's trips are at or under.
     road_power: float = 1.0
     fare_power: float = 0.0
     noise: float = 0.0  # The sd of the logarithm of a ride's minutes, given all that.
     fare_spread: float = 0.0  # The sd of the logarithm of a meter fare on one arc.
-    # The sd of the logarithm of a day's rates beyond its level: in one slot, in one zone, and in one state.
-    bursts: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    bursts: Bursts = Bursts()
     length: Length = Length()
 
     @classmethod
-    def of(cls, market: Market) -> "Rides":
+    def of(cls, market: Market, travel: Travel) -> "Rides":
         """Fitted to the market's observed trips, as far as it has them."""
-        roads, seen, demand = market.roads, market.observed, market.demand
-        rides = cls(roads.durations(market.slot_minutes), roads.km, roads.layer, np.ones(market.slots))
+        seen = market.observed
+        rides = cls(travel, np.ones(market.slots), _cheap_fare(market))
         if seen is None or seen.day.size < FEWEST_TRIPS:
             return rides
-        arcs = market.arc_key(demand.slot, demand.origin, demand.destination)
-        arc = look_up(arcs, market.arc_key(seen.slot, seen.origin, seen.destination))
-        spread = float(np.log(seen.value[arc >= 0] / demand.meter[arc[arc >= 0]]).std()) if (arc >= 0).any() else 0.0
-        rides = dataclasses.replace(rides, fare_spread=spread, bursts=_bursts(market, seen))
-        if seen.km.size:
-            road_km = roads.at(seen.slot, seen.origin, seen.destination)[2]
-            rides = dataclasses.replace(rides, length=Length.of(road_km, seen.value, seen.km))
+        roads = travel.drives(seen.slot, seen.origin, seen.destination)
+        length = Length.of(roads.km, seen.value, seen.km) if seen.km.size else Length()
+        spread = _fare_spread(market, seen)
+        rides = dataclasses.replace(rides, fare_spread=spread, bursts=_bursts(market, seen), length=length)
         timed = np.flatnonzero(seen.minutes > 0)
         if timed.size < FEWEST_TRIPS:
             return rides
 
-        slot, minutes, fare = seen.slot[timed], seen.minutes[timed], seen.value[timed]
-        road = rides.road_minutes[roads.layer[slot], seen.origin[timed], seen.destination[timed]]
+        slot, minutes, fare, road = seen.slot[timed], seen.minutes[timed], seen.value[timed], roads.minutes[timed]
         road_power, fare_power = _powers(road, fare, minutes)
         shape = road**road_power * fare**fare_power
-        usual, prior = minutes.sum() / shape.sum(), TRIPS_FOR_A_PACE * shape.mean()
-        pace = (np.bincount(slot, minutes, market.slots) + prior * usual) / (
-            np.bincount(slot, shape, market.slots) + prior
-        )
+        usual_pace = minutes.sum() / shape.sum()
+        prior = TRIPS_FOR_A_PACE * shape.mean()
+        taken = np.bincount(slot, minutes, market.slots) + prior * usual_pace
+        pace = taken / (np.bincount(slot, shape, market.slots) + prior)
         noise = float(np.log(minutes / (pace[slot] * shape)).std())
         return dataclasses.replace(rides, pace=pace, road_power=road_power, fare_power=fare_power, noise=noise)
 
-    def expected(self, slot: Array, origin: Array, destination: Array, meter: Array) -> Array:
-        """The minutes of rides with these meter fares."""
-        road = self.road_minutes[self.layer[slot], origin, destination]
-        return self.pace[slot] * road**self.road_power * np.maximum(meter, 0.01) ** self.fare_power
-
-    def expected_km(self, slot: Array, origin: Array, destination: Array, meter: Array) -> Array:
-        road, length = self.road_km[self.layer[slot], origin, destination], self.length
+    def expected(self, slot: Array, origin: Array, destination: Array, meter: Array) -> Legs:
+        """The minutes, km and cost of rides with these meter fares."""
+        road, fare, length = self.travel.drives(slot, origin, destination), np.maximum(meter, 0.01), self.length
+        minutes = self.pace[slot] * road.minutes**self.road_power * fare**self.fare_power
         with np.errstate(divide="ignore"):
-            km = length.factor * road**length.road_power * np.maximum(meter, 0.01) ** length.fare_power
-        return np.where(road > 0, km, 0.0)
+            km = np.where(road.km > 0, length.factor * road.km**length.road_power * fare**length.fare_power, 0.0)
+        return Legs(minutes, km, _cost(road, km))
 
-    def draw(
-        self, demand: Demand, level: float, slot_minutes: float, random: np.random.Generator
-    ) -> tuple[Orders, Array]:
+    def as_driven(self, requests: Requests) -> Legs:
+        """A ride whose minutes or km are unknown has its road's."""
+        road = self.travel.drives(*requests.arcs)
+        minutes, km = requests.ride_minutes, requests.ride_km
+        minutes = np.where(np.isnan(minutes), road.minutes, minutes) if minutes.size else road.minutes
+        km = np.where(km > 0, km, road.km) if km.size else road.km
+        return Legs(minutes, km, in_cents(_cost(road, km)))
+
+    def draw(self, market: Market, level: float, random: np.random.Generator) -> tuple[Requests, Array]:
         """A day's requests in order of time, with all rates times `level`; and the arc of each."""
-        slots, zones = self.pace.size, self.road_minutes.shape[1]
-        busy = np.ones((slots, zones))
-        for spread, shape in zip(self.bursts, ((slots, 1), (1, zones), (slots, zones)), strict=True):
-            busy *= _around_one(spread, math.prod(shape), random).reshape(shape)
-        rate = busy[demand.slot, demand.origin] * demand.rate
+        demand = market.demand
+        rate = self.bursts.draw(market, random)[demand.slot, demand.origin] * demand.rate
         # Bursts move a day's requests about. How many there are in all is the level's to say.
-        arc = np.repeat(
-            np.arange(len(demand)), random.poisson(rate * level * demand.rate.sum() / max(rate.sum(), 1e-300))
-        )
-        minute = (demand.slot[arc] + random.random(arc.size)) * slot_minutes
-        order = np.argsort(minute)
-        arc, minute = arc[order], minute[order]
-        ends = demand.slot[arc], demand.origin[arc], demand.destination[arc]
+        count = random.poisson(rate * level * demand.rate.sum() / max(rate.sum(), 1e-300))
+        arc = np.repeat(np.arange(len(demand)), count)
+        made_at = (demand.slot[arc] + random.random(arc.size)) * market.slot_minutes
+        order = np.argsort(made_at)
+        arc, made_at = arc[order], made_at[order]
+        arcs = demand.slot[arc], demand.origin[arc], demand.destination[arc]
         limit = random.normal(demand.mean[arc], demand.sd[arc]) / demand.meter[arc]
         meter = (demand.meter[arc] * _around_one(self.fare_spread, arc.size, random)).round(2)
-        minutes = self.expected(*ends, meter) * _around_one(self.noise, arc.size, random)
-        return Orders(*ends, limit, minute=minute, meter=meter, minutes=minutes, km=self.expected_km(*ends, meter)), arc
+        ride = self.expected(*arcs, meter)
+        minutes = ride.minutes * _around_one(self.noise, arc.size, random)
+        return Requests(*arcs, meter, limit, made_at=made_at, ride_minutes=minutes, ride_km=ride.km), arc
 
 
-def ride_cost(market: Market, slot: Array, origin: Array, destination: Array, km: Array) -> Array:
-    """A ride costs as much a km as its road does. One whose km are unknown or 0 costs what its road does."""
-    _, cost, road_km = market.roads.at(slot, origin, destination)
-    return cost * np.divide(km, road_km, out=np.ones(km.size), where=(km > 0) & (road_km > 0))
+def _cost(road: Legs, km: Array) -> Array:
+    """A ride costs as much a km as its road does."""
+    return road.cost * np.divide(km, road.km, out=np.ones(km.size), where=(km > 0) & (road.km > 0))
 
 
-def cheap_fare(market: Market) -> float:
-    """The meter fare that a quarter of the market's trips are at or under."""
+def _fare_spread(market: Market, seen: Observed) -> float:
+    arcs = market.arc_key(*market.demand.arcs)
+    arc = look_up(arcs, market.arc_key(seen.slot, seen.origin, seen.destination))
+    known = arc >= 0
+    return float(np.log(seen.value[known] / market.demand.meter[arc[known]]).std()) if known.any() else 0.0
+
+
+def _cheap_fare(market: Market) -> float:
     seen, demand = market.observed, market.demand
     if seen is not None and seen.day.size >= FEWEST_TRIPS:
         return float(np.quantile(seen.value, 0.25))
@@ -147,11 +164,11 @@ def _around_one(spread: float, count: int, random: np.random.Generator) -> Array
     return random.lognormal(-(spread**2) / 2, spread, count)
 
 
-def _bursts(market: Market, seen: Observed) -> tuple[float, float, float]:
+def _bursts(market: Market, seen: Observed) -> Bursts:
     """How much more than by chance the observed days' counts vary, once each day's own level is taken out."""
     days, day = np.unique(seen.day, return_inverse=True)
     if days.size < 3:
-        return 0.0, 0.0, 0.0
+        return Bursts()
     count = np.bincount(day * market.states + market.state(seen.slot, seen.origin), minlength=days.size * market.states)
     count = count.reshape(days.size, *market.drivers.shape)
     usual = count.sum(axis=(1, 2))[:, None, None] * (count.sum(axis=0) / count.sum())
@@ -162,4 +179,4 @@ def _bursts(market: Market, seen: Observed) -> tuple[float, float, float]:
 
     by_slot, by_zone = excess(2), excess(1)
     spreads = np.sqrt(np.log1p([by_slot, by_zone, max(excess() - by_slot - by_zone, 0.0)]))
-    return float(spreads[0]), float(spreads[1]), float(spreads[2])
+    return Bursts(*spreads.tolist())

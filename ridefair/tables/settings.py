@@ -72,7 +72,3 @@ def minute_of_day(text: str) -> int | None:
     hour = int(found[1]) % 12 + 12 * (found[3] == "p") if found[3] else int(found[1])
     minute = hour * 60 + int(found[2] or 0)
     return minute if minute <= 24 * 60 else None
-
-
-def clock_time(minute: int) -> str:
-    return f"{minute // 60:02}:{minute % 60:02}"

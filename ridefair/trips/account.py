@@ -257,9 +257,9 @@ def _judged_rows(trips: CleanTrips, screen: Screen) -> Iterator[tuple[Piece, Tab
     for piece in trips.pieces:
         for table, kept, verdicts in Cleaner(piece.file, trips.options).batches(piece.part):
             reason = np.array(verdicts.reasons, object)[verdicts.code]
-            kept["day"] = trips.calendar.day_of(kept["day"], kept["second"], trips.options.window)
+            kept["day"] = trips.chosen_days.day_of(kept["day"], kept["second"], trips.options.window)
             days, day = np.unique(kept["day"], return_inverse=True)
-            later = np.array([trips.calendar.left_out.get(found, "") for found in days.tolist()], object)[day]
+            later = np.array([trips.chosen_days.left_out.get(found, "") for found in days.tolist()], object)[day]
             screened, _ = screening.judge(piece.census.zones, take(kept, later == ""))
             later[later == ""] = np.array(screened.reasons, object)[screened.code]
             reason[verdicts.kept] = later

@@ -15,7 +15,7 @@ from ridefair.tables.sources import Source
 from ridefair.trips.census import Census, moved_note, status_note
 from ridefair.trips.cleaning import EPOCH, Trips, take
 from ridefair.trips.coarse import Rounding
-from ridefair.trips.days import Calendar, choose_days
+from ridefair.trips.days import ChosenDays, choose_days
 from ridefair.trips.files import TripFile
 from ridefair.trips.options import ImportOptions
 
@@ -51,7 +51,7 @@ class CleanTrips:
     key: str  # A fingerprint of the files and of the options that cleaning uses.
     options: ImportOptions
     pieces: tuple[Piece, ...]
-    calendar: Calendar
+    chosen_days: ChosenDays
     read: int
     dropped: Mapping[str, int]
     notes: tuple[str, ...]
@@ -64,12 +64,12 @@ class CleanTrips:
         for piece in pieces:
             fleets.setdefault(piece.file.columns.layout.name, []).extend(piece.census.days)
             dropped.update(piece.census.dropped)
-        calendar, by_day = choose_days([np.array(rows) for rows in fleets.values()], options.window)
+        chosen_days, by_day = choose_days([np.array(rows) for rows in fleets.values()], options.window)
         dropped.update(by_day)
         notes = [note for piece in pieces for note in piece.census.notes]
         if len({p.file.columns.layout.timezone for p in pieces if p.file.by_ids} - {None}) > 1:
             notes.append("The files come from different cities, and zones with the same id were taken as one.")
-        if calendar.by_date:
+        if chosen_days.by_date:
             notes.append("The files hold no whole night, so each date's early hours follow its own evening.")
         for piece in pieces:
             if piece.census.moved and options.mapping.timezone is None:
@@ -83,7 +83,7 @@ class CleanTrips:
         for reason, count in dropped.items():
             if 2 * count > read - asked and not reason.startswith("outside") and (shown := _example(pieces, reason)):
                 notes.append(f"Most rows were dropped for one reason, {reason}, as in {shown}.")
-        trips = cls(key, options, tuple(pieces), calendar, read, by_count(dropped), tuple(dict.fromkeys(notes)))
+        trips = cls(key, options, tuple(pieces), chosen_days, read, by_count(dropped), tuple(dict.fromkeys(notes)))
         if not trips.kept:
             raise trips.nothing_left()
         return trips
@@ -95,7 +95,7 @@ class CleanTrips:
     @property
     def days(self) -> tuple[datetime.date, ...]:
         """The observed days, in order."""
-        return tuple(EPOCH + datetime.timedelta(day) for day in self.calendar.observed)
+        return tuple(EPOCH + datetime.timedelta(day) for day in self.chosen_days.observed)
 
     @property
     def on_grid(self) -> bool:
@@ -110,9 +110,9 @@ class CleanTrips:
     def day_numbers(self, days: Collection[Any] | None) -> tuple[int, ...]:
         """Observed days, given as dates, text or datetime64, numbered from 1970. None is all of them."""
         if days is None:
-            return self.calendar.observed
+            return self.chosen_days.observed
         numbers = sorted({int(np.datetime64(day, "D").astype(np.int64)) for day in days})
-        if not numbers or not set(numbers) <= set(self.calendar.observed):
+        if not numbers or not set(numbers) <= set(self.chosen_days.observed):
             raise InputError(
                 f"Choose at least one day, among the observed ones from {self.days[0]} to {self.days[-1]}."
             )
@@ -123,15 +123,15 @@ class CleanTrips:
     ) -> Iterator[tuple[Piece, Trips]]:
         """These days' trips or `refunds`, a bounded batch at a time, with those of these columns that a file has."""
         window, wanted = self.options.window, set(days)
-        if self.calendar.by_date:
+        if self.chosen_days.by_date:
             wanted |= {day - 1 for day in days}
-        names = list(dict.fromkeys(["day", *["second"] * self.calendar.by_date, *columns]))
+        names = list(dict.fromkeys(["day", *["second"] * self.chosen_days.by_date, *columns]))
         for number, piece in enumerate(self.pieces, 1):
             progress.tell(f"part {number} of {len(self.pieces)}")
             has_trips = any(day in wanted and before + after for day, _, before, after in piece.census.days)
             if piece.census.refunds if refunds else has_trips:
                 for trips in _stored(piece, names, refunds):
-                    trips["day"] = self.calendar.day_of(trips["day"], trips.get("second", trips["day"]), window)
+                    trips["day"] = self.chosen_days.day_of(trips["day"], trips.get("second", trips["day"]), window)
                     chosen = np.isin(trips["day"], days)
                     if chosen.any():
                         yield piece, trips if chosen.all() else take(trips, chosen)

@@ -6,7 +6,8 @@ import numpy as np
 
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
-from ridefair.trips.options import DAY_MINUTES, Window
+from ridefair.market.calendar import DAY_MINUTES
+from ridefair.trips.options import Window
 from ridefair.trips.tally import runs_of
 
 STEPS = (60, 30, 20, 15, 10, 5)  # Minutes.

@@ -17,7 +17,7 @@ STRAY_DAYS = 180
 
 
 @dataclass(frozen=True)
-class Calendar:
+class ChosenDays:
     """Days are numbered from 1970."""
 
     observed: tuple[int, ...]
@@ -29,24 +29,24 @@ class Calendar:
         return day + (second >= window.until_midnight) if self.by_date else day
 
 
-def choose_days(fleets: Sequence[Array], window: Window) -> tuple[Calendar, dict[str, int]]:
-    """The calendar, and how many trips it leaves out, by reason.
+def choose_days(fleets: Sequence[Array], window: Window) -> tuple[ChosenDays, dict[str, int]]:
+    """The chosen days, and how many trips they leave out, by reason.
 
     Each fleet has rows of a day, its sound trips at any hour, and its kept trips before and after midnight.
     Fleets differ in size, so each is judged against its own typical day. One is enough to observe a day.
     """
     fleets = [_by_day(rows) for rows in fleets if len(rows)]
-    calendar = _judge(fleets, window.overnight, False)
-    if window.overnight and not calendar.observed:
+    chosen_days = _judge(fleets, window.overnight, False)
+    if window.overnight and not chosen_days.observed:
         moved = [np.r_[rows * [1, 0, 1, 0], rows * [1, 0, 0, 1] + [1, 0, 0, 0]] for rows in fleets]
         fleets = [_by_day(rows[rows[:, 2:].any(axis=1)]) for rows in moved]
         fleets = [np.c_[rows[:, 0], rows[:, 2:].sum(axis=1), rows[:, 2:]] for rows in fleets if len(rows)]
-        calendar = _judge(fleets, False, True)
+        chosen_days = _judge(fleets, False, True)
     dropped: dict[str, int] = {}
     for day, _, before, after in (row for rows in fleets for row in rows.tolist()):
-        if day in calendar.left_out and before + after:
-            dropped[calendar.left_out[day]] = dropped.get(calendar.left_out[day], 0) + before + after
-    return calendar, dropped
+        if day in chosen_days.left_out and before + after:
+            dropped[chosen_days.left_out[day]] = dropped.get(chosen_days.left_out[day], 0) + before + after
+    return chosen_days, dropped
 
 
 def _by_day(rows: Array) -> Array:
@@ -56,7 +56,7 @@ def _by_day(rows: Array) -> Array:
     return np.c_[days, totals]
 
 
-def _judge(fleets: Sequence[Array], overnight: bool, by_date: bool) -> Calendar:
+def _judge(fleets: Sequence[Array], overnight: bool, by_date: bool) -> ChosenDays:
     observed: set[int] = set()
     left_out: dict[int, str] = {}
     for rows in fleets:
@@ -73,7 +73,7 @@ def _judge(fleets: Sequence[Array], overnight: bool, by_date: bool) -> Calendar:
         observed.update(day[reason == ""].tolist())
         left_out.update(zip(day.tolist(), reason, strict=True))
     left_out = {day: reason for day, reason in left_out.items() if day not in observed}
-    return Calendar(tuple(sorted(observed)), left_out, by_date)
+    return ChosenDays(tuple(sorted(observed)), left_out, by_date)
 
 
 def _typical(counts: Array) -> float:

@@ -19,7 +19,7 @@ from ridefair.market.demand import Demand, Orders
 from ridefair.market.market import Market, Places
 from ridefair.market.observed import Observed
 from ridefair.market.steps import fare_step
-from ridefair.street.sizing import Sized
+from ridefair.street.simulation.sizing import Sized
 from ridefair.tables.headers import listing
 from ridefair.tables.labels import natural_order
 from ridefair.tables.writing import zone_column
@@ -271,8 +271,8 @@ def recorded_day(trips: CleanTrips, day: Any, market: Market) -> RecordedDay:
         second[order] = rounding.spread(np.full(second.size, days[0]), second[order])
     order = np.argsort(second, kind="stable")
     slot = _slot(second[order], market.slot_minutes)
-    lengths = {"minutes": seconds[order] / 60, "km": km[order]}
-    orders = Orders(slot, origin[order], destination[order], fare[order], minute=second[order] / 60, **lengths)
+    lengths = {"ride_minutes": seconds[order] / 60, "ride_km": km[order]}
+    orders = Orders(slot, origin[order], destination[order], fare[order], began_at=second[order] / 60, **lengths)
     return RecordedDay(*servable(market, orders), math.fsum(fare), math.fsum(km))
 
 

@@ -12,8 +12,8 @@ from ridefair import limits
 from ridefair.choices import STREET_TERMS
 from ridefair.market.arrays import Array
 from ridefair.market.market import Market, apportion
-from ridefair.street.sizing import AMPLE, Sized, enough_drivers
-from ridefair.street.streets import inside_zones
+from ridefair.street.simulation.sizing import AMPLE, Sized, enough_drivers
+from ridefair.street.travel import Travel
 from ridefair.trips.shifts import LONG_GAP_MINUTES, Driven, Following
 
 NAMED_SHARE = 0.8  # Vehicles make the fleet when at least this share of trips names one.
@@ -120,12 +120,12 @@ def fleet_note(market: Market, suggested: Sized) -> str:
     """What the suggested fleet serves. If that falls short, also the likeliest cause and the options that help."""
     if not suggested.falls_short:
         return str(suggested)
-    patience, roads = STREET_TERMS["patience"], market.roads
+    patience, travel, zones = STREET_TERMS["patience"], Travel.of(market), np.arange(len(market.zones))
     pickups = np.bincount(market.demand.origin, market.demand.rate, len(market.zones)) / market.demand.rate.sum()
-    drives = np.where(roads.slots > 0, roads.durations(market.slot_minutes), np.inf)[0]
+    drives = travel.minutes_between_zones(0).copy()
     np.fill_diagonal(drives, np.inf)
     remote = drives.min(axis=0) > patience
-    too_wide = remote & (inside_zones(market)[0][0] > patience)
+    too_wide = remote & (travel.pickups(np.zeros_like(zones), zones, zones).minutes > patience)
     half_of_the_lost = (1 - suggested.served) / 2
     longer = "If riders book ahead or wait longer, give plan or backtest a longer --patience."
     if (share := pickups[too_wide].sum()) >= half_of_the_lost:

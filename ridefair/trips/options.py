@@ -11,15 +11,15 @@ from typing import Any
 from ridefair import limits
 from ridefair.choices import VALUATIONS
 from ridefair.errors import InputError
+from ridefair.market.calendar import DAY_MINUTES, clock_time
 from ridefair.market.meter import Meter
 from ridefair.records import filled
 from ridefair.tables.headers import plain_name
 from ridefair.tables.options import ReadOptions
-from ridefair.tables.settings import clock_time, minute_of_day
+from ridefair.tables.settings import minute_of_day
 from ridefair.tables.sources import Source
 from ridefair.trips.mapping import ColumnMapping
 
-DAY_MINUTES = 24 * 60
 SMALLEST_CELL_KM = 0.01
 _DAY_NAMES = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _DAY_GROUPS = {"weekdays": "mon-fri", "weekends": "sat-sun", "weekend": "sat-sun"}

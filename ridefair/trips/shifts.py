@@ -9,7 +9,6 @@ from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
 from ridefair.market.market import Market, apportion
 from ridefair.market.meter import in_cents
-from ridefair.street.streets import slots_of
 from ridefair.tables.writing import zone_column
 from ridefair.trips.cleaning import Trips
 from ridefair.trips.layouts import COORDINATES
@@ -42,7 +41,7 @@ class Driven:
         end = start + trips["seconds"] / 60
         new = other | (start - np.roll(end, 1) > max(LONG_GAP_MINUTES, 2 * market.slot_minutes))
         first = np.flatnonzero(new)
-        slot = slots_of(market, start[first])
+        slot = market.calendar.slot_of(start[first])
         until = np.ceil(end[np.append(first[1:], end.size) - 1] / market.slot_minutes - 1e-9).astype(np.int64)
         return cls(trips, start, end, np.cumsum(new) - 1, first, slot, np.clip(until, slot + 1, market.slots))
 
@@ -87,7 +86,7 @@ class Driven:
                 name: zone_column(market.zones, zone)
                 for name, zone in zip(("origin", "destination"), ends, strict=True)
             }
-            cost = in_cents(market.roads.at(slots_of(market, start), *ends)[1])
+            cost = in_cents(market.roads.at(market.calendar.slot_of(start), *ends)[1])
             return pl.DataFrame(columns | {"fare": fare, "cost": cost}, schema_overrides={"kind": pl.String})
 
         rides = moves(
@@ -95,7 +94,10 @@ class Driven:
         )
         rides = rides.with_columns(cost=pl.Series(in_cents(cost_per_km * trips["km"])))
         rows = np.flatnonzero((np.diff(self.shift, prepend=-1) == 0) & (origin != np.roll(destination, 1)))
-        ends, layer = (destination[rows - 1], origin[rows]), market.roads.layer[slots_of(market, self.start[rows])]
+        ends, layer = (
+            (destination[rows - 1], origin[rows]),
+            market.roads.layer[market.calendar.slot_of(self.start[rows])],
+        )
         start = np.maximum(self.start[rows] - market.roads.durations(length)[layer, *ends], self.end[rows - 1])
         empty = moves("empty", rows, start, self.start[rows], ends, np.zeros(rows.size))
         if COORDINATES[0] in trips:

@@ -13,7 +13,7 @@ from ridefair.flow.circulation import finish, solve_flow
 from ridefair.flow.estimate import idle_flow
 from ridefair.flow.network import Flow, Network, dual_bound
 from ridefair.folders.markets import market_tables
-from ridefair.market.moves import LEAVE
+from ridefair.market.kinds import LEAVE
 from ridefair.market.plans import Policy
 from tests.markets import (
     best_gaussian_income,

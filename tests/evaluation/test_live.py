@@ -10,7 +10,7 @@ from ridefair.evaluation.intervals import paired_interval
 from ridefair.evaluation.replay import replay_day
 from ridefair.evaluation.sampling import draw_day
 from ridefair.market.demand import Orders
-from ridefair.market.moves import EMPTY
+from ridefair.market.kinds import EMPTY
 from ridefair.market.plans import Policy
 from tests.markets import city, make_plan, market_of, random_market
 

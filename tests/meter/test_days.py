@@ -60,17 +60,17 @@ def test_orders_keep_each_trip_s_time_and_length(trips, tmp_path):
 def test_drawn_riders_are_the_recorded_ones_at_the_meter_and_gaussian_in_all(elasticity, conversion):
     random, count = np.random.default_rng(0), 40_000
     minute = random.uniform(0, 60, count)
-    trips = Orders(minute // 15, np.zeros(count), np.ones(count), np.arange(count) + 1.0, minute=minute)
+    trips = Orders(minute // 15, np.zeros(count), np.ones(count), np.arange(count) + 1.0, began_at=minute)
     riders, others = (
         with_limits(trips, town(), Meter(each, conversion), np.random.default_rng(1)) for each in (elasticity, 3)
     )
     own = minute[riders.meter.astype(int) - 1]
-    assert np.array_equal(np.sort(riders.meter[riders.value >= 1]), trips.value)
-    assert np.array_equal(riders.minute[riders.value >= 1], own[riders.value >= 1])
-    assert 9.9 < np.abs(riders.minute - own).max() <= 10
+    assert np.array_equal(np.sort(riders.meter[riders.limit >= 1]), trips.value)
+    assert np.array_equal(riders.made_at[riders.limit >= 1], own[riders.limit >= 1])
+    assert 9.9 < np.abs(riders.made_at - own).max() <= 10
     assert np.bincount(riders.slot) == pytest.approx(count / conversion / 4, rel=0.03)
-    assert stats.kstest(riders.value, stats.norm(*limits_of(elasticity, conversion)).cdf).pvalue > 0.01
-    assert (others.value - 1) * 3 == pytest.approx((riders.value - 1) * elasticity, abs=1e-9)
+    assert stats.kstest(riders.limit, stats.norm(*limits_of(elasticity, conversion)).cdf).pvalue > 0.01
+    assert (others.limit - 1) * 3 == pytest.approx((riders.limit - 1) * elasticity, abs=1e-9)
 
 
 def test_half_a_cent_goes_up():

@@ -127,10 +127,8 @@ def test_plans_keep_the_rules_and_earn_in_the_order_of_their_freedom(dispatch, n
 
 
 def test_a_live_plan_s_expectation_holds_when_its_own_dispatcher_plays_the_days():
-    from ridefair.planning.figures import simulated_days
-
     run = ridefair.plan(town(cars=6), dispatch="live")
-    days = [figures for _, figures in simulated_days(run._stored.plan, 600)]
+    days = [figures for _, figures in run._stored.plan.simulated_days(600)]
     for name in ("volume", "revenue"):
         played = np.array([getattr(day, name) for day in days])
         assert played.mean() == pytest.approx(run.summary[name], abs=4 * played.std() / np.sqrt(played.size / 1.3))

@@ -6,6 +6,12 @@ import numpy as np
 import pandas as pd
 
 import ridefair
+from ridefair.market.meter import Rules
+from ridefair.street.fleet import Cars
+from ridefair.street.forecasting.circulation import car_values
+from ridefair.street.forecasting.forecast import Forecast
+from ridefair.street.rides import Rides
+from ridefair.street.travel import Travel
 from tests.meter.cases import limits_of
 
 CAR_COLUMNS = ["car", "zone", "free", "until"]
@@ -13,10 +19,11 @@ REQUEST_COLUMNS = ["request", "minute", "origin", "destination", "meter", "fare"
 MOVE_COLUMNS = ["car", "kind", "start", "end", "origin", "destination", "fare", "cost"]
 
 
-def line_town(rates, drivers, slots=6, gap=4.0, start="19:00"):
+def line_town(rates, drivers, slots=6, gap=4.0, start="19:00", slower=()):
     """Zones A, B, ... along one street, `gap` minutes apart. `rates` gives the trips a slot from one to another.
 
     A drive inside a zone takes 2 minutes. A ride costs 0.2 a minute, and its meter fare is 3 plus 1 a minute.
+    `slower` gives the factor on all minutes in some slots.
     """
     names = sorted({zone for pair in rates for zone in pair} | {row[0] for row in drivers})
     names = [chr(code) for code in range(ord("A"), ord(names[-1]) + 1)]
@@ -26,6 +33,8 @@ def line_town(rates, drivers, slots=6, gap=4.0, start="19:00"):
     trips = [(slot, *pair, np.broadcast_to(rate, slots)[slot]) for slot in range(slots) for pair, rate in rates.items()]
     demand = pd.DataFrame(trips, columns=["slot", "origin", "destination", "rate"]).merge(travel)
     (mean, sd), meter = limits_of(0.5, 0.7), 3 + demand.minutes
+    jams = [travel.assign(slot=slot, minutes=travel.minutes * factor) for slot, factor in dict(slower).items()]
+    travel = pd.concat([travel, *jams], ignore_index=True)
     return ridefair.make_market(
         slots=slots,
         start=start,
@@ -36,6 +45,15 @@ def line_town(rates, drivers, slots=6, gap=4.0, start="19:00"):
         elasticity=0.5,
         conversion=0.7,
     )
+
+
+def values_of(market):
+    rides = Rides.of(market, Travel.of(market))
+    return car_values(market, rides, Rules().multipliers(), Cars.starting(market.shifts())).value
+
+
+def forecast_of(market):
+    return Forecast(market, Rides.of(market, Travel.of(market, 10.0)), 10.0, values_of(market), 0.0)
 
 
 BUSY = {"AB": 5, "AC": 4, "AE": 2, "AA": 3, "BA": 3, "BD": 2, "CA": 2, "CB": 1, "DA": 0.5, "EA": 0.1}
@@ -66,8 +84,9 @@ def drive(dispatcher, market, requests, patience=10, replan=False):
     zone, free, expected = list(shifts.zone), list(shifts.start), list(shifts.start)
     requests, moves = requests.assign(request=range(len(requests)), fare=np.nan, accepted=False, served=False), []
 
-    def road(start, end):
-        return roads.minutes[0, place[start], place[end]], roads.cost[0, place[start], place[end]]
+    def road(start, end, minute):
+        at = roads.layer[int(minute // 15)], place[start], place[end]
+        return roads.minutes[at], roads.cost[at]
 
     for now in range(int(market.minutes)):
         told = [free[car] if free[car] <= now else max(expected[car], now + 1) for car in shifts.car]
@@ -81,15 +100,15 @@ def drive(dispatcher, market, requests, patience=10, replan=False):
         for car, kind, request, to in dispatcher.match(now, cars, waiting[REQUEST_COLUMNS]).itertuples(index=False):
             assert free[car] <= now < shifts.until[car]
             if kind == "empty":
-                minutes, cost = road(zone[car], to)
+                minutes, cost = road(zone[car], to, now)
                 free[car] = expected[car] = now + minutes
                 moves.append((car, "empty", now, free[car], zone[car], to, 0.0, round(cost, 2)))
             else:
                 ride = requests.loc[request]
-                minutes, cost = np.array(road(zone[car], ride.origin)) / (2 if zone[car] == ride.origin else 1)
+                minutes, cost = np.array(road(zone[car], ride.origin, now)) / (2 if zone[car] == ride.origin else 1)
                 assert now + minutes <= np.floor(ride.minute) + patience
                 assert (to, ride.served) == (ride.destination, False)
-                usual, ride_cost = road(ride.origin, to)
+                usual, ride_cost = road(ride.origin, to, ride.minute)
                 free[car], expected[car] = now + minutes + ride.minutes, now + minutes + usual
                 moves.append((car, "pickup", now, now + minutes, zone[car], ride.origin, 0.0, round(cost, 2)))
                 moves.append((car, "ride", now + minutes, free[car], ride.origin, to, ride.fare, round(ride_cost, 2)))

@@ -6,7 +6,7 @@ from scipy.optimize import linear_sum_assignment
 
 import ridefair
 from ridefair.market.arrays import runs
-from ridefair.street.matching import best_offers
+from ridefair.street.rules.matching import best_offers
 from tests.street.cases import cars, waiting
 
 

@@ -17,21 +17,18 @@ from ridefair.evaluation.street import settled_day
 from ridefair.folders.results import read_summary
 from ridefair.folders.runs import StoredRun
 from ridefair.folders.summaries import BacktestSummary
-from ridefair.market.meter import Rules
 from ridefair.market.observed import Observed
 from ridefair.store.location import Location
-from ridefair.street.circulation import car_values
-from ridefair.street.days import at_the_start
-from ridefair.street.desk import Desk
 from ridefair.street.rides import Rides
+from ridefair.street.travel import Travel
 from ridefair.trips.generate import generate_trips
 from tests.cluster.cases import tables
 from tests.markets import city
-from tests.street.cases import BUSY, line_town, orders_of
+from tests.street.cases import BUSY, line_town, orders_of, values_of
 
 
 def values(market):
-    return car_values(market, Rides.of(market), Rules().multipliers(), at_the_start(market.shifts())).value[:, 0]
+    return values_of(market)[:, 0]
 
 
 @pytest.mark.parametrize("gap", [4.0, 6.5, 11.0])
@@ -50,11 +47,11 @@ def test_cars_are_worth_something_only_once_most_shifts_have_ended():
 def test_simulated_rides_take_as_long_as_the_observed_ones_and_dear_ones_longer(tmp_path):
     generate_trips(0, 8, 900, (18, 20), 6).write_parquet(tmp_path / "trips.parquet")
     market = ridefair.import_trips(tmp_path / "trips.parquet", hours="18:00-20:00", valuations="meter", drivers=50)
-    rides, seen = Rides.of(market), market.observed
-    drawn, _ = rides.draw(market.demand, 30.0, 15, np.random.default_rng(0))
-    accepted = drawn.value >= 1
+    rides, seen = Rides.of(market, Travel.of(market)), market.observed
+    drawn, _ = rides.draw(market, 30.0, np.random.default_rng(0))
+    accepted = drawn.limit >= 1
     assert accepted.sum() / 30 == pytest.approx(seen.requests.mean(), rel=0.03)
-    assert drawn.minutes.mean() == pytest.approx(seen.minutes.mean(), rel=0.03)
+    assert drawn.ride_minutes.mean() == pytest.approx(seen.minutes.mean(), rel=0.03)
     assert drawn.meter.mean() == pytest.approx(seen.value.mean(), rel=0.03)
     assert rides.fare_power > 0
 
@@ -67,9 +64,13 @@ def test_a_few_holidays_are_left_out_of_the_budget_and_weekends_are_not(quiet, l
 
 
 def mean_day(run, days=40):
-    desk, market = Desk.of(StoredRun(Location.of(run.path)).plan), run.market
-    drawn = (desk.forecast.rides.draw(market.demand, 1.0, 15, np.random.default_rng(day))[0] for day in range(days))
-    return pd.DataFrame([vars(settled_day(desk.plan, desk.play(requests)).figures) for requests in drawn]).mean()
+    plan = StoredRun(Location.of(run.path)).plan
+    drawn = (
+        plan.dispatcher.forecast.rides.draw(plan.market, 1.0, np.random.default_rng(day))[0] for day in range(days)
+    )
+    return pd.DataFrame(
+        [vars(settled_day(plan, plan.terms, plan.dispatcher.play(day)).figures) for day in drawn]
+    ).mean()
 
 
 def test_on_fresh_days_a_plan_beats_the_nearest_car_within_its_rules_and_its_budget(run, metered, nearest):

@@ -187,7 +187,7 @@ def test_times_that_are_rounded_within_a_slot_are_spread_for_the_street_alone(im
     frame = rides(240, pickup_time=pd.date_range("2025-02-17 09:00", periods=240, freq="30s").floor("15min"))
     options = {"hours": "09:00-11:00", "slot_minutes": slot_minutes}
     metered = imported(frame, valuations="meter", drivers=9, **options)
-    minute = recorded_day(metered.trips, "2025-02-17", metered.market).orders.minute
+    minute = recorded_day(metered.trips, "2025-02-17", metered.market).orders.began_at
     assert np.bincount(minute.astype(int)).tolist() == [2] * 120
     assert "Pickup times" not in str(metered.summary)
 

@@ -1,4 +1,4 @@
-"""The kinds of dispatch. To add one, write a module here with a class `Dispatching`, and name it in `DISPATCHES`."""
+"""The kinds of dispatch. To add one, write a module here with a class `Dispatching`, and name it in `choices`."""
 
 import dataclasses
 import importlib
@@ -8,14 +8,16 @@ from typing import ClassVar, Protocol, runtime_checkable
 
 from ridefair.curves.curves import Curves
 from ridefair.dispatch.tariffs import Tariff
+from ridefair.errors import InputError
 from ridefair.evaluation.rehearsal import Rehearsal
 from ridefair.flow.network import Flow
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
 from ridefair.market.market import Market
-from ridefair.market.meter import Meter, Multipliers, Rules
+from ridefair.market.meter import Meter, Multipliers, Rules, Takings
 from ridefair.market.plans import Dispatch, Policy
-from ridefair.planning.figures import DispatchFigures
+from ridefair.planning.figures import SlotFigures
+from ridefair.planning.plans import PaidPlan
 from ridefair.records import filled, optional
 
 
@@ -33,7 +35,7 @@ class DemandKind:
 class Dispatched:
     dispatch: Dispatch
     flow: Flow  # It can start a later solve.
-    figures: DispatchFigures
+    figures: SlotFigures
 
 
 EARLY_ENDS = (
@@ -45,7 +47,7 @@ EARLY_ENDS = (
 class DispatchPolicy(Protocol):
     """A frozen dataclass whose fields are the options of `Policy` that it uses. It can see no others."""
 
-    fixes_routes: ClassVar[bool]
+    plan: ClassVar[type[PaidPlan]]  # The kind of plan that it makes.
 
     @staticmethod
     def refusal(demand: DemandKind) -> str | None:
@@ -72,11 +74,11 @@ class SlotPolicy(DispatchPolicy, Protocol):
         self,
         market: Market,
         rules: Rules,
-        today: DispatchFigures | None,
+        status_quo: Takings | None,
         start: Flow | None,
         rehearsals: Sequence[Rehearsal],
     ) -> Dispatched:
-        """Multipliers and moves in a meter market. `today` is the status quo, and None while that itself is planned."""
+        """Multipliers and moves in a meter market. `status_quo` is None while that itself is planned."""
 
 
 @runtime_checkable
@@ -93,14 +95,14 @@ def under_rules(
     policy: SlotPolicy,
     market: Market,
     rules: Rules,
-    today: DispatchFigures | None,
+    status_quo: Takings | None,
     start: Flow | None,
     rehearsals: Sequence[Rehearsal],
 ) -> Dispatched:
     """The policy's plan in a meter market; or the status quo, if that keeps the rules and earns more."""
-    found = policy.metered(market, rules, today, start, rehearsals)
+    found = policy.metered(market, rules, status_quo, start, rehearsals)
     allowed = rules.low <= 1 <= rules.high and rules.volume <= 1
-    if not (allowed and today and today.status_quo and today.status_quo.revenue > found.dispatch.moves.revenue()):
+    if not (allowed and status_quo and status_quo.revenue > found.dispatch.moves.revenue()):
         return found
     same = policy.metered(market, Rules(), None, None, rehearsals)
     return dataclasses.replace(same, figures=same.figures.bounded(found.figures.bound, same.dispatch.moves.revenue()))
@@ -111,5 +113,17 @@ def dispatch_kind(name: str) -> type[DispatchPolicy]:
     return kind
 
 
+def plan_kind(policy: Policy) -> type[PaidPlan]:
+    return dispatch_kind(policy.dispatch).plan
+
+
 def dispatch_policy(policy: Policy) -> DispatchPolicy:
     return filled(dispatch_kind(policy.dispatch), policy)
+
+
+def suited_policy(policy: Policy, demand: DemandKind) -> tuple[Policy, DispatchPolicy]:
+    """As it applies to such demand, with its dispatch. One that cannot plan for it is refused."""
+    if refusal := dispatch_kind(policy.dispatch).refusal(demand):
+        raise InputError(refusal)
+    policy = policy.suited_to(demand.meter is not None)
+    return policy, dispatch_policy(policy)

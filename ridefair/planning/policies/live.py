@@ -8,6 +8,7 @@ import numpy as np
 
 from ridefair.curves.curves import Curves
 from ridefair.curves.fluid import fluid_curves
+from ridefair.curves.multipliers import Target, first_bonus
 from ridefair.dispatch.live import (
     BUDGET_DAYS,
     METER_DAYS,
@@ -17,8 +18,6 @@ from ridefair.dispatch.live import (
     train_live,
     tune_live_tariff,
 )
-from ridefair.dispatch.multipliers import Target, first_bonus
-from ridefair.dispatch.outlook import Outlook
 from ridefair.dispatch.tariffs import Tariff
 from ridefair.dispatch.training import Trainer
 from ridefair.evaluation.rehearsal import Rehearsal, outlook_of, rehearse
@@ -27,16 +26,19 @@ from ridefair.flow.network import Flow, Network, dual_bound
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
 from ridefair.market.market import Market
-from ridefair.market.meter import Multipliers, Rules
+from ridefair.market.meter import Multipliers, Rules, Takings
+from ridefair.market.outlook import Outlook
 from ridefair.market.unseen import also_on
-from ridefair.planning.figures import DispatchFigures, expected_takings
+from ridefair.planning.figures import MeterFigures, Rehearsed, SlotFigures, expected_takings
+from ridefair.planning.plans import PaidPlan
+from ridefair.planning.plans.by_slots import SlotPlan
 from ridefair.planning.policies import EARLY_ENDS, DemandKind, Dispatched
 
 
 @dataclass(frozen=True)
 class Dispatching:
     seed: int
-    fixes_routes: ClassVar[bool] = False
+    plan: ClassVar[type[PaidPlan]] = SlotPlan
 
     @staticmethod
     def refusal(demand: DemandKind) -> str | None:
@@ -75,18 +77,18 @@ class Dispatching:
         trainer = train_live(market, network, flow, tariff, self.seed)
         rule = live_rule(trainer, _levels(trainer, outlook))
         bound = dual_bound(network, flow.value) if tariff else bound_over_all_prices(market, flow.value)
-        figures = DispatchFigures(tariff=tariff, bound=bound, outlook=outlook, rehearsals=len(rehearsals))
+        figures = SlotFigures(bound=bound, tariff=tariff, rehearsed=Rehearsed(outlook, len(rehearsals)))
         return Dispatched(rule.dispatch(), flow, figures)
 
     def metered(
         self,
         market: Market,
         rules: Rules,
-        today: DispatchFigures | None,
+        status_quo: Takings | None,
         start: Flow | None,
         rehearsals: Sequence[Rehearsal],
     ) -> Dispatched:
-        outlook, status_quo = outlook_of(market.observed, rehearsals), today.status_quo if today else None
+        outlook = outlook_of(market.observed, rehearsals)
         target, demand = Target(rules, status_quo.volume if status_quo else 0.0), market.demand
         first = rules.multipliers(first_bonus(demand) if target.volume else 0.0)
         network = Network.of(market, fluid_curves(demand, first).rewarded(first.bonus * demand.meter))
@@ -97,9 +99,10 @@ class Dispatching:
         keep_volume(trainer, target, levels)
         rule = live_rule(trainer, levels)
         bound = bound_over_all_prices(market, flow.value, first) - first.bonus * target.volume
-        figures = DispatchFigures(tariff=None, bound=bound, outlook=outlook, rehearsals=len(rehearsals))
         own = expected_takings(rule.moves, rule.volume)
-        return Dispatched(rule.dispatch(), flow, figures.metered(market, trainer.multipliers or first, own, status_quo))
+        metered = MeterFigures.of(market, trainer.multipliers or first, own, status_quo)
+        figures = SlotFigures(bound=bound, rehearsed=Rehearsed(outlook, len(rehearsals)), metered=metered)
+        return Dispatched(rule.dispatch(), flow, figures)
 
 
 def _levels(trainer: Trainer, outlook: Outlook) -> Array:

@@ -38,8 +38,8 @@ def zone_map(source: Source, measure: str | None = None, slot: int | None = None
     name = next(iter(view.measures)) if measure is None else measure
     if name not in view.measures:
         raise InputError(f"There is no measure {name!r} here. Choose one of: {', '.join(view.measures)}.")
-    if slot is not None and slot not in range(view.clock.slots):
-        raise InputError(f"The slot is {slot!r}. Give a whole number from 0 to {view.clock.slots - 1}.")
+    if slot is not None and slot not in range(view.calendar.slots):
+        raise InputError(f"The slot is {slot!r}. Give a whole number from 0 to {view.calendar.slots - 1}.")
     if view.sheet is None:
         return _heat_map(view, view.measures[name], slot)
     return _map(view, view.sheet, view.measures[name], opening_slot(view) if slot is None else int(slot))
@@ -92,10 +92,10 @@ def _colour_bar(measure: Measure) -> dict[str, Any]:
 def _heat_map(view: View, measure: Measure, slot: int | None) -> go.Figure:
     rows, names, (low, high) = heat_rows(view), view.zone_names, colour_range(measure)
     labels, step = [literal(names[zone]) for zone in rows], math.ceil(rows.size / LABELLED_ROWS)
-    gap = int(rows.size <= 60 and view.clock.slots <= 60)
+    gap = int(rows.size <= 60 and view.calendar.slots <= 60)
     cells = go.Heatmap(
         name="cells",
-        x=np.arange(view.clock.slots),
+        x=np.arange(view.calendar.slots),
         y=labels,
         z=measure.values.T[rows],
         zmin=low,
@@ -117,7 +117,7 @@ def _heat_map(view: View, measure: Measure, slot: int | None) -> go.Figure:
         "nticks": LABELLED_ROWS + 1,
     }
     height = int(np.clip(150 + 28 * rows.size, 220, 620))
-    heat = figure([cells], height, xaxis=slot_axis(view.clock), yaxis=zones, plot_bgcolor="#f3f5f7")
+    heat = figure([cells], height, xaxis=slot_axis(view.calendar), yaxis=zones, plot_bgcolor="#f3f5f7")
     if slot is not None:
         frame = {"type": "rect", "x0": slot - 0.5, "x1": slot + 0.5, "yref": "paper", "y0": 0, "y1": 1}
         heat.add_shape(**frame, line={"color": VERMILION, "width": 2})

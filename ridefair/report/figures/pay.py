@@ -50,7 +50,7 @@ def net_incomes(source: Source, groups: int = GROUPS) -> go.Figure:
     for group in np.argsort(-sizes, kind="stable")[:groups]:
         drivers = np.flatnonzero(day.group == group)
         step = day.first[drivers[0]]
-        where = f"{view.clock.name(day.slot[step])}, from {literal(day.zones[day.origin[step]])}"
+        where = f"{view.calendar.name(day.slot[step])}, from {literal(day.zones[day.origin[step]])}"
         rows.append(f"<b>{counted(drivers.size, 'driver')}</b> at {where}")
         spread = np.linspace(0, drivers.size - 1, min(drivers.size, DOTS_A_GROUP)).round().astype(int)
         members.append(drivers[np.argsort(on_fares[drivers], kind="stable")][spread])

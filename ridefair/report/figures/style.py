@@ -7,7 +7,7 @@ from typing import Any
 
 import plotly.graph_objects as go
 
-from ridefair.report.views.names import Clock
+from ridefair.market.calendar import Calendar
 
 BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#56b4e9", "#cc79a7"
 INK, MUTED, GREY, GRID = "#17222e", "#566473", "#c3ccd5", "#e8ecf0"
@@ -60,19 +60,19 @@ def faded(colour: str, opacity: float) -> str:
     return f"rgba({red},{green},{blue},{opacity})"
 
 
-def slot_axis(clock: Clock) -> dict[str, Any]:
+def slot_axis(calendar: Calendar) -> dict[str, Any]:
     """An axis of slot numbers, with few enough labels for a phone."""
-    step = math.ceil(clock.slots / 6)
-    hour = 60 / clock.minutes
-    if clock.start is not None and hour.is_integer() and step > hour / 2:
+    step = math.ceil(calendar.slots / 6)
+    hour = 60 / calendar.slot_minutes
+    if calendar.start_minute is not None and hour.is_integer() and step > hour / 2:
         step = math.ceil(step / hour) * int(hour)
-    ticks = list(range(0, clock.slots, step))
-    title = "Slot" if clock.start is None else "Time of day"
+    ticks = list(range(0, calendar.slots, step))
+    title = "Slot" if calendar.start_minute is None else "Time of day"
     return {
-        "title": {"text": f"{title} ({clock.minutes:g} minutes a slot)"},
+        "title": {"text": f"{title} ({calendar.slot_minutes:g} minutes a slot)"},
         "tickvals": ticks,
-        "ticktext": [clock.tick(slot) for slot in ticks],
-        "range": [-0.5, clock.slots - 0.5],
+        "ticktext": [calendar.label(slot) for slot in ticks],
+        "range": [-0.5, calendar.slots - 0.5],
         "showgrid": False,
         "zeroline": False,
     }

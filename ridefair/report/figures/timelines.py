@@ -4,12 +4,11 @@ import numpy as np
 import plotly.graph_objects as go
 
 from ridefair.evaluation.tally import minutes_by_slot
-from ridefair.market import street
 from ridefair.market.arrays import Array
-from ridefair.market.moves import RIDE, WAIT
+from ridefair.market.calendar import Calendar
+from ridefair.market.kinds import EMPTY, OWN, PICKUP, RIDE, WAIT
 from ridefair.report.figures.style import BLUE, GREY, ORANGE, SKY, VERMILION, figure, nothing, slot_axis
 from ridefair.report.views.folders import Source, View, view_of
-from ridefair.report.views.names import Clock
 
 
 def fleet_over_time(source: Source) -> go.Figure:
@@ -29,7 +28,7 @@ def fleet_over_time(source: Source) -> go.Figure:
         slot, arrive, kind, cars, carrying = (day.slot, day.arrive, day.kind, np.ones(day.slot.size), day.kind == RIDE)
     if not cars.any():
         return nothing("There are no drivers.")
-    slots = view.clock.slots
+    slots = view.calendar.slots
 
     def under_way(count: Array) -> Array:
         change = np.bincount(slot, count, slots + 1) - np.bincount(np.minimum(arrive, slots), count, slots + 1)
@@ -40,28 +39,29 @@ def fleet_over_time(source: Source) -> go.Figure:
         "Driving empty": (under_way(cars * (kind < WAIT) - carrying), ORANGE),
         "Waiting": (under_way(cars * (kind == WAIT)), GREY),
     }
-    return _bars(view.clock, parts, "Cars")
+    return _bars(view.calendar, parts, "Cars")
 
 
 def _street_fleet(view: View) -> go.Figure:
     """The mean number of cars at each kind of move."""
-    rows, clock = view.street.rows(), view.clock
+    rows, calendar = view.street.rows(), view.calendar
     kinds = {
-        "Carrying a rider": (street.RIDE, BLUE),
-        "Picking up": (street.PICKUP, SKY),
-        "Driving empty": (street.EMPTY, ORANGE),
-        "Waiting": (street.WAIT, GREY),
-        "On a move of the driver's own": (street.OWN, VERMILION),
+        "Carrying a rider": (RIDE, BLUE),
+        "Picking up": (PICKUP, SKY),
+        "Driving empty": (EMPTY, ORANGE),
+        "Waiting": (WAIT, GREY),
+        "On a move of the driver's own": (OWN, VERMILION),
     }
     parts = {
         name: (
-            minutes_by_slot(clock.slots, clock.minutes, len(view.zone_names), own).sum(axis=1) / clock.minutes,
+            minutes_by_slot(calendar.slots, calendar.slot_minutes, len(view.zone_names), own).sum(axis=1)
+            / calendar.slot_minutes,
             colour,
         )
         for name, (kind, colour) in kinds.items()
         if len(own := rows.take(np.flatnonzero(rows.kind == kind)))
     }
-    return _bars(clock, parts, "Cars") if parts else nothing("There are no drivers.")
+    return _bars(calendar, parts, "Cars") if parts else nothing("There are no drivers.")
 
 
 def requests_over_time(source: Source) -> go.Figure:
@@ -74,8 +74,8 @@ def requests_over_time(source: Source) -> go.Figure:
     demand = view.market.demand
     if not demand.rate.any():
         return nothing("There are no requests.")
-    requests = np.bincount(demand.slot, demand.rate, view.clock.slots)
-    return _bars(view.clock, {"Requests": (requests, BLUE)}, "Requests a slot")
+    requests = np.bincount(demand.slot, demand.rate, view.calendar.slots)
+    return _bars(view.calendar, {"Requests": (requests, BLUE)}, "Requests a slot")
 
 
 def balance_over_time(source: Source) -> go.Figure:
@@ -85,33 +85,33 @@ def balance_over_time(source: Source) -> go.Figure:
         source: A replay's result, or its folder.
     """
     view = view_of(source, "replay")
-    day, clock = view.day, view.clock
+    day, calendar = view.day, view.calendar
     if not day.slot.size:
         return nothing("There are no drivers.")
-    fares, pay = (np.cumsum(np.bincount(day.slot, money, clock.slots)) for money in (day.fare, day.pay))
+    fares, pay = (np.cumsum(np.bincount(day.slot, money, calendar.slots)) for money in (day.fare, day.pay))
     line = go.Scatter(
         name="Balance",
-        x=np.arange(clock.slots),
+        x=np.arange(calendar.slots),
         y=(fares - pay).round(6),
-        mode="lines+markers" if clock.slots <= 48 else "lines",
+        mode="lines+markers" if calendar.slots <= 48 else "lines",
         line={"color": BLUE, "width": 2.5},
-        text=clock.names(),
+        text=calendar.names(),
         customdata=np.column_stack([fares, pay]),
         hovertemplate="<b>By the end of %{text}</b><br>Fares %{customdata[0]:,.2f}<br>"
         "Pay %{customdata[1]:,.2f}<br>Balance %{y:,.2f}<extra></extra>",
     )
     money = {"title": {"text": "Fares less pay so far (currency)"}, "rangemode": "tozero"}
-    return figure([line], xaxis=slot_axis(clock), yaxis=money)
+    return figure([line], xaxis=slot_axis(calendar), yaxis=money)
 
 
-def _bars(clock: Clock, parts: dict[str, tuple[Array, str]], unit: str) -> go.Figure:
+def _bars(calendar: Calendar, parts: dict[str, tuple[Array, str]], unit: str) -> go.Figure:
     bars = [
         go.Bar(
             name=name,
-            x=np.arange(clock.slots),
+            x=np.arange(calendar.slots),
             y=values,
             marker={"color": colour, "line": {"width": 0}},
-            hovertext=clock.names(),
+            hovertext=calendar.names(),
             hovertemplate=f"<b>%{{hovertext}}</b><br>{name}: %{{y:,.1f}}<extra></extra>",
         )
         for name, (values, colour) in parts.items()
@@ -119,7 +119,7 @@ def _bars(clock: Clock, parts: dict[str, tuple[Array, str]], unit: str) -> go.Fi
     return figure(
         bars,
         barmode="stack",
-        bargap=0.12 if clock.slots <= 60 else 0,
-        xaxis=slot_axis(clock),
+        bargap=0.12 if calendar.slots <= 60 else 0,
+        xaxis=slot_axis(calendar),
         yaxis={"title": {"text": unit}},
     )

@@ -19,7 +19,7 @@ from ridefair.report.page.parts import Chart, Overview, Page, Section, Table, Ti
 from ridefair.report.page.street import street_sections
 from ridefair.report.summaries import gains_are_over, usual_balance
 from ridefair.report.views.folders import View
-from ridefair.report.views.names import amount, counted, what_if_name
+from ridefair.report.views.names import amount, counted, span, what_if_name
 from ridefair.store.output import REPORT
 
 # The demo's folders that have a report.
@@ -212,7 +212,7 @@ def _market(view: View) -> Page:
         text = f"{counted(imported.read, 'trip')} read. Those kept cover {counted(imported.days, 'day')}."
         text = " ".join([text, *(imported.notes or ())])
         sections.append(Section("trips", "Trips", text, tables=[Table(["Trips", "Count", "Share"], rows)]))
-    lead, assumption = f"{view.clock.span()}.", str(market.meter or assumption)
+    lead, assumption = f"{span(view.calendar)}.", str(market.meter or assumption)
     return Page(Overview("Market", "Where and when riders want to go", lead, tiles, assumption), sections)
 
 

@@ -10,8 +10,7 @@ import numpy as np
 import polars as pl
 
 from ridefair.market.arrays import Array, ranges
-from ridefair.market.moves import KINDS
-from ridefair.market.street import LEDGER_KINDS
+from ridefair.market.kinds import NAMES
 from ridefair.report.figures import maps
 from ridefair.report.figures.curves import arc_curve
 from ridefair.report.figures.style import literal
@@ -30,7 +29,7 @@ _KIND_WORDS = {"empty": "Empty drive", "pickup": "Pick-up", "own": "Own move", "
 
 
 def map_section(view: View) -> Section:
-    slots, sheet, drives, names = view.clock.slots, view.sheet, view.drives, view.zone_names
+    slots, sheet, drives, names = view.calendar.slots, view.sheet, view.drives, view.zone_names
 
     def columns(kept: int) -> Columns:
         step = math.ceil(slots / kept)
@@ -43,7 +42,7 @@ def map_section(view: View) -> Section:
     data: dict[str, Any] = {
         "zones": names,
         "labels": [literal(name) for name in names],
-        "times": view.clock.names(),
+        "times": view.calendar.names(),
         "step": step,
         "opening": opening,
         "shades": maps.SHADES,
@@ -126,11 +125,9 @@ def statement_section(view: View, text: str) -> Section:
     opening = int(np.abs(net - totals["on_fares"])[::step].argmax()) * step
     data = {
         "zones": day.zones,
-        "times": view.clock.names(),
-        "start": view.clock.start,
-        "kinds": [
-            (kind, _KIND_WORDS.get(kind, kind.capitalize())) for kind in (LEDGER_KINDS if view.payroll else KINDS)
-        ],
+        "times": view.calendar.names(),
+        "start": view.calendar.start_minute,
+        "kinds": [(kind, _KIND_WORDS.get(kind, kind.capitalize())) for kind in NAMES],
         "drivers": drivers,
         "step": step,
         "opening": opening,
@@ -186,7 +183,7 @@ def price_section(view: View) -> Section:
     slot, origin, destination = (int(each[busiest[0]]) for each in (prices.slot, prices.origin, prices.destination))
     data = {
         "zones": zone_names(market),
-        "times": view.clock.names(),
+        "times": view.calendar.names(),
         "opening": {"slot": slot, "origin": origin, "destination": destination},
         "complete": kept == arcs.key.size,
         "live": live,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ridefair.curves.curves import Curves
 from ridefair.market.arrays import Array, look_up, ranges
-from ridefair.market.moves import RIDE
+from ridefair.market.kinds import RIDE
 from ridefair.market.plans import Plan
 
 

@@ -8,11 +8,12 @@ import polars as pl
 
 from ridefair.errors import InputError, SolverError
 from ridefair.market.arrays import Array
-from ridefair.market.moves import KINDS
+from ridefair.market.calendar import Calendar
+from ridefair.market.kinds import KINDS
 from ridefair.market.plans import Plan
 from ridefair.pay.fair import fair_pay
-from ridefair.planning.figures import simulated_days
-from ridefair.report.views.names import Clock, distinct_names, zone_names
+from ridefair.planning.plans.by_slots import SlotPlan
+from ridefair.report.views.names import distinct_names, zone_names
 from ridefair.report.views.street import StreetView, column
 
 # A plan that pays fares has no fair pay. It is worked out for comparison only where that is quick.
@@ -55,11 +56,11 @@ class Day:
         return self.total((1 - self.commission) * self.fare - self.cost)
 
 
-def planned_day(plan: Plan) -> Day:
+def planned_day(plan: SlotPlan) -> Day:
     """A committed plan's routes with their expected fares, or a live plan's first simulated day."""
     moves = plan.moves
     if plan.routes is None:
-        ledger = next(simulated_days(plan, 1))[0]
+        ledger = next(plan.simulated_days(1))[0]
         driver, move, kind, fare, pay = ledger.driver, ledger.move, ledger.kind, ledger.fare, ledger.pay
     else:
         driver, move = plan.routes.driver, plan.routes.move
@@ -88,11 +89,12 @@ def replayed_day(ledger: pl.DataFrame, commission: float, fair: bool) -> Day:
     )  # fmt: skip
 
 
-def street_day(street: StreetView, zones: list[str], clock: Clock, fair: bool) -> Day:
+def street_day(street: StreetView, zones: list[str], calendar: Calendar, fair: bool) -> Day:
     """Its kinds are those of a ledger. What its drivers would net on their own fares is in its statements."""
     rows, pay = street.rows(), column(street.ledger, "pay")
     slot, arrive = (
-        np.clip(minute // clock.minutes, 0, clock.slots - 1).astype(np.int32) for minute in (rows.start, rows.end)
+        np.clip(minute // calendar.slot_minutes, 0, calendar.slots - 1).astype(np.int32)
+        for minute in (rows.start, rows.end)
     )
     steps = rows.shift, slot, rows.origin, rows.destination, rows.kind, arrive
     return Day(zones, 0.0, *steps, rows.fare, rows.cost, pay, pay if fair else None)

@@ -23,13 +23,16 @@ from ridefair.folders.summaries import (
     as_judged,
 )
 from ridefair.market.arrays import Array
+from ridefair.market.calendar import Calendar
 from ridefair.market.market import Market
-from ridefair.market.plans import Plan, Policy
+from ridefair.market.plans import Policy
 from ridefair.pay.payroll import Payroll
+from ridefair.planning.plans import PaidPlan
+from ridefair.planning.plans.by_slots import SlotPlan
 from ridefair.report.views.arcs import Arcs
 from ridefair.report.views.days import Day, planned_day, replayed_day, street_day
 from ridefair.report.views.geography import Sheet, flatten
-from ridefair.report.views.names import Clock, distinct_names, zone_names
+from ridefair.report.views.names import distinct_names, zone_names
 from ridefair.report.views.states import Drives, Measure, expected_requests, main_drives, market_measures, plan_measures
 from ridefair.report.views.street import StreetView
 from ridefair.store.location import Location, PathLike
@@ -109,7 +112,7 @@ class View:
         if self.payroll is None:
             raise InputError("This figure shows a day on the street. Give it a result with street or nearest dispatch.")
         return (
-            StreetView.simulated(self.plan)
+            StreetView.simulated(self.run.street_plan())
             if self.command == "plan"
             else StreetView.read(self.location, self.command != "settle")
         )
@@ -122,7 +125,7 @@ class View:
         return StoredRun(self.location)
 
     @property
-    def plan(self) -> Plan:
+    def plan(self) -> PaidPlan:
         return self.run.plan
 
     @cached_property
@@ -132,12 +135,12 @@ class View:
         return self.run.market if self.command == "plan" else read_market(self.location, self._reading)
 
     @cached_property
-    def clock(self) -> Clock:
+    def calendar(self) -> Calendar:
         if self.has_market:
-            return Clock.of(self.market)
+            return self.market.calendar
         day = self.summary
         assert isinstance(day, Settled | BacktestSummary) and day.slots and day.slot_minutes
-        return Clock(day.slots, day.slot_minutes, day.start_minute)
+        return Calendar(day.slots, day.slot_minutes, day.start_minute)
 
     @property
     def has_market(self) -> bool:
@@ -152,7 +155,7 @@ class View:
     @cached_property
     def requests(self) -> Array:
         """Shape (slot, zone)."""
-        return expected_requests(self.market) if self.has_market else self.street.by_state(self.clock.slots)
+        return expected_requests(self.market) if self.has_market else self.street.by_state(self.calendar.slots)
 
     @cached_property
     def sheet(self) -> Sheet | None:
@@ -165,7 +168,7 @@ class View:
         planned = plan_measures(self.plan) if self.has_market else {}
         if self.has_market and self.payroll is None:
             return planned
-        measures = self.street.measures(self.clock.slots)
+        measures = self.street.measures(self.calendar.slots)
         measures |= {name: planned[name] for name in ("multiplier", "potential") if name in planned}
         if not (np.abs(measures["multiplier"].values - 1) > 1e-9).any():  # At the meter it has nothing to show first.
             measures["multiplier"] = measures.pop("multiplier")
@@ -178,8 +181,8 @@ class View:
     @cached_property
     def day(self) -> Day:
         if self.payroll:
-            return street_day(self.street, self.zone_names, self.clock, self.fair)
-        if self.command == "plan":
+            return street_day(self.street, self.zone_names, self.calendar, self.fair)
+        if self.command == "plan" and isinstance(self.plan, SlotPlan):
             return planned_day(self.plan)
         return replayed_day(self.table("ledger"), self.policy.commission, self.policy.fair)
 

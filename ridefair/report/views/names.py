@@ -1,15 +1,13 @@
 """What people call zones, slots, policies and what-if markets."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import SupportsInt
 
 from ridefair.folders.summaries import Factors, NamedPolicy
+from ridefair.market.calendar import Calendar, clock_time
 from ridefair.market.market import Market
 from ridefair.market.plans import Policy
-from ridefair.tables.settings import clock_time
 
-_DAY = 24 * 60
 _PRICES = {
     "optimal": "optimal prices",
     "per-km": "per-km prices",
@@ -21,33 +19,9 @@ _FACTORS = {"drivers_factor": "drivers", "sd_factor": "spread of valuations", "r
 PAY_NAMES = {"fair": "Fair pay", "fares": "Fares as pay"}
 
 
-@dataclass(frozen=True)
-class Clock:
-    """A market's slots. They go by the time of day where that is known, and otherwise by number."""
-
-    slots: int
-    minutes: float
-    start: int | None
-
-    @classmethod
-    def of(cls, market: Market) -> "Clock":
-        return cls(market.slots, market.slot_minutes, market.start_minute)
-
-    def tick(self, slot: int) -> str:
-        if self.start is None:
-            return str(slot)
-        day, minute = divmod(round(self.start + slot * self.minutes), _DAY)
-        return f"day {day + 1} " * (self.slots * self.minutes > _DAY) + clock_time(minute)
-
-    def name(self, slot: int) -> str:
-        return f"slot {slot}" if self.start is None else self.tick(slot)
-
-    def names(self) -> list[str]:
-        return [self.name(slot) for slot in range(self.slots)]
-
-    def span(self) -> str:
-        slots = f"{counted(self.slots, 'slot')} of {self.minutes:g} minutes"
-        return slots if self.start is None else f"{slots} from {clock_time(self.start)}"
+def span(calendar: Calendar) -> str:
+    slots = f"{counted(calendar.slots, 'slot')} of {calendar.slot_minutes:g} minutes"
+    return slots if calendar.start_minute is None else f"{slots} from {clock_time(calendar.start_minute)}"
 
 
 def zone_names(market: Market) -> list[str]:

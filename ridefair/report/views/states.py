@@ -6,7 +6,7 @@ import numpy as np
 
 from ridefair.market.arrays import Array
 from ridefair.market.market import Market
-from ridefair.market.plans import Plan
+from ridefair.planning.plans import PaidPlan
 
 DRIVES_A_SLOT = 10
 # A live plan expects a trickle of cars on many roads. Less than this is no main drive.
@@ -54,7 +54,7 @@ def market_measures(market: Market) -> dict[str, Measure]:
     }
 
 
-def plan_measures(plan: Plan) -> dict[str, Measure]:
+def plan_measures(plan: PaidPlan) -> dict[str, Measure]:
     market, moves, demand = plan.market, plan.moves, plan.market.demand
     start = moves.starts(market)
     cars = _by_state(market, start, moves.drivers)
@@ -89,7 +89,7 @@ def plan_measures(plan: Plan) -> dict[str, Measure]:
     return measures
 
 
-def main_drives(plan: Plan) -> Drives:
+def main_drives(plan: PaidPlan) -> Drives:
     """A car that is sent for a rider who does not come drives empty too."""
     moves = plan.moves
     rows = np.flatnonzero(moves.origin != moves.destination)

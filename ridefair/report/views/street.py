@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ridefair.evaluation.street import simulated_day
 from ridefair.folders.results import read_result_table
 from ridefair.folders.street_days import named, quotes_table
 from ridefair.market.arrays import Array
+from ridefair.market.kinds import NAMES
 from ridefair.market.market import Places
-from ridefair.market.plans import Plan
-from ridefair.market.street import LEDGER_KINDS, Drives
+from ridefair.market.street import Drives
+from ridefair.planning.plans.on_the_street import StreetPlan
 from ridefair.report.views.states import Measure
 from ridefair.store.location import Location
 from ridefair.tables.labels import natural_order
@@ -30,8 +30,8 @@ class StreetView:
     quotes: pl.DataFrame | None
 
     @classmethod
-    def simulated(cls, plan: Plan) -> "StreetView":
-        market, day = plan.market, simulated_day(plan)
+    def simulated(cls, plan: StreetPlan) -> "StreetView":
+        market, day = plan.market, plan.simulated_day
         tables = named(market, day)
         return cls(market.zones, market.places, tables.ledger(), tables.statements(), quotes_table(market, day.played))
 
@@ -65,7 +65,7 @@ class StreetView:
 
     def rows(self) -> Drives:
         table = self.ledger
-        kind = table["kind"].cast(pl.String).cast(pl.Enum(LEDGER_KINDS)).to_physical().to_numpy()
+        kind = table["kind"].cast(pl.String).cast(pl.Enum(NAMES)).to_physical().to_numpy()
         driver = column(table, "shift" if self.names_drivers else "driver")
         start, end, fare, cost = (column(table, name) for name in ("start", "end", "fare", "cost"))
         return Drives(

@@ -21,8 +21,8 @@ from ridefair.market.demand import Demand
 from ridefair.market.market import Market, Places
 from ridefair.market.meter import Multipliers
 from ridefair.market.roads import Roads
+from ridefair.street.fleet import Cars
 from ridefair.street.rides import Rides
-from ridefair.street.streets import Cars, inside_zones
 
 STEP_MINUTES, LONGEST_STEP = 5.0, 7.5
 USUAL_ARCS = 3e6  # Past this many steps x zones x zones, steps grow toward the longest.
@@ -86,10 +86,10 @@ def rents(value: Array, requests: Array, step_minutes: float, cycle: float) -> A
     return np.asarray(gaussian_filter1d(fall / step_minutes, SMOOTH_MINUTES / step_minutes, mode="nearest"))
 
 
-def cycles(market: Market, rides: Rides, demand: Demand) -> tuple[Array, Array]:
+def cycles(rides: Rides, demand: Demand) -> tuple[Array, Array]:
     """How long a ride on each arc holds its car, and what its pick-up costs."""
-    minutes, cost = (each[market.roads.layer[demand.slot], demand.origin] for each in inside_zones(market))
-    return rides.expected(demand.slot, demand.origin, demand.destination, demand.meter) + minutes + IDLE_MINUTES, cost
+    pickup = rides.travel.pickups(demand.slot, demand.origin, demand.origin)
+    return rides.expected(*demand.arcs, demand.meter).minutes + pickup.minutes + IDLE_MINUTES, pickup.cost
 
 
 def mean_cycle(demand: Demand, minutes: Array) -> float:
@@ -104,7 +104,7 @@ class _Grid:
         self.zones, self.minutes = zones, market.slot_minutes / each
         self.first = min(int(now / self.minutes), market.slots * each - 1)
         self.steps = market.slots * each - self.first
-        held, pickup_cost = cycles(market, rides, demand)
+        held, pickup_cost = cycles(rides, demand)
         self.cycle = mean_cycle(demand, held)
 
         step = (demand.slot[:, None] * each + np.arange(each) - self.first).ravel()
@@ -114,21 +114,21 @@ class _Grid:
         plain = Demand.gaussian(*ends, demand.rate[arc] / each, demand.mean[arc], demand.sd[arc])
         self.demand = dataclasses.replace(plain, meter=demand.meter[arc])
         self.requests = np.bincount(step * zones + ends[1], plain.rate, self.steps * zones).reshape(-1, zones)
-        self.roads = self._roads(market, held, each)
+        self.roads = self._roads(market, rides, held, each)
         self.pickup_cost, self.added = pickup_cost[arc], self.roads.at(*ends)[0] * self.minutes - held[arc]
         self.stretch = 1 + float((plain.rate * self.added).sum() / (plain.rate.sum() + 1e-12)) / self.cycle
 
-        start = np.maximum(np.rint(cars.free / self.minutes).astype(np.int64) - self.first, 0)
+        start = np.maximum(np.rint(cars.free_at / self.minutes).astype(np.int64) - self.first, 0)
         # A driver's last ride runs past their shift's end, by half a cycle on average. Leaving takes a step.
         leaves = np.rint((cars.until + self.cycle / 2) / self.minutes).astype(np.int64) - self.first
-        working = (start < self.steps) & (np.maximum(cars.free, now) < cars.until)
-        state = (start * (zones + 1) + cars.zone)[working]
+        working = (start < self.steps) & (np.maximum(cars.free_at, now) < cars.until)
+        state = (start * (zones + 1) + rides.travel.zone[cars.place])[working]
         self.drivers = np.bincount(state, minlength=self.steps * (zones + 1)).reshape(self.steps, -1)
         self.leaving = np.bincount(np.clip(leaves + 1, start + 1, self.steps)[working], minlength=self.steps + 1)[:-1]
 
-    def _roads(self, market: Market, held: Array, each: int) -> Roads:
+    def _roads(self, market: Market, rides: Rides, held: Array, each: int) -> Roads:
         roads, demand, zones = market.roads, market.demand, self.zones
-        minutes = roads.durations(market.slot_minutes) + inside_zones(market)[0][:, :, None] + IDLE_MINUTES
+        minutes = roads.durations(market.slot_minutes) + rides.travel.inside.minutes[:, :, None] + IDLE_MINUTES
         road = np.ravel_multi_index((roads.layer[demand.slot], demand.origin, demand.destination), minutes.shape)
         weight = np.bincount(road, demand.rate, minutes.size)
         minutes.flat[weight > 0] = (np.bincount(road, demand.rate * held, minutes.size) / (weight + 1e-300))[weight > 0]
@@ -140,14 +140,14 @@ class _Grid:
         used, weight = exact.ravel()[weight > 0], weight[weight > 0]
         shifts = sorted(np.linspace(0, 1, 21), key=lambda shift: abs(shift - 0.5))
         shift = min(shifts, key=lambda shift: abs((weight * (rounded(used, shift) - used)).sum()))
-        travel = np.pad(rounded(exact, shift) * (roads.slots > 0), ((0, 0), (0, 1), (0, 1)))
+        travel = np.pad(np.where(roads.slots > 0, rounded(exact, shift), 0), ((0, 0), (0, 1), (0, 1)))
         cost = np.pad(roads.cost, ((0, 0), (0, 1), (0, 1)))
         travel[:, :zones, zones], travel[:, zones, zones] = 1, limits.SLOTS + 1
         return Roads(np.repeat(roads.layer, each)[self.first :], travel, cost, cost, 0 * cost)
 
     def within_the_day(self, curves: Curves) -> Curves:
         """A ride earns only the share of its profit that its steps before the day's end make up."""
-        steps, cost, _ = self.roads.at(*self._arcs())
+        steps, cost, _ = self.roads.at(*self.demand.arcs)
         share = np.minimum((self.steps - self.demand.slot - 0.5) / steps, 1.0)
         share, cost = (np.repeat(each, np.diff(curves.start)) for each in (share, cost))
         return dataclasses.replace(curves, gain=cost + share * (curves.gain - cost))
@@ -162,7 +162,7 @@ class _Grid:
         if not step.size:
             return network
         richest = np.zeros(self.steps)
-        np.maximum.at(richest, demand.slot, curves.gain[curves.start[:-1]] / self.roads.at(*self._arcs())[0])
+        np.maximum.at(richest, demand.slot, curves.gain[curves.start[:-1]] / self.roads.at(*self.demand.arcs)[0])
         reward = np.cumsum(richest[::-1])[::-1][step - 1] + curves.gain.max(initial=0.0) + network.scale
         state = step * zones + self.zones
         arc, point = network.first_arc[state], network.start[network.first_arc[state]]
@@ -175,9 +175,6 @@ class _Grid:
             gain=read_only(np.insert(network.gain, point, reward), np.float64),
             size=read_only(np.insert(network.size, point, self.leaving[step]), np.float64),
         )
-
-    def _arcs(self) -> tuple[Array, Array, Array]:
-        return self.demand.slot, self.demand.origin, self.demand.destination
 
     def by_step(self, flow: Flow) -> Array:
         return flow.value[:-1].reshape(self.steps, -1)[:, : self.zones]

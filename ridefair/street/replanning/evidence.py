@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ridefair.market.arrays import Array
-from ridefair.market.demand import Orders
+from ridefair.market.demand import Requests
 from ridefair.market.market import Market
 from ridefair.street.rides import Rides
 
@@ -25,9 +25,14 @@ class Seen:
     """The requests before `now`, in order of time, with the multiplier that each was shown and its answer."""
 
     now: int
-    requests: Orders
+    requests: Requests
     multiplier: Array
     accepted: Array
+
+    @classmethod
+    def of(cls, now: int, requests: Requests, fare: Array, accepted: Array) -> "Seen":
+        shown = np.divide(fare, requests.meter, out=np.ones(fare.size), where=requests.meter > 0)
+        return cls(now, requests, shown, accepted)
 
     def accepting(self, market: Market, multiplier: Array | float) -> Array:
         from scipy.special import ndtr
@@ -48,21 +53,24 @@ class Levels:
 
     @classmethod
     def of(cls, market: Market, rides: Rides, seen: Seen) -> "Levels":
-        slot_burst, zone_burst, _ = rides.bursts
         found, usual, chance = _counts(market, seen, ZONE_MEMORY)
         if not usual.any():
             return cls(1.0, np.ones(usual.size))
         # One district's event is not the city's, so zones that are far from the middle one have no say in that.
-        ratio, order = found / (usual + 1e-12), np.argsort(found / (usual + 1e-12), kind="stable")
+        ratio = found / (usual + 1e-12)
+        order = np.argsort(ratio, kind="stable")
         middle = max(ratio[order[np.searchsorted(np.cumsum(usual[order]), usual.sum() / 2)]], 0.2)
-        spread = max(zone_burst, ZONE_SPREAD) ** 2
+        spread = max(rides.bursts.zone, ZONE_SPREAD) ** 2
         plain = (ratio / middle - 1) ** 2 <= SURPRISE**2 * (spread + chance / (middle * usual**2 + 1e-12))
         found_all, usual_all, chance_all = (float(each[plain].sum()) for each in _counts(market, seen, CITY_MEMORY))
-        noise = chance_all + (slot_burst * usual_all) ** 2 / max(min(seen.now, CITY_MEMORY) / market.slot_minutes, 1)
+        noise = chance_all + (rides.bursts.slot * usual_all) ** 2 / max(
+            min(seen.now, CITY_MEMORY) / market.slot_minutes, 1
+        )
         city = _shrunk(found_all, usual_all, noise, CITY_SPREAD**2)
 
         doubt = city * chance / ((city * usual) ** 2 + 1e-12)
-        prior = spread + np.maximum((ratio / city - 1) ** 2 - SURPRISE**2 * (doubt + spread), 0.0) * (found > SURPRISE)
+        surprise = np.maximum((ratio / city - 1) ** 2 - SURPRISE**2 * (doubt + spread), 0.0)
+        prior = spread + np.where(found > SURPRISE, surprise, 0.0)
         zones = np.where(usual > 0, 1 + prior / (prior + doubt + 1e-12) * (ratio / city - 1), 1.0)
         expected = float(seen.accepting(market, seen.multiplier).sum())
         willing = (seen.accepted.sum() + ANSWERS_FOR_HALF) / (expected + ANSWERS_FOR_HALF)
@@ -84,7 +92,7 @@ def _counts(market: Market, seen: Seen, memory: float) -> tuple[Array, Array, Ar
         share = np.diff(0.5 ** (ages / half_life)) * half_life / np.log(2) / market.slot_minutes
         return np.bincount(demand.origin, demand.rate * share[demand.slot], zones)
 
-    found = np.bincount(seen.requests.origin, 0.5 ** ((seen.now - seen.requests.minute) / memory), zones)
+    found = np.bincount(seen.requests.origin, 0.5 ** ((seen.now - seen.requests.made_at) / memory), zones)
     return found, expected(memory), expected(memory / 2)
 
 

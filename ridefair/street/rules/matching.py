@@ -4,7 +4,7 @@ import numpy as np
 
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
-from ridefair.street.streets import NOBODY
+from ridefair.street.fleet import NOBODY
 
 
 @kernel

@@ -1,0 +1,136 @@
+"""One minute of a street plan: match for the most gain in worth, then move spare cars to where they are worth more.
+
+A pick-up gains the ride's profit and its favour, less the pick-up's cost, the rider's wait and any overtime, plus the
+car's worth after the ride. Its seat costs what the car is worth if it gets no request now.
+"""
+
+import numpy as np
+
+from ridefair.compiled import kernel
+from ridefair.market.arrays import Array
+from ridefair.street.fleet import NOBODY, Cars, Decisions, Waiting
+from ridefair.street.rules.counting import Groups, call_up, grouped, stocks
+from ridefair.street.rules.matching import best_offers
+from ridefair.street.rules.pickups import Pickups, pickups_in_time
+from ridefair.street.rules.pooling import Supply, add_car, pooled
+from ridefair.street.rules.spare_cars import move_spare_cars
+from ridefair.street.rules.worth import PLACE, ValueRule, level_at, overtime_charge, time_to_use, worth_in
+from ridefair.street.travel import Travel
+
+HOLD_MINUTES = 7  # A request can be held for a car that will be free within this time.
+USUAL_PICKUP = 3.0  # Minutes, where only the rough time of a ride's end matters.
+NEXT_MOVE = 0.5  # Minutes from a ride's end until its car is given a move, on average.
+CLAIM = 2.0  # How many cars of a zone's stock a worthwhile waiting request stands for: more requests tend to follow it.
+SOON = 3.0  # A shift's end matters from this many cycles before it.
+
+
+@kernel
+def by_value(rule: ValueRule, travel: Travel, now: int, cars: Cars, waiting: Waiting) -> Decisions:
+    """A request that is matched to a busy car is held, and matched afresh a minute later."""
+    zone, tactics = travel.zone, rule.tactics
+    stock = stocks(cars, zone[cars.place], now, rule.zones.shape[1], rule.end)
+    supply = pooled(rule.pools, now, stock)
+    groups = grouped(cars, now, zone.size, rule.end, int(min(HOLD_MINUTES, rule.patience)), SOON * rule.cycle)
+    favour = (tactics.serving + tactics.cheap * waiting.cheapness) * rule.fare
+    claims = _claims(rule, zone, now, waiting, favour)
+    seat_cost = _seat_costs(rule, zone, now, groups, stock, supply, claims)
+    pickups = pickups_in_time(travel, now, groups, waiting, rule.patience, tactics.slack)
+    first, offering, gain = _offers(rule, zone, now, groups, seat_cost, supply, claims, waiting, favour, pickups)
+    taken = best_offers(first, offering, gain, groups.first_seat, seat_cost)
+
+    decisions = Decisions(np.full(cars.place.size, NOBODY), np.full(cars.place.size, NOBODY))
+    for request in range(taken.size):
+        if taken[request] == NOBODY:
+            continue
+        group = offering[taken[request]]
+        lead = float(groups.lead[group])
+        add_car(supply, zone[groups.place[group]], lead, -1.0)
+        add_car(supply, zone[waiting.destination[request]], lead + USUAL_PICKUP + waiting.ride_minutes[request], 1.0)
+        if lead == 0:
+            car = call_up(groups.car, groups.first_seat[group], groups.first_seat[group + 1], cars.free_at)
+            decisions.request[car] = request
+    move_spare_cars(rule, travel, now, cars, groups, supply, decisions.destination)
+    return decisions
+
+
+@kernel
+def _claims(rule: ValueRule, zone: Array, now: int, waiting: Waiting, favour: Array) -> Array:
+    """How many of each zone's cars its waiting requests will take."""
+    level, table = rule.level, rule.zones
+    claims = np.zeros(table.shape[1])
+    for request in range(favour.size):
+        origin, destination = zone[waiting.origin[request]], zone[waiting.destination[request]]
+        ends = now + USUAL_PICKUP + waiting.ride_minutes[request]
+        after = level[int(ends)] + table[int(ends), destination, PLACE] if ends < rule.end - 1 else 0.0
+        before = level_at(level, rule.end, now + USUAL_PICKUP + 1) + table[now, origin, PLACE]
+        if waiting.profit[request] + favour[request] + after > before:
+            claims[origin] += CLAIM
+    return claims
+
+
+@kernel
+def _seat_costs(
+    rule: ValueRule, zone_of: Array, now: int, groups: Groups, stock: Array, supply: Supply, claims: Array
+) -> Array:
+    """What each car is worth if it gets no request now. The fewer are left in a zone, the more that is."""
+    cost = np.zeros(groups.car.size)
+    for group in range(groups.place.size):
+        zone, until = zone_of[groups.place[group]], groups.until[group]
+        lead = max(float(groups.lead[group]), 1.0)
+        if now + lead >= until:
+            continue
+        earlier = stock[groups.lead[group] - 1, zone] if groups.lead[group] else 0
+        gone = float(min(claims[zone], earlier))
+        ahead = level_at(rule.level, rule.end, now + lead) - level_at(rule.level, rule.end, until)
+        usable = time_to_use(rule.cycle, now + lead, until)
+        for seat in range(groups.first_seat[group], groups.first_seat[group + 1]):
+            stay, onward = worth_in(rule, supply, now, zone, lead, 0.0, gone)
+            cost[seat] = max(ahead + usable * max(stay, onward), 0.0)
+            gone += 1
+    return cost
+
+
+@kernel
+def _offers(
+    rule: ValueRule,
+    zone: Array,
+    now: int,
+    groups: Groups,
+    seat_cost: Array,
+    supply: Supply,
+    claims: Array,
+    waiting: Waiting,
+    favour: Array,
+    pickups: Pickups,
+) -> tuple[Array, Array, Array]:
+    """The pick-ups that gain more than a seat costs: where each request's begin, their groups and their gains."""
+    level, end = rule.level, rule.end
+    waits, holds = rule.tactics.waiting * rule.fare, rule.tactics.holding * rule.fare
+    left_behind = np.empty(groups.place.size)
+    for group in range(left_behind.size):
+        left_behind[group] = level_at(level, end, groups.until[group])
+
+    first = np.zeros(favour.size + 1, np.int64)
+    offering, gain = np.empty(pickups.group.size, np.int64), np.empty(pickups.group.size)
+    count = 0
+    for request in range(favour.size):
+        destination, minutes = zone[waiting.destination[request]], waiting.ride_minutes[request]
+        profit = waiting.profit[request] + favour[request] - waits * (now - waiting.ready_at[request])
+        there = max(worth_in(rule, supply, now, destination, USUAL_PICKUP + minutes, 1.0, claims[destination]))
+        for each in range(pickups.first[request], pickups.first[request + 1]):
+            group, reach = pickups.group[each], pickups.minutes[each]
+            held, until = groups.lead[group], groups.until[group]
+            ends = now + held + reach + minutes
+            free = ends + NEXT_MOVE
+            after = 0.0
+            if free < until:
+                place = time_to_use(rule.cycle, free, until) * there
+                after = max(level_at(level, end, free) + place - left_behind[group], 0.0)
+            worth = profit - pickups.cost[each] - waits * (held + reach) - holds * held + after
+            worth -= overtime_charge(waiting.profit[request], minutes, ends - until, rule.overtime[now])
+            if worth > seat_cost[groups.first_seat[group]]:
+                offering[count] = group
+                gain[count] = worth
+                count += 1
+        first[request + 1] = count
+    return first, offering, gain

@@ -1,0 +1,82 @@
+"""Where a street plan sends the idle cars that got no request."""
+
+import numpy as np
+
+from ridefair.compiled import kernel
+from ridefair.market.arrays import Array
+from ridefair.market.meter import in_cents
+from ridefair.street.fleet import NOBODY, Cars
+from ridefair.street.rules.counting import Groups, call_up
+from ridefair.street.rules.pooling import Supply, add_car, queue_at
+from ridefair.street.rules.worth import PLACE, SURPLUS, ValueRule, level_at, staying, uncovered, worth_in
+from ridefair.street.travel import Travel, drives_from
+
+HOPE_TO_SPARE = 2  # Minutes of rent that are added to a hub's rough gain, so that no good hub is passed over.
+
+
+@kernel
+def move_spare_cars(
+    rule: ValueRule, travel: Travel, now: int, cars: Cars, groups: Groups, supply: Supply, destination: Array
+) -> None:
+    """Send idle cars one at a time, each to the zone where it gains most, for as long as one gains."""
+    hope = np.full(rule.zones.shape[1], np.nan)
+    for group in range(groups.place.size):
+        if groups.lead[group] > 0:
+            continue
+        zone = travel.zone[groups.place[group]]
+        first, last = groups.first_seat[group], groups.first_seat[group + 1]
+        minutes, cost = drives_from(travel, now, groups.place[group])
+        for _car in range(np.count_nonzero(groups.car[first:last] != NOBODY)):
+            hub = _best_hub(rule, supply, now, zone, groups.until[group], minutes, cost, hope)
+            if hub == NOBODY:
+                break
+            destination[call_up(groups.car, first, last, cars.free_at)] = hub
+            add_car(supply, zone, 0.0, -1.0)
+            add_car(supply, hub, np.ceil(minutes[hub]), 1.0)
+
+
+@kernel
+def _best_hub(
+    rule: ValueRule, supply: Supply, now: int, zone: int, until: float, minutes: Array, cost: Array, hope: Array
+) -> int:
+    """The one where a car of this zone is worth most, or NOBODY if it should stay.
+
+    Two rough limits rule most hubs out before their worth is reckoned. `hope` keeps the second for each hub.
+    """
+    level, table, tactics = rule.level, rule.zones, rule.tactics
+    stay, onward = worth_in(rule, supply, now, zone, 1.0, 0.0, 0.0)
+    if stay <= onward:
+        stay = onward - tactics.eagerness * rule.rent[now]
+    best = max(level_at(level, rule.end, now + 1.0) + stay, level_at(level, rule.end, until))
+    best += tactics.margin * rule.fare
+    most_of_the_surplus = tactics.shortage + tactics.coverage
+    chosen = NOBODY
+    for hub in rule.hubs:
+        lead = np.ceil(minutes[hub])
+        if hub == zone or now + lead + rule.cycle / 2 >= until:
+            continue
+        arrives = int(now + lead)
+        ahead = level[arrives] - in_cents(cost[hub])
+        if ahead + table[arrives, hub, PLACE] + most_of_the_surplus * table[arrives, hub, SURPLUS] <= best:
+            continue
+        if np.isnan(hope[hub]):
+            hope[hub] = _hope(rule, supply, now, hub)
+        if ahead + table[arrives, hub, PLACE] + hope[hub] <= best:
+            continue
+        stay, onward = worth_in(rule, supply, now, hub, lead, 1.0, 0.0)
+        if stay > onward and ahead + stay > best:
+            best = ahead + stay
+            chosen = hub
+    return chosen
+
+
+@kernel
+def _hope(rule: ValueRule, supply: Supply, now: int, hub: int) -> float:
+    """About the most that one more car could gain in a hub beyond its place's worth."""
+    stock = queue_at(supply.nearby, hub, 0.0) + 1
+    far = min(rule.cycle, (rule.end - now) / 2)
+    stay, _ = staying(rule.zones, rule.rent, rule.tactics, rule.cycle, rule.end, now, hub, far, stock)
+    if rule.tactics.coverage:
+        stay += uncovered(rule, supply, now, hub, 0.0, 0.0)
+    place = rule.zones[int(min(now + far + 0.5, rule.end - 1)), hub, PLACE]
+    return float(stay - place + HOPE_TO_SPARE * rule.rent[now])

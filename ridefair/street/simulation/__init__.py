@@ -1,0 +1,1 @@
+"""Days of requests, played minute by minute against a dispatcher."""

@@ -1,0 +1,51 @@
+"""Days that are drawn from a market, and played under some tactics."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from ridefair.market.meter import Rules
+from ridefair.market.outlook import Outlook
+from ridefair.market.tactics import Tactics
+from ridefair.progress import tell
+from ridefair.seeds import Stream, generator
+from ridefair.street.fleet import Cars
+from ridefair.street.forecasting.forecast import Forecast
+from ridefair.street.forecasting.matchers import matcher_for
+from ridefair.street.forecasting.prices import multipliers
+from ridefair.street.simulation.days import play_whole_day
+from ridefair.street.simulation.outcomes import Outcome, Played
+
+Days = tuple[tuple[int, float], ...]  # Each day's number, which fixes its requests, and its level of demand.
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """It is a small record, so it can be played anywhere, with the same result."""
+
+    tactics: Tactics
+    rules: Rules
+    days: Days
+
+
+def numbered(first: int, count: int, outlook: Outlook) -> Days:
+    return tuple(enumerate(outlook.levels(count).tolist(), first))
+
+
+class Simulator:
+    """Plays simulations on one market, with its own shifts."""
+
+    def __init__(self, forecast: Forecast, seed: int) -> None:
+        self.forecast, self.seed = forecast, seed
+        self.cars = Cars.starting(forecast.market.shifts())
+
+    def days(self, simulation: Simulation) -> Iterator[Played]:
+        forecast = self.forecast
+        multiplier = multipliers(forecast, simulation.rules, simulation.tactics)
+        matcher = matcher_for(forecast, simulation.tactics, multiplier)
+        for number, level in simulation.days:
+            tell("")
+            requests, arc = forecast.rides.draw(forecast.market, level, generator(self.seed, Stream.STREET_DAY, number))
+            yield play_whole_day(matcher, requests, multiplier[arc], self.cars)
+
+    def outcomes(self, simulation: Simulation) -> list[Outcome]:
+        return [day.outcome() for day in self.days(simulation)]

@@ -1,0 +1,1 @@
+"""Choosing a market's tactics on simulated days."""
