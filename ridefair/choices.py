@@ -18,4 +18,5 @@ RULES = {"min_multiplier": 0.8, "max_multiplier": 1.5, "keep_volume": 1.0}
 # The terms of a plan that dispatches by the minute, unless others are given.
 STREET_TERMS = {"patience": 10.0, "min_hourly": 0.0, "keep_cheapest": 0.97}
 TIME_NUMBERS = ("minutes", "clock", "hours", "days")
+EFFORTS = ("full", "quick")
 BALANCES = ("average", "daily")

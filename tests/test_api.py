@@ -94,14 +94,15 @@ CHANGES = {
     "keep_volume": ({}, 0.9),
     "patience": ({"dispatch": "nearest", "prices": "meter"}, 8),
     "min_hourly": ({"dispatch": "nearest", "prices": "meter"}, 1),
-    "keep_cheapest": ({"dispatch": "street", "prices": "meter"}, 1),
+    "keep_cheapest": ({"dispatch": "street", "prices": "meter", "effort": "quick"}, 1),
+    "effort": ({"dispatch": "nearest", "prices": "meter"}, "quick"),
 }
 
 
 @pytest.mark.parametrize("field", [field.name for field in dataclasses.fields(Policy)])
 def test_a_rerun_with_one_option_changed_is_the_same_as_a_fresh_run(tmp_path, field):
     market, (start, value) = random_market(2, "values", zones=4, drivers=9), CHANGES[field]
-    market = town() if field in RULES | STREET_TERMS else market
+    market = town() if field in {*RULES, *STREET_TERMS, "effort"} else market
     ridefair.plan(market, tmp_path / "again", report=False, **start)
     again, fresh = (
         ridefair.plan(market, tmp_path / name, report=False, **start | {field: value}) for name in ("again", "fresh")

@@ -19,7 +19,7 @@ Answer = TypeVar("Answer")
 
 _SWITCHES = ("orders", "exact", "replace", "posterior-mean", "weekdays", "shifts", "replan")
 _WORDS: tuple[str, ...] = (*choices.DISPATCHES, *choices.PRICES, *choices.PAYS, *choices.PAY_SOLVERS, *choices.LEARNERS)
-_WORDS += (*choices.VALUATIONS, *choices.BALANCES, *DATE_ORDERS, *DECIMAL_MARKS, "ids", "coordinates")
+_WORDS += (*choices.VALUATIONS, *choices.BALANCES, *choices.EFFORTS, *DATE_ORDERS, *DECIMAL_MARKS, "ids", "coordinates")
 _WORDS += choices.TIME_NUMBERS
 _COLUMN = re.compile(r"""--column (?:"(\w+)=([^"]*)"|(\w+)=([\w.-]*\w))""")
 # What a message quotes is a user's own text or a whole command, and stays as it is.

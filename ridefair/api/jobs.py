@@ -42,6 +42,7 @@ def plan(
     patience: float | None = None,
     min_hourly: float | None = None,
     keep_cheapest: float | None = None,
+    effort: str | None = None,
     exact: bool = False,
     time_limit: float | None = None,
     pay_solver: str = "auto",
@@ -74,6 +75,7 @@ def plan(
         min_hourly: On the street, the least that a driver nets for an hour of a shift. The default is 0.
         keep_cheapest: On the street, the least share of the cheapest quarter of fares that is served, as a multiple of
             the nearest car's. The default is 0.97.
+        effort: On the street, how long to train on simulated days: "full", the default, or "quick".
         exact: Solves the integer program where curves are irregular.
         time_limit: Seconds after which `exact` stops, with its best plan and its proven gap.
         pay_solver: "osqp", "primal-dual", or "auto" to choose by size.
@@ -143,6 +145,7 @@ def compare(
     patience: float | None = None,
     min_hourly: float | None = None,
     keep_cheapest: float | None = None,
+    effort: str | None = None,
     what_if: Sequence[Mapping[str, float]] = (),
     seed: int = 0,
     report: bool = True,
@@ -168,6 +171,7 @@ def compare(
         min_hourly: On the street, the least that a driver nets for an hour of a shift. The default is 0.
         keep_cheapest: On the street, the least share of the cheapest quarter of fares that is served, as a multiple of
             the nearest car's. The default is 0.97.
+        effort: On the street, how long to train on simulated days: "full", the default, or "quick".
         what_if: Versions of the market to repeat it on, as [{"drivers": 0.5}, {"sd": 1.5}]. See `Market.scaled`.
         seed: Fixes every random draw.
         report: Whether to write report.html.
@@ -284,6 +288,7 @@ def backtest(
     patience: float | None = None,
     min_hourly: float | None = None,
     keep_cheapest: float | None = None,
+    effort: str | None = None,
     true_elasticity: float | Sequence[float] = (),
     balance: str = "average",
     replan: bool = False,
@@ -343,6 +348,7 @@ def backtest(
         min_hourly: On the street, the least that a driver nets for an hour of a shift. The default is 0.
         keep_cheapest: On the street, the least share of the cheapest quarter of fares that is served, as a multiple of
             the nearest car's. The default is 0.97.
+        effort: On the street, how long to train on simulated days: "full", the default, or "quick".
         true_elasticity: Also plays the plans against riders with this elasticity, or with each of these.
         balance: On the street, "average" fixes pay ahead, and "daily" pays out each day's income less commission.
         replan: On the street, plans again as each slot begins.

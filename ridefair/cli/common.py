@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
-from ridefair.choices import BALANCES, RULES, STREET_TERMS
+from ridefair.choices import BALANCES, EFFORTS, RULES, STREET_TERMS
 
 if TYPE_CHECKING:
     from ridefair.jobs.report import Extras
@@ -81,6 +81,8 @@ def add_street_terms(parser: argparse.ArgumentParser) -> None:
         f"(default: {STREET_TERMS['keep_cheapest']:g})"
     )
     add("--keep-cheapest", type=float, metavar="SHARE", help=meaning)
+    meaning = f"how long to train on simulated days; quick gains less (default: {EFFORTS[0]})"
+    add("--effort", choices=EFFORTS, help=meaning)
 
 
 def add_balance(parser: argparse.ArgumentParser) -> None:

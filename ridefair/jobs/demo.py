@@ -54,7 +54,7 @@ def run_demo(runner: Runner, out: Location, seed: int, extras: Extras) -> dict[s
         imported, found = import_trips(runner, trips, market, options, extras), {}
         for policy in policies:
             run, replay = out / RUNS[policy.dispatch], out / f"{RUNS[policy.dispatch]}-friday"
-            run_plan(runner, PlanJob(market, run, policy, extras=extras, brief=True))
+            run_plan(runner, PlanJob(market, run, policy, extras=extras))
             replayed = run_replay(runner, run, out / "friday/orders.csv", replay, seed, reading, extras, DayOptions())
             found[policy.dispatch] = Tried(imported, run_audit(runner, run, reading), replayed)
         return found
@@ -64,7 +64,7 @@ def run_demo(runner: Runner, out: Location, seed: int, extras: Extras) -> dict[s
         tried, out / "market", dataclasses.replace(early, valuations="empirical"), *by_the_slot
     )
     metered = dataclasses.replace(early, valuations="meter", shift_hours=SHIFT_HOURS)
-    street = Policy("street", commission=COMMISSION, min_hourly=MIN_HOURLY, seed=seed)
+    street = Policy("street", commission=COMMISSION, min_hourly=MIN_HOURLY, effort="quick", seed=seed)
     return tried(runner, out / "meter-market", metered, street) | published()
 
 

@@ -35,7 +35,6 @@ class PlanJob:
     beliefs: Location | None = None
     posterior_mean: bool = False
     block_arcs: int | None = None
-    brief: bool = False  # Whether a street plan is to play few simulated days, and be done sooner.
 
 
 def run_plan(runner: Runner, job: PlanJob) -> PlanSummary:
@@ -53,7 +52,7 @@ def run_plan(runner: Runner, job: PlanJob) -> PlanSummary:
             [market] = derive_markets(runner, output, [draw], STORE)
 
         steps, start = Steps(runner, output, STORE), earlier.dispatch_for(market.stage.open()) if earlier else None
-        stages = Planner(steps, job.block_arcs, job.brief).add(market, job.policy, start)
+        stages = Planner(steps, job.block_arcs).add(market, job.policy, start)
         done = steps.run()
 
         tables = _Tables(stages, {"market": market.key} | steps.keys, job.extras.parquet, job.extras.geojson)

@@ -44,8 +44,8 @@ class PlanStages:
 class Planner:
     """Adds any number of plans to a job's steps. Plans that agree up to a step share it."""
 
-    def __init__(self, steps: Steps, block_arcs: int | None = None, brief: bool = False) -> None:
-        self.steps, self.curves, self.brief = steps, CurveSteps(steps, block_arcs), brief
+    def __init__(self, steps: Steps, block_arcs: int | None = None) -> None:
+        self.steps, self.curves = steps, CurveSteps(steps, block_arcs)
 
     def add(self, market: StoredMarket, policy: Policy, start: Stage[Any] | None = None) -> PlanStages:
         """A plan by slots starts its solve from the flow of the dispatch `start`."""
@@ -56,7 +56,7 @@ class Planner:
         if isinstance(rule, street.Dispatching):
             if start is not None and self.steps.inside:
                 raise InputError("--warm-start is for committed and live plans. Drop it.")
-            dispatch = StreetSteps(self.steps, market, rule, self.brief).add(policy.rules())
+            dispatch = StreetSteps(self.steps, market, rule).add(policy.rules())
         elif isinstance(rule, SlotPolicy):
             dispatch = SlotSteps(self.steps, self.curves).add(market, rule, policy, start)
         else:

@@ -34,8 +34,8 @@ NEAREST_AT_THE_METER = Goal(nearest=True, rules=Rules(), keep_cheapest=0.0)
 class StreetSteps:
     """Training leads its own tasks, so the steps before it are done as they are added."""
 
-    def __init__(self, steps: Steps, market: StoredMarket, dispatching: Dispatching, brief: bool) -> None:
-        self.steps, self.market, self.dispatching, self.brief = steps, market.bare(observed=True), dispatching, brief
+    def __init__(self, steps: Steps, market: StoredMarket, dispatching: Dispatching) -> None:
+        self.steps, self.market, self.dispatching = steps, market.bare(observed=True), dispatching
 
     def add(self, rules: Rules) -> Stage[StreetFacts]:
         """A plan's steps up to its dispatch, with prices within these rules."""
@@ -53,7 +53,7 @@ class StreetSteps:
     def _simulator(self, rules: Rules, prefix: str) -> "_StoredSimulator":
         # Values are those of the best price on each arc, and know only whether there is a volume to keep.
         rules = dataclasses.replace(rules, volume=float(rules.volume > 0), surge=False)
-        values = self.steps.add(_Values(self.market, rules, self.brief), f"{prefix}values")
+        values = self.steps.add(_Values(self.market, rules, self.dispatching.effort), f"{prefix}values")
         return _StoredSimulator(self.market, values, self.dispatching.patience, self.dispatching.seed)
 
     def _trained(
@@ -69,13 +69,11 @@ class StreetSteps:
 class _Values(Step[TrainingSetup]):
     market: BareMarket
     rules: Rules
-    brief: bool
+    effort: str
     label, facts = "values", TrainingSetup
 
     def make(self) -> tuple[Arrays, TrainingSetup]:
-        valued, setup = value_cars(self.market.load(), self.rules)
-        if self.brief:
-            setup = dataclasses.replace(setup, effort=setup.effort.brief(self.rules == Rules()))
+        valued, setup = value_cars(self.market.load(), self.rules, self.effort)
         return named(CarValues(value=valued.value, bonus=setup.bonus), "street") | named(valued.flow, "flow"), setup
 
 

@@ -12,6 +12,7 @@ from ridefair import limits
 from ridefair.choices import (
     BY_THE_MINUTE,
     DISPATCHES,
+    EFFORTS,
     FLAT_PRICES,
     METER_PRICES,
     PAY_SOLVERS,
@@ -47,11 +48,14 @@ class Policy:
     patience: float | None = optional()
     min_hourly: float | None = optional()
     keep_cheapest: float | None = optional()
+    effort: str | None = optional()
 
     def __post_init__(self) -> None:
         for name, choices in (("dispatch", DISPATCHES), ("prices", PRICES), ("pay", PAYS), ("pay_solver", PAY_SOLVERS)):
             if getattr(self, name) not in choices:
                 raise InputError(f"{name} is {getattr(self, name)!r}. Choose one of: {', '.join(choices)}.")
+        if self.effort not in (None, *EFFORTS):
+            raise InputError(f"--effort is {self.effort!r}. Choose one of: {', '.join(EFFORTS)}.")
         if not (isinstance(self.commission, Real) and 0 <= self.commission <= 1):
             raise InputError(f"The commission is {self.commission!r}. Give a share of income from 0 to 1, such as 0.2.")
         if not (isinstance(self.seed, Integral) and int(self.seed) >= 0):
@@ -99,7 +103,8 @@ class Policy:
         terms: dict[str, Any] = {name: value for name in STREET_TERMS if (value := getattr(self, name)) is not None}
         if terms and not self.on_the_street:
             raise InputError(f"{_flag(min(terms))} is for dispatch by the minute. Give --dispatch street, or drop it.")
-        terms = STREET_TERMS | terms if self.on_the_street else {}
+        # A plan by slots has no training to shorten, so an effort is no fault there.
+        terms = STREET_TERMS | terms | {"effort": self.effort or EFFORTS[0]} if self.on_the_street else {"effort": None}
         rules: dict[str, Any] = {**self._rules()} if metered and self.prices != "meter" else dict.fromkeys(RULES)
         return dataclasses.replace(self, **rules, **terms)
 

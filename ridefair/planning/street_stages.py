@@ -29,11 +29,11 @@ from ridefair.street.training.search import Trained, TrainingSetup
 from ridefair.street.travel import Travel
 
 
-def value_cars(market: Market, rules: Rules) -> tuple[Valued, TrainingSetup]:
+def value_cars(market: Market, rules: Rules, effort: str) -> tuple[Valued, TrainingSetup]:
     rides = Rides.of(market, Travel.of(market))
     bonus = first_bonus(market.demand) if rules.volume and len(market.demand) else 0.0
     valued = car_values(market, rides, rules.multipliers(bonus), Cars.starting(market.shifts()))
-    return valued, TrainingSetup(bonus, ordinary_outlook(market.observed), Effort.of(market))
+    return valued, TrainingSetup(bonus, ordinary_outlook(market.observed), Effort.of(market, effort))
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,9 @@ def search(day_under, rules=None, keep_cheapest=0.97, asked=None):
         day = USUAL if tactics.nearest else day_under(tactics)._replace(waited=54)
         return day._replace(revenue=day.revenue * np.random.default_rng(number).uniform(0.8, 1.2))
 
-    setup = TrainingSetup(0.5, Outlook(), Effort(generations=20, days_a_generation=2, budget_days=8, seconds=0))
+    setup = TrainingSetup(
+        0.5, Outlook(), Effort(generations=20, nearest_generations=7, days_a_generation=2, budget_days=8, seconds=0)
+    )
     return Search(play, setup, Goal(False, rules or Rules(), keep_cheapest), STATUS_QUO, 0).best()
 
 
@@ -42,6 +44,17 @@ def test_it_climbs_to_the_best_tactics_and_never_trains_on_the_budget_s_days():
     assert (found.time_worth, found.idling) == pytest.approx((1.5, 1.6), abs=0.15)
     on_the_budget = {each.tactics for each in asked if each.days[0][0] < FIRST_TRAINING_DAY}
     assert len(on_the_budget) == 3  # What it found, where it began, and the status quo.
+
+
+def test_it_stops_once_it_no_longer_improves():
+    def days_trained_on(day_under):
+        asked = []
+        search(day_under, asked=asked)
+        return len({each.days for each in asked if each.days[0][0] >= FIRST_TRAINING_DAY})
+
+    level = days_trained_on(lambda _: USUAL._replace(revenue=110))
+    rising = days_trained_on(lambda tactics: USUAL._replace(revenue=110 + tactics.rule.span))
+    assert (level, rising) == (1 + 5, 1 + 20)  # The first chooses where to start.
 
 
 def test_the_status_quo_stands_unless_it_is_beaten():

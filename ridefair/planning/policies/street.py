@@ -18,6 +18,7 @@ class Dispatching:
     seed: int
     patience: float
     keep_cheapest: float
+    effort: str
     plan: ClassVar[type[PaidPlan]] = StreetPlan
     nearest: ClassVar[bool] = False
 

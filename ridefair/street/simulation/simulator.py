@@ -1,8 +1,13 @@
 """Days that are drawn from a market, and played under some tactics."""
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
+from ridefair.market.arrays import Array
+from ridefair.market.demand import Requests
 from ridefair.market.meter import Rules
 from ridefair.market.outlook import Outlook
 from ridefair.market.tactics import Tactics
@@ -15,6 +20,7 @@ from ridefair.street.forecasting.prices import multipliers
 from ridefair.street.simulation.days import play_whole_day
 from ridefair.street.simulation.outcomes import Outcome, Played
 
+KEPT_DAYS, KEPT_REQUESTS = 200, 700_000
 Days = tuple[tuple[int, float], ...]  # Each day's number, which fixes its requests, and its level of demand.
 
 
@@ -37,6 +43,12 @@ class Simulator:
     def __init__(self, forecast: Forecast, seed: int) -> None:
         self.forecast, self.seed = forecast, seed
         self.cars = Cars.starting(forecast.market.shifts())
+        # Many tactics are played on the same few days, so the latest are kept.
+        kept = int(np.clip(KEPT_REQUESTS // (forecast.market.demand.rate.sum() + 1), 1, KEPT_DAYS))
+        self._day = functools.lru_cache(kept)(self._draw)
+
+    def _draw(self, number: int, level: float) -> tuple[Requests, Array]:
+        return self.forecast.rides.draw(self.forecast.market, level, generator(self.seed, Stream.STREET_DAY, number))
 
     def days(self, simulation: Simulation) -> Iterator[Played]:
         forecast = self.forecast
@@ -44,7 +56,7 @@ class Simulator:
         matcher = matcher_for(forecast, simulation.tactics, multiplier)
         for number, level in simulation.days:
             tell("")
-            requests, arc = forecast.rides.draw(forecast.market, level, generator(self.seed, Stream.STREET_DAY, number))
+            requests, arc = self._day(number, level)
             yield play_whole_day(matcher, requests, multiplier[arc], self.cars)
 
     def outcomes(self, simulation: Simulation) -> list[Outcome]:

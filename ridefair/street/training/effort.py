@@ -1,10 +1,11 @@
 """How many simulated days a market can afford."""
 
-import dataclasses
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from ridefair.choices import EFFORTS
 from ridefair.market.market import Market
 from ridefair.market.outlook import Outlook
 from ridefair.street.simulation.simulator import Days, numbered
@@ -12,7 +13,8 @@ from ridefair.street.simulation.simulator import Days, numbered
 # A day's work is its requests, plus a share of its minutes times its zones. A Manhattan evening is about 35,000.
 WORK_A_GENERATION, WORK_OF_ALL_GENERATIONS, WORK_OF_THE_BUDGET = 50_000, 700_000, 600_000
 SECONDS_A_WORK = 2.5e-6
-BRIEF_GENERATIONS, BRIEF_DAYS = 2, 16
+QUICK_GENERATIONS, QUICK_BUDGET_DAYS = 2, 16
+NEAREST_SHARE = 1 / 3  # The nearest car has this share of the numbers to choose, and gets it of the generations.
 PAIRS = 6  # Of opposite changes, in each generation.
 PARTS = 4  # The budget's days are played in this many tasks.
 
@@ -21,23 +23,23 @@ PARTS = 4  # The budget's days are played in this many tasks.
 class Effort:
     """It follows from the market's size alone, so every machine plays the same days."""
 
-    generations: int
+    generations: int  # At most. The search stops once it no longer improves.
+    nearest_generations: int  # The same at any effort, so that a plan in a hurry meets no weaker rival.
     days_a_generation: int
     budget_days: int
     seconds: float  # Roughly what all of them take on one core.
 
     @classmethod
-    def of(cls, market: Market) -> "Effort":
+    def of(cls, market: Market, effort: str = EFFORTS[0]) -> "Effort":
         work = float(market.demand.rate.sum()) + market.minutes * (len(market.zones) + 30) / 20
         days = int(np.clip(WORK_A_GENERATION // work, 1, 12))
         generations = int(np.clip(WORK_OF_ALL_GENERATIONS // (days * work), 5, 20))
+        nearest_generations = math.ceil(NEAREST_SHARE * generations)
         budget = int(np.clip(WORK_OF_THE_BUDGET // work, 4, 200)) // PARTS * PARTS
-        return cls(generations, days, budget, SECONDS_A_WORK * work * (2 * PAIRS * generations * days + 4 * budget))
-
-    def brief(self, status_quo: bool) -> "Effort":
-        """The status quo still searches in full, so that a plan in a hurry meets no weaker rival."""
-        generations = self.generations if status_quo else BRIEF_GENERATIONS
-        return dataclasses.replace(self, generations=generations, budget_days=min(self.budget_days, BRIEF_DAYS))
+        if effort == "quick":
+            generations, budget = QUICK_GENERATIONS, min(budget, QUICK_BUDGET_DAYS)
+        seconds = SECONDS_A_WORK * work * (2 * PAIRS * generations * days + 4 * budget)
+        return cls(generations, nearest_generations, days, budget, seconds)
 
     def budget(self, outlook: Outlook) -> list[Days]:
         """The days that set the volume and the pay budget, in parts that can be played side by side."""

@@ -28,6 +28,8 @@ from ridefair.street.training.scores import cheapest_wanted, favouring_cheap_rid
 Play = Callable[[Sequence[Simulation]], list[list[Outcome]]]  # Each one's days. It remembers those that it has played.
 
 DAMPING = 0.7
+# So often, the search plays its centre beside an earlier one. It stops after so many generations with no such gain.
+CHECK_EVERY, PATIENT_GENERATIONS, WORTHWHILE = 2, 4, 0.0005
 FIRST_TRAINING_DAY = 1_000_000  # The budget's days count from 0, so none of them is trained on.
 LARGEST_FIRST_BONUS = 20.0
 TRADE_OFF = (-0.4, -0.15, 0.0, 0.2, 0.5)  # Changes in the logarithm of 1 + bonus.
@@ -115,9 +117,8 @@ class Search:
         return ranges
 
     def _evolved(self, start: Tactics, ranges: dict[str, Range]) -> Tactics:
-        generations = self.setup.effort.generations
-        if self.goal.nearest:  # It has a third as many numbers to choose.
-            generations = math.ceil(generations / 3)
+        effort = self.setup.effort
+        generations = effort.nearest_generations if self.goal.nearest else effort.generations
         step, low, high = np.array(list(ranges.values()), float).T
         pairs = min(PAIRS, len(ranges))
         weight = math.log(pairs + 0.5) - np.log(np.arange(1, pairs + 1))
@@ -127,19 +128,26 @@ class Search:
         def at(point: Array) -> Tactics:
             return start.changed(**dict(zip(ranges, point.tolist(), strict=True)))
 
+        proven = 0  # The last generation whose centre was seen to beat an earlier one.
         for generation in range(generations):
-            tell(f"choosing tactics on simulated days, round {generation + 1} of {generations}")
-            centre = path[-1]
+            tell(f"choosing tactics on simulated days, round {generation + 1} of at most {generations}")
+            centre, days = path[-1], self._fresh_days()
+            if generation and generation % CHECK_EVERY == 0:
+                now, before = self._scored([at(centre), at(path[proven])], days)[0]
+                if now > before + WORTHWHILE * abs(before):
+                    proven = generation
+                elif generation - proven >= PATIENT_GENERATIONS:
+                    break
             changes = self.random.standard_normal((pairs, len(ranges)))
             points = np.clip(centre + step * np.concatenate([changes, -changes]), low, high)
             nudged = [_nudged(at(centre), sign * NUDGE) for sign in (-1, 1)] if trading else []
-            scores, outcomes, status_quo = self._scored([*map(at, points), *nudged], self._fresh_days())
+            scores, outcomes, status_quo = self._scored([*map(at, points), *nudged], days)
             best = np.argsort(-np.array(scores[: len(points)]), kind="stable")[:pairs]
             aim = (weight[:, None] * points[best]).sum(axis=0) / weight.sum()
             path.append(centre + DAMPING * (aim - centre))
             if trading and status_quo:
                 start = _nudged(start, self._trade(outcomes[-2], outcomes[-1], status_quo, start.prices.price_bonus))
-        return at(np.mean(path[-max(generations // 4, 1) :], axis=0))
+        return at(np.mean(path[-max((len(path) - 1) // 4, 1) :], axis=0))
 
     def _chosen(self, candidates: list[Tactics], parts: Sequence[Days]) -> Tactics:
         """The best of these once they keep the rules, or the status quo if it is allowed and none beats it."""
