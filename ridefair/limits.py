@@ -16,6 +16,8 @@ UNPACKED_BYTES = 1_000_000_000
 MONEY = 1e9
 # Zones x zones for each distinct set of travel times; these are held as dense arrays.
 ROAD_CELLS = 60_000_000
+# One-way links of a road file, within the area that is read.
+ROAD_LINKS = 5_000_000
 # Slots x zones x zones. Every solve passes over all of them, but holds none.
 POSSIBLE_ARCS = 1_000_000_000
 CURVE_POINTS = 200_000_000
