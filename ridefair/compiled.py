@@ -17,7 +17,6 @@ from ridefair.progress import COMPILING, tell
 from ridefair.version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-Answer = TypeVar("Answer")
 Row = Any  # One element of a structured array. In a kernel its fields are attributes.
 # Makes any integer 64 bits wide, so that a kernel which is called with it is compiled only once.
 wide = cast(Callable[[Any], int], np.int64)
@@ -25,7 +24,16 @@ wide = cast(Callable[[Any], int], np.int64)
 
 def kernel(function: Function) -> Function:
     """Compile on first use. Kernels release the GIL and start no thread: Dask is the only source of those."""
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    return _compiled(function, {})
+
+
+def inlined(function: Function) -> Function:
+    """A small kernel for inner loops. It becomes part of its caller, which saves handing it its arrays."""
+    return _compiled(function, {"forceinline": True})
+
+
+def _compiled(function: Function, options: dict[str, Any]) -> Function:
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     # Numba checks a cached kernel against its own file only, though it holds the kernels and constants of other files
     # too. The cache is named after the function, so the name says which sources it was compiled from.
     function.__qualname__ += f"_{_sources_digest(function.__module__)}"
@@ -40,7 +48,7 @@ def shared(function: Function) -> Function:
     return cast(Function, register_jitable(function))
 
 
-def by_type(variants: Mapping[type, Callable[..., Answer]]) -> Callable[..., Answer]:
+def by_type(variants: Mapping[type, Any]) -> Callable[..., Any]:
     """One function for several kernels. It calls the one for the class of its first argument, a named tuple.
 
     In a kernel, the choice is made when that is compiled, so each variant costs nothing where it is not used.

@@ -24,6 +24,7 @@ CURVE_POINTS = 200_000_000
 ROUTE_STEPS = 100_000_000
 # Minutes x zones, for each of which a street plan holds what a car is worth.
 ZONE_MINUTES = 20_000_000
+STOPS = 8_000  # The detours between all of them are held as one array.
 PATIENCE_MINUTES = 120
 MINUTES = 1e7  # From the start of a market, for any time that a call or a log gives.
 

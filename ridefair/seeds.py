@@ -19,6 +19,7 @@ class Stream(IntEnum):
     STREET_DAY = 9
     TACTICS = 10
     REPLANNING = 11
+    POINTS = 12
 
 
 def generator(seed: int, stream: Stream, *identity: int) -> np.random.Generator:

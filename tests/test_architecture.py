@@ -13,7 +13,7 @@ from ridefair.cli.main import build_parser
 PACKAGE = Path(ridefair.__file__).parent
 # Modules and packages, each of which imports only from those before it.
 BASE = ["version", "errors", "choices", "records", "limits", "progress", "compiled", "interrupts", "seeds"]
-MATHS = ["market", "curves", "flow", "dispatch", "street", "pay", "evaluation", "learning", "planning"]
+MATHS = ["market", "routing", "curves", "flow", "dispatch", "street", "pay", "evaluation", "learning", "planning"]
 OUTER = [
     "store",
     "tables",
@@ -38,6 +38,7 @@ DOORS = {
     "msgspec": ("store/plain.py", "service/bodies.py"),
     "starlette": "service/",
     "pyogrio": "tables/geodata.py",
+    "osmium": "tables/road_files/openstreetmap.py",
     "uvicorn": "service/server.py",
 }
 

@@ -318,6 +318,8 @@ def backtest(
     elasticity: float | None = None,
     conversion: float | None = None,
     smooth_slots: int = 0,
+    roads: PathLike | None = None,
+    travel: str | None = None,
     travel_by_slot: bool = False,
     orders: bool = False,
     save_dropped: bool = False,
@@ -358,7 +360,8 @@ def backtest(
         hours, dates, weekdays, days_of_week, keep_zones, keep_rows, bbox: Which trips to keep, as in `import_trips`.
         max_km, max_minutes, max_kmh, save_dropped: Which trips to drop, as there.
         zones, zone_id, grid_km, zone_by: The zones, as there.
-        slot_minutes, drivers, shifts, shift_hours, cost_per_km, travel_by_slot: The fleet and its roads, as there.
+        slot_minutes, drivers, shifts, shift_hours, cost_per_km: The fleet, as there.
+        roads, travel, travel_by_slot: Its travel, as there.
         valuations, elasticity, conversion, smooth_slots, orders: The demand, as there.
         column, mapping, distance_unit, duration_unit, timezone: The files' columns, as there.
         encoding, date_order, decimal, sheet: The files' spellings, as there.

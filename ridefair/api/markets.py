@@ -57,6 +57,8 @@ def import_trips(
     elasticity: float | None = None,
     conversion: float | None = None,
     smooth_slots: int = 0,
+    roads: PathLike | None = None,
+    travel: str | None = None,
     travel_by_slot: bool = False,
     orders: bool = False,
     save_dropped: bool = False,
@@ -100,7 +102,10 @@ def import_trips(
         elasticity: For "meter": the share of riders lost for each share that prices rise. The default is 0.5.
         conversion: For "meter": the share who accept today's fare. The default is 0.7.
         smooth_slots: Spreads rates over this many slots on either side.
-        travel_by_slot: Lets travel times vary where a slot has enough trips.
+        roads: A map: an OpenStreetMap extract, GraphML, or a table of one-way links.
+        travel: Whether a street plan has its cars at "points" or in "zones". By default a meter market has points, if
+            the trips have coordinates or the zones have outlines.
+        travel_by_slot: Lets times between zones vary where a slot has enough trips.
         orders: Keeps one day's trips as known orders.
         save_dropped: Writes the dropped rows to dropped.csv.
         column: Each role's column, by name or by number from 1, as {"fare": "price"}.
@@ -222,6 +227,8 @@ def demo_market(
     elasticity: float | None = None,
     conversion: float | None = None,
     smooth_slots: int = 0,
+    roads: PathLike | None = None,
+    travel: str | None = None,
     travel_by_slot: bool = False,
     orders: bool = False,
     save_dropped: bool = False,
@@ -244,7 +251,8 @@ def demo_market(
         hours, dates, weekdays, days_of_week, keep_zones, keep_rows, bbox: Which trips to keep, as in `import_trips`.
         max_km, max_minutes, max_kmh, save_dropped: Which trips to drop, as there.
         zones, zone_id, grid_km, zone_by: The zones, as there, but that the city keeps its own `zones`.
-        slot_minutes, drivers, shifts, shift_hours, cost_per_km, travel_by_slot: The fleet and its roads, as there.
+        slot_minutes, drivers, shifts, shift_hours, cost_per_km: The fleet, as there.
+        roads, travel, travel_by_slot: Its travel, as there.
         valuations, elasticity, conversion, smooth_slots, orders: The demand, as there.
         column, mapping, distance_unit, duration_unit, timezone: The files' columns, as there.
         encoding, date_order, decimal, sheet: The files' spellings, as there.

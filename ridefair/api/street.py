@@ -28,7 +28,7 @@ class StreetDispatcher:
 
     A time is in minutes from the market's start, or is a time of day such as "19:05", or a date with its time. A place
     is a zone's label. Coordinates may stand in for it: `lon` and `lat` for `zone`, `origin_lon` and `origin_lat` for
-    `origin`, and so on.
+    `origin`, and so on. If the run's market has stops, cars are then matched by their real pick-up times.
 
     A time with an offset from UTC, or with a time zone, is moved to the city's clock. If the run has no time zone, its
     time of day is taken as written, and for one in UTC the answer's `attrs["notes"]` says so.
@@ -69,30 +69,49 @@ class StreetDispatcher:
         """The fare of each request, in whole cents. One that is set aside gets NaN.
 
         Args:
-            requests: `minute`, `origin`, `destination`, and `meter`, the trip's fare today.
+            requests: `minute`, `origin`, `destination`, and `meter`, the trip's fare today. Without that column, each
+                fare is from the `estimate`. So is that of a row which has both of its points and a blank `meter`.
         """
         with naming_arguments():
             found = self._operator.quote(_rows("requests", requests))
         return _reporting(pd.Series(found.fare, requests.index, name="fare"), found.remarks)
 
-    def match(self, minute: Any, cars: pd.DataFrame, requests: pd.DataFrame) -> pd.DataFrame:
-        """This minute's moves. A car that is left out waits, and so does a request, which may be held for a busy car.
+    def estimate(self, requests: pd.DataFrame) -> pd.DataFrame:
+        """The `minutes`, `km` and `meter` fare of each ride. One that is set aside gets NaN.
+
+        Args:
+            requests: `minute`, `origin` and `destination`. A date tells weekends from weekdays.
+        """
+        with naming_arguments():
+            found = self._operator.estimate(_rows("requests", requests))
+        columns = {"minutes": found.minutes, "km": found.km, "meter": found.meter}
+        return _reporting(pd.DataFrame(columns, requests.index), found.remarks)
+
+    def match(
+        self, minute: Any, cars: pd.DataFrame, requests: pd.DataFrame, *, etas: pd.DataFrame | None = None
+    ) -> pd.DataFrame:
+        """The moves to make now. A car that is left out waits or carries on. A request may be held for a busy car.
 
         Args:
             minute: The time now.
             cars: Every car whose shift is not over: `car`, the `zone` and the minute in which it is expected to be
-                `free`, and its shift's end `until`. Of like cars, the one that has been free longest goes first.
+                `free`, and its shift's end `until`. Of like cars, the one that has been free longest goes first. A
+                car that is driving empty is free where it is, with `heading_lon` and `heading_lat`.
             requests: Those that were accepted and still wait: `request`, `minute`, `origin`, `destination`, `meter`
                 and `fare`.
+            etas: The `minutes` that your own router gives for any pairs of `car` and `request`, from where the car is
+                or will be free. They win over the plan's own.
 
         Returns:
-            A row for each car that moves, with `car`, `kind` ("ride" or "empty"), `request` and `destination`.
+            A row for each car that moves, with `car`, `kind` ("ride" or "empty"), `request` and `destination`. At
+            points it also has the `lon` and `lat` to drive to, and each ride's `eta` in minutes.
         """
         with naming_arguments():
-            found = self._operator.match(minute, _rows("cars", cars), _rows("requests", requests))
+            given = None if etas is None else _rows("etas", etas)
+            found = self._operator.match(minute, _rows("cars", cars), _rows("requests", requests), given)
         columns = {"car": found.car, "kind": np.where(found.ride, "ride", "empty")}
         columns |= {"request": pd.Series(found.request, dtype=object), "destination": found.destination}
-        return _reporting(pd.DataFrame(columns), found.remarks)
+        return _reporting(pd.DataFrame(columns | found.further), found.remarks)
 
     def replan(self, minute: Any, cars: pd.DataFrame, seen: pd.DataFrame) -> "StreetDispatcher":
         """A dispatcher for the rest of the day. This one stays as it is, and so does every driver's promise.
@@ -149,12 +168,15 @@ class _Columns(Mapping[str, Array]):
             table.reset_index() if any(table.index.names) and not set(table.index.names) & set(table) else table
         )
         self.position = {str(name).strip().lower(): place for place, name in reversed(list(enumerate(self.table)))}
+        self._arrays: dict[str, Array] = {}
 
     def __getitem__(self, name: str) -> Array:
-        column = self.table.iloc[:, self.position[name]]
-        return np.asarray(
-            (column.dt.tz_localize(None) if isinstance(column.dtype, pd.DatetimeTZDtype) else column).to_numpy()
-        )
+        if name not in self._arrays:
+            columns, place = self.table.columns, self.position[name]
+            column = self.table[columns[place]] if columns.is_unique else self.table.iloc[:, place]
+            zoned = isinstance(column.dtype, pd.DatetimeTZDtype)
+            self._arrays[name] = np.asarray((column.dt.tz_localize(None) if zoned else column).to_numpy())
+        return self._arrays[name]
 
     def offsets(self) -> dict[str, Array]:
         """For each column of times with a zone, the minutes by which they are ahead of UTC."""

@@ -3,7 +3,7 @@
 import argparse
 from typing import TYPE_CHECKING
 
-from ridefair.choices import VALUATIONS
+from ridefair.choices import TRAVELS, VALUATIONS
 from ridefair.cli import common
 from ridefair.cli.options import add_read_options, read_options
 
@@ -44,6 +44,11 @@ def add_import_options(parser: argparse.ArgumentParser) -> None:
     add("--grid-km", type=float, metavar="KM", help="put coordinates on a square grid (default: 2 or more)")
     add("--zone-by", choices=("ids", "coordinates"), help="for files that have both (default: ids)")
 
+    add = parser.add_argument_group("travel").add_argument
+    add("--roads", metavar="FILE", help="a map: OpenStreetMap (.osm.pbf, .osm), GraphML or a table of links")
+    add("--travel", choices=TRAVELS, help="where a street plan has its cars (default: points, if they can be had)")
+    add("--travel-by-slot", action="store_true", help="let times between zones vary where a slot has enough trips")
+
     add = parser.add_argument_group("the market").add_argument
     add("--slot-minutes", type=float, metavar="N", help="the length of a slot (default: 15)")
     add("--drivers", type=int, metavar="N", help="the size of the fleet (default: from the trips)")
@@ -57,7 +62,6 @@ def add_import_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--conversion", type=float, metavar="SHARE", help="for meter: the share who accept today's fare (default: 0.7)")
     add("--smooth-slots", type=int, metavar="N", help="spread rates over N slots on either side (default: 0)")
-    add("--travel-by-slot", action="store_true", help="let travel times vary where a slot has enough trips")
 
     add = parser.add_argument_group("columns", "For files in a layout that is not recognised.").add_argument
     add(

@@ -57,7 +57,7 @@ def with_limits(trips: Orders, market: Market, riders: Meter, random: np.random.
     accepting = np.maximum(riders.mean - riders.sd * ndtri(conversion * rank[:count]), 1.0)
     declining = np.minimum(riders.mean + riders.sd * ndtri((1 - conversion) * rank[count:]), np.nextafter(1.0, 0.0))
     ends, limit = (trips.origin[trip], trips.destination[trip]), np.append(accepting, declining)
-    lengths = {"ride_minutes": if_any(trips.ride_minutes, trip), "ride_km": if_any(trips.ride_km, trip)}
+    lengths = {name: if_any(getattr(trips, name), trip) for name in ("ride_minutes", "ride_km", "points")}
     requests = Requests(slot, *ends, trips.value[trip], limit, made_at=minute, **lengths)
     return requests.take(np.lexsort((random.random(trip.size), minute)))
 

@@ -27,7 +27,8 @@ def read_orders(file: Location, market: Market, options: ReadOptions = DEFAULTS)
 
     They are in the file's order, unless they come from another grid.
     """
-    optional = (*CLOCK_COLUMNS, *point_names("origin"), *point_names("destination"), "minutes", "km")
+    points = (*point_names("origin"), *point_names("destination"))
+    optional = (*CLOCK_COLUMNS, *points, "minutes", "km")
     table = read_table(file.url, ("slot", "origin", "destination", "value"), optional, options)
     beside, clock = files_beside(file), None
     if "settings" in beside:
@@ -45,9 +46,10 @@ def read_orders(file: Location, market: Market, options: ReadOptions = DEFAULTS)
     origin, destination, moved = _ends(table, market)
     value = table.numbers("value", 0 if market.meter else -limits.MONEY, limits.MONEY)
     slot = np.clip(slot, -1, market.slots)  # Any slot outside the market's is skipped, however far off.
-    orders, skipped = servable(
-        market, Orders(slot, origin, destination, value, began_at=minute, ride_minutes=minutes, ride_km=km)
-    )
+    known = {"began_at": minute, "ride_minutes": minutes, "ride_km": km}
+    if market.stops and not market.stops.drawn and all(map(table.has, points)):
+        known["points"] = np.column_stack([table.numbers(name, -180, 180, blank=np.nan) for name in points])
+    orders, skipped = servable(market, Orders(slot, origin, destination, value, **known))
     return _as_imported(orders) if moved else orders, skipped
 
 

@@ -9,12 +9,12 @@ import numpy as np
 from ridefair.errors import InputError
 from ridefair.folders.markets import DRIVEN_FILES, market_files
 from ridefair.market.arrays import Array
+from ridefair.market.globe import straight_km
 from ridefair.market.market import Market
 from ridefair.store.location import Location
 from ridefair.tables.options import ReadOptions
 from ridefair.tables.reading import Table, read_table
 from ridefair.tables.zone_files import read_zones
-from ridefair.trips.globe import straight_km
 from ridefair.trips.options import SMALLEST_CELL_KM
 from ridefair.trips.orders import UNKNOWN
 from ridefair.trips.zoning import Grid, in_polygons, nearest_centres

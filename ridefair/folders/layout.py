@@ -16,6 +16,7 @@ from ridefair.market.moves import Moves, Routes
 from ridefair.market.observed import Observed
 from ridefair.market.plans import CarValues, Dispatch, Plan, Prices, TrainedDispatch
 from ridefair.market.roads import Roads
+from ridefair.market.stops import Stops
 from ridefair.market.tactics import NamedTactics, Tactics
 from ridefair.planning.figures import PayFigures, SlotFigures, StreetFigures
 from ridefair.planning.plans import PaidPlan
@@ -44,6 +45,8 @@ class MarketFacts(DemandKind):
     smooth_slots: int = 0
     folds: int = 0
     timezone: str | None = optional()
+    stops_key: str | None = optional()
+    drawn_points: bool | None = optional()
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,8 @@ def market_arrays(market: Market) -> tuple[Arrays, MarketFacts]:
     seen, minutes, wait_cost = market.observed, market.slot_minutes, float(market.wait_cost)
     observed = {} if seen is None else named(seen, "observed")
     demand_key = fingerprint(demand)
-    return riders | fleet | places | observed, MarketFacts(
+    stops = named(market.stops, "stops") if market.stops else {}
+    return riders | fleet | places | observed | stops, MarketFacts(
         slots=market.slots,
         zones=len(market.zones),
         arcs=len(demand),
@@ -112,6 +116,8 @@ def market_arrays(market: Market) -> tuple[Arrays, MarketFacts]:
         observed_key=None if seen is None else fingerprint(seen),
         smooth_slots=0 if seen is None else seen.smooth_slots,
         folds=folds_needed(seen),
+        stops_key=fingerprint(market.stops) if market.stops else None,
+        drawn_points=market.stops.drawn if market.stops else None,
     )
 
 
@@ -145,6 +151,11 @@ def load_observed(group: Group) -> Observed | None:
     )
 
 
+def load_stops(group: Group) -> Stops | None:
+    facts = group.facts(MarketFacts)
+    return Stops(**group.fields(Stops, "stops"), drawn=bool(facts.drawn_points)) if facts.stops_key else None
+
+
 def load_market(group: Group) -> Market:
     zones, name, outline = (tuple(group.read(array).tolist()) for array in ("zone", "zone_name", "zone_outline"))
     return dataclasses.replace(
@@ -154,6 +165,7 @@ def load_market(group: Group) -> Market:
         start_minute=group.facts(MarketFacts).start_minute,
         timezone=group.facts(MarketFacts).timezone,
         observed=load_observed(group),
+        stops=load_stops(group),
     )
 
 

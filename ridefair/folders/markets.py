@@ -1,5 +1,6 @@
 """A market as a folder of tables that people can read and edit."""
 
+import dataclasses
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,6 +8,7 @@ import polars as pl
 
 from ridefair.errors import InputError
 from ridefair.folders.market_tables import Settings, build_market
+from ridefair.folders.stops_file import read_stops, write_stops
 from ridefair.market.arrays import Array, ranges
 from ridefair.market.calendar import clock_time
 from ridefair.market.demand import NO_TABLE
@@ -31,6 +33,7 @@ _FILES = {
     "outlines": "zones.geojson",
     "days": "days.csv",
     "history": "history.csv",
+    "stops": "stops.npz",
 }
 IMPORT_SUMMARY, DROPPED = "import.json", "dropped.csv"
 # The first is the one without which the folder is no market, so it can mark a finished one.
@@ -63,7 +66,8 @@ def read_market(location: Location, options: ReadOptions = DEFAULTS) -> Market:
             )
     _check_demand_tables(str(location), set(files), ".csv")
     settings = Settings.check(files["settings"], read_toml(files["settings"], options), options)
-    return build_market(settings, files, options)
+    market = build_market(settings, files, options)
+    return dataclasses.replace(market, stops=read_stops(files["stops"], market.zones)) if "stops" in files else market
 
 
 def market_from_tables(tables: Mapping[str, object], settings: Mapping[str, object], options: ReadOptions) -> Market:
@@ -106,6 +110,8 @@ def write_market(market: Market, location: Location, further: Mapping[str, pl.Da
         with (location / f"{role}.csv").writer() as file:
             write_csv(frame, file)
     write_places(market, location)
+    if market.stops:
+        write_stops(market.stops, market.zones, location / _FILES["stops"])
 
 
 def write_places(market: Market, location: Location) -> None:

@@ -28,7 +28,7 @@ from ridefair.folders.summaries import (
     TestedPolicy,
     on_shift,
 )
-from ridefair.jobs.import_trips import clean_trips
+from ridefair.jobs.import_trips import clean_trips, roads_version
 from ridefair.jobs.inputs import MarketStep, StoredMarket, derive_markets
 from ridefair.jobs.plan_steps import Planner, PlanStages
 from ridefair.jobs.policies import Policies
@@ -90,6 +90,7 @@ def run_backtest(
         day_options.refuse_by_the_slot()
     names, of_a_day = result_names("backtest", "elasticities"), (*table_names("ledger"), *STREET_DAY_FILES)
     with Output(out, "backtest", names, sometimes=of_a_day, wanted=street) as output:
+        roads = roads_version(runner, options)
         trips = clean_trips(runner, output, sources, options)
         early, late = trips.days[:-test_days], trips.days[-test_days:]
         if not early:
@@ -97,7 +98,7 @@ def run_backtest(
                 f"The trips cover {len(trips.days)} observed day(s), and --test-days {test_days} leaves none to fit "
                 "on. Give trips for more days, or fewer --test-days."
             )
-        [market] = derive_markets(runner, output, [_Fit(trips, options, early)])
+        [market] = derive_markets(runner, output, [_Fit(trips, options, early, roads)])
 
         steps = Steps(runner, output)
         days = tuple(steps.add(_Record(trips, day, market, options.cost_per_km)) for day in late)
@@ -130,6 +131,7 @@ class _Fit(MarketStep):
     trips: CleanTrips
     options: ImportOptions
     days: tuple[datetime.date, ...]
+    roads_version: str | None
     label = "fit"
 
     def market(self) -> Market:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from ridefair.errors import InputError
 from ridefair.folders.markets import DRIVEN_FILES, DROPPED, IMPORT_SUMMARY, LEFT_OUT, MARKET_FILES, write_market
 from ridefair.jobs.report import Extras, add_report
 from ridefair.runtime.runner import Runner
@@ -17,6 +18,7 @@ from ridefair.store.location import Location
 from ridefair.store.output import REPORT, Output
 from ridefair.store.plain import json_text, typed
 from ridefair.tables.sheets import Part
+from ridefair.tables.sources import explaining
 from ridefair.tables.writing import write_csv
 from ridefair.trips.account import ImportSummary, account, fares_left_out, write_dropped
 from ridefair.trips.census import Census
@@ -38,7 +40,7 @@ def import_trips(
     with Output(
         out, "import", (*MARKET_FILES, REPORT), sometimes=DRIVEN_FILES, wanted=options.orders and options.shifts
     ) as output:
-        fitting = _Fit(_find_parts(runner, output, sources, options), options)
+        fitting = _Fit(_find_parts(runner, output, sources, options), options, roads_version(runner, options))
         if not is_current(runner, output, fitting):
             runner.call(fitting.label, fitting.write, output.staging, _clean_parts(runner, output, fitting.parts))
             publish(runner, output, fitting)
@@ -53,6 +55,21 @@ def import_trips(
 def clean_trips(runner: Runner, output: Output, sources: Sequence[Any], options: ImportOptions) -> CleanTrips:
     """Check the workers, and read and clean trips into the output's work, unless they are there."""
     return _clean_parts(runner, output, _find_parts(runner, output, sources, options))
+
+
+def roads_version(runner: Runner, options: ImportOptions) -> str | None:
+    """It changes with the road file."""
+    return None if options.roads is None else runner.call("roads", _version, options.roads)
+
+
+def _version(url: str) -> str:
+    file = Location(url)
+    with explaining(file):
+        if not file.is_file():
+            raise InputError(
+                f"--roads {file} is not a file. Give an OpenStreetMap extract, GraphML or a table of links."
+            )
+        return file.version()
 
 
 @dataclass(frozen=True)
@@ -86,12 +103,12 @@ class _Clean:
 
 
 def _find_parts(runner: Runner, output: Output, sources: Sequence[Any], options: ImportOptions) -> tuple[_Clean, ...]:
+    maps = [url for url in (options.zones, options.roads) if url is not None]
     options = options.for_cleaning()
-    zones = [] if options.zones is None else [options.zones]
     check_buckets(sources)
-    urls = find_files(sources, [*zones, *((output.location / name).url for name in output.names)])
-    runner.check(map(Location, [*urls, *zones]), output.workspace)
-    of_zones = runner.call("zones", _zones_digest, options) if zones else None
+    urls = find_files(sources, [*maps, *((output.location / name).url for name in output.names)])
+    runner.check(map(Location, [*urls, *maps]), output.workspace)
+    of_zones = runner.call("zones", _zones_digest, options) if options.zones else None
     found = runner.run([runner.task("survey", _survey, url, options) for url in urls])
     digests = {file.source: digest for digest, files in found for file in files}
     files = reconcile([file for _, files in found for file in files], options)
@@ -127,6 +144,7 @@ class _Fit:
 
     parts: tuple[_Clean, ...]
     options: ImportOptions
+    roads_version: str | None
     label = "fit"
 
     def write(self, folder: Location, trips: CleanTrips) -> None:

@@ -56,16 +56,19 @@ class StoredDemand:
 
 @dataclass(frozen=True)
 class BareMarket:
-    """A stored market without its names, places and clock, and with its observed days only if they are wanted."""
+    """A stored market without its names, places and clock, and with its observed days and stops if asked for."""
 
     stage: Stage[MarketFacts]
     key: str
     observed: bool
+    stops: bool
 
     def load(self) -> Market:
         group = self.stage.open()
         market = layout.load_bare_market(group)
-        return dataclasses.replace(market, observed=layout.load_observed(group)) if self.observed else market
+        if self.observed:
+            market = dataclasses.replace(market, observed=layout.load_observed(group))
+        return dataclasses.replace(market, stops=layout.load_stops(group)) if self.stops else market
 
     def roads(self) -> Roads:
         return layout.load_roads(self.stage.open())
@@ -86,9 +89,9 @@ class StoredMarket:
     def demand(self) -> StoredDemand:
         return StoredDemand(self.stage, self.facts.demand_key)
 
-    def bare(self, observed: bool = False) -> BareMarket:
-        key = fingerprint(self.facts.planning_key, self.facts.observed_key if observed else None)
-        return BareMarket(self.stage, key, observed)
+    def bare(self, observed: bool = False, stops: bool = False) -> BareMarket:
+        wanted = self.facts.observed_key if observed else None, self.facts.stops_key if stops else None
+        return BareMarket(self.stage, fingerprint(self.facts.planning_key, *wanted), observed, stops)
 
 
 class MarketStep(Step[MarketFacts]):

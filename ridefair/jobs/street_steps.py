@@ -35,7 +35,7 @@ class StreetSteps:
     """Training leads its own tasks, so the steps before it are done as they are added."""
 
     def __init__(self, steps: Steps, market: StoredMarket, dispatching: Dispatching) -> None:
-        self.steps, self.market, self.dispatching = steps, market.bare(observed=True), dispatching
+        self.steps, self.market, self.dispatching = steps, market.bare(observed=True, stops=True), dispatching
 
     def add(self, rules: Rules) -> Stage[StreetFacts]:
         """A plan's steps up to its dispatch, with prices within these rules."""

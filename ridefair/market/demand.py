@@ -149,6 +149,7 @@ class Orders(Columns):
     began_at: Array = optional_array("order", np.float64, "minutes from the market's start; NaN if unknown")
     ride_minutes: Array = optional_array("order", np.float64, "minutes that the ride takes; NaN if unknown")
     ride_km: Array = optional_array("order", np.float64, "km that the ride drives; NaN if unknown")
+    points: Array = optional_array("order coordinate", np.float64, "lon and lat of each end in turn; NaN if unknown")
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,6 +168,11 @@ class Requests(Columns):
     )
     ride_minutes: Array = optional_array("request", np.float64, "minutes that the ride takes; NaN if unknown")
     ride_km: Array = optional_array("request", np.float64, "km that the ride drives; NaN if unknown")
+    # Where cars are at points, a request comes with its `points`, and is then placed, which gives it the rest instead.
+    points: Array = optional_array("request coordinate", np.float64, "lon and lat of each end in turn; NaN if unknown")
+    from_place: Array = optional_array("request", np.int64)
+    to_place: Array = optional_array("request", np.int64)
+    pickup_factor: Array = optional_array("request", np.float64, "the real minutes of its pick-up over those expected")
 
     def __post_init__(self) -> None:
         if not len(self.ready_at):
@@ -176,6 +182,13 @@ class Requests(Columns):
     @property
     def arcs(self) -> tuple[Array, Array, Array]:
         return self.slot, self.origin, self.destination
+
+    @property
+    def places(self) -> tuple[Array, Array]:
+        """Of its two ends. Between zones, they are the zones."""
+        if self.from_place.size:
+            return self.from_place, self.to_place
+        return self.origin.astype(np.int64), self.destination.astype(np.int64)
 
 
 def moments(tables: Tables) -> tuple[Array, Array]:

@@ -14,6 +14,7 @@ from ridefair.market.demand import Demand
 from ridefair.market.meter import Meter
 from ridefair.market.observed import Observed
 from ridefair.market.roads import Roads
+from ridefair.market.stops import Stops
 from ridefair.market.street import Shifts
 
 
@@ -48,6 +49,7 @@ class Market(Record):
     # Drivers are in order of the states where they start. It is empty if all of them work to the market's end.
     until: Array = optional_array("driver", np.int32, "the slot at whose beginning each driver's shift ends")
     timezone: str | None = None  # The city's, such as "America/Chicago", where that is known.
+    stops: Stops | None = None  # With these, a street plan has its cars and riders at points.
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -64,6 +66,8 @@ class Market(Record):
                 raise InputError("Each driver needs a shift that ends after it starts, and within the market's slots.")
         if not (math.isfinite(self.wait_cost) and self.wait_cost >= 0):
             raise InputError(f"wait_cost is {self.wait_cost}. Give a finite number, 0 or more.")
+        if self.stops and not np.array_equal(np.unique(self.stops.zone), np.arange(zones)):
+            raise InputError("Each of the market's zones needs a stop, and each stop one of its zones.")
         demand = self.demand
         if (np.diff(self.arc_key(demand.slot, demand.origin, demand.destination)) <= 0).any():
             raise InputError("The demand lists an arc twice, or is not sorted by slot, origin and destination.")

@@ -34,6 +34,17 @@ class ValueTactics(NamedTuple):
     waiting: float = 0.006  # The cost of each minute that a rider waits.
     serving: float = 0.0  # What a ride counts for beyond its fare.
     cheap: float = 0.0  # What a ride in the cheapest quarter of fares counts for beyond others.
+    # Only where cars are at points.
+    caution: float = 0.0  # The share by which a pick-up may take longer than expected without losing its rider.
+    en_route: float = 0.0  # The share of an empty drive's time that is not lost, as the car may get a rider on the way.
+    competition: float = 0.0  # The share of its zone's waiting requests that an idle car expects to take other cars.
+    fetching: float = 0.0  # The cost of each minute's drive to a rider, beyond its rent and their wait.
+    deferring: float = 0.0  # What a new request can hope for from nearer cars to come. It falls to 0 with its patience.
+    tightness: float = 0.0  # How far rents follow the present balance of waiting riders and idle cars.
+
+    def between_zones(self) -> "ValueTactics":
+        """Without those that are only for points."""
+        return ValueTactics(*self[: self._fields.index("caution")])
 
 
 class NearestTactics(NamedTuple):

@@ -16,12 +16,15 @@ from ridefair.market.arrays import Array
 from ridefair.market.calendar import DAY_MINUTES
 from ridefair.market.demand import Requests
 from ridefair.market.meter import in_cents
+from ridefair.market.stops import FARE, KM, MEASURES, MINUTES, day_kind
+from ridefair.operating.at_points import CallCars, CallRequests, estimated, match_at_points
 from ridefair.operating.clocks import TIME_REMEDY, Moments, TimeReader
-from ridefair.operating.places import Locator
+from ridefair.operating.etas import read_etas
+from ridefair.operating.places import Located, Locator, point_columns
 from ridefair.operating.rows import Rows, SetAside, times_of
 from ridefair.store.fingerprints import fingerprint
 from ridefair.street.dispatcher import MinuteDispatcher
-from ridefair.street.fleet import NOBODY, Cars
+from ridefair.street.fleet import NOBODY
 from ridefair.street.replanning.evidence import Seen
 from ridefair.street.replanning.replanner import Replanner
 
@@ -49,6 +52,15 @@ class Quotes(NamedTuple):
     answered_by: "Operator"
 
 
+class Estimates(NamedTuple):
+    """Each ride's, or NaN where it is set aside."""
+
+    minutes: Array
+    km: Array
+    meter: Array
+    remarks: Remarks
+
+
 class Matches(NamedTuple):
     """A row for each car that gets a move. An empty drive has no request."""
 
@@ -56,6 +68,7 @@ class Matches(NamedTuple):
     ride: Array
     request: Array
     destination: Array
+    further: dict[str, Array]  # At points `lon`, `lat` and `eta`. By zones it has only `eta`, if the caller gave some.
     remarks: Remarks
     answered_by: "Operator"
 
@@ -87,8 +100,14 @@ class Operator:
     @classmethod
     def of(cls, run: StoredRun) -> "Operator":
         plan = run.street_plan()
-        operator = cls(run, plan.dispatcher, Locator(run.market), plan.replanner(run.flow()))
-        operator.match(0, Rows("cars", 0, {}), Rows("requests", 0, {}))  # Loads the compiled rule ahead of any call.
+        placing = plan.dispatcher.forecast.rides.placing
+        operator = cls(run, plan.dispatcher, Locator(run.market, placing), plan.replanner(run.flow()))
+        # These load the compiled rules ahead of any call.
+        nothing = Rows("requests", 0, {})
+        operator.match(0, Rows("cars", 0, {}), nothing)
+        if placing:
+            operator.match(0, Rows("cars", 0, {"lon": np.zeros(0), "lat": np.zeros(0)}), nothing)
+            operator.estimate(nothing)
         return operator
 
     @cached_property
@@ -117,10 +136,11 @@ class Operator:
     def replan(self, minute: Any, cars: Rows, seen: Rows) -> tuple["Operator", Remarks]:
         """Requests from the whole minute of `minute` on are no evidence yet, and are left out without a word."""
         call = self._now(minute)
-        fleet, now = self._cars(cars, call)[1], math.floor(call.minute)
+        now = math.floor(call.minute)
+        fleet = self._cars(cars, call).by_the_minute(call.minute, self.locator.placing is not None)
         fare, accepted = seen.money("fare"), seen.answers("accepted")
         made = seen.minutes("minute", call.clock)
-        requests = self._requests(seen, made)
+        requests = self._requests(seen, made).requests
         rows = seen.usable
         rows = rows[np.argsort(made[rows], kind="stable")][: np.count_nonzero(made[rows] < now)]
         evidence = Seen.of(now, requests.take(rows), fare[rows], accepted[rows])
@@ -133,7 +153,7 @@ class Operator:
         """Each request is priced by the plan for its own day."""
         clock = TimeReader(self.run.market.calendar)
         minute = requests.minutes("minute", clock)
-        asked = self._requests(requests, minute)
+        asked = self._requests(requests, minute).requests
         arcs, meter = asked.arcs, asked.meter
         multiplier, answered_by = self.dispatcher.multiplier[arcs], self
         if self.origin is not None:
@@ -145,28 +165,48 @@ class Operator:
         fare[rows] = in_cents(multiplier[rows] * meter[rows])
         return Quotes(fare, Remarks.on(requests), answered_by)
 
-    def match(self, minute: Any, cars: Rows, requests: Rows) -> Matches:
+    def estimate(self, requests: Rows) -> Estimates:
+        minute = requests.minutes("minute", TimeReader(self.run.market.calendar))
+        ends = self._ends(requests, minute, by_outline=True)
+        found = np.full((len(MEASURES), requests.count), np.nan)
+        found[:, requests.usable] = self._estimated(requests, minute, ends)[:, requests.usable]
+        return Estimates(found[MINUTES], found[KM], found[FARE], Remarks.on(requests))
+
+    def match(self, minute: Any, cars: Rows, requests: Rows, etas: Rows | None = None) -> Matches:
+        """It is at points if the plan has stops, and some car a point."""
         call = self._now(minute)
-        answered_by = self if self.origin is None else self._on(_day_of(call, requests))
-        now, matcher = math.floor(call.minute), answered_by.dispatcher.matcher
-        car, fleet = self._cars(cars, call)
+        day = _day_of(call, requests)
+        answered_by = self._on(day)
+        now, dispatcher, placing = math.floor(call.minute), answered_by.dispatcher, self.locator.placing
+        fleet = self._cars(cars, call)
         request, fare = requests.ids("request"), requests.money("fare")
         made = requests.minutes("minute", call.clock, call.minute - DAY_MINUTES / 2, now=call.moment)
-        asked = self._requests(requests, made)
+        asked, patience = self._requests(requests, made, by_outline=not fleet.at_points), dispatcher.forecast.patience
         requests.refuse("minute", made >= now + 1, "It has not been made yet.")
-        late = np.floor(made) + matcher.rule.patience < now
-        requests.refuse("minute", late, f"Its rider's patience of {matcher.rule.patience:g} minutes has run out.")
+        late = made + patience < call.minute if fleet.at_points else np.floor(made) + patience < now
+        requests.refuse("minute", late, f"Its rider's patience of {patience:g} minutes has run out.")
         rows = requests.usable
         rows = rows[np.argsort(made[rows], kind="stable")]
-        decided = matcher.match(now, fleet, asked.take(rows), fare[rows])
+        request, fare, asked = request[rows], fare[rows], asked.take(rows)
+        given = read_etas(etas, fleet.names, request)
 
+        if placing and fleet.at_points:
+            kind = int(day_kind(np.array(np.nan if day is None else day // DAY_MINUTES)))
+            decided, further = match_at_points(
+                dispatcher.matcher, placing, call.minute, kind, fleet, asked, fare, given
+            )
+            zone = placing.travel.zone[decided.destination]
+        else:
+            by_zone = fleet.by_the_minute(call.minute, at_stops=False)
+            decided = dispatcher.between_zones.match(now, by_zone, asked.requests, fare, given)
+            zone, further = decided.destination, {} if etas is None else {"eta": decided.eta}
         moving = np.flatnonzero((decided.request != NOBODY) | (decided.destination != NOBODY))
-        ride, served = decided.request[moving] != NOBODY, np.full(moving.size, None, object)
-        taken, zone = rows[decided.request[moving[ride]]], decided.destination[moving]
-        served[ride], zone[ride] = request[taken], asked.destination[taken]
-        labels = np.array(self.run.market.zones, object)[zone]
-        remarks = Remarks.on(cars, requests, notes=call.notes)
-        return Matches(car[moving], ride, served, labels, remarks, answered_by)
+        ride, served, zone = decided.request[moving] != NOBODY, np.full(moving.size, None, object), zone[moving]
+        taken = decided.request[moving[ride]]
+        served[ride], zone[ride] = request[taken], asked.destination.zone[taken]
+        labels, further = np.array(self.run.market.zones, object)[zone], {k: v[moving] for k, v in further.items()}
+        remarks = Remarks.on(cars, requests, *([] if etas is None else [etas]), notes=call.notes)
+        return Matches(fleet.names[moving], ride, served, labels, further, remarks, answered_by)
 
     def _on(self, day: float | None) -> "Operator":
         """The one that answers on the day with this origin. A replan holds unless two dates show that it is over."""
@@ -187,25 +227,49 @@ class Operator:
     def _outside(self) -> str:
         return f"That is outside the plan's hours, which are its minutes 0 to {self.run.market.minutes:g}."
 
-    def _cars(self, cars: Rows, call: _Now) -> tuple[Array, Cars]:
-        """The usable cars' names, and the cars. One that is free by now is free as the whole minute begins."""
-        names, zone, now = cars.ids("car"), cars.zones("zone", self.locator), call.minute
+    def _cars(self, cars: Rows, call: _Now) -> CallCars:
+        """Those that are usable."""
+        names, place, now = cars.ids("car"), cars.places("zone", self.locator, by_outline=False), call.minute
         free = cars.minutes("free", call.clock, now - DAY_MINUTES / 2, now=call.moment)
         until = cars.minutes("until", call.clock, now - ENDED_MINUTES, self.run.market.minutes, call.moment)
-        free, rows = np.where(free <= now, np.minimum(free, math.floor(now)), free), cars.usable
-        return names[rows], Cars(zone[rows], free[rows], np.where(until > now, until, -1.0)[rows])
+        until, rows = np.where(until > now, until, -1.0), cars.usable
+        heading = np.column_stack(cars.points("heading"))
+        # A call with no usable car still gets the columns that its own suggest.
+        at_points = place.exact[rows].any() if rows.size else point_columns("zone", cars.columns) is not None
+        at_points = bool(at_points and self.locator.placing)
+        return CallCars(names[rows], place.take(rows), free[rows], until[rows], heading[rows], at_points)
 
-    def _requests(self, requests: Rows, minute: Array) -> Requests:
-        """One for each row, made at these minutes. Those with no price are set aside. Nobody knows their limits."""
+    def _ends(self, requests: Rows, minute: Array, by_outline: bool) -> tuple[Located, Located]:
+        """Rides that have no price are set aside."""
         market, slot = self.run.market, self.run.market.calendar.slot_of(minute)
-        origin, destination = (requests.zones(end, self.locator) for end in ("origin", "destination"))
+        origin, destination = (requests.places(end, self.locator, by_outline) for end in ("origin", "destination"))
+        start, end = origin.zone, destination.zone
         requests.refuse("minute", (minute < 0) | (minute >= market.minutes), self._outside())
         requests.refuse(
             "destination",
-            np.isnan(self.dispatcher.multiplier[slot, origin, destination]),
-            lambda row: f"There is no road from {market.zones[origin[row]]!r} to {market.zones[destination[row]]!r}.",
+            np.isnan(self.dispatcher.multiplier[slot, start, end]),
+            lambda row: f"There is no road from {market.zones[start[row]]!r} to {market.zones[end[row]]!r}.",
         )
-        return Requests(slot, origin, destination, requests.money("meter"), np.full(slot.size, np.nan), made_at=minute)
+        return origin, destination
+
+    def _estimated(self, requests: Rows, minute: Array, ends: tuple[Located, Located]) -> Array:
+        day = TimeReader(self.run.market.calendar).origins(requests.times("minute")) // DAY_MINUTES
+        return estimated(self.run.street_plan(), minute, day_kind(day), *ends)
+
+    def _requests(self, requests: Rows, minute: Array, by_outline: bool = True) -> CallRequests:
+        """One for each row, made at these minutes. Nobody knows their limits.
+
+        A meter fare is estimated where the table has none at all, or where a row with both of its points has none.
+        """
+        origin, destination = self._ends(requests, minute, by_outline)
+        usual = None
+        if requests.lacks("meter"):
+            usual = np.nan_to_num(self._estimated(requests, minute, (origin, destination))[FARE])
+            if "meter" in requests.columns:
+                usual[~(origin.exact & destination.exact)] = np.nan
+        arcs = self.run.market.calendar.slot_of(minute), origin.zone, destination.zone
+        asked = Requests(*arcs, requests.money("meter", usual), np.full(minute.size, np.nan), made_at=minute)
+        return CallRequests(asked, origin, destination)
 
 
 def _day_of(call: _Now, requests: Rows) -> float | None:

@@ -41,6 +41,13 @@ class Times:
         return cls(np.where(np.isfinite(number), number, np.nan), nothing, nothing, nothing)
 
     @classmethod
+    def stamps(cls, cells: Array, offset: float = np.nan) -> "Times":
+        """Of NumPy's dates with times, to the second."""
+        nothing = np.full(cells.size, np.nan)
+        stamp = (cells.astype("M8[s]") - np.datetime64(0, "s")) / np.timedelta64(1, "m")
+        return cls(nothing, nothing, stamp, np.full(cells.size, offset))
+
+    @classmethod
     def of(cls, cells: pl.Series, number: Array, date_order: str | None = None) -> "Times":
         """`number` has the cells that are plain numbers."""
         found = cls.numbers(number)

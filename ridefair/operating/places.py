@@ -2,13 +2,15 @@
 
 from collections.abc import Collection
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
 from ridefair.market.market import Market
+from ridefair.routing.estimates import NO_STOP
+from ridefair.street.placing import Placing
 from ridefair.tables.labels import whole_id
 from ridefair.trips.orders import UNKNOWN
 from ridefair.trips.zoning import nearest_centres
@@ -18,6 +20,7 @@ POINTS = {
     "zone": (("lon", "lat"), ("zone_lon", "zone_lat")),
     "origin": (("origin_lon", "origin_lat"), ("pickup_lon", "pickup_lat")),
     "destination": (("destination_lon", "destination_lat"), ("dropoff_lon", "dropoff_lat")),
+    "heading": (("heading_lon", "heading_lat"),),
 }
 SLIVER_DEGREES = 0.001  # A market's outlines are simplified, which leaves gaps of up to about this width between them.
 
@@ -26,10 +29,24 @@ def point_columns(name: str, columns: Collection[str]) -> tuple[str, str] | None
     return next((pair for pair in POINTS[name] if pair[0] in columns and pair[1] in columns), None)
 
 
+class Located(NamedTuple):
+    """A column of places. Where a plan has stops, a row with only a zone is at that zone's stand."""
+
+    zone: Array
+    lon: Array
+    lat: Array
+    exact: Array  # Whether each row gave a point that the plan can use.
+    stop: Array
+
+    def take(self, rows: Array) -> "Located":
+        return Located(*(column[rows] for column in self))
+
+
 class Locator:
     """Finds the numbers of a market's zones. One that it does not have is `UNKNOWN`."""
 
-    def __init__(self, market: Market) -> None:
+    def __init__(self, market: Market, placing: Placing | None = None) -> None:
+        self.placing = placing
         self.places, self._number = market.places, {zone: number for number, zone in enumerate(market.zones)}
 
     def named(self, zones: list[Any]) -> Array:
@@ -39,6 +56,30 @@ class Locator:
             label: number[label] if label in number else number.get(whole_id(label), UNKNOWN) for label in set(labels)
         }
         return np.array([found[label] for label in labels], np.int64)
+
+    def locate(self, zone: Array, lon: Array, lat: Array, by_outline: bool) -> Located:
+        """A row whose `zone` is unknown gets it from its point, if that is in the city.
+
+        With stops, a point that no outline holds is in its nearest stop's zone. To look only there is far quicker, and
+        errs only near a border, so the outlines come first only where a price depends on it.
+        """
+        zone, stop = zone.copy(), np.full(zone.size, NO_STOP)
+        given = (np.abs(lon) <= 180) & (np.abs(lat) <= 90)
+        if self.placing:
+            estimator = self.placing.estimator
+            km = estimator.plane.km(np.where(given, lon, np.nan), np.where(given, lat, np.nan))
+            stop = estimator.nearest(km)
+        sought = (zone == UNKNOWN) & given & (by_outline | (stop == NO_STOP))
+        if sought.any():
+            zone[sought] = self.at(lon[sought], lat[sought])
+        if not self.placing:
+            return Located(zone, lon, lat, np.zeros(zone.size, bool), stop)
+        if (remote := sought & (zone != UNKNOWN) & (stop == NO_STOP)).any():
+            stop[remote] = estimator.nearest(km[remote], np.inf)
+        exact, stops = stop != NO_STOP, estimator.stops
+        zone = np.where(exact & (zone == UNKNOWN), stops.zone[stop], zone)
+        stop = np.where(exact, stop, self.placing.travel.stand[zone])
+        return Located(zone, np.where(exact, lon, stops.lon[stop]), np.where(exact, lat, stops.lat[stop]), exact, stop)
 
     def at(self, lon: Array, lat: Array) -> Array:
         """The zone whose outline holds each point. Without outlines it is that of the nearest centre."""

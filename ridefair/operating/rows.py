@@ -4,6 +4,7 @@ A call has to answer in a millisecond or two, so its columns are plain arrays, a
 """
 
 import dataclasses
+import datetime
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -16,10 +17,11 @@ from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
 from ridefair.operating.clocks import TIME_REMEDY, Moments, TimeReader, Times
-from ridefair.operating.places import POINTS, Locator, point_columns
+from ridefair.operating.places import POINTS, Located, Locator, point_columns
 from ridefair.tables.headers import listing
 from ridefair.trips.orders import UNKNOWN
 
+_PAIR = tuple | list | np.ndarray
 _ANSWERS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
@@ -110,11 +112,26 @@ class Rows:
         self.refuse(field, np.array(repeats, bool), self._shown(field, "An earlier row has that too. List each once."))
         return cells
 
-    def money(self, field: str) -> Array:
-        amount = _numbers(self.cells(field))
+    def money(self, field: str, blank: Array | None = None) -> Array:
+        """`blank` has the amount for each row that gives none, or NaN where one is needed."""
+        if blank is not None and field not in self.columns:
+            amount = blank
+        else:
+            amount = _numbers(cells := self.cells(field))
+            for row in np.flatnonzero(np.isnan(amount)) if blank is not None else ():
+                amount[row] = blank[row] if blank is not None and _blank(cells[row]) else np.nan
         good = (amount >= 0) & (amount <= limits.MONEY)
         self._malformed(field, ~good, f"Give an amount from 0 to {limits.MONEY:,.0f}.")
         return np.where(good, amount, 0.0)
+
+    def lacks(self, field: str) -> bool:
+        """Whether some row has no number there."""
+        return field not in self.columns or bool(np.isnan(_numbers(self.columns[field])).any())
+
+    def durations(self, field: str) -> Array:
+        minutes = _numbers(self.cells(field))
+        self._malformed(field, ~(minutes >= 0), "Give minutes, 0 or more.")
+        return minutes
 
     def answers(self, field: str) -> Array:
         answer = _numbers(cells := self.cells(field))
@@ -156,33 +173,49 @@ class Rows:
         self._malformed(field, ~good, TIME_REMEDY)
         return np.where(good, minutes, 0.0)
 
-    def zones(self, field: str, locator: Locator) -> Array:
-        """From labels, from (lon, lat) pairs in their place, or from a column for each of those two."""
-        points = point_columns(field, self.columns)
-        cells = self.cells(field).tolist() if field in self.columns or not points else [None] * self.count
-        zone = locator.named(cells)
-        if (rest := np.flatnonzero(zone == UNKNOWN)).size:
-            lon, lat = (_numbers(self.columns[name]) for name in points) if points else np.full((2, self.count), np.nan)
-            for row in rest.tolist():
-                if isinstance(cell := cells[row], tuple | list | np.ndarray) and len(cell) == 2:
-                    lon[row], lat[row] = map(_number, cell)
-            if (placed := rest[np.isfinite(lon[rest] + lat[rest])]).size:
-                zone[placed] = locator.at(lon[placed], lat[placed])
+    def points(self, field: str) -> tuple[Array, Array]:
+        """From (lon, lat) pairs, or from a column for each of those two. They are NaN in a row that has neither."""
+        names = point_columns(field, self.columns)
+        lon, lat = (_numbers(self.columns[name]) for name in names) if names else np.full((2, self.count), np.nan)
+        if field in self.columns and (cells := self.columns[field]).dtype == object:
+            for row, cell in enumerate(cells.tolist()):
+                if isinstance(cell, _PAIR) and len(cell) == 2:
+                    lon[row], lat[row] = _number(cell[0]), _number(cell[1])
+        return lon, lat
 
-            def reason(row: int) -> str:
-                if np.isfinite(lon[row] + lat[row]):
-                    return f"The point {lon[row]:g}, {lat[row]:g} (longitude, latitude) is outside the plan's zones."
-                if isinstance(cells[row], tuple | list | np.ndarray):
-                    return f"{field} is not a whole point. Give both its longitude and its latitude."
-                return f"{field} is empty." if _blank(cells[row]) else f"The plan has no zone {str(cells[row])[:60]!r}."
+    def places(self, field: str, locator: Locator, by_outline: bool = True) -> Located:
+        """From labels or from points. A row that is set aside gets the first zone."""
+        cells, zone = [None] * self.count, np.full(self.count, UNKNOWN)
+        if field in self.columns or not point_columns(field, self.columns):
+            cells = self.cells(field).tolist()
+            labelled = [row for row, cell in enumerate(cells) if not isinstance(cell, _PAIR)]
+            zone[labelled] = locator.named([cells[row] for row in labelled])
+        lon, lat = self.points(field)
+        found = locator.locate(zone, lon, lat, by_outline)
 
-            self.refuse(field, zone == UNKNOWN, reason)
-        return np.maximum(zone, 0)
+        def reason(row: int) -> str:
+            if np.isfinite(lon[row] + lat[row]):
+                return f"The point {lon[row]:g}, {lat[row]:g} (longitude, latitude) is outside the plan's zones."
+            if isinstance(cells[row], _PAIR):
+                return f"{field} is not a whole point. Give both its longitude and its latitude."
+            return f"{field} is empty." if _blank(cells[row]) else f"The plan has no zone {str(cells[row])[:60]!r}."
+
+        self.refuse(field, found.zone == UNKNOWN, reason)
+        return found._replace(zone=np.maximum(found.zone, 0))
 
 
 def times_of(cells: Array) -> Times:
-    if cells.dtype.kind in "Mm":
-        return Times.of(pl.Series(cells.astype(f"{cells.dtype.str[1:3]}[ms]")), np.full(cells.size, np.nan))
+    """Reading text takes a millisecond, so times that are of a type of their own go round that."""
+    if cells.size == 1 and isinstance(moment := cells[0], datetime.datetime | np.datetime64) and not _blank(moment):
+        if isinstance(moment, np.datetime64):
+            return Times.stamps(np.array([moment]))
+        ahead = moment.utcoffset()
+        offset = np.nan if ahead is None else ahead.total_seconds() / 60
+        return Times.stamps(np.array([moment.replace(tzinfo=None)], "M8[ms]"), offset)
+    if cells.dtype.kind == "M":
+        return Times.stamps(cells)
+    if cells.dtype.kind == "m":
+        return Times.numbers(cells.astype("m8[ms]") / np.timedelta64(1, "m"))
     number = _numbers(cells)
     if cells.dtype.kind in "biuf" or not np.isnan(number).any():
         return Times.numbers(number)

@@ -10,6 +10,7 @@ from ridefair.market.demand import Demand
 from ridefair.market.kinds import RIDE, WAIT
 from ridefair.market.plans import Plan
 from ridefair.market.steps import step_note, valuation_step
+from ridefair.market.stops import DRAWN_POINTS
 from ridefair.market.tactics import Tactics
 from ridefair.street.travel import Travel
 
@@ -42,7 +43,9 @@ def street_notes(plan: Plan, tactics: Tactics, travel: Travel) -> list[str]:
     market, patience = plan.market, plan.policy.patience or 0.0
     demand = market.demand
     beyond = np.where(travel.in_reach(demand.slot, demand.origin), 0.0, demand.rate)
-    if (share := beyond.sum() / (demand.rate.sum() or 1.0)) >= OUT_OF_REACH:
+    if market.stops and market.stops.drawn:
+        notes.append(DRAWN_POINTS)
+    if not market.stops and (share := beyond.sum() / (demand.rate.sum() or 1.0)) >= OUT_OF_REACH:
         worst = market.zones[np.bincount(demand.origin, beyond).argmax()]
         notes.append(
             f"No car can reach {share:.1%} of requests within {patience:g} minutes, most of all in zone {worst!r}, as "

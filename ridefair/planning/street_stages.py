@@ -17,7 +17,6 @@ from ridefair.market.tactics import Tactics
 from ridefair.market.unseen import on_every_road
 from ridefair.pay.timeline import Timeline
 from ridefair.planning.figures import MeterFigures, StreetFigures
-from ridefair.street.fleet import Cars
 from ridefair.street.forecasting.bound import revenue_bound
 from ridefair.street.forecasting.circulation import Valued, car_values
 from ridefair.street.forecasting.forecast import Forecast
@@ -32,8 +31,10 @@ from ridefair.street.travel import Travel
 def value_cars(market: Market, rules: Rules, effort: str) -> tuple[Valued, TrainingSetup]:
     rides = Rides.of(market, Travel.of(market))
     bonus = first_bonus(market.demand) if rules.volume and len(market.demand) else 0.0
-    valued = car_values(market, rides, rules.multipliers(bonus), Cars.starting(market.shifts()))
-    return valued, TrainingSetup(bonus, ordinary_outlook(market.observed), Effort.of(market, effort))
+    valued = car_values(market, rides, rules.multipliers(bonus), rides.cars(market.shifts()))
+    return valued, TrainingSetup(
+        bonus, ordinary_outlook(market.observed), Effort.of(market, effort), bool(market.stops)
+    )
 
 
 @dataclass(frozen=True)

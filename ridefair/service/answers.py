@@ -1,4 +1,4 @@
-"""The four calls, from a checked body to a plain answer. The plan that they are answered from is the only state."""
+"""The calls, from a checked body to a plain answer. The plan that they are answered from is the only state."""
 
 import re
 import threading
@@ -8,6 +8,7 @@ import numpy as np
 
 from ridefair.choices import BALANCES
 from ridefair.errors import InputError
+from ridefair.market.arrays import Array
 from ridefair.operating.calls import Operator, Remarks
 from ridefair.operating.logs import settle_log
 from ridefair.operating.rows import MalformedError, SetAside
@@ -33,13 +34,17 @@ class Answers:
         found = self.operator.quote(body.rows("requests"))
         return _from(found.answered_by) | {"fares": found.fare.tolist()} | _remarked(found.remarks)
 
+    def estimate(self, body: Body) -> Answer:
+        operator = self.operator
+        found = operator.estimate(body.rows("requests"))
+        estimates = _records({"minutes": found.minutes, "km": found.km, "meter": found.meter})
+        return _from(operator) | {"estimates": estimates} | _remarked(found.remarks)
+
     def match(self, body: Body) -> Answer:
-        found = self.operator.match(body.fields["minute"], body.rows("cars"), body.rows("requests"))
-        columns = found.car, np.where(found.ride, "ride", "empty"), found.request, found.destination
-        moves = [
-            dict(zip(("car", "kind", "request", "destination"), move, strict=True))
-            for move in zip(*(column.tolist() for column in columns), strict=True)
-        ]
+        etas = body.rows("etas") if "etas" in body.tables else None
+        found = self.operator.match(body.fields["minute"], body.rows("cars"), body.rows("requests"), etas)
+        columns = {"car": found.car, "kind": np.where(found.ride, "ride", "empty"), "request": found.request}
+        moves = _records(columns | {"destination": found.destination} | found.further)
         return _from(found.answered_by) | {"moves": moves} | _remarked(found.remarks)
 
     def replan(self, body: Body) -> Answer:
@@ -70,6 +75,11 @@ class Answers:
             "mended": log.mended_rows(),
             "notes": log.notes,
         }
+
+
+def _records(columns: dict[str, Array]) -> list[Answer]:
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
 def _from(operator: Operator) -> Answer:

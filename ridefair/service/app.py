@@ -111,7 +111,7 @@ def _handler(name: str, answers: Answers, metrics: _Metrics) -> Handler:
         began, content = time.perf_counter(), await _read(request, name)
         if isinstance(content, Response):
             response = content
-        elif name == "quote" and len(content) <= SMALL_QUOTE:
+        elif name in ("quote", "estimate") and len(content) <= SMALL_QUOTE:
             response = answer(content)
         else:
             response = await run_in_threadpool(answer, content)

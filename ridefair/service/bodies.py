@@ -10,7 +10,7 @@ from ridefair.errors import InputError
 from ridefair.market.arrays import Array
 from ridefair.operating.places import POINTS
 from ridefair.operating.rows import MalformedError, Rows, SetAside
-from ridefair.service.routes import LONGEST_TEXT, PLACE, Field, Route
+from ridefair.service.routes import LONGEST_TEXT, PLACE, POINT, Field, Route
 
 LARGEST = 2**63 - 1
 
@@ -24,14 +24,14 @@ class Body:
         except (msgspec.MsgspecError, UnicodeError, RecursionError) as error:
             raise InputError(f"The body is not JSON: {error}. Send one JSON object, in UTF-8.") from None
         if not isinstance(given, dict):
-            raise InputError(
-                f"The body is not a JSON object. Send one with {', '.join([*route.fields, *route.tables])}."
-            )
+            needed = [name for name in (*route.fields, *route.tables) if name not in route.optional_tables]
+            raise InputError(f"The body is not a JSON object. Send one with {', '.join(needed)}.")
         for name, field in route.fields.items():
             if not _fits(given.get(name), field):
                 raise InputError(f"{name} is {_shown(given.get(name))}. {field.kind.remedy}")
         self.fields = {name: given[name] for name in route.fields if given.get(name) is not None}
-        self.tables = {name: _columns(route, name, given.get(name)) for name in route.tables}
+        tables = [name for name in route.tables if name not in route.optional_tables or given.get(name) is not None]
+        self.tables = {name: _columns(route, name, given.get(name)) for name in tables}
 
     def rows(self, table: str) -> Rows:
         columns = {name: _array(cells) for name, cells in self.tables[table].items()}
@@ -61,13 +61,16 @@ def _columns(route: Route, table: str, rows: Any) -> dict[str, list[Any]]:
     columns = {}
     for name, field in fields.items():
         cells = columns[name] = [row.get(name) for row in rows]
-        if field.kind is PLACE and None in cells:  # Columns of coordinates may stand in, as in Python.
+        if field.kind in (PLACE, POINT) and None in cells:  # Columns of coordinates may stand in, as in Python.
             for lon, lat in POINTS[name]:
                 cells[:] = [
                     [row[lon], row.get(lat)] if cell is None and lon in row else cell
                     for cell, row in zip(cells, rows, strict=True)
                 ]
         types = set(map(type, cells))
+        if field.told_by_absence and types <= {type(None)} and not any(name in row for row in rows):
+            del columns[name]
+            continue
         plain = types <= field.kind.types and (
             types == {float}
             or (types == {int} and max(map(abs, cells)) <= LARGEST)

@@ -17,7 +17,8 @@ ABOUT = (
 )
 _NUMBER, _TEXT, _WHOLE = {"type": "number"}, {"type": "string"}, {"type": "integer"}
 _NAME = {"type": ["string", "integer"]}
-_ONLY_SOMETIMES = ("replanned_for", "driver")
+_ONLY_SOMETIMES = ("replanned_for", "driver", "lon", "lat", "eta")
+_FIGURE = {"type": ["number", "null"]}
 
 
 def _object(**properties: Schema) -> Schema:
@@ -38,8 +39,9 @@ _NOTES = {"type": "array", "items": _TEXT}
 _SET_ASIDE = _list(table=_TEXT, row=_WHOLE, field=_TEXT, reason=_TEXT)
 _ERROR = _object(error=_TEXT, table=_TEXT, row=_WHOLE, field=_TEXT) | {"required": ["error"]}
 _ANSWERS = {
-    "quote": _object(
-        **_PLAN, fares={"type": "array", "items": {"type": ["number", "null"]}}, set_aside=_SET_ASIDE, notes=_NOTES
+    "quote": _object(**_PLAN, fares={"type": "array", "items": _FIGURE}, set_aside=_SET_ASIDE, notes=_NOTES),
+    "estimate": _object(
+        **_PLAN, estimates=_list(minutes=_FIGURE, km=_FIGURE, meter=_FIGURE), set_aside=_SET_ASIDE, notes=_NOTES
     ),
     "match": _object(
         **_PLAN,
@@ -48,6 +50,9 @@ _ANSWERS = {
             kind={"type": "string", "enum": ["ride", "empty"]},
             request={"type": ["string", "integer", "null"]},
             destination=_TEXT,
+            lon=_NUMBER,
+            lat=_NUMBER,
+            eta=_FIGURE,
         ),
         set_aside=_SET_ASIDE,
         notes=_NOTES,
@@ -92,6 +97,7 @@ def examples(market: Market) -> dict[str, Schema]:
     ride = {"car": "cab 7", "kind": "ride", "start": 0, "end": 11, **ends, "fare": 12.5, "cost": 1.2}
     return {
         "quote": {"requests": [trip]},
+        "estimate": {"requests": [{"minute": 0, **ends}]},
         "match": {"minute": 0, "cars": cars, "requests": [{"request": "r1", **trip, "fare": 12.5}]},
         "replan": {"minute": 0, "cars": cars, "seen": [{**trip, "fare": 12.5, "accepted": True}]},
         "settle": {"shifts": [{"car": "cab 7", "zone": origin, "start": 0, "until": end}], "moves": [ride]},
@@ -126,7 +132,7 @@ def openapi(market: Market, guarded: bool) -> Schema:
             table: {"type": "array", "items": _schema(fields, route.sets_aside)}
             for table, fields in route.tables.items()
         }
-        body["required"] += list(route.tables)
+        body["required"] += [table for table in route.tables if table not in route.optional_tables]
         content = {"application/json": {"schema": body, "example": examples(market)[name]}}
         responses = {"200": _response(route.summary, _ANSWERS[name])}
         responses |= {status: _response(meaning, _ERROR) for status, meaning in _REFUSALS.items()}

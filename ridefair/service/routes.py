@@ -34,6 +34,10 @@ PLACE = Kind(
     frozenset({str, int, list}),
     "Give a zone's label, or [longitude, latitude].",
 )
+POINT = Kind(
+    {"type": "array", "items": _DEGREES, "minItems": 2, "maxItems": 2}, frozenset({list}), "Give [longitude, latitude]."
+)
+DURATION = Kind({"type": "number", "minimum": 0}, frozenset({int, float}), "Give minutes as a number.")
 MONEY = Kind({"type": "number", "minimum": 0, "maximum": limits.MONEY}, frozenset({int, float}), "Give a number.")
 ANSWER = Kind(
     {"anyOf": [{"type": "boolean"}, {"type": "integer", "minimum": 0, "maximum": 1}]},
@@ -51,6 +55,7 @@ class Field:
     kind: Kind
     meaning: str
     required: bool = True
+    told_by_absence: bool = False  # Whether a table in which no row has it is one without that column.
 
 
 Fields = dict[str, Field]
@@ -66,15 +71,16 @@ class Route:
     most_bytes: int
     most_rows: int  # In all of its tables together.
     sets_aside: bool = True  # Whether a row with a null that it needs is set aside, or fails the call.
+    optional_tables: tuple[str, ...] = ()
 
 
 _NOW = {"minute": Field(TIME, "The time now.")}
-_TRIP = {
+_ENDS = {
     "minute": Field(TIME, "When the request was made."),
     "origin": Field(PLACE, "Where the ride starts."),
     "destination": Field(PLACE, "Where it ends."),
-    "meter": Field(MONEY, "The trip's fare at today's meter."),
 }
+_TRIP = _ENDS | {"meter": Field(MONEY, "The trip's fare at today's meter. The default is its estimate.", False, True)}
 _FARE = {"fare": Field(MONEY, "The fare that was quoted.")}
 _CAR = {"car": Field(NAME, "The car's name.")}
 _UNTIL = {"until": Field(TIME, "When its shift ends. The default is the plan's end.", False)}
@@ -84,6 +90,12 @@ _CARS = (
     | {"free": Field(TIME, "When it is expected to be free.")}
     | _UNTIL
 )
+_HEADING = {"heading": Field(POINT, "Where a free car is driving empty to.", False, True)}
+_ETAS = {
+    "car": Field(NAME, "One of this call's cars."),
+    "request": Field(NAME, "One of its requests."),
+    "minutes": Field(DURATION, "By your own router, from where the car is or will be free to the rider."),
+}
 _SHIFTS = _CAR | {"zone": Field(PLACE, "Where the shift starts."), "start": Field(TIME, "When it starts.")} | _UNTIL
 _MOVES = _CAR | {
     "kind": Field(_one_of(DRIVE_KINDS), "A move of the driver's own, or time spent refusing work, is own."),
@@ -98,12 +110,18 @@ _MOVES = _CAR | {
 # A whole day of New York is about 530,000 requests and 800,000 moves, and its busiest minute 15,000 cars.
 ROUTES = {
     "quote": Route("The fare of each request.", {}, {"requests": _TRIP}, 32 * MEGABYTE, 200_000),
+    "estimate": Route("The minutes, km and meter fare of each ride.", {}, {"requests": _ENDS}, 32 * MEGABYTE, 200_000),
     "match": Route(
-        "This minute's moves. A car that is left out waits.",
+        "The moves to make now. A car that is left out waits, or carries on where it is heading.",
         _NOW,
-        {"cars": _CARS, "requests": {"request": Field(NAME, "The request's name.")} | _TRIP | _FARE},
+        {
+            "cars": _CARS | _HEADING,
+            "requests": {"request": Field(NAME, "The request's name.")} | _TRIP | _FARE,
+            "etas": _ETAS,
+        },
         32 * MEGABYTE,
         200_000,
+        optional_tables=("etas",),
     ),
     "replan": Route(
         "Plan the rest of the day again. Later calls are answered from the new plan, on that day if it has a date.",

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,11 +11,11 @@ from ridefair.market.demand import Requests
 from ridefair.market.market import Market
 from ridefair.market.plans import TrainedDispatch
 from ridefair.market.tactics import Tactics
-from ridefair.street.fleet import Cars
 from ridefair.street.forecasting.forecast import Forecast
 from ridefair.street.forecasting.matchers import matcher_for
 from ridefair.street.matcher import Matcher
 from ridefair.street.rides import Rides
+from ridefair.street.rules.worth import ValueRule
 from ridefair.street.simulation.days import Block, Day
 from ridefair.street.simulation.outcomes import Played
 from ridefair.street.travel import Travel
@@ -48,13 +49,22 @@ class MinuteDispatcher:
         flat = np.where(np.isnan(self.multiplier), np.nan, multiplier)
         return self.quoting(self.forecast, dataclasses.replace(tactics, at_the_meter=multiplier == 1), flat)
 
+    @cached_property
+    def between_zones(self) -> Matcher:
+        """For a call that gives only its cars' zones."""
+        rule, rides = self.matcher.rule, dataclasses.replace(self.matcher.rides, placing=None)
+        if isinstance(rule, ValueRule):
+            rule = rule._replace(tactics=rule.tactics.between_zones())
+        return dataclasses.replace(self.matcher, rule=rule, rides=rides)
+
     def block(self, requests: Requests, until: int) -> Block:
         """Its part of a day with these requests."""
         return Block(until, self.matcher, self.multiplier[requests.arcs])
 
     def new_day(self, requests: Requests) -> Day:
         """With the market's own shifts."""
-        return Day(requests, Cars.starting(self.forecast.market.shifts()))
+        rides = self.forecast.rides
+        return Day(rides.placed(requests), rides.cars(self.forecast.market.shifts()))
 
     def play(self, requests: Requests) -> Played:
         return self.new_day(requests).play([self.block(requests, self.forecast.market.calendar.end)])

@@ -1,14 +1,16 @@
 """A rule with all that it needs to answer one minute's cars and requests."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Requests
-from ridefair.street.fleet import Cars, Decisions, Waiting
+from ridefair.street.fleet import NO_ETAS, Cars, Decisions, Etas, Waiting
 from ridefair.street.rides import Rides
 from ridefair.street.rules import Rule, decide
+from ridefair.street.travel import PointTravel
 
 # A fare counts as cheap in full up to the market's cheap fare, and not at all from this multiple of it.
 NO_LONGER_CHEAP = 1.25
@@ -25,12 +27,22 @@ class Matcher:
         ride, cheap = self.rides.expected(*requests.arcs, requests.meter), self.rides.cheap_fare
         return Waiting(
             ready_at=np.floor(requests.ready_at),
-            origin=requests.origin.astype(np.int64),
-            destination=requests.destination.astype(np.int64),
+            origin=requests.places[0].copy(),
+            destination=requests.places[1].copy(),
             profit=fare + self.bonus * requests.meter - ride.cost,
             ride_minutes=ride.minutes,
             cheapness=np.interp(requests.meter, [cheap, NO_LONGER_CHEAP * cheap], [1.0, 0.0]),
         )
 
-    def match(self, now: int, cars: Cars, requests: Requests, fare: Array) -> Decisions:
-        return decide(self.rule, self.rides.travel, now, cars, self.waiting(requests, fare))
+    def match(self, now: int, cars: Cars, requests: Requests, fare: Array, etas: Etas = NO_ETAS) -> Decisions:
+        return decide(self.rule, self.rides.ways, now, cars, self.waiting(requests, fare)._replace(etas=etas))
+
+    def match_at(
+        self, travel: PointTravel, now: float, cars: Cars, requests: Requests, fare: Array, etas: Etas
+    ) -> Decisions:
+        """At a call's own points, and to the second. Rules count whole minutes, so all times are moved back to one."""
+        seconds = now - math.floor(now)
+        cars = cars._replace(free_at=cars.free_at - seconds, until=cars.until - seconds)
+        cars = cars._replace(until=np.where(cars.until + seconds >= self.rule.end, self.rule.end, cars.until))
+        waiting = self.waiting(requests, fare)._replace(ready_at=requests.ready_at - seconds, etas=etas)
+        return decide(self.rule, travel, math.floor(now), cars, waiting)

@@ -16,9 +16,16 @@ from ridefair.market.demand import Requests
 from ridefair.market.market import Market
 from ridefair.market.meter import in_cents
 from ridefair.market.observed import Observed
-from ridefair.street.travel import Legs, Travel
+from ridefair.market.street import Shifts
+from ridefair.seeds import Stream, generator
+from ridefair.street.fleet import NOBODY, Cars
+from ridefair.street.placing import Placing
+from ridefair.street.travel import AnyTravel, Legs, Travel
+from ridefair.street.travel.points import legs
 
 FEWEST_TRIPS = 50  # With fewer observed trips, every ride is taken to have its road's minutes.
+PAIRS_FOR_A_MEAN = 3  # Of drawn stops, which stand in for all of an arc's.
+MOST_BY_STOPS = 0.6  # The most of the variance of an arc's fares that is put down to where its rides begin and end.
 TRIPS_FOR_A_PACE = 30  # A slot with this many trips has a pace halfway between its own and the whole day's.
 
 
@@ -68,12 +75,13 @@ class Rides:
     fare_spread: float = 0.0  # The sd of the logarithm of a meter fare on one arc.
     bursts: Bursts = Bursts()
     length: Length = Length()
+    placing: Placing | None = None  # With it, cars and riders are at points.
 
     @classmethod
     def of(cls, market: Market, travel: Travel) -> "Rides":
         """Fitted to the market's observed trips, as far as it has them."""
-        seen = market.observed
-        rides = cls(travel, np.ones(market.slots), _cheap_fare(market))
+        seen, placing = market.observed, Placing(market, market.stops) if market.stops else None
+        rides = cls(travel, np.ones(market.slots), _cheap_fare(market), placing=placing)
         if seen is None or seen.day.size < FEWEST_TRIPS:
             return rides
         roads = travel.drives(seen.slot, seen.origin, seen.destination)
@@ -93,6 +101,33 @@ class Rides:
         pace = taken / (np.bincount(slot, shape, market.slots) + prior)
         noise = float(np.log(minutes / (pace[slot] * shape)).std())
         return dataclasses.replace(rides, pace=pace, road_power=road_power, fare_power=fare_power, noise=noise)
+
+    @property
+    def ways(self) -> AnyTravel:
+        """The travel that cars make, whose places are those of `cars` and `placed`."""
+        return self.placing.travel if self.placing else self.travel
+
+    def cars(self, shifts: Shifts) -> Cars:
+        """As their shifts start."""
+        cars = Cars.starting(shifts)
+        if not self.placing:
+            return cars
+        return cars._replace(place=self.placing.starts(shifts.zone), heading=np.full(len(shifts), NOBODY))
+
+    def placed(self, requests: Requests) -> Requests:
+        """The same requests always get the same places, so that two dispatchers meet the same day."""
+        if not self.placing or requests.from_place.size:
+            return requests
+        random = generator(0, Stream.POINTS, len(requests))
+        return self.placing.put(requests, self.placing.recorded(requests, random), random)
+
+    def road_minutes(self, requests: Requests) -> Array:
+        """What a booking system expects each ride to take, which goes by its ends alone."""
+        if not self.placing:
+            return self.travel.drives(*requests.arcs).minutes
+        travel = self.placing.travel
+        minute = np.clip(requests.ready_at, 0, travel.minute_period.size - 1).astype(np.int64)
+        return legs(travel, minute, *(ends.copy() for ends in requests.places))[0]
 
     def expected(self, slot: Array, origin: Array, destination: Array, meter: Array) -> Legs:
         """The minutes, km and cost of rides with these meter fares."""
@@ -122,10 +157,29 @@ class Rides:
         arc, made_at = arc[order], made_at[order]
         arcs = demand.slot[arc], demand.origin[arc], demand.destination[arc]
         limit = random.normal(demand.mean[arc], demand.sd[arc]) / demand.meter[arc]
-        meter = (demand.meter[arc] * _around_one(self.fare_spread, arc.size, random)).round(2)
+        places, size = np.zeros(0), _around_one(self.fare_spread, arc.size, random)
+        if self.placing:
+            places = self.placing.draw(arcs[1], arcs[2], random)
+            size = self._size_between(self.placing, places, arcs, size, random)
+        meter = (demand.meter[arc] * size).round(2)
         ride = self.expected(*arcs, meter)
         minutes = ride.minutes * _around_one(self.noise, arc.size, random)
-        return Requests(*arcs, meter, limit, made_at=made_at, ride_minutes=minutes, ride_km=ride.km), arc
+        requests = Requests(*arcs, meter, limit, made_at=made_at, ride_minutes=minutes, ride_km=ride.km)
+        return self.placing.put(requests, places, random) if self.placing else requests, arc
+
+    def _size_between(
+        self, placing: Placing, places: Array, arcs: tuple[Array, ...], size: Array, random: np.random.Generator
+    ) -> Array:
+        """Rides' fares over their arcs' means, with as much of their spread as their own stops can account for."""
+        if not size.size or not self.fare_spread:
+            return size
+        others = [placing.dearness(placing.draw(arcs[1], arcs[2], random)) for _ in range(PAIRS_FOR_A_MEAN)]
+        by_stops = placing.dearness(places) - np.mean(others, axis=0)
+        spread = max(float(by_stops.std()), 1e-9)
+        share = min((spread / self.fare_spread) ** 2, MOST_BY_STOPS)
+        logarithm = math.sqrt(share) * self.fare_spread * by_stops / spread
+        size = np.exp(logarithm) * size ** math.sqrt(1 - share)
+        return np.asarray(size / size.mean())
 
 
 def _cost(road: Legs, km: Array) -> Array:

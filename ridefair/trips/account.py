@@ -10,6 +10,7 @@ import polars as pl
 
 from ridefair.market.arrays import Array
 from ridefair.market.steps import step_note
+from ridefair.market.stops import DRAWN_POINTS
 from ridefair.records import optional
 from ridefair.tables.labels import whole_ids
 from ridefair.tables.reading import Table
@@ -23,6 +24,7 @@ from ridefair.trips.fitting import Fit
 from ridefair.trips.fleet import fleet_note
 from ridefair.trips.layouts import ROLES
 from ridefair.trips.options import ImportOptions
+from ridefair.trips.points import PointsSummary
 from ridefair.trips.screening import FAR_AWAY, OTHER_CITY, Screen, Screening
 
 _FILES_SHOWN, _CARS_SHOWN = 5, 5
@@ -69,6 +71,7 @@ class ImportSummary(ImportCounts):
     drivers: int
     fleet: str
     suggested_drivers: int | None = optional()
+    points: PointsSummary | None = optional()
     files: list[FileRead]
 
 
@@ -112,6 +115,7 @@ def account(
         drivers=int(market.drivers.sum()),
         fleet=fitted.fleet,
         suggested_drivers=fitted.suggested.drivers if fitted.suggested else None,
+        points=fitted.points,
         files=[FileRead(names[source], layout, read[source]) for source, layout in layouts.items()],
         notes=[*trips.notes, *_notes(fitted, options), *_left_out_notes(left_out)],
     )
@@ -132,6 +136,8 @@ def _notes(fitted: Fit, options: ImportOptions) -> list[str]:
             f"{count:,} trip(s) are far from the city around longitude {lon:.2f} and latitude {lat:.2f}, which has "
             "the most. To import another area, give --bbox."
         )
+    if fitted.points and fitted.points.drawn:
+        notes.append(DRAWN_POINTS)
     if fitted.rounding:
         notes.append(str(fitted.rounding))
     if fitted.fixed_lengths:
@@ -215,6 +221,7 @@ def describe(summary: ImportSummary) -> str:
         f"Demand   {summary.kept / days:,.1f} {counted} a day on {summary.arcs:,} arcs, {summary.demand}",
         f"Roads    {summary.roads:,}, of which {summary.roads_with_trips:,} have trips; "
         f"driving costs {summary.cost_per_km:g} a km",
+        *([f"Points   {summary.points}"] if summary.points else []),
         f"Drivers  {summary.drivers:,}: {summary.fleet}",
     ]
     return "\n".join(lines + [f"Note     {note}" for note in summary.notes or ()])

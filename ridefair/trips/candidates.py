@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from ridefair.market.globe import straight_km
 from ridefair.tables.headers import plain_name
-from ridefair.trips.globe import straight_km
 from ridefair.trips.layouts import COORDINATES, IDS
 from ridefair.trips.samples import MOST, Sample, without_a_role
 from ridefair.trips.units import UNITS, unit_named

@@ -17,6 +17,7 @@ from ridefair.trips.cleaning import EPOCH, Trips, take
 from ridefair.trips.coarse import Rounding
 from ridefair.trips.days import ChosenDays, choose_days
 from ridefair.trips.files import TripFile
+from ridefair.trips.layouts import COORDINATES
 from ridefair.trips.options import ImportOptions
 
 _FILTERS = {
@@ -101,6 +102,10 @@ class CleanTrips:
     def on_grid(self) -> bool:
         """Whether the trips still have coordinates, which fitting puts on a grid."""
         return self.options.zones is None and not self.pieces[0].file.by_ids
+
+    @property
+    def with_points(self) -> bool:
+        return all(piece.file.columns.has(*COORDINATES) for piece in self.pieces)
 
     def rounding(self, slot_minutes: float) -> Rounding | None:
         """How the times were rounded, if that is by enough to matter."""

@@ -14,6 +14,7 @@ import polars as pl
 from ridefair import limits, progress
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
+from ridefair.market.globe import DETOUR, straight_km
 from ridefair.tables import labels, times
 from ridefair.tables.geodata import files_of
 from ridefair.tables.headers import listing
@@ -28,7 +29,6 @@ from ridefair.trips.clocks import trip_times
 from ridefair.trips.coarse import clock_counts
 from ridefair.trips.columns import KEEPING, WHOLE_ROW
 from ridefair.trips.files import TripFile
-from ridefair.trips.globe import DETOUR, straight_km
 from ridefair.trips.layouts import COORDINATES, IDS
 from ridefair.trips.lengths import read_lengths
 from ridefair.trips.marks import CANCELLED, cancelled_rows, marked_rows, rows_with, unclear_statuses
@@ -209,7 +209,7 @@ class Cleaner:
                 "km": km[rows],
                 "seconds": np.ceil(seconds[rows].round(3)).astype(np.int32),
             } | {name: values[rows] for name, values in hashes.items()}
-            if self.file.keeps_points(options):
+            if self.file.columns.has(*COORDINATES):
                 trips |= {role: values[rows] for role, values in zip(COORDINATES, points, strict=True)}
             if not self.on_grid:
                 trips |= dict(zip(IDS, (self._number(names, index[rows]) for names, index in ends), strict=True))

@@ -45,10 +45,6 @@ class TripFile:
             sheet.header_rows = 0
         return sheet
 
-    def keeps_points(self, options: ImportOptions) -> bool:
-        """Whether its cleaned trips have coordinates: to be put on a grid, or to show where the zones are."""
-        return self.columns.has(*COORDINATES) and (self.by_ids or options.zones is None)
-
     def tables(self, part: Part, options: ImportOptions) -> Iterator[Table]:
         """The part's rows in batches, with the columns named by role. Those of no use are not read."""
         unused: Sequence[str] = () if self.by_ids else IDS

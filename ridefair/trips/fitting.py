@@ -32,6 +32,7 @@ from ridefair.trips.layouts import COORDINATES, IDS
 from ridefair.trips.numbering import Centres, ends, point_columns
 from ridefair.trips.options import ImportOptions
 from ridefair.trips.orders import UNKNOWN, servable
+from ridefair.trips.points import PointSample, PointsSummary, fit_points
 from ridefair.trips.rates import check_arcs, fit_demand
 from ridefair.trips.screening import COLUMNS, FALSE_FARES, Screen, Screening, make_screen
 from ridefair.trips.tally import Buckets
@@ -64,6 +65,7 @@ class Fit:
     rounding: Rounding | None
     cost_share: float  # What the trips cost to drive, as a share of their fares.
     fixed_lengths: tuple[str, ...]
+    points: PointsSummary | None
 
 
 @dataclass(frozen=True)
@@ -88,10 +90,11 @@ class _Gathered:
         self.kept: list[Trips] = []  # The known orders, or the history.
         self.driven: list[Trips] = []  # With --shifts, every trip that names its vehicle.
         self.summaries: list[pairs.Summary] = []
+        self.sample = PointSample(screen.norms.trends.trips)
         screening, keeping = Screening(screen), days if options.orders else _history_days(days, screen)
         currencies: Counter[int] = Counter()
-        # A known day on a grid keeps its points, so that it can be put on the grid of another market.
-        points = COORDINATES if options.orders and screen.area.grid is not None else ()
+        # A known day keeps its points, so that it can be played at them, or put on the grid of another market.
+        points = COORDINATES if options.orders and trips.with_points else ()
         with contextlib.closing(Buckets(pairs.TRIP, trips.kept)) as buckets:
             for piece, batch in trips.batches(days, COLUMNS):
                 verdicts, batch = screening.judge(piece.census.zones, batch)
@@ -114,6 +117,8 @@ class _Gathered:
                 if options.shifts:
                     driven = {name: batch[name] for name in (*shifts.COLUMNS, *points)}
                     self.driven.append(take(driven, batch["vehicle"] != 0))
+                if options.at_points:
+                    self.sample.add(batch)
                 if screen.area.grid is None:
                     self.centres.add(batch, origin, destination)
                 self.requests += np.bincount(np.searchsorted(days, batch["day"]), minlength=len(days))
@@ -187,6 +192,9 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
     )
     timezone = city_time_zone((piece.file for piece in trips.pieces), options.mapping.timezone)
     market = dataclasses.replace(market, timezone=timezone)
+    learned = fit_points(found.sample.trips(renumber), market, options) if options.at_points else None
+    stops, points = learned or (None, None)
+    market = dataclasses.replace(market, stops=stops)
     named, worked = found.sightings.trips >= fleet.NAMED_SHARE * kept, 1 if options.orders else len(numbers)
     if options.shifts:
         driven, names = _driven(trips, found, renumber, market, named)
@@ -218,6 +226,7 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
         rounding if options.orders else spreading,
         float(options.cost_per_km * (summary.pairs.km @ summary.pairs.trips) / summary.pairs.income.sum()),
         summary.pairs.fixed_lengths(),
+        points,
     )
 
 
@@ -248,7 +257,7 @@ def fit_market(trips: CleanTrips, options: ImportOptions, days: Collection[Any] 
 def recorded_day(trips: CleanTrips, day: Any, market: Market) -> RecordedDay:
     """Its false fares are found as an import of that day alone would find them. The market's zones place the rest."""
     position = {zone: index for index, zone in enumerate(market.zones)}
-    days, found = trips.day_numbers([day]), list[tuple[Array, ...]]([(np.zeros(0, np.int32),) * 6])
+    days, found = trips.day_numbers([day]), list[tuple[Array, ...]]([(np.zeros(0, np.int32),) * 10])
     screen = make_screen(trips, days)
     screening, shapes = Screening(screen), np.zeros(0, object)
     if trips.on_grid:
@@ -263,8 +272,10 @@ def recorded_day(trips: CleanTrips, day: Any, market: Market) -> RecordedDay:
         else:
             index = np.array([position.get(zone, UNKNOWN) for zone in piece.census.zones])
             zones = [index[batch[end]] for end in IDS]
-        found.append((batch["second"], *zones, batch["fare"], screen.norms.trends.believed_km(batch), batch["seconds"]))
-    second, origin, destination, fare, km, seconds = map(np.concatenate, zip(*found, strict=True))
+        measures = batch["fare"], screen.norms.trends.believed_km(batch), batch["seconds"]
+        degrees = (batch.get(name, np.full(batch["fare"].size, np.nan)) for name in COORDINATES)
+        found.append((batch["second"], *zones, *measures, *degrees))
+    second, origin, destination, fare, km, seconds, *points = map(np.concatenate, zip(*found, strict=True))
     rounding = trips.rounding(market.slot_minutes)
     if rounding and (rounding.skips_slots or market.meter):  # A meter market may be played by the minute.
         order = np.lexsort((seconds, fare, destination, origin, second))
@@ -272,6 +283,8 @@ def recorded_day(trips: CleanTrips, day: Any, market: Market) -> RecordedDay:
     order = np.argsort(second, kind="stable")
     slot = _slot(second[order], market.slot_minutes)
     lengths = {"ride_minutes": seconds[order] / 60, "ride_km": km[order]}
+    if market.stops and not market.stops.drawn:
+        lengths["points"] = np.column_stack(points)[order]
     orders = Orders(slot, origin[order], destination[order], fare[order], began_at=second[order] / 60, **lengths)
     return RecordedDay(*servable(market, orders), math.fsum(fare), math.fsum(km))
 

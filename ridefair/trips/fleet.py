@@ -128,12 +128,12 @@ def fleet_note(market: Market, suggested: Sized) -> str:
     too_wide = remote & (travel.pickups(np.zeros_like(zones), zones, zones).minutes > patience)
     half_of_the_lost = (1 - suggested.served) / 2
     longer = "If riders book ahead or wait longer, give plan or backtest a longer --patience."
-    if (share := pickups[too_wide].sum()) >= half_of_the_lost:
+    if not market.stops and (share := pickups[too_wide].sum()) >= half_of_the_lost:
         return (
             f"{suggested} A simulated rider waits {patience:g} minutes, and {share:.0%} of trips begin in zones so "
             f"large that a pick-up inside them takes longer. Use smaller zones, with --grid-km or --zones. {longer}"
         )
-    if (share := pickups[remote].sum()) >= half_of_the_lost:
+    if not market.stops and (share := pickups[remote].sum()) >= half_of_the_lost:
         return (
             f"{suggested} A simulated rider waits {patience:g} minutes, and {share:.0%} of trips begin further than "
             f"that from every other zone, so only a car that is already there can serve them. {longer}"

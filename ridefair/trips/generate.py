@@ -12,10 +12,10 @@ import shapely
 
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
+from ridefair.market.globe import DETOUR, KM_PER_DEGREE, KM_PER_MILE
 from ridefair.market.market import Places
 from ridefair.tables.writing import write_parquet
 from ridefair.tables.zone_files import geojson_text, outline_texts
-from ridefair.trips.globe import DETOUR, KM_PER_DEGREE, KM_PER_MILE
 
 FIRST_DAY = datetime.date(2025, 3, 3)
 TRIPS_FILE, ZONES_FILE = "trips.parquet", "zones.geojson"

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from ridefair import limits
-from ridefair.choices import VALUATIONS
+from ridefair.choices import TRAVELS, VALUATIONS
 from ridefair.errors import InputError
 from ridefair.market.calendar import DAY_MINUTES, clock_time
 from ridefair.market.meter import Meter
@@ -24,7 +24,8 @@ SMALLEST_CELL_KM = 0.01
 _DAY_NAMES = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _DAY_GROUPS = {"weekdays": "mon-fri", "weekends": "sat-sun", "weekend": "sat-sun"}
 _DEMAND = ("valuations", "elasticity", "conversion", "orders", "smooth_slots")
-_FITTING = ("slot_minutes", "drivers", "shift_hours", "cost_per_km", "travel_by_slot", *_DEMAND)
+_TRAVEL = ("travel_by_slot", "travel", "roads")
+_FITTING = ("slot_minutes", "drivers", "shift_hours", "cost_per_km", *_TRAVEL, *_DEMAND)
 
 
 @dataclass(frozen=True)
@@ -73,6 +74,8 @@ class ImportOptions:
     orders: bool = False
     smooth_slots: int = 0
     travel_by_slot: bool = False
+    travel: str | None = None  # Between "points" or "zones". By default it is points, wherever they can be had.
+    roads: Any = None  # The path or URL of a map.
     max_km: float = 200.0
     max_minutes: float = 180.0
     max_kmh: float = 120.0
@@ -105,6 +108,7 @@ class ImportOptions:
 
         settle("mapping", ColumnMapping.of(self.mapping or {}, self.read))
         settle("zones", None if self.zones is None else Source.of(self.zones).url)
+        settle("roads", None if self.roads is None else Source.of(self.roads).url)
         keep = self.keep_zones.split(",") if isinstance(self.keep_zones, str) else self.keep_zones or ()
         settle("keep_zones", tuple(sorted({str(zone).strip() for zone in keep} - {""})))
         settle("keep_rows", _kept_rows(self.keep_rows))
@@ -137,6 +141,10 @@ class ImportOptions:
             raise InputError("--elasticity and --conversion describe a meter market. Give --valuations meter too.")
         if self.shifts and self.shift_hours is not None:
             raise InputError("--shifts takes the vehicles' own shifts, and --shift-hours makes a roster. Give one.")
+        if self.travel not in (None, *TRAVELS):
+            raise InputError(f"--travel is {self.travel!r}. Give one of: {', '.join(TRAVELS)}.")
+        if self.roads is not None and self.travel == "zones":
+            raise InputError("--roads is for travel between points, and --travel zones has none. Give one of them.")
         if self.zone_by not in (None, "ids", "coordinates"):
             raise InputError(f"--zone-by is {self.zone_by!r}. Give ids or coordinates.")
         if self.grid_km is not None and self.grid_km < SMALLEST_CELL_KM:
@@ -156,6 +164,13 @@ class ImportOptions:
     def meter(self) -> Meter | None:
         given = {name: value for name, value in vars(self).items() if value is not None}
         return filled(Meter, given) if self.valuations == "meter" else None
+
+    @property
+    def at_points(self) -> bool:
+        """Whether to learn travel between points. Only a street plan uses it, and that needs a meter market."""
+        if self.roads is not None or self.travel is not None:
+            return self.travel != "zones"
+        return self.meter is not None and not self.orders
 
     @property
     def window(self) -> Window:

@@ -12,10 +12,10 @@ import numpy as np
 import polars as pl
 
 from ridefair.market.arrays import Array
+from ridefair.market.globe import straight_km
 from ridefair.trips.cleaned import CleanTrips
 from ridefair.trips.cleaning import NOT_KEPT, Trips, Verdicts, take
 from ridefair.trips.days import weighted_quantile
-from ridefair.trips.globe import straight_km
 from ridefair.trips.layouts import COORDINATES, IDS
 from ridefair.trips.measures import FareNorms, MeasureTallies
 from ridefair.trips.numbering import ZoneNumbers, ends

@@ -7,10 +7,10 @@ other pairs before it may be a link, and even then a chain prefers links with mo
 import numpy as np
 
 from ridefair.market.arrays import Array
+from ridefair.market.globe import DETOUR, straight_km
 from ridefair.market.market import Places
 from ridefair.market.roads import EVERY_SLOT, Roads
 from ridefair.trips.days import weighted_quantile
-from ridefair.trips.globe import DETOUR, straight_km
 from ridefair.trips.options import ImportOptions
 from ridefair.trips.pairs import TRIPS_FOR_A_SLOT, Pairs, Summary
 

@@ -1,6 +1,6 @@
 """The units of distances and durations, as options, names of columns and cells spell them."""
 
-from ridefair.trips.globe import KM_PER_MILE
+from ridefair.market.globe import KM_PER_MILE
 
 # For each unit, its size in km or in seconds, and its words.
 UNITS = {

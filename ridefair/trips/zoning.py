@@ -9,9 +9,9 @@ import numpy as np
 
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
+from ridefair.market.globe import KM_PER_DEGREE, east_of
 from ridefair.market.market import Places
 from ridefair.tables.zone_files import ZoneFile, outline_texts
-from ridefair.trips.globe import KM_PER_DEGREE, east_of
 from ridefair.trips.orders import UNKNOWN
 
 NEAREST_KM = 5.0  # A point further than this from every centre is in no zone.

@@ -55,6 +55,12 @@ class StreetPlan(PaidPlan):
     def dispatcher(self) -> MinuteDispatcher:
         return MinuteDispatcher.of(self.market, self.travel, self.dispatch, self.policy.patience or 0.0)
 
+    @cached_property
+    def priced_arcs(self) -> Array:
+        """The key of each arc that has a price, in order."""
+        prices = self.dispatch.prices
+        return self.market.arc_key(prices.slot, prices.origin, prices.destination)
+
     def nearest_car(self, multiplier: float = 1.0) -> MinuteDispatcher:
         """The status quo, or its dispatch at one multiple of the meter."""
         return self.dispatcher.at_a_flat_price(self.dispatch.status_quo, multiplier)

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from ridefair.market.arrays import Array
+from ridefair.market.globe import KM_PER_DEGREE, east_of
 from ridefair.market.market import Places
-from ridefair.trips.globe import KM_PER_DEGREE, east_of
 
 MOST_CORNERS = 60_000
 # Outlines are true to this share of the city's width, which is about a pixel.

@@ -122,7 +122,7 @@ class _Grid:
         # A driver's last ride runs past their shift's end, by half a cycle on average. Leaving takes a step.
         leaves = np.rint((cars.until + self.cycle / 2) / self.minutes).astype(np.int64) - self.first
         working = (start < self.steps) & (np.maximum(cars.free_at, now) < cars.until)
-        state = (start * (zones + 1) + rides.travel.zone[cars.place])[working]
+        state = (start * (zones + 1) + rides.ways.zone[cars.place])[working]
         self.drivers = np.bincount(state, minlength=self.steps * (zones + 1)).reshape(self.steps, -1)
         self.leaving = np.bincount(np.clip(leaves + 1, start + 1, self.steps)[working], minlength=self.steps + 1)[:-1]
 

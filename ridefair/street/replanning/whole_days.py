@@ -56,7 +56,7 @@ class WholeDays:
         market, demand = forecast.market, forecast.market.demand
         self.forecast, self.expected, self.shown = forecast, expected, seen.multiplier
         nearest = matcher_for(forecast, status_quo, np.ones(len(demand)))
-        fleet = Cars.starting(market.scaled(drivers=fleet_share(market, cars, seen.now)).shifts())
+        fleet = forecast.rides.cars(market.scaled(drivers=fleet_share(market, cars, seen.now)).shifts())
         random = generator(policy.seed, Stream.REPLANNING, seen.now)
         steady = dataclasses.replace(forecast.rides, bursts=Bursts())
 
@@ -143,4 +143,4 @@ def _answering(seen: Seen, accepted: Array, rides: Rides) -> Requests:
     """The riders who were seen, with these answers whatever they are quoted."""
     ride = rides.expected(*seen.requests.arcs, seen.requests.meter)
     limit = np.where(accepted, np.inf, -np.inf)
-    return dataclasses.replace(seen.requests, limit=limit, ride_minutes=ride.minutes, ride_km=ride.km)
+    return rides.placed(dataclasses.replace(seen.requests, limit=limit, ride_minutes=ride.minutes, ride_km=ride.km))

@@ -9,5 +9,4 @@ from ridefair.street.rules.nearest import NearestRule, nearest
 from ridefair.street.rules.worth import ValueRule
 
 Rule = NearestRule | ValueRule
-_RULES: dict[type, Callable[..., Decisions]] = {NearestRule: nearest, ValueRule: by_value}
-decide = by_type(_RULES)
+decide: Callable[..., Decisions] = by_type({NearestRule: nearest, ValueRule: by_value})

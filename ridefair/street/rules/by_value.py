@@ -8,49 +8,69 @@ import numpy as np
 
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
-from ridefair.street.fleet import NOBODY, Cars, Decisions, Waiting
-from ridefair.street.rules.counting import Groups, call_up, grouped, stocks
+from ridefair.street.fleet import NOBODY, Cars, Decisions, Waiting, undecided
+from ridefair.street.rules.counting import Groups, arrived, call_up, grouped, stocks
 from ridefair.street.rules.matching import best_offers
-from ridefair.street.rules.pickups import Pickups, pickups_in_time
+from ridefair.street.rules.pickups import Pickups, Reach, pickups_in_time
 from ridefair.street.rules.pooling import Supply, add_car, pooled
 from ridefair.street.rules.spare_cars import move_spare_cars
 from ridefair.street.rules.worth import PLACE, ValueRule, level_at, overtime_charge, time_to_use, worth_in
-from ridefair.street.travel import Travel
+from ridefair.street.travel import AnyTravel
 
 HOLD_MINUTES = 7  # A request can be held for a car that will be free within this time.
 USUAL_PICKUP = 3.0  # Minutes, where only the rough time of a ride's end matters.
 NEXT_MOVE = 0.5  # Minutes from a ride's end until its car is given a move, on average.
 CLAIM = 2.0  # How many cars of a zone's stock a worthwhile waiting request stands for: more requests tend to follow it.
+IDLE_CARS, BUSY_CARS = 8, 4  # At points, the nearest so many of each are weighed for a request.
 SOON = 3.0  # A shift's end matters from this many cycles before it.
 
 
 @kernel
-def by_value(rule: ValueRule, travel: Travel, now: int, cars: Cars, waiting: Waiting) -> Decisions:
+def by_value(rule: ValueRule, travel: AnyTravel, now: int, cars: Cars, waiting: Waiting) -> Decisions:
     """A request that is matched to a busy car is held, and matched afresh a minute later."""
     zone, tactics = travel.zone, rule.tactics
-    stock = stocks(cars, zone[cars.place], now, rule.zones.shape[1], rule.end)
+    if tactics.tightness:
+        rule = _at_present_rents(rule, now, cars, waiting)
+    counted = arrived(travel, now, cars)
+    stock = stocks(counted, zone[counted.place], now, rule.zones.shape[1], rule.end)
     supply = pooled(rule.pools, now, stock)
-    groups = grouped(cars, now, zone.size, rule.end, int(min(HOLD_MINUTES, rule.patience)), SOON * rule.cycle)
+    longest_hold = int(min(HOLD_MINUTES, rule.patience))
+    groups = grouped(travel, now, cars, counted, waiting.etas, rule.end, longest_hold, SOON * rule.cycle)
     favour = (tactics.serving + tactics.cheap * waiting.cheapness) * rule.fare
     claims = _claims(rule, zone, now, waiting, favour)
-    seat_cost = _seat_costs(rule, zone, now, groups, stock, supply, claims)
-    pickups = pickups_in_time(travel, now, groups, waiting, rule.patience, tactics.slack)
-    first, offering, gain = _offers(rule, zone, now, groups, seat_cost, supply, claims, waiting, favour, pickups)
+    seat_cost = _seat_costs(rule, now, groups, stock, supply, claims)
+    reach = Reach(rule.patience, tactics.slack, tactics.caution, IDLE_CARS, BUSY_CARS)
+    pickups = pickups_in_time(travel, now, groups, waiting, reach)
+    first, offered, gain = _offers(rule, zone, now, groups, seat_cost, supply, claims, waiting, favour, pickups)
+    offering = pickups.group[offered]
     taken = best_offers(first, offering, gain, groups.first_seat, seat_cost)
 
-    decisions = Decisions(np.full(cars.place.size, NOBODY), np.full(cars.place.size, NOBODY))
+    decisions = undecided(cars.place.size)
     for request in range(taken.size):
         if taken[request] == NOBODY:
             continue
         group = offering[taken[request]]
         lead = float(groups.lead[group])
-        add_car(supply, zone[groups.place[group]], lead, -1.0)
+        add_car(supply, groups.zone[group], float(groups.due[group]), -1.0)
         add_car(supply, zone[waiting.destination[request]], lead + USUAL_PICKUP + waiting.ride_minutes[request], 1.0)
         if lead == 0:
             car = call_up(groups.car, groups.first_seat[group], groups.first_seat[group + 1], cars.free_at)
             decisions.request[car] = request
+            decisions.eta[car] = pickups.minutes[offered[taken[request]]]
     move_spare_cars(rule, travel, now, cars, groups, supply, decisions.destination)
     return decisions
+
+
+@kernel
+def _at_present_rents(rule: ValueRule, now: int, cars: Cars, waiting: Waiting) -> ValueRule:
+    """Rents are times 1 + tightness * (riders - idle cars) / (riders + idle cars)."""
+    riders, idle = waiting.origin.size, 0
+    for car in range(cars.place.size):
+        if cars.free_at[car] <= now < cars.until[car]:
+            idle += 1
+    factor = 1 + rule.tactics.tightness * (riders - idle) / (riders + idle + 1)
+    tactics, level, rent, overtime, zones, hubs, pools, cycle, fare, patience, end = rule
+    return ValueRule(tactics, factor * level, factor * rent, overtime, zones, hubs, pools, cycle, fare, patience, end)
 
 
 @kernel
@@ -69,23 +89,30 @@ def _claims(rule: ValueRule, zone: Array, now: int, waiting: Waiting, favour: Ar
 
 
 @kernel
-def _seat_costs(
-    rule: ValueRule, zone_of: Array, now: int, groups: Groups, stock: Array, supply: Supply, claims: Array
-) -> Array:
+def _seat_costs(rule: ValueRule, now: int, groups: Groups, stock: Array, supply: Supply, claims: Array) -> Array:
     """What each car is worth if it gets no request now. The fewer are left in a zone, the more that is."""
-    cost = np.zeros(groups.car.size)
+    cost, tactics = np.zeros(groups.car.size), rule.tactics
+    first_cars = np.full((stock.shape[1], len(stock)), np.nan)  # What a place is worth to any group's first car.
     for group in range(groups.place.size):
-        zone, until = zone_of[groups.place[group]], groups.until[group]
-        lead = max(float(groups.lead[group]), 1.0)
+        zone, until, due = groups.zone[group], groups.until[group], min(groups.due[group], len(stock))
+        lead = max(float(groups.due[group]), 1.0)
         if now + lead >= until:
             continue
-        earlier = stock[groups.lead[group] - 1, zone] if groups.lead[group] else 0
-        gone = float(min(claims[zone], earlier))
-        ahead = level_at(rule.level, rule.end, now + lead) - level_at(rule.level, rule.end, until)
+        if due:
+            gone = float(min(claims[zone], stock[due - 1, zone]))
+        else:
+            gone = tactics.competition * min(claims[zone] / CLAIM, max(stock[0, zone] - 1, 0))
+        lost = lead if groups.lead[group] else max((1 - tactics.en_route) * lead, 1.0)
+        ahead = level_at(rule.level, rule.end, now + lost) - level_at(rule.level, rule.end, until)
         usable = time_to_use(rule.cycle, now + lead, until)
         for seat in range(groups.first_seat[group], groups.first_seat[group + 1]):
-            stay, onward = worth_in(rule, supply, now, zone, lead, 0.0, gone)
-            cost[seat] = max(ahead + usable * max(stay, onward), 0.0)
+            if seat > groups.first_seat[group] or due == len(stock):
+                place = max(worth_in(rule, supply, now, zone, lead, 0.0, gone))
+            else:
+                if np.isnan(first_cars[zone, due]):
+                    first_cars[zone, due] = max(worth_in(rule, supply, now, zone, lead, 0.0, gone))
+                place = first_cars[zone, due]
+            cost[seat] = max(ahead + usable * place, 0.0)
             gone += 1
     return cost
 
@@ -103,19 +130,25 @@ def _offers(
     favour: Array,
     pickups: Pickups,
 ) -> tuple[Array, Array, Array]:
-    """The pick-ups that gain more than a seat costs: where each request's begin, their groups and their gains."""
+    """The pick-ups that gain more than a seat costs: where each request's begin, which they are, and their gains."""
     level, end = rule.level, rule.end
     waits, holds = rule.tactics.waiting * rule.fare, rule.tactics.holding * rule.fare
+    fetches, defers = rule.tactics.fetching * rule.fare, rule.tactics.deferring * rule.fare
     left_behind = np.empty(groups.place.size)
     for group in range(left_behind.size):
         left_behind[group] = level_at(level, end, groups.until[group])
 
     first = np.zeros(favour.size + 1, np.int64)
-    offering, gain = np.empty(pickups.group.size, np.int64), np.empty(pickups.group.size)
+    offered, gain = np.empty(pickups.group.size, np.int64), np.empty(pickups.group.size)
     count = 0
     for request in range(favour.size):
         destination, minutes = zone[waiting.destination[request]], waiting.ride_minutes[request]
-        profit = waiting.profit[request] + favour[request] - waits * (now - waiting.ready_at[request])
+        if pickups.first[request] == pickups.first[request + 1]:
+            first[request + 1] = count
+            continue
+        waited = now - waiting.ready_at[request]
+        profit = waiting.profit[request] + favour[request] - waits * waited
+        profit -= defers * max(1 - waited / max(rule.patience, 1.0), 0.0)
         there = max(worth_in(rule, supply, now, destination, USUAL_PICKUP + minutes, 1.0, claims[destination]))
         for each in range(pickups.first[request], pickups.first[request + 1]):
             group, reach = pickups.group[each], pickups.minutes[each]
@@ -127,10 +160,11 @@ def _offers(
                 place = time_to_use(rule.cycle, free, until) * there
                 after = max(level_at(level, end, free) + place - left_behind[group], 0.0)
             worth = profit - pickups.cost[each] - waits * (held + reach) - holds * held + after
+            worth -= fetches * reach
             worth -= overtime_charge(waiting.profit[request], minutes, ends - until, rule.overtime[now])
             if worth > seat_cost[groups.first_seat[group]]:
-                offering[count] = group
+                offered[count] = each
                 gain[count] = worth
                 count += 1
         first[request + 1] = count
-    return first, offering, gain
+    return first, offered[:count], gain

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridefair.compiled import kernel
+from ridefair.compiled import by_type, kernel
 from ridefair.market.arrays import Array
-from ridefair.street.fleet import NOBODY, Cars
+from ridefair.street.fleet import NOBODY, Cars, Etas
+from ridefair.street.travel import AnyTravel, PointTravel, Travel, drive
 
 LEADS = 32  # Stocks are kept for this many minutes ahead.
 LAST_MINUTES = 5  # A car whose shift ends this soon after it is free adds nothing to a zone's stock.
@@ -15,15 +16,31 @@ LAST_MINUTES = 5  # A car whose shift ends this soon after it is free adds nothi
 class Groups(NamedTuple):
     """Cars that will be free in the same place and minute, and whose shifts end together or not soon.
 
-    They are sorted by place, and then by lead. Each car of a group has a *seat*.
+    They are sorted by cell, and then by lead. Between zones a cell is a zone. At points it is an area, and each car
+    is a group of its own. Each car of a group has a *seat*.
     """
 
-    first: Array  # (place + 1,)
+    first: Array  # (cell + 1,)
     place: Array
     lead: Array  # Minutes until they are free.
+    zone: Array  # The one whose stock they count in. For a car that is driving empty, it is where it is heading.
+    due: Array  # Minutes until they count there.
     until: Array  # The day's end, if their own is not soon.
     first_seat: Array  # (group + 1,)
     car: Array  # (seat,) NOBODY once it has been given a move.
+
+
+@kernel
+def arrived(travel: AnyTravel, now: int, cars: Cars) -> Cars:
+    """As they are counted: one that is driving empty will be free where it is heading."""
+    if not cars.heading.size:
+        return cars
+    place, free_at = cars.place.copy(), cars.free_at.copy()
+    for car in range(place.size):
+        if cars.heading[car] != NOBODY and free_at[car] <= now:
+            place[car] = cars.heading[car]
+            free_at[car] = now + max(drive(travel, now, cars.place[car], place[car])[0], 1.0)
+    return Cars(place, free_at, cars.until, cars.heading)
 
 
 @kernel
@@ -42,64 +59,83 @@ def stocks(cars: Cars, zone: Array, now: int, zones: int, end: int) -> Array:
 
 
 @kernel
-def grouped(cars: Cars, now: int, places: int, end: int, longest_lead: int, soon: float) -> Groups:
+def _cells_of_zones(travel: Travel, cars: Cars, etas: Etas) -> tuple[int, Array, Array]:
+    apart = np.zeros(cars.place.size, np.bool_)
+    for car in etas.car:
+        apart[car] = True
+    return travel.zone.size, travel.zone, apart
+
+
+@kernel
+def _cells_of_points(travel: PointTravel, cars: Cars, etas: Etas) -> tuple[int, Array, Array]:
+    return travel.district.size, travel.area, np.ones(cars.place.size, np.bool_)
+
+
+# How many cells there are, the cell of each place, and which cars are unlike any other.
+_cells = by_type({Travel: _cells_of_zones, PointTravel: _cells_of_points})
+
+
+@kernel
+def grouped(
+    travel: AnyTravel, now: int, cars: Cars, counted: Cars, etas: Etas, end: int, longest_lead: int, soon: float
+) -> Groups:
     """The cars that are free within `longest_lead` minutes. A shift that ends within `soon` sets a car apart."""
+    cells, cell, apart = _cells(travel, cars, etas)
     count = cars.place.size
     leads = longest_lead + 1
-    # Each place and lead has a chain of groups, one for each end of a shift. They are numbered as they are met.
-    chain = np.full(places * leads, NOBODY)
-    next_in_chain = np.empty(count, np.int64)
+    # Each cell and lead has a chain of groups, one for each end of a shift. They are numbered as they are met.
+    chain = np.full(cells * leads, NOBODY)
+    next_in_chain, first_car = np.empty(count, np.int64), np.empty(count, np.int64)
     ends = np.empty(count)
     size = np.zeros(count, np.int64)
     group_of = np.full(count, NOBODY)
     groups = 0
     for car in range(count):
         lead = max(np.ceil(cars.free_at[car] - now), 0.0)
-        if lead > 0 and lead % 2 == 0:  # Busy cars are told apart only to two minutes, which halves the groups.
+        if lead > 0 and lead % 2 == 0 and not apart[car]:  # To tell them only to two minutes halves the groups.
             lead += 1
         if lead >= leads or now + lead >= cars.until[car]:
             continue
         until = min(np.ceil(cars.until[car]), end) if cars.until[car] < now + soon else end
-        key = cars.place[car] * leads + int(lead)
-        group = chain[key]
-        while group != NOBODY and ends[group] != until:
+        key = cell[cars.place[car]] * leads + int(lead)
+        group = NOBODY if apart[car] else chain[key]
+        while group != NOBODY and (ends[group] != until or apart[first_car[group]]):
             group = next_in_chain[group]
         if group == NOBODY:
             group = groups
             groups += 1
             ends[group] = until
+            first_car[group] = car
             next_in_chain[group] = chain[key]
             chain[key] = group
         group_of[car] = group
         size[group] += 1
 
-    found = Groups(
-        np.zeros(places + 1, np.int64),
-        np.empty(groups, np.int64),
-        np.empty(groups, np.int64),
-        np.empty(groups),
-        np.zeros(groups + 1, np.int64),
-        np.empty(size.sum(), np.int64),
-    )
-    next_seat = np.empty(groups, np.int64)
+    first, first_seat = np.zeros(cells + 1, np.int64), np.zeros(groups + 1, np.int64)
+    place, lead_of, zone = np.empty(groups, np.int64), np.empty(groups, np.int64), np.empty(groups, np.int64)
+    due, until_of, next_seat = np.empty(groups, np.int64), np.empty(groups), np.empty(groups, np.int64)
     rank = 0
-    for place in range(places):
+    for each in range(cells):
         for minutes in range(leads):
-            group = chain[place * leads + minutes]
+            group = chain[each * leads + minutes]
             while group != NOBODY:
-                found.place[rank] = place
-                found.lead[rank] = minutes
-                found.until[rank] = ends[group]
-                found.first_seat[rank + 1] = found.first_seat[rank] + size[group]
-                next_seat[group] = found.first_seat[rank]
+                car = first_car[group]
+                place[rank] = cars.place[car]
+                lead_of[rank] = minutes
+                zone[rank] = travel.zone[counted.place[car]]
+                due[rank] = max(minutes, np.ceil(counted.free_at[car] - now))
+                until_of[rank] = ends[group]
+                first_seat[rank + 1] = first_seat[rank] + size[group]
+                next_seat[group] = first_seat[rank]
                 group = next_in_chain[group]
                 rank += 1
-        found.first[place + 1] = rank
+        first[each + 1] = rank
+    seated = np.empty(first_seat[groups], np.int64)
     for car in range(count):
         if group_of[car] != NOBODY:
-            found.car[next_seat[group_of[car]]] = car
+            seated[next_seat[group_of[car]]] = car
             next_seat[group_of[car]] += 1
-    return found
+    return Groups(first, place, lead_of, zone, due, until_of, first_seat, seated)
 
 
 @kernel

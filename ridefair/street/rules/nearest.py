@@ -7,12 +7,13 @@ import numpy as np
 from ridefair.compiled import kernel, wide
 from ridefair.market.arrays import Array
 from ridefair.market.tactics import NearestTactics
-from ridefair.street.fleet import NOBODY, Cars, Decisions, Waiting
-from ridefair.street.rules.counting import LEADS, Groups, call_up, grouped, stocks
+from ridefair.street.fleet import NOBODY, Cars, Decisions, Waiting, undecided
+from ridefair.street.rules.counting import LEADS, Groups, arrived, call_up, grouped, stocks
 from ridefair.street.rules.matching import best_offers
-from ridefair.street.rules.pickups import pickups_in_time
-from ridefair.street.travel import Travel, drives_from
+from ridefair.street.rules.pickups import Reach, pickups_in_time
+from ridefair.street.travel import AnyTravel, drives_from, place_in
 
+IDLE_CARS = 32  # At points, the nearest so many are weighed for each request.
 WORTH_ARRIVING = 0.25  # A car is spread only if this share of a ride's time is left of its shift when it arrives.
 
 
@@ -25,24 +26,26 @@ class NearestRule(NamedTuple):
 
 
 @kernel
-def nearest(rule: NearestRule, travel: Travel, now: int, cars: Cars, waiting: Waiting) -> Decisions:
+def nearest(rule: NearestRule, travel: AnyTravel, now: int, cars: Cars, waiting: Waiting) -> Decisions:
     """Fares and destinations have no say."""
     zones = rule.requests.shape[1]
-    groups = grouped(cars, now, travel.zone.size, rule.end, wide(0), 0.0)
-    pickups = pickups_in_time(travel, now, groups, waiting, rule.patience, 0.0)
+    counted = arrived(travel, now, cars)
+    groups = grouped(travel, now, cars, counted, waiting.etas, rule.end, wide(0), 0.0)
+    pickups = pickups_in_time(travel, now, groups, waiting, Reach(rule.patience, 0.0, 0.0, IDLE_CARS, 0))
     one_more_rider = (zones + 1) * (rule.patience + 1)  # More than any chain of longer pick-ups could take.
     gain = one_more_rider - pickups.minutes
     taken = best_offers(pickups.first, pickups.group, gain, groups.first_seat, np.zeros(groups.car.size))
 
-    decisions = Decisions(np.full(cars.place.size, NOBODY), np.full(cars.place.size, NOBODY))
-    stock = stocks(cars, travel.zone[cars.place], now, zones, rule.end)
+    decisions = undecided(cars.place.size)
+    stock = stocks(counted, travel.zone[counted.place], now, zones, rule.end)
     for request in range(taken.size):
         if taken[request] != NOBODY:
             group = pickups.group[taken[request]]
             car = call_up(groups.car, groups.first_seat[group], groups.first_seat[group + 1], cars.free_at)
             decisions.request[car] = request
-            for ahead in range(LEADS):
-                stock[ahead, travel.zone[groups.place[group]]] -= 1
+            decisions.eta[car] = pickups.minutes[taken[request]]
+            for ahead in range(groups.due[group], LEADS):
+                stock[ahead, groups.zone[group]] -= 1
     if rule.tactics.reach > 0:
         _spread(rule, travel, now, cars, groups, _lacks(rule, now, stock), decisions.destination)
     return decisions
@@ -61,26 +64,39 @@ def _lacks(rule: NearestRule, now: int, stock: Array) -> Array:
 
 
 @kernel
-def _spread(rule: NearestRule, travel: Travel, now: int, cars: Cars, groups: Groups, lack: Array, to: Array) -> None:
+def _spread(rule: NearestRule, travel: AnyTravel, now: int, cars: Cars, groups: Groups, lack: Array, to: Array) -> None:
     """Move idle cars from zones with more than their share to zones with less, the shortest drive first."""
     tactics, spare_time = rule.tactics, rule.cycle * WORTH_ARRIVING
     needy: Array = np.flatnonzero(lack > tactics.short)
-    spent = np.zeros(groups.place.size, np.bool_)
+    givers = np.flatnonzero((lack[groups.zone] < -tactics.spare) & (groups.due == 0))
+    if not needy.size:
+        return
+    longest = min(tactics.reach, rule.end - now - spare_time)
+    drives = np.empty((givers.size, needy.size))
+    for row, group in enumerate(givers):
+        minutes = drives_from(travel, now, groups.place[group])[0]
+        for column, zone in enumerate(needy):
+            drives[row, column] = minutes[zone]
+    # Each giver's nearest needy zone is kept, and sought again only once that zone has enough.
+    nearest = np.zeros(givers.size, np.int64)
+    for row in range(givers.size):
+        nearest[row] = drives[row].argmin()
     while True:
-        shortest = min(tactics.reach, rule.end - now - spare_time)
-        giver, taker = NOBODY, NOBODY
-        for group in range(groups.place.size):
-            if lack[travel.zone[groups.place[group]]] < -tactics.spare and not spent[group]:
-                minutes = drives_from(travel, now, groups.place[group])[0]
-                for zone in needy:
-                    if lack[zone] > tactics.short and minutes[zone] < shortest:
-                        shortest, giver, taker = minutes[zone], group, zone
-        if giver == NOBODY:
+        shortest, best = longest, NOBODY
+        for row, group in enumerate(givers):
+            if lack[groups.zone[group]] < -tactics.spare and drives[row, nearest[row]] < shortest:
+                shortest, best = drives[row, nearest[row]], row
+        if best == NOBODY:
             return
+        giver, column = givers[best], nearest[best]
         car = call_up(groups.car, groups.first_seat[giver], groups.first_seat[giver + 1], cars.free_at)
         if car == NOBODY:
-            spent[giver] = True
+            drives[best] = np.inf
         elif now + shortest + spare_time < cars.until[car]:
-            to[car] = taker
-            lack[travel.zone[groups.place[giver]]] += 1
-            lack[taker] -= 1
+            to[car] = place_in(travel, needy[column])
+            lack[groups.zone[giver]] += 1
+            lack[needy[column]] -= 1
+            for row in range(givers.size if lack[needy[column]] <= tactics.short else 0):
+                drives[row, column] = np.inf
+                if nearest[row] == column:
+                    nearest[row] = drives[row].argmin()

@@ -4,13 +4,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridefair.compiled import kernel
+from ridefair.compiled import by_type, inlined, kernel
 from ridefair.market.arrays import Array
-from ridefair.street.fleet import Waiting
+from ridefair.routing.distances import distance
+from ridefair.street.fleet import NOBODY, Waiting
 from ridefair.street.rules.counting import Groups
-from ridefair.street.travel import Travel, sources_of
+from ridefair.street.travel import AnyTravel, PointTravel, Travel, pickup
+from ridefair.street.travel.points import along_curve
+from ridefair.street.travel.zones import sources_of
 
 HOLD_ZONES = 3  # A request is held for a busy car only in this many zones, which are the nearest to it.
+GRACE = 3.0  # At points, where a car may be late, a rider waits so many minutes more once one is on its way.
+TURNING = 0.4  # Minutes that a car which is driving elsewhere takes to come to a corner where it can turn.
+FURTHER = 1.15  # Once enough cars are found, areas up to this factor further off are still searched.
+LEAD_SHARE = 0.4  # In choosing among busy cars, a minute until one is free counts for this share of a minute's drive.
+
+
+class Reach(NamedTuple):
+    """How far a rule looks for cars."""
+
+    patience: float
+    slack: float  # A busy car must be in time even if it comes free so many minutes late.
+    # The rest is only for points.
+    caution: float  # A car must be within the rider's grace even if its drive takes this share longer.
+    idle_cars: int  # The nearest so many are weighed for each request.
+    busy_cars: int
 
 
 class Pickups(NamedTuple):
@@ -23,10 +41,7 @@ class Pickups(NamedTuple):
 
 
 @kernel
-def pickups_in_time(
-    travel: Travel, now: int, groups: Groups, waiting: Waiting, patience: float, slack: float
-) -> Pickups:
-    """A busy car must be in time even if it comes free `slack` minutes late."""
+def _between_zones(travel: Travel, now: int, groups: Groups, waiting: Waiting, reach: Reach) -> Pickups:
     first_source, last_source, (zones, drives, costs) = sources_of(travel, now, waiting.origin)
     first_group, lead = groups.first, groups.lead
     room = 0
@@ -37,13 +52,13 @@ def pickups_in_time(
     offering, minutes, cost = np.empty(room, np.int64), np.empty(room), np.empty(room)
     count = 0
     for request in range(first_source.size):
-        left = waiting.ready_at[request] + patience - now
+        left = waiting.ready_at[request] + reach.patience - now
         for source in range(first_source[request], last_source[request]):
             if drives[source] > left:
                 break
             near = source < first_source[request] + HOLD_ZONES
             for group in range(first_group[zones[source]], first_group[zones[source] + 1]):
-                if lead[group] > 0 and not (near and lead[group] + drives[source] + slack <= left):
+                if lead[group] > 0 and not (near and lead[group] + drives[source] + reach.slack <= left):
                     break
                 offering[count] = group
                 minutes[count] = drives[source]
@@ -51,3 +66,125 @@ def pickups_in_time(
                 count += 1
         first[request + 1] = count
     return Pickups(first, offering[:count], minutes[:count], cost[:count])
+
+
+@kernel
+def _between_points(travel: PointTravel, now: int, groups: Groups, waiting: Waiting, reach: Reach) -> Pickups:
+    """Of the idle cars around each rider, and then of the busy ones, those that would be there first."""
+    along, stop, detour = travel.between
+    minutes_curve, km_curve, minutes_factor, km_factor = travel.curves
+    area, district, sources, least = travel.area, travel.district, travel.source, travel.least_minutes
+    traffic = travel.traffic[travel.minute_period[now]]
+    place, lead, due, edges = groups.place, groups.lead, groups.due, _idle_and_busy(groups)
+    room = waiting.origin.size * (reach.idle_cars + reach.busy_cars)
+    first = np.zeros(waiting.origin.size + 1, np.int64)
+    offering, minutes, cost = np.empty(room, np.int64), np.empty(room), np.empty(room)
+    near, apart, rank = np.empty(place.size, np.int64), np.empty(place.size), np.empty(room)
+    count = 0
+    for request in range(waiting.origin.size):
+        rider = waiting.origin[request]
+        here = area[rider]
+        pace = traffic[district[here], district[here]]
+        for busy in range(2 if reach.busy_cars else 1):
+            wanted = reach.busy_cars if busy else reach.idle_cars
+            left = waiting.ready_at[request] + reach.patience - now - (reach.slack if busy else 0.0)
+
+            # Areas are searched outward, and a little further once they have given enough cars.
+            found, furthest = 0, left - busy
+            for ring in range(district.size):
+                nearest = pace * least[here, ring]
+                if nearest > furthest:
+                    break
+                for group in range(edges[busy, sources[here, ring]], edges[busy + 1, sources[here, ring]]):
+                    if nearest + lead[group] <= left:
+                        near[found] = group
+                        found += 1
+                if found >= wanted:
+                    furthest = min(furthest, nearest * FURTHER)
+            for each in range(found):  # In a loop of their own, these look-ups wait for memory side by side.
+                apart[each] = distance(along, stop, detour, place[near[each]], rider)
+
+            start, last = count, count  # The `last` in rank is the first to give way.
+            for each in range(found):
+                group, source = near[each], area[place[near[each]]]
+                slowed = minutes_factor[here, source] * traffic[district[source], district[here]]
+                drive = along_curve(minutes_curve, apart[each]) * slowed
+                if due[group] > lead[group]:
+                    drive += TURNING
+                full, own_rank = count == start + wanted, drive + LEAD_SHARE * lead[group]
+                if (full and own_rank >= rank[last]) or not _in_time(drive, left - lead[group], reach.caution):
+                    continue
+                seat = last if full else count
+                offering[seat], minutes[seat], rank[seat] = group, drive, own_rank
+                cost[seat] = along_curve(km_curve, apart[each]) * km_factor[here, source] * travel.cost_per_km
+                count = max(count, seat + 1)
+                for other in range(start, count if count == start + wanted else start):
+                    if rank[other] > rank[last]:
+                        last = other
+        first[request + 1] = count
+    return Pickups(first, offering[:count], minutes[:count], cost[:count])
+
+
+@kernel
+def _idle_and_busy(groups: Groups) -> Array:
+    """Where each cell's idle groups begin, where its busy ones do, and where those end. Shape (3, cell)."""
+    first, lead = groups.first, groups.lead
+    edges = np.empty((3, first.size - 1), np.int64)
+    for cell in range(first.size - 1):
+        busy = first[cell]
+        while busy < first[cell + 1] and lead[busy] == 0:
+            busy += 1
+        edges[0, cell], edges[1, cell], edges[2, cell] = first[cell], busy, first[cell + 1]
+    return edges
+
+
+@inlined
+def _in_time(drive: float, left: float, caution: float) -> bool:
+    return drive <= left and drive * (1 + caution) <= left + GRACE
+
+
+_reckoned = by_type({Travel: _between_zones, PointTravel: _between_points})
+
+
+@kernel
+def pickups_in_time(travel: AnyTravel, now: int, groups: Groups, waiting: Waiting, reach: Reach) -> Pickups:
+    """Where the caller has given a pair's minutes, those count. Each of its cars is a group of its own."""
+    own, etas = _reckoned(travel, now, groups, waiting, reach), waiting.etas
+    if not etas.car.size:
+        return own
+    group_of = _groups_of_cars(groups, etas.car.max() + 1)
+    room = own.group.size + etas.car.size
+    first, offering, minutes, cost = np.zeros_like(own.first), np.empty(room, np.int64), np.empty(room), np.empty(room)
+    given_for = np.full(groups.place.size, NOBODY)
+    count, row = 0, 0
+    for request in range(waiting.origin.size):
+        while row < etas.car.size and etas.request[row] == request:
+            group, drive = group_of[etas.car[row]], etas.minutes[row]
+            row += 1
+            if group == NOBODY or given_for[group] == request:
+                continue
+            given_for[group] = request
+            left = waiting.ready_at[request] + reach.patience - now
+            if groups.lead[group]:
+                left -= groups.lead[group] + reach.slack
+            if _in_time(drive, left, reach.caution):
+                offering[count], minutes[count] = group, drive
+                cost[count] = pickup(travel, now, groups.place[group], waiting.origin[request])[2]
+                count += 1
+        for each in range(own.first[request], own.first[request + 1]):
+            if given_for[own.group[each]] != request:
+                offering[count], minutes[count], cost[count] = own.group[each], own.minutes[each], own.cost[each]
+                count += 1
+        first[request + 1] = count
+    return Pickups(first, offering[:count], minutes[:count], cost[:count])
+
+
+@kernel
+def _groups_of_cars(groups: Groups, cars: int) -> Array:
+    """For each of the first so many cars, the group whose first seat it has, or NOBODY."""
+    group_of = np.full(cars, NOBODY)
+    for group in range(groups.place.size):
+        car = groups.car[groups.first_seat[group]]
+        if car < cars:
+            group_of[car] = group
+    return group_of

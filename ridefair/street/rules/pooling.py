@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridefair.compiled import kernel
+from ridefair.compiled import inlined, kernel
 from ridefair.market.arrays import Array
 from ridefair.street.rules.counting import LEADS
 
@@ -57,7 +57,7 @@ def add_car(supply: Supply, zone: int, lead: float, sign: float) -> None:
             nearby[other, ahead] += part
 
 
-@kernel
+@inlined
 def queue_at(nearby: Array, zone: int, lead: float) -> float:
     """The cars that share a zone's riders with one that is free there after `lead` minutes."""
     return float(nearby[zone, int(min(lead + FOLLOWING, LEADS - 1))])

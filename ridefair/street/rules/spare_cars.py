@@ -9,28 +9,37 @@ from ridefair.street.fleet import NOBODY, Cars
 from ridefair.street.rules.counting import Groups, call_up
 from ridefair.street.rules.pooling import Supply, add_car, queue_at
 from ridefair.street.rules.worth import PLACE, SURPLUS, ValueRule, level_at, staying, uncovered, worth_in
-from ridefair.street.travel import Travel, drives_from
+from ridefair.street.travel import AnyTravel, drives_from, place_in
 
 HOPE_TO_SPARE = 2  # Minutes of rent that are added to a hub's rough gain, so that no good hub is passed over.
 
 
 @kernel
 def move_spare_cars(
-    rule: ValueRule, travel: Travel, now: int, cars: Cars, groups: Groups, supply: Supply, destination: Array
+    rule: ValueRule, travel: AnyTravel, now: int, cars: Cars, groups: Groups, supply: Supply, destination: Array
 ) -> None:
-    """Send idle cars one at a time, each to the zone where it gains most, for as long as one gains."""
+    """Send idle cars one at a time, each to the zone where it gains most, for as long as one gains.
+
+    A car that is already driving empty is left to arrive, so that none is sent back and forth.
+    """
     hope = np.full(rule.zones.shape[1], np.nan)
+    content = np.zeros(hope.size)  # In each zone, the latest end of a shift with which a car has stayed.
     for group in range(groups.place.size):
-        if groups.lead[group] > 0:
-            continue
-        zone = travel.zone[groups.place[group]]
         first, last = groups.first_seat[group], groups.first_seat[group + 1]
+        spare = 0
+        for seat in range(first, last):
+            if groups.car[seat] != NOBODY:
+                spare += 1
+        zone = groups.zone[group]
+        if groups.due[group] > 0 or not spare or (cars.heading.size and groups.until[group] <= content[zone]):
+            continue
         minutes, cost = drives_from(travel, now, groups.place[group])
-        for _car in range(np.count_nonzero(groups.car[first:last] != NOBODY)):
+        for _car in range(spare):
             hub = _best_hub(rule, supply, now, zone, groups.until[group], minutes, cost, hope)
             if hub == NOBODY:
+                content[zone] = groups.until[group]
                 break
-            destination[call_up(groups.car, first, last, cars.free_at)] = hub
+            destination[call_up(groups.car, first, last, cars.free_at)] = place_in(travel, hub)
             add_car(supply, zone, 0.0, -1.0)
             add_car(supply, hub, np.ceil(minutes[hub]), 1.0)
 
@@ -56,7 +65,7 @@ def _best_hub(
         if hub == zone or now + lead + rule.cycle / 2 >= until:
             continue
         arrives = int(now + lead)
-        ahead = level[arrives] - in_cents(cost[hub])
+        ahead = level[arrives] + tactics.en_route * (level[now + 1] - level[arrives]) - in_cents(cost[hub])
         if ahead + table[arrives, hub, PLACE] + most_of_the_surplus * table[arrives, hub, SURPLUS] <= best:
             continue
         if np.isnan(hope[hub]):

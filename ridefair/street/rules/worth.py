@@ -20,7 +20,7 @@ In a thin market, a car also gains by the riders around it whom no other car cou
 import math
 from typing import NamedTuple
 
-from ridefair.compiled import kernel
+from ridefair.compiled import inlined, kernel
 from ridefair.market.arrays import Array
 from ridefair.market.tactics import ValueTactics
 from ridefair.street.rules.counting import LEADS
@@ -62,7 +62,7 @@ class ValueRule(NamedTuple):
     end: int  # The day's.
 
 
-@kernel
+@inlined
 def worth_in(
     rule: ValueRule, supply: Supply, now: int, zone: int, lead: float, new: float, gone: float
 ) -> tuple[float, float]:
@@ -77,7 +77,7 @@ def worth_in(
     return stay, onward
 
 
-@kernel
+@inlined
 def staying(
     zones: Array,
     rent: Array,
@@ -128,7 +128,7 @@ def uncovered(rule: ValueRule, supply: Supply, now: int, zone: int, lead: float,
     return float(rule.tactics.coverage * gains * span / (1 + requests * span))
 
 
-@kernel
+@inlined
 def level_at(level: Array, end: int, minute: float) -> float:
     minute = min(minute, float(end))
     whole = min(int(minute), end - 1)

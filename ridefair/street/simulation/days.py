@@ -7,12 +7,13 @@ import numpy as np
 
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Requests
-from ridefair.market.kinds import RIDE
+from ridefair.market.kinds import PICKUP, RIDE
 from ridefair.market.meter import in_cents
 from ridefair.market.street import Drives
 from ridefair.street.fleet import NOBODY, Cars
 from ridefair.street.matcher import Matcher
-from ridefair.street.simulation.minutes import LOG_COLUMNS, Fleet, Truth, as_told, simulate
+from ridefair.street.rules.pickups import GRACE
+from ridefair.street.simulation.minutes import LOG_COLUMNS, Fleet, Truth, as_told, simulate, unfinished
 from ridefair.street.simulation.outcomes import Played
 
 
@@ -25,7 +26,7 @@ class Block(NamedTuple):
 
 
 class Day:
-    """A day in play. Its requests are in order of time."""
+    """A day in play. Its requests are in order of time. They and its cars have their places, as `Rides` gives them."""
 
     def __init__(self, requests: Requests, cars: Cars) -> None:
         self.requests = requests
@@ -34,9 +35,11 @@ class Day:
         self.fare = np.zeros(len(requests))
         self.accepted = np.zeros(len(requests), bool)
         self.wait = np.full(len(requests), np.nan)
-        self._fleet = Fleet(Cars(*(column.copy() for column in cars)), cars.free_at.copy())
+        self._fleet = Fleet.of(cars)
+        self._fetched = np.zeros(len(requests), bool)  # Whether a car has been sent for each.
         self._logs: list[dict[str, Array]] = []
         self._patience = 0.0
+        self._zone = np.zeros(0, np.int64)  # Of each place.
 
     def cars(self) -> Cars:
         """As a dispatcher hears of them now."""
@@ -51,9 +54,11 @@ class Day:
             self._quote(block)
             self._drive(block)
             self.now = block.until
-        log = {name: np.concatenate([part[name] for part in self._logs]) for name in self._logs[0]}
+        logs = [*self._logs, self._columns(unfinished(self._fleet), np.zeros(0, np.int64))]
+        log = {name: np.concatenate([part[name] for part in logs]) for name in logs[0]}
         times = log["start"], log["start"] + log["minutes"]
-        drives = Drives(log["car"], log["kind"], *times, log["origin"], log["destination"], log["fare"], log["cost"])
+        ends = self._zone[log["origin"].astype(np.int64)], self._zone[log["destination"].astype(np.int64)]
+        drives = Drives(log["car"], log["kind"], *times, *ends, log["fare"], log["cost"])
         on_shift = drives.share_before(self._fleet.cars.until[drives.shift])
         answers = self.fare, self.accepted, self.wait
         return Played(self.requests, *answers, self._patience, drives, log["km"], log["request"], on_shift)
@@ -66,23 +71,34 @@ class Day:
 
     def _drive(self, block: Block) -> None:
         rule, rides = block.matcher.rule, block.matcher.rides
-        self._patience = rule.patience
+        self._patience, self._zone = rule.patience, rides.ways.zone
         patient = self.requests.ready_at >= self.now - rule.patience - 1
-        rows = np.flatnonzero(self.accepted & np.isnan(self.wait) & patient)
+        rows = np.flatnonzero(self.accepted & ~self._fetched & patient)
         takers = self.requests.take(rows)
         waiting = block.matcher.waiting(takers, self.fare[rows])
-        truth = Truth(np.floor(takers.made_at), rides.as_driven(takers), rides.travel.drives(*takers.arcs).minutes)
-        moves = simulate(rule, rides.travel, self.now, block.until, self._fleet, waiting, truth)
+        factor = takers.pickup_factor.copy() if rides.placing else np.ones(rows.size)
+        gives_up_at = waiting.ready_at + rule.patience + (GRACE if rides.placing else np.inf)
+        truth = Truth(
+            np.floor(takers.made_at), rides.as_driven(takers), rides.road_minutes(takers), factor, gives_up_at
+        )
+        moves = simulate(rule, rides.ways, self.now, block.until, self._fleet, waiting, truth)
 
+        kind, taker, start = (moves[:, LOG_COLUMNS.index(name)] for name in ("kind", "request", "start"))
+        self._fetched[rows[taker[kind == PICKUP].astype(np.int64)]] = True
+        aboard = taker[kind == RIDE].astype(np.int64)
+        self.wait[rows[aboard]] = start[kind == RIDE] - waiting.ready_at[aboard]
+        self._logs.append(self._columns(moves, rows))
+
+    def _columns(self, moves: Array, rows: Array) -> dict[str, Array]:
+        """A log by its columns, with each ride's fare. Its requests are these `rows` of the day's."""
         log = dict(zip(LOG_COLUMNS, moves.T, strict=True))
         ride = log["kind"] == RIDE
-        taker = log["request"][ride].astype(np.int64)
-        self.wait[rows[taker]] = log["start"][ride] - waiting.ready_at[taker]
+        request = rows[log["request"][ride].astype(np.int64)]
         log["request"] = np.full(ride.size, NOBODY)
-        log["request"][ride] = rows[taker]
+        log["request"][ride] = request
         log["fare"] = np.zeros(ride.size)
-        log["fare"][ride] = self.fare[rows[taker]]
-        self._logs.append(log)
+        log["fare"][ride] = self.fare[request]
+        return log
 
 
 def play_whole_day(matcher: Matcher, requests: Requests, multiplier: Array, cars: Cars) -> Played:

@@ -7,9 +7,10 @@ import numpy as np
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
 from ridefair.market.kinds import EMPTY, PICKUP, RIDE
+from ridefair.market.meter import in_cents
 from ridefair.street.fleet import NOBODY, Cars, Waiting
 from ridefair.street.rules import Rule, decide
-from ridefair.street.travel import Legs, Travel, drive, pickup
+from ridefair.street.travel import AnyTravel, Legs, drive, on_the_way, pickup
 
 LOG_COLUMNS = ("car", "kind", "request", "origin", "destination", "start", "minutes", "km", "cost")
 
@@ -20,6 +21,16 @@ class Truth(NamedTuple):
     made_at: Array  # The whole minute in which the dispatcher hears of it.
     ride: Legs  # As it is really driven.
     road_minutes: Array  # What a car on this ride is expected to take.
+    pickup_factor: Array  # The real minutes of its pick-up over those expected.
+    gives_up_at: Array  # A car that comes later has driven for nothing.
+
+
+class Underway(NamedTuple):
+    """The empty drive of each car that is heading somewhere. It is logged when it ends."""
+
+    origin: Array
+    start: Array
+    leg: Legs
 
 
 class Fleet(NamedTuple):
@@ -27,6 +38,13 @@ class Fleet(NamedTuple):
 
     cars: Cars
     expected_at: Array
+    underway: Underway
+
+    @classmethod
+    def of(cls, cars: Cars) -> "Fleet":
+        count = cars.heading.size
+        underway = Underway(np.zeros(count, np.int64), np.zeros(count), Legs(*(np.zeros(count) for _ in Legs._fields)))
+        return cls(Cars(*(column.copy() for column in cars)), cars.free_at.copy(), underway)
 
 
 @kernel
@@ -36,20 +54,23 @@ def as_told(fleet: Fleet, now: int) -> Cars:
     free_at = np.empty(cars.free_at.size)
     for car in range(free_at.size):
         free_at[car] = cars.free_at[car] if cars.free_at[car] <= now else max(fleet.expected_at[car], now + 1.0)
-    return Cars(cars.place, free_at, cars.until)
+    return Cars(cars.place, free_at, cars.until, cars.heading)
 
 
 @kernel
-def simulate(rule: Rule, travel: Travel, first: int, last: int, fleet: Fleet, accepted: Waiting, truth: Truth) -> Array:
+def simulate(
+    rule: Rule, travel: AnyTravel, first: int, last: int, fleet: Fleet, accepted: Waiting, truth: Truth
+) -> Array:
     """Play requests, in order of time, from the minute `first` until `last`, and move the fleet on.
 
     Returns a row of `LOG_COLUMNS` for each move.
     """
     place, free_at, expected_at = fleet.cars.place, fleet.cars.free_at, fleet.expected_at
+    heading, underway = fleet.cars.heading, fleet.underway
     served = np.zeros(truth.made_at.size, np.bool_)
     queue = np.zeros(0, np.int64)
     heard = 0
-    log = np.empty((2 * (served.size + place.size), len(LOG_COLUMNS)))
+    log = np.empty((2 * served.size + 4 * place.size, len(LOG_COLUMNS)))
     rows = 0
     for now in range(first, last):
         known = heard
@@ -57,32 +78,78 @@ def simulate(rule: Rule, travel: Travel, first: int, last: int, fleet: Fleet, ac
             known += 1
         queue = _still_waiting(queue, heard, known, served, accepted.ready_at, rule.patience, now)
         heard = known
+        if rows + 4 * place.size > len(log):
+            log = np.concatenate((log, np.empty_like(log)))
+        rows = _drive_on(travel, now, fleet, log, rows)
         decisions = decide(rule, travel, now, as_told(fleet, now), _some_of(accepted, queue))
 
-        if rows + 2 * place.size > len(log):
-            log = np.concatenate((log, np.empty_like(log)))
         for car in range(place.size):
             if decisions.request[car] != NOBODY:
+                if heading.size and heading[car] != NOBODY:
+                    rows = _end_drive(fleet, car, now, log, rows)
                 request = queue[decisions.request[car]]
                 origin, destination = accepted.origin[request], accepted.destination[request]
-                fetching = pickup(travel, now, place[car], origin)
-                riding = truth.ride.minutes[request], truth.ride.km[request], truth.ride.cost[request]
-                aboard = now + fetching[0]
-                _log(log, rows, (car, PICKUP, request, place[car], origin), float(now), fetching)
-                _log(log, rows + 1, (car, RIDE, request, origin, destination), aboard, riding)
-                rows += 2
+                expected, km, cost = pickup(travel, now, place[car], origin)
+                fetching = expected * truth.pickup_factor[request]
+                _log(log, rows, (car, PICKUP, request, place[car], origin), float(now), (fetching, km, cost))
+                rows += 1
                 served[request] = True
-                place[car] = destination
-                free_at[car] = aboard + riding[0]
-                expected_at[car] = aboard + truth.road_minutes[request]
+                place[car] = origin
+                free_at[car] = aboard = now + fetching
+                expected_at[car] = now + expected + truth.road_minutes[request]
+                if aboard <= truth.gives_up_at[request]:
+                    riding = truth.ride.minutes[request], truth.ride.km[request], truth.ride.cost[request]
+                    _log(log, rows, (car, RIDE, request, origin, destination), aboard, riding)
+                    rows += 1
+                    place[car] = destination
+                    free_at[car] = aboard + riding[0]
             elif decisions.destination[car] != NOBODY:
                 destination = decisions.destination[car]
                 driving = drive(travel, now, place[car], destination)
-                _log(log, rows, (car, EMPTY, NOBODY, place[car], destination), float(now), driving)
-                rows += 1
-                place[car] = destination
-                free_at[car] = expected_at[car] = now + driving[0]
+                if heading.size:
+                    heading[car], underway.origin[car], underway.start[car] = destination, place[car], now
+                    underway.leg.minutes[car], underway.leg.km[car], underway.leg.cost[car] = driving
+                else:
+                    _log(log, rows, (car, EMPTY, NOBODY, place[car], destination), float(now), driving)
+                    rows += 1
+                    place[car] = destination
+                    free_at[car] = expected_at[car] = now + driving[0]
     return log[:rows]
+
+
+@kernel
+def _drive_on(travel: AnyTravel, now: int, fleet: Fleet, log: Array, rows: int) -> int:
+    """Move each car that is heading somewhere to where it is now. Returns the log's rows."""
+    place, heading = fleet.cars.place, fleet.cars.heading
+    origin, start, minutes = fleet.underway.origin, fleet.underway.start, fleet.underway.leg.minutes
+    for car in range(heading.size):
+        if heading[car] == NOBODY:
+            continue
+        if now < start[car] + minutes[car]:
+            place[car] = on_the_way(travel, origin[car], heading[car], (now - start[car]) / minutes[car])
+        else:
+            place[car] = heading[car]
+            rows = _end_drive(fleet, car, now, log, rows)
+    return rows
+
+
+@kernel
+def _end_drive(fleet: Fleet, car: int, now: int, log: Array, rows: int) -> int:
+    """Log a car's empty drive as far as it has come. Returns the log's rows."""
+    origin, start, leg = fleet.underway
+    share = 1.0 if now >= start[car] + leg.minutes[car] else (now - start[car]) / leg.minutes[car]
+    driven = min(leg.minutes[car], now - start[car]), share * leg.km[car], in_cents(share * leg.cost[car])
+    _log(log, rows, (car, EMPTY, NOBODY, origin[car], fleet.cars.place[car]), start[car], driven)
+    fleet.cars.heading[car] = NOBODY
+    return rows + 1
+
+
+def unfinished(fleet: Fleet) -> Array:
+    """The log's rows for the empty drives that are under way, as if they all went on to their ends."""
+    car, (origin, start, leg) = np.flatnonzero(fleet.cars.heading != NOBODY), fleet.underway
+    ends = origin[car], fleet.cars.heading[car]
+    what = np.full(car.size, EMPTY), np.full(car.size, NOBODY)
+    return np.column_stack([car, *what, *ends, start[car], *(each[car] for each in leg)])
 
 
 @kernel
@@ -109,6 +176,7 @@ def _some_of(waiting: Waiting, rows: Array) -> Waiting:
         waiting.profit[rows],
         waiting.ride_minutes[rows],
         waiting.cheapness[rows],
+        waiting.etas,
     )
 
 

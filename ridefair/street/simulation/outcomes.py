@@ -38,7 +38,7 @@ class Outcome(NamedTuple):
 
 @dataclass(frozen=True)
 class Played:
-    """A day's requests, with each one's fare, answer and wait; and every move in order of time."""
+    """A day's requests, with each one's fare, answer and wait; and every move."""
 
     requests: Requests
     fare: Array

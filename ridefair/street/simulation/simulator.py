@@ -13,7 +13,6 @@ from ridefair.market.outlook import Outlook
 from ridefair.market.tactics import Tactics
 from ridefair.progress import tell
 from ridefair.seeds import Stream, generator
-from ridefair.street.fleet import Cars
 from ridefair.street.forecasting.forecast import Forecast
 from ridefair.street.forecasting.matchers import matcher_for
 from ridefair.street.forecasting.prices import multipliers
@@ -42,7 +41,7 @@ class Simulator:
 
     def __init__(self, forecast: Forecast, seed: int) -> None:
         self.forecast, self.seed = forecast, seed
-        self.cars = Cars.starting(forecast.market.shifts())
+        self.cars = forecast.rides.cars(forecast.market.shifts())
         # Many tactics are played on the same few days, so the latest are kept.
         kept = int(np.clip(KEPT_REQUESTS // (forecast.market.demand.rate.sum() + 1), 1, KEPT_DAYS))
         self._day = functools.lru_cache(kept)(self._draw)

@@ -13,7 +13,6 @@ from ridefair.market.observed import Observed
 from ridefair.market.tactics import NearestTactics, Tactics
 from ridefair.progress import tell
 from ridefair.seeds import Stream, generator
-from ridefair.street.fleet import Cars
 from ridefair.street.forecasting.forecast import Forecast
 from ridefair.street.forecasting.matchers import matcher_for
 from ridefair.street.matcher import Matcher
@@ -55,16 +54,17 @@ def enough_drivers(market: Market, staffed: Callable[[int], Market], guess: int)
     seen = market.observed
     if seen is None or not seen.day.size:
         return None
-    days, patience = _recorded_days(market, seen), STREET_TERMS["patience"]
+    patience = STREET_TERMS["patience"]
     rides = Rides.of(market, Travel.of(market, patience))
+    days = [rides.placed(day) for day in _recorded_days(market, seen)]
     forecast = Forecast(market, rides, patience, np.zeros(market.drivers.shape), 0.0)
     matchers = [matcher_for(forecast, Tactics(each), np.ones(len(market.demand))) for each in SPREADINGS]
 
     def served(drivers: int, matcher: Matcher) -> float:
         tell(f"trying a fleet of {drivers:,}")
-        cars = Cars.starting(staffed(drivers).shifts())
-        rides = sum(play_whole_day(matcher, day, np.ones(len(day)), cars).served.sum() for day in days)
-        return float(rides / sum(map(len, days)))
+        cars = rides.cars(staffed(drivers).shifts())
+        count = sum(play_whole_day(matcher, day, np.ones(len(day)), cars).served.sum() for day in days)
+        return float(count / sum(map(len, days)))
 
     matcher = max(matchers, key=lambda each: served(guess, each))
     too_few = guess / (2 * AMPLE)

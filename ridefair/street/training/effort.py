@@ -13,6 +13,7 @@ from ridefair.street.simulation.simulator import Days, numbered
 # A day's work is its requests, plus a share of its minutes times its zones. A Manhattan evening is about 35,000.
 WORK_A_GENERATION, WORK_OF_ALL_GENERATIONS, WORK_OF_THE_BUDGET = 50_000, 700_000, 600_000
 SECONDS_A_WORK = 2.5e-6
+AT_POINTS = 3  # The factor on that work where each car is told apart.
 QUICK_GENERATIONS, QUICK_BUDGET_DAYS = 2, 16
 NEAREST_SHARE = 1 / 3  # The nearest car has this share of the numbers to choose, and gets it of the generations.
 PAIRS = 6  # Of opposite changes, in each generation.
@@ -32,6 +33,7 @@ class Effort:
     @classmethod
     def of(cls, market: Market, effort: str = EFFORTS[0]) -> "Effort":
         work = float(market.demand.rate.sum()) + market.minutes * (len(market.zones) + 30) / 20
+        work *= AT_POINTS if market.stops else 1
         days = int(np.clip(WORK_A_GENERATION // work, 1, 12))
         generations = int(np.clip(WORK_OF_ALL_GENERATIONS // (days * work), 5, 20))
         nearest_generations = math.ceil(NEAREST_SHARE * generations)

@@ -31,6 +31,14 @@ BY_VALUE = {
     "cheap": Range(0.04, 0, 10),
     "coverage": Range(0.12, 0, 3),
 }
+AT_POINTS = {
+    "caution": Range(0.15, 0, 3),
+    "en_route": Range(0.12, 0, 1),
+    "competition": Range(0.2, 0, 2),
+    "fetching": Range(0.008, 0, 1),
+    "deferring": Range(0.06, 0, 2),
+    "tightness": Range(0.12, -1, 1),
+}
 BY_DISTANCE = {
     "reach": Range(4, 0, 120),
     "spare": Range(0.25, 0, 50),
@@ -51,6 +59,7 @@ VALUE_STARTS = (
     _THIN._replace(place_worth=0.15, idling=0.85, cover=1, pooling=1.7, leaving=0, waiting=0.03),
     _THIN._replace(place_worth=0.45, idling=0.65, cover=1.4, pooling=0.5, leaving=1.2, waiting=0.05),
 )
+POINT_STARTS = tuple(each._replace(caution=0.5, en_route=0.3, competition=0.5) for each in VALUE_STARTS)
 NEAREST_STARTS = (
     *(NearestTactics(reach=reach) for reach in (0, 8, 15, 25, 45)),
     NearestTactics(reach=15, spare=3, short=3),

@@ -22,7 +22,16 @@ from ridefair.seeds import Stream, generator
 from ridefair.street.simulation.outcomes import Outcome
 from ridefair.street.simulation.simulator import Days, Simulation
 from ridefair.street.training.effort import PAIRS, Effort
-from ridefair.street.training.ranges import BY_DISTANCE, BY_VALUE, NEAREST_STARTS, OF_PRICES, VALUE_STARTS, Range
+from ridefair.street.training.ranges import (
+    AT_POINTS,
+    BY_DISTANCE,
+    BY_VALUE,
+    NEAREST_STARTS,
+    OF_PRICES,
+    POINT_STARTS,
+    VALUE_STARTS,
+    Range,
+)
 from ridefair.street.training.scores import cheapest_wanted, favouring_cheap_rides, penalty, status_quo_penalty
 
 Play = Callable[[Sequence[Simulation]], list[list[Outcome]]]  # Each one's days. It remembers those that it has played.
@@ -54,6 +63,7 @@ class TrainingSetup:
     bonus: float  # The one that the values were solved with.
     outlook: Outlook
     effort: Effort
+    at_points: bool = False
 
 
 @dataclass(frozen=True)
@@ -100,7 +110,7 @@ class Search:
         bonus = self.setup.bonus
         if self.goal.nearest and self.status_quo:
             return dataclasses.replace(self.status_quo.changed(price_bonus=bonus), at_the_meter=False)
-        rules = NEAREST_STARTS if self.goal.nearest else VALUE_STARTS
+        rules = NEAREST_STARTS if self.goal.nearest else POINT_STARTS if self.setup.at_points else VALUE_STARTS
         starts = [Tactics(rule, PriceTactics(price_bonus=bonus)) for rule in rules]
         days = self._fresh_days() + self._fresh_days() + self._fresh_days()
         return starts[int(np.argmax(self._scored(starts, days)[0]))]
@@ -111,7 +121,7 @@ class Search:
             case NearestTactics(reach=reach) if reach > 0:
                 ranges |= BY_DISTANCE
             case ValueTactics(coverage=coverage):
-                ranges |= BY_VALUE
+                ranges |= BY_VALUE | (AT_POINTS if self.setup.at_points else {})
                 if not coverage:  # It takes time to reckon, and gains nothing where every rider has a car in reach.
                     del ranges["coverage"]
         return ranges

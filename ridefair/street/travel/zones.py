@@ -1,7 +1,4 @@
-"""The minutes, km and cost from a place to a place at a time. Rules and simulators ask here, and index no tables.
-
-Kernels ask by the whole minute, and get costs in whole cents, as a ledger has them. Arrays ask by the slot.
-"""
+"""Travel between zones, each of which is one place. Arrays of drives are asked for by the slot."""
 
 from typing import NamedTuple
 
@@ -111,6 +108,16 @@ def pickup(travel: Travel, now: int, origin: int, destination: int) -> tuple[flo
         return drive(travel, now, origin, destination)
     inside, at = travel.inside, (travel.minute_period[now], origin)
     return inside.minutes[at], inside.km[at], in_cents(inside.cost[at])
+
+
+@kernel
+def place_in(travel: Travel, zone: int) -> int:
+    return zone
+
+
+@kernel
+def on_the_way(travel: Travel, origin: int, destination: int, share: float) -> int:
+    return origin
 
 
 @kernel

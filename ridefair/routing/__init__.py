@@ -1,0 +1,1 @@
+"""Travel between points: learning it from trips and a map, and asking it."""

@@ -1,0 +1,88 @@
+"""The distance between two points, in minutes on empty roads."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ridefair.compiled import inlined, kernel
+from ridefair.market.arrays import Array
+from ridefair.market.stops import DETOUR_UNIT, DIRECTIONS
+
+LEAST_SHARE = 0.3  # However quick the map's way is, a distance is at least this share of its straight line's.
+NO_DETOURS = np.zeros((0, 0), np.int16)
+_ANGLES = np.pi * np.arange(DIRECTIONS) / DIRECTIONS
+_BINS = 3 * DIRECTIONS
+_TRIPS_FOR_A_PACE = 30  # A direction with this many trips has a pace halfway between its own and that of all.
+
+
+class Distances(NamedTuple):
+    """Between *places*. The first are the stops, and any other is a point with its nearest stop's detours."""
+
+    along: Array  # (place, direction) How far each lies along each direction, in minutes.
+    stop: Array  # (place,)
+    detour: Array  # (to stop, from stop) A request's row is read for many cars. It is empty without a map.
+
+    @classmethod
+    def of(cls, km: Array, pace: Array, detour: Array = NO_DETOURS) -> "Distances":
+        """Between stops at these points of a plane."""
+        return cls(projected(km, pace), np.arange(len(km)), detour)
+
+    def with_places(self, km: Array, pace: Array, stop: Array) -> "Distances":
+        return Distances(np.concatenate([self.along, projected(km, pace)]), np.append(self.stop, stop), self.detour)
+
+
+def projected(km: Array, pace: Array) -> Array:
+    return np.asarray(pace * (km[:, :1] * np.cos(_ANGLES) + km[:, 1:] * np.sin(_ANGLES)), np.float32)
+
+
+def detour_table(area: Array, area_detour: Array, near: Array, near_detour: Array) -> Array:
+    """From what `Stops` keeps."""
+    if not near.size:
+        return NO_DETOURS
+    table = np.take(np.ascontiguousarray(area_detour.T), area, axis=1)
+    table[near, np.arange(area.size)[:, None]] = near_detour
+    np.fill_diagonal(table, 0)
+    return table
+
+
+def in_detour_units(minutes: Array) -> Array:
+    """Where the map has no way, the straight line stands."""
+    most = np.iinfo(np.int16).max
+    return np.where(np.isfinite(minutes), np.rint(minutes / DETOUR_UNIT), 0).clip(-most, most).astype(np.int16)
+
+
+def fit_pace(line: Array, minutes: Array) -> Array:
+    """The pace along each direction, for trips that took these minutes over these lines, shape (trip, 2).
+
+    In a grid of streets, it comes out near 0 in all directions but the grid's own.
+    """
+    from scipy.optimize import nnls
+
+    own = np.log(minutes / np.hypot(*line.T))
+    usual = np.median(own)
+    sector = (np.arctan2(line[:, 1], line[:, 0]) % np.pi / np.pi * _BINS).astype(np.int64) % _BINS
+    trips = np.bincount(sector, minlength=_BINS) + _TRIPS_FOR_A_PACE
+    wanted = np.exp(np.bincount(sector, np.clip(own - usual, -1, 1), _BINS) / trips)
+    share = np.abs(np.cos(np.pi * (np.arange(_BINS)[:, None] + 0.5) / _BINS - _ANGLES))
+    weight = trips**0.25
+    return np.asarray(np.exp(usual) * nnls(share * (weight / wanted)[:, None], weight)[0].round(6))
+
+
+@inlined
+def distance(along: Array, stop: Array, detour: Array, origin: int, destination: int) -> float:
+    """It takes the fields of `Distances`, so that a loop can unpack them once."""
+    line = np.float32(0.0)
+    for direction in range(DIRECTIONS):
+        line += abs(along[origin, direction] - along[destination, direction])
+    if not detour.size:
+        return float(line)
+    return float(max(line + DETOUR_UNIT * detour[stop[destination], stop[origin]], LEAST_SHARE * line))
+
+
+@kernel
+def distances(between: Distances, origins: Array, destinations: Array) -> Array:
+    along, stop, detour = between
+    found = np.empty(origins.size)
+    for pair in range(found.size):
+        found[pair] = distance(along, stop, detour, origins[pair], destinations[pair])
+    return found

@@ -1,0 +1,206 @@
+"""From trips with both of their points, and a map if there is one, to a city's stops."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ridefair.errors import InputError
+from ridefair.market.arrays import Array, Columns, array
+from ridefair.market.globe import Plane
+from ridefair.market.market import Places
+from ridefair.market.network import RoadNetwork
+from ridefair.market.stops import DAY_KINDS, KM, MINUTES, PERIOD_MINUTES, WEEKDAY, Stops, day_kind
+from ridefair.progress import tell
+from ridefair.routing.detours import SHORTEST_LINE, Detours, detours_on
+from ridefair.routing.distances import NO_DETOURS, Distances, detour_table, distances, fit_pace
+from ridefair.routing.effects import Fitted, Term, fit_effects, knots_for, on_curve, plain_power
+from ridefair.routing.paths import NO_JUNCTION, kerbs
+from ridefair.routing.siting import Sites, choose_sites, districts_of
+from ridefair.routing.splitting import split
+
+ON_THE_MAP_KM = 0.3  # A trip's end is on the map if it is this near to a junction.
+LEAST_COVER = 0.02  # A map that has a smaller share of the trips' ends is another place's.
+HELD_OUT = 10  # One trip in so many.
+SHORTEST_DISTANCE = 0.02  # Minutes.
+# The sizes of the partitions of the city whose pairs of cells are terms. Each is turned a little further than the last,
+# so that their borders fall in different places.
+PARTITIONS = (16, 24, 36, 54, 80, 120, 180, 270)
+PERIODS_AN_HOUR, PERIODS_A_DAYPART = 2, 6
+AREAS, TIMES = 0, 1  # The two tables of effects.
+
+
+@dataclass(frozen=True, eq=False)
+class PointTrips(Columns):
+    """In an order that has nothing to do with where or how long they were."""
+
+    day: Array = array("trip", np.int64, "days since 1970-01-01")
+    minute: Array = array("trip", np.float64, "from the market's start")
+    origin: Array = array("trip", np.int64, "zone")
+    destination: Array = array("trip", np.int64, "zone")
+    lon: Array = array("trip end", np.float64, "degrees east, of the pickup and of the drop-off")
+    lat: Array = array("trip end", np.float64, "degrees north")
+    measures: Array = array("trip measure", np.float64, "minutes, km and fare, all above 0")
+
+
+class Learned(NamedTuple):
+    stops: Stops
+    held_out: int  # Trips.
+    log_error: float  # The root mean square of the logarithm of their minutes over the estimates.
+    typical_error: float  # The median of how many minutes those are off.
+    on_the_map: float | None  # The share of the trips' ends.
+
+
+class UncoveredError(InputError):
+    """A map has none of the trips' streets."""
+
+
+def learn_stops(trips: PointTrips, places: Places, minutes: float, network: RoadNetwork | None, drawn: bool) -> Learned:
+    """For a market of so many minutes. A zone that none of the trips touches needs its centre among the `places`."""
+    from scipy.spatial import KDTree
+
+    tell("placing stops")
+    plane = Plane.around(trips.lon[:, 0], trips.lat[:, 0])
+    ends = plane.km(trips.lon.T.ravel(), trips.lat.T.ravel())
+    spots, junction = _on_junctions(ends, plane, network)
+    zone = np.append(trips.origin, trips.destination)
+    sites = choose_sites(spots, junction, zone, plane.km(places.lon, places.lat))
+    lon, lat = (degrees.round(7) for degrees in plane.degrees(sites.km))
+    # Calls will put their points on the plane that the stops give.
+    plane = Plane.around(lon, lat)
+    sites, ends = sites._replace(km=plane.km(lon, lat)), plane.km(trips.lon.T.ravel(), trips.lat.T.ravel())
+
+    on_map = detours_on(network, sites) if network else None
+    pace = on_map.pace if on_map else _pace_of(ends[len(trips) :] - ends[: len(trips)], trips.measures[:, MINUTES])
+    kept = {name: getattr(on_map, name) for name in ("area_detour", "near", "near_detour")} if on_map else {}
+    detour = detour_table(sites.area, **kept) if kept else NO_DETOURS
+    stop = KDTree(sites.km).query(ends)[1]
+    between = Distances.of(sites.km, pace, detour).with_places(ends, pace, stop)
+    distance = distances(between, *(len(sites.km) + np.arange(len(ends)).reshape(2, -1)))
+
+    tell("learning travel times")
+    model = _Model(trips, sites, sites.area[stop].reshape(2, -1), distance, math.ceil(minutes / PERIOD_MINUTES))
+    counts = {name: getattr(sites, name) for name in ("zone", "area", "pickups", "dropoffs")}
+    arrays = counts | model.tables(on_map) | kept
+    stops = Stops(lon=lon, lat=lat, district=model.district, pace=pace, knots=model.knots, drawn=drawn, **arrays)
+    return Learned(stops, *model.errors(), float(np.mean(junction != NO_JUNCTION)) if network else None)
+
+
+def _on_junctions(ends: Array, plane: Plane, network: RoadNetwork | None) -> tuple[Array, Array]:
+    """The ends, with those that are on the map moved to their junctions; and the junction of each."""
+    from scipy.spatial import KDTree
+
+    if network is None:
+        return ends, np.full(len(ends), NO_JUNCTION)
+    usable = kerbs(network)
+    if not usable.size:
+        raise UncoveredError("No car could drive on its links from any junction and come back to it.")
+    km = plane.km(network.lon[usable], network.lat[usable])
+    nearest = KDTree(km).query(ends, distance_upper_bound=ON_THE_MAP_KM)[1]
+    near = nearest < usable.size
+    if near.mean() < LEAST_COVER:
+        raise UncoveredError(
+            f"Only {near.mean():.1%} of the trips' ends are within {1000 * ON_THE_MAP_KM:.0f} m of its streets, which "
+            f"lie around longitude {np.median(network.lon):.2f} and latitude {np.median(network.lat):.2f}. The trips "
+            f"are around {plane.lon:.2f} and {plane.lat:.2f}."
+        )
+    return np.where(near[:, None], km[nearest % usable.size], ends), np.append(usable, NO_JUNCTION)[nearest]
+
+
+def _pace_of(line: Array, minutes: Array) -> Array:
+    """Long trips are faster whichever way they go, so that is taken out first."""
+    length = np.hypot(*line.T)
+    line, minutes, length = (each[length > SHORTEST_LINE] for each in (line, minutes, length))
+    if not length.size:
+        return fit_pace(np.ones((1, 2)), np.full(1, 4.0))
+    power = plain_power(np.log(length), np.log(minutes))
+    return fit_pace(line, minutes * (length / np.median(length)) ** (1 - power))
+
+
+class _Model:
+    """The trips as the fit sees them. `area` has shape (end, trip)."""
+
+    def __init__(self, trips: PointTrips, sites: Sites, area: Array, distance: Array, periods: int) -> None:
+        self.district = district = districts_of(sites)
+        self.targets = np.log(trips.measures.T)
+        self.log_distance = np.log(np.maximum(distance, SHORTEST_DISTANCE))
+        self.knots = knots_for(self.log_distance)
+        kind = day_kind(trips.day)
+        self.kind_share = np.bincount(kind, minlength=len(DAY_KINDS)) / len(trips)
+        times = (len(DAY_KINDS), periods, district.max() + 1, district.max() + 1)
+        period = np.clip(trips.minute // PERIOD_MINUTES, 0, periods - 1).astype(np.int64)
+        self.cells = area[0] * district.size + area[1], np.ravel_multi_index((kind, period, *district[area]), times)
+        self.terms = _time_terms(times) + _area_terms(sites)
+
+    def errors(self) -> tuple[int, float, float]:
+        """As `Learned` has them. The estimates come from a fit without those trips."""
+        held = np.arange(self.log_distance.size) % HELD_OUT == 0
+        estimate = self._estimate(self._fit(self.targets[MINUTES], ~held))[held]
+        real = self.targets[MINUTES][held]
+        off = np.abs(np.exp(real) - np.exp(estimate))
+        return int(held.sum()), float(np.sqrt(np.mean((real - estimate) ** 2))), float(np.median(off))
+
+    def tables(self, on_map: Detours | None) -> dict[str, Array]:
+        """Those of `Stops` that have a row for each measure."""
+        measures = []
+        for measure, target in enumerate(self.targets):
+            known = on_map.speed if on_map and measure == KM else np.zeros((self.district.size,) * 2)
+            target = target - known.ravel()[self.cells[AREAS]]
+            fitted = self._fit(target, slice(None))
+            curve, times = fitted.curve, fitted.tables[TIMES]
+            if measure != MINUTES:  # Km and fares are summed, so their estimates are means. Minutes are medians.
+                curve = curve + np.log(np.exp(target).sum() / np.exp(self._estimate(fitted)).sum())
+            usual = (self.kind_share[:, None, None, None] * times).sum(axis=0, keepdims=True)
+            traffic = np.concatenate([times, usual])
+            measures.append(
+                (curve, np.exp(fitted.tables[AREAS] + known).round(3), np.exp(traffic).round(3), fitted.power)
+            )
+        tables = (np.array(each) for each in zip(*measures, strict=True))
+        return dict(zip(("curve", "between_areas", "traffic", "power"), tables, strict=True))
+
+    def _fit(self, target: Array, rows: Array | slice) -> Fitted:
+        cells = [cell[rows] for cell in self.cells]
+        return fit_effects(self.knots, self.log_distance[rows], target[rows], cells, self.terms)
+
+    def _estimate(self, fitted: Fitted) -> Array:
+        effects = sum(table.ravel()[cell] for table, cell in zip(fitted.tables, self.cells, strict=True))
+        return np.asarray(on_curve(self.knots, fitted.curve, fitted.power, self.log_distance) + effects)
+
+
+def _time_terms(shape: tuple[int, ...]) -> list[Term]:
+    kind, period, origin, destination = np.indices(shape)
+    weekend, hour, daypart = kind != WEEKDAY, period // PERIODS_AN_HOUR, period // PERIODS_A_DAYPART
+    groupings = (
+        (hour,),
+        (weekend, hour),
+        (kind, hour),
+        (weekend, period),
+        (weekend, hour, origin),
+        (weekend, hour, destination),
+        (daypart, origin, destination),
+        (weekend, daypart, origin, destination),
+        (weekend, hour, origin, destination),
+    )
+    return [Term(TIMES, _groups(*each)) for each in groupings]
+
+
+def _area_terms(sites: Sites) -> list[Term]:
+    origin, destination = np.indices((sites.hub.size,) * 2)
+    terms = []
+    for number, cells in enumerate(PARTITIONS):
+        angle = number * np.pi / 2 * 3 / len(PARTITIONS)
+        east, north = sites.area_km.T
+        turned = np.column_stack(
+            [east * np.cos(angle) + north * np.sin(angle), north * np.cos(angle) - east * np.sin(angle)]
+        )
+        cell = split(turned, sites.area_weight, cells)
+        terms.append(Term(AREAS, _groups(cell[origin], cell[destination])))
+    return [Term(AREAS, origin), Term(AREAS, destination), *terms]
+
+
+def _groups(*columns: Array) -> Array:
+    """A number for each combination of these."""
+    return np.asarray(
+        np.ravel_multi_index([each.astype(np.int64) for each in columns], [int(each.max()) + 1 for each in columns])
+    )

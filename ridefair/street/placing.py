@@ -1,0 +1,73 @@
+"""Putting a simulated day's cars and riders at a market's stops."""
+
+import dataclasses
+
+import numpy as np
+
+from ridefair.market.arrays import Array
+from ridefair.market.demand import Requests
+from ridefair.market.market import Market
+from ridefair.market.stops import FARE, Stops
+from ridefair.routing.distances import distances
+from ridefair.routing.estimates import Estimator
+from ridefair.street.travel.points import PointTravel, legs
+
+PICKUP_NOISE = 0.2  # The sd of the logarithm of a pick-up's real minutes over those expected.
+DRAWS = 4  # A recorded ride without points gets, of so many drawn pairs of stops, the one that suits its km best.
+SHORTEST_RIDE = 1.0  # In minutes of distance. A ride between nearer stops costs no less.
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+class Placing:
+    """Within a zone, a stop is drawn as often as trips began or ended there."""
+
+    def __init__(self, market: Market, stops: Stops) -> None:
+        self.estimator = Estimator(stops)
+        self.travel = PointTravel.of(market, self.estimator)
+        self._by_zone = np.argsort(stops.zone, kind="stable")
+        self._pickups, self._dropoffs = (self._running_shares(trips) for trips in (stops.pickups, stops.dropoffs))
+
+    def _running_shares(self, trips: Array) -> Array:
+        """Each zone's rise from its number to the next, so that one search serves every draw."""
+        zone, weight = self.estimator.stops.zone[self._by_zone], trips[self._by_zone] + 1e-3
+        return np.cumsum(weight / np.bincount(zone, weight)[zone])
+
+    def _at_rank(self, shares: Array, zone: Array, rank: Array) -> Array:
+        return np.asarray(self._by_zone[np.searchsorted(shares, zone + np.clip(rank, 1e-7, 1 - 1e-7))])
+
+    def starts(self, zone: Array) -> Array:
+        """For cars in these zones, spread evenly over where riders appear."""
+        return self._at_rank(self._pickups, zone, (np.arange(zone.size) + 0.5) * _GOLDEN % 1)
+
+    def draw(self, origin: Array, destination: Array, random: np.random.Generator) -> Array:
+        """The stops of rides between these zones, shape (end, ride)."""
+        ends = (self._pickups, origin), (self._dropoffs, destination)
+        return np.array([self._at_rank(shares, zone, random.random(zone.size)) for shares, zone in ends])
+
+    def dearness(self, places: Array) -> Array:
+        """The logarithm of the fare between each of these pairs of stops, but for a constant."""
+        apart = distances(self.travel.between, places[0], places[1])
+        return np.asarray(self.estimator.stops.power[FARE] * np.log(np.maximum(apart, SHORTEST_RIDE)))
+
+    def recorded(self, requests: Requests, random: np.random.Generator) -> Array:
+        """The stops of rides that really were, shape (end, ride): by their points where they have them."""
+        places = self._suited(requests, random)
+        for end, zone in enumerate((requests.origin, requests.destination) if requests.points.size else ()):
+            km = self.estimator.plane.km(requests.points[:, 2 * end], requests.points[:, 2 * end + 1])
+            known = np.isfinite(km).all(axis=1) & (self.estimator.nearest(km) >= 0)
+            places[end, known] = self.estimator.nearest_in(km[known], zone[known])
+        return places
+
+    def _suited(self, requests: Requests, random: np.random.Generator) -> Array:
+        tried = np.array([self.draw(requests.origin, requests.destination, random) for _ in range(DRAWS)])
+        if not requests.ride_km.size:
+            return np.asarray(tried[0])
+        km = np.array([legs(self.travel, np.zeros(len(requests), np.int64), *places)[1] for places in tried])
+        best = np.nan_to_num(np.abs(km - requests.ride_km)).argmin(axis=0)
+        return np.ascontiguousarray(tried[best, :, np.arange(len(requests))].T)
+
+    def put(self, requests: Requests, places: Array, random: np.random.Generator) -> Requests:
+        factor = random.lognormal(0.0, PICKUP_NOISE, len(requests))
+        return dataclasses.replace(
+            requests, points=np.zeros(0), from_place=places[0], to_place=places[1], pickup_factor=factor
+        )

@@ -1,0 +1,24 @@
+"""The minutes, km and cost from a place to a place at a time. Rules and simulators ask here, and index no tables.
+
+Travel is between zones or between points, and each function picks by the type that it is given. Kernels ask by the
+whole minute, and get costs in whole cents, as a ledger has them.
+"""
+
+from ridefair.compiled import by_type
+from ridefair.street.travel import points, zones
+from ridefair.street.travel.points import PointTravel
+from ridefair.street.travel.zones import Legs, Travel
+
+__all__ = ["AnyTravel", "Legs", "PointTravel", "Travel", "drive", "drives_from", "on_the_way", "pickup", "place_in"]
+
+AnyTravel = Travel | PointTravel
+
+# (travel, now, origin, destination): the minutes, km and cost of an empty drive, or of a drive to a rider.
+drive = by_type({Travel: zones.drive, PointTravel: points.drive})
+pickup = by_type({Travel: zones.pickup, PointTravel: points.drive})
+# (travel, zone): the place where an empty drive to that zone ends.
+place_in = by_type({Travel: zones.place_in, PointTravel: points.place_in})
+# (travel, now, place): the minutes of an empty drive to each zone, and its cost, which is not rounded.
+drives_from = by_type({Travel: zones.drives_from, PointTravel: points.drives_from})
+# (travel, origin, destination, share): where a car is after that share of a drive.
+on_the_way = by_type({Travel: zones.on_the_way, PointTravel: points.on_the_way})

@@ -1,0 +1,186 @@
+"""Travel between points. `market.stops` has the formula."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ridefair.compiled import inlined, kernel
+from ridefair.market.arrays import Array
+from ridefair.market.market import Market
+from ridefair.market.meter import in_cents
+from ridefair.market.stops import KM, MINUTES, USUAL_DAY, Stops
+from ridefair.routing.distances import Distances, distance, distances
+from ridefair.routing.effects import on_curve
+from ridefair.routing.estimates import Estimator
+from ridefair.routing.splitting import centres, least_in_each
+
+STEP, STEPS = 0.05, 4_000  # The curves are tabled at steps of this distance, and go on straight past the last.
+# A ride between two near points is often there and back, and a drive to a rider never is. So below the distance of the
+# knot with this rank, a drive's curve is the plain power, and falls to 0.
+SHORT_KNOT = 3
+AREA_REACH = 0.7  # The share of an area's radius by which its cars may be nearer than its middle.
+RASTER = 200  # Cells along the city's longer side.
+
+
+class Curves(NamedTuple):
+    """A drive's minutes and km for each `STEP` of distance, and their factors, shape (to area, from area)."""
+
+    minutes: Array
+    km: Array
+    minutes_factor: Array
+    km_factor: Array
+
+
+class Raster(NamedTuple):
+    """The stop that is nearest to each cell of a fine grid."""
+
+    cell: Array  # (stop, 2) Where each stop lies on it.
+    stop: Array
+
+
+class PointTravel(NamedTuple):
+    """The first places are the market's stops. A call adds its own points after them."""
+
+    zone: Array  # (place,)
+    area: Array  # (place,)
+    between: Distances
+    curves: Curves
+    district: Array  # (area,)
+    minute_period: Array  # (minute,)
+    traffic: Array  # (period, origin district, destination district) The factor on minutes.
+    cost_per_km: float
+    stand: Array  # (zone,) The stop in the middle of its riders.
+    to_stands: Array  # (2, area, zone) The minutes before traffic, and the cost, from an area's middle to each stand.
+    source: Array  # (area, rank) The areas from which cars come to it, the nearest first.
+    least_minutes: Array  # (area, rank) About the least that one of their cars takes, before traffic.
+    raster: Raster
+
+    @classmethod
+    def of(cls, market: Market, estimator: Estimator) -> "PointTravel":
+        stops, roads = estimator.stops, market.roads
+        factors = (np.array(stops.between_areas[measure].T, order="C") for measure in (MINUTES, KM))
+        curves = Curves(_tabled(stops, MINUTES), _tabled(stops, KM), *factors)
+        cost_per_km = float(roads.cost.sum() / max(roads.km.sum(), 1e-9))
+        stand = _middles(estimator, stops.zone, stops.pickups)
+        middle = _middles(estimator, stops.area, np.ones(len(stops)))
+        minutes, km = _before_traffic(estimator, curves, np.repeat(middle, stand.size), np.tile(stand, middle.size))
+        return cls(
+            stops.zone.copy(),
+            stops.area.copy(),
+            estimator.between,
+            curves,
+            stops.district,
+            stops.period_of(np.arange(market.calendar.end)),
+            stops.traffic[MINUTES, USUAL_DAY].copy(),
+            cost_per_km,
+            stand,
+            np.array([minutes, cost_per_km * km]).reshape(2, middle.size, stand.size),
+            *_sources(estimator, curves, middle),
+            _raster(estimator),
+        )
+
+    def with_places(self, stops: Stops, km: Array, stop: Array) -> "PointTravel":
+        """With these points of the plane, each in the zone and the area of its `stop`."""
+        return self._replace(
+            zone=np.append(self.zone, self.zone[stop]),
+            area=np.append(self.area, self.area[stop]),
+            between=self.between.with_places(km, stops.pace, stop),
+        )
+
+
+def _tabled(stops: Stops, measure: int) -> Array:
+    log_distance = np.log(STEP * np.arange(1, STEPS))
+    short = stops.knots[min(SHORT_KNOT, stops.knots.size - 1)]
+    curve = on_curve(stops.knots, stops.curve[measure], stops.power[measure], np.maximum(log_distance, short))
+    return np.append(0.0, np.exp(curve + stops.power[measure] * np.minimum(log_distance - short, 0)))
+
+
+def _middles(estimator: Estimator, cell: Array, trips: Array) -> Array:
+    """In each cell, a stop that is near the centre of its trips, and has some itself."""
+    weight = trips + 1e-6
+    off_centre = np.hypot(*(estimator.km - centres(estimator.km, weight, cell)[cell]).T)
+    return least_in_each(cell, (off_centre + 0.1) / weight**0.25)
+
+
+def _before_traffic(estimator: Estimator, curves: Curves, origins: Array, destinations: Array) -> tuple[Array, Array]:
+    apart, steps = distances(estimator.between, origins, destinations), STEP * np.arange(STEPS)
+    areas = estimator.stops.area[destinations], estimator.stops.area[origins]
+    minutes = np.interp(apart, steps, curves.minutes) * curves.minutes_factor[areas]
+    return minutes, np.interp(apart, steps, curves.km) * curves.km_factor[areas]
+
+
+def _sources(estimator: Estimator, curves: Curves, middle: Array) -> tuple[Array, Array]:
+    area, between = estimator.stops.area, estimator.between
+    radius = np.zeros(middle.size)
+    np.maximum.at(radius, area, AREA_REACH * np.abs(between.along - between.along[middle[area]]).sum(axis=1))
+    apart = distances(between, np.tile(middle, middle.size), np.repeat(middle, middle.size)).reshape(middle.size, -1)
+    least = np.interp(apart - radius - radius[:, None], STEP * np.arange(STEPS), curves.minutes) * curves.minutes_factor
+    source = np.lexsort((apart, least), axis=1)
+    return np.ascontiguousarray(source), np.take_along_axis(least, source, axis=1)
+
+
+def _raster(estimator: Estimator) -> Raster:
+    corner = estimator.km.min(axis=0)
+    side = max(np.ptp(estimator.km, axis=0).max() / RASTER, 1e-3)
+    cell = (estimator.km - corner) / side
+    shape = cell.max(axis=0).astype(np.int64) + 1
+    middles = corner + side * (np.indices(shape.tolist()).reshape(2, -1).T + 0.5)
+    return Raster(cell, estimator.nearest(middles, np.inf).reshape(shape))
+
+
+@inlined
+def along_curve(curve: Array, apart: float) -> float:
+    step = min(int(apart / STEP), STEPS - 2)
+    return float(curve[step] + (apart / STEP - step) * (curve[step + 1] - curve[step]))
+
+
+@kernel
+def leg(travel: PointTravel, now: int, origin: int, destination: int) -> tuple[float, float]:
+    """A drive's minutes and km."""
+    between, curves, district = travel.between, travel.curves, travel.district
+    apart = distance(between.along, between.stop, between.detour, origin, destination)
+    start, end = travel.area[origin], travel.area[destination]
+    slowed = (
+        curves.minutes_factor[end, start] * travel.traffic[travel.minute_period[now], district[start], district[end]]
+    )
+    return along_curve(curves.minutes, apart) * slowed, along_curve(curves.km, apart) * curves.km_factor[end, start]
+
+
+@kernel
+def legs(travel: PointTravel, now: Array, origins: Array, destinations: Array) -> tuple[Array, Array]:
+    """Those of many drives, each at its own minute."""
+    minutes, km = np.empty(origins.size), np.empty(origins.size)
+    for pair in range(origins.size):
+        minutes[pair], km[pair] = leg(travel, now[pair], origins[pair], destinations[pair])
+    return minutes, km
+
+
+@kernel
+def drive(travel: PointTravel, now: int, origin: int, destination: int) -> tuple[float, float, float]:
+    minutes, km = leg(travel, now, origin, destination)
+    return minutes, km, in_cents(travel.cost_per_km * km)
+
+
+@kernel
+def place_in(travel: PointTravel, zone: int) -> int:
+    return int(travel.stand[zone])
+
+
+@kernel
+def drives_from(travel: PointTravel, now: int, place: int) -> tuple[Array, Array]:
+    """From the middle of its area, which is near enough to choose a zone by."""
+    area, district, stand = travel.area, travel.district, travel.stand
+    traffic = travel.traffic[travel.minute_period[now], district[area[place]]]
+    minutes = travel.to_stands[0, area[place]].copy()
+    for zone in range(minutes.size):
+        minutes[zone] *= traffic[district[area[stand[zone]]]]
+    return minutes, travel.to_stands[1, area[place]]
+
+
+@kernel
+def on_the_way(travel: PointTravel, origin: int, destination: int, share: float) -> int:
+    """The stop that is nearest to that point of the straight line between two stops."""
+    cell = travel.raster.cell
+    east = cell[origin, 0] + share * (cell[destination, 0] - cell[origin, 0])
+    north = cell[origin, 1] + share * (cell[destination, 1] - cell[origin, 1])
+    return int(travel.raster.stop[int(east), int(north)])
