@@ -222,7 +222,7 @@ def test_a_backtest_pairs_each_street_plan_with_the_nearest_car_by_day(tmp_path)
 
     summary = read_summary(Location.of(tmp_path / "out"), BacktestSummary)
     plan = summary.policies[0]
-    lucky = dataclasses.replace(plan, revenue=2 * plan.revenue, expected_revenue=plan.expected_revenue - 1)
+    lucky = dataclasses.replace(plan, revenue=2 * plan.revenue, expected_on_shift=plan.expected_on_shift - 1)
     assert dataclasses.replace(summary, policies=[lucky, plan]).headline is plan
 
 
