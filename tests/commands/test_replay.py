@@ -169,12 +169,14 @@ def test_too_few_days_is_refused(ridefair_says, trips, days):
 
 @pytest.mark.slow
 def test_a_backtest_shows_what_the_days_really_took_in(ridefair_says, trips):
+    trips = trips.filter(pl.col("trip_distance") > 0)  # A missing distance is estimated, so its cost is not known here.
+    trips.write_parquet("trips.parquet")
     printed = ridefair_says("backtest", "trips.parquet", *HOURS, "--test-days", 1, "--pay", "fair", "--out", "test")
     [day] = summary("test")["test_days"]
     real = trips.filter(
         pl.col("tpep_pickup_datetime").dt.date().cast(pl.String) == day,
         pl.col("tpep_dropoff_datetime") > pl.col("tpep_pickup_datetime"),
-        (pl.col("fare_amount") > 0) & (pl.col("trip_distance") > 0) & (pl.col("DOLocationID") < 264),
+        (pl.col("fare_amount") > 0) & (pl.col("DOLocationID") < 264),
     )
     table, income = pd.read_csv("test/backtest.csv"), real["fare_amount"].sum()
     assert table.recorded_income.tolist() == [income] * 6

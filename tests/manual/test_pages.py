@@ -106,9 +106,10 @@ def test_the_readme_s_list_of_pages_is_whole():
 def test_the_demo_opens_on_the_nearest_car_and_keeps_the_paper_s_plans(tmp_path):
     with Processes(tmp_path) as processes:
         demo = processes.ridefair("demo", "--out", "demo", "--workers", 2, "--dashboard-address", 0).ends(0)
-    revenue = json.loads((tmp_path / "demo/street-friday/summary.json").read_text())["against_nearest"]["revenue"]
+    compared = json.loads((tmp_path / "demo/street-friday/summary.json").read_text())["against_nearest"]
+    revenue = compared["revenue_on_shift"]
     assert demo.out.startswith("This city is made up")
-    assert re.search(rf"Revenue +{revenue['plan']:,.0f} +{revenue['status_quo']:,.0f}", demo.out)
+    assert re.search(rf"Revenue within shifts +{revenue['plan']:,.0f} +{revenue['status_quo']:,.0f}", demo.out)
     assert demo.out.count("from its tables: passed") == 3
     for folder in ("street", "street-friday", "market", "run", "run-friday", "live", "live-friday"):
         assert (tmp_path / "demo" / folder / "report.html").exists()

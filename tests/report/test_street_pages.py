@@ -45,8 +45,8 @@ def tested(tmp_path_factory):
 @pytest.mark.parametrize("kind", ["planned", "replayed", "tested"])
 def test_it_opens_on_the_nearest_car_and_parts_dispatch_from_prices(visit, request, kind, width):
     folder, compared = request.getfixturevalue(kind)
-    page, revenue = visit(folder, width), compared["revenue"]
-    first = next(row for row in cells(page, "main") if row[0] == "Revenue")
+    page, revenue = visit(folder, width), compared["revenue_on_shift"]
+    first = next(row for row in cells(page, "main") if row[0] == "Revenue within shifts")
     assert list(map(number, first[1:3])) == pytest.approx([revenue["plan"], revenue["status_quo"]], abs=0.5)
     assert first[4] == " to ".join(f"{revenue[end] / revenue['status_quo']:+z.1%}" for end in ("low", "high"))
     text, alone = page.inner_text("main"), revenue.get("at_the_meter") or revenue["plan"]
