@@ -48,9 +48,8 @@ class Travel(NamedTuple):
         open_road = roads.slots > 0
         legs = Legs(np.where(open_road, roads.durations(market.slot_minutes), np.inf), roads.km, roads.cost)
         # A zone with no road of its own is a point.
-        inside = Legs(
-            *(np.where(open_road[:, zones, zones], PICKUP_SHARE * each[:, zones, zones], 0.0) for each in legs)
-        )
+        within = (np.where(open_road[:, zones, zones], PICKUP_SHARE * each[:, zones, zones], 0.0) for each in legs)
+        inside = Legs(*map(np.ascontiguousarray, within))  # For another layout, every kernel would be compiled again.
         slot_period = roads.layer.astype(np.int64)
         minute_period = slot_period[calendar.slot_of(np.arange(calendar.end))]
         return cls(zones, minute_period, slot_period, legs, inside, *_sources(legs, inside, reach))
