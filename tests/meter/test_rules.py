@@ -79,11 +79,11 @@ def brute_force(market, cost, arcs, starts, grid, surge):
 def test_tiny_markets_agree_with_brute_force(seed, surge):
     market, *parts = tiny(seed)
     rule, keep = dispatch_policy(Policy()), (1.0, 0.9, 0.0, 1.02)[seed // 3 % 4]
-    today = rule.metered(market, Rules(), None, None, ()).figures
+    today = rule.metered(market, Rules(), None, None, ()).figures.metered.status_quo
     revenue, volume = max(
         (earned.item(), served.item()) for earned, served in brute_force(market, *parts, [1.0], surge)
     )
-    assert (today.status_quo.revenue, today.volume) == pytest.approx((revenue, volume))
+    assert (today.revenue, today.volume) == pytest.approx((revenue, volume))
 
     best = max(
         np.where(served >= keep * volume * (1 - 1e-9), earned, -np.inf).max()
@@ -94,7 +94,7 @@ def test_tiny_markets_agree_with_brute_force(seed, surge):
             rule.metered(market, Rules(0.8, 1.5, keep, surge), today, None, ())
         return
     found = rule.metered(market, Rules(0.8, 1.5, keep, surge), today, None, ())
-    assert found.figures.volume >= keep * volume * (1 - 1e-6)
+    assert found.figures.metered.volume >= keep * volume * (1 - 1e-6)
     # The grid's steps cost brute force up to a step of the income.
     assert best - 1e-3 * volume <= found.dispatch.moves.revenue() <= best + 0.01 * volume
     assert found.figures.bound >= best - 1e-9
