@@ -12,6 +12,7 @@ from benchmarks.importing import measure_import
 from benchmarks.kernels import measure_kernels
 from benchmarks.measuring import hardware, run_command
 from benchmarks.release import measure_release
+from benchmarks.roads import measure_roads
 from benchmarks.service import measure_service
 from benchmarks.solvers import measure_solvers
 from benchmarks.street import generated_market, measure_street, planned
@@ -21,7 +22,7 @@ from ridefair.folders.markets import write_market
 from ridefair.runtime.calls import one_blas_thread
 from ridefair.store.location import Location
 
-PARTS = ("solvers", "release", "kernels", "commands", "sweep", "growth", "import", "street", "service")
+PARTS = ("solvers", "release", "kernels", "commands", "sweep", "growth", "import", "roads", "street", "service")
 
 
 def _arguments() -> argparse.Namespace:
@@ -68,7 +69,7 @@ def _measure(args: argparse.Namespace, scratch: Path) -> None:
     for number, day in enumerate(map(shlex.split, args.day)):
         real.append(scratch / f"day-{number}" / Path(day[0]).stem)
         run_command("import", *day, "--no-report", "--out", real[-1])
-    own_inputs = set(args.part or PARTS) <= {"growth", "import", "street", "service"}
+    own_inputs = set(args.part or PARTS) <= {"growth", "import", "roads", "street", "service"}
     for size in args.size or ([] if real or own_inputs else list(SIZES)[1:]):
         generated.append(scratch / size)
         write_market(generate_market(SIZES[size]), Location.of(generated[-1]))
@@ -94,6 +95,7 @@ def _measure(args: argparse.Namespace, scratch: Path) -> None:
         "sweep": lambda: measure_sweep(markets if args.part else markets[:1], scratch, args.rounds),
         "growth": lambda: measure_growth(scratch),
         "import": lambda: measure_import(args.trips, scratch, args.against and args.against.resolve()),
+        "roads": lambda: measure_roads(scratch),
         "street": lambda: measure_street(args.meter or generated_market(scratch), run),
         "service": service,
     }

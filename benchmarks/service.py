@@ -42,7 +42,7 @@ def measure_service(run: Path) -> None:
 
 
 def _load(server: psutil.Process, port: int, at: Moment) -> None:
-    now = {"minute": at.minute, "cars": at.cars.to_dict("records")}
+    now = {"minute": at.minute, "cars": json.loads(at.cars.to_json(orient="records"))}
     quote = json.dumps({"requests": at.seen[:1].to_dict("records")}).encode()
     match = json.dumps(now | {"requests": at.waiting.to_dict("records")}).encode()
     replan = json.dumps(now | {"seen": at.seen.to_dict("records")}).encode()

@@ -1,5 +1,6 @@
 """Dispatch by the minute: a whole plan, a simulated day, and each of the dispatcher's calls."""
 
+import copy
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,10 +10,13 @@ import pandas as pd
 import ridefair
 from benchmarks.measuring import fastest, run_command, show
 from ridefair.folders.runs import StoredRun
+from ridefair.market.arrays import Array
 from ridefair.market.kinds import NAMES
+from ridefair.market.stops import Stops
 from ridefair.store.location import Location
 from ridefair.street.dispatcher import MinuteDispatcher
-from ridefair.trips.generate import generate_trips
+from ridefair.street.fleet import NOBODY
+from ridefair.trips.generate import generate_city, generate_trips
 
 MOVES_TO_SETTLE = 1_000_000
 
@@ -35,15 +39,24 @@ class Moment:
         day, zones, shifts = dispatcher.new_day(requests), np.array(market.zones), market.shifts()
         minute = int(market.slots // 2 * market.slot_minutes)
         served = day.play([dispatcher.block(requests, minute)]).served
-        cars = day.cars()
-        fleet = pd.DataFrame(
-            {"car": range(len(shifts)), "zone": zones[cars.place], "free": cars.free_at, "until": cars.until}
-        )
+        cars = copy.deepcopy(day.cars())
+        fleet = pd.DataFrame({"car": range(len(shifts)), "free": cars.free_at, "until": cars.until})
         played = day.play([dispatcher.block(requests, market.calendar.end)])
         asked = pd.DataFrame(
             {"request": range(served.size), "minute": requests.made_at, "origin": zones[requests.origin]}
             | {"destination": zones[requests.destination], "meter": requests.meter, "fare": day.fare}
         )
+        rostered = fleet.assign(zone=zones[shifts.zone], start=shifts.start).drop(columns="free")
+        if market.stops:
+            fleet = fleet.assign(
+                **_points(market.stops, "", cars.place), **_points(market.stops, "heading_", cars.heading)
+            )
+            ends = _points(market.stops, "origin_", requests.from_place) | _points(
+                market.stops, "destination_", requests.to_place
+            )
+            asked = asked.drop(columns=["origin", "destination"]).assign(**ends)
+        else:
+            fleet = fleet.assign(zone=zones[cars.place])
         waits = day.accepted & ~served & (np.abs(np.floor(requests.made_at) - minute + 5) <= 5)
         moves = pd.DataFrame(vars(played.drives)).rename(columns={"shift": "car"})
         return cls(
@@ -51,18 +64,27 @@ class Moment:
             fleet[fleet.until > minute],
             asked[waits],
             asked.assign(accepted=day.accepted)[asked.minute < minute],
-            fleet.assign(zone=zones[shifts.zone], start=shifts.start).drop(columns="free"),
+            rostered,
             moves.assign(
                 kind=np.array(NAMES)[moves.kind], origin=zones[moves.origin], destination=zones[moves.destination]
             ),
         )
 
 
+def _points(stops: Stops, prefix: str, places: Array) -> dict[str, Array]:
+    """Each lies some 20 m from its stop, as a real position would."""
+    off = np.where(places == NOBODY, np.nan, np.random.default_rng(0).normal(0, 2e-4, (2, places.size)))
+    return {f"{prefix}lon": stops.lon[places] + off[0], f"{prefix}lat": stops.lat[places] + off[1]}
+
+
 def generated_market(scratch: Path) -> Path:
-    """An evening of about Manhattan's size, with 3,000 cars."""
+    """An evening of about Manhattan's size, with 3,000 cars at points."""
     generate_trips(0, 10, 18_000, (19, 21), 64).write_parquet(trips := scratch / "evenings.parquet")
     market = scratch / "evening"
-    ridefair.import_trips(trips, market, hours="19:00-21:00", valuations="meter", drivers=3000, report=False)
+    (zones := scratch / "evening-zones.geojson").write_text(generate_city(0, 64).geojson(), encoding="utf-8")
+    ridefair.import_trips(
+        trips, market, hours="19:00-21:00", zones=zones, valuations="meter", drivers=3000, report=False
+    )
     return market
 
 
@@ -73,7 +95,7 @@ def planned(market: Path, run: Path) -> tuple[float, float]:
 
 
 def _copies(table: pd.DataFrame, name: str, times: int) -> pd.DataFrame:
-    return pd.concat([table.assign(**{name: table[name] * times + copy}) for copy in range(times)], ignore_index=True)
+    return pd.concat([table.assign(**{name: table[name] * times + each}) for each in range(times)], ignore_index=True)
 
 
 def measure_street(market: Path, run: Path) -> None:

@@ -93,8 +93,10 @@ class _Gathered:
         self.sample = PointSample(screen.norms.trends.trips)
         screening, keeping = Screening(screen), days if options.orders else _history_days(days, screen)
         currencies: Counter[int] = Counter()
-        # A known day keeps its points, so that it can be played at them, or put on the grid of another market.
-        points = COORDINATES if options.orders and trips.with_points else ()
+        # A known day on a grid keeps its points, so that it can be put on the grid of another market. Any day's orders
+        # do, so that they can be played at them.
+        cells = COORDINATES if options.orders and screen.area.grid is not None else ()
+        points = COORDINATES if options.orders and trips.with_points and options.travel != "zones" else cells
         with contextlib.closing(Buckets(pairs.TRIP, trips.kept)) as buckets:
             for piece, batch in trips.batches(days, COLUMNS):
                 verdicts, batch = screening.judge(piece.census.zones, batch)
@@ -115,7 +117,7 @@ class _Gathered:
                 screen.zones.check(int(self.used.sum()), options.slots)
                 self.sightings.add(batch["day"], batch["vehicle"], batch["second"], slot, origin)
                 if options.shifts:
-                    driven = {name: batch[name] for name in (*shifts.COLUMNS, *points)}
+                    driven = {name: batch[name] for name in (*shifts.COLUMNS, *cells)}
                     self.driven.append(take(driven, batch["vehicle"] != 0))
                 if options.at_points:
                     self.sample.add(batch)
