@@ -1,10 +1,14 @@
+import gc
+import os
 from pathlib import Path
 
+import filelock
 import pytest
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 SLOW_FOLDERS = ("cluster", "commands", "manual", "service")
 SLOW_FILES = ("test_browser", "test_outlook", "test_days", "test_elasticity", "test_files")
+QUICK_SEEDS = 6  # A test over many seeds is quick for the first few.
 
 
 @pytest.fixture(scope="session")
@@ -15,8 +19,37 @@ def shared():
     return SHARED
 
 
+@pytest.fixture(scope="session")
+def once(request, tmp_path_factory):
+    """`once(name, fill)` is a folder that `fill(folder)` has filled, in whichever of pytest's processes came first."""
+    own = tmp_path_factory.getbasetemp()
+    common = own.parent if hasattr(request.config, "workerinput") else own
+
+    def filled(name, fill):
+        folder, done = common / name, common / f"{name}.done"
+        with filelock.FileLock(common / f"{name}.lock"):
+            if not done.exists():
+                fill(folder)
+                done.touch()
+        return folder
+
+    return filled
+
+
+def pytest_configure():
+    """As a command does. With every library imported, a search for garbage is slow, and compiling asks for many."""
+    gc.set_threshold(100_000)
+
+
+def is_slow(item):
+    """Whether it is, without saying so itself."""
+    if item.get_closest_marker("quick"):
+        return os.name != "posix" and "server" in item.fixturenames  # A server is stopped by its process group.
+    seed = item.callspec.params.get("seed", 0) if hasattr(item, "callspec") else 0
+    in_slow_place = item.path.parent.name in SLOW_FOLDERS or item.path.stem in SLOW_FILES
+    return in_slow_place or "shared" in item.fixturenames or seed >= QUICK_SEEDS
+
+
 def pytest_collection_modifyitems(items):
-    """Besides those that say so themselves, these are slow."""
-    for item in items:
-        if "shared" in item.fixturenames or item.path.parent.name in SLOW_FOLDERS or item.path.stem in SLOW_FILES:
-            item.add_marker(pytest.mark.slow)
+    for item in filter(is_slow, items):
+        item.add_marker(pytest.mark.slow)

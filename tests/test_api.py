@@ -92,13 +92,14 @@ CHANGES = {
     "min_multiplier": ({}, 0.99),
     "max_multiplier": ({}, 1.1),
     "keep_volume": ({}, 0.9),
-    "patience": ({"dispatch": "nearest", "prices": "meter"}, 8),
-    "min_hourly": ({"dispatch": "nearest", "prices": "meter"}, 1),
+    "patience": ({"dispatch": "nearest", "prices": "meter", "effort": "quick"}, 8),
+    "min_hourly": ({"dispatch": "nearest", "prices": "meter", "effort": "quick"}, 1),
     "keep_cheapest": ({"dispatch": "street", "prices": "meter", "effort": "quick"}, 1),
     "effort": ({"dispatch": "nearest", "prices": "meter"}, "quick"),
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("field", [field.name for field in dataclasses.fields(Policy)])
 def test_a_rerun_with_one_option_changed_is_the_same_as_a_fresh_run(tmp_path, field):
     market, (start, value) = random_market(2, "values", zones=4, drivers=9), CHANGES[field]

@@ -1,4 +1,5 @@
 import ast
+import functools
 import re
 import subprocess
 import sys
@@ -43,10 +44,15 @@ DOORS = {
 }
 
 
+@functools.cache
 def nodes(folder):
-    for file in folder.rglob("*.py"):
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            yield file.relative_to(folder).as_posix(), node
+    """Every import and attribute, with its file."""
+    return [
+        (file.relative_to(folder).as_posix(), node)
+        for file in folder.rglob("*.py")
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+        if isinstance(node, ast.Import | ast.ImportFrom | ast.Attribute)
+    ]
 
 
 def imports(folder=PACKAGE):

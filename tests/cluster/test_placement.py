@@ -1,6 +1,7 @@
 """With no word on where to compute, a job stays in its process until a cluster would repay its start."""
 
 import os
+import shutil
 import time
 
 import pytest
@@ -8,7 +9,7 @@ import pytest
 from ridefair.runtime import reserve
 from ridefair.runtime.clusters.choosing import Compute, open_runner
 from tests.cluster.cases import tables
-from tests.cluster.processes import free_port
+from tests.cluster.processes import ROOT, free_port
 
 
 def work(seconds, *earlier):
@@ -58,8 +59,11 @@ def test_asking_for_a_dashboard_starts_a_cluster(processes, city):
     )
 
 
-def test_only_a_first_run_says_that_it_compiles(processes, city, tmp_path):
-    cache = {"NUMBA_CACHE_DIR": str(tmp_path / "kernels")}
+def test_only_a_first_run_says_that_it_compiles(processes, city, planned, tmp_path):
+    # A copy of the package that lacks kernels of two stages. Without any, the first run would take most of a minute.
+    left_out = shutil.ignore_patterns("estimate.*.nb?", "audit.*.nb?", "*.tmp.*", "*.pyc.*")
+    shutil.copytree(ROOT / "ridefair", tmp_path / "copy/ridefair", ignore=left_out)
+    cache = {"PYTHONPATH": str(tmp_path / "copy"), "NUMBA_CACHE_DIR": ""}
     for out, said in (("first", 1), ("second", 0)):
         command = processes.ridefair("plan", city, "--out", out, "--no-report", env=cache).ends(0)
         assert command.err.count("Compiling for this machine") == said

@@ -48,6 +48,7 @@ def test_beliefs_depend_on_neither_the_order_of_days_nor_the_blocks(tmp_path, se
     assert (tmp_path / "once/beliefs.csv").read_bytes() == (tmp_path / "daily/beliefs.csv").read_bytes()
 
 
+@pytest.mark.quick
 def test_a_day_counts_once_and_is_replaced_only_on_request(ridefair_says, saved):
     saved(CITY)
     quotes(1).to_csv("first.csv", index=False)

@@ -43,6 +43,7 @@ def test_the_known_answers(shared, ridefair_says, name, revenue, bound, pay):
     referee(shared, "plan", shared / "examples" / name, "run", "--exact", "--least-distortion")
 
 
+@pytest.mark.quick
 def test_an_idle_driver_is_paid_to_leave_where_waiting_costs(ridefair_says, saved):
     market = market_of(2, [("A", "B", 1, 2)], [("A", 0, 2)], orders=[(0, "A", "B", 12)], wait_cost=1)
     ridefair_says("plan", saved(market), "--out", "run")
@@ -147,6 +148,7 @@ def test_other_edits_fail_the_audit(ridefair_says, saved, name, edit, promise):
     assert f"BROKEN  {promise}" in ridefair_says("audit", "run", status=1)
 
 
+@pytest.mark.quick
 def test_fares_as_pay_is_planned_but_fails_its_audit(ridefair_says, saved):
     market = saved(city())
     ridefair_says("plan", market, "--out", "run")
@@ -228,6 +230,14 @@ def test_the_referee_accepts_the_benchmark_cities(shared, ridefair_says, size):
     subprocess.run([sys.executable, shared / "make_city.py", size, "market", "--seed", "3"], check=True)
     ridefair_says("plan", "market", "--out", "run")
     referee(shared, "plan", "market", "run", *["--optimal", "--least-distortion"] * (size == "small"))
+
+
+def test_the_referee_accepts_the_plan_of_a_month_of_real_evenings(shared, ridefair_says):
+    evenings = ("--hours", "19:00-21:00", "--drivers", 4000, "--zones", shared / "data/nyc_zones.csv")
+    ridefair_says("import", shared / "data/manhattan_2019-06.parquet", *evenings, "--out", "market")
+    ridefair_says("plan", "market", "--commission", 0.2, "--out", "run")
+    ridefair_says("audit", "run")
+    referee(shared, "plan", "market", "run", "--optimal", "--least-distortion")
 
 
 def test_a_real_evening_of_known_orders_comes_within_a_thousandth_of_its_bound(shared, ridefair_says):

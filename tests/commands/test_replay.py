@@ -94,6 +94,7 @@ def test_every_order_is_accounted_for():
     ]
 
 
+@pytest.mark.quick
 def test_a_replay_never_writes_over_its_run(ridefair_says, saved):
     ridefair_says("plan", saved(random_market(0)), "--out", "run")
     assert "did not write it" in ridefair_says("replay", "run", "market/orders.csv", "--out", "run", status=2)
@@ -161,6 +162,7 @@ def test_changing_a_test_day_changes_no_price(ridefair_says, trips):
     assert sum(summary("other")["skipped"].values()) > 0
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("days", [0, 5, 9])
 def test_too_few_days_is_refused(ridefair_says, trips, days):
     assert "--test-days" in ridefair_says("backtest", "trips.parquet", "--test-days", days, "--out", "test", status=2)

@@ -48,6 +48,7 @@ def test_gaussian_income_is_the_best_over_all_prices(rate, mean, sd):
     )
 
 
+@pytest.mark.slow
 def test_no_nearby_price_beats_the_search_on_half_a_million_arcs():
     random, arcs = np.random.default_rng(0), 500_000
     rate, sd = np.exp(random.uniform(-3, 3.3, arcs)), np.exp(random.uniform(-4, 1, arcs))
@@ -84,6 +85,7 @@ def test_an_arc_that_earns_nothing_still_posts_a_price(rate, mean, sd):
     assert curves.price[0] >= 0
 
 
+@pytest.mark.slow
 def test_gaussian_curves_are_regular_on_the_published_grid():
     sd, rate = np.meshgrid(np.linspace(0, 1.5, 330), np.linspace(0, 33, 330))
     curves = make_curves(gaussian(rate.ravel(), 1.0, sd.ravel()))

@@ -23,6 +23,7 @@ def test_optimal_prices_beat_the_tariff_which_beats_the_price_per_km(seed):
     assert per_km["tariff"]["base"] == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "market",
     [city(side=3, slots=4, drivers=12), random_market(2, zones=3, drivers=5), random_market(5, "values", drivers=6)],

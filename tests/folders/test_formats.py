@@ -32,6 +32,7 @@ def test_a_stored_run_opens_whole(stored, dispatch):
     ridefair.write_report(run)
 
 
+@pytest.mark.slow
 def test_stored_beliefs_open_whole_and_take_another_day(stored):
     believed = ridefair.plan(stored / "market", beliefs=stored / "beliefs", posterior_mean=True).market.demand.mean
     assert believed == pytest.approx(pd.read_csv(stored / "beliefs/beliefs.csv")["mean"].to_numpy())
@@ -41,6 +42,7 @@ def test_stored_beliefs_open_whole_and_take_another_day(stored):
     assert ridefair.update(stored / "market", quote, stored / "beliefs").summary["quotes"] == 4
 
 
+@pytest.mark.slow
 def test_a_stored_meter_market_opens_whole_with_its_run_and_its_beliefs(stored):
     if not (stored / "meter").exists():
         pytest.skip("format 1 has no meter")

@@ -176,6 +176,7 @@ def test_quotes_are_read_and_a_bad_one_is_named(tmp_path):
             read_quotes(path, market)
 
 
+@pytest.mark.slow
 def test_a_damaged_market_gives_a_market_or_our_own_error(tmp_path):
     rng, outcomes = random.Random(0), set()
     for _ in range(150):

@@ -105,6 +105,7 @@ def volume_of(run):
     return (rides.income / rides.price * rides.meter).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dispatch", "noise"), [("committed", 1e-6), ("live", 0.01)])
 def test_plans_keep_the_rules_and_earn_in_the_order_of_their_freedom(dispatch, noise):
     rules = {"dispatch": dispatch, "min_multiplier": 0.9, "max_multiplier": 1.3, "commission": 0.1}
@@ -126,6 +127,7 @@ def test_plans_keep_the_rules_and_earn_in_the_order_of_their_freedom(dispatch, n
     assert meter.revenue < surge.revenue < optimal.revenue < free.revenue
 
 
+@pytest.mark.slow
 def test_a_live_plan_s_expectation_holds_when_its_own_dispatcher_plays_the_days():
     run = ridefair.plan(town(cars=6), dispatch="live")
     days = [figures for _, figures in run._stored.plan.simulated_days(600)]
@@ -134,6 +136,7 @@ def test_a_live_plan_s_expectation_holds_when_its_own_dispatcher_plays_the_days(
         assert played.mean() == pytest.approx(run.summary[name], abs=4 * played.std() / np.sqrt(played.size / 1.3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dispatch", ["committed", "live"])
 @pytest.mark.parametrize("rules", [{"keep_volume": 1.6}, {"min_multiplier": 1.3}])
 def test_rules_that_cannot_be_met_name_the_nearest_that_can(dispatch, rules):
@@ -160,6 +163,7 @@ def test_options_that_do_not_suit_the_market_are_refused(market, options, messag
         ridefair.plan(market(), **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dispatch", ["committed", "live"])
 @pytest.mark.parametrize("prices", ["optimal", "surge"])
 @pytest.mark.parametrize("lacking", ["drivers", "rate"])

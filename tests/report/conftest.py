@@ -1,3 +1,5 @@
+import contextlib
+import functools
 import shutil
 from pathlib import Path
 
@@ -68,25 +70,35 @@ def browser():
         launched.close()
 
 
+@pytest.fixture(scope="module")
+def tab(browser):
+    """Gives a tab that tests use in turn, since a new one costs four times as much as drawing a report in it."""
+    return functools.cache(lambda bypass_csp: browser.new_page(bypass_csp=bypass_csp, offline=True))
+
+
 @pytest.fixture
-def visit(browser):
+def visit(tab):
     """Opens a folder's report. The test fails if a page complains, fetches anything or scrolls sideways."""
-    faults, pages = [], []
+    faults = []
 
     def open_report(folder, width=1400):
         address = (Path(getattr(folder, "path", folder)) / "report.html").as_uri()
         # Without its security policy, the page shows that it asks for nothing, and not only that it is stopped.
-        page = browser.new_page(viewport={"width": width, "height": 900}, bypass_csp=width < 1400, offline=True)
-        pages.append(page)
-        page.on("console", lambda said: said.type in ("error", "warning") and faults.append(said.text))
-        page.on("pageerror", lambda error: faults.append(str(error)))
-        page.on("request", lambda sent: sent.url.startswith((address, "data:")) or faults.append(sent.url))
+        page = tab(width < 1400)
+        page.set_viewport_size({"width": width, "height": 900})
+        for event, listener in {
+            "console": lambda said: said.type in ("error", "warning") and faults.append(said.text),
+            "pageerror": lambda error: faults.append(str(error)),
+            "request": lambda sent: sent.url.startswith((address, "data:")) or faults.append(sent.url),
+        }.items():
+            page.on(event, listener)
+            leaving.callback(page.remove_listener, event, listener)
+        leaving.callback(page.goto, "about:blank")
         page.goto(address)
         page.wait_for_selector("body[data-drawn]")
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         return page
 
-    yield open_report
-    for page in pages:
-        page.close()
+    with contextlib.ExitStack() as leaving:
+        yield open_report
     assert faults == []

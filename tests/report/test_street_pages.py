@@ -36,7 +36,7 @@ def tested(tmp_path_factory):
     trips, zones = write_city(tmp_path_factory.mktemp("trips"), zones=5, days=6, trips_per_day=100, hours=(18, 19))
     options = {"hours": "18:00-19:00", "zones": zones, "valuations": "meter", "drivers": 15, "prices": "meter"}
     result = ridefair.backtest(
-        trips, tmp_path_factory.mktemp("test"), test_days=2, dispatch="street", pay="fair", **options
+        trips, tmp_path_factory.mktemp("test"), test_days=2, dispatch="street", effort="quick", pay="fair", **options
     )
     return result, result.summary["policies"][0]["against_nearest"]
 

@@ -77,6 +77,7 @@ def test_each_answer_comes_whole_from_the_plan_that_it_names(server, town):
     assert server.ask("health")[1] == {"status": "ok", "plan": name, "replanned_at": 30}
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize("route", CALLS)
 def test_the_description_s_example_gets_the_answer_that_it_describes(server, route):
     call = server.ask("openapi.json")[1]["paths"][f"/{route}"]["post"]
@@ -86,6 +87,7 @@ def test_the_description_s_example_gets_the_answer_that_it_describes(server, rou
     jsonschema.validate(answer, call["responses"]["200"]["content"]["application/json"]["schema"])
 
 
+@pytest.mark.quick
 def test_its_page_fetches_nothing_and_its_metrics_count_calls(server):
     def quotes():
         samples = [
@@ -105,6 +107,7 @@ MOVE = {"car": 1, "kind": "ride", "start": 1, "end": 5, "origin": "A", "destinat
 SHIFT = {"car": 1, "zone": "A", "start": 0, "until": 90}
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("route", "body", "place"),
     [
@@ -124,6 +127,7 @@ def test_a_bad_cell_is_named_by_its_field_and_its_row(server, route, body, place
     assert (status, answer["table"], answer["row"], answer["field"]) == (422, *place)
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("body", "message"),
     [
@@ -143,6 +147,7 @@ def test_a_bad_body_says_what_is_wrong(server, body, message):
     assert status == 422 and message in answer["error"]
 
 
+@pytest.mark.quick
 def test_a_car_outside_the_area_is_set_aside_and_fails_no_other(server):
     cars, requests = [CAR | {"car": "far", "zone": [0, 0]}, CAR], [TRIP | {"request": "r", "fare": 30}]
     status, answer = server.ask("match", {"minute": "19:03", "cars": cars, "requests": requests})
@@ -150,6 +155,7 @@ def test_a_car_outside_the_area_is_set_aside_and_fails_no_other(server):
     assert [(row["table"], row["row"]) for row in answer["set_aside"]] == [("cars", 0)]
 
 
+@pytest.mark.quick
 def test_a_row_with_a_null_is_set_aside_and_fails_no_other(server):
     positions = [{"zone": None}, {"zone": [None, None]}, {"lon": None, "lat": None}, {"lon": 10, "lat": None}, {}]
     cars = [{"car": f"lost {row}", "free": 0} | position for row, position in enumerate(positions)]

@@ -20,6 +20,7 @@ def contents(folder):
     return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file() and ".ridefair" not in file.parts}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["prices.csv", "summary.json", "routes.csv"])
 def test_a_table_that_is_open_in_excel_leaves_the_folder_whole(tmp_path, monkeypatch, name):
     def refusing(call):

@@ -4,7 +4,11 @@ import shutil
 import pytest
 
 import ridefair
-from tests.street.cases import BUSY, ROSTER, line_town
+from tests.street.cases import BUSY, METERED, NEAREST, PRICED, ROSTER, line_town
+
+
+def planned(once, name, market, options):
+    return ridefair.open_run(once(name, lambda out: ridefair.plan(market, out, effort="quick", **options)))
 
 
 @pytest.fixture(scope="session")
@@ -13,28 +17,30 @@ def town():
 
 
 @pytest.fixture(scope="session")
-def run(town, tmp_path_factory):
+def run(once, town):
     """Optimal prices, shifts and a floor."""
-    out = tmp_path_factory.mktemp("street")
-    return ridefair.plan(town, out, dispatch="street", commission=0.2, min_hourly=8, report=False)
+    return planned(once, "town-priced", town, PRICED)
 
 
 @pytest.fixture(scope="session")
-def in_chicago(town, run, tmp_path_factory):
+def in_chicago(once, town, run):
     """The same plan with a time zone. Planning into a copy of the run reuses its training."""
-    out = shutil.copytree(run.path, tmp_path_factory.mktemp("chicago") / "run")
-    market = dataclasses.replace(town, timezone="America/Chicago")
-    return ridefair.plan(market, out, dispatch="street", commission=0.2, min_hourly=8, report=False)
+
+    def plan(out):
+        market = dataclasses.replace(town, timezone="America/Chicago")
+        ridefair.plan(market, shutil.copytree(run.path, out), effort="quick", **PRICED)
+
+    return ridefair.open_run(once("town-in-chicago", plan))
 
 
 @pytest.fixture(scope="session")
-def metered(town):
-    return ridefair.plan(town, dispatch="street", prices="meter", commission=0.2)
+def metered(once, town):
+    return planned(once, "town-metered", town, METERED)
 
 
 @pytest.fixture(scope="session")
-def nearest(town):
-    return ridefair.plan(town, dispatch="nearest", prices="meter", pay="fares", commission=0.2)
+def nearest(once, town):
+    return planned(once, "town-nearest", town, NEAREST)
 
 
 @pytest.fixture(scope="session")

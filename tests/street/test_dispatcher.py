@@ -134,7 +134,8 @@ def test_clock_times_and_coordinates_stand_in_for_minutes_and_zones(dispatcher, 
 
 
 def test_a_day_may_run_past_midnight():
-    run = ridefair.plan(line_town({"AB": 2}, [("A", 0, 2)], slots=4, start="23:30"), dispatch="nearest", prices="meter")
+    market = line_town({"AB": 2}, [("A", 0, 2)], slots=4, start="23:30")
+    run = ridefair.plan(market, dispatch="nearest", prices="meter", effort="quick")
     found = ridefair.StreetDispatcher(run).match(
         "00:02", cars((1, "A", "23:58", "00:30")), waiting((5, "23:59", "A", "B", 7, 7))
     )

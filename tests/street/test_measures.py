@@ -75,6 +75,7 @@ def test_a_long_ride_goes_to_the_car_whose_shift_has_room_for_it(metered, minute
     assert rides == ["fresh"] or (meter == 8 and not rides)
 
 
+@pytest.mark.slow
 def test_cheap_rides_keep_their_share_unless_the_rule_is_dropped():
     # A short ride holds its car for a pick-up too, so it earns least a minute, and cars are scarce.
     town = line_town({"AA": 9, "AB": 14, "BA": 14}, [("A", 0, 10), ("B", 0, 10)], slots=4, gap=9.0)
@@ -106,7 +107,7 @@ def test_an_axis_may_reach_below_zero():
 
 def backtest(shared, case, out, **options):
     trips = shared / "cases" / case / "trips.csv"
-    return ridefair.backtest(trips, out, valuations="meter", dispatch="street", pay="fair", **options)
+    return ridefair.backtest(trips, out, valuations="meter", dispatch="street", pay="fair", effort="quick", **options)
 
 
 @pytest.mark.parametrize("case", ["backtest-report-lost", "backtest-quiet-day"])
@@ -131,7 +132,7 @@ def test_a_backtest_has_one_figure_for_what_dispatch_gains(shared, tmp_path):
 
 
 def test_a_backtest_says_first_that_its_status_quo_is_unlike_the_real_fleet(shared, tmp_path):
-    result = backtest(shared, "fleet-size-contradiction", tmp_path, prices="meter", test_days=1)
+    result = backtest(shared, "fleet-size-contradiction", tmp_path, hours="08:00-11:00", prices="meter", test_days=1)
     served = result.table.query("dispatch == 'nearest'").rides.mean() / result.summary["trips"]
     warning = f"The simulated status quo serves only {served:.0%} of the recorded trips"
     assert str(result).startswith(warning) and warning in (tmp_path / "report.html").read_text()

@@ -22,9 +22,8 @@ from ridefair.store.location import Location
 from ridefair.street.rides import Rides
 from ridefair.street.travel import Travel
 from ridefair.trips.generate import generate_trips
-from tests.cluster.cases import tables
 from tests.markets import city
-from tests.street.cases import BUSY, line_town, orders_of, values_of
+from tests.street.cases import BUSY, METERED, NEAREST, PRICED, line_town, orders_of, values_of
 
 
 def values(market):
@@ -73,7 +72,9 @@ def mean_day(run, days=40):
     ).mean()
 
 
-def test_on_fresh_days_a_plan_beats_the_nearest_car_within_its_rules_and_its_budget(run, metered, nearest):
+@pytest.mark.slow
+def test_on_fresh_days_a_plan_at_full_effort_beats_the_nearest_car_within_its_rules_and_its_budget(town):
+    run, metered, nearest = (ridefair.plan(town, **options) for options in (PRICED, METERED, NEAREST))
     priced, alone, today = (mean_day(each, 300) for each in (run, metered, nearest))
     assert run.summary["bound"] > priced.revenue > alone.revenue
     assert priced.revenue_on_shift > alone.revenue_on_shift > 1.01 * today.revenue_on_shift
@@ -94,8 +95,9 @@ def test_a_plan_s_tables_add_up(run):
     assert len(run.prices) == 6 * 25
 
 
+@pytest.mark.slow
 def test_surge_is_one_multiplier_a_slot_and_patience_is_kept(town):
-    run = ridefair.plan(town, dispatch="nearest", prices="surge", keep_volume=0.9, patience=4)
+    run = ridefair.plan(town, dispatch="nearest", prices="surge", keep_volume=0.9, patience=4, effort="quick")
     assert (run.prices.groupby("slot").multiplier.nunique() == 1).all() and run.prices.multiplier.max() > 1.05
     assert run.summary["volume"] >= 0.9 * run.summary["status_quo"]["volume"]
     replay = ridefair.replay(run, orders_of(town, 0))
@@ -126,8 +128,10 @@ def test_fares_as_pay_fail_the_audit(nearest):
     assert "no envy" in [check.promise for check in nearest.audit().checks if not check.kept]
 
 
+@pytest.mark.slow
 def test_the_floor_and_the_commission_that_an_error_names_both_work():
-    town, options = line_town({"AB": 3, "BA": 3}, [("A", 0, 5)], slots=2), {"dispatch": "nearest", "prices": "meter"}
+    town = line_town({"AB": 3, "BA": 3}, [("A", 0, 5)], slots=2)
+    options = {"dispatch": "nearest", "prices": "meter", "effort": "quick", "report": False}
     with pytest.raises(ridefair.InputError, match="A floor of 22 an hour") as refusal:
         ridefair.plan(town, commission=0.4, min_hourly=22, **options)
     floor, commission = map(float, re.findall(r"`(?:min_hourly|commission)=([\d.]+)`", str(refusal.value)))
@@ -146,7 +150,10 @@ def test_the_floor_and_the_commission_that_an_error_names_both_work():
         (lambda town: ridefair.plan(city(side=2), patience=5), "`patience` is for dispatch by the minute"),
         (lambda town: ridefair.plan(town, dispatch="street", patience=-1), "`patience` is -1"),
         (lambda town: ridefair.plan(town, dispatch="street", exact=True), "is for committed dispatch"),
-        (lambda town: ridefair.plan(town, dispatch="nearest", keep_volume=2), "The nearest that can be met"),
+        (
+            lambda town: ridefair.plan(town, dispatch="nearest", keep_volume=2, effort="quick"),
+            "The nearest that can be met",
+        ),
     ],
 )
 def test_what_cannot_be_planned_names_its_remedy(town, call, message):
@@ -154,10 +161,11 @@ def test_what_cannot_be_planned_names_its_remedy(town, call, message):
         call(town)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "cars"), [(0, 2), (2, 0)], ids=["no riders", "no drivers"])
 def test_an_empty_street_is_planned_and_replayed(tmp_path, rate, cars):
     town = line_town({"AB": rate}, [("A", 0, cars)], slots=1)
-    run = ridefair.plan(town, tmp_path / "run", dispatch="street")
+    run = ridefair.plan(town, tmp_path / "run", dispatch="street", effort="quick")
     assert run.revenue == 0 and run.audit()
     assert ridefair.replay(run, orders_of(town, 0), tmp_path / "day").summary["rides"] == 0
     assert (tmp_path / "run/report.html").exists() and (tmp_path / "day/report.html").exists()
@@ -185,20 +193,16 @@ def test_a_user_s_own_quotes_are_never_replaced(run, town, tmp_path):
     assert (tmp_path / "quotes.csv").read_text() == "mine"
 
 
-@pytest.mark.slow
-def test_a_plan_is_the_same_on_a_cluster_and_is_not_trained_twice(run, town, tmp_path):
-    options = {"dispatch": "street", "commission": 0.2, "min_hourly": 8, "report": False}
-    with ridefair.cluster(workers=2):
-        spread = ridefair.plan(town, tmp_path, **options)
-    assert tables(spread.path) == tables(run.path)
-    assert "training" in ridefair.plan(town, tmp_path, **options | {"commission": 0.1}).summary["reused"]
+def test_a_plan_on_other_terms_of_pay_is_not_trained_again(run, town, tmp_path):
+    out = shutil.copytree(run.path, tmp_path / "run")
+    assert "training" in ridefair.plan(town, out, effort="quick", **PRICED | {"commission": 0.1}).summary["reused"]
 
 
 @pytest.mark.slow
 def test_a_backtest_pairs_each_street_plan_with_the_nearest_car_by_day(tmp_path):
     generate_trips(0, 6, 200, (18, 19), 8).write_parquet(trips := tmp_path / "trips.parquet")
     options = {"hours": "18:00-19:00", "valuations": "meter", "drivers": 25, "prices": "meter", "pay": "fair"}
-    result = ridefair.backtest(trips, tmp_path / "out", test_days=3, dispatch="street", **options)
+    result = ridefair.backtest(trips, tmp_path / "out", test_days=3, dispatch="street", effort="quick", **options)
     street, today = (result.table.query("dispatch == @name") for name in ("street", "nearest"))
     riders = (street.rides + street.no_car).to_numpy()  # At the meter, both have the same.
 
@@ -232,7 +236,7 @@ def test_real_trips_pass_the_independent_checker_and_replay_alike(shared, tmp_pa
     ridefair.import_trips(trips, tmp_path / "market", valuations="meter", **fit, **options)
     ridefair.import_trips(trips, tmp_path / "day", dates="2023-01-25", orders=True, **options)
     terms = {"prices": "meter", "commission": 0.2, "min_hourly": 10, "report": False}
-    run = ridefair.plan(tmp_path / "market", tmp_path / "run", dispatch="street", **terms)
+    run = ridefair.plan(tmp_path / "market", tmp_path / "run", dispatch="street", effort="quick", **terms)
     command = [sys.executable, shared / "street.py", "market", "day/orders.csv", "run", "--min-hourly", "10"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

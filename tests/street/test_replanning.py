@@ -34,9 +34,10 @@ def districts():
     """Two like districts, 14 minutes apart, each with cars enough for its own riders."""
     rates = {a + b: 16 for district in (WEST, EAST) for a in district for b in district if a != b}
     market = line_town(rates, [(zone, 0, 12) for zone in WEST + EAST], slots=8, gap=7.0)
-    return market, ridefair.StreetDispatcher(ridefair.plan(market, dispatch="street"))
+    return market, ridefair.StreetDispatcher(ridefair.plan(market, dispatch="street", effort="quick"))
 
 
+@pytest.mark.slow
 def test_when_one_district_s_demand_triples_for_an_hour_cars_and_prices_follow_it(districts):
     market, planned = districts
     requests = pd.concat(
@@ -62,6 +63,7 @@ def test_when_one_district_s_demand_triples_for_an_hour_cars_and_prices_follow_i
     assert (following.fare - following.cost).sum() > (fixed.fare - fixed.cost).sum()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("level", [0.6, 1.0, 1.5])
 def test_the_day_s_level_is_found_whatever_prices_were_shown(districts, level):
     market, planned = districts
@@ -75,6 +77,7 @@ def test_the_day_s_level_is_found_whatever_prices_were_shown(districts, level):
     assert found == pytest.approx([level, level], rel=0.1)
 
 
+@pytest.mark.slow
 def test_with_little_evidence_it_stays_near_the_plan(districts):
     market, planned = districts
     few = answered(orders_of(market, 3, 2 / 0.7).query("minute < 0.5"))
@@ -97,6 +100,7 @@ def test_a_replan_keeps_the_rules_a_begun_slot_s_prices_and_every_driver_s_pay(d
     pd.testing.assert_frame_equal(later.settle(shifts_of(town), moves), dispatcher.settle(shifts_of(town), moves))
 
 
+@pytest.mark.slow
 def test_a_replan_as_a_slot_begins_owes_nothing_to_earlier_ones(dispatcher, town):
     seen = answered(orders_of(town, 4, 3.0))
     chained = dispatcher.replan(15, standing(town, 15), seen[::5])

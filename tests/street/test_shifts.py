@@ -44,13 +44,14 @@ def test_a_long_gap_ends_a_vehicle_s_shift(trips, tmp_path):
     assert drivers == [["A", 0, 1, 6], ["A", 12, 1, 15], ["B", 29, 1, 41]]
 
 
+@pytest.mark.slow
 def test_a_day_s_own_shifts_and_moves_settle_as_they_are_written(trips, tmp_path):
     market = ridefair.import_trips(trips, valuations="meter", shifts=True, **READING)
     ridefair.import_trips(trips, day := tmp_path / "day", orders=True, shifts=True, report=False, **READING)
     moves = pd.read_csv(day / "moves.csv", dtype={"car": str})
     assert moves.query("kind == 'empty'")[["car", "start", "end", "cost"]].values.tolist() == [["07", 40, 60, 2]]
     assert moves.query("car == 'b'").start.tolist() == [180, 200]
-    run = ridefair.plan(market, dispatch="nearest", prices="meter")
+    run = ridefair.plan(market, dispatch="nearest", prices="meter", effort="quick")
     settled = ridefair.settle(run, day / "shifts.csv", day / "moves.csv")
     assert (settled.summary["mended"], settled.summary["income"], settled.summary["drivers"]) == ({}, 72, 3)
     assert set(settled.table.car) == {"07", "b"}
@@ -89,7 +90,7 @@ def test_the_suggested_fleet_serves_nearly_all_trips_and_a_much_smaller_one_does
 
     def served(drivers):
         fleet = market.scaled(drivers=drivers / market.drivers.sum())
-        figures = ridefair.plan(fleet, dispatch="nearest", prices="meter").summary["against_nearest"]
+        figures = ridefair.plan(fleet, dispatch="nearest", prices="meter", effort="quick").summary["against_nearest"]
         return figures["rides"]["plan"] / (figures["rides"]["plan"] + figures["no_car"]["plan"])
 
     assert served(account["suggested_drivers"]) > 0.95 > served(0.7 * account["suggested_drivers"])

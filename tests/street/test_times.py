@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+import shutil
 
 import pandas as pd
 import polars as pl
@@ -49,15 +50,14 @@ MOVES = pd.DataFrame([("ann", "ride", 20, 33, "A", "D", 15, 2.4)], columns=MOVE_
 
 
 @pytest.fixture(scope="module")
-def all_day():
+def all_day(tmp_path_factory):
     """Whole days in Berlin, and in a city whose time zone is not known."""
     market = line_town({"AB": 1, "BA": 1}, [("A", 0, 2)], slots=96, start="00:00")
-    return {
-        zone: ridefair.StreetDispatcher(
-            ridefair.plan(dataclasses.replace(market, timezone=zone), dispatch="nearest", prices="meter")
-        )
-        for zone in ("Europe/Berlin", None)
-    }
+    options = {"dispatch": "nearest", "prices": "meter", "effort": "quick", "report": False}
+    unknown = ridefair.plan(market, tmp_path_factory.mktemp("all-day"), **options)
+    copy = shutil.copytree(unknown.path, tmp_path_factory.mktemp("berlin") / "run")  # Its training is reused.
+    berlin = ridefair.plan(dataclasses.replace(market, timezone="Europe/Berlin"), copy, **options)
+    return {"Europe/Berlin": ridefair.StreetDispatcher(berlin), None: ridefair.StreetDispatcher(unknown)}
 
 
 @pytest.mark.parametrize("spell", SPELLINGS.values(), ids=SPELLINGS)

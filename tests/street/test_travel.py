@@ -39,8 +39,9 @@ def test_a_car_counts_toward_its_neighbours_only_while_it_can_reach_them(jammed)
     assert pooled(rule.pools, 40, one_in_a).nearby[:, 0].tolist() == [1, 0, 0, 0, 0]
 
 
+@pytest.mark.slow
 def test_a_plan_is_dispatched_and_replayed_by_the_travel_of_the_moment(jammed):
-    run = ridefair.plan(jammed, dispatch="street", prices="meter")
+    run = ridefair.plan(jammed, dispatch="street", prices="meter", effort="quick")
     dispatcher = ridefair.StreetDispatcher(run)
 
     def fetched(minute):

@@ -72,6 +72,7 @@ def test_only_missing_work_is_done_again(city, tmp_path, capsys):
     assert json.loads((out / "import.json").read_text())["read"] == 2_500
 
 
+@pytest.mark.slow
 def test_workers_write_the_same_bytes_as_one_process(city, tmp_path):
     frame = pd.read_parquet(city[0])
     frame[::2].to_parquet(tmp_path / "a.parquet")

@@ -34,7 +34,9 @@ def week(tmp_path_factory):
     driven("2025-03-17 08:00", -0.01).to_csv(folder / "monday.csv", index=False)
     driven("2025-03-18 08:00", 0.02).to_csv(folder / "tuesday.csv", index=False)
     ridefair.import_trips(folder / "monday.csv", folder / "market", valuations="meter", **DAY)
-    ridefair.plan(folder / "market", out=folder / "run", dispatch="street", prices="meter", report=False)
+    ridefair.plan(
+        folder / "market", out=folder / "run", dispatch="street", prices="meter", effort="quick", report=False
+    )
     zonings = {"own": {}, "wider": {"grid_km": 3}, "mondays": {"zones": folder / "market/zones.csv"}}
     for name, zoning in zonings.items():
         ridefair.import_trips(folder / "tuesday.csv", folder / name, orders=True, **DAY, **zoning)
