@@ -11,6 +11,7 @@ def dask_setup(worker):
     import highspy
 
     from ridefair import progress
+    from ridefair.runtime.calls import Call
 
     folder = Path(os.environ["TRAP_FOLDER"])
 
@@ -43,5 +44,12 @@ def dask_setup(worker):
         reach("solve")
         return add(self, *columns)
 
+    call = Call.__call__
+
+    def start(self, *results):
+        reach("start")
+        return call(self, *results)
+
     sys.addaudithook(on_event)
+    Call.__call__ = start
     highspy.Highs.addCols = add_columns

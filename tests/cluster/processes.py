@@ -124,7 +124,7 @@ class Trap:
         self.env = {"TRAP_FOLDER": str(self.folder), "DASK_DISTRIBUTED__WORKER__PRELOAD": preload}
 
     def set(self, stage, at, act, times=1):
-        """`at` is "solve" or "write". `act` is "die", "hold" until released, or "report" while held."""
+        """`at` is "start", "solve" or "write". `act` is "die", "hold" until released, or "report" while held."""
         for old in self.folder.iterdir():
             old.unlink()
         for number in range(times):

@@ -9,6 +9,8 @@ import pytest
 import ridefair
 from tests.cluster.cases import tables, visible
 from tests.cluster.processes import Cluster, Trap, free_port, joined, until
+from tests.street.cases import PRICED
+from tests.street.conftest import run, town  # noqa: F401
 
 
 def plan(processes, city, *options, **more):
@@ -32,6 +34,18 @@ def test_a_plan_outlives_a_worker(cluster, city, planned, tmp_path, stage, at):
     assert run.summary["reused"] == []
     assert not [name for name in visible(tmp_path / "run") if "partial" in name]
     assert run.audit()
+
+
+@pytest.mark.parametrize(("stage", "at"), [("simulation", "start"), ("days", "write")])
+def test_a_street_plan_outlives_a_worker(cluster, town, run, tmp_path, stage, at):  # noqa: F811
+    cluster.trap.set(stage, at, "die")
+    with ridefair.cluster(cluster.address):
+        spread = ridefair.plan(town, tmp_path / "run", effort="quick", **PRICED)
+    assert [task.partition("-")[0] for task in cluster.trap.sprung()] == [stage]
+    assert tables(spread.path) == tables(run.path)
+    assert spread.summary["reused"] == []
+    assert not [name for name in visible(tmp_path / "run") if "partial" in name]
+    assert spread.audit()
 
 
 def test_an_update_outlives_a_worker(cluster, city, logs, believed, tmp_path):
