@@ -1,7 +1,7 @@
 """Every command and snippet of the manual, run in order on small files that stand in for the real ones.
 
-Fleets are cut to a hundredth, simulations to two days, and ports are moved to free ones. `stand-ins/` has the programs
-that cannot run here.
+Fleets are cut to a hundredth, simulations to two days, training to a quick effort and a loop over fleets to its first,
+and ports are moved to free ones. `stand-ins/` has the programs that cannot run here.
 """
 
 import datetime
@@ -48,11 +48,17 @@ def write_stand_ins(folder):
         (folder / name).symlink_to(ROOT / name)
 
 
+def hurried(text):
+    text = re.sub(r"--dispatch (street|nearest)\b", r"\g<0> --effort quick", text)
+    return re.sub(r'dispatch="(street|nearest)"', r'\g<0>, effort="quick"', text)
+
+
 def script_of(page, folder):
     """The page's commands, and then its Python, which goes into a file."""
     text, ports = re.sub(r"\b([2-8]0)00\b(?![.:-])", r"\1", page.read_text(encoding="utf-8")), {}
     text = re.sub(r"\b(?:8080|87[89]\d)\b", lambda port: ports.setdefault(port[0], str(free_port())), text)
     text = re.sub(r"--days \d+", "--days 2", text)
+    text = hurried(re.sub(r"(for cars in \d+)[ \d]*", r"\1", text))
     blocks = re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL)
     commands, code = ("".join(block for own, block in blocks if own == kind) for kind in ("sh", "python"))
     (folder / "snippets.py").write_text(code)
@@ -76,6 +82,8 @@ def test_a_page_s_commands_and_code_run(tmp_path, page):
 def test_the_notebook_runs_and_shows_its_results_as_tables(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
     notebook = nbformat.read(ROOT / "docs/tour.ipynb", 4)
+    for cell in notebook.cells:
+        cell.source = hurried(cell.source)
     nbclient.NotebookClient(notebook, timeout=600, resources={"metadata": {"path": tmp_path}}).execute()
     shown = [cell.outputs[-1].data.get("text/html", "") for cell in notebook.cells if cell.cell_type == "code"]
     assert sum("<table" in html for html in shown) == 4
@@ -104,8 +112,10 @@ def test_the_readme_s_list_of_pages_is_whole():
 
 
 def test_the_demo_opens_on_the_nearest_car_and_keeps_the_paper_s_plans(tmp_path):
+    """From the wheel, if RIDEFAIR_WHEEL names a folder that it is installed in."""
+    env = {"PYTHONPATH": os.environ["RIDEFAIR_WHEEL"]} if "RIDEFAIR_WHEEL" in os.environ else {}
     with Processes(tmp_path) as processes:
-        demo = processes.ridefair("demo", "--out", "demo", "--workers", 2, "--dashboard-address", 0).ends(0)
+        demo = processes.ridefair("demo", "--out", "demo", "--workers", 2, "--dashboard-address", 0, env=env).ends(0)
     compared = json.loads((tmp_path / "demo/street-friday/summary.json").read_text())["against_nearest"]
     revenue = compared["revenue_on_shift"]
     assert demo.out.startswith("This city is made up")

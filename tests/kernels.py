@@ -1,0 +1,31 @@
+"""Compiles the kernels that most tests need: `python -m tests.kernels street`, and beside it `slots`.
+
+Processes that find no kernel in the cache each compile their own, so tests from nothing would do it many times over.
+"""
+
+import gc
+import sys
+
+import ridefair
+from tests.markets import city, random_market
+from tests.street.cases import drive, line_town, orders_of, requests_of
+
+
+def street():
+    town = line_town({"AB": 2, "BA": 2}, [("A", 0, 2)], slots=2)
+    run = ridefair.plan(town, dispatch="street", effort="quick")
+    drive(ridefair.StreetDispatcher(run), town, requests_of(orders_of(town, 0)), replan=True)
+
+
+def slots():
+    for market in (city(side=2), random_market(2, "values")):
+        for dispatch in ("committed", "live"):
+            ridefair.plan(market, dispatch=dispatch)
+    ridefair.plan(random_market(0), pay_solver="primal-dual")
+    ridefair.plan(line_town({"AB": 2, "BA": 2}, [("A", 0, 2)], slots=2), dispatch="live")
+    ridefair.learn(city(side=2), days=2)
+
+
+if __name__ == "__main__":
+    gc.set_threshold(100_000)
+    {"street": street, "slots": slots}[sys.argv[1]]()
