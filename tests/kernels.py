@@ -1,10 +1,9 @@
-"""Compiles the kernels that most tests need: `python -m tests.kernels street`, and beside it `slots`.
+"""Compiles the kernels that most tests need: `python -m tests.kernels`.
 
 Processes that find no kernel in the cache each compile their own, so tests from nothing would do it many times over.
 """
 
 import gc
-import sys
 
 import ridefair
 from tests.markets import city, random_market
@@ -28,4 +27,5 @@ def slots():
 
 if __name__ == "__main__":
     gc.set_threshold(100_000)
-    {"street": street, "slots": slots}[sys.argv[1]]()
+    street()
+    slots()
