@@ -4,6 +4,9 @@ A drive's *distance* is in minutes on empty roads. It is that of the straight li
 direction, plus a *detour* where there is a map. Each *measure* of the drive, such as its real minutes, is then
 
     curve(distance) * between_areas[origin's, destination's] * traffic[kind of day, period, the two districts]
+
+A ride's ends are known only to a block or so, and the map's speeds are seldom the real ones. So a ride also has a factor
+for how far its distance departs from its straight line's, which says how much of that to believe.
 """
 
 from dataclasses import dataclass
@@ -21,6 +24,8 @@ USUAL_DAY = len(DAY_KINDS)  # For a time with no date: the kinds together, by th
 PERIOD_MINUTES = 30
 DIRECTIONS = 12  # Evenly spread over half a turn.
 DETOUR_UNIT = 0.02  # Minutes.
+# The borders between classes of the logarithm of a distance over that of its straight line.
+DEPARTURES = (-0.7, -0.55, -0.42, -0.3, -0.2, -0.12, -0.04, 0.04, 0.12, 0.2, 0.3, 0.42, 0.6, 0.85, 1.2, 1.7)
 DRAWN_POINTS = (
     "The trips have only zones, so their points were drawn within those. What dispatch gains is less sure than it "
     "would be from trips with coordinates."
@@ -43,6 +48,7 @@ class Stops(Record):
     curve: Array = array("measure knot", np.float64, "logarithms of minutes, km and fares")
     between_areas: Array = array("measure area to_area", np.float32, "a factor")
     traffic: Array = array("measure day_kind period from_district to_district", np.float32, "a factor")
+    by_departure: Array = array("measure knot departure", np.float32, "a factor, for rides only")
     power: Array = array("measure", np.float64, "the one power of the distance that fits best")
     # Only with a map. A drive has the detour from its area's middle, unless it ends at a stop that is `near`.
     area_detour: Array = optional_array("area stop", np.int16, "fiftieths of a minute")
@@ -59,6 +65,7 @@ class Stops(Record):
             "knots": self.knots.size > 1 and (np.diff(self.knots) > 0).all(),
             "between_areas": self.between_areas.shape == (len(MEASURES), areas, areas),
             "traffic": self.traffic.shape[1] == USUAL_DAY + 1 and self.traffic.shape[3] == districts,
+            "by_departure": self.by_departure.shape[2] == len(DEPARTURES) + 1,
             "near": bool(self.near.size) == bool(self.near_detour.size) == bool(self.area_detour.size),
         }
         counts = {"area": areas, "district": districts, "near": stops, "zone": limits.ZONES}
@@ -67,7 +74,7 @@ class Stops(Record):
             sound = shapes.get(name, True) and np.isfinite(values).all()
             if name in counts:
                 sound = sound and ((values >= 0) & (values < counts[name])).all()
-            if name in ("between_areas", "traffic", "power"):
+            if name in ("between_areas", "traffic", "by_departure", "power"):
                 sound = sound and values.size and (values > 0).all()
             if name in ("pickups", "dropoffs"):
                 sound = sound and (values >= 0).all()

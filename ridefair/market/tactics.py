@@ -39,7 +39,6 @@ class ValueTactics(NamedTuple):
     en_route: float = 0.0  # The share of an empty drive's time that is not lost, as the car may get a rider on the way.
     competition: float = 0.0  # The share of its zone's waiting requests that an idle car expects to take other cars.
     fetching: float = 0.0  # The cost of each minute's drive to a rider, beyond its rent and their wait.
-    deferring: float = 0.0  # What a new request can hope for from nearer cars to come. It falls to 0 with its patience.
     tightness: float = 0.0  # How far rents follow the present balance of waiting riders and idle cars.
 
     def between_zones(self) -> "ValueTactics":

@@ -6,9 +6,10 @@ import numpy as np
 
 from ridefair.compiled import inlined, kernel
 from ridefair.market.arrays import Array
-from ridefair.market.stops import DETOUR_UNIT, DIRECTIONS
+from ridefair.market.stops import DEPARTURES, DETOUR_UNIT, DIRECTIONS
 
 LEAST_SHARE = 0.3  # However quick the map's way is, a distance is at least this share of its straight line's.
+SHORTEST_DISTANCE = 0.02  # Minutes. A ride there and back is taken to have this.
 NO_DETOURS = np.zeros((0, 0), np.int16)
 _ANGLES = np.pi * np.arange(DIRECTIONS) / DIRECTIONS
 _BINS = 3 * DIRECTIONS
@@ -49,6 +50,20 @@ def in_detour_units(minutes: Array) -> Array:
     """Where the map has no way, the straight line stands."""
     most = np.iinfo(np.int16).max
     return np.where(np.isfinite(minutes), np.rint(minutes / DETOUR_UNIT), 0).clip(-most, most).astype(np.int16)
+
+
+def of_rides(between: Distances, km: Array, pace: Array, stop: Array) -> tuple[Array, Array]:
+    """The logarithm of each ride's distance, and its class among the `DEPARTURES`.
+
+    `km` and `stop` have all origins, and then all destinations.
+    """
+    ends = between.stop.size + np.arange(stop.size).reshape(2, -1)
+    between = between.with_places(km, pace, stop)
+    by_road, straight = (
+        np.log(np.maximum(distances(each, ends[0], ends[1]), SHORTEST_DISTANCE))
+        for each in (between, between._replace(detour=NO_DETOURS))
+    )
+    return by_road, np.searchsorted(DEPARTURES, by_road - straight)
 
 
 def fit_pace(line: Array, minutes: Array) -> Array:

@@ -48,6 +48,10 @@ def on_curve(knots: Array, curve: Array, power: float, log_distance: Array) -> A
     return np.asarray(np.interp(log_distance, knots, curve) + power * np.maximum(log_distance - knots[-1], 0))
 
 
+def nearest_knot(knots: Array, log_distance: Array) -> Array:
+    return np.searchsorted((knots[1:] + knots[:-1]) / 2, log_distance)
+
+
 def plain_power(log_distance: Array, target: Array) -> float:
     centred = log_distance - log_distance.mean()
     # One trip's worth of doubt keeps it at 1 where all distances are alike.

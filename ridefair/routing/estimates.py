@@ -6,9 +6,8 @@ import numpy as np
 
 from ridefair.market.arrays import Array
 from ridefair.market.stops import MEASURES, Stops
-from ridefair.routing.distances import Distances, detour_table, distances
-from ridefair.routing.effects import on_curve
-from ridefair.routing.learning import SHORTEST_DISTANCE
+from ridefair.routing.distances import Distances, detour_table, of_rides
+from ridefair.routing.effects import nearest_knot, on_curve
 
 NO_STOP = -1
 FURTHEST_KM = 5.0  # A point that is further from every stop is not in the city.
@@ -39,10 +38,9 @@ class Estimator:
     def rides(self, km: Array, stop: Array, minute: Array, kind: Array) -> Array:
         """Each measure of some rides, shape (measure, ride). `km` and `stop` have all origins, then destinations."""
         stops = self.stops
-        between = self.between.with_places(km, stops.pace, stop)
-        distance = distances(between, *(len(stops) + np.arange(stop.size).reshape(2, -1)))
-        log_distance = np.log(np.maximum(distance, SHORTEST_DISTANCE))
+        log_distance, departure = of_rides(self.between, km, stops.pace, stop)
         area = stops.area[stop].reshape(2, -1)
         curves = [on_curve(stops.knots, stops.curve[each], stops.power[each], log_distance) for each in MEASURES]
         traffic = stops.traffic[:, kind, stops.period_of(minute), stops.district[area[0]], stops.district[area[1]]]
-        return np.asarray(np.exp(curves) * stops.between_areas[:, area[0], area[1]] * traffic)
+        believed = stops.by_departure[:, nearest_knot(stops.knots, log_distance), departure]
+        return np.asarray(np.exp(curves) * stops.between_areas[:, area[0], area[1]] * traffic * believed)

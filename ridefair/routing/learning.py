@@ -11,11 +11,11 @@ from ridefair.market.arrays import Array, Columns, array
 from ridefair.market.globe import Plane
 from ridefair.market.market import Places
 from ridefair.market.network import RoadNetwork
-from ridefair.market.stops import DAY_KINDS, KM, MINUTES, PERIOD_MINUTES, WEEKDAY, Stops, day_kind
+from ridefair.market.stops import DAY_KINDS, DEPARTURES, KM, MINUTES, PERIOD_MINUTES, WEEKDAY, Stops, day_kind
 from ridefair.progress import tell
 from ridefair.routing.detours import SHORTEST_LINE, Detours, detours_on
-from ridefair.routing.distances import NO_DETOURS, Distances, detour_table, distances, fit_pace
-from ridefair.routing.effects import Fitted, Term, fit_effects, knots_for, on_curve, plain_power
+from ridefair.routing.distances import NO_DETOURS, Distances, detour_table, fit_pace, of_rides
+from ridefair.routing.effects import Fitted, Term, fit_effects, knots_for, nearest_knot, on_curve, plain_power
 from ridefair.routing.paths import NO_JUNCTION, kerbs
 from ridefair.routing.siting import Sites, choose_sites, districts_of
 from ridefair.routing.splitting import split
@@ -23,12 +23,11 @@ from ridefair.routing.splitting import split
 ON_THE_MAP_KM = 0.3  # A trip's end is on the map if it is this near to a junction.
 LEAST_COVER = 0.02  # A map that has a smaller share of the trips' ends is another place's.
 HELD_OUT = 10  # One trip in so many.
-SHORTEST_DISTANCE = 0.02  # Minutes.
 # The sizes of the partitions of the city whose pairs of cells are terms. Each is turned a little further than the last,
 # so that their borders fall in different places.
 PARTITIONS = (16, 24, 36, 54, 80, 120, 180, 270)
 PERIODS_AN_HOUR, PERIODS_A_DAYPART = 2, 6
-AREAS, TIMES = 0, 1  # The two tables of effects.
+AREAS, TIMES, DEPARTURE = range(3)  # The tables of effects.
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +75,11 @@ def learn_stops(trips: PointTrips, places: Places, minutes: float, network: Road
     kept = {name: getattr(on_map, name) for name in ("area_detour", "near", "near_detour")} if on_map else {}
     detour = detour_table(sites.area, **kept) if kept else NO_DETOURS
     stop = KDTree(sites.km).query(ends)[1]
-    between = Distances.of(sites.km, pace, detour).with_places(ends, pace, stop)
-    distance = distances(between, *(len(sites.km) + np.arange(len(ends)).reshape(2, -1)))
+    log_distance, departure = of_rides(Distances.of(sites.km, pace, detour), ends, pace, stop)
 
     tell("learning travel times")
-    model = _Model(trips, sites, sites.area[stop].reshape(2, -1), distance, math.ceil(minutes / PERIOD_MINUTES))
+    periods = math.ceil(minutes / PERIOD_MINUTES)
+    model = _Model(trips, sites, sites.area[stop].reshape(2, -1), log_distance, departure, periods)
     counts = {name: getattr(sites, name) for name in ("zone", "area", "pickups", "dropoffs")}
     arrays = counts | model.tables(on_map) | kept
     stops = Stops(lon=lon, lat=lat, district=model.district, pace=pace, knots=model.knots, drawn=drawn, **arrays)
@@ -121,17 +120,26 @@ def _pace_of(line: Array, minutes: Array) -> Array:
 class _Model:
     """The trips as the fit sees them. `area` has shape (end, trip)."""
 
-    def __init__(self, trips: PointTrips, sites: Sites, area: Array, distance: Array, periods: int) -> None:
+    def __init__(
+        self, trips: PointTrips, sites: Sites, area: Array, log_distance: Array, departure: Array, periods: int
+    ) -> None:
         self.district = district = districts_of(sites)
         self.targets = np.log(trips.measures.T)
-        self.log_distance = np.log(np.maximum(distance, SHORTEST_DISTANCE))
+        self.log_distance = log_distance
         self.knots = knots_for(self.log_distance)
         kind = day_kind(trips.day)
         self.kind_share = np.bincount(kind, minlength=len(DAY_KINDS)) / len(trips)
         times = (len(DAY_KINDS), periods, district.max() + 1, district.max() + 1)
         period = np.clip(trips.minute // PERIOD_MINUTES, 0, periods - 1).astype(np.int64)
-        self.cells = area[0] * district.size + area[1], np.ravel_multi_index((kind, period, *district[area]), times)
-        self.terms = _time_terms(times) + _area_terms(sites)
+        departures = (self.knots.size, len(DEPARTURES) + 1)
+        self.cells = (
+            area[0] * district.size + area[1],
+            np.ravel_multi_index((kind, period, *district[area]), times),
+            np.ravel_multi_index((nearest_knot(self.knots, log_distance), departure), departures),
+        )
+        knot, departure = np.indices(departures)
+        believing = [Term(DEPARTURE, departure), Term(DEPARTURE, _groups(knot, departure))]
+        self.terms = believing + _time_terms(times) + _area_terms(sites)
 
     def errors(self) -> tuple[int, float, float]:
         """As `Learned` has them. The estimates come from a fit without those trips."""
@@ -153,11 +161,12 @@ class _Model:
                 curve = curve + np.log(np.exp(target).sum() / np.exp(self._estimate(fitted)).sum())
             usual = (self.kind_share[:, None, None, None] * times).sum(axis=0, keepdims=True)
             traffic = np.concatenate([times, usual])
-            measures.append(
-                (curve, np.exp(fitted.tables[AREAS] + known).round(3), np.exp(traffic).round(3), fitted.power)
-            )
+            # What the departures have in common belongs to the curve, which drives without a rider use alone.
+            common = fitted.tables[DEPARTURE].ravel()[self.cells[DEPARTURE]].mean()
+            factors = fitted.tables[AREAS] + known, traffic, fitted.tables[DEPARTURE] - common
+            measures.append((curve + common, *(np.exp(each).round(3) for each in factors), fitted.power))
         tables = (np.array(each) for each in zip(*measures, strict=True))
-        return dict(zip(("curve", "between_areas", "traffic", "power"), tables, strict=True))
+        return dict(zip(("curve", "between_areas", "traffic", "by_departure", "power"), tables, strict=True))
 
     def _fit(self, target: Array, rows: Array | slice) -> Fitted:
         cells = [cell[rows] for cell in self.cells]

@@ -48,7 +48,7 @@ def true_km():
 
 def true_minutes(origin, destination, when):
     when = pd.DatetimeIndex(np.broadcast_to(np.asarray(when, "M8[s]"), np.shape(origin) or 1))
-    traffic = np.where(when.hour == 18, RUSH, 1.0) * np.where(when.dayofweek > 4, WEEKEND, 1.0)
+    traffic = np.where(when.hour == 18, RUSH, 1.0) * np.where(when.day_of_week > 4, WEEKEND, 1.0)
     return 60 * true_km()[origin, destination] / KMH * traffic
 
 

@@ -93,7 +93,7 @@ def test_no_stop_shows_where_one_rider_went():
 def test_unseen_trips_get_their_true_minutes_and_the_import_knows_its_error(river, river_folder):
     assert log_error(river) < 0.06
     told = json.loads((river_folder / "import.json").read_text())["points"]
-    assert cases.NOISE < told["log_error"] < 1.25 * cases.NOISE
+    assert told["log_error"] == pytest.approx(np.hypot(cases.NOISE, log_error(river)), rel=0.12)
     assert (told["on_the_map"], told["drawn"]) == (1, False)
 
 

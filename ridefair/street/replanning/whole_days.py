@@ -27,7 +27,7 @@ from ridefair.street.rides import Bursts, Rides
 from ridefair.street.simulation.days import Block, Day, play_whole_day
 from ridefair.street.simulation.outcomes import Outcome
 from ridefair.street.training.effort import Effort
-from ridefair.street.training.ranges import DENSE_STARTS
+from ridefair.street.training.ranges import CITY_STARTS, DENSE_STARTS
 from ridefair.street.training.scores import favouring_cheap_rides
 
 # The rule on volume is for the mean of days. One day's prices are moved for it only once that day would miss it by
@@ -88,11 +88,11 @@ class WholeDays:
         def worth(each: Tactics) -> float:
             return self._outcome(each).revenue + self.forecast.bonus * self._outcome(each).volume
 
-        own = tactics.rule
+        own, starts = tactics.rule, CITY_STARTS if self.forecast.rides.placing else DENSE_STARTS
         if isinstance(own, NearestTactics):
-            rules = (*DENSE_STARTS, own._replace(reach=max(own.reach, FAR_REACH)))
+            rules = (*starts, own._replace(reach=max(own.reach, FAR_REACH)))
         else:
-            rules = tuple(start._replace(cheap=own.cheap) for start in DENSE_STARTS)  # type: ignore[assignment]
+            rules = tuple(start._replace(cheap=own.cheap) for start in starts)  # type: ignore[assignment]
         best = max((dataclasses.replace(tactics, rule=rule) for rule in rules), key=worth)
         best = best if worth(best) > (1 + CLEARLY) * worth(tactics) else tactics
         return favouring_cheap_rides(best, self._outcome, self.cheapest)

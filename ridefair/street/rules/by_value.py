@@ -133,7 +133,7 @@ def _offers(
     """The pick-ups that gain more than a seat costs: where each request's begin, which they are, and their gains."""
     level, end = rule.level, rule.end
     waits, holds = rule.tactics.waiting * rule.fare, rule.tactics.holding * rule.fare
-    fetches, defers = rule.tactics.fetching * rule.fare, rule.tactics.deferring * rule.fare
+    fetches = rule.tactics.fetching * rule.fare
     left_behind = np.empty(groups.place.size)
     for group in range(left_behind.size):
         left_behind[group] = level_at(level, end, groups.until[group])
@@ -146,9 +146,7 @@ def _offers(
         if pickups.first[request] == pickups.first[request + 1]:
             first[request + 1] = count
             continue
-        waited = now - waiting.ready_at[request]
-        profit = waiting.profit[request] + favour[request] - waits * waited
-        profit -= defers * max(1 - waited / max(rule.patience, 1.0), 0.0)
+        profit = waiting.profit[request] + favour[request] - waits * (now - waiting.ready_at[request])
         there = max(worth_in(rule, supply, now, destination, USUAL_PICKUP + minutes, 1.0, claims[destination]))
         for each in range(pickups.first[request], pickups.first[request + 1]):
             group, reach = pickups.group[each], pickups.minutes[each]

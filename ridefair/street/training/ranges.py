@@ -36,7 +36,6 @@ AT_POINTS = {
     "en_route": Range(0.12, 0, 1),
     "competition": Range(0.2, 0, 2),
     "fetching": Range(0.008, 0, 1),
-    "deferring": Range(0.06, 0, 2),
     "tightness": Range(0.12, -1, 1),
 }
 BY_DISTANCE = {
@@ -59,7 +58,37 @@ VALUE_STARTS = (
     _THIN._replace(place_worth=0.15, idling=0.85, cover=1, pooling=1.7, leaving=0, waiting=0.03),
     _THIN._replace(place_worth=0.45, idling=0.65, cover=1.4, pooling=0.5, leaving=1.2, waiting=0.05),
 )
-POINT_STARTS = tuple(each._replace(caution=0.5, en_route=0.3, competition=0.5) for each in VALUE_STARTS)
+# At points, the columns suit a dense city that is short of cars and one that has enough, a spread-out city of each
+# kind, and a thin market. The first four come from long searches on simulated days of Manhattan and San Francisco.
+_AT_POINTS = {
+    "time_worth": (0.75, 0.85, 1.08, 1.14, 0.4),
+    "least_rent": (0.12, 0.02, 0.04, 0.18, 0.2),
+    "place_worth": (0.7, 0.8, 0.17, 0.33, 0.45),
+    "shortage": (1.5, 1.5, 0.5, 0.4, 0.05),
+    "idling": (1.15, 1.15, 0.93, 0.7, 0.65),
+    "cover": (-0.2, -0.2, 0.4, 1.4, 1.4),
+    "window": (4, 8, 5.5, 8, 10),
+    "span": (4, 15, 19, 9, 50),
+    "pooling": (0.15, 0.15, 0.4, 0.18, 0.5),
+    "leaving": (2.5, 0.8, 9, 10.5, 1.2),
+    "coverage": (0, 0, 0.2, 0, 0.75),
+    "margin": (0.07, 0.07, 0.03, 0.045, 0.015),
+    "eagerness": (5, 7.5, 14, 14, 4.5),
+    "holding": (0.015, 0.025, 0.011, 0.025, 0.022),
+    "slack": (2.3, 2.3, 0.3, 0.3, 0.9),
+    "waiting": (0.022, 0.029, 0.021, 0.013, 0.05),
+    "serving": (0.13, 0.22, 0.17, 0.27, 0.22),
+    "cheap": (0.08, 0.2, 0.12, 0.18, 0),
+    "caution": (0.45, 0.45, 0.3, 0.3, 0.3),
+    "en_route": (0.25, 0.1, 1, 1, 0.7),
+    "competition": (1, 1, 0.25, 0.85, 0.5),
+    "fetching": (0.04, 0.04, 0.01, 0.01, 0),
+    "tightness": (0.12, 0.12, 0.12, 0.22, 0),
+}
+POINT_STARTS = tuple(
+    ValueTactics(**dict(zip(_AT_POINTS, column, strict=True))) for column in zip(*_AT_POINTS.values(), strict=True)
+)
+CITY_STARTS = POINT_STARTS[:-1]
 NEAREST_STARTS = (
     *(NearestTactics(reach=reach) for reach in (0, 8, 15, 25, 45)),
     NearestTactics(reach=15, spare=3, short=3),

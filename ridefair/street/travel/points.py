@@ -9,7 +9,7 @@ from ridefair.market.arrays import Array
 from ridefair.market.market import Market
 from ridefair.market.meter import in_cents
 from ridefair.market.stops import KM, MINUTES, USUAL_DAY, Stops
-from ridefair.routing.distances import Distances, distance, distances
+from ridefair.routing.distances import NO_DETOURS, Distances, distance, distances
 from ridefair.routing.effects import on_curve
 from ridefair.routing.estimates import Estimator
 from ridefair.routing.splitting import centres, least_in_each
@@ -113,7 +113,10 @@ def _sources(estimator: Estimator, curves: Curves, middle: Array) -> tuple[Array
     area, between = estimator.stops.area, estimator.between
     radius = np.zeros(middle.size)
     np.maximum.at(radius, area, AREA_REACH * np.abs(between.along - between.along[middle[area]]).sum(axis=1))
-    apart = distances(between, np.tile(middle, middle.size), np.repeat(middle, middle.size)).reshape(middle.size, -1)
+    ends = np.tile(middle, middle.size), np.repeat(middle, middle.size)
+    # Two areas may touch where their middles have a river between them.
+    apart = np.minimum(distances(between, *ends), distances(between._replace(detour=NO_DETOURS), *ends))
+    apart = apart.reshape(middle.size, -1)
     least = np.interp(apart - radius - radius[:, None], STEP * np.arange(STEPS), curves.minutes) * curves.minutes_factor
     source = np.lexsort((apart, least), axis=1)
     return np.ascontiguousarray(source), np.take_along_axis(least, source, axis=1)
