@@ -23,6 +23,7 @@ def carried(cars, rate, mean, sd, price):
     return sum(stats.poisson.sf(car, takers) for car in range(cars)) + 0 * price
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bonus", [0, 0.7, 40])
 @pytest.mark.parametrize("bounds", [(0.8, 1.5), (1.0, 1.0), (0.001, 4.0), (2.5, 3.0)])
 def test_each_point_of_a_curve_has_the_most_reward_within_the_bounds(bounds, bonus):

@@ -62,6 +62,7 @@ def test_the_plans_point_lies_on_its_arcs_curve(run):
     assert curve.y[ride.drivers] == pytest.approx(ride.income)
 
 
+@pytest.mark.slow
 def test_a_backtests_whiskers_are_its_intervals(backtested):
     best = backtested.summary["policies"][0]
     [gain] = figures.policy_gain(backtested).data
@@ -70,6 +71,7 @@ def test_a_backtests_whiskers_are_its_intervals(backtested):
     assert figures.policy_revenue(backtested).data[0].error_x.array[0] == pytest.approx(4.302653 * days.sem())
 
 
+@pytest.mark.slow
 def test_each_what_if_market_has_its_own_rows_and_curves(compared, learned):
     assert list(figures.policy_revenue(compared).data[0].x) == list(compared.table.query("pay == 'fair'").revenue)
     doubled = learned.table.query("rate_factor == 2 and learner == 'thompson'")

@@ -38,6 +38,7 @@ def test_a_replay_makes_the_moves_that_the_dispatcher_makes(request, town, plan)
     pd.testing.assert_frame_equal(in_order(moves), in_order(driven), check_dtype=False)
 
 
+@pytest.mark.slow
 def test_later_requests_and_true_durations_change_no_earlier_decision(metered, town):
     def moves_until(orders, minute):
         ledger = ridefair.replay(metered, orders).table

@@ -124,6 +124,7 @@ def test_later_requests_are_no_evidence_and_bad_rows_are_set_aside(dispatcher, t
     assert dispatcher.replan(30, cars[:0], seen).match(30, cars[:0], waiting()).empty
 
 
+@pytest.mark.slow
 def test_a_replay_replans_as_the_dispatcher_does(run, town):
     moves, requests = replayed_moves(run, distinct_orders(town, 1), replan=True)
     driven = drive(ridefair.StreetDispatcher(run), town, requests, replan=True)
