@@ -1,12 +1,15 @@
-"""Compiles the kernels that most tests need: `python -m tests.kernels`.
+"""Compiles the kernels that most tests need: `python -m tests.kernels [street] [points] [slots]`.
 
 Processes that find no kernel in the cache each compile their own, so tests from nothing would do it many times over.
 """
 
 import gc
+import sys
+import tempfile
 
 import ridefair
 from tests.markets import city, random_market
+from tests.points import cases as river
 from tests.street.cases import drive, line_town, orders_of, requests_of
 
 
@@ -14,6 +17,14 @@ def street():
     town = line_town({"AB": 2, "BA": 2}, [("A", 0, 2)], slots=2)
     run = ridefair.plan(town, dispatch="street", effort="quick")
     drive(ridefair.StreetDispatcher(run), town, requests_of(orders_of(town, 0)), replan=True)
+
+
+def points():
+    with tempfile.TemporaryDirectory() as folder:
+        river.trips(days=1).to_parquet(trips := f"{folder}/trips.parquet")
+        river.links().to_parquet(roads := f"{folder}/roads.parquet")
+        market = ridefair.import_trips(trips, roads=roads, **river.IMPORT)
+    ridefair.StreetDispatcher(ridefair.plan(market, **river.PLAN))
 
 
 def slots():
@@ -27,5 +38,5 @@ def slots():
 
 if __name__ == "__main__":
     gc.set_threshold(100_000)
-    street()
-    slots()
+    for name in sys.argv[1:] or ("street", "points", "slots"):
+        globals()[name]()

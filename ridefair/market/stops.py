@@ -5,8 +5,8 @@ direction, plus a *detour* where there is a map. Each *measure* of the drive, su
 
     curve(distance) * between_areas[origin's, destination's] * traffic[kind of day, period, the two districts]
 
-A ride's ends are known only to a block or so, and the map's speeds are seldom the real ones. So a ride also has a factor
-for how far its distance departs from its straight line's, which says how much of that to believe.
+A ride's ends are known only to a block or so, and the map's speeds are seldom the real ones. So a ride also has a
+factor for how far its distance departs from its straight line's, which says how much of that to believe.
 """
 
 from dataclasses import dataclass
@@ -34,7 +34,7 @@ DRAWN_POINTS = (
 
 @dataclass(frozen=True, eq=False)
 class Stops(Record):
-    """Every zone has a stop. Stops are gathered in some hundreds of areas, and those in a dozen districts."""
+    """Every zone has a stop. Stops are gathered in hundreds of areas, and those in some dozens of districts."""
 
     lon: Array = array("stop", np.float64, "degrees east")
     lat: Array = array("stop", np.float64, "degrees north")

@@ -34,7 +34,7 @@ class ValueTactics(NamedTuple):
     waiting: float = 0.006  # The cost of each minute that a rider waits.
     serving: float = 0.0  # What a ride counts for beyond its fare.
     cheap: float = 0.0  # What a ride in the cheapest quarter of fares counts for beyond others.
-    # Only where cars are at points.
+    # Only a plan at points trains these.
     caution: float = 0.0  # The share by which a pick-up may take longer than expected without losing its rider.
     en_route: float = 0.0  # The share of an empty drive's time that is not lost, as the car may get a rider on the way.
     competition: float = 0.0  # The share of its zone's waiting requests that an idle car expects to take other cars.
@@ -42,8 +42,8 @@ class ValueTactics(NamedTuple):
     tightness: float = 0.0  # How far rents follow the present balance of waiting riders and idle cars.
 
     def between_zones(self) -> "ValueTactics":
-        """Without those that are only for points."""
-        return ValueTactics(*self[: self._fields.index("caution")])
+        """For cars that are never late, and that a zone gives up one after another."""
+        return self._replace(caution=0.0, competition=0.0)
 
 
 class NearestTactics(NamedTuple):

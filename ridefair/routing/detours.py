@@ -8,7 +8,7 @@ from ridefair.compiled import wide
 from ridefair.market.arrays import Array
 from ridefair.market.network import RoadNetwork
 from ridefair.progress import tell
-from ridefair.routing.distances import Distances, distances, fit_pace, in_detour_units
+from ridefair.routing.distances import SHORTEST_DISTANCE, Distances, distances, fit_pace, in_detour_units
 from ridefair.routing.paths import NO_JUNCTION, Graph, Reached, nearest_targets
 from ridefair.routing.siting import Sites
 
@@ -27,8 +27,12 @@ class Detours(NamedTuple):
     speed: Array  # (area, area) The logarithm of the km in a minute of distance, over the usual.
 
 
-def detours_on(network: RoadNetwork, sites: Sites) -> Detours | None:
-    """None if the map joins no two stops."""
+def detours_on(network: RoadNetwork, sites: Sites, real_pace: Array) -> Detours | None:
+    """None if the map joins no two stops.
+
+    A map seldom knows that a city's avenues are faster than its side streets. So the pace in each direction keeps the
+    proportions of `real_pace`, which is the trips', and a detour keeps its share of its straight line.
+    """
     graph, stops, areas = Graph.of(network), np.arange(len(sites.km)), sites.hub.size
     wanted = min(NEAR_STOPS, stops.size)
     near = _searched(graph, sites.junction, sites.junction, wanted)
@@ -38,12 +42,14 @@ def detours_on(network: RoadNetwork, sites: Sites) -> Detours | None:
     telling = found & (np.hypot(line[..., 0], line[..., 1]) > SHORTEST_LINE)
     if not telling.any():
         return None
-    pace = fit_pace(line[telling], near.minutes[telling])
-    straight = Distances.of(sites.km, pace)
+    own_pace = fit_pace(line[telling], near.minutes[telling])
+    pace = (real_pace * own_pace.sum() / real_pace.sum()).round(6)
+    lines = Distances.of(sites.km, own_pace), Distances.of(sites.km, pace)
 
     def detour(origins: Array, destinations: Array, minutes: Array) -> Array:
-        pairs = (np.broadcast_to(ends, minutes.shape).flatten() for ends in (origins[:, None], destinations))
-        return in_detour_units(minutes - distances(straight, *pairs).reshape(minutes.shape))
+        pairs = [np.broadcast_to(ends, minutes.shape).flatten() for ends in (origins[:, None], destinations)]
+        own, real = (distances(each, *pairs).reshape(minutes.shape) for each in lines)
+        return in_detour_units((minutes - own) * (real + SHORTEST_DISTANCE) / (own + SHORTEST_DISTANCE))
 
     on_the_map = int(np.count_nonzero(sites.junction != NO_JUNCTION))
     far = _searched(graph, sites.junction[sites.hub], sites.junction, on_the_map)

@@ -13,9 +13,11 @@ import numpy as np
 from ridefair.market.arrays import Array
 
 SHRINK = 60
-ROUNDS = 4
-WILD = 3.0  # A trip counts as if it were no more than this many standard deviations off.
-KNOT_RANKS = (0.007, 0.025, 0.08, 0.2, 0.4, 0.6, 0.8, 0.93, 0.998)
+ROUNDS = 5
+WILD = 5.0  # A trip counts as if it were no more than this many standard deviations off.
+KNOT_RANKS = (0.002, 0.008, 0.025, 0.08, 0.2, 0.4, 0.6, 0.8, 0.93, 0.998)
+# A ride between two near points is often there and back, so the curve need only rise from the knot with this rank.
+SHORT_KNOT = 4
 NARROWEST_STRETCH = 0.15  # Between two knots, in the logarithm of the distance.
 TRIPS_AT_A_KNOT = 5  # The plain power of the distance counts for this many.
 POWERS = (0.4, 1.1)  # The range of that power.
@@ -46,6 +48,11 @@ def knots_for(log_distance: Array) -> Array:
 def on_curve(knots: Array, curve: Array, power: float, log_distance: Array) -> Array:
     """Beyond its knots it is level toward 0, as even a short ride takes some time, and rises as the plain power."""
     return np.asarray(np.interp(log_distance, knots, curve) + power * np.maximum(log_distance - knots[-1], 0))
+
+
+def short_knot(knots: Array) -> int:
+    """Trips that are much alike have few knots."""
+    return min(SHORT_KNOT, knots.size // 2)
 
 
 def nearest_knot(knots: Array, log_distance: Array) -> Array:
@@ -86,7 +93,7 @@ def fit_effects(
 
 
 def _curve(knots: Array, log_distance: Array, target: Array, power: float) -> Array:
-    """The rising line through these knots that is nearest to the target, by least squares."""
+    """The line through these knots that is nearest to the target, by least squares."""
     from scipy.linalg import solve_banded
     from scipy.optimize import isotonic_regression
 
@@ -103,4 +110,7 @@ def _curve(knots: Array, log_distance: Array, target: Array, power: float) -> Ar
     beside = np.bincount(below, lower * upper, knots.size)
     bands = np.array([np.roll(beside, 1), shared(lower**2, upper**2) + TRIPS_AT_A_KNOT, beside])
     curve = solve_banded((1, 1), bands, shared(lower * target, upper * target) + TRIPS_AT_A_KNOT * plain)
-    return np.asarray(isotonic_regression(curve - FLATTEST * knots, weights=bands[1]).x + FLATTEST * knots)
+    rising = slice(short_knot(knots), None)
+    level = isotonic_regression((curve - FLATTEST * knots)[rising], weights=bands[1, rising]).x
+    curve[rising] = level + FLATTEST * knots[rising]
+    return np.asarray(curve)

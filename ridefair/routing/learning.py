@@ -18,14 +18,14 @@ from ridefair.routing.distances import NO_DETOURS, Distances, detour_table, fit_
 from ridefair.routing.effects import Fitted, Term, fit_effects, knots_for, nearest_knot, on_curve, plain_power
 from ridefair.routing.paths import NO_JUNCTION, kerbs
 from ridefair.routing.siting import Sites, choose_sites, districts_of
-from ridefair.routing.splitting import split
+from ridefair.routing.splitting import centres, partitions
 
 ON_THE_MAP_KM = 0.3  # A trip's end is on the map if it is this near to a junction.
 LEAST_COVER = 0.02  # A map that has a smaller share of the trips' ends is another place's.
 HELD_OUT = 10  # One trip in so many.
-# The sizes of the partitions of the city whose pairs of cells are terms. Each is turned a little further than the last,
-# so that their borders fall in different places.
+# The sizes of the partitions of the city whose pairs of cells are terms: for all times, and for some periods together.
 PARTITIONS = (16, 24, 36, 54, 80, 120, 180, 270)
+TIMED_PARTITIONS = {4: 2, 6: 3, 9: 3, 13: 4, 19: 6, 28: 4}
 PERIODS_AN_HOUR, PERIODS_A_DAYPART = 2, 6
 AREAS, TIMES, DEPARTURE = range(3)  # The tables of effects.
 
@@ -70,8 +70,9 @@ def learn_stops(trips: PointTrips, places: Places, minutes: float, network: Road
     plane = Plane.around(lon, lat)
     sites, ends = sites._replace(km=plane.km(lon, lat)), plane.km(trips.lon.T.ravel(), trips.lat.T.ravel())
 
-    on_map = detours_on(network, sites) if network else None
-    pace = on_map.pace if on_map else _pace_of(ends[len(trips) :] - ends[: len(trips)], trips.measures[:, MINUTES])
+    pace = _pace_of(ends[len(trips) :] - ends[: len(trips)], trips.measures[:, MINUTES])
+    on_map = detours_on(network, sites, pace) if network else None
+    pace = on_map.pace if on_map else pace
     kept = {name: getattr(on_map, name) for name in ("area_detour", "near", "near_detour")} if on_map else {}
     detour = detour_table(sites.area, **kept) if kept else NO_DETOURS
     stop = KDTree(sites.km).query(ends)[1]
@@ -139,7 +140,7 @@ class _Model:
         )
         knot, departure = np.indices(departures)
         believing = [Term(DEPARTURE, departure), Term(DEPARTURE, _groups(knot, departure))]
-        self.terms = believing + _time_terms(times) + _area_terms(sites)
+        self.terms = believing + _time_terms(times, sites, district) + _area_terms(sites)
 
     def errors(self) -> tuple[int, float, float]:
         """As `Learned` has them. The estimates come from a fit without those trips."""
@@ -177,35 +178,25 @@ class _Model:
         return np.asarray(on_curve(self.knots, fitted.curve, fitted.power, self.log_distance) + effects)
 
 
-def _time_terms(shape: tuple[int, ...]) -> list[Term]:
+def _time_terms(shape: tuple[int, ...], sites: Sites, district: Array) -> list[Term]:
     kind, period, origin, destination = np.indices(shape)
     weekend, hour, daypart = kind != WEEKDAY, period // PERIODS_AN_HOUR, period // PERIODS_A_DAYPART
-    groupings = (
-        (hour,),
-        (weekend, hour),
-        (kind, hour),
-        (weekend, period),
-        (weekend, hour, origin),
-        (weekend, hour, destination),
-        (daypart, origin, destination),
-        (weekend, daypart, origin, destination),
-        (weekend, hour, origin, destination),
-    )
+    groupings: list[tuple[Array, ...]] = [(hour,), (weekend, hour), (kind, hour), (weekend, period)]
+    groupings += [(weekend, hour, origin), (weekend, hour, destination)]
+    km, weight = centres(sites.area_km, sites.area_weight, district), np.bincount(district, sites.area_weight)
+    cells = partitions(km, weight, list(TIMED_PARTITIONS))
+    for number, (cell, together) in enumerate(zip(cells, TIMED_PARTITIONS.values(), strict=True)):
+        groupings.append((weekend, (period + number) // together, cell[origin], cell[destination]))
+    groupings += [(daypart, origin, destination), (weekend, hour, origin, destination)]
     return [Term(TIMES, _groups(*each)) for each in groupings]
 
 
 def _area_terms(sites: Sites) -> list[Term]:
     origin, destination = np.indices((sites.hub.size,) * 2)
-    terms = []
-    for number, cells in enumerate(PARTITIONS):
-        angle = number * np.pi / 2 * 3 / len(PARTITIONS)
-        east, north = sites.area_km.T
-        turned = np.column_stack(
-            [east * np.cos(angle) + north * np.sin(angle), north * np.cos(angle) - east * np.sin(angle)]
-        )
-        cell = split(turned, sites.area_weight, cells)
-        terms.append(Term(AREAS, _groups(cell[origin], cell[destination])))
-    return [Term(AREAS, origin), Term(AREAS, destination), *terms]
+    pairs = (
+        _groups(cell[origin], cell[destination]) for cell in partitions(sites.area_km, sites.area_weight, PARTITIONS)
+    )
+    return [Term(AREAS, group) for group in (origin, destination, *pairs)]
 
 
 def _groups(*columns: Array) -> Array:

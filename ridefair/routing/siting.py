@@ -8,7 +8,7 @@ from ridefair.market.arrays import Array
 from ridefair.routing.paths import NO_JUNCTION
 from ridefair.routing.splitting import centres, least_in_each, split
 
-MOST_STOPS, MOST_AREAS, MOST_DISTRICTS = 4_500, 400, 12
+MOST_STOPS, MOST_AREAS, MOST_DISTRICTS = 4_500, 400, 48
 ENDS_AN_AREA = 40  # Trips' ends, at least.
 SPOT_KM = 0.05  # Away from a map's junctions, spots are the points of a lattice that is this fine.
 # So that no stop shows where one rider went, one that stands for fewer ends than this is on a far coarser lattice.

@@ -1,10 +1,13 @@
 """Cutting a city into cells, which are small where it is busy."""
 
 import heapq
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ridefair.market.arrays import Array
+
+TURN = 0.6  # Radians.
 
 
 def split(km: Array, weight: Array, cells: int, start: Array | None = None, least_weight: float = 0.0) -> Array:
@@ -36,6 +39,14 @@ def split(km: Array, weight: Array, cells: int, start: Array | None = None, leas
     cell = np.empty(weight.size, np.int64)
     cell[np.concatenate(parts)] = np.repeat(np.arange(len(parts)), [rows.size for rows in parts])
     return cell
+
+
+def partitions(km: Array, weight: Array, sizes: Sequence[int]) -> Iterator[Array]:
+    """One for each of these numbers of cells. Each is turned further than the last, so that their borders differ."""
+    east, north = km.T
+    for number, cells in enumerate(sizes):
+        cos, sin = np.cos(TURN * number), np.sin(TURN * number)
+        yield split(np.column_stack([east * cos + north * sin, north * cos - east * sin]), weight, cells)
 
 
 def centres(km: Array, weight: Array, cell: Array) -> Array:

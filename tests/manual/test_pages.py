@@ -1,6 +1,6 @@
 """Every command and snippet of the manual, run in order on small files that stand in for the real ones.
 
-Fleets are cut to a hundredth, simulations to two days, training to a quick effort and a loop over fleets to its first,
+Fleets are cut to a hundredth, simulations to two days, training to a quick effort and a loop over fleets to one,
 and ports are moved to free ones. `stand-ins/` has the programs that cannot run here.
 """
 
@@ -19,6 +19,7 @@ import pytest
 
 from ridefair.trips.generate import generate_trips
 from tests.cluster.processes import ROOT, Processes, free_port
+from tests.points import cases as river
 
 PAGES = [
     page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if re.search("```(sh|py)", page.read_text())
@@ -34,6 +35,11 @@ started() {
 """
 
 
+def in_midtown(table):
+    moves = {"_lon": -84.0, "_lat": -9.26}
+    return table.assign(**{name: table[name] + moves[name[-4:]] for name in table if name[-4:] in moves})
+
+
 def write_stand_ins(folder):
     def trips(first_day, days, hours):
         made = generate_trips(0, days, 120, hours, 4, first_day)
@@ -44,6 +50,9 @@ def write_stand_ins(folder):
     trips(datetime.date(2023, 1, 3), 8, (15, 21)).write_parquet(folder / "green_tripdata_2023-01.parquet")
     named = trips(datetime.date(2022, 3, 1), 1, (8, 20)).with_columns(vehicle_id=pl.int_range(pl.len()) % 9)
     named.write_parquet(folder / "chicago.parquet")
+    for city in ("manhattan", "san_francisco"):
+        in_midtown(river.trips(days=5, a_day=150)).to_parquet(folder / f"{city}_trips.parquet")
+        in_midtown(river.links()).to_csv(folder / f"{city}_roads.csv", index=False)
     for name in ("workflows", "cluster"):
         (folder / name).symlink_to(ROOT / name)
 
@@ -58,7 +67,7 @@ def script_of(page, folder):
     text, ports = re.sub(r"\b([2-8]0)00\b(?![.:-])", r"\1", page.read_text(encoding="utf-8")), {}
     text = re.sub(r"\b(?:8080|87[89]\d)\b", lambda port: ports.setdefault(port[0], str(free_port())), text)
     text = re.sub(r"--days \d+", "--days 2", text)
-    text = hurried(re.sub(r"(for cars in \d+)[ \d]*", r"\1", text))
+    text = hurried(re.sub(r"for cars in [ \d]*", "for cars in 20", text))
     blocks = re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL)
     commands, code = ("".join(block for own, block in blocks if own == kind) for kind in ("sh", "python"))
     (folder / "snippets.py").write_text(code)

@@ -9,10 +9,19 @@ from ridefair.market.tactics import Tactics, ValueTactics
 from ridefair.street.forecasting.matchers import matcher_for
 from ridefair.street.rules.counting import LEADS
 from ridefair.street.rules.pooling import pooled
-from ridefair.street.travel import Travel, drive, pickup
+from ridefair.street.travel import Travel, drives, pickups
 from tests.street import cases
 from tests.street.cases import BUSY, ROSTER, cars, forecast_of, line_town, waiting
 from tests.street.test_dispatcher import distinct_orders, in_order, replayed_moves
+
+
+def one(legs):
+    return lambda travel, now, start, end: tuple(
+        each[0] for each in legs(travel, now, np.array([start]), np.array([end]))
+    )
+
+
+drive, pickup = one(drives), one(pickups)
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import numpy as np
 from ridefair.compiled import by_type, kernel
 from ridefair.market.arrays import Array
 from ridefair.street.fleet import NOBODY, Cars, Etas
-from ridefair.street.travel import AnyTravel, PointTravel, Travel, drive
+from ridefair.street.travel import AnyTravel, PointTravel, Travel, drives
 
 LEADS = 32  # Stocks are kept for this many minutes ahead.
 LAST_MINUTES = 5  # A car whose shift ends this soon after it is free adds nothing to a zone's stock.
@@ -36,10 +36,12 @@ def arrived(travel: AnyTravel, now: int, cars: Cars) -> Cars:
     if not cars.heading.size:
         return cars
     place, free_at = cars.place.copy(), cars.free_at.copy()
-    for car in range(place.size):
-        if cars.heading[car] != NOBODY and free_at[car] <= now:
+    moving = np.flatnonzero(cars.heading != NOBODY)
+    minutes = drives(travel, now, place[moving], cars.heading[moving])[0]
+    for row, car in enumerate(moving):
+        if free_at[car] <= now:
             place[car] = cars.heading[car]
-            free_at[car] = now + max(drive(travel, now, cars.place[car], place[car])[0], 1.0)
+            free_at[car] = now + max(minutes[row], 1.0)
     return Cars(place, free_at, cars.until, cars.heading)
 
 

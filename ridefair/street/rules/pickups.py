@@ -9,7 +9,7 @@ from ridefair.market.arrays import Array
 from ridefair.routing.distances import distance
 from ridefair.street.fleet import NOBODY, Waiting
 from ridefair.street.rules.counting import Groups
-from ridefair.street.travel import AnyTravel, PointTravel, Travel, pickup
+from ridefair.street.travel import AnyTravel, PointTravel, Travel, pickups
 from ridefair.street.travel.points import along_curve
 from ridefair.street.travel.zones import sources_of
 
@@ -153,6 +153,11 @@ def pickups_in_time(travel: AnyTravel, now: int, groups: Groups, waiting: Waitin
     if not etas.car.size:
         return own
     group_of = _groups_of_cars(groups, etas.car.max() + 1)
+    # A car that is too far from being free has no group, and the first one stands in for it here.
+    places = np.zeros(etas.car.size, np.int64)
+    for row in range(places.size if groups.place.size else 0):
+        places[row] = groups.place[max(group_of[etas.car[row]], 0)]
+    costs = pickups(travel, now, places, waiting.origin[etas.request])[2]
     room = own.group.size + etas.car.size
     first, offering, minutes, cost = np.zeros_like(own.first), np.empty(room, np.int64), np.empty(room), np.empty(room)
     given_for = np.full(groups.place.size, NOBODY)
@@ -169,7 +174,7 @@ def pickups_in_time(travel: AnyTravel, now: int, groups: Groups, waiting: Waitin
                 left -= groups.lead[group] + reach.slack
             if _in_time(drive, left, reach.caution):
                 offering[count], minutes[count] = group, drive
-                cost[count] = pickup(travel, now, groups.place[group], waiting.origin[request])[2]
+                cost[count] = costs[row - 1]
                 count += 1
         for each in range(own.first[request], own.first[request + 1]):
             if given_for[own.group[each]] != request:

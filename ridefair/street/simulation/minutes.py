@@ -10,7 +10,7 @@ from ridefair.market.kinds import EMPTY, PICKUP, RIDE
 from ridefair.market.meter import in_cents
 from ridefair.street.fleet import NOBODY, Cars, Waiting
 from ridefair.street.rules import Rule, decide
-from ridefair.street.travel import AnyTravel, Legs, drive, on_the_way, pickup
+from ridefair.street.travel import AnyTravel, Legs, drives, on_the_way, pickups
 
 LOG_COLUMNS = ("car", "kind", "request", "origin", "destination", "start", "minutes", "km", "cost")
 
@@ -83,37 +83,44 @@ def simulate(
         rows = _drive_on(travel, now, fleet, log, rows)
         decisions = decide(rule, travel, now, as_told(fleet, now), _some_of(accepted, queue))
 
-        for car in range(place.size):
-            if decisions.request[car] != NOBODY:
-                if heading.size and heading[car] != NOBODY:
-                    rows = _end_drive(fleet, car, now, log, rows)
-                request = queue[decisions.request[car]]
-                origin, destination = accepted.origin[request], accepted.destination[request]
-                expected, km, cost = pickup(travel, now, place[car], origin)
-                fetching = expected * truth.pickup_factor[request]
-                _log(log, rows, (car, PICKUP, request, place[car], origin), float(now), (fetching, km, cost))
+        fetching = np.flatnonzero(decisions.request != NOBODY)
+        requests = queue[decisions.request[fetching]]
+        to_riders = pickups(travel, now, place[fetching], accepted.origin[requests])
+        for row, car in enumerate(fetching):
+            if heading.size and heading[car] != NOBODY:
+                rows = _end_drive(fleet, car, now, log, rows)
+            request, expected = requests[row], to_riders[0][row]
+            origin, destination = accepted.origin[request], accepted.destination[request]
+            driven = expected * truth.pickup_factor[request], to_riders[1][row], to_riders[2][row]
+            _log(log, rows, (car, PICKUP, request, place[car], origin), float(now), driven)
+            rows += 1
+            served[request] = True
+            place[car] = origin
+            free_at[car] = aboard = now + driven[0]
+            expected_at[car] = now + expected + truth.road_minutes[request]
+            if aboard <= truth.gives_up_at[request]:
+                riding = truth.ride.minutes[request], truth.ride.km[request], truth.ride.cost[request]
+                _log(log, rows, (car, RIDE, request, origin, destination), aboard, riding)
                 rows += 1
-                served[request] = True
-                place[car] = origin
-                free_at[car] = aboard = now + fetching
-                expected_at[car] = now + expected + truth.road_minutes[request]
-                if aboard <= truth.gives_up_at[request]:
-                    riding = truth.ride.minutes[request], truth.ride.km[request], truth.ride.cost[request]
-                    _log(log, rows, (car, RIDE, request, origin, destination), aboard, riding)
-                    rows += 1
-                    place[car] = destination
-                    free_at[car] = aboard + riding[0]
-            elif decisions.destination[car] != NOBODY:
-                destination = decisions.destination[car]
-                driving = drive(travel, now, place[car], destination)
-                if heading.size:
-                    heading[car], underway.origin[car], underway.start[car] = destination, place[car], now
-                    underway.leg.minutes[car], underway.leg.km[car], underway.leg.cost[car] = driving
-                else:
-                    _log(log, rows, (car, EMPTY, NOBODY, place[car], destination), float(now), driving)
-                    rows += 1
-                    place[car] = destination
-                    free_at[car] = expected_at[car] = now + driving[0]
+                place[car] = destination
+                free_at[car] = aboard + riding[0]
+
+        spare = np.flatnonzero(decisions.destination != NOBODY)
+        minutes, km, cost = drives(travel, now, place[spare], decisions.destination[spare])
+        for row, car in enumerate(spare):
+            goal = decisions.destination[car]
+            if heading.size:
+                heading[car], underway.origin[car], underway.start[car] = goal, place[car], now
+                underway.leg.minutes[car], underway.leg.km[car], underway.leg.cost[car] = (
+                    minutes[row],
+                    km[row],
+                    cost[row],
+                )
+            else:
+                _log(log, rows, (car, EMPTY, NOBODY, place[car], goal), float(now), (minutes[row], km[row], cost[row]))
+                rows += 1
+                place[car] = goal
+                free_at[car] = expected_at[car] = now + minutes[row]
     return log[:rows]
 
 

@@ -27,6 +27,7 @@ class Effort:
     generations: int  # At most. The search stops once it no longer improves.
     nearest_generations: int  # The same at any effort, so that a plan in a hurry meets no weaker rival.
     days_a_generation: int
+    start_rounds: int  # The starts are compared on so many generations' days.
     budget_days: int
     seconds: float  # Roughly what all of them take on one core.
 
@@ -38,10 +39,11 @@ class Effort:
         generations = int(np.clip(WORK_OF_ALL_GENERATIONS // (days * work), 5, 20))
         nearest_generations = math.ceil(NEAREST_SHARE * generations)
         budget = int(np.clip(WORK_OF_THE_BUDGET // work, 4, 200)) // PARTS * PARTS
+        start_rounds = 1 if work > 2 * WORK_A_GENERATION else 3  # One day of so large a market has little noise.
         if effort == "quick":
             generations, budget = QUICK_GENERATIONS, min(budget, QUICK_BUDGET_DAYS)
         seconds = SECONDS_A_WORK * work * (2 * PAIRS * generations * days + 4 * budget)
-        return cls(generations, nearest_generations, days, budget, seconds)
+        return cls(generations, nearest_generations, days, start_rounds, budget, seconds)
 
     def budget(self, outlook: Outlook) -> list[Days]:
         """The days that set the volume and the pay budget, in parts that can be played side by side."""

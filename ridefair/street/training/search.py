@@ -112,7 +112,7 @@ class Search:
             return dataclasses.replace(self.status_quo.changed(price_bonus=bonus), at_the_meter=False)
         rules = NEAREST_STARTS if self.goal.nearest else POINT_STARTS if self.setup.at_points else VALUE_STARTS
         starts = [Tactics(rule, PriceTactics(price_bonus=bonus)) for rule in rules]
-        days = self._fresh_days() + self._fresh_days() + self._fresh_days()
+        days = tuple(day for _ in range(self.setup.effort.start_rounds) for day in self._fresh_days())
         return starts[int(np.argmax(self._scored(starts, days)[0]))]
 
     def _ranges(self, start: Tactics) -> dict[str, Range]:

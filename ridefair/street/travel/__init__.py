@@ -9,13 +9,13 @@ from ridefair.street.travel import points, zones
 from ridefair.street.travel.points import PointTravel
 from ridefair.street.travel.zones import Legs, Travel
 
-__all__ = ["AnyTravel", "Legs", "PointTravel", "Travel", "drive", "drives_from", "on_the_way", "pickup", "place_in"]
+__all__ = ["AnyTravel", "Legs", "PointTravel", "Travel", "drives", "drives_from", "on_the_way", "pickups", "place_in"]
 
 AnyTravel = Travel | PointTravel
 
-# (travel, now, origin, destination): the minutes, km and cost of an empty drive, or of a drive to a rider.
-drive = by_type({Travel: zones.drive, PointTravel: points.drive})
-pickup = by_type({Travel: zones.pickup, PointTravel: points.drive})
+# (travel, now, origins, destinations): the minutes, km and costs of empty drives, or of drives to riders.
+drives = by_type({Travel: zones.drives, PointTravel: points.drives})
+pickups = by_type({Travel: zones.pickups, PointTravel: points.drives})
 # (travel, zone): the place where an empty drive to that zone ends.
 place_in = by_type({Travel: zones.place_in, PointTravel: points.place_in})
 # (travel, now, place): the minutes of an empty drive to each zone, and its cost, which is not rounded.

@@ -10,14 +10,11 @@ from ridefair.market.market import Market
 from ridefair.market.meter import in_cents
 from ridefair.market.stops import KM, MINUTES, USUAL_DAY, Stops
 from ridefair.routing.distances import NO_DETOURS, Distances, distance, distances
-from ridefair.routing.effects import on_curve
+from ridefair.routing.effects import on_curve, short_knot
 from ridefair.routing.estimates import Estimator
 from ridefair.routing.splitting import centres, least_in_each
 
 STEP, STEPS = 0.05, 4_000  # The curves are tabled at steps of this distance, and go on straight past the last.
-# A ride between two near points is often there and back, and a drive to a rider never is. So below the distance of the
-# knot with this rank, a drive's curve is the plain power, and falls to 0.
-SHORT_KNOT = 3
 AREA_REACH = 0.7  # The share of an area's radius by which its cars may be nearer than its middle.
 RASTER = 200  # Cells along the city's longer side.
 
@@ -89,8 +86,9 @@ class PointTravel(NamedTuple):
 
 
 def _tabled(stops: Stops, measure: int) -> Array:
+    """A short ride is often there and back, and a pick-up never is. So a short drive follows the plain power."""
     log_distance = np.log(STEP * np.arange(1, STEPS))
-    short = stops.knots[min(SHORT_KNOT, stops.knots.size - 1)]
+    short = stops.knots[short_knot(stops.knots)]
     curve = on_curve(stops.knots, stops.curve[measure], stops.power[measure], np.maximum(log_distance, short))
     return np.append(0.0, np.exp(curve + stops.power[measure] * np.minimum(log_distance - short, 0)))
 
@@ -138,30 +136,28 @@ def along_curve(curve: Array, apart: float) -> float:
 
 
 @kernel
-def leg(travel: PointTravel, now: int, origin: int, destination: int) -> tuple[float, float]:
-    """A drive's minutes and km."""
-    between, curves, district = travel.between, travel.curves, travel.district
-    apart = distance(between.along, between.stop, between.detour, origin, destination)
-    start, end = travel.area[origin], travel.area[destination]
-    slowed = (
-        curves.minutes_factor[end, start] * travel.traffic[travel.minute_period[now], district[start], district[end]]
-    )
-    return along_curve(curves.minutes, apart) * slowed, along_curve(curves.km, apart) * curves.km_factor[end, start]
-
-
-@kernel
 def legs(travel: PointTravel, now: Array, origins: Array, destinations: Array) -> tuple[Array, Array]:
-    """Those of many drives, each at its own minute."""
+    """The minutes and km of many drives, each at its own minute."""
+    along, stop, detour = travel.between
+    minutes_curve, km_curve, minutes_factor, km_factor = travel.curves
+    area, district, traffic, period = travel.area, travel.district, travel.traffic, travel.minute_period
     minutes, km = np.empty(origins.size), np.empty(origins.size)
     for pair in range(origins.size):
-        minutes[pair], km[pair] = leg(travel, now[pair], origins[pair], destinations[pair])
+        apart = distance(along, stop, detour, origins[pair], destinations[pair])
+        start, end = area[origins[pair]], area[destinations[pair]]
+        slowed = minutes_factor[end, start] * traffic[period[now[pair]], district[start], district[end]]
+        minutes[pair] = along_curve(minutes_curve, apart) * slowed
+        km[pair] = along_curve(km_curve, apart) * km_factor[end, start]
     return minutes, km
 
 
 @kernel
-def drive(travel: PointTravel, now: int, origin: int, destination: int) -> tuple[float, float, float]:
-    minutes, km = leg(travel, now, origin, destination)
-    return minutes, km, in_cents(travel.cost_per_km * km)
+def drives(travel: PointTravel, now: int, origins: Array, destinations: Array) -> tuple[Array, Array, Array]:
+    minutes, km = legs(travel, np.full(origins.size, now), origins, destinations)
+    cost = np.empty(km.size)
+    for pair in range(km.size):
+        cost[pair] = in_cents(travel.cost_per_km * km[pair])
+    return minutes, km, cost
 
 
 @kernel

@@ -94,19 +94,24 @@ def _sources(roads: Legs, inside: Legs, reach: float) -> tuple[Array, Sources]:
 
 
 @kernel
-def drive(travel: Travel, now: int, origin: int, destination: int) -> tuple[float, float, float]:
-    """The minutes, km and cost of an empty drive that begins now."""
-    roads, at = travel.roads, (travel.minute_period[now], origin, destination)
-    return roads.minutes[at], roads.km[at], in_cents(roads.cost[at])
+def drives(travel: Travel, now: int, origins: Array, destinations: Array) -> tuple[Array, Array, Array]:
+    roads, period = travel.roads, travel.minute_period[now]
+    minutes, km, cost = np.empty(origins.size), np.empty(origins.size), np.empty(origins.size)
+    for pair in range(origins.size):
+        at = period, origins[pair], destinations[pair]
+        minutes[pair], km[pair], cost[pair] = roads.minutes[at], roads.km[at], in_cents(roads.cost[at])
+    return minutes, km, cost
 
 
 @kernel
-def pickup(travel: Travel, now: int, origin: int, destination: int) -> tuple[float, float, float]:
-    """The minutes, km and cost of the drive from a car to its rider."""
-    if origin != destination:
-        return drive(travel, now, origin, destination)
-    inside, at = travel.inside, (travel.minute_period[now], origin)
-    return inside.minutes[at], inside.km[at], in_cents(inside.cost[at])
+def pickups(travel: Travel, now: int, origins: Array, destinations: Array) -> tuple[Array, Array, Array]:
+    minutes, km, cost = drives(travel, now, origins, destinations)
+    inside, period = travel.inside, travel.minute_period[now]
+    for pair in range(origins.size):
+        if origins[pair] == destinations[pair]:
+            at = period, origins[pair]
+            minutes[pair], km[pair], cost[pair] = inside.minutes[at], inside.km[at], in_cents(inside.cost[at])
+    return minutes, km, cost
 
 
 @kernel
