@@ -35,6 +35,7 @@ DOORS = {
     "distributed": "runtime/",
     "highspy": "flow/highs.py",
     "osqp": "pay/quadratic.py",
+    "numcodecs": "store/groups.py",
     "zarr": "store/groups.py",
     "msgspec": ("store/plain.py", "service/bodies.py"),
     "starlette": "service/",
@@ -94,7 +95,9 @@ def test_no_private_attribute_of_another_object_is_used():
         for file, node in nodes(PACKAGE)
         if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr) and ast.unparse(node.value) != "self"
     ]
-    assert [use for use in private if not use[1].endswith(("._replace", "._asdict"))] == []  # A tuple's are public.
+    assert [
+        use for use in private if not use[1].endswith(("._replace", "._asdict", "._fields"))
+    ] == []  # A tuple's are public.
 
 
 @pytest.mark.parametrize("folder", ["workflows", "cluster"])

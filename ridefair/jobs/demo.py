@@ -63,7 +63,7 @@ def run_demo(runner: Runner, out: Location, seed: int, extras: Extras) -> dict[s
     published = runner.meanwhile(
         tried, out / "market", dataclasses.replace(early, valuations="empirical"), *by_the_slot
     )
-    metered = dataclasses.replace(early, valuations="meter", shift_hours=SHIFT_HOURS)
+    metered = dataclasses.replace(early, valuations="meter", shift_hours=SHIFT_HOURS, travel="zones")
     street = Policy("street", commission=COMMISSION, min_hourly=MIN_HOURLY, effort="quick", seed=seed)
     return tried(runner, out / "meter-market", metered, street) | published()
 

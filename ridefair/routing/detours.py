@@ -7,6 +7,7 @@ import numpy as np
 from ridefair.compiled import wide
 from ridefair.market.arrays import Array
 from ridefair.market.network import RoadNetwork
+from ridefair.market.stops import DETOUR_UNIT
 from ridefair.progress import tell
 from ridefair.routing.distances import SHORTEST_DISTANCE, Distances, distances, fit_pace, in_detour_units
 from ridefair.routing.paths import NO_JUNCTION, Graph, Reached, nearest_targets
@@ -27,12 +28,8 @@ class Detours(NamedTuple):
     speed: Array  # (area, area) The logarithm of the km in a minute of distance, over the usual.
 
 
-def detours_on(network: RoadNetwork, sites: Sites, real_pace: Array) -> Detours | None:
-    """None if the map joins no two stops.
-
-    A map seldom knows that a city's avenues are faster than its side streets. So the pace in each direction keeps the
-    proportions of `real_pace`, which is the trips', and a detour keeps its share of its straight line.
-    """
+def detours_on(network: RoadNetwork, sites: Sites) -> Detours | None:
+    """None if the map joins no two stops."""
     graph, stops, areas = Graph.of(network), np.arange(len(sites.km)), sites.hub.size
     wanted = min(NEAR_STOPS, stops.size)
     near = _searched(graph, sites.junction, sites.junction, wanted)
@@ -42,14 +39,10 @@ def detours_on(network: RoadNetwork, sites: Sites, real_pace: Array) -> Detours 
     telling = found & (np.hypot(line[..., 0], line[..., 1]) > SHORTEST_LINE)
     if not telling.any():
         return None
-    own_pace = fit_pace(line[telling], near.minutes[telling])
-    pace = (real_pace * own_pace.sum() / real_pace.sum()).round(6)
-    lines = Distances.of(sites.km, own_pace), Distances.of(sites.km, pace)
+    pace = fit_pace(line[telling], near.minutes[telling])
 
     def detour(origins: Array, destinations: Array, minutes: Array) -> Array:
-        pairs = [np.broadcast_to(ends, minutes.shape).flatten() for ends in (origins[:, None], destinations)]
-        own, real = (distances(each, *pairs).reshape(minutes.shape) for each in lines)
-        return in_detour_units((minutes - own) * (real + SHORTEST_DISTANCE) / (own + SHORTEST_DISTANCE))
+        return in_detour_units(minutes - _lines(sites, pace, origins, destinations))
 
     on_the_map = int(np.count_nonzero(sites.junction != NO_JUNCTION))
     far = _searched(graph, sites.junction[sites.hub], sites.junction, on_the_map)
@@ -62,6 +55,24 @@ def detours_on(network: RoadNetwork, sites: Sites, real_pace: Array) -> Detours 
     with np.errstate(invalid="ignore"):
         speed = np.nan_to_num(np.log(km[:, sites.hub] / minutes[:, sites.hub] / usual_speed))
     return Detours(pace, detour(sites.hub, stops, minutes), neighbour, detour(stops, neighbour, near.minutes), speed)
+
+
+def at_pace(detours: Detours, sites: Sites, pace: Array) -> Detours:
+    """With another pace for straight lines. Each detour keeps its share of its line."""
+    stops = np.arange(len(sites.km))
+
+    def scaled(detour: Array, origins: Array, destinations: Array) -> Array:
+        new, old = (_lines(sites, each, origins, destinations) + SHORTEST_DISTANCE for each in (pace, detours.pace))
+        return in_detour_units(DETOUR_UNIT * detour * new / old)
+
+    far, near = scaled(detours.area_detour, sites.hub, stops), scaled(detours.near_detour, stops, detours.near)
+    return detours._replace(pace=pace, area_detour=far, near_detour=near)
+
+
+def _lines(sites: Sites, pace: Array, origins: Array, destinations: Array) -> Array:
+    """The distances of straight lines, with a row for each origin."""
+    starts, ends = np.broadcast_arrays(origins[:, None], destinations)
+    return distances(Distances.of(sites.km, pace), starts.flatten(), ends.flatten()).reshape(starts.shape)
 
 
 def _searched(graph: Graph, sources: Array, targets: Array, wanted: int) -> Reached:

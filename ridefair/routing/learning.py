@@ -11,10 +11,20 @@ from ridefair.market.arrays import Array, Columns, array
 from ridefair.market.globe import Plane
 from ridefair.market.market import Places
 from ridefair.market.network import RoadNetwork
-from ridefair.market.stops import DAY_KINDS, DEPARTURES, KM, MINUTES, PERIOD_MINUTES, WEEKDAY, Stops, day_kind
+from ridefair.market.stops import (
+    DAY_KINDS,
+    DEPARTURES,
+    DIRECTIONS,
+    KM,
+    MINUTES,
+    PERIOD_MINUTES,
+    WEEKDAY,
+    Stops,
+    day_kind,
+)
 from ridefair.progress import tell
-from ridefair.routing.detours import SHORTEST_LINE, Detours, detours_on
-from ridefair.routing.distances import NO_DETOURS, Distances, detour_table, fit_pace, of_rides
+from ridefair.routing.detours import SHORTEST_LINE, Detours, at_pace, detours_on
+from ridefair.routing.distances import NO_DETOURS, Distances, detour_table, fit_pace, of_rides, projected
 from ridefair.routing.effects import Fitted, Term, fit_effects, knots_for, nearest_knot, on_curve, plain_power
 from ridefair.routing.paths import NO_JUNCTION, kerbs
 from ridefair.routing.siting import Sites, choose_sites, districts_of
@@ -22,6 +32,7 @@ from ridefair.routing.splitting import centres, partitions
 
 ON_THE_MAP_KM = 0.3  # A trip's end is on the map if it is this near to a junction.
 LEAST_COVER = 0.02  # A map that has a smaller share of the trips' ends is another place's.
+EVEN_PACE = np.full(DIRECTIONS, 0.5)  # About 4 minutes a km, whichever way.
 HELD_OUT = 10  # One trip in so many.
 # The sizes of the partitions of the city whose pairs of cells are terms: for all times, and for some periods together.
 PARTITIONS = (16, 24, 36, 54, 80, 120, 180, 270)
@@ -70,13 +81,19 @@ def learn_stops(trips: PointTrips, places: Places, minutes: float, network: Road
     plane = Plane.around(lon, lat)
     sites, ends = sites._replace(km=plane.km(lon, lat)), plane.km(trips.lon.T.ravel(), trips.lat.T.ravel())
 
-    pace = _pace_of(ends[len(trips) :] - ends[: len(trips)], trips.measures[:, MINUTES])
-    on_map = detours_on(network, sites, pace) if network else None
-    pace = on_map.pace if on_map else pace
+    stop, line = KDTree(sites.km).query(ends)[1], ends[len(trips) :] - ends[: len(trips)]
+
+    def distances_by(pace: Array, on_map: Detours | None) -> tuple[Array, Array]:
+        detour = detour_table(sites.area, on_map.area_detour, on_map.near, on_map.near_detour) if on_map else NO_DETOURS
+        return of_rides(Distances.of(sites.km, pace, detour), ends, pace, stop)
+
+    # A map seldom knows that a city's avenues are faster than its side streets, so the trips mend its pace too.
+    on_map = detours_on(network, sites) if network else None
+    pace = on_map.pace if on_map else EVEN_PACE
+    pace = _mended(pace, line, distances_by(pace, on_map)[0], np.log(trips.measures[:, MINUTES]))
+    on_map = at_pace(on_map, sites, pace) if on_map else None
+    log_distance, departure = distances_by(pace, on_map)
     kept = {name: getattr(on_map, name) for name in ("area_detour", "near", "near_detour")} if on_map else {}
-    detour = detour_table(sites.area, **kept) if kept else NO_DETOURS
-    stop = KDTree(sites.km).query(ends)[1]
-    log_distance, departure = of_rides(Distances.of(sites.km, pace, detour), ends, pace, stop)
 
     tell("learning travel times")
     periods = math.ceil(minutes / PERIOD_MINUTES)
@@ -108,14 +125,14 @@ def _on_junctions(ends: Array, plane: Plane, network: RoadNetwork | None) -> tup
     return np.where(near[:, None], km[nearest % usable.size], ends), np.append(usable, NO_JUNCTION)[nearest]
 
 
-def _pace_of(line: Array, minutes: Array) -> Array:
-    """Long trips are faster whichever way they go, so that is taken out first."""
-    length = np.hypot(*line.T)
-    line, minutes, length = (each[length > SHORTEST_LINE] for each in (line, minutes, length))
-    if not length.size:
-        return fit_pace(np.ones((1, 2)), np.full(1, 4.0))
-    power = plain_power(np.log(length), np.log(minutes))
-    return fit_pace(line, minutes * (length / np.median(length)) ** (1 - power))
+def _mended(pace: Array, line: Array, log_distance: Array, log_minutes: Array) -> Array:
+    """Slower in the directions in which trips took longer than others of their distance."""
+    telling = np.hypot(*line.T) > SHORTEST_LINE
+    if not telling.any():
+        return pace
+    left = (log_minutes - plain_power(log_distance[telling], log_minutes[telling]) * log_distance)[telling]
+    straight = np.abs(projected(line[telling], pace)).sum(axis=1)
+    return fit_pace(line[telling], straight * np.exp(left - np.median(left)))
 
 
 class _Model:

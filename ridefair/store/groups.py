@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import zarr
+from numcodecs import Blosc
 from zarr.buffer.cpu import Buffer
 from zarr.codecs import BloscCodec
 from zarr.storage import LocalStore, MemoryStore
@@ -22,6 +23,7 @@ from ridefair.store.plain import plain, typed
 
 CHUNK_ITEMS = 1 << 18
 WAITING_BYTES = 1 << 24  # Small arrays are gathered, so that a bucket can take them side by side.
+STATED_LENGTH = slice(12, 16)  # Where the header of a compressed chunk has its bytes.
 Facts = TypeVar("Facts")
 
 
@@ -129,8 +131,11 @@ class Group:
         low, high = first // size, -(-last // size)
         chunks = [f"c.{chunk}{'.0' * (len(entry.shape) - 1)}" for chunk in range(low, high)]
         try:
-            store = _store(self.location / name, ["zarr.json", *chunks])
-            values = np.asarray(zarr.open_array(store, mode="r", zarr_format=3)[low * size : high * size])
+            if entry.dtype == "T":
+                store = _store(self.location / name, ["zarr.json", *chunks])
+                values = np.asarray(zarr.open_array(store, mode="r", zarr_format=3)[low * size : high * size])
+            else:
+                values = _numbers(self.location / name, entry, chunks)[: entry.shape[0] - low * size]
         except (PermissionError, MemoryError, StoreError):
             raise
         except Exception:  # Each codec has its own way to refuse a cut chunk.
@@ -157,6 +162,19 @@ class Group:
             f"{self.location / name} is missing or damaged. Run the command that wrote it again, which repairs it, "
             "or restore it from a copy."
         )
+
+
+def _numbers(location: Location, entry: _Entry, chunks: list[str]) -> Array:
+    """Whole chunks, straight from Zarr's codec. To open an array takes ten times as long as to decode a small one."""
+    metadata, *contents = location.each(lambda file: (location / file).read(), ["zarr.json", *chunks])
+    if tuple(json.loads(metadata)["shape"]) != entry.shape:
+        raise ValueError("It is another array.")
+    values = np.empty((len(chunks), entry.rows, *entry.shape[1:]), entry.dtype)
+    for chunk, content in zip(values, contents, strict=True):
+        if int.from_bytes(content[STATED_LENGTH], "little") != len(content):
+            raise ValueError("It is cut short.")  # Blosc would read past its end.
+        Blosc().decode(content, chunk.reshape(-1).view(np.uint8))
+    return values.reshape(-1, *entry.shape[1:])
 
 
 def _store(location: Location, files: list[str]) -> Any:

@@ -65,3 +65,17 @@ def test_a_stored_street_run_opens_whole_with_its_shifts_and_its_payroll(stored)
     ledger = dispatcher.settle(stored / "shifts.csv", stored / "moves.csv")
     assert ledger.pay.tolist() == pd.read_csv(stored / "payroll/ledger.csv").pay.tolist()
     ridefair.write_report(stored / "payroll")
+
+
+def test_a_stored_market_with_stops_opens_whole_and_its_run_matches_at_points(stored):
+    if not (stored / "points").exists():
+        pytest.skip("stops came with format 4")
+    stops, own = ridefair.read_market(stored / "points-market").stops, ridefair.open_run(stored / "points").market.stops
+    assert own.near_detour.tolist() == stops.near_detour.tolist()
+    dispatcher, rides = ridefair.StreetDispatcher(stored / "points"), pd.read_csv(stored / "estimates.csv")
+    estimates = ["minutes", "km", "meter"]
+    assert dispatcher.estimate(rides).to_numpy() == pytest.approx(rides[estimates].to_numpy())
+    cars = pd.DataFrame({"car": ["far", "near"], "lon": rides.origin_lon[0], "free": 0})
+    cars["lat"] = rides.origin_lat[0] + pd.Series([0.004, 0.001])
+    moves = dispatcher.match(5, cars, rides[:1].assign(fare=30))
+    assert moves.car[moves.kind == "ride"].tolist() == ["near"]

@@ -93,7 +93,11 @@ def test_no_stop_shows_where_one_rider_went():
 def test_unseen_trips_get_their_true_minutes_and_the_import_knows_its_error(river, river_folder):
     assert log_error(river) < 0.06
     told = json.loads((river_folder / "import.json").read_text())["points"]
-    assert told["log_error"] == pytest.approx(np.hypot(cases.NOISE, log_error(river)), rel=0.12)
+    trips = cases.trips()
+    minutes = (trips.dropoff_time - trips.pickup_time).dt.total_seconds() / 60
+    by_chance = np.median(minutes * np.abs(np.random.default_rng(0).normal(0, cases.NOISE, minutes.size)))
+    assert told["typical_error_minutes"] == pytest.approx(by_chance, rel=0.15)
+    assert cases.NOISE < told["log_error"] < 1.5 * cases.NOISE  # One trip with an end across the river adds a fifth.
     assert (told["on_the_map"], told["drawn"]) == (1, False)
 
 

@@ -28,7 +28,9 @@ def search(day_under, rules=None, keep_cheapest=0.97, asked=None):
         return day._replace(revenue=day.revenue * np.random.default_rng(number).uniform(0.8, 1.2))
 
     setup = TrainingSetup(
-        0.5, Outlook(), Effort(generations=20, nearest_generations=7, days_a_generation=2, budget_days=8, seconds=0)
+        0.5,
+        Outlook(),
+        Effort(generations=20, nearest_generations=7, days_a_generation=2, start_rounds=3, budget_days=8, seconds=0),
     )
     return Search(play, setup, Goal(False, rules or Rules(), keep_cheapest), STATUS_QUO, 0).best()
 

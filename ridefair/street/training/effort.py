@@ -14,6 +14,7 @@ from ridefair.street.simulation.simulator import Days, numbered
 WORK_A_GENERATION, WORK_OF_ALL_GENERATIONS, WORK_OF_THE_BUDGET = 50_000, 700_000, 600_000
 SECONDS_A_WORK = 2.5e-6
 AT_POINTS = 3  # The factor on that work where each car is told apart.
+LEAST_A_MINUTE = 80  # The work of a minute at points, however few its cars.
 QUICK_GENERATIONS, QUICK_BUDGET_DAYS = 2, 16
 NEAREST_SHARE = 1 / 3  # The nearest car has this share of the numbers to choose, and gets it of the generations.
 PAIRS = 6  # Of opposite changes, in each generation.
@@ -34,7 +35,8 @@ class Effort:
     @classmethod
     def of(cls, market: Market, effort: str = EFFORTS[0]) -> "Effort":
         work = float(market.demand.rate.sum()) + market.minutes * (len(market.zones) + 30) / 20
-        work *= AT_POINTS if market.stops else 1
+        if market.stops:
+            work = max(AT_POINTS * work, LEAST_A_MINUTE * market.minutes)
         days = int(np.clip(WORK_A_GENERATION // work, 1, 12))
         generations = int(np.clip(WORK_OF_ALL_GENERATIONS // (days * work), 5, 20))
         nearest_generations = math.ceil(NEAREST_SHARE * generations)
