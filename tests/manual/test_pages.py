@@ -1,6 +1,6 @@
 """Every command and snippet of the manual, run in order on small files that stand in for the real ones.
 
-Fleets are cut to a hundredth, simulations to two days, training to a quick effort and a loop over fleets to one,
+Fleets are cut to a hundredth, simulations to two days, training to a quick effort and a loop over levels to one,
 and ports are moved to free ones. `stand-ins/` has the programs that cannot run here.
 """
 
@@ -47,7 +47,7 @@ def write_stand_ins(folder):
 
     for name in ("yellow_tripdata_2019-06.parquet", "trips.parquet"):
         trips(datetime.date(2019, 6, 3), 20, (19, 21)).write_parquet(folder / name)
-    trips(datetime.date(2023, 1, 3), 8, (15, 21)).write_parquet(folder / "green_tripdata_2023-01.parquet")
+    trips(datetime.date(2023, 1, 17), 8, (15, 21)).write_parquet(folder / "green_tripdata_2023-01.parquet")
     named = trips(datetime.date(2022, 3, 1), 1, (8, 20)).with_columns(vehicle_id=pl.int_range(pl.len()) % 9)
     named.write_parquet(folder / "chicago.parquet")
     for city in ("manhattan", "san_francisco"):
@@ -67,7 +67,7 @@ def script_of(page, folder):
     text, ports = re.sub(r"\b([2-8]0)00\b(?![.:-])", r"\1", page.read_text(encoding="utf-8")), {}
     text = re.sub(r"\b(?:8080|87[89]\d)\b", lambda port: ports.setdefault(port[0], str(free_port())), text)
     text = re.sub(r"--days \d+", "--days 2", text)
-    text = hurried(re.sub(r"for cars in [ \d]*", "for cars in 20", text))
+    text = hurried(re.sub(r"--drivers (1700|200)\b", "--drivers 20", text).replace("(0.6, 1.0, 1.4)", "(0.6,)"))
     blocks = re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL)
     commands, code = ("".join(block for own, block in blocks if own == kind) for kind in ("sh", "python"))
     (folder / "snippets.py").write_text(code)
