@@ -16,6 +16,7 @@ from ridefair.street.travel.zones import sources_of
 HOLD_ZONES = 3  # A request is held for a busy car only in this many zones, which are the nearest to it.
 GRACE = 3.0  # At points, where a car may be late, a rider waits so many minutes more once one is on its way.
 TURNING = 0.4  # Minutes that a car which is driving elsewhere takes to come to a corner where it can turn.
+OPTIMISM = 0.8  # Traffic differs between districts, so an area is ruled out only if this share of its minutes is.
 FURTHER = 1.15  # Once enough cars are found, areas up to this factor further off are still searched.
 LEAD_SHARE = 0.4  # In choosing among busy cars, a minute until one is free counts for this share of a minute's drive.
 
@@ -84,7 +85,7 @@ def _between_points(travel: PointTravel, now: int, groups: Groups, waiting: Wait
     for request in range(waiting.origin.size):
         rider = waiting.origin[request]
         here = area[rider]
-        pace = traffic[district[here], district[here]]
+        pace = OPTIMISM * traffic[district[here], district[here]]
         for busy in range(2 if reach.busy_cars else 1):
             wanted = reach.busy_cars if busy else reach.idle_cars
             left = waiting.ready_at[request] + reach.patience - now - (reach.slack if busy else 0.0)
