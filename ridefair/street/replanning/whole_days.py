@@ -16,7 +16,7 @@ from ridefair.market.arrays import Array
 from ridefair.market.demand import Requests
 from ridefair.market.market import Market
 from ridefair.market.plans import Policy
-from ridefair.market.tactics import NearestTactics, Tactics
+from ridefair.market.tactics import NearestTactics, Tactics, ValueTactics
 from ridefair.seeds import Stream, generator
 from ridefair.street.fleet import Cars
 from ridefair.street.forecasting.forecast import Forecast
@@ -89,10 +89,11 @@ class WholeDays:
             return self._outcome(each).revenue + self.forecast.bonus * self._outcome(each).volume
 
         own, starts = tactics.rule, CITY_STARTS if self.forecast.rides.placing else DENSE_STARTS
+        rules: tuple[ValueTactics | NearestTactics, ...]
         if isinstance(own, NearestTactics):
             rules = (*starts, own._replace(reach=max(own.reach, FAR_REACH)))
         else:
-            rules = tuple(start._replace(cheap=own.cheap) for start in starts)  # type: ignore[assignment]
+            rules = tuple(start._replace(cheap=own.cheap) for start in starts)
         best = max((dataclasses.replace(tactics, rule=rule) for rule in rules), key=worth)
         best = best if worth(best) > (1 + CLEARLY) * worth(tactics) else tactics
         return favouring_cheap_rides(best, self._outcome, self.cheapest)

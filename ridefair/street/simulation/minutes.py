@@ -83,7 +83,7 @@ def simulate(
         rows = _drive_on(travel, now, fleet, log, rows)
         decisions = decide(rule, travel, now, as_told(fleet, now), _some_of(accepted, queue))
 
-        fetching = np.flatnonzero(decisions.request != NOBODY)
+        fetching: Array = np.flatnonzero(decisions.request != NOBODY)
         requests = queue[decisions.request[fetching]]
         to_riders = pickups(travel, now, place[fetching], accepted.origin[requests])
         for row, car in enumerate(fetching):
@@ -105,7 +105,7 @@ def simulate(
                 place[car] = destination
                 free_at[car] = aboard + riding[0]
 
-        spare = np.flatnonzero(decisions.destination != NOBODY)
+        spare: Array = np.flatnonzero(decisions.destination != NOBODY)
         minutes, km, cost = drives(travel, now, place[spare], decisions.destination[spare])
         for row, car in enumerate(spare):
             goal = decisions.destination[car]
