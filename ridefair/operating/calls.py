@@ -175,7 +175,8 @@ class Operator:
     def match(self, minute: Any, cars: Rows, requests: Rows, etas: Rows | None = None) -> Matches:
         """It is at points if the plan has stops, and some car a point."""
         call = self._now(minute)
-        day = _day_of(call, requests)
+        # Only a replan and the traffic between points depend on the date.
+        day = _day_of(call, requests) if self.origin is not None or self.locator.placing else None
         answered_by = self._on(day)
         now, dispatcher, placing = math.floor(call.minute), answered_by.dispatcher, self.locator.placing
         fleet = self._cars(cars, call)

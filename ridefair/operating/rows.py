@@ -114,12 +114,14 @@ class Rows:
 
     def money(self, field: str, blank: Array | None = None) -> Array:
         """`blank` has the amount for each row that gives none, or NaN where one is needed."""
-        if blank is not None and field not in self.columns:
+        if blank is None:
+            amount = _numbers(self.cells(field))
+        elif field not in self.columns:
             amount = blank
         else:
-            amount = _numbers(cells := self.cells(field))
-            for row in np.flatnonzero(np.isnan(amount)) if blank is not None else ():
-                amount[row] = blank[row] if blank is not None and _blank(cells[row]) else np.nan
+            amount = _numbers(cells := self.columns[field])
+            empty = [row for row in np.flatnonzero(np.isnan(amount)) if _blank(cells[row])]
+            amount[empty] = blank[empty]
         good = (amount >= 0) & (amount <= limits.MONEY)
         self._malformed(field, ~good, f"Give an amount from 0 to {limits.MONEY:,.0f}.")
         return np.where(good, amount, 0.0)

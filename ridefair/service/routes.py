@@ -29,14 +29,13 @@ TIME = Kind(
     frozenset({int, float, str}),
     'Give minutes as a number, or a time as "19:05".',
 )
+_PAIR = {"type": "array", "items": _DEGREES, "minItems": 2, "maxItems": 2}
 PLACE = Kind(
-    {"anyOf": [_TEXT, {"type": "integer"}, {"type": "array", "items": _DEGREES, "minItems": 2, "maxItems": 2}]},
+    {"anyOf": [_TEXT, {"type": "integer"}, _PAIR]},
     frozenset({str, int, list}),
     "Give a zone's label, or [longitude, latitude].",
 )
-POINT = Kind(
-    {"type": "array", "items": _DEGREES, "minItems": 2, "maxItems": 2}, frozenset({list}), "Give [longitude, latitude]."
-)
+POINT = Kind(_PAIR, frozenset({list}), "Give [longitude, latitude].")
 DURATION = Kind({"type": "number", "minimum": 0}, frozenset({int, float}), "Give minutes as a number.")
 MONEY = Kind({"type": "number", "minimum": 0, "maximum": limits.MONEY}, frozenset({int, float}), "Give a number.")
 ANSWER = Kind(

@@ -209,22 +209,32 @@ def read_columns(sheet: Sheet, columns: dict[str, int], options: ReadOptions) ->
     """All rows of these columns, which are given by position."""
     what, remedy = f"{sheet.name}: rows", "Use fewer zones or slots, or split the table."
     limits.check_limit(what, sheet.rows_at_most(), limits.TABLE_ROWS, remedy)
-    if sheet.separator == ",":
-        named = max(index for index, cell in enumerate(sheet.header) if cell.strip())
-        columns = {**columns, _OVERFLOW: named + 1}
-    frames, rows = [], 0
+    columns, frames, rows = with_overflow(sheet, columns), [], 0
     for frame in sheet.batches(columns):
         frames.append(frame)
         rows += frame.height
         limits.check_limit(what, rows, limits.TABLE_ROWS, remedy)
     empty = pl.DataFrame(schema={ROW: pl.UInt32, **dict.fromkeys(columns, pl.String)})
     table = Table(sheet, pl.concat(frames) if frames else empty, options)
-    if table.has(_OVERFLOW) and (split := table.frame[_OVERFLOW].str.contains(r"^[0-9][0-9.]*$")).any():
+    refuse_overflow(table)
+    if sheet.code_page and not options.encoding:
+        log.warning("%s was read as %s. If its names look wrong, pass --encoding.", sheet.name, sheet.code_page)
+    return table
+
+
+def with_overflow(sheet: Sheet, columns: dict[str, int]) -> dict[str, int]:
+    """With the column after the header's last, where a comma in a number would push a cell."""
+    if sheet.separator != ",":
+        return columns
+    return {**columns, _OVERFLOW: max(index for index, cell in enumerate(sheet.header) if cell.strip()) + 1}
+
+
+def refuse_overflow(table: Table, signed: bool = False) -> None:
+    """For a table that was read `with_overflow`. If it is `signed`, a negative number there counts too."""
+    number = r"^-?[0-9][0-9.]*$" if signed else r"^[0-9][0-9.]*$"
+    if table.has(_OVERFLOW) and (split := table.frame[_OVERFLOW].str.contains(number)).any():
         table.fail(
             split.arg_true()[0],
             "the row has more numbers than the header has names, as when a number holds a comma. "
             "Write numbers with a decimal point and no comma, or put them in quotes.",
         )
-    if sheet.code_page and not options.encoding:
-        log.warning("%s was read as %s. If its names look wrong, pass --encoding.", sheet.name, sheet.code_page)
-    return table

@@ -13,6 +13,7 @@ import numpy as np
 from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
+from ridefair.market.globe import straight_km
 from ridefair.market.network import RoadNetwork
 from ridefair.tables.confinement import check_system
 from ridefair.tables.road_files import links, tags
@@ -235,7 +236,7 @@ class _Graph:
             )
         tail, head, km, kmh = (np.asarray(column) for column in (self.tail, self.head, self.km, self.kmh))
         empty = np.flatnonzero(km == 0)
-        apart = links.straight_km(lon[tail[empty]], lat[tail[empty]], lon[head[empty]], lat[head[empty]])
+        apart = straight_km(lon[tail[empty]], lat[tail[empty]], lon[head[empty]], lat[head[empty]])
         if (wrong := empty[apart > links.ROUNDED_KM]).size:
             raise InputError(
                 f"{self.name}, the edge from {self._label(tail[wrong[0]])} to {self._label(head[wrong[0]])}: "

@@ -8,18 +8,18 @@ import polars as pl
 
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
+from ridefair.market.globe import straight_km
 from ridefair.market.network import RoadNetwork
 from ridefair.tables import labels
 from ridefair.tables.headers import count_of, listing
 from ridefair.tables.options import ReadOptions
-from ridefair.tables.reading import Table, find_column
+from ridefair.tables.reading import Table, find_column, refuse_overflow, with_overflow
 from ridefair.tables.road_files import links
 from ridefair.tables.road_files.area import Area
 from ridefair.tables.sheets import ROW, Sheet, open_sheet
 
 COLUMNS = ("from", "to", "from_lon", "from_lat", "to_lon", "to_lat", "km", "kmh")
 FORMATS = f"Give OpenStreetMap (.osm.pbf or .osm), GraphML, or a table of links with the columns {', '.join(COLUMNS)}."
-_BEYOND = "#beyond"  # The column after the header's last.
 _MOST_DETOUR = 100  # Typical links that are this many times as long as the straight line are not in km.
 
 log = logging.getLogger(__name__)
@@ -43,7 +43,7 @@ def read_link_table(source: Any, options: ReadOptions, area: Area) -> RoadNetwor
     rows = Table(sheet, pl.concat(batches), options)
     lon, lat, tail, head = _junctions(rows)
     km, kmh = rows.frame["km"].to_numpy(), rows.frame["kmh"].to_numpy()
-    _check_unit(sheet.name, km, links.straight_km(lon[tail], lat[tail], lon[head], lat[head]))
+    _check_unit(sheet.name, km, straight_km(lon[tail], lat[tail], lon[head], lat[head]))
     return links.network_of(sheet.name, area, lon, lat, tail, head, km, kmh)
 
 
@@ -57,22 +57,15 @@ def _columns(sheet: Sheet) -> dict[str, int]:
             f"{sheet.name} has no column named {' or '.join(missing)}. {found} "
             f"Give it a header row with {', '.join(COLUMNS)}."
         )
-    if sheet.separator == ",":
-        columns[_BEYOND] = max(index for index, cell in enumerate(sheet.header) if cell.strip()) + 1
-    return columns
+    return with_overflow(sheet, columns)
 
 
 def _links_within(rows: Table, area: Area) -> pl.DataFrame:
-    if rows.has(_BEYOND) and (split := rows.frame[_BEYOND].str.contains(r"^-?[0-9][0-9.]*$")).any():
-        rows.fail(
-            split.arg_true()[0],
-            "the row has more numbers than the header has names, as when a number holds a comma. "
-            "Write numbers with a decimal point and no comma, or put them in quotes.",
-        )
+    refuse_overflow(rows, signed=True)
     ids = {end: _ids(rows, end) for end in ("from", "to")}
     start, end = _points(rows, "from"), _points(rows, "to")
     km = rows.numbers("km", 0, links.LONGEST_KM)
-    apart = links.straight_km(*start, *end) > links.ROUNDED_KM
+    apart = straight_km(*start, *end) > links.ROUNDED_KM
     rows.refuse("km", (km == 0) & apart, "The link's ends are apart, so give its length.")
     kmh = rows.loose_numbers("kmh").to_numpy()
     moving = np.isfinite(kmh) & (kmh >= links.SLOWEST_KMH)
@@ -110,7 +103,7 @@ def _junctions(rows: Table) -> tuple[Array, Array, Array, Array]:
     first = np.unique(rank, return_index=True)[1]
     earlier = first[rank]
     differing = np.flatnonzero((lon != lon[earlier]) | (lat != lat[earlier]))
-    apart = links.straight_km(lon[differing], lat[differing], lon[earlier[differing]], lat[earlier[differing]])
+    apart = straight_km(lon[differing], lat[differing], lon[earlier[differing]], lat[earlier[differing]])
     if (moved := differing[apart > links.SAME_PLACE_KM]).size:
         here, there = int(moved[0]), int(earlier[moved[0]])
         label = frame[("from", "to")[here % 2]][here // 2]

@@ -13,14 +13,6 @@ ROUNDED_KM = 0.05  # Between ends that are no further apart, a length of 0 can c
 SAME_PLACE_KM = 0.02  # Two mentions of a junction may differ by this much, as when one has only four decimals.
 SLOWEST_KMH = 0.001
 FEWER_ROADS = "Cut the file down to the city, or leave out its smallest roads."
-_EARTH_RADIUS_KM = 6371.0088
-
-
-def straight_km(lon: Array, lat: Array, other_lon: Array, other_lat: Array) -> Array:
-    """The great-circle distance between each point and its other."""
-    north, east = np.radians(other_lat - lat), np.radians(other_lon - lon)
-    haversine = np.sin(north / 2) ** 2 + np.cos(np.radians(lat)) * np.cos(np.radians(other_lat)) * np.sin(east / 2) ** 2
-    return 2 * _EARTH_RADIUS_KM * np.arcsin(np.sqrt(np.minimum(haversine, 1)))
 
 
 def check_links(name: str, links: int) -> None:

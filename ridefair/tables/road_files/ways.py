@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ridefair.market.arrays import Array, Record, array, ranges
+from ridefair.market.globe import straight_km
 from ridefair.market.network import RoadNetwork
 from ridefair.tables.road_files import links
 from ridefair.tables.road_files.area import Area
@@ -35,7 +36,7 @@ def network_of_ways(name: str, ways: Ways, area: Area) -> RoadNetwork:
         area.refuse_empty(name)
     first, ends = _chains(ways, start)
     last = np.append(first[1:], start.size) - 1
-    lengths = links.straight_km(ways.lon[start], ways.lat[start], ways.lon[start + 1], ways.lat[start + 1])
+    lengths = straight_km(ways.lon[start], ways.lat[start], ways.lon[start + 1], ways.lat[start + 1])
     chain_km = np.add.reduceat(lengths, first)
     pieces = np.maximum(np.ceil(chain_km / SPACING_KM), 1).astype(np.int64)
     forward, backward = ways.forward[ways.way[start[first]]], ways.backward[ways.way[start[first]]]
