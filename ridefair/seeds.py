@@ -24,3 +24,8 @@ class Stream(IntEnum):
 
 def generator(seed: int, stream: Stream, *identity: int) -> np.random.Generator:
     return np.random.default_rng([seed, int(stream), *identity])
+
+
+def around_one(spread: float, count: int, random: np.random.Generator) -> np.ndarray:
+    """Lognormal factors with a mean of 1."""
+    return random.lognormal(-(spread**2) / 2, spread, count)

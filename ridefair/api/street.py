@@ -167,13 +167,14 @@ class _Columns(Mapping[str, Array]):
         self.table = (
             table.reset_index() if any(table.index.names) and not set(table.index.names) & set(table) else table
         )
-        self.position = {str(name).strip().lower(): place for place, name in reversed(list(enumerate(self.table)))}
+        self._names = self.table.columns.tolist()
+        self.position = {str(name).strip().lower(): place for place, name in reversed(list(enumerate(self._names)))}
         self._arrays: dict[str, Array] = {}
 
     def __getitem__(self, name: str) -> Array:
         if name not in self._arrays:
-            columns, place = self.table.columns, self.position[name]
-            column = self.table[columns[place]] if columns.is_unique else self.table.iloc[:, place]
+            place = self.position[name]
+            column = self.table[self._names[place]] if self.table.columns.is_unique else self.table.iloc[:, place]
             zoned = isinstance(column.dtype, pd.DatetimeTZDtype)
             self._arrays[name] = np.asarray((column.dt.tz_localize(None) if zoned else column).to_numpy())
         return self._arrays[name]

@@ -53,7 +53,8 @@ def _stored(file: Location) -> tuple[Stops, list[str]]:
                 for name in archive.namelist()
             }
         if (version := int(arrays["format_version"])) <= FORMAT_VERSION:
-            stops = Stops(**{each.name: arrays[each.name] for each in array_fields(Stops)}, drawn=bool(arrays["drawn"]))
+            fields = {each.name: arrays[each.name] for each in array_fields(Stops) if each.name in arrays}
+            stops = Stops(**fields, drawn=bool(arrays["drawn"]))
             labels = [str(label) for label in arrays["labels"]]
             if stops.zone.max() >= len(labels):
                 raise ValueError

@@ -26,6 +26,7 @@ DIRECTIONS = 12  # Evenly spread over half a turn.
 DETOUR_UNIT = 0.02  # Minutes.
 # The borders between classes of the logarithm of a distance over that of its straight line.
 DEPARTURES = (-0.7, -0.55, -0.42, -0.3, -0.2, -0.12, -0.04, 0.04, 0.12, 0.2, 0.3, 0.42, 0.6, 0.85, 1.2, 1.7)
+WIDEST_FARES = 2.5  # A meter fare further than this factor from its estimate says no more of its ride: it may be flat.
 DRAWN_POINTS = (
     "The trips have only zones, so their points were drawn within those. What dispatch gains is less sure than it "
     "would be from trips with coordinates."
@@ -54,6 +55,9 @@ class Stops(Record):
     area_detour: Array = optional_array("area stop", np.int16, "fiftieths of a minute")
     near: Array = optional_array("stop neighbour", np.int16)
     near_detour: Array = optional_array("stop neighbour", np.int16, "fiftieths of a minute")
+    # A ride's mean is its estimate * factor * (its meter fare over the estimate of that) ** power. The scatter is the
+    # sd of the logarithm of what is left. In the fare's own row, it is that around the estimate.
+    given_fare: Array = optional_array("measure term", np.float64, "factor, power and scatter")
     drawn: bool = False  # Whether the trips had only zones, so that their points were drawn within those.
 
     def __post_init__(self) -> None:
@@ -66,6 +70,7 @@ class Stops(Record):
             "between_areas": self.between_areas.shape == (len(MEASURES), areas, areas),
             "traffic": self.traffic.shape[1] == USUAL_DAY + 1 and self.traffic.shape[3] == districts,
             "by_departure": self.by_departure.shape[2] == len(DEPARTURES) + 1,
+            "given_fare": not self.given_fare.size or (self.given_fare.shape[1] == 3 and (self.given_fare >= 0).all()),
             "near": bool(self.near.size) == bool(self.near_detour.size) == bool(self.area_detour.size),
         }
         counts = {"area": areas, "district": districts, "near": stops, "zone": limits.ZONES}

@@ -40,10 +40,10 @@ class ValueTactics(NamedTuple):
     competition: float = 0.0  # The share of its zone's waiting requests that an idle car expects to take other cars.
     fetching: float = 0.0  # The cost of each minute's drive to a rider, beyond its rent and their wait.
     tightness: float = 0.0  # How far rents follow the present balance of waiting riders and idle cars.
-
-    def between_zones(self) -> "ValueTactics":
-        """For cars that are never late, and that a zone gives up one after another."""
-        return self._replace(caution=0.0, competition=0.0)
+    scarcity: float = 0.0  # Further rent while riders outnumber idle cars, as a share of a busy car's takings.
+    urgency: float = 0.0  # What a ride counts for with each minute that its rider has waited, as later chances dwindle.
+    refilling: float = 1.0  # The factor on the time until rides that have yet to begin bring a zone more cars.
+    remoteness: float = 0.0  # How far that time is the one of the zone's own arriving rides, and not the city's cycle.
 
 
 class NearestTactics(NamedTuple):
@@ -53,6 +53,8 @@ class NearestTactics(NamedTuple):
     spare: float = 0.5  # How many cars over its share a zone must have to give one up.
     short: float = 0.5  # How many cars under its share a zone must be to get one.
     horizon: float = 10.0  # A car that will be free within this many minutes counts toward its zone's share.
+    most: float = 0.0  # A zone's share is at most its requests in so many minutes. 0 sets no limit.
+    caution: float = 0.0  # At points, as for dispatch by value.
 
 
 class PriceTactics(NamedTuple):
@@ -64,6 +66,7 @@ class PriceTactics(NamedTuple):
 
 
 Part = TypeVar("Part", bound=ValueTactics | NearestTactics | PriceTactics)
+_BY_ZONE = "by_zone_"
 _RULES: dict[str, type[ValueTactics | NearestTactics]] = {"by value": ValueTactics, "nearest": NearestTactics}
 
 
@@ -72,10 +75,17 @@ class Tactics:
     rule: ValueTactics | NearestTactics
     prices: PriceTactics = PriceTactics()
     at_the_meter: bool = False  # Whether it charges the meter, whatever the rules on prices allow.
+    by_zone: ValueTactics | None = None  # Those of a plan at points for calls that give only zones.
 
     @property
     def nearest(self) -> bool:
         return isinstance(self.rule, NearestTactics)
+
+    def between_zones(self) -> "Tactics":
+        """For cars that are never late, and that a zone gives up one after another."""
+        if self.by_zone is not None:
+            return dataclasses.replace(self, rule=self.by_zone, by_zone=None)
+        return self.changed(caution=0.0) if self.nearest else self.changed(caution=0.0, competition=0.0)
 
     def numbers(self) -> dict[str, float]:
         return self.rule._asdict() | self.prices._asdict()
@@ -89,14 +99,15 @@ class Tactics:
     def named(self) -> NamedTactics:
         """As a run stores them."""
         rule = next(name for name, kind in _RULES.items() if isinstance(self.rule, kind))
-        return {"rule": rule, "at_the_meter": self.at_the_meter, **self.numbers()}
+        by_zone = {_BY_ZONE + name: each for name, each in self.by_zone._asdict().items()} if self.by_zone else {}
+        return {"rule": rule, "at_the_meter": self.at_the_meter, **self.numbers(), **by_zone}
 
     @classmethod
     def from_named(cls, named: Mapping[str, float | bool | str]) -> "Tactics":
         """A number that an earlier release did not have takes its default."""
-        return cls(
-            _with(_RULES[str(named["rule"])](), named), _with(PriceTactics(), named), bool(named["at_the_meter"])
-        )
+        rule, prices = _with(_RULES[str(named["rule"])](), named), _with(PriceTactics(), named)
+        by_zone = {name.removeprefix(_BY_ZONE): each for name, each in named.items() if name.startswith(_BY_ZONE)}
+        return cls(rule, prices, bool(named["at_the_meter"]), _with(ValueTactics(), by_zone) if by_zone else None)
 
 
 def _with(part: Part, numbers: Mapping[str, float | bool | str]) -> Part:

@@ -18,6 +18,9 @@ from ridefair.street.fleet import NOBODY, Cars, Decisions, Etas
 from ridefair.street.matcher import Matcher
 from ridefair.street.placing import Placing
 
+# Training knows each pick-up's expected minutes, as a caller's router does. The plan's own may be this share off.
+OWN_TIMES_CAUTION = 0.3
+
 
 class CallCars(NamedTuple):
     names: Array
@@ -64,8 +67,10 @@ def match_at_points(
 
     heading = estimator.nearest(estimator.plane.km(*cars.heading.T))
     fleet = Cars(car_places, cars.free_at, cars.until, np.where(heading == NO_STOP, NOBODY, heading))
-    requests = dataclasses.replace(asked.requests, from_place=rider_places, to_place=asked.destination.stop)
-    decided = matcher.match_at(travel, now, fleet, requests, fare, etas)
+    requests = dataclasses.replace(asked.requests, from_place=asked.origin.stop, to_place=asked.destination.stop)
+    if not etas.car.size:
+        matcher = matcher.more_cautious(OWN_TIMES_CAUTION)
+    decided = matcher.match_at(travel, now, fleet, requests, rider_places, fare, etas)
 
     ride = decided.request != NOBODY
     lon, lat = stops.lon[decided.destination], stops.lat[decided.destination]

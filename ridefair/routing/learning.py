@@ -15,10 +15,12 @@ from ridefair.market.stops import (
     DAY_KINDS,
     DEPARTURES,
     DIRECTIONS,
+    FARE,
     KM,
     MINUTES,
     PERIOD_MINUTES,
     WEEKDAY,
+    WIDEST_FARES,
     Stops,
     day_kind,
 )
@@ -33,6 +35,7 @@ from ridefair.routing.splitting import centres, partitions
 ON_THE_MAP_KM = 0.3  # A trip's end is on the map if it is this near to a junction.
 LEAST_COVER = 0.02  # A map that has a smaller share of the trips' ends is another place's.
 EVEN_PACE = np.full(DIRECTIONS, 0.5)  # About 4 minutes a km, whichever way.
+FARE_RIDGE = 0.1
 HELD_OUT = 10  # One trip in so many.
 # The sizes of the partitions of the city whose pairs of cells are terms: for all times, and for some periods together.
 PARTITIONS = (16, 24, 36, 54, 80, 120, 180, 270)
@@ -169,22 +172,25 @@ class _Model:
 
     def tables(self, on_map: Detours | None) -> dict[str, Array]:
         """Those of `Stops` that have a row for each measure."""
-        measures = []
+        measures, missed = [], []
         for measure, target in enumerate(self.targets):
             known = on_map.speed if on_map and measure == KM else np.zeros((self.district.size,) * 2)
             target = target - known.ravel()[self.cells[AREAS]]
             fitted = self._fit(target, slice(None))
-            curve, times = fitted.curve, fitted.tables[TIMES]
-            if measure != MINUTES:  # Km and fares are summed, so their estimates are means. Minutes are medians.
-                curve = curve + np.log(np.exp(target).sum() / np.exp(self._estimate(fitted)).sum())
+            estimate, times = self._estimate(fitted), fitted.tables[TIMES]
+            # Km and fares are summed, so their estimates are means. Minutes are medians.
+            shift = 0.0 if measure == MINUTES else np.log(np.exp(target).sum() / np.exp(estimate).sum())
+            curve = fitted.curve + shift
+            missed.append(target - estimate - shift)
             usual = (self.kind_share[:, None, None, None] * times).sum(axis=0, keepdims=True)
             traffic = np.concatenate([times, usual])
             # What the departures have in common belongs to the curve, which drives without a rider use alone.
             common = fitted.tables[DEPARTURE].ravel()[self.cells[DEPARTURE]].mean()
             factors = fitted.tables[AREAS] + known, traffic, fitted.tables[DEPARTURE] - common
             measures.append((curve + common, *(np.exp(each).round(3) for each in factors), fitted.power))
-        tables = (np.array(each) for each in zip(*measures, strict=True))
-        return dict(zip(("curve", "between_areas", "traffic", "by_departure", "power"), tables, strict=True))
+        names = "curve", "between_areas", "traffic", "by_departure", "power"
+        tables = dict(zip(names, map(np.array, zip(*measures, strict=True)), strict=True))
+        return tables | {"given_fare": _given_fare(self.targets, np.array(missed))}
 
     def _fit(self, target: Array, rows: Array | slice) -> Fitted:
         cells = [cell[rows] for cell in self.cells]
@@ -193,6 +199,18 @@ class _Model:
     def _estimate(self, fitted: Fitted) -> Array:
         effects = sum(table.ravel()[cell] for table, cell in zip(fitted.tables, self.cells, strict=True))
         return np.asarray(on_curve(self.knots, fitted.curve, fitted.power, self.log_distance) + effects)
+
+
+def _given_fare(real: Array, missed: Array) -> Array:
+    """As `Stops` has it. These are the logarithms of the trips' measures, and of those over their estimates."""
+    dearer = missed[FARE].clip(-math.log(WIDEST_FARES), math.log(WIDEST_FARES))
+    centred, rows = dearer - dearer.mean(), []
+    for measure in (MINUTES, KM):
+        # The ridge keeps to the estimate where fares hardly depart from theirs.
+        power = max(float((centred * missed[measure]).sum() / ((centred**2).sum() + FARE_RIDGE)), 0.0)
+        left = missed[measure] - power * dearer
+        rows.append((np.exp(real[measure]).sum() / np.exp(real[measure] - left).sum(), power, left.std()))
+    return np.array([*rows, (1.0, 0.0, dearer.std())]).round(4)
 
 
 def _time_terms(shape: tuple[int, ...], sites: Sites, district: Array) -> list[Term]:

@@ -15,7 +15,6 @@ from ridefair.street.forecasting.forecast import Forecast
 from ridefair.street.forecasting.matchers import matcher_for
 from ridefair.street.matcher import Matcher
 from ridefair.street.rides import Rides
-from ridefair.street.rules.worth import ValueRule
 from ridefair.street.simulation.days import Block, Day
 from ridefair.street.simulation.outcomes import Played
 from ridefair.street.travel import Travel
@@ -52,10 +51,10 @@ class MinuteDispatcher:
     @cached_property
     def between_zones(self) -> Matcher:
         """For a call that gives only its cars' zones."""
-        rule, rides = self.matcher.rule, dataclasses.replace(self.matcher.rides, placing=None)
-        if isinstance(rule, ValueRule):
-            rule = rule._replace(tactics=rule.tactics.between_zones())
-        return dataclasses.replace(self.matcher, rule=rule, rides=rides)
+        if not self.forecast.rides.placing:
+            return self.matcher
+        multiplier = self.multiplier[self.forecast.market.demand.arcs]
+        return matcher_for(self.forecast.between_zones(), self.tactics.between_zones(), multiplier)
 
     def block(self, requests: Requests, until: int) -> Block:
         """Its part of a day with these requests."""

@@ -1,5 +1,6 @@
 """A rule with all that it needs to answer one minute's cars and requests."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -24,7 +25,7 @@ class Matcher:
 
     def waiting(self, requests: Requests, fare: Array) -> Waiting:
         """Accepted requests as the rule weighs them. Each must have a road."""
-        ride, cheap = self.rides.expected(*requests.arcs, requests.meter), self.rides.cheap_fare
+        ride, cheap = self.rides.foreseen(requests), self.rides.cheap_fare
         return Waiting(
             ready_at=np.floor(requests.ready_at),
             origin=requests.places[0].copy(),
@@ -34,15 +35,23 @@ class Matcher:
             cheapness=np.interp(requests.meter, [cheap, NO_LONGER_CHEAP * cheap], [1.0, 0.0]),
         )
 
+    def more_cautious(self, share: float) -> "Matcher":
+        """It allows for pick-ups that take a further share longer than expected."""
+        tactics = self.rule.tactics._replace(caution=self.rule.tactics.caution + share)
+        return dataclasses.replace(self, rule=self.rule._replace(tactics=tactics))  # type: ignore[arg-type]
+
     def match(self, now: int, cars: Cars, requests: Requests, fare: Array, etas: Etas = NO_ETAS) -> Decisions:
         return decide(self.rule, self.rides.ways, now, cars, self.waiting(requests, fare)._replace(etas=etas))
 
     def match_at(
-        self, travel: PointTravel, now: float, cars: Cars, requests: Requests, fare: Array, etas: Etas
+        self, travel: PointTravel, now: float, cars: Cars, requests: Requests, riders: Array, fare: Array, etas: Etas
     ) -> Decisions:
-        """At a call's own points, and to the second. Rules count whole minutes, so all times are moved back to one."""
+        """At a call's own points, and to the second. `riders` are the requests' places among those of `travel`.
+
+        Rules count whole minutes, so all times are moved back to one.
+        """
         seconds = now - math.floor(now)
         cars = cars._replace(free_at=cars.free_at - seconds, until=cars.until - seconds)
         cars = cars._replace(until=np.where(cars.until + seconds >= self.rule.end, self.rule.end, cars.until))
-        waiting = self.waiting(requests, fare)._replace(ready_at=requests.ready_at - seconds, etas=etas)
+        waiting = self.waiting(requests, fare)._replace(ready_at=requests.ready_at - seconds, origin=riders, etas=etas)
         return decide(self.rule, travel, math.floor(now), cars, waiting)

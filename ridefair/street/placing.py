@@ -1,20 +1,26 @@
 """Putting a simulated day's cars and riders at a market's stops."""
 
 import dataclasses
+import math
+from functools import cached_property
 
 import numpy as np
 
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Requests
 from ridefair.market.market import Market
-from ridefair.market.stops import FARE, Stops
+from ridefair.market.stops import FARE, KM, MINUTES, USUAL_DAY, WIDEST_FARES, Stops
 from ridefair.routing.distances import distances
 from ridefair.routing.estimates import Estimator
+from ridefair.seeds import around_one
 from ridefair.street.travel.points import PointTravel, legs
 
 PICKUP_NOISE = 0.2  # The sd of the logarithm of a pick-up's real minutes over those expected.
 DRAWS = 4  # A recorded ride without points gets, of so many drawn pairs of stops, the one that suits its km best.
 SHORTEST_RIDE = 1.0  # In minutes of distance. A ride between nearer stops costs no less.
+PAIRS_FOR_A_MEAN = 12  # Of stops, which stand in for all of those between two zones.
+LEAST_OWN_SCATTER = 0.3  # A drawn fare has at least this share of the scatter of real ones as its own.
+USUAL_GIVEN_FARE = np.array([(1.05, 1.0, 0.2), (1.0, 1.0, 0.1), (1.0, 0.0, 0.15)])  # For stops that have none.
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -26,6 +32,8 @@ class Placing:
         self.travel = PointTravel.of(market, self.estimator)
         self._by_zone = np.argsort(stops.zone, kind="stable")
         self._pickups, self._dropoffs = (self._running_shares(trips) for trips in (stops.pickups, stops.dropoffs))
+        self._given_fare = stops.given_fare if stops.given_fare.size else USUAL_GIVEN_FARE
+        self._demand, self._zones = market.demand, len(market.zones)
 
     def _running_shares(self, trips: Array) -> Array:
         """Each zone's rise from its number to the next, so that one search serves every draw."""
@@ -44,10 +52,50 @@ class Placing:
         ends = (self._pickups, origin), (self._dropoffs, destination)
         return np.array([self._at_rank(shares, zone, random.random(zone.size)) for shares, zone in ends])
 
-    def dearness(self, places: Array) -> Array:
-        """The logarithm of the fare between each of these pairs of stops, but for a constant."""
+    def expected(self, places: Array, minute: Array, meter: Array) -> tuple[Array, Array]:
+        """The mean minutes and km of rides with these meter fares."""
+        return self._given(self._estimated(places, minute), meter)
+
+    def draw_rides(
+        self, places: Array, minute: Array, arc: Array, random: np.random.Generator
+    ) -> tuple[Array, Array, Array]:
+        """The meter fares, minutes and km of rides on these arcs of the market. Each arc keeps its mean fare."""
+        estimate = self._estimated(places, minute)
+        by_stops = self._demand.meter[arc] * self._dearness(places) / self._mean_dearness[arc]
+        # Fares must depart from their estimates no more than real ones do, or a rule would find too many bargains.
+        scatter = self._given_fare[:, 2]
+        departed = np.log(by_stops / estimate[FARE]).var() if arc.size else 0.0
+        own = math.sqrt(max(scatter[FARE] ** 2 - departed, (LEAST_OWN_SCATTER * scatter[FARE]) ** 2))
+        meter = (by_stops * around_one(own, arc.size, random)).round(2)
+        minutes, km = self._given(estimate, meter)
+        return meter, minutes * around_one(scatter[MINUTES], arc.size, random), km
+
+    def _estimated(self, places: Array, minute: Array) -> Array:
+        stop = places.ravel()
+        return self.estimator.rides(self.estimator.km[stop], stop, minute, np.array(USUAL_DAY))
+
+    def _given(self, estimate: Array, meter: Array) -> tuple[Array, Array]:
+        factor, power, _ = self._given_fare.T
+        dearer = np.clip(meter / estimate[FARE], 1 / WIDEST_FARES, WIDEST_FARES)
+        minutes, km = (estimate[measure] * factor[measure] * dearer ** power[measure] for measure in (MINUTES, KM))
+        return minutes, km
+
+    def _dearness(self, places: Array) -> Array:
+        """The fare between each of these pairs of stops, but for a factor."""
         apart = distances(self.travel.between, places[0], places[1])
-        return np.asarray(self.estimator.stops.power[FARE] * np.log(np.maximum(apart, SHORTEST_RIDE)))
+        return np.asarray(np.maximum(apart, SHORTEST_RIDE) ** self.estimator.stops.power[FARE])
+
+    @cached_property
+    def _mean_dearness(self) -> Array:
+        """Shape (arc,)."""
+        pairs, pair = np.unique(self._demand.origin * np.int64(self._zones) + self._demand.destination, False, True)
+        origin, destination = np.divmod(pairs, self._zones)
+        total = np.zeros(pairs.size)
+        for number in np.arange(PAIRS_FOR_A_MEAN) + 0.5:
+            starts = self._at_rank(self._pickups, origin, number / PAIRS_FOR_A_MEAN)
+            ends = self._at_rank(self._dropoffs, destination, number * _GOLDEN % 1)
+            total += self._dearness(np.array([starts, ends]))
+        return np.asarray(total[pair] / PAIRS_FOR_A_MEAN)
 
     def recorded(self, requests: Requests, random: np.random.Generator) -> Array:
         """The stops of rides that really were, shape (end, ride): by their points where they have them."""

@@ -17,15 +17,13 @@ from ridefair.market.market import Market
 from ridefair.market.meter import in_cents
 from ridefair.market.observed import Observed
 from ridefair.market.street import Shifts
-from ridefair.seeds import Stream, generator
+from ridefair.seeds import Stream, around_one, generator
 from ridefair.street.fleet import NOBODY, Cars
 from ridefair.street.placing import Placing
 from ridefair.street.travel import AnyTravel, Legs, Travel
 from ridefair.street.travel.points import legs
 
 FEWEST_TRIPS = 50  # With fewer observed trips, every ride is taken to have its road's minutes.
-PAIRS_FOR_A_MEAN = 3  # Of drawn stops, which stand in for all of an arc's.
-MOST_BY_STOPS = 0.6  # The most of the variance of an arc's fares that is put down to where its rides begin and end.
 TRIPS_FOR_A_PACE = 30  # A slot with this many trips has a pace halfway between its own and the whole day's.
 
 
@@ -58,7 +56,7 @@ class Bursts(NamedTuple):
         slots, zones = market.drivers.shape
         factor = np.ones((slots, zones))
         for spread, shape in zip(self, ((slots, 1), (1, zones), (slots, zones)), strict=True):
-            factor *= _around_one(spread, math.prod(shape), random).reshape(shape)
+            factor *= around_one(spread, math.prod(shape), random).reshape(shape)
         return factor
 
 
@@ -137,6 +135,13 @@ class Rides:
             km = np.where(road.km > 0, length.factor * road.km**length.road_power * fare**length.fare_power, 0.0)
         return Legs(minutes, km, _cost(road, km))
 
+    def foreseen(self, requests: Requests) -> Legs:
+        """What a dispatcher expects of these rides: by their stops where they have those, and else by their zones."""
+        if not self.placing or not requests.from_place.size:
+            return self.expected(*requests.arcs, requests.meter)
+        minutes, km = self.placing.expected(np.array(requests.places), requests.ready_at, requests.meter)
+        return Legs(minutes, km, _cost(self.travel.drives(*requests.arcs), km))
+
     def as_driven(self, requests: Requests) -> Legs:
         """A ride whose minutes or km are unknown has its road's."""
         road = self.travel.drives(*requests.arcs)
@@ -157,29 +162,15 @@ class Rides:
         arc, made_at = arc[order], made_at[order]
         arcs = demand.slot[arc], demand.origin[arc], demand.destination[arc]
         limit = random.normal(demand.mean[arc], demand.sd[arc]) / demand.meter[arc]
-        places, size = np.zeros(0), _around_one(self.fare_spread, arc.size, random)
         if self.placing:
             places = self.placing.draw(arcs[1], arcs[2], random)
-            size = self._size_between(self.placing, places, arcs, size, random)
-        meter = (demand.meter[arc] * size).round(2)
-        ride = self.expected(*arcs, meter)
-        minutes = ride.minutes * _around_one(self.noise, arc.size, random)
-        requests = Requests(*arcs, meter, limit, made_at=made_at, ride_minutes=minutes, ride_km=ride.km)
+            meter, minutes, km = self.placing.draw_rides(places, made_at, arc, random)
+        else:
+            meter = (demand.meter[arc] * around_one(self.fare_spread, arc.size, random)).round(2)
+            minutes, km, _ = self.expected(*arcs, meter)
+            minutes = minutes * around_one(self.noise, arc.size, random)
+        requests = Requests(*arcs, meter, limit, made_at=made_at, ride_minutes=minutes, ride_km=km)
         return self.placing.put(requests, places, random) if self.placing else requests, arc
-
-    def _size_between(
-        self, placing: Placing, places: Array, arcs: tuple[Array, ...], size: Array, random: np.random.Generator
-    ) -> Array:
-        """Rides' fares over their arcs' means, with as much of their spread as their own stops can account for."""
-        if not size.size or not self.fare_spread:
-            return size
-        others = [placing.dearness(placing.draw(arcs[1], arcs[2], random)) for _ in range(PAIRS_FOR_A_MEAN)]
-        by_stops = placing.dearness(places) - np.mean(others, axis=0)
-        spread = max(float(by_stops.std()), 1e-9)
-        share = min((spread / self.fare_spread) ** 2, MOST_BY_STOPS)
-        logarithm = math.sqrt(share) * self.fare_spread * by_stops / spread
-        size = np.exp(logarithm) * size ** math.sqrt(1 - share)
-        return np.asarray(size / size.mean())
 
 
 def _cost(road: Legs, km: Array) -> Array:
@@ -211,11 +202,6 @@ def _powers(road: Array, fare: Array, length: Array) -> tuple[float, float]:
     normal = (centred[:, None] * centred).sum(axis=2) + np.eye(2)
     stretch, fare_power = np.linalg.solve(normal, (centred * np.log(length / road)).sum(axis=1))
     return 1 + float(stretch), float(fare_power)
-
-
-def _around_one(spread: float, count: int, random: np.random.Generator) -> Array:
-    """Lognormal factors with a mean of 1."""
-    return random.lognormal(-(spread**2) / 2, spread, count)
 
 
 def _bursts(market: Market, seen: Observed) -> Bursts:

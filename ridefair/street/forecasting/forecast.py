@@ -1,5 +1,7 @@
 """What follows from a market and the values of its cars: rents, the worth of places, and what each ride costs."""
 
+import copy
+import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -31,7 +33,9 @@ class Forecast:
         self.step_minutes = market.minutes / len(value)
         self.valuations = Valuations.of(demand)
         self._state = market.state(demand.slot, demand.origin)
-        self.cycle = mean_cycle(demand, cycles(rides, demand)[0])
+        held = cycles(rides, demand)[0]
+        self.cycle = mean_cycle(demand, held)
+        self.remoteness = self._remoteness(held)  # (zone,) The minutes of the rides that end there, in cycles.
         mean_fare = float(np.average(demand.meter, weights=demand.rate + 1e-12)) if len(demand) else 1.0
         self.fare = (1 + bonus) * mean_fare
 
@@ -44,6 +48,12 @@ class Forecast:
         accepted = demand.rate * acceptance(self.valuations, demand.meter)
         self.earning = self._earning(accepted)  # (slot,) What a car could earn in a minute.
         self.wage = self._wage(accepted)
+
+    def between_zones(self) -> "Forecast":
+        """The same day, with cars and riders that are known only by their zones."""
+        forecast = copy.copy(self)
+        forecast.rides = dataclasses.replace(self.rides, placing=None)
+        return forecast
 
     def by_state(self, amounts: Array) -> Array:
         """The sums of an amount that each of the market's arcs has, shape (slot, zone)."""
@@ -62,6 +72,12 @@ class Forecast:
         after = self.place[self._step_of(start + held), demand.destination]
         driving = self.rides.expected(*demand.arcs, demand.meter).cost + pickup_cost
         return RideCosts(driving, time, before - ends_in_time * after)
+
+    def _remoteness(self, held: Array) -> Array:
+        demand, zones = self.market.demand, len(self.market.zones)
+        rides = np.bincount(demand.destination, demand.rate, zones)
+        taken = np.bincount(demand.destination, demand.rate * held / self.cycle, zones)
+        return np.asarray((taken + 1e-3) / (rides + 1e-3))
 
     def _step_of(self, minute: Array) -> Array:
         return np.minimum(minute / self.step_minutes, self.rent.size - 1).astype(np.int64)

@@ -13,7 +13,17 @@ from ridefair.street.forecasting.forecast import Forecast
 from ridefair.street.matcher import Matcher
 from ridefair.street.rules.nearest import NearestRule
 from ridefair.street.rules.pooling import Pools
-from ridefair.street.rules.worth import COLUMNS, ONWARD, OWN_GAINS, OWN_REQUESTS, PLACE, REQUESTS, SURPLUS, ValueRule
+from ridefair.street.rules.worth import (
+    COLUMNS,
+    ONWARD,
+    OWN_GAINS,
+    OWN_REQUESTS,
+    PLACE,
+    REFILL,
+    REQUESTS,
+    SURPLUS,
+    ValueRule,
+)
 from ridefair.street.travel import Travel, drives_from
 
 TRIPS_FOR_A_RATE = 100  # A state with this many observed trips has a rate halfway between its own and its neighbours'.
@@ -64,6 +74,7 @@ def _value_rule(forecast: Forecast, tactics: ValueTactics, accepted: Array, mult
     table[:, :, REQUESTS] = from_slots(requests / calendar.slot_minutes)
     table[:, :, PLACE] = from_steps(tactics.place_worth * forecast.place)
     table[:, :, SURPLUS] = from_slots(gains / (requests + 1e-9))
+    table[:, :, REFILL] = tactics.refilling * forecast.cycle * forecast.remoteness**tactics.remoteness
     middles = ((np.arange(len(forecast.place)) + 0.5) * forecast.step_minutes).astype(np.int64)
     table[:, :, ONWARD] = from_steps(_onward(travel, calendar.end, middles, level, rent, table, hubs))
     if tactics.coverage:

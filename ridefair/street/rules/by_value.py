@@ -29,7 +29,7 @@ SOON = 3.0  # A shift's end matters from this many cycles before it.
 def by_value(rule: ValueRule, travel: AnyTravel, now: int, cars: Cars, waiting: Waiting) -> Decisions:
     """A request that is matched to a busy car is held, and matched afresh a minute later."""
     zone, tactics = travel.zone, rule.tactics
-    if tactics.tightness:
+    if tactics.tightness or tactics.scarcity:
         rule = _at_present_rents(rule, now, cars, waiting)
     counted = arrived(travel, now, cars)
     stock = stocks(counted, zone[counted.place], now, rule.zones.shape[1], rule.end)
@@ -37,6 +37,7 @@ def by_value(rule: ValueRule, travel: AnyTravel, now: int, cars: Cars, waiting: 
     longest_hold = int(min(HOLD_MINUTES, rule.patience))
     groups = grouped(travel, now, cars, counted, waiting.etas, rule.end, longest_hold, SOON * rule.cycle)
     favour = (tactics.serving + tactics.cheap * waiting.cheapness) * rule.fare
+    favour += tactics.urgency * rule.fare * (now - waiting.ready_at)
     claims = _claims(rule, zone, now, waiting, favour)
     seat_cost = _seat_costs(rule, now, groups, stock, supply, claims)
     reach = Reach(rule.patience, tactics.slack, tactics.caution, IDLE_CARS, BUSY_CARS)
@@ -63,14 +64,20 @@ def by_value(rule: ValueRule, travel: AnyTravel, now: int, cars: Cars, waiting: 
 
 @kernel
 def _at_present_rents(rule: ValueRule, now: int, cars: Cars, waiting: Waiting) -> ValueRule:
-    """Rents are times 1 + tightness * (riders - idle cars) / (riders + idle cars)."""
+    """The present *balance* is (riders - idle cars) / (riders + idle cars), from -1 to 1.
+
+    Each rent becomes rent * (1 + tightness * balance) + scarcity * (a busy car's takings) * (1 + balance) / 2.
+    """
     riders, idle = waiting.origin.size, 0
     for car in range(cars.place.size):
         if cars.free_at[car] <= now < cars.until[car]:
             idle += 1
-    factor = 1 + rule.tactics.tightness * (riders - idle) / (riders + idle + 1)
     tactics, level, rent, overtime, zones, hubs, pools, cycle, fare, patience, end = rule
-    return ValueRule(tactics, factor * level, factor * rent, overtime, zones, hubs, pools, cycle, fare, patience, end)
+    balance = (riders - idle) / (riders + idle + 1)
+    factor = max(1 + tactics.tightness * balance, 0.0)
+    further = tactics.scarcity * fare / cycle * (1 + balance) / 2
+    level = factor * level + further * (end - np.arange(end + 1))
+    return ValueRule(tactics, level, factor * rent + further, overtime, zones, hubs, pools, cycle, fare, patience, end)
 
 
 @kernel

@@ -31,7 +31,8 @@ def nearest(rule: NearestRule, travel: AnyTravel, now: int, cars: Cars, waiting:
     zones = rule.requests.shape[1]
     counted = arrived(travel, now, cars)
     groups = grouped(travel, now, cars, counted, waiting.etas, rule.end, wide(0), 0.0)
-    pickups = pickups_in_time(travel, now, groups, waiting, Reach(rule.patience, 0.0, 0.0, IDLE_CARS, 0))
+    reach = Reach(rule.patience, 0.0, rule.tactics.caution, IDLE_CARS, 0)
+    pickups = pickups_in_time(travel, now, groups, waiting, reach)
     one_more_rider = (zones + 1) * (rule.patience + 1)  # More than any chain of longer pick-ups could take.
     gain = one_more_rider - pickups.minutes
     taken = best_offers(pickups.first, pickups.group, gain, groups.first_seat, np.zeros(groups.car.size))
@@ -60,6 +61,8 @@ def _lacks(rule: NearestRule, now: int, stock: Array) -> Array:
     for zone in range(requests.size):
         free += stock[ahead, zone]
         expected += requests[zone]
+    if rule.tactics.most:
+        free = min(free, rule.tactics.most * expected)
     return np.asarray(free * requests / expected - stock[ahead])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ridefair.compiled import by_type, inlined, kernel
 from ridefair.market.arrays import Array
 from ridefair.routing.distances import distance
-from ridefair.street.fleet import NOBODY, Waiting
+from ridefair.street.fleet import NOBODY, Etas, Waiting
 from ridefair.street.rules.counting import Groups
 from ridefair.street.travel import AnyTravel, PointTravel, Travel, pickups
 from ridefair.street.travel.points import along_curve
@@ -19,6 +19,7 @@ TURNING = 0.4  # Minutes that a car which is driving elsewhere takes to come to 
 OPTIMISM = 0.8  # Traffic differs between districts, so an area is ruled out only if this share of its minutes is.
 FURTHER = 1.15  # Once enough cars are found, areas up to this factor further off are still searched.
 LEAD_SHARE = 0.4  # In choosing among busy cars, a minute until one is free counts for this share of a minute's drive.
+TELLING_ETAS = 4  # So many of a caller's times for one request say something of the cars that it left out.
 
 
 class Reach(NamedTuple):
@@ -149,7 +150,12 @@ _reckoned = by_type({Travel: _between_zones, PointTravel: _between_points})
 
 @kernel
 def pickups_in_time(travel: AnyTravel, now: int, groups: Groups, waiting: Waiting, reach: Reach) -> Pickups:
-    """Where the caller has given a pair's minutes, those count. Each of its cars is a group of its own."""
+    """Where the caller has given a pair's minutes, those count. Each of its cars is a group of its own.
+
+    A match prefers the pairs that seem nearest, and so seeks out the plan's mistakes. So if the caller has listed most
+    of the idle cars that the plan finds nearest, it is taken to list the nearest: one that it left out for a rider is
+    no nearer than the last that it gave.
+    """
     own, etas = _reckoned(travel, now, groups, waiting, reach), waiting.etas
     if not etas.car.size:
         return own
@@ -159,30 +165,67 @@ def pickups_in_time(travel: AnyTravel, now: int, groups: Groups, waiting: Waitin
     for row in range(places.size if groups.place.size else 0):
         places[row] = groups.place[max(group_of[etas.car[row]], 0)]
     costs = pickups(travel, now, places, waiting.origin[etas.request])[2]
+    listed, least = _listed(own, etas, group_of, groups.lead)
     room = own.group.size + etas.car.size
     first, offering, minutes, cost = np.zeros_like(own.first), np.empty(room, np.int64), np.empty(room), np.empty(room)
     given_for = np.full(groups.place.size, NOBODY)
     count, row = 0, 0
     for request in range(waiting.origin.size):
+        patient = waiting.ready_at[request] + reach.patience - now
         while row < etas.car.size and etas.request[row] == request:
             group, drive = group_of[etas.car[row]], etas.minutes[row]
             row += 1
             if group == NOBODY or given_for[group] == request:
                 continue
             given_for[group] = request
-            left = waiting.ready_at[request] + reach.patience - now
-            if groups.lead[group]:
-                left -= groups.lead[group] + reach.slack
+            left = patient - groups.lead[group] - reach.slack if groups.lead[group] else patient
             if _in_time(drive, left, reach.caution):
                 offering[count], minutes[count] = group, drive
                 cost[count] = costs[row - 1]
                 count += 1
         for each in range(own.first[request], own.first[request + 1]):
-            if given_for[own.group[each]] != request:
-                offering[count], minutes[count], cost[count] = own.group[each], own.minutes[each], own.cost[each]
-                count += 1
+            group, drive = own.group[each], own.minutes[each]
+            if listed[each]:
+                continue
+            if not groups.lead[group]:
+                drive = max(drive, least[request])
+                if not _in_time(drive, patient, reach.caution):
+                    continue
+            offering[count], minutes[count], cost[count] = group, drive, own.cost[each]
+            count += 1
         first[request + 1] = count
     return Pickups(first, offering[:count], minutes[:count], cost[:count])
+
+
+@kernel
+def _listed(own: Pickups, etas: Etas, group_of: Array, lead: Array) -> tuple[Array, Array]:
+    """Which of the plan's own pick-ups the caller has timed, and for each request the least time of other idle cars."""
+    listed, least = np.zeros(own.group.size, np.bool_), np.zeros(own.first.size - 1)
+    given_for = np.full(lead.size, NOBODY)
+    row, agreed, compared = 0, 0, 0
+    for request in range(least.size):
+        given, longest = 0, 0.0
+        while row < etas.car.size and etas.request[row] == request:
+            group = group_of[etas.car[row]]
+            if group != NOBODY and given_for[group] != request:
+                given_for[group] = request
+                if not lead[group] and etas.minutes[row] < np.inf:
+                    given += 1
+                    longest = max(longest, etas.minutes[row])
+            row += 1
+        idle, both = 0, 0
+        for each in range(own.first[request], own.first[request + 1]):
+            listed[each] = given_for[own.group[each]] == request
+            if not lead[own.group[each]]:
+                idle += 1
+                both += int(listed[each])
+        if given >= TELLING_ETAS:
+            least[request] = longest
+            agreed += both
+            compared += min(idle, given)
+    if 2 * agreed <= compared:
+        least[:] = 0.0
+    return listed, least
 
 
 @kernel

@@ -84,7 +84,7 @@ def _hope(rule: ValueRule, supply: Supply, now: int, hub: int) -> float:
     """About the most that one more car could gain in a hub beyond its place's worth."""
     stock = queue_at(supply.nearby, hub, 0.0) + 1
     far = min(rule.cycle, (rule.end - now) / 2)
-    stay, _ = staying(rule.zones, rule.rent, rule.tactics, rule.cycle, rule.end, now, hub, far, stock)
+    stay, _ = staying(rule.zones, rule.rent, rule.tactics, rule.end, now, hub, far, stock)
     if rule.tactics.coverage:
         stay += uncovered(rule, supply, now, hub, 0.0, 0.0)
     place = rule.zones[int(min(now + far + 0.5, rule.end - 1)), hub, PLACE]

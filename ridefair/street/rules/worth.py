@@ -9,7 +9,7 @@ The circulation gives the level, the rent and the place, and takes every expecte
 mend that. They rest on the zone's *spare* cars: its stock, less the requests that come first. That count is taken to be
 normal, with the variance of Poisson requests:
 
-    spare                   = (stock - requests * lead, levelling off at a cycle) / (1 + FADING * lead) - cover * sd
+    spare                   = (stock - requests * lead, levelling off at refill) / (1 + FADING * lead) - cover * sd
     sd                      = sqrt(requests * (lead + window) + LONE)
     E[minutes standing]     = E[max(spare, 0)] / requests
     P(the zone runs short)  = P(a request comes within span) * Phi(-spare / sd - SHORT_BEFORE)
@@ -33,7 +33,8 @@ SURPLUS = 2  # What one of those gains beyond its car's worth.
 ONWARD = 3  # The worth over the level of driving on from it.
 OWN_REQUESTS = 4  # The requests a minute in the zone alone.
 OWN_GAINS = 5  # What those gain together, a minute.
-COLUMNS = 6
+REFILL = 6  # About how many minutes pass until rides that have yet to begin bring it more cars.
+COLUMNS = 7
 
 FADING = 0.03  # How fast the present stock stops mattering, a minute: other decisions make up for it.
 LONE = 0.4  # The variance, in cars, that even a zone with no requests has.
@@ -71,7 +72,7 @@ def worth_in(
     `new` is 1 if the supply does not count this car yet, and `gone` of the zone's cars will have left.
     """
     stock = queue_at(supply.nearby, zone, lead) + new - gone
-    stay, onward = staying(rule.zones, rule.rent, rule.tactics, rule.cycle, rule.end, now, zone, lead, stock)
+    stay, onward = staying(rule.zones, rule.rent, rule.tactics, rule.end, now, zone, lead, stock)
     if rule.tactics.coverage:
         stay += uncovered(rule, supply, now, zone, lead, new - 1 - gone)
     return stay, onward
@@ -82,7 +83,6 @@ def staying(
     zones: Array,
     rent: Array,
     tactics: ValueTactics,
-    cycle: float,
     end: int,
     now: int,
     zone: int,
@@ -93,8 +93,9 @@ def staying(
     minute = int(min(now + lead + 0.5, end - 1))
     left = end - minute
     requests = zones[minute, zone, REQUESTS] + FEWEST_REQUESTS
-    # Requests drain the stock. Past a cycle ahead, cars that have yet to be sent make up for them.
-    drained = requests * lead * cycle / math.sqrt(cycle * cycle + lead * lead)
+    # Requests drain the stock. Further ahead, cars that have yet to be sent make up for them.
+    refill = zones[minute, zone, REFILL]
+    drained = requests * lead * refill / math.sqrt(refill * refill + lead * lead)
     sd = math.sqrt(requests * (lead + tactics.window) + LONE)
     spare = (stock - drained) / (1 + FADING * lead) - tactics.cover * sd
     standing = min((spare + math.sqrt(spare * spare + SOFTNESS * sd * sd)) / (2 * requests), left)

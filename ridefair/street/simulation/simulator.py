@@ -30,6 +30,7 @@ class Simulation:
     tactics: Tactics
     rules: Rules
     days: Days
+    by_zone: bool = False  # Whether a market with stops is played between its zones.
 
 
 def numbered(first: int, count: int, outlook: Outlook) -> Days:
@@ -46,6 +47,10 @@ class Simulator:
         kept = int(np.clip(KEPT_REQUESTS // (forecast.market.demand.rate.sum() + 1), 1, KEPT_DAYS))
         self._day = functools.lru_cache(kept)(self._draw)
 
+    @functools.cached_property
+    def _between_zones(self) -> "Simulator":
+        return Simulator(self.forecast.between_zones(), self.seed)
+
     def _draw(self, number: int, level: float) -> tuple[Requests, Array]:
         return self.forecast.rides.draw(self.forecast.market, level, generator(self.seed, Stream.STREET_DAY, number))
 
@@ -59,4 +64,5 @@ class Simulator:
             yield play_whole_day(matcher, requests, multiplier[arc], self.cars)
 
     def outcomes(self, simulation: Simulation) -> list[Outcome]:
-        return [day.outcome() for day in self.days(simulation)]
+        simulator = self._between_zones if simulation.by_zone else self
+        return [day.outcome() for day in simulator.days(simulation)]

@@ -36,7 +36,11 @@ AT_POINTS = {
     "en_route": Range(0.12, 0, 1),
     "competition": Range(0.2, 0, 2),
     "fetching": Range(0.008, 0, 1),
-    "tightness": Range(0.12, -1, 1),
+    "tightness": Range(0.15, -1, 1),
+    "scarcity": Range(0.1, 0, 2),
+    "urgency": Range(0.01, -0.1, 0.3),
+    "refilling": Range(0.15, 0.1, 4),
+    "remoteness": Range(0.3, 0, 2.5),
 }
 BY_DISTANCE = {
     "reach": Range(4, 0, 120),
@@ -61,29 +65,33 @@ VALUE_STARTS = (
 # At points, the columns suit a dense city that is short of cars and one that has enough, a spread-out city of each
 # kind, and a thin market. The first four come from long searches on simulated days of Manhattan and San Francisco.
 _AT_POINTS = {
-    "time_worth": (0.75, 0.85, 1.08, 1.14, 0.4),
-    "least_rent": (0.12, 0.02, 0.04, 0.18, 0.2),
-    "place_worth": (0.7, 0.8, 0.17, 0.33, 0.45),
-    "shortage": (1.5, 1.5, 0.5, 0.4, 0.05),
-    "idling": (1.15, 1.15, 0.93, 0.7, 0.65),
-    "cover": (-0.2, -0.2, 0.4, 1.4, 1.4),
-    "window": (4, 8, 5.5, 8, 10),
-    "span": (4, 15, 19, 9, 50),
-    "pooling": (0.15, 0.15, 0.4, 0.18, 0.5),
-    "leaving": (2.5, 0.8, 9, 10.5, 1.2),
+    "time_worth": (0.75, 0.85, 1.08, 0.81, 0.4),
+    "least_rent": (0.12, 0.02, 0.04, 0.046, 0.2),
+    "place_worth": (0.7, 0.8, 0.17, 0.34, 0.45),
+    "shortage": (1.5, 1.5, 0.5, 0.52, 0.05),
+    "idling": (1.15, 1.15, 0.93, 0.5, 0.65),
+    "cover": (-0.2, -0.2, 0.4, 1.04, 1.4),
+    "window": (4, 8, 5.5, 10.6, 10),
+    "span": (4, 15, 19, 3.7, 50),
+    "pooling": (0.15, 0.15, 0.4, 0.03, 0.5),
+    "leaving": (2.5, 0.8, 9, 5, 1.2),
     "coverage": (0, 0, 0.2, 0, 0.75),
-    "margin": (0.07, 0.07, 0.03, 0.045, 0.015),
-    "eagerness": (5, 7.5, 14, 14, 4.5),
-    "holding": (0.015, 0.025, 0.011, 0.025, 0.022),
-    "slack": (2.3, 2.3, 0.3, 0.3, 0.9),
-    "waiting": (0.022, 0.029, 0.021, 0.013, 0.05),
-    "serving": (0.13, 0.22, 0.17, 0.27, 0.22),
-    "cheap": (0.08, 0.2, 0.12, 0.18, 0),
-    "caution": (0.45, 0.45, 0.3, 0.3, 0.3),
-    "en_route": (0.25, 0.1, 1, 1, 0.7),
-    "competition": (1, 1, 0.25, 0.85, 0.5),
-    "fetching": (0.04, 0.04, 0.01, 0.01, 0),
-    "tightness": (0.12, 0.12, 0.12, 0.22, 0),
+    "margin": (0.07, 0.07, 0.03, 0.027, 0.015),
+    "eagerness": (5, 7.5, 14, 19.6, 4.5),
+    "holding": (0.015, 0.025, 0.011, 0.022, 0.022),
+    "slack": (2.3, 2.3, 0.3, 0.42, 0.9),
+    "waiting": (0.022, 0.029, 0.021, 0.018, 0.05),
+    "serving": (0.13, 0.22, 0.17, 0.31, 0.22),
+    "cheap": (0.08, 0.2, 0.12, 0.12, 0),
+    "caution": (0.45, 0.45, 0.3, 0.1, 0.3),
+    "en_route": (0.25, 0.1, 1, 0.95, 0.7),
+    "competition": (1, 1, 0.25, 0.33, 0.5),
+    "fetching": (0.04, 0.04, 0.01, 0.013, 0),
+    "tightness": (0.12, 0.12, 0.12, 0.46, 0),
+    "scarcity": (0, 0, 0, 0.48, 0),
+    "urgency": (0, 0.02, 0, 0.015, 0),
+    "refilling": (1, 1, 1, 0.55, 1),
+    "remoteness": (0, 0, 0, 1.35, 0),
 }
 POINT_STARTS = tuple(
     ValueTactics(**dict(zip(_AT_POINTS, column, strict=True))) for column in zip(*_AT_POINTS.values(), strict=True)
@@ -92,4 +100,10 @@ CITY_STARTS = POINT_STARTS[:-1]
 NEAREST_STARTS = (
     *(NearestTactics(reach=reach) for reach in (0, 8, 15, 25, 45)),
     NearestTactics(reach=15, spare=3, short=3),
+)
+# At points a car may come too late, and a city with cars to spare need not spread them all.
+NEAREST_AT_POINTS = (
+    *NEAREST_STARTS,
+    NearestTactics(caution=0.3),
+    *(NearestTactics(reach=reach, most=20, caution=0.3) for reach in (15, 25)),
 )

@@ -26,6 +26,7 @@ from ridefair.street.training.ranges import (
     AT_POINTS,
     BY_DISTANCE,
     BY_VALUE,
+    NEAREST_AT_POINTS,
     NEAREST_STARTS,
     OF_PRICES,
     POINT_STARTS,
@@ -83,6 +84,7 @@ class Search:
 
     def __init__(self, play: Play, setup: TrainingSetup, goal: Goal, status_quo: Tactics | None, seed: int) -> None:
         self.play, self.setup, self.goal, self.status_quo = play, setup, goal, status_quo
+        self.seed = seed
         self.rules = rules = goal.rules
         self.priced = rules.low < rules.high
         # The status quo is a plan too, where the rules allow it.
@@ -96,24 +98,45 @@ class Search:
         if self.priced and self.rules.volume:
             start = self._near_the_volume(start, [self._fresh_days(), self._fresh_days()])
         ranges = self._ranges(start)
-        found = self._evolved(start, ranges) if ranges else start
+        found = self._evolved(start, ranges, self.priced and self.rules.volume > 0) if ranges else start
 
         parts = self.setup.effort.budget(self.setup.outlook)
         chosen = self._chosen([found] if self.rules.volume else [found, start], parts)
         day = self._mean(chosen, self.rules, parts)
         at_the_meter = chosen.at_the_meter or self.rules == Rules()
         trade_off = self._trade_off(chosen, [parts[0], parts[-1]]) if self.priced and not at_the_meter else []
-        named = dataclasses.replace(chosen, at_the_meter=at_the_meter).named()
+        by_zone = self._for_calls_by_zone(chosen) if self.setup.at_points and not self.goal.nearest else None
+        named = dataclasses.replace(chosen, at_the_meter=at_the_meter, by_zone=by_zone).named()
         return Trained(named, self.volume_price, trade_off, day.income / day.volume if day.volume else 1.0)
 
     def _start(self) -> Tactics:
         bonus = self.setup.bonus
         if self.goal.nearest and self.status_quo:
             return dataclasses.replace(self.status_quo.changed(price_bonus=bonus), at_the_meter=False)
-        rules = NEAREST_STARTS if self.goal.nearest else POINT_STARTS if self.setup.at_points else VALUE_STARTS
-        starts = [Tactics(rule, PriceTactics(price_bonus=bonus)) for rule in rules]
+        rules: Sequence[NearestTactics | ValueTactics]
+        if self.goal.nearest:
+            rules = NEAREST_AT_POINTS if self.setup.at_points else NEAREST_STARTS
+        else:
+            rules = POINT_STARTS if self.setup.at_points else VALUE_STARTS
+        return self._best_of([Tactics(rule, PriceTactics(price_bonus=bonus)) for rule in rules])
+
+    def _best_of(self, starts: Sequence[Tactics]) -> Tactics:
         days = tuple(day for _ in range(self.setup.effort.start_rounds) for day in self._fresh_days())
         return starts[int(np.argmax(self._scored(starts, days)[0]))]
+
+    def _for_calls_by_zone(self, chosen: Tactics) -> ValueTactics:
+        """A shorter search between zones, under the prices that were chosen at points."""
+
+        def play(simulations: Sequence[Simulation]) -> list[list[Outcome]]:
+            return self.play([dataclasses.replace(each, by_zone=True) for each in simulations])
+
+        setup = dataclasses.replace(self.setup, bonus=self.volume_price, effort=self.setup.effort.shortened())
+        search = Search(play, dataclasses.replace(setup, at_points=False), self.goal, self.status_quo, self.seed)
+        start = search._best_of([dataclasses.replace(chosen, rule=rule) for rule in VALUE_STARTS])
+        ranges = {name: each for name, each in search._ranges(start).items() if name not in OF_PRICES}
+        found = search._evolved(start, ranges, trading=False).rule
+        assert isinstance(found, ValueTactics)
+        return found
 
     def _ranges(self, start: Tactics) -> dict[str, Range]:
         ranges = dict(OF_PRICES) if self.priced else {}
@@ -126,14 +149,14 @@ class Search:
                     del ranges["coverage"]
         return ranges
 
-    def _evolved(self, start: Tactics, ranges: dict[str, Range]) -> Tactics:
+    def _evolved(self, start: Tactics, ranges: dict[str, Range], trading: bool) -> Tactics:
+        """While `trading`, the price bonus is steered so as to keep the volume."""
         effort = self.setup.effort
         generations = effort.nearest_generations if self.goal.nearest else effort.generations
         step, low, high = np.array(list(ranges.values()), float).T
         pairs = min(PAIRS, len(ranges))
         weight = math.log(pairs + 0.5) - np.log(np.arange(1, pairs + 1))
         path = [np.array([start.numbers()[name] for name in ranges], float)]
-        trading = self.priced and self.rules.volume > 0
 
         def at(point: Array) -> Tactics:
             return start.changed(**dict(zip(ranges, point.tolist(), strict=True)))

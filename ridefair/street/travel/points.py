@@ -16,6 +16,7 @@ from ridefair.routing.splitting import centres, least_in_each
 
 STEP, STEPS = 0.05, 4_000  # The curves are tabled at steps of this distance, and go on straight past the last.
 AREA_REACH = 0.7  # The share of an area's radius by which its cars may be nearer than its middle.
+SLOWEST_PAIR = 1.2  # About one pair of near areas in a hundred is slower than its ends by more than this factor.
 RASTER = 200  # Cells along the city's longer side.
 
 
@@ -55,7 +56,7 @@ class PointTravel(NamedTuple):
     @classmethod
     def of(cls, market: Market, estimator: Estimator) -> "PointTravel":
         stops, roads = estimator.stops, market.roads
-        factors = (np.array(stops.between_areas[measure].T, order="C") for measure in (MINUTES, KM))
+        factors = (_for_drives(stops, measure) for measure in (MINUTES, KM))
         curves = Curves(_tabled(stops, MINUTES), _tabled(stops, KM), *factors)
         cost_per_km = float(roads.cost.sum() / max(roads.km.sum(), 1e-9))
         stand = _middles(estimator, stops.zone, stops.pickups)
@@ -91,6 +92,19 @@ def _tabled(stops: Stops, measure: int) -> Array:
     short = stops.knots[short_knot(stops.knots)]
     curve = on_curve(stops.knots, stops.curve[measure], stops.power[measure], np.maximum(log_distance, short))
     return np.append(0.0, np.exp(curve + stops.power[measure] * np.minimum(log_distance - short, 0)))
+
+
+def _for_drives(stops: Stops, measure: int) -> Array:
+    """The factors between areas, as `Curves` has them.
+
+    Within an airport, say, the few rides are errands with the meter running, and say nothing of a drive. So a pair's
+    factor is held near those that its two ends have with the rest of the city.
+    """
+    factor = stops.between_areas[measure]
+    starts, ends = (np.bincount(stops.area, trips + 1e-6, len(factor)) for trips in (stops.pickups, stops.dropoffs))
+    leaving, arriving = np.average(np.log(factor), 1, ends), np.average(np.log(factor), 0, starts)
+    most = SLOWEST_PAIR * np.exp(np.maximum(leaving[:, None], arriving))
+    return np.array(np.minimum(factor, most).T, np.float32, order="C")
 
 
 def _middles(estimator: Estimator, cell: Array, trips: Array) -> Array:
