@@ -35,6 +35,9 @@ class Estimator:
     def nearest_in(self, km: Array, zone: Array) -> Array:
         return np.asarray(self._by_zone.query(np.column_stack([km, _ZONES_APART * zone]))[1], np.int64)
 
+    def districts(self, stop: Array) -> Array:
+        return np.asarray(self.stops.district[self.stops.area[stop]])
+
     def rides(self, km: Array, stop: Array, minute: Array, kind: Array) -> Array:
         """Each measure of some rides, shape (measure, ride). `km` and `stop` have all origins, then destinations."""
         stops = self.stops

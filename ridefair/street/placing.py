@@ -18,7 +18,7 @@ from ridefair.street.travel.points import PointTravel, legs
 PICKUP_NOISE = 0.2  # The sd of the logarithm of a pick-up's real minutes over those expected.
 DRAWS = 4  # A recorded ride without points gets, of so many drawn pairs of stops, the one that suits its km best.
 SHORTEST_RIDE = 1.0  # In minutes of distance. A ride between nearer stops costs no less.
-PAIRS_FOR_A_MEAN = 12  # Of stops, which stand in for all of those between two zones.
+PAIRS_FOR_A_MEAN = 34  # Of stops, which stand in for all of those between two zones.
 LEAST_OWN_SCATTER = 0.3  # A drawn fare has at least this share of the scatter of real ones as its own.
 USUAL_GIVEN_FARE = np.array([(1.05, 1.0, 0.2), (1.0, 1.0, 0.1), (1.0, 0.0, 0.15)])  # For stops that have none.
 _GOLDEN = (5**0.5 - 1) / 2
@@ -34,6 +34,9 @@ class Placing:
         self._pickups, self._dropoffs = (self._running_shares(trips) for trips in (stops.pickups, stops.dropoffs))
         self._given_fare = stops.given_fare if stops.given_fare.size else USUAL_GIVEN_FARE
         self._demand, self._zones = market.demand, len(market.zones)
+        traffic, period = stops.traffic[FARE, USUAL_DAY], stops.period_of(market.demand.slot * market.slot_minutes)
+        requests = np.bincount(period, market.demand.rate, len(traffic)) + 1e-9
+        self._fare_by_hour = traffic / np.average(traffic, 0, requests)
 
     def _running_shares(self, trips: Array) -> Array:
         """Each zone's rise from its number to the next, so that one search serves every draw."""
@@ -59,9 +62,13 @@ class Placing:
     def draw_rides(
         self, places: Array, minute: Array, arc: Array, random: np.random.Generator
     ) -> tuple[Array, Array, Array]:
-        """The meter fares, minutes and km of rides on these arcs of the market. Each arc keeps its mean fare."""
+        """The meter fares, minutes and km of rides on these arcs of the market.
+
+        Each pair of zones keeps its mean fare. A meter charges for time too, so rides in slow hours are dearer.
+        """
         estimate = self._estimated(places, minute)
         by_stops = self._demand.meter[arc] * self._dearness(places) / self._mean_dearness[arc]
+        by_stops *= self._fare_by_hour[(self.estimator.stops.period_of(minute), *self.estimator.districts(places))]
         # Fares must depart from their estimates no more than real ones do, or a rule would find too many bargains.
         scatter = self._given_fare[:, 2]
         departed = np.log(by_stops / estimate[FARE]).var() if arc.size else 0.0

@@ -47,6 +47,20 @@ def test_a_caller_s_times_win_at_points_and_between_zones(at_points, river):
     assert not sent(at_points.match(10, fleet[:1], asked, etas=etas(("c0", "r0", np.inf))))
 
 
+def test_a_car_that_a_router_left_out_of_its_nearest_is_not_taken_for_nearer(at_points):
+    next_door = junction(4, 5)
+    around = [junction(4, 6), junction(4, 2), junction(2, 4), junction(6, 4), junction(5, 5)]
+    given = etas(*((f"c{number}", "r0", 3.0 + number) for number in range(1, 6)))
+    assert sent(at_points.match(10, cars([next_door, *around]), waiting(RIDER), etas=given)) == {"r0": "c1"}
+
+
+def test_times_for_a_few_far_cars_say_nothing_of_the_near_ones(at_points):
+    near = [junction(4, 5), *(junction(column, 7) for column in range(7)), junction(4, 1)]
+    far = [junction(column, 15) for column in range(5)]
+    given = etas(*((f"c{len(near) + number}", "r0", 4.0) for number in range(5)))
+    assert sent(at_points.match(10, cars([*near, *far]), waiting(RIDER), etas=given)) == {"r0": "c0"}
+
+
 def test_a_call_by_zone_has_the_columns_that_it_always_had(at_points, river):
     fleet = pd.DataFrame({"car": ["a"], "zone": river.zones[0], "free": 0})
     asked = pd.DataFrame({"request": ["r"], "minute": 5, "origin": river.zones[0], "destination": river.zones[1]})

@@ -15,7 +15,7 @@ from ridefair.store.location import Location
 from ridefair.street.fleet import NOBODY, Cars
 from ridefair.street.rules.pickups import GRACE
 from ridefair.street.simulation.days import Day
-from ridefair.street.travel.points import legs
+from ridefair.street.travel.points import legs, place_in
 from tests.points import cases
 
 
@@ -94,6 +94,24 @@ def test_drawn_rides_begin_where_real_ones_did_and_cost_by_their_length(plan):
     table = pd.DataFrame({"meter": requests.meter, "minutes": rides.road_minutes(requests)})
     within_arcs = table - table.groupby(list(requests.arcs)).transform("mean")
     assert within_arcs.corr().meter.minutes > 0.4
+
+
+def test_drawn_rides_take_as_long_for_their_fares_as_real_ones(plan):
+    """Or the rule would learn to pick bargains that the street does not have."""
+    requests, real = drawn(plan, level=30), cases.trips()
+    minutes = (real.dropoff_time - real.pickup_time).dt.total_seconds() / 60
+    assert requests.meter.mean() == pytest.approx(real.fare.mean(), rel=0.02)
+    assert requests.ride_minutes.mean() == pytest.approx(minutes.mean(), rel=0.05)
+    spread, real_spread = np.log(requests.meter / requests.ride_minutes).std(), np.log(real.fare / minutes).std()
+    assert spread == pytest.approx(real_spread, rel=0.2)
+
+
+def test_an_empty_drive_ends_on_the_near_side_of_its_zone_s_riders(plan):
+    travel, stops = plan.dispatcher.forecast.rides.ways, plan.market.stops
+    zone = int(np.bincount(stops.zone, stops.pickups).argmax())
+    south, north = (place_in(travel, zone, int(stop)) for stop in (stops.lat.argmin(), stops.lat.argmax()))
+    assert stops.zone[south] == stops.zone[north] == zone
+    assert stops.lat[south] < stops.lat[north]
 
 
 def test_a_replay_and_a_backtest_play_each_trip_at_its_own_points(river_run, river_files, tmp_path):

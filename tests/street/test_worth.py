@@ -8,16 +8,35 @@ from ridefair.market.tactics import Tactics, ValueTactics
 from ridefair.street.forecasting.matchers import matcher_for
 from ridefair.street.forecasting.prices import multipliers
 from ridefair.street.rules import worth
-from ridefair.street.rules.worth import COLUMNS, ONWARD, PLACE, REQUESTS, SURPLUS, level_at, overtime_charge, staying
+from ridefair.street.rules.worth import (
+    COLUMNS,
+    ONWARD,
+    PLACE,
+    REFILL,
+    REQUESTS,
+    SURPLUS,
+    level_at,
+    overtime_charge,
+    staying,
+)
 from tests.street.cases import forecast_of, line_town
 
 END, RENT, CYCLE = 300, 0.5, 15.0
 
 
-def stay_and_onward(requests, stock, now=0, **tactics):
+def stay_and_onward(requests, stock, now=0, lead=0.0, refill=CYCLE, **tactics):
     table = np.zeros((END, 1, COLUMNS))
-    table[:, 0, [PLACE, REQUESTS, SURPLUS, ONWARD]] = 2.0, requests, 5.0, -3.0
-    return staying(table, np.full(END, RENT), ValueTactics(**tactics), CYCLE, END, now, 0, 0.0, float(stock))
+    table[:, 0, [PLACE, REQUESTS, SURPLUS, ONWARD, REFILL]] = 2.0, requests, 5.0, -3.0, refill
+    return staying(table, np.full(END, RENT), ValueTactics(**tactics), END, now, 0, lead, float(stock))
+
+
+def test_requests_drain_a_queue_only_until_other_rides_refill_it():
+    def standing(refill):
+        return (2.0 - stay_and_onward(2.0, 60, lead=10.0, refill=refill, shortage=0.0)[0]) / RENT
+
+    fading = 1 + 10 * worth.FADING
+    assert standing(1e6) == pytest.approx((60 - 2.0 * 10) / fading / 2.0, rel=0.02)
+    assert standing(1.0) == pytest.approx((60 - 2.0 * 1) / fading / 2.0, rel=0.02)
 
 
 @pytest.mark.parametrize(("requests", "stock"), [(0.5, 12), (2.0, 20), (2.0, 60)])

@@ -96,7 +96,7 @@ def _spread(rule: NearestRule, travel: AnyTravel, now: int, cars: Cars, groups: 
         if car == NOBODY:
             drives[best] = np.inf
         elif now + shortest + spare_time < cars.until[car]:
-            to[car] = place_in(travel, needy[column])
+            to[car] = place_in(travel, needy[column], groups.place[giver])
             lack[groups.zone[giver]] += 1
             lack[needy[column]] -= 1
             for row in range(givers.size if lack[needy[column]] <= tactics.short else 0):

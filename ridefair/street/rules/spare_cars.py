@@ -23,32 +23,60 @@ def move_spare_cars(
     A car that is already driving empty is left to arrive, so that none is sent back and forth.
     """
     hope = np.full(rule.zones.shape[1], np.nan)
-    content = np.zeros(hope.size)  # In each zone, the latest end of a shift with which a car has stayed.
-    for group in range(groups.place.size):
-        first, last = groups.first_seat[group], groups.first_seat[group + 1]
-        spare = 0
-        for seat in range(first, last):
-            if groups.car[seat] != NOBODY:
-                spare += 1
-        zone = groups.zone[group]
-        if groups.due[group] > 0 or not spare or (cars.heading.size and groups.until[group] <= content[zone]):
-            continue
-        minutes, cost = drives_from(travel, now, groups.place[group])
-        for _car in range(spare):
-            hub = _best_hub(rule, supply, now, zone, groups.until[group], minutes, cost, hope)
+    spare = _spare_in(groups)
+    order = (
+        _keenest_first(rule, travel, now, groups, supply, spare, hope) if cars.heading.size else np.flatnonzero(spare)
+    )
+    for group in order:
+        zone, place = groups.zone[group], groups.place[group]
+        minutes, cost = drives_from(travel, now, place)
+        for _car in range(spare[group]):
+            hub = _best_hub(rule, supply, now, zone, groups.until[group], minutes, cost, hope)[0]
             if hub == NOBODY:
-                content[zone] = groups.until[group]
                 break
-            destination[call_up(groups.car, first, last, cars.free_at)] = place_in(travel, hub)
+            car = call_up(groups.car, groups.first_seat[group], groups.first_seat[group + 1], cars.free_at)
+            destination[car] = place_in(travel, hub, place)
             add_car(supply, zone, 0.0, -1.0)
             add_car(supply, hub, np.ceil(minutes[hub]), 1.0)
 
 
 @kernel
+def _spare_in(groups: Groups) -> Array:
+    """How many cars of each group stand idle, and have been given no move."""
+    spare = np.zeros(groups.place.size, np.int64)
+    for group in range(spare.size):
+        for seat in range(groups.first_seat[group], groups.first_seat[group + 1]):
+            if groups.due[group] == 0 and groups.car[seat] != NOBODY:
+                spare[group] += 1
+    return spare
+
+
+@kernel
+def _keenest_first(
+    rule: ValueRule, travel: AnyTravel, now: int, groups: Groups, supply: Supply, spare: Array, hope: Array
+) -> Array:
+    """At points, the groups that would gain by a move, in order of that gain. So a gap is filled from near by."""
+    gain = np.zeros(spare.size)
+    content = np.zeros(hope.size)  # In each zone, the latest end of a shift with which a car has stayed.
+    for group in range(spare.size):
+        zone, until = groups.zone[group], groups.until[group]
+        if spare[group] and until > content[zone]:
+            minutes, cost = drives_from(travel, now, groups.place[group])
+            gain[group] = _best_hub(rule, supply, now, zone, until, minutes, cost, hope)[1]
+            if not gain[group]:
+                content[zone] = until
+    order = np.empty(np.count_nonzero(gain), np.int64)
+    for rank in range(order.size):  # They are few, and a sort would take seconds to compile.
+        order[rank] = gain.argmax()
+        gain[order[rank]] = 0.0
+    return order
+
+
+@kernel
 def _best_hub(
     rule: ValueRule, supply: Supply, now: int, zone: int, until: float, minutes: Array, cost: Array, hope: Array
-) -> int:
-    """The one where a car of this zone is worth most, or NOBODY if it should stay.
+) -> tuple[int, float]:
+    """The one where a car of this zone is worth most, or NOBODY if it should stay; and what it gains there.
 
     Two rough limits rule most hubs out before their worth is reckoned. `hope` keeps the second for each hub.
     """
@@ -58,6 +86,7 @@ def _best_hub(
         stay = onward - tactics.eagerness * rule.rent[now]
     best = max(level_at(level, rule.end, now + 1.0) + stay, level_at(level, rule.end, until))
     best += tactics.margin * rule.fare
+    here = best
     most_of_the_surplus = tactics.shortage + tactics.coverage
     chosen = NOBODY
     for hub in rule.hubs:
@@ -76,7 +105,7 @@ def _best_hub(
         if stay > onward and ahead + stay > best:
             best = ahead + stay
             chosen = hub
-    return chosen
+    return chosen, best - here
 
 
 @kernel

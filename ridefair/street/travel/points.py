@@ -12,11 +12,12 @@ from ridefair.market.stops import KM, MINUTES, USUAL_DAY, Stops
 from ridefair.routing.distances import NO_DETOURS, Distances, distance, distances
 from ridefair.routing.effects import on_curve, short_knot
 from ridefair.routing.estimates import Estimator
-from ridefair.routing.splitting import centres, least_in_each
+from ridefair.routing.splitting import centres, least_in_each, split
 
 STEP, STEPS = 0.05, 4_000  # The curves are tabled at steps of this distance, and go on straight past the last.
 AREA_REACH = 0.7  # The share of an area's radius by which its cars may be nearer than its middle.
 SLOWEST_PAIR = 1.2  # About one pair of near areas in a hundred is slower than its ends by more than this factor.
+SPOTS = 8
 RASTER = 200  # Cells along the city's longer side.
 
 
@@ -48,6 +49,7 @@ class PointTravel(NamedTuple):
     traffic: Array  # (period, origin district, destination district) The factor on minutes.
     cost_per_km: float
     stand: Array  # (zone,) The stop in the middle of its riders.
+    spots: Array  # (zone, SPOTS) The stops in the middle of as many parts of its riders. Empty drives end at these.
     to_stands: Array  # (2, area, zone) The minutes before traffic, and the cost, from an area's middle to each stand.
     source: Array  # (area, rank) The areas from which cars come to it, the nearest first.
     least_minutes: Array  # (area, rank) About the least that one of their cars takes, before traffic.
@@ -72,6 +74,7 @@ class PointTravel(NamedTuple):
             stops.traffic[MINUTES, USUAL_DAY].copy(),
             cost_per_km,
             stand,
+            _spots(estimator),
             np.array([minutes, cost_per_km * km]).reshape(2, middle.size, stand.size),
             *_sources(estimator, curves, middle),
             _raster(estimator),
@@ -112,6 +115,20 @@ def _middles(estimator: Estimator, cell: Array, trips: Array) -> Array:
     weight = trips + 1e-6
     off_centre = np.hypot(*(estimator.km - centres(estimator.km, weight, cell)[cell]).T)
     return least_in_each(cell, (off_centre + 0.1) / weight**0.25)
+
+
+def _spots(estimator: Estimator) -> Array:
+    """A zone with too few riders to be parted has the same stop more than once."""
+    stops = estimator.stops
+    spots, part, parts = [], np.empty(len(stops), np.int64), 0
+    for zone in range(stops.zone.max() + 1):
+        own = np.flatnonzero(stops.zone == zone)
+        weight = stops.pickups[own] + 1e-6
+        cell = split(estimator.km[own], weight, SPOTS, least_weight=weight.sum() / (2 * SPOTS))
+        part[own] = parts + cell
+        spots.append(parts + np.arange(SPOTS) % (cell.max() + 1))
+        parts += cell.max() + 1
+    return np.asarray(_middles(estimator, part, stops.pickups)[np.array(spots)])
 
 
 def _before_traffic(estimator: Estimator, curves: Curves, origins: Array, destinations: Array) -> tuple[Array, Array]:
@@ -175,8 +192,15 @@ def drives(travel: PointTravel, now: int, origins: Array, destinations: Array) -
 
 
 @kernel
-def place_in(travel: PointTravel, zone: int) -> int:
-    return int(travel.stand[zone])
+def place_in(travel: PointTravel, zone: int, origin: int) -> int:
+    """The nearest of its spots."""
+    along, stop, detour = travel.between
+    best, least = travel.stand[zone], np.inf
+    for spot in travel.spots[zone]:
+        apart = distance(along, stop, detour, origin, spot)
+        if apart < least:
+            best, least = spot, apart
+    return int(best)
 
 
 @kernel

@@ -115,7 +115,7 @@ def pickups(travel: Travel, now: int, origins: Array, destinations: Array) -> tu
 
 
 @kernel
-def place_in(travel: Travel, zone: int) -> int:
+def place_in(travel: Travel, zone: int, origin: int) -> int:
     return zone
 
 
