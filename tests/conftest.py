@@ -53,3 +53,5 @@ def is_slow(item):
 def pytest_collection_modifyitems(items):
     for item in filter(is_slow, items):
         item.add_marker(pytest.mark.slow)
+    # The longest go first, so that no process is left to end the run alone.
+    items.sort(key=lambda item: item.path.parent.name != "manual")

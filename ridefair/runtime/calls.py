@@ -58,7 +58,13 @@ def _filled(arg: Any, results: Sequence[Any]) -> Any:
 
 def one_blas_thread() -> Any:
     """BLAS splits a long sum among its threads, so their number would show in a table's last digits."""
-    return threadpoolctl.threadpool_limits(1, "blas")
+    return _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
+
+
+@functools.lru_cache(maxsize=1)
+def _libraries(modules: int) -> Any:
+    """To find them takes longer than a small task. Only an import can bring in another BLAS."""
+    return threadpoolctl.ThreadpoolController()
 
 
 def on_worker(call: Call, needs: Needs | None, topic: str, *results: Any) -> Any:
@@ -109,5 +115,5 @@ _met: set[Needs] = set()
 
 @functools.lru_cache(maxsize=1)
 def _limit_blas(modules: int) -> None:
-    """For good, as other threads may be in the middle of a task. Only an import can bring in another BLAS."""
+    """For good, as other threads may be in the middle of a task."""
     one_blas_thread()

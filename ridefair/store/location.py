@@ -127,6 +127,9 @@ class Location:
 
     @_plainly
     def read(self) -> bytes:
+        if self.local:
+            with open(self.url, "rb") as file:
+                return file.read()
         return bytes(self.fs.cat_file(self.url))
 
     @_plainly

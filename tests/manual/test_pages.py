@@ -19,6 +19,7 @@ import pytest
 
 from ridefair.trips.generate import generate_trips
 from tests.cluster.processes import ROOT, Processes, free_port
+from tests.manual.shell import run_script
 from tests.points import cases as river
 
 PAGES = [
@@ -82,10 +83,9 @@ def test_a_page_s_commands_and_code_run(tmp_path, page):
     path = [Path(__file__).with_name("stand-ins"), Path(sys.executable).parent, os.environ["PATH"]]
     env = {"PATH": os.pathsep.join(map(str, path)), "CLONE": str(ROOT), "no_proxy": "127.0.0.1"}
     with Processes(tmp_path) as processes:
-        script = processes.start(
-            "bash", "-ec", script_of(page, tmp_path), env=env | dict.fromkeys(("HEAD", "OTHER"), "127.0.0.1")
-        )
-        assert script.popen.wait(900) == 0, script.out[-2000:] + script.err[-4000:]
+        env |= dict.fromkeys(("HEAD", "OTHER"), "127.0.0.1")
+        script = run_script(processes, script_of(page, tmp_path), env)
+        assert script.popen.returncode == 0, script.out[-2000:] + script.err[-4000:]
 
 
 def test_the_notebook_runs_and_shows_its_results_as_tables(tmp_path, monkeypatch):

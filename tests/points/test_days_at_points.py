@@ -61,7 +61,7 @@ def test_the_nearest_car_serves_the_most_riders_for_the_least_time(plan, seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_a_day_s_moves_join_up_and_late_cars_lose_their_riders(plan, seed):
     requests = drawn(plan, seed, 0.7)
-    requests = dataclasses.replace(requests, pickup_factor=requests.pickup_factor**3)
+    requests = dataclasses.replace(requests, pickup_factor=requests.pickup_factor**5)
     day = plan.dispatcher.play(requests)
     moves = (
         pd.DataFrame(vars(day.drives)).assign(request=day.request).sort_values(["shift", "start", "end"], kind="stable")

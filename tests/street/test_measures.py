@@ -76,7 +76,7 @@ def test_a_long_ride_goes_to_the_car_whose_shift_has_room_for_it(metered, minute
 
 
 @pytest.mark.slow
-def test_cheap_rides_keep_their_share_unless_the_rule_is_dropped():
+def test_cheap_rides_keep_their_share_unless_the_rule_is_dropped(tmp_path):
     # A short ride holds its car for a pick-up too, so it earns least a minute, and cars are scarce.
     town = line_town({"AA": 9, "AB": 14, "BA": 14}, [("A", 0, 10), ("B", 0, 10)], slots=4, gap=9.0)
     town = town.scaled(drivers=0.6)
@@ -86,7 +86,8 @@ def test_cheap_rides_keep_their_share_unless_the_rule_is_dropped():
     town = type(town)(**vars(town) | {"demand": type(demand)(**vars(demand) | fares)})
 
     def kept(**rule):
-        found = ridefair.plan(town, dispatch="street", prices="meter", pay="fares", **rule).summary["against_nearest"]
+        options = {"dispatch": "street", "prices": "meter", "pay": "fares", "report": False}
+        found = ridefair.plan(town, tmp_path, **options, **rule).summary["against_nearest"]
         return found["served_cheapest_quarter"]["plan"] / found["served_cheapest_quarter"]["status_quo"]
 
     assert kept(keep_cheapest=0) < 0.97 <= kept()

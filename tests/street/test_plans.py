@@ -73,8 +73,11 @@ def mean_day(run, days=40):
 
 
 @pytest.mark.slow
-def test_on_fresh_days_a_plan_at_full_effort_beats_the_nearest_car_within_its_rules_and_its_budget(town):
-    run, metered, nearest = (ridefair.plan(town, **options) for options in (PRICED, METERED, NEAREST))
+def test_on_fresh_days_a_plan_at_full_effort_beats_the_nearest_car_within_its_rules_and_its_budget(town, tmp_path):
+    run = ridefair.plan(town, tmp_path / "priced", **PRICED)
+    # Planning into a copy of the run reuses its status quo.
+    metered = ridefair.plan(town, shutil.copytree(run.path, tmp_path / "metered"), **METERED)
+    nearest = ridefair.plan(town, shutil.copytree(run.path, tmp_path / "nearest"), **NEAREST)
     priced, alone, today = (mean_day(each, 300) for each in (run, metered, nearest))
     assert run.summary["bound"] > priced.revenue > alone.revenue
     assert priced.revenue_on_shift > alone.revenue_on_shift > 1.01 * today.revenue_on_shift

@@ -57,7 +57,8 @@ class Played:
     def quarters(self) -> Array:
         """Each request's quarter of the day's meter fares, from 0 for the cheapest. Equal fares go to the lower."""
         meter = self.requests.meter
-        return np.searchsorted(np.quantile(meter, [0.25, 0.5, 0.75]) if meter.size else meter, meter)
+        dearest = np.sort(meter)[(meter.size - 1) * np.arange(1, 4) // 4] if meter.size else meter
+        return np.searchsorted(dearest, meter)
 
     def outcome(self) -> Outcome:
         drives, served, cheap = self.drives, self.served, self.quarters() == 0

@@ -16,7 +16,7 @@ WORK_A_GENERATION, WORK_OF_ALL_GENERATIONS, WORK_OF_THE_BUDGET = 50_000, 700_000
 SECONDS_A_WORK = 2.5e-6
 AT_POINTS = 3  # The factor on that work where each car is told apart.
 LEAST_A_MINUTE = 80  # The work of a minute at points, however few its cars.
-QUICK_GENERATIONS, QUICK_BUDGET_DAYS = 2, 16
+QUICK_GENERATIONS, QUICK_DAYS_A_GENERATION, QUICK_BUDGET_DAYS = 2, 3, 16
 NEAREST_SHARE = 1 / 3  # The nearest car has this share of the numbers to choose, and gets it of the generations.
 SHORTENED = 0.4
 PAIRS = 6  # Of opposite changes, in each generation.
@@ -28,7 +28,7 @@ class Effort:
     """It follows from the market's size alone, so every machine plays the same days."""
 
     generations: int  # At most. The search stops once it no longer improves.
-    nearest_generations: int  # The same at any effort, so that a plan in a hurry meets no weaker rival.
+    nearest_generations: int  # The same at any effort, so that a plan in a hurry meets no hurried rival.
     days_a_generation: int
     start_rounds: int  # The starts are compared on so many generations' days.
     budget_days: int
@@ -45,7 +45,9 @@ class Effort:
         budget = int(np.clip(WORK_OF_THE_BUDGET // work, 4, 200)) // PARTS * PARTS
         start_rounds = 1 if work > 2 * WORK_A_GENERATION else 3  # One day of so large a market has little noise.
         if effort == "quick":
-            generations, budget = QUICK_GENERATIONS, min(budget, QUICK_BUDGET_DAYS)
+            generations = QUICK_GENERATIONS
+            days = min(days, QUICK_DAYS_A_GENERATION)
+            budget = min(budget, QUICK_BUDGET_DAYS)
         seconds = SECONDS_A_WORK * work * (2 * PAIRS * generations * days + 4 * budget)
         return cls(generations, nearest_generations, days, start_rounds, budget, seconds)
 

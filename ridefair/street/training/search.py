@@ -109,6 +109,12 @@ class Search:
         named = dataclasses.replace(chosen, at_the_meter=at_the_meter, by_zone=by_zone).named()
         return Trained(named, self.volume_price, trade_off, day.income / day.volume if day.volume else 1.0)
 
+    def rule_alone(self, starts: Sequence[Tactics]) -> Tactics:
+        """From the best of these, whose prices are left as they are."""
+        start = self._best_of(starts)
+        ranges = {name: each for name, each in self._ranges(start).items() if name not in OF_PRICES}
+        return self._evolved(start, ranges, trading=False)
+
     def _start(self) -> Tactics:
         bonus = self.setup.bonus
         if self.goal.nearest and self.status_quo:
@@ -132,9 +138,7 @@ class Search:
 
         setup = dataclasses.replace(self.setup, bonus=self.volume_price, effort=self.setup.effort.shortened())
         search = Search(play, dataclasses.replace(setup, at_points=False), self.goal, self.status_quo, self.seed)
-        start = search._best_of([dataclasses.replace(chosen, rule=rule) for rule in VALUE_STARTS])
-        ranges = {name: each for name, each in search._ranges(start).items() if name not in OF_PRICES}
-        found = search._evolved(start, ranges, trading=False).rule
+        found = search.rule_alone([dataclasses.replace(chosen, rule=rule) for rule in VALUE_STARTS]).rule
         assert isinstance(found, ValueTactics)
         return found
 
