@@ -21,3 +21,4 @@ STREET_TERMS = {"patience": 10.0, "min_hourly": 0.0, "keep_cheapest": 0.97}
 TIME_NUMBERS = ("minutes", "clock", "hours", "days")
 EFFORTS = ("full", "quick")
 BALANCES = ("average", "daily")
+OUTSIDE_HOURS = ("refuse", "nearest")

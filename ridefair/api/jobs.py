@@ -318,6 +318,8 @@ def backtest(
     elasticity: float | None = None,
     conversion: float | None = None,
     smooth_slots: int = 0,
+    whole_week: bool = False,
+    holidays: str | Sequence[str] | None = None,
     roads: PathLike | None = None,
     travel: str | None = None,
     travel_by_slot: bool = False,
@@ -338,7 +340,7 @@ def backtest(
     Args:
         trips: Files, folders, patterns or URLs of trips.
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
-        test_days: How many of the last days to hold out.
+        test_days: How many of the last days to hold out. With `whole_week`, they are played as one unbroken run.
         dispatch: The kinds of dispatch to try. The default is "committed" and "live", or with shifts the other two.
         prices: The kinds of prices to try. The default is all that suit the market.
         pay: The kinds of pay to try. The default is both.
@@ -361,6 +363,7 @@ def backtest(
         max_km, max_minutes, max_kmh, save_dropped: Which trips to drop, as there.
         zones, zone_id, grid_km, zone_by: The zones, as there.
         slot_minutes, drivers, shifts, shift_hours, cost_per_km: The fleet, as there.
+        whole_week, holidays: A market of the whole week, as there.
         roads, travel, travel_by_slot: Its travel, as there.
         valuations, elasticity, conversion, smooth_slots, orders: The demand, as there.
         column, mapping, distance_unit, duration_unit, timezone: The files' columns, as there.

@@ -57,6 +57,8 @@ def import_trips(
     elasticity: float | None = None,
     conversion: float | None = None,
     smooth_slots: int = 0,
+    whole_week: bool = False,
+    holidays: str | Sequence[str] | None = None,
     roads: PathLike | None = None,
     travel: str | None = None,
     travel_by_slot: bool = False,
@@ -102,6 +104,9 @@ def import_trips(
         elasticity: For "meter": the share of riders lost for each share that prices rise. The default is 0.5.
         conversion: For "meter": the share who accept today's fare. The default is 0.7.
         smooth_slots: Spreads rates over this many slots on either side.
+        whole_week: Makes one meter market for all seven days, whose end joins its beginning. `drivers` is then the
+            shifts of a mean day.
+        holidays: The dates to leave out of that, or "none". By default they are the days that are far quieter.
         roads: A map: an OpenStreetMap extract, GraphML, or a table of one-way links.
         travel: Whether a street plan has its cars at "points" or in "zones". By default a meter market has points, if
             the trips have coordinates or the zones have outlines.
@@ -162,6 +167,7 @@ def make_market(
     timezone: str | None = None,
     elasticity: float | None = None,
     conversion: float | None = None,
+    whole_week: bool = False,
     options: ReadOptions | None = None,
     encoding: str | None = None,
     date_order: str | None = None,
@@ -183,6 +189,7 @@ def make_market(
         start: When slot 0 begins, such as "19:00".
         timezone: The city's, such as "Europe/Paris". Calls and logs with a UTC offset are moved to its clock.
         elasticity, conversion: Together they make it a meter market, whose `demand` has a column `meter`.
+        whole_week: Whether its slots run from Monday 00:00 round to the next. A shift may then end after them.
         options: The next four as one record.
         encoding: The code page of text that is not Unicode, such as "gbk".
         date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
@@ -191,7 +198,7 @@ def make_market(
     """
     arguments = locals()
     tables = {role: arguments[role] for role in ("travel", "drivers", "demand", "orders", "values", "zones")}
-    names = ("slots", "slot_minutes", "wait_cost", "start", "timezone", "elasticity", "conversion")
+    names = ("slots", "slot_minutes", "wait_cost", "start", "timezone", "elasticity", "conversion", "whole_week")
     settings = {name: arguments[name] for name in names}
     if (elasticity is None) != (conversion is None):
         raise InputError("A meter market needs both --elasticity and --conversion. Give the other too, or neither.")
@@ -227,6 +234,8 @@ def demo_market(
     elasticity: float | None = None,
     conversion: float | None = None,
     smooth_slots: int = 0,
+    whole_week: bool = False,
+    holidays: str | Sequence[str] | None = None,
     roads: PathLike | None = None,
     travel: str | None = None,
     travel_by_slot: bool = False,
@@ -252,6 +261,7 @@ def demo_market(
         max_km, max_minutes, max_kmh, save_dropped: Which trips to drop, as there.
         zones, zone_id, grid_km, zone_by: The zones, as there, but that the city keeps its own `zones`.
         slot_minutes, drivers, shifts, shift_hours, cost_per_km: The fleet, as there.
+        whole_week, holidays: A market of the whole week, as there.
         roads, travel, travel_by_slot: Its travel, as there.
         valuations, elasticity, conversion, smooth_slots, orders: The demand, as there.
         column, mapping, distance_unit, duration_unit, timezone: The files' columns, as there.

@@ -14,7 +14,8 @@ from ridefair.api.results import Run, frame
 from ridefair.errors import InputError
 from ridefair.folders.runs import StoredRun
 from ridefair.market.arrays import Array
-from ridefair.operating.calls import Operator, Remarks
+from ridefair.operating.answers import Remarks
+from ridefair.operating.calls import Operator
 from ridefair.operating.logs import settle_log
 from ridefair.operating.rows import Rows
 from ridefair.pay.payroll import Payroll
@@ -38,11 +39,14 @@ class StreetDispatcher:
 
     Args:
         run: A run with street or nearest dispatch, or its folder.
+        outside_hours: What a plan of some hours does with a call outside them: "refuse" it, or send the "nearest" car
+            at the meter.
     """
 
     @public
-    def __init__(self, run: Run | PathLike) -> None:
-        self._operator = Operator.of(StoredRun(Location.of(run.path if isinstance(run, Run) else run)))
+    def __init__(self, run: Run | PathLike, *, outside_hours: str = "refuse") -> None:
+        stored = StoredRun(Location.of(run.path if isinstance(run, Run) else run))
+        self._operator = Operator.of(stored, outside_hours)
         self._remarks = Remarks([], [])
 
     @property
@@ -63,7 +67,7 @@ class StreetDispatcher:
     @property
     def replanned_for(self) -> datetime.date | None:
         """The one day for which the replan that made this dispatcher holds, if it had a date."""
-        return self._operator.replanned_for
+        return self._operator.replanned.date if self._operator.replanned else None
 
     def quote(self, requests: pd.DataFrame) -> pd.Series:
         """The fare of each request, in whole cents. One that is set aside gets NaN.
@@ -117,13 +121,14 @@ class StreetDispatcher:
         """A dispatcher for the rest of the day. This one stays as it is, and so does every driver's promise.
 
         Prices change only as a slot begins, so that is the time to call it. If `minute` or `seen` has a date, the new
-        plan holds for that day only, and a call with another day's date is answered as the run planned it.
+        plan holds for that day only, and a call with another day's date is answered as the run planned it. In a plan
+        of the whole week, its effect fades to nothing over four hours.
 
         Args:
             minute: The time now.
             cars: As for `match`.
             seen: Every request of the day so far, accepted or not: `minute`, `origin`, `destination`, `meter`, `fare`
-                and `accepted`.
+                and `accepted`. A plan of the whole week needs only the last three hours'.
         """
         with naming_arguments():
             operator, remarks = self._operator.replan(minute, _rows("cars", cars), _rows("seen", seen))

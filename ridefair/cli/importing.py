@@ -50,6 +50,8 @@ def add_import_options(parser: argparse.ArgumentParser) -> None:
     add("--travel-by-slot", action="store_true", help="let times between zones vary where a slot has enough trips")
 
     add = parser.add_argument_group("the market").add_argument
+    add("--whole-week", action="store_true", help="one meter market for all seven days, whose end joins its beginning")
+    add("--holidays", metavar="DATES", help="to leave out of that, or none (default: the days that are far quieter)")
     add("--slot-minutes", type=float, metavar="N", help="the length of a slot (default: 15)")
     add("--drivers", type=int, metavar="N", help="the size of the fleet (default: from the trips)")
     add("--shifts", action="store_true", help="take shifts from the file's vehicles; a long gap ends one")

@@ -6,7 +6,7 @@ import importlib.util
 import sys
 
 from ridefair import progress
-from ridefair.choices import TIME_NUMBERS
+from ridefair.choices import OUTSIDE_HOURS, TIME_NUMBERS
 from ridefair.cli import common
 from ridefair.cli.options import add_read_options, read_options
 from ridefair.errors import InputError
@@ -43,6 +43,13 @@ def register(commands: common.Commands) -> None:
     add("--port", type=int, default=8080, metavar="N", help="0 takes any that is free (default: 8080)")
     add("--host", default="127.0.0.1", metavar="ADDRESS", help="any other needs a token (default: 127.0.0.1)")
     add("--token-file", metavar="FILE", help="holds the token that callers must send (default: $RIDEFAIR_TOKEN)")
+    add("--shared", metavar="DIR", help="a folder through which replicas agree on their run and their last replan")
+    add(
+        "--outside-hours",
+        choices=OUTSIDE_HOURS,
+        default=OUTSIDE_HOURS[0],
+        help="outside the plan's hours, refuse calls or send the nearest car at the meter (default: refuse)",
+    )
     add("--certificate", metavar="FILE", help="serve HTTPS with this PEM certificate")
     add("--key", metavar="FILE", help="its private key, unless that is in the same file")
     add(
@@ -81,4 +88,10 @@ def _serve(args: argparse.Namespace) -> None:
 
     compiling: list[bool] = []
     with progress.listening(say):
-        serve(Location.of(args.folder), filled(Address, args), functools.partial(print, flush=True))
+        serve(
+            Location.of(args.folder),
+            filled(Address, args),
+            args.outside_hours,
+            args.shared,
+            functools.partial(print, flush=True),
+        )

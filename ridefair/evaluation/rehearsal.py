@@ -15,6 +15,7 @@ from ridefair.dispatch.assignment import NOBODY, Assigner
 from ridefair.dispatch.training import Trainer
 from ridefair.evaluation.replay import play_live
 from ridefair.market.arrays import Array, Record, array
+from ridefair.market.calendar import WORKING_DAYS, weekday
 from ridefair.market.market import Market, apportion
 from ridefair.market.observed import Observed
 from ridefair.market.outlook import Outlook
@@ -123,6 +124,14 @@ def outlook_of(observed: Observed | None, rehearsals: Sequence[Rehearsal]) -> Ou
         reached = np.maximum.accumulate([matched(each)[1] for each in SPREADS])
         spread = max(spread, float(np.interp(real.var(ddof=1), reached, SPREADS)))
     return Outlook(matched(spread)[0], _spread(np.expm1(spread**2) + of_all - of_played), days)
+
+
+def weekly_outlook(observed: Observed | None) -> Outlook:
+    """A week's market has each day's own level, and no holiday. Its Mondays to Thursdays show how days stray."""
+    if observed is None:
+        return Outlook()
+    alike = observed.requests[weekday(observed.date) < WORKING_DAYS - 1]
+    return Outlook(1.0, _spread(_excess_variation(alike)) if alike.any() else 0.0, observed.date.size)
 
 
 def ordinary_outlook(observed: Observed | None) -> Outlook:

@@ -69,6 +69,13 @@ class Service:
             riders=riders | dict(zip(BY_FARE, asking.astype(float).tolist(), strict=True)),
         )
 
+    @classmethod
+    def joined(cls, days: "Sequence[Service]") -> "Service":
+        """As one longer day: its sums, and its means over riders."""
+        riders = {name: sum(day.riders[name] for day in days) for name in days[0].riders}
+        sums = {name: sum(getattr(day, name) for day in days) for name in FIGURES}
+        return cls(**sums | {name: float(_by_day(days, name).mean()) for name in riders}, riders=riders)
+
     def figures(self) -> dict[str, float]:
         """By name. A mean over no riders is NaN."""
         return {name: getattr(self, name) if self.riders.get(name, 1) else np.nan for name in FIGURES}

@@ -1,6 +1,7 @@
 """A day that was played on the street: settled, measured, and given intervals from days like it."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,16 +10,18 @@ from ridefair.evaluation.fairness import unfairness
 from ridefair.evaluation.replay import DayFigures, Totals
 from ridefair.evaluation.sampling import with_limits
 from ridefair.evaluation.service import FIGURES, Comparison, Service
+from ridefair.market.arrays import Array
 from ridefair.market.demand import Orders, Requests
 from ridefair.market.kinds import OVERTIME
 from ridefair.market.market import Market
 from ridefair.market.meter import Takings
 from ridefair.market.plans import Plan
 from ridefair.pay.settling import Settlement, Terms, settle
+from ridefair.pay.timeline import NO_DRIVE
 from ridefair.progress import tell
 from ridefair.records import filled
 from ridefair.seeds import Stream, generator
-from ridefair.street.dispatcher import MinuteDispatcher
+from ridefair.street.dispatcher import Player
 from ridefair.street.simulation.outcomes import Played
 
 # One recorded day gets its intervals from days like it: at most this many, with about this many trips in all.
@@ -34,18 +37,32 @@ class StreetDay:
     service: Service
 
 
-def day_totals(plan: Plan, day: Settlement, km: float) -> Totals:
-    """Unfairness is between drivers with the same shift, and leaves their overtime out."""
+def day_totals(plan: Plan, day: Settlement, km: float, counted: Array | slice = slice(None)) -> Totals:
+    """Of the `counted` rows. Unfairness is between drivers with the same shift, and leaves their overtime out."""
     rows, shifts = day.timeline.rows, day.timeline.shifts
-    income, cost, paid = (round(float(money.sum()), 2) for money in (rows.fare, rows.cost, day.pay))
+    income, cost, paid = (round(float(money[counted].sum()), 2) for money in (rows.fare, rows.cost, day.pay))
     uneven = unfairness(shifts.groups(), day.total(np.where(rows.kind == OVERTIME, 0.0, day.pay - rows.cost)))
-    return Totals.of(plan, income, cost, paid, km, uneven, len(shifts))
+    drivers = len(shifts) if isinstance(counted, slice) else np.unique(rows.shift[counted]).size
+    return Totals.of(plan, income, cost, paid, km, uneven, drivers)
 
 
 def settled_day(plan: Plan, terms: Terms, played: Played, daily: bool = False) -> StreetDay:
-    market, service = plan.market, Service.of(plan.market, played)
-    day = settle(terms, market.shifts(), played.drives, daily)
-    totals = day_totals(plan, day, float(played.km.sum()))
+    return _measured(plan, played, settle(terms, plan.market.shifts(), played.drives, daily), slice(None))
+
+
+def settled_days(plan: Plan, run: StreetDay, spans: Sequence[tuple[float, float]]) -> list[StreetDay]:
+    """A run that was settled as one, between each of these pairs of minutes."""
+    line, days = run.settlement.timeline, []
+    for first, last in spans:
+        counted = (first <= line.rows.start) & (line.rows.start < last)
+        moves = line.drive != NO_DRIVE
+        counted[moves] = run.played.counted(first, last)[line.drive[moves]]
+        days.append(_measured(plan, run.played.between(first, last), run.settlement, counted))
+    return days
+
+
+def _measured(plan: Plan, played: Played, day: Settlement, counted: Array | slice) -> StreetDay:
+    service, totals = Service.of(plan.market, played), day_totals(plan, day, float(played.km.sum()), counted)
     figures = filled(
         DayFigures,
         service.figures(),
@@ -61,7 +78,7 @@ def settled_day(plan: Plan, terms: Terms, played: Played, daily: bool = False) -
 
 
 def with_intervals(
-    found: Comparison, trips: Orders, plan: MinuteDispatcher, status_quo: MinuteDispatcher, seed: int
+    found: Comparison, market: Market, trips: Orders, plan: Player, status_quo: Player, seed: int
 ) -> Comparison:
     """One day's intervals show the chance in who rode, and not how days differ.
 
@@ -69,7 +86,7 @@ def with_intervals(
     """
     from scipy.special import stdtrit
 
-    market, differences = plan.forecast.market, []
+    differences = []
     count = int(np.clip(LIKE_TRIPS // max(len(trips), 1), FEWEST_LIKE_DAYS, MOST_LIKE_DAYS))
     for number in range(count):
         tell(f"playing day {number + 1} of {count} like this one")

@@ -1,5 +1,6 @@
 """Simulated days on the street, gathered into the mean moves of a plan."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ from ridefair.market.moves import Moves
 from ridefair.market.street import Drives
 from ridefair.market.ways import leave_way, wait_way, way_count
 from ridefair.pay.timeline import Timeline
-from ridefair.street.travel import Travel
+from ridefair.street.simulation.simulator import SimulatedDay
 
 COUNT, BEGINS, ENDS, INCOME, COST, KM = range(6)
 
@@ -35,23 +36,35 @@ class Tally(Record):
         return cls.gathered(np.concatenate([part.key for part in parts]), np.concatenate([part.sums for part in parts]))
 
     @classmethod
-    def of(cls, market: Market, travel: Travel, day: Timeline) -> "Tally":
-        zones, length = len(market.zones), market.slot_minutes
-        rows = day.rows.take(np.flatnonzero(dispatched(day.rows.kind) | (day.rows.kind == CLOSE)))
-        closing, until = rows.kind == CLOSE, day.shifts.until[rows.shift]
+    def of(cls, market: Market, day: SimulatedDay) -> "Tally":
+        """On the clock of the `market`, which for a day of a week is that week."""
+        zones, length, (forecast, start, first, last) = len(market.zones), market.slot_minutes, day.planned
+        line = Timeline.of(forecast.market.shifts(), day.whole.drives)
+        counted = np.append(day.whole.counted(first, last), False)[line.drive]
+        closes = (line.rows.kind == CLOSE) & (first < line.rows.start) & (line.rows.start <= last)
+        rows = line.rows.take(np.flatnonzero((dispatched(line.rows.kind) & counted) | closes))
+        closing, until = rows.kind == CLOSE, line.shifts.until[rows.shift]
         # A ride may begin after its shift has ended, if its pick-up began before.
-        slot = market.calendar.slot_of(np.where(rows.start < until, rows.start, until - length / 2))
+        minute = start + np.where(rows.start < until, rows.start, until - length / 2)
+        moved = start - (minute // market.minutes * market.minutes if market.whole_week else 0)
         way = np.where(closing, leave_way(zones), rows.destination)
-        times = np.minimum(rows.start, until), np.minimum(rows.end, until)
-        km = np.where(closing, 0.0, kilometres(market.calendar, travel, rows))
+        times = moved + np.minimum(rows.start, until), moved + np.minimum(rows.end, until)
+        km = np.where(closing, 0.0, kilometres(forecast.market.calendar, forecast.rides.travel, rows))
         sums = np.column_stack([np.ones(len(rows)), *times, rows.fare, rows.cost, km])
-        key = _key(market, market.state(slot, rows.origin), way, rows.kind != RIDE)
+        key = _key(market, market.state(market.calendar.slot_of(minute), rows.origin), way, rows.kind != RIDE)
 
-        waited = minutes_by_slot(market.slots, length, zones, day.rows.take(np.flatnonzero(day.rows.kind == WAIT)))
+        idle = line.rows.take(np.flatnonzero(line.rows.kind == WAIT))
+        since, till = start + idle.start.clip(first, last), start + idle.end.clip(first, last)
+        waited = minutes_by_slot(market.slots, length, zones, dataclasses.replace(idle, start=since, end=till))
         state = np.flatnonzero(waited > 1e-6)
         cars, begins = waited.ravel()[state] / length, state // zones * length
         waits = np.column_stack([cars, cars * begins, cars * (begins + length), np.zeros((state.size, 3))])
         return cls.gathered(np.append(key, _key(market, state, wait_way(zones), True)), np.concatenate([sums, waits]))
+
+    def ridden(self, market: Market) -> tuple[Array, Array, Array]:
+        """The arcs that had a ride."""
+        state, destination = np.divmod(self.key[self.key % 2 == 0] // 2, way_count(len(market.zones)))
+        return *np.divmod(state, len(market.zones)), destination
 
     def moves(
         self, market: Market, days: int, price: Callable[[Array, Array, Array], Array]

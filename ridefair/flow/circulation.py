@@ -40,9 +40,9 @@ def solve_flow(network: Network, start: Flow | None = None) -> Flow:
     return finish(network, estimate.flow)
 
 
-def near_flow(network: Network) -> Flow:
-    """An estimate, for a caller who only starts from it. Its cars may not quite add up at every state."""
-    for estimate in itertools.islice(estimates(network, None), MOST_ROUNDS):
+def near_flow(network: Network, start: Flow | None = None) -> Flow:
+    """An estimate, for a caller who only starts from it or smooths it. Its cars may not quite add up at every state."""
+    for estimate in itertools.islice(estimates(network, start), MOST_ROUNDS):
         if estimate.moved < NEAR_ENOUGH:
             break
     return estimate.flow

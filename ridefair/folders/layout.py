@@ -47,6 +47,7 @@ class MarketFacts(DemandKind):
     timezone: str | None = optional()
     stops_key: str | None = optional()
     drawn_points: bool | None = optional()
+    whole_week: bool | None = optional()
 
 
 @dataclass(frozen=True)
@@ -107,11 +108,19 @@ def market_arrays(market: Market) -> tuple[Arrays, MarketFacts]:
         known=demand.known,
         poisson=not len(demand.counts),
         meter=market.meter,
-        shifts=bool(market.until.size) or None,
+        shifts=bool(market.until.size) or market.whole_week or None,
+        whole_week=market.whole_week or None,
         points=int(most_cars(demand).sum()),
         demand_key=demand_key,
         planning_key=fingerprint(
-            demand_key, market.roads, market.drivers, market.until, float(minutes), wait_cost, market.meter
+            demand_key,
+            market.roads,
+            market.drivers,
+            market.until,
+            float(minutes),
+            wait_cost,
+            market.meter,
+            market.whole_week,
         ),
         observed_key=None if seen is None else fingerprint(seen),
         smooth_slots=0 if seen is None else seen.smooth_slots,
@@ -140,8 +149,9 @@ def load_bare_market(group: Group) -> Market:
     facts = group.facts(MarketFacts)
     zones, places = tuple(map(str, range(facts.zones))), Places.unknown(facts.zones)
     parts = (load_roads(group), load_demand(group), places, group.read("drivers"))
-    until = group.read("until") if facts.shifts else np.zeros(0)
-    return Market(zones, *parts, facts.slot_minutes, facts.wait_cost, meter=facts.meter, until=until)
+    until, week = group.read("until") if group.has("until") else np.zeros(0), bool(facts.whole_week)
+    clock = facts.slot_minutes, facts.wait_cost, 0 if week else None
+    return Market(zones, *parts, *clock, meter=facts.meter, until=until, whole_week=week)
 
 
 def load_observed(group: Group) -> Observed | None:

@@ -13,7 +13,7 @@ from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array, if_any
 from ridefair.market.demand import NO_TABLE, Demand, Orders, Tables, moments
-from ridefair.market.market import Market
+from ridefair.market.market import WEEK_NEEDS, Market, fills_a_week
 from ridefair.market.meter import Meter
 from ridefair.market.observed import Observed
 from ridefair.market.roads import EVERY_SLOT, Roads
@@ -39,10 +39,11 @@ class Settings:
     smooth_slots: int
     meter: Meter | None
     timezone: str | None
+    whole_week: bool
 
     @classmethod
     def check(cls, where: object, given: Mapping[str, Any], options: ReadOptions) -> "Settings":
-        known = ("slots", "slot_minutes", "wait_cost", "start", "timezone", "elasticity", "conversion")
+        known = ("slots", "slot_minutes", "wait_cost", "start", "timezone", "elasticity", "conversion", "whole_week")
         for key in given:
             # Other keys are the user's own, but a slip in an optional one would silently change the plan.
             meant = difflib.get_close_matches(key, known, 1, 0.85)
@@ -70,7 +71,12 @@ class Settings:
             raise InputError(f"{where}: smooth_slots is {smooth:g}. Give a whole number of slots, or leave it out.")
         minute = None if minute is None else minute % (24 * 60)
         timezone = time_zone_named(where, given.get("timezone"))
-        return cls(int(slots), minutes, wait_cost, minute, int(smooth), _meter(where, given, options), timezone)
+        meter, week = _meter(where, given, options), given.get("whole_week", False)
+        if not isinstance(week, bool):
+            raise InputError(f"{where}: whole_week is {week!r}. Give true, or leave it out.")
+        if week and not (meter and not minute and fills_a_week(int(slots), minutes)):
+            raise InputError(f"{where} sets whole_week. {WEEK_NEEDS} Correct it, or import with --whole-week.")
+        return cls(int(slots), minutes, wait_cost, 0 if week else minute, int(smooth), meter, timezone, week)
 
 
 def _meter(where: object, given: Mapping[str, Any], options: ReadOptions) -> Meter | None:
@@ -99,7 +105,7 @@ def build_market(settings: Settings, sources: Mapping[str, Any], options: ReadOp
     zones = travel.zone_names("origin", "destination")
     limits.check_size(travel.name, len(zones), settings.slots)
     roads = _roads(travel, zones, settings.slots)
-    roster = _roster(read("drivers", "zone slot count", "until"), zones, settings.slots)
+    roster = _roster(read("drivers", "zone slot count", "until"), zones, settings.slots, settings.whole_week)
     meter = None if "orders" in sources else settings.meter
     if "orders" in sources:
         table = read("orders", "slot origin destination value")
@@ -120,7 +126,7 @@ def build_market(settings: Settings, sources: Mapping[str, Any], options: ReadOp
     clock = (settings.slot_minutes, settings.wait_cost, settings.start_minute)
     nobody = np.zeros((settings.slots, len(zones)))
     market = Market(zones, roads, demand, places, nobody, *clock, observed, meter, timezone=settings.timezone)
-    return market.staffed(*roster)
+    return dataclasses.replace(market, whole_week=settings.whole_week).staffed(*roster)
 
 
 def _observed(days: Table, history: Table, zones: tuple[str, ...], roads: Roads, smooth_slots: int) -> Observed | None:
@@ -189,14 +195,14 @@ def _roads(table: Table, zones: tuple[str, ...], slots: int) -> Roads:
     return Roads.from_rows((slots, len(zones)), slot, origin, destination, length, cost, km, minutes)
 
 
-def _roster(table: Table, zones: tuple[str, ...], slots: int) -> tuple[Array, Array, Array]:
-    """Each row's state, the end of its shift, and its drivers. A shift that outlasts the market ends with it."""
+def _roster(table: Table, zones: tuple[str, ...], slots: int, week: bool) -> tuple[Array, Array, Array]:
+    """Each row's state, the end of its shift, and its drivers. A shift that outlasts a day ends with it."""
     slot, zone, count = table.integers("slot", 0, slots - 1), table.zones("zone", zones), table.integers("count", 0)
     limits.check_limit(f"{table.name}: drivers", count.sum(dtype=np.float64), limits.DRIVERS, "Plan a smaller fleet.")
     until = table.integers("until", blank=slots) if table.has("until") else np.full(len(table), slots)
     remedy = "Give the slot at whose beginning the shift ends, which is after the one it starts in, or leave it empty."
     table.refuse("until", until <= slot, remedy)
-    return slot * len(zones) + zone, np.minimum(until, slots), count
+    return slot * len(zones) + zone, np.minimum(until, slot + slots if week else slots), count
 
 
 def _demand(table: Table, values: Table | None, zones: tuple[str, ...], roads: Roads, metered: bool) -> Demand:

@@ -99,6 +99,8 @@ def write_market(market: Market, location: Location, further: Mapping[str, pl.Da
         lines.append(f"wait_cost = {float(market.wait_cost)}")
     if market.start_minute is not None:
         lines.append(f'start = "{clock_time(market.start_minute)}"')
+    if market.whole_week:
+        lines.append("whole_week = true")
     if market.timezone is not None:
         lines.append(f'timezone = "{market.timezone}"')
     if market.observed is not None and market.observed.smooth_slots:

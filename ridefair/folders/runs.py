@@ -12,7 +12,7 @@ from ridefair.errors import InputError, StoreError
 from ridefair.evaluation.replay import Ledger
 from ridefair.flow.network import Flow
 from ridefair.folders import layout
-from ridefair.folders.results import read_summary, result_names, summary_content
+from ridefair.folders.results import SUMMARY, read_summary, result_names, summary_content
 from ridefair.folders.summaries import PlanSummary
 from ridefair.market.arrays import Array
 from ridefair.market.kinds import KINDS
@@ -29,7 +29,7 @@ from ridefair.store.stages import NoFacts, Stage
 from ridefair.tables.writing import zone_column
 from ridefair.version import __version__
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 STORE, STATUS_QUO = "run.zarr", "status-quo"
 ZONE_RESULTS = "results.geojson"
 RUN_TABLES = ("prices", "potentials", "moves", "routes")
@@ -59,6 +59,15 @@ class StoredRun:
         if group.key != self.stages.get(name):
             raise StoreError(f"{group.location} belongs to another run. Run `ridefair plan` again, which repairs it.")
         return group
+
+    def verify(self) -> None:
+        """Read every stage against its checksums."""
+        for name in self.stages:
+            self.group(name).verify()
+
+    def written_at(self) -> float:
+        """In seconds since 1970."""
+        return (self.location / SUMMARY).modified()
 
     @cached_property
     def market(self) -> Market:

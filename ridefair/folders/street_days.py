@@ -8,6 +8,7 @@ from ridefair.folders.ledgers import Named
 from ridefair.folders.markets import write_places
 from ridefair.folders.results import table_names, write_table
 from ridefair.folders.runs import arc_columns
+from ridefair.market.calendar import DAY_MINUTES, WEEK_MINUTES
 from ridefair.market.market import Market
 from ridefair.store.location import Location
 from ridefair.street.simulation.outcomes import Played
@@ -18,17 +19,25 @@ NO_DATE = "2000-01-01"
 
 def named(market: Market, day: StreetDay) -> Named:
     """A market's cars go by their drivers' numbers."""
-    return Named(day.settlement, market.zones, pl.Series(np.arange(market.drivers.sum())).cast(pl.String))
+    return Named(
+        day.settlement, market.zones, pl.Series(np.arange(len(day.settlement.timeline.shifts))).cast(pl.String)
+    )
 
 
 def quotes_table(market: Market, played: Played, date: str = NO_DATE) -> pl.DataFrame:
-    """A day's requests as `update` reads them, with the minute of each, and the wait of those who got a car."""
-    requests = played.requests
-    columns = arc_columns(market, requests.slot, requests.origin, requests.destination)
+    """A day's requests as `update` reads them, with the minute of each, and the wait of those who got a car.
+
+    A stretch of a week begins on that date, and its requests get their own dates and the week's slots.
+    """
+    requests, slot, later = played.requests, played.requests.slot, np.zeros(len(played.requests), np.int64)
+    if market.week_minute is not None:
+        slot = (market.week_minute + requests.made_at) % WEEK_MINUTES // market.slot_minutes
+        later = (requests.made_at // DAY_MINUTES).astype(np.int64)
+    columns = arc_columns(market, slot.astype(np.int32), requests.origin, requests.destination)
     columns |= {"price": played.fare, "accepted": played.accepted.astype(np.int8)}
     columns |= {"meter": np.where(requests.meter > 0, requests.meter, np.nan), "minute": requests.made_at}
     table = pl.DataFrame(columns | {"wait": played.wait})
-    return table.insert_column(0, pl.Series("day", [date] * table.height, pl.String))
+    return table.insert_column(0, pl.Series("day", np.datetime64(date, "D") + later).cast(pl.String))
 
 
 def write_street_day(market: Market, day: StreetDay, date: str, folder: Location, parquet: bool) -> None:

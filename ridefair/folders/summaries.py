@@ -112,6 +112,7 @@ class SettleSummary(Totals, Summary):
     slots: int
     slot_minutes: int | float
     start_minute: int | None
+    whole_week: bool | None = optional()  # If so, its slots run from a Monday's beginning to the log's end.
     mended: dict[str, int]  # Rows that a rule was applied to, by the rule.
     notes: list[str]
 
@@ -168,6 +169,7 @@ class BacktestSummary(Summary):
     slots: int | None = optional()  # Backtests before format 3 did not keep these three of their calendar.
     slot_minutes: int | float | None = optional()
     start_minute: int | None = optional()
+    whole_week: bool | None = optional()  # If so, the test days were one run, which those and `last_day` are of.
     command: str = "backtest"
     fit_days: list[str]
     test_days: list[str]

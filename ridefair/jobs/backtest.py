@@ -33,15 +33,18 @@ from ridefair.jobs.inputs import MarketStep, StoredMarket, derive_markets
 from ridefair.jobs.plan_steps import Planner, PlanStages
 from ridefair.jobs.policies import Policies
 from ridefair.jobs.report import Extras, add_report
+from ridefair.market.calendar import WEEK_DAYS
 from ridefair.market.demand import Orders, Requests
 from ridefair.market.market import Market
 from ridefair.market.meter import Meter, Takings
 from ridefair.market.plans import Plan, Policy
 from ridefair.market.steps import fare_step
+from ridefair.market.week import on_days
 from ridefair.pay.payroll import Payroll
 from ridefair.planning.figures import PlanFigures
 from ridefair.planning.plans import DayOptions, PlayedDays
 from ridefair.planning.plans.on_the_street import StreetPlan
+from ridefair.planning.plans.over_dates import on_dates
 from ridefair.planning.policies import DemandKind
 from ridefair.records import filled
 from ridefair.runtime.runner import Runner
@@ -53,6 +56,7 @@ from ridefair.store.output import Output
 from ridefair.store.stages import Stage
 from ridefair.trips.cleaned import CleanTrips
 from ridefair.trips.fitting import fit_market, recorded_day
+from ridefair.trips.holidays import without_holidays
 from ridefair.trips.options import ImportOptions
 
 DAY_COLUMNS = [field.name for field in dataclasses.fields(DayMeans)]
@@ -81,10 +85,12 @@ def run_backtest(
         policies = dataclasses.replace(policies, prices=(*policies.prices, "meter" if meter else "tariff"))
     if len(policies.keep_volume) > 1:
         raise InputError("A backtest takes one --keep-volume. To see several side by side, use `ridefair compare`.")
-    if day_options != DayOptions() and not policies.dispatch:
+    if (day_options != DayOptions() or options.whole_week) and not policies.dispatch:
         policies = dataclasses.replace(policies, dispatch=BY_THE_MINUTE)
     # What cannot be planned is refused before any trip is read.
-    listed = policies.listed(DemandKind(known=options.orders, poisson=True, meter=meter))
+    listed = policies.listed(
+        DemandKind(known=options.orders, poisson=True, meter=meter, shifts=options.whole_week or None)
+    )
     street = any(policy.on_the_street for policy in listed) or bool((options.shifts or options.shift_hours) and meter)
     if not street:
         day_options.refuse_by_the_slot()
@@ -98,6 +104,8 @@ def run_backtest(
                 f"The trips cover {len(trips.days)} observed day(s), and --test-days {test_days} leaves none to fit "
                 "on. Give trips for more days, or fewer --test-days."
             )
+        if options.whole_week:
+            early = runner.call("holidays", _ordinary, trips, options, early)
         [market] = derive_markets(runner, output, [_Fit(trips, options, early, roads)])
 
         steps = Steps(runner, output)
@@ -124,6 +132,11 @@ def run_backtest(
         )
         add_report(runner, out, extras)
     return read_summary(out, BacktestSummary)
+
+
+def _ordinary(trips: CleanTrips, options: ImportOptions, days: tuple[datetime.date, ...]) -> tuple[datetime.date, ...]:
+    kept = without_holidays(trips, options, trips.day_numbers(days)).days
+    return tuple(day for day in days if day in kept)
 
 
 @dataclass(frozen=True)
@@ -159,7 +172,7 @@ class _Record(Step[_Recorded]):
     label, facts = "orders", _Recorded
 
     def make(self) -> tuple[Arrays, _Recorded]:
-        day = recorded_day(self.trips, self.day, self.market.load())
+        day = recorded_day(self.trips, self.day, on_days(self.market.load(), [self.day]))
         fares, revenue = day.orders.value, day.income - self.cost_per_km * day.km
         trips, step = fares.size + sum(day.skipped.values()), fare_step(fares, np.ones(fares.size))
         return named(day.orders, "order"), _Recorded(str(self.day), trips, day.skipped, day.income, revenue, step)
@@ -176,15 +189,20 @@ class _Play(Step[PlayedDays]):
     def make(self) -> tuple[Arrays, PlayedDays]:
         plan = self.plan.load()
         days = [_requests(plan, self.elasticity, day) for day in self.days]
-        return {}, plan.play_days(days, self.day_options, self.plan.flow())
+        return {}, on_dates(plan, list(map(_date, self.days))).play_days(days, self.day_options, self.plan.flow())
+
+
+def _date(day: Stage[_Recorded]) -> datetime.date:
+    return datetime.date.fromisoformat(day.facts().day)
 
 
 def _requests(plan: Plan, elasticity: float | None, day: Stage[_Recorded]) -> Orders | Requests:
     trips, meter = Orders(**day.open().fields(Orders, "order")), plan.market.meter
     if meter is None or elasticity is None:
         return trips
-    random = generator(plan.policy.seed, Stream.LIMITS, datetime.date.fromisoformat(day.facts().day).toordinal())
-    return with_limits(trips, plan.market, dataclasses.replace(meter, elasticity=elasticity), random)
+    random = generator(plan.policy.seed, Stream.LIMITS, _date(day).toordinal())
+    market = on_days(plan.market, [_date(day)])
+    return with_limits(trips, market, dataclasses.replace(meter, elasticity=elasticity), random)
 
 
 @dataclass(frozen=True)
@@ -256,7 +274,10 @@ class _Tables(Writing):
             fare_step=min(filter(None, (day.fare_step for day in days)), default=None),
             meter=meter,
             policies=judged,
-            slots=market.slots,
+            slots=((_date(self.days[-1]) - _date(self.days[0])).days + 1) * market.slots // WEEK_DAYS
+            if market.whole_week
+            else market.slots,
+            whole_week=market.whole_week,
             slot_minutes=market.slot_minutes,
             start_minute=market.start_minute,
             balancing=self.day_options.balance if street else None,
@@ -265,15 +286,16 @@ class _Tables(Writing):
         write_summary(dataclasses.replace(summary, last_day=self._last_day(summary, folder)), folder)
 
     def _last_day(self, summary: BacktestSummary, folder: Location) -> Payroll | None:
-        """Write the last test day under the street plan that the backtest leads with, if it has one."""
+        """Write the last test day under the street plan that the backtest leads with. A week's has all of them."""
         if (row := summary.headline) is None:
             return None
         stages = self.played[summary.policies.index(row)][0]
-        plan = stages.load()
-        requests = _requests(plan, summary.meter.elasticity if summary.meter else None, self.days[-1])
-        assert isinstance(plan, StreetPlan) and isinstance(requests, Requests)
-        day = plan.play(requests, self.day_options, stages.flow())
-        write_street_day(plan.market, day, summary.test_days[-1], folder, self.parquet)
+        stored, elasticity = stages.load(), summary.meter.elasticity if summary.meter else None
+        days = self.days if stored.market.whole_week else self.days[-1:]
+        plan, requests = on_dates(stored, list(map(_date, days))), [_requests(stored, elasticity, day) for day in days]
+        assert isinstance(plan, StreetPlan)
+        day = plan.play(plan.joined(requests), self.day_options, stages.flow())
+        write_street_day(plan.market, day, str(_date(days[0])), folder, self.parquet)
         return Payroll.of(day.settlement)
 
     def _with_sensitivity(
@@ -320,6 +342,7 @@ def _judged(plan: PlanFigures, by_policy: dict[Policy, PlayedDays]) -> TestedPol
     mine, theirs = by_policy[plan.policy].figures, by_policy[baseline].figures
     revenue, reference = (np.array([day.revenue for day in days]) for days in (mine, theirs))
     difference, low, high = paired_interval(revenue, reference)
+    days = WEEK_DAYS if plan.whole_week else 1
     means = DayMeans(**{name: float(np.mean([getattr(day, name) for day in mine])) for name in DAY_COLUMNS})
     return TestedPolicy(
         **vars(filled(NamedPolicy, plan.policy)),
@@ -329,8 +352,8 @@ def _judged(plan: PlanFigures, by_policy: dict[Policy, PlayedDays]) -> TestedPol
         difference=difference,
         difference_low=low,
         difference_high=high,
-        expected_revenue=plan.revenue,
-        expected_on_shift=plan.against_nearest["revenue_on_shift"].plan if plan.against_nearest else None,
+        expected_revenue=plan.revenue / days,
+        expected_on_shift=plan.against_nearest["revenue_on_shift"].plan / days if plan.against_nearest else None,
         tariff=plan.tariff,
         notes=plan.notes,
         against_nearest=_against_nearest(plan.policy, by_policy) if plan.against_nearest else None,

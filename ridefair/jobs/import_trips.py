@@ -26,6 +26,7 @@ from ridefair.trips.cleaned import CleanTrips, Piece
 from ridefair.trips.cleaning import clean_part, kept_zones, load_zones, zones_digest
 from ridefair.trips.files import TripFile, find_files, reconcile, survey
 from ridefair.trips.fitting import fit
+from ridefair.trips.holidays import without_holidays
 from ridefair.trips.options import ImportOptions
 
 # A report reads the whole market back, which past this many arcs takes more memory than the import itself.
@@ -148,6 +149,7 @@ class _Fit:
     label = "fit"
 
     def write(self, folder: Location, trips: CleanTrips) -> None:
+        trips = without_holidays(trips, self.options, trips.day_numbers(None))
         fitted = fit(trips, self.options)
         write_market(fitted.market, folder, fitted.tables)
         if self.options.save_dropped:

@@ -1,8 +1,10 @@
 """The job `replay`: one day's orders played against a run."""
 
+import datetime
 from dataclasses import dataclass
 from typing import Any
 
+from ridefair.errors import InputError
 from ridefair.evaluation.replay import DayFigures, replay_day
 from ridefair.evaluation.sampling import with_limits
 from ridefair.evaluation.service import takings_of
@@ -14,11 +16,13 @@ from ridefair.folders.street_days import NO_DATE, STREET_DAY_FILES, write_street
 from ridefair.folders.summaries import Expected, ReplaySummary
 from ridefair.jobs.inputs import Input, TableSource, stored_table
 from ridefair.jobs.report import Extras, add_report
+from ridefair.market.calendar import WEEK_DAYS
 from ridefair.market.demand import Orders, Requests
 from ridefair.market.plans import Policy
 from ridefair.pay.payroll import Payroll
 from ridefair.planning.plans import DayOptions
 from ridefair.planning.plans.on_the_street import StreetPlan
+from ridefair.planning.plans.over_dates import on_dates
 from ridefair.runtime.runner import Runner
 from ridefair.runtime.steps import Writing, deliver
 from ridefair.seeds import Stream, generator
@@ -63,14 +67,22 @@ class _Replay(Writing):
 
     def write(self, folder: Location) -> None:
         run = StoredRun(self.run.location)
-        market = run.market
+        date = orders_day(self.orders.location, self.reading)
+        if run.market.whole_week and date is None:
+            raise InputError(
+                f"{self.orders.location} has no column day with a date, and a plan of the whole week must know which "
+                "day to play. Add one, or make the orders with `ridefair import --orders`."
+            )
+        plan = on_dates(run.plan, [datetime.date.fromisoformat(date or NO_DATE)])
+        market, days = plan.market, WEEK_DAYS if run.market.whole_week else 1
         trips, skipped = read_orders(self.orders.location, market, self.reading)
         random = generator(self.seed, Stream.LIMITS)
         orders = with_limits(trips, market, market.meter, random) if market.meter else trips
-        if isinstance(run.plan, StreetPlan) and isinstance(orders, Requests):
-            figures, further = self._by_the_minute(run.plan, run.flow(), trips, orders, folder)
+        if isinstance(plan, StreetPlan) and isinstance(orders, Requests):
+            figures, further = self._by_the_minute(plan, run.flow(), trips, orders, date, folder)
         else:
             figures, further = self._by_the_slot(run, orders, folder)
+        simulated = None if run.market.whole_week else run.summary.simulated
         summary = ReplaySummary(
             **vars(figures),
             **further,
@@ -78,7 +90,7 @@ class _Replay(Writing):
             recorded_income=float(trips.value.sum()),
             meter=market.meter,
             policy=run.plan.policy,
-            expected=Expected(run.summary.revenue, run.summary.rides, run.summary.simulated),
+            expected=Expected(run.summary.revenue / days, run.summary.rides / days, simulated),
             slots=market.slots,
             slot_minutes=market.slot_minutes,
             start_minute=market.start_minute,
@@ -94,11 +106,10 @@ class _Replay(Writing):
         return figures, {"status_quo": status_quo}
 
     def _by_the_minute(
-        self, plan: StreetPlan, flow: Flow, trips: Orders, requests: Requests, folder: Location
+        self, plan: StreetPlan, flow: Flow, trips: Orders, requests: Requests, date: str | None, folder: Location
     ) -> tuple[DayFigures, dict[str, Any]]:
         market, day = plan.market, plan.play(requests, self.day_options, flow)
         comparison = plan.against_nearest(trips, day, self.seed)
-        date = orders_day(self.orders.location, self.reading)
         write_street_day(market, day, date or NO_DATE, folder, self.parquet)
         undated = (
             f"The orders have no column day, so quotes.csv is dated {NO_DATE}. Change that before `ridefair update`."

@@ -5,8 +5,11 @@ import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ridefair import progress
 from ridefair.evaluation.tally import Tally
+from ridefair.flow.network import Flow
 from ridefair.folders import layout
 from ridefair.folders.layout import StreetFacts
 from ridefair.folders.runs import STATUS_QUO
@@ -20,7 +23,7 @@ from ridefair.runtime.steps import Arrays, Leading, Step, Steps
 from ridefair.store.fingerprints import fingerprint
 from ridefair.store.groups import named
 from ridefair.store.stages import Stage, Stamp
-from ridefair.street.forecasting.forecast import Forecast
+from ridefair.street.forecasting.days import day_count, joined_values
 from ridefair.street.rides import Rides
 from ridefair.street.simulation.outcomes import Outcome
 from ridefair.street.simulation.simulator import Simulation, Simulator
@@ -36,6 +39,7 @@ class StreetSteps:
 
     def __init__(self, steps: Steps, market: StoredMarket, dispatching: Dispatching) -> None:
         self.steps, self.market, self.dispatching = steps, market.bare(observed=True, stops=True), dispatching
+        self.days = day_count(bool(market.facts.whole_week))
 
     def add(self, rules: Rules) -> Stage[StreetFacts]:
         """A plan's steps up to its dispatch, with prices within these rules."""
@@ -53,7 +57,12 @@ class StreetSteps:
     def _simulator(self, rules: Rules, prefix: str) -> "_StoredSimulator":
         # Values are those of the best price on each arc, and know only whether there is a volume to keep.
         rules = dataclasses.replace(rules, volume=float(rules.volume > 0), surge=False)
-        values = self.steps.add(_Values(self.market, rules, self.dispatching.effort), f"{prefix}values")
+        days = [_Values(self.market, rules, self.dispatching.effort, day) for day in range(self.days)]
+        if self.days == 1:
+            values = self.steps.add(days[0], f"{prefix}values")
+        else:
+            solved = tuple(self.steps.add(each, f"{prefix}values-{each.day}") for each in days)
+            values = self.steps.add(_WeekValues(self.market, solved), f"{prefix}values")
         return _StoredSimulator(self.market, values, self.dispatching.patience, self.dispatching.seed)
 
     def _trained(
@@ -70,11 +79,26 @@ class _Values(Step[TrainingSetup]):
     market: BareMarket
     rules: Rules
     effort: str
+    day: int
     label, facts = "values", TrainingSetup
 
     def make(self) -> tuple[Arrays, TrainingSetup]:
-        valued, setup = value_cars(self.market.load(), self.rules, self.effort)
+        valued, setup = value_cars(self.market.load(), self.rules, self.effort, self.day)
         return named(CarValues(value=valued.value, bonus=setup.bonus), "street") | named(valued.flow, "flow"), setup
+
+
+@dataclass(frozen=True)
+class _WeekValues(Step[TrainingSetup]):
+    """It keeps no flow, as a week's replan solves its own few hours from nothing."""
+
+    market: BareMarket
+    days: tuple[Stage[TrainingSetup], ...]
+    label, facts = "values", TrainingSetup
+
+    def make(self) -> tuple[Arrays, TrainingSetup]:
+        by_day, setup = [day.open().read("street_value") for day in self.days], self.days[0].facts()
+        cars = CarValues(value=joined_values(self.market.load(), by_day), bonus=setup.bonus)
+        return named(cars, "street") | named(Flow(*np.zeros((4, 0))), "flow"), setup
 
 
 @dataclass(frozen=True)
@@ -97,7 +121,7 @@ class _StoredSimulator:
                 _last_loaded.clear()
                 market, cars = self.market.load(), self.cars()
                 rides = Rides.of(market, Travel.of(market, self.patience))
-                _last_loaded[key] = Simulator(Forecast(market, rides, self.patience, cars.value, cars.bonus), self.seed)
+                _last_loaded[key] = Simulator(market, rides, self.patience, cars, self.seed)
             return _last_loaded[key]
 
     def play(self, simulation: Simulation) -> list[Outcome]:
@@ -170,7 +194,7 @@ class _Dispatch(Step[StreetFacts]):
         cars, values, outlook = simulator.cars(), simulator.values.open(), simulator.values.facts().outlook
         tally = Tally.joined([Tally(**part.open().fields(Tally, "tally")) for part in own.days])
         dispatch, figures = street_dispatch(
-            simulator.load().forecast, cars, own.rules, outlook, tally, own.load(), self.status_quo.load()
+            simulator.load(), cars, own.rules, outlook, tally, own.load(), self.status_quo.load()
         )
         seconds = values.facts(Stamp).seconds + own.training.open().facts(Stamp).seconds
         facts = StreetFacts(figures, 0.0, seconds, dispatch.tactics.named(), dispatch.status_quo.named(), cars.bonus)

@@ -1,7 +1,7 @@
 """Array contracts: each field of a record declares its dimensions, type and unit once."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -82,8 +82,12 @@ class Columns(Record):
     def take(self, rows: Array | slice) -> Self:
         return type(self)(**{name: if_any(column, rows) for name, column in self._columns()})
 
-    def followed_by(self, later: Self) -> Self:
-        return type(self)(**{name: np.append(column, getattr(later, name)) for name, column in self._columns()})
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """One after another. A part with no rows may lack the optional arrays."""
+        parts = [part for part in parts if len(part)] or parts[:1]
+        names = (field.name for field in array_fields(cls))
+        return cls(**{name: np.concatenate([getattr(part, name) for part in parts]) for name in names})
 
     def _columns(self) -> Iterator[tuple[str, Array]]:
         return ((field.name, getattr(self, field.name)) for field in array_fields(type(self)))

@@ -9,13 +9,18 @@ import numpy as np
 from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array, Record, array, optional_array
-from ridefair.market.calendar import Calendar
+from ridefair.market.calendar import WEEK_MINUTES, Calendar
 from ridefair.market.demand import Demand
 from ridefair.market.meter import Meter
 from ridefair.market.observed import Observed
 from ridefair.market.roads import Roads
 from ridefair.market.stops import Stops
 from ridefair.market.street import Shifts
+
+WEEK_NEEDS = (
+    "A market of the whole week is a meter market that starts at 00:00. Its slots divide an hour into whole minutes, "
+    f"and add up to {WEEK_MINUTES:,} of those."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +55,8 @@ class Market(Record):
     until: Array = optional_array("driver", np.int32, "the slot at whose beginning each driver's shift ends")
     timezone: str | None = None  # The city's, such as "America/Chicago", where that is known.
     stops: Stops | None = None  # With these, a street plan has its cars and riders at points.
+    whole_week: bool = False  # Whether it begins on Monday at 00:00, and its end joins its beginning.
+    week_minute: int | None = None  # For a stretch of such a week, the minute of that at which it begins.
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -62,8 +69,13 @@ class Market(Record):
             raise InputError("A count of drivers is negative. Give counts of 0 or more.")
         if self.until.size:
             first = np.repeat(np.arange(self.slots), self.drivers.sum(axis=1))
-            if first.size != self.until.size or not ((first < self.until) & (self.until <= self.slots)).all():
+            latest = first + self.slots if self.whole_week else self.slots
+            if first.size != self.until.size or not ((first < self.until) & (self.until <= latest)).all():
                 raise InputError("Each driver needs a shift that ends after it starts, and within the market's slots.")
+        if self.whole_week and not (
+            self.meter and self.start_minute == 0 and fills_a_week(self.slots, self.slot_minutes)
+        ):
+            raise InputError(f"{WEEK_NEEDS} Import it with --whole-week.")
         if not (math.isfinite(self.wait_cost) and self.wait_cost >= 0):
             raise InputError(f"wait_cost is {self.wait_cost}. Give a finite number, 0 or more.")
         if self.stops and not np.array_equal(np.unique(self.stops.zone), np.arange(zones)):
@@ -88,7 +100,8 @@ class Market(Record):
 
     @property
     def calendar(self) -> Calendar:
-        return Calendar(self.slots, self.slot_minutes, self.start_minute, self.timezone)
+        week_minute = 0 if self.whole_week else self.week_minute
+        return Calendar(self.slots, self.slot_minutes, self.start_minute, self.timezone, self.whole_week, week_minute)
 
     @property
     def minutes(self) -> float:
@@ -98,15 +111,16 @@ class Market(Record):
         """The groups of drivers who start and end together: their states, their last slots' ends, and their sizes."""
         state = np.repeat(np.arange(self.states), self.drivers.ravel())
         until = self.until if self.until.size else self.slots
-        key, count = np.unique(state * (self.slots + 1) + until, return_counts=True)
-        return *np.divmod(key, self.slots + 1), count
+        ends = 2 * self.slots  # In a week, a shift may end in the next one.
+        key, count = np.unique(state * ends + until, return_counts=True)
+        return *np.divmod(key, ends), count
 
     def staffed(self, state: Array, until: Array, count: Array) -> "Market":
         """With another roster, whose groups may be in any order."""
         order = np.lexsort((until, state))
         drivers = np.bincount(state, count, self.states).reshape(self.drivers.shape)
         ends = np.repeat(until[order], count[order])
-        return dataclasses.replace(self, drivers=drivers, until=ends if (ends < self.slots).any() else ends[:0])
+        return dataclasses.replace(self, drivers=drivers, until=ends if (ends != self.slots).any() else ends[:0])
 
     def shifts(self) -> Shifts:
         """Every driver's shift, by the minute."""
@@ -155,11 +169,15 @@ class Market(Record):
         return dataclasses.replace(fleet, demand=demand)
 
     def __repr__(self) -> str:
-        requests = "known orders" if self.demand.known else "requests a day"
+        requests = "known orders" if self.demand.known else f"requests a {'week' if self.whole_week else 'day'}"
         return (
             f"<Market: {len(self.zones):,} zones, {self.slots:,} slots, {self.drivers.sum():,} drivers, "
             f"{self.demand.rate.sum():,.0f} {requests} on {len(self.demand):,} arcs>"
         )
+
+
+def fills_a_week(slots: int, slot_minutes: float) -> bool:
+    return slots * slot_minutes == WEEK_MINUTES and slot_minutes % 1 == 0 and 60 % slot_minutes == 0
 
 
 def apportion(total: int, weights: Array) -> Array:

@@ -16,6 +16,7 @@ import numpy as np
 from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array, Record, array, array_fields, optional_array
+from ridefair.market.calendar import DAY_MINUTES, FIRST_MONDAY, Calendar, weekday
 from ridefair.market.globe import Plane
 
 MEASURES = MINUTES, KM, FARE = range(3)
@@ -93,12 +94,19 @@ class Stops(Record):
     def plane(self) -> Plane:
         return Plane.around(self.lon, self.lat)
 
-    def period_of(self, minute: Array) -> Array:
-        """A time outside the market's hours has the nearest period."""
-        return np.clip(minute // PERIOD_MINUTES, 0, self.traffic.shape[2] - 1).astype(np.int64)
+    def when(self, calendar: Calendar, minute: Array, kind: Array | int = USUAL_DAY) -> tuple[Array, Array]:
+        """The kind of day and the period of each time. Only a week knows its own kinds.
+
+        A time outside a day's hours has the nearest period.
+        """
+        if calendar.week_minute is not None:
+            day, minute = np.divmod(calendar.week_minute + minute, DAY_MINUTES)
+            kind = day_kind(day + FIRST_MONDAY)
+        period = np.clip(minute // PERIOD_MINUTES, 0, self.traffic.shape[2] - 1).astype(np.int64)
+        return np.broadcast_to(kind, period.shape), period
 
 
 def day_kind(day: Array) -> Array:
-    """Of days since 1970-01-01, which was a Thursday. A day that is NaN is a usual one."""
-    weekday = (np.asarray(day, float) + 3) % 7
-    return np.select([np.isnan(weekday), weekday == 5, weekday == 6], [USUAL_DAY, SATURDAY, SUNDAY], WEEKDAY)
+    """Of days since 1970-01-01. A day that is NaN is a usual one."""
+    number = weekday(np.asarray(day, float))
+    return np.select([np.isnan(number), number == 5, number == 6], [USUAL_DAY, SATURDAY, SUNDAY], WEEKDAY)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ridefair import limits
-from ridefair.market.arrays import Array
+from ridefair.market.arrays import Array, look_up
 from ridefair.market.demand import NO_TABLE, Demand
 from ridefair.market.market import Market
 
@@ -46,42 +46,52 @@ def also_on(market: Market, slot: Array, origin: Array, destination: Array) -> t
 
 
 def _on_arcs(market: Market, slot: Array, origin: Array, destination: Array) -> tuple[Demand, Array]:
-    """A new arc has a rate of 0, and the valuations of its pair's other slots, or else those of the distance fit."""
-    demand, zones = market.demand, len(market.zones)
-    own = np.searchsorted(
-        market.arc_key(slot, origin, destination), market.arc_key(demand.slot, demand.origin, demand.destination)
-    )
+    own = np.searchsorted(market.arc_key(slot, origin, destination), market.arc_key(*market.demand.arcs))
+    return AnyArc(market).demand(slot, origin, destination), own
 
-    seen_pair, pair = (
-        demand.origin.astype(np.int64) * zones + demand.destination,
-        origin.astype(np.int64) * zones + destination,
-    )
-    weight = demand.rate + 1e-9
-    total = np.bincount(seen_pair, weight, zones**2)
-    seen = total[pair] > 0
-    total[total == 0] = 1.0
-    pair_mean = np.bincount(seen_pair, weight * demand.mean, zones**2) / total
-    variance = (
-        np.bincount(seen_pair, weight * (demand.sd**2 + (demand.mean - pair_mean[seen_pair]) ** 2), zones**2) / total
-    )
-    pair_table = np.full(zones**2, NO_TABLE)
-    pair_table[seen_pair] = demand.value_table
 
-    base, ratio, variation = distance_fit(market)
-    fitted = base + ratio * market.roads.at(slot, origin, destination)[2]
-    columns: dict[str, Any] = {
-        "rate": np.zeros(slot.size),
-        "mean": np.where(seen, pair_mean[pair], fitted),
-        "sd": np.where(seen, np.sqrt(variance[pair]), variation * np.abs(fitted)),
-        "value_table": pair_table[pair],
-        "count_table": np.full(slot.size, NO_TABLE),
-    }
-    if market.meter:
-        # A trip of an unseen pair has the meter fare that goes with its valuations elsewhere in the city.
-        worth = float((weight * demand.mean).sum())
-        share = float((weight * demand.meter).sum()) / worth if worth > 0 else 1 / max(market.meter.mean, 1.0)
-        pair_meter = np.bincount(seen_pair, weight * demand.meter, zones**2) / total
-        columns["meter"] = np.where(seen, pair_meter[pair], np.maximum(share * fitted, 0.01))
-    for name, column in columns.items():
-        column[own] = getattr(demand, name)
-    return dataclasses.replace(demand, slot=slot, origin=origin, destination=destination, **columns), own
+class AnyArc:
+    """Demand on any of a market's arcs.
+
+    A new one has a rate of 0, and the valuations of its pair's other slots, or else those of the distance fit.
+    """
+
+    def __init__(self, market: Market) -> None:
+        demand, pairs = market.demand, len(market.zones) ** 2
+        self._market, self._keys, self._line = market, market.arc_key(*demand.arcs), distance_fit(market)
+        pair, weight = self._pair(demand.origin, demand.destination), demand.rate + 1e-9
+        total = np.bincount(pair, weight, pairs)
+        self._seen = total > 0
+        total[~self._seen] = 1.0
+        self._mean = np.bincount(pair, weight * demand.mean, pairs) / total
+        squares = demand.sd**2 + (demand.mean - self._mean[pair]) ** 2
+        self._sd = np.sqrt(np.bincount(pair, weight * squares, pairs) / total)
+        self._table = np.full(pairs, NO_TABLE)
+        self._table[pair] = demand.value_table
+        if market.meter:
+            # A trip of an unseen pair has the meter fare that goes with its valuations elsewhere in the city.
+            worth = float((weight * demand.mean).sum())
+            self._share = float((weight * demand.meter).sum()) / worth if worth > 0 else 1 / max(market.meter.mean, 1.0)
+            self._meter = np.bincount(pair, weight * demand.meter, pairs) / total
+
+    def _pair(self, origin: Array, destination: Array) -> Array:
+        return origin.astype(np.int64) * len(self._market.zones) + destination
+
+    def demand(self, slot: Array, origin: Array, destination: Array) -> Demand:
+        """In the order given."""
+        market, pair, (base, ratio, variation) = self._market, self._pair(origin, destination), self._line
+        seen, fitted = self._seen[pair], base + ratio * market.roads.at(slot, origin, destination)[2]
+        columns: dict[str, Any] = {
+            "rate": np.zeros(slot.size),
+            "mean": np.where(seen, self._mean[pair], fitted),
+            "sd": np.where(seen, self._sd[pair], variation * np.abs(fitted)),
+            "value_table": self._table[pair],
+            "count_table": np.full(slot.size, NO_TABLE),
+        }
+        if market.meter:
+            columns["meter"] = np.where(seen, self._meter[pair], np.maximum(self._share * fitted, 0.01))
+        own = look_up(self._keys, market.arc_key(slot, origin, destination))
+        known = np.flatnonzero(own >= 0)
+        for name, column in columns.items():
+            column[known] = getattr(market.demand, name)[own[known]]
+        return dataclasses.replace(market.demand, slot=slot, origin=origin, destination=destination, **columns)

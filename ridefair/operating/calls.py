@@ -1,76 +1,39 @@
 """The calls that a booking system makes of a street plan, on plain columns. Python and HTTP both come through here."""
 
 import dataclasses
-import datetime
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ridefair import limits
+from ridefair.choices import OUTSIDE_HOURS
 from ridefair.errors import InputError
 from ridefair.folders.runs import StoredRun
 from ridefair.market.arrays import Array
-from ridefair.market.calendar import DAY_MINUTES
+from ridefair.market.calendar import DAY_MINUTES, WEEK_MINUTES, weekday
 from ridefair.market.demand import Requests
 from ridefair.market.meter import in_cents
 from ridefair.market.stops import FARE, KM, MEASURES, MINUTES, day_kind
-from ridefair.operating.at_points import CallCars, CallRequests, estimated, match_at_points
+from ridefair.operating.answers import Estimates, Matches, Quotes, Remarks
 from ridefair.operating.clocks import TIME_REMEDY, Moments, TimeReader
+from ridefair.operating.deciding import CallCars, CallRequests, decide_call, estimated
 from ridefair.operating.etas import read_etas
 from ridefair.operating.places import Located, Locator, point_columns
-from ridefair.operating.rows import Rows, SetAside, times_of
+from ridefair.operating.rows import Rows, times_of
+from ridefair.operating.standing import OUTSIDE_NOTE, Replanned, nearest_outside, unfitted_days
 from ridefair.store.fingerprints import fingerprint
 from ridefair.street.dispatcher import MinuteDispatcher
 from ridefair.street.fleet import NOBODY
-from ridefair.street.replanning.evidence import Seen
+from ridefair.street.replanning.evidence import Replan, Seen
+from ridefair.street.replanning.hours_ahead import HoursAhead
 from ridefair.street.replanning.replanner import Replanner
+from ridefair.street.timetable import Timetable, Turn
 
 # A shift's end that is given as a time of day may lie this far back. Otherwise it is still to come.
 ENDED_MINUTES = 180
-
-
-class Remarks(NamedTuple):
-    """What a caller is told beside the answer."""
-
-    set_aside: list[SetAside]
-    notes: list[str]
-
-    @classmethod
-    def on(cls, *tables: Rows, notes: Sequence[str] = ()) -> "Remarks":
-        notes = [*notes, *(note for table in tables for note in table.notes)]
-        return cls([row for table in tables for row in table.set_aside], list(dict.fromkeys(notes)))
-
-
-class Quotes(NamedTuple):
-    """Each request's fare, or NaN where it is set aside."""
-
-    fare: Array
-    remarks: Remarks
-    answered_by: "Operator"
-
-
-class Estimates(NamedTuple):
-    """Each ride's, or NaN where it is set aside."""
-
-    minutes: Array
-    km: Array
-    meter: Array
-    remarks: Remarks
-
-
-class Matches(NamedTuple):
-    """A row for each car that gets a move. An empty drive has no request."""
-
-    car: Array
-    ride: Array
-    request: Array
-    destination: Array
-    further: dict[str, Array]  # At points `lon`, `lat` and `eta`. By zones it has only `eta`, if the caller gave some.
-    remarks: Remarks
-    answered_by: "Operator"
 
 
 class _Now(NamedTuple):
@@ -90,48 +53,56 @@ class Operator:
     """A street run, ready to answer. It never changes, and keeps nothing from one call to the next."""
 
     run: StoredRun
-    dispatcher: MinuteDispatcher
+    timetable: Timetable
     locator: Locator
-    replanner: Replanner
-    replanned_at: int | None = None
-    level: float = 1.0  # Of the day's requests, over the market's.
-    origin: float | None = None  # That of the one day for which a replan with a date holds, as in `TimeReader`.
+    replanner: Replanner | HoursAhead
+    outside: MinuteDispatcher | None  # It answers outside the plan's hours, if anything does.
+    other_days: dict[int, str]  # As `unfitted_days` has them.
+    replanned: Replanned | None = None
 
     @classmethod
-    def of(cls, run: StoredRun) -> "Operator":
-        plan = run.street_plan()
-        placing = plan.dispatcher.forecast.rides.placing
-        operator = cls(run, plan.dispatcher, Locator(run.market, placing), plan.replanner(run.flow()))
-        # These load the compiled rules ahead of any call.
-        nothing = Rows("requests", 0, {})
-        operator.match(0, Rows("cars", 0, {}), nothing)
-        if placing:
-            operator.match(0, Rows("cars", 0, {"lon": np.zeros(0), "lat": np.zeros(0)}), nothing)
-            operator.estimate(nothing)
+    def of(cls, run: StoredRun, outside_hours: str = OUTSIDE_HOURS[0]) -> "Operator":
+        if outside_hours not in OUTSIDE_HOURS:
+            raise InputError(f"--outside-hours is {outside_hours!r}. Choose one of: {', '.join(OUTSIDE_HOURS)}.")
+        plan, market = run.street_plan(), run.market
+        timetable, placing = plan.timetable, plan.timetable.rides.placing
+        outside = nearest_outside(timetable) if outside_hours == "nearest" and not market.whole_week else None
+        locator, replanner = Locator(market, placing), plan.replanner(run.flow())
+        operator = cls(run, timetable, locator, replanner, outside, unfitted_days(market))
+        # These load the compiled rules, and make each day's tables, ahead of any call.
+        nothing, points = Rows("requests", 0, {}), {"lon": np.zeros(0), "lat": np.zeros(0)}
+        for minute in [day * DAY_MINUTES for day in range(len(timetable.days))] + [-1] * (outside is not None):
+            operator.match(minute, Rows("cars", 0, {}), nothing)
+            operator.match(minute, Rows("cars", 0, points), nothing)
+        operator.estimate(nothing)
         return operator
 
     @cached_property
     def name(self) -> str:
         """The same for two operators that answer alike from now on, and so for one that a replan has restored."""
-        if self.replanned_at is None:
+        if self.replanned is None:
             return self.run.key
-        to_come = self.dispatcher.multiplier[int(self.replanned_at // self.run.market.slot_minutes) :]
-        rent = self.dispatcher.forecast.rent
-        return fingerprint(
-            self.run.key, self.replanned_at, to_come, rent, self.dispatcher.tactics, self.level, self.origin
-        )
+        return fingerprint(self.run.key, self.replanned.found, self.replanned.origin)
 
     @property
-    def replanned_for(self) -> datetime.date | None:
-        """The date on which the replan's day begins, if it was given one."""
-        if self.origin is None:
-            return None
-        return datetime.date(1970, 1, 1) + datetime.timedelta(days=self.origin // DAY_MINUTES)
+    def level(self) -> float:
+        """Of the requests that its replan saw, over the market's."""
+        return self.replanned.found.levels.city if self.replanned else 1.0
 
     @cached_property
     def as_planned(self) -> "Operator":
         """Without any replan."""
-        return Operator(self.run, self.replanner.planned, self.locator, self.replanner)
+        return dataclasses.replace(self, replanned=None)
+
+    def requests_a_minute(self, minute: float) -> float:
+        """As the run expects them. It is NaN outside its hours."""
+        at = np.array(minute)
+        return math.nan if self._is_outside(at) else float(self._rates[self.run.market.calendar.slot_of(at)])
+
+    @cached_property
+    def _rates(self) -> Array:
+        market = self.run.market
+        return np.asarray(np.bincount(market.demand.slot, market.demand.rate, market.slots) / market.slot_minutes)
 
     def replan(self, minute: Any, cars: Rows, seen: Rows) -> tuple["Operator", Remarks]:
         """Requests from the whole minute of `minute` on are no evidence yet, and are left out without a word."""
@@ -139,34 +110,43 @@ class Operator:
         now = math.floor(call.minute)
         fleet = self._cars(cars, call).by_the_minute(call.minute, self.locator.placing is not None)
         fare, accepted = seen.money("fare"), seen.answers("accepted")
-        made = seen.minutes("minute", call.clock)
+        if self.run.market.whole_week:
+            made = seen.minutes("minute", call.clock, call.minute - DAY_MINUTES / 2, now=call.moment)
+        else:
+            made = seen.minutes("minute", call.clock)
+            seen.refuse("minute", self._is_outside(made), self._outside())
         requests = self._requests(seen, made).requests
+        if self._is_outside(np.array(call.minute)):
+            return self, Remarks.on(cars, notes=call.notes)
         rows = seen.usable
         rows = rows[np.argsort(made[rows], kind="stable")][: np.count_nonzero(made[rows] < now)]
         evidence = Seen.of(now, requests.take(rows), fare[rows], accepted[rows])
-        day = _day_of(call, seen)
-        dispatcher, levels = self.replanner.replan(self._on(day).dispatcher, fleet, evidence)
-        later = dataclasses.replace(self, dispatcher=dispatcher, replanned_at=now, level=levels.city, origin=day)
-        return later, Remarks.on(cars, seen, notes=call.notes)
+        origin = _origin_of(call, seen)
+        found = self.replanner.find(self._turn(call.minute, origin)[0], fleet, evidence)
+        return self.adopting(found, origin), Remarks.on(cars, seen, notes=call.notes)
+
+    def adopting(self, found: Replan, origin: float | None) -> "Operator":
+        """With what a replan has found, here or in another process."""
+        turn = self.replanner.turn(self._turn(found.now, origin)[0], found)
+        return dataclasses.replace(self, replanned=Replanned(found, turn, origin, self.replanner.lasts))
 
     def quote(self, requests: Rows) -> Quotes:
-        """Each request is priced by the plan for its own day."""
-        clock = TimeReader(self.run.market.calendar)
-        minute = requests.minutes("minute", clock)
+        """Each request is priced by the plan for its own time."""
+        minute, origin = self._own_times(requests)
         asked = self._requests(requests, minute).requests
-        arcs, meter = asked.arcs, asked.meter
-        multiplier, answered_by = self.dispatcher.multiplier[arcs], self
-        if self.origin is not None:
-            day = clock.origins(requests.times("minute"))
-            other_day = ~np.isnan(day) & (day != self.origin)
-            multiplier = np.where(other_day, self.as_planned.dispatcher.multiplier[arcs], multiplier)
-            answered_by = self.as_planned if other_day.size and other_day.all() else self
-        fare, rows = np.full(requests.count, np.nan), requests.usable
-        fare[rows] = in_cents(multiplier[rows] * meter[rows])
-        return Quotes(fare, Remarks.on(requests), answered_by)
+        multiplier, replanned = self.timetable.multipliers(minute, asked.origin, asked.destination), False
+        if self.replanned:
+            own = self.replanned.own_minutes(minute, origin)
+            held = np.flatnonzero(~np.isnan(own))
+            multiplier[held] = self.replanned.turn.multipliers(own[held], asked.origin[held], asked.destination[held])
+            replanned = bool(held.size or not own.size)
+        multiplier[self._is_outside(minute)] = 1.0
+        usable = np.full(requests.count, np.nan)
+        usable[requests.usable] = multiplier[requests.usable]
+        return Quotes(in_cents(usable * asked.meter), usable, minute, Remarks.on(requests), replanned)
 
     def estimate(self, requests: Rows) -> Estimates:
-        minute = requests.minutes("minute", TimeReader(self.run.market.calendar))
+        minute, _ = self._own_times(requests)
         ends = self._ends(requests, minute, by_outline=True)
         found = np.full((len(MEASURES), requests.count), np.nan)
         found[:, requests.usable] = self._estimated(requests, minute, ends)[:, requests.usable]
@@ -174,56 +154,95 @@ class Operator:
 
     def match(self, minute: Any, cars: Rows, requests: Rows, etas: Rows | None = None) -> Matches:
         """It is at points if the plan has stops, and some car a point."""
-        call = self._now(minute)
-        # Only a replan and the traffic between points depend on the date.
-        day = _day_of(call, requests) if self.origin is not None or self.locator.placing else None
-        answered_by = self._on(day)
-        now, dispatcher, placing = math.floor(call.minute), answered_by.dispatcher, self.locator.placing
-        fleet = self._cars(cars, call)
+        call, market = self._now(minute), self.run.market
+        origin = _origin_of(call, requests)
+        turn, replanned = self._turn(call.minute, origin)
+        fleet, patience = self._cars(cars, call), turn.dispatcher.forecast.patience
         request, fare = requests.ids("request"), requests.money("fare")
         made = requests.minutes("minute", call.clock, call.minute - DAY_MINUTES / 2, now=call.moment)
-        asked, patience = self._requests(requests, made, by_outline=not fleet.at_points), dispatcher.forecast.patience
+        if not self._never_closes:
+            requests.refuse("minute", self._is_outside(made), self._outside())
+        asked, now = self._requests(requests, made, by_outline=not fleet.at_points), math.floor(call.minute)
         requests.refuse("minute", made >= now + 1, "It has not been made yet.")
-        late = made + patience < call.minute if fleet.at_points else np.floor(made) + patience < now
-        requests.refuse("minute", late, f"Its rider's patience of {patience:g} minutes has run out.")
+        left = made + patience - call.minute if fleet.at_points else np.floor(made) + patience - now
+        lost = np.intersect1d(np.flatnonzero(left < 1), requests.usable)
+        requests.refuse("minute", left < 0, f"Its rider's patience of {patience:g} minutes has run out.")
         rows = requests.usable
         rows = rows[np.argsort(made[rows], kind="stable")]
-        request, fare, asked = request[rows], fare[rows], asked.take(rows)
-        given = read_etas(etas, fleet.names, request)
+        asked, given = asked.take(rows), read_etas(etas, fleet.names, request[rows])
 
-        if placing and fleet.at_points:
-            kind = int(day_kind(np.array(np.nan if day is None else day // DAY_MINUTES)))
-            decided, further = match_at_points(
-                dispatcher.matcher, placing, call.minute, kind, fleet, asked, fare, given
-            )
-            zone = placing.travel.zone[decided.destination]
-        else:
-            by_zone = fleet.by_the_minute(call.minute, at_stops=False)
-            decided = dispatcher.between_zones.match(now, by_zone, asked.requests, fare, given)
-            zone, further = decided.destination, {} if etas is None else {"eta": decided.eta}
+        day = day_kind(np.array(np.nan if origin is None else origin // DAY_MINUTES))
+        moves = decide_call(turn, call.minute, day, fleet, asked, fare[rows], given)
+        decided, further = moves.decided, moves.points | {"eta": moves.decided.eta}
         moving = np.flatnonzero((decided.request != NOBODY) | (decided.destination != NOBODY))
-        ride, served, zone = decided.request[moving] != NOBODY, np.full(moving.size, None, object), zone[moving]
+        ride, served, zone = decided.request[moving] != NOBODY, np.full(moving.size, None, object), moves.zone[moving]
         taken = decided.request[moving[ride]]
-        served[ride], zone[ride] = request[taken], asked.destination.zone[taken]
-        labels, further = np.array(self.run.market.zones, object)[zone], {k: v[moving] for k, v in further.items()}
-        remarks = Remarks.on(cars, requests, *([] if etas is None else [etas]), notes=call.notes)
-        return Matches(fleet.names[moving], ride, served, labels, further, remarks, answered_by)
+        served[ride], zone[ride] = request[rows[taken]], asked.destination.zone[taken]
+        tables = [cars, requests, *([] if etas is None else [etas])]
+        return Matches(
+            car=fleet.names[moving],
+            ride=ride,
+            request=served,
+            destination=np.array(market.zones, object)[zone],
+            further={name: each[moving] for name, each in further.items() if moves.points or etas is not None},
+            remarks=Remarks.on(*tables, notes=call.notes + self._day_notes(np.array([origin], float))),
+            replanned=replanned,
+            minute=call.minute,
+            waits=call.minute - made[rows[taken]] + decided.eta[moving[ride]],
+            waiting=rows.size - taken.size,
+            lost=[f"{request[row]} {made[row] % DAY_MINUTES:.2f}" for row in np.setdiff1d(lost, rows[taken])],
+            timed=moves.timed,
+        )
 
-    def _on(self, day: float | None) -> "Operator":
-        """The one that answers on the day with this origin. A replan holds unless two dates show that it is over."""
-        return self if day is None or self.origin in (None, day) else self.as_planned
+    def _turn(self, minute: float, origin: float | None) -> tuple[Turn, bool]:
+        """The one that answers then, on that call's clock; and whether it is a replan's."""
+        if self.outside and self._is_outside(np.array(minute)):
+            now = math.floor(minute)
+            return Turn(self.outside, now - min(max(now, 0), self.run.market.calendar.end - 1)), False
+        if self.replanned:
+            own = self.replanned.own_minutes(np.array(minute), np.array(origin, float))
+            if not np.isnan(own):
+                turn = self.replanned.turn
+                return turn._replace(start=turn.start - round(float(own) - minute)), True
+        return self.timetable.turn_at(minute), False
 
     def _now(self, minute: Any) -> _Now:
-        market, cell = self.run.market, np.empty(1, object)
+        cell = np.empty(1, object)
         cell[0] = minute
         times = times_of(cell)
-        clock = TimeReader(market.calendar).on_the_day_of(times)
-        call = _Now(clock.read(times), clock, clock.notes(times))
-        if math.isnan(call.minute):
+        clock = TimeReader(self.run.market.calendar).on_the_day_of(times)
+        call = _Now(clock.read(times), clock, clock.notes(times) + clock.weekday_notes(times))
+        if self._is_outside(np.array(call.minute)):
+            if not self.outside:
+                raise InputError(" ".join([f"minute is {str(minute)[:60]!r}.", self._outside(), *call.notes]))
+            call.notes.append(OUTSIDE_NOTE)
+        if not abs(call.minute) < limits.MINUTES - WEEK_MINUTES:
             raise InputError(f"minute is {str(minute)[:60]!r}. {TIME_REMEDY}")
-        if not 0 <= call.minute < market.minutes:
-            raise InputError(" ".join([f"minute is {str(minute)[:60]!r}.", self._outside(), *call.notes]))
         return call
+
+    def _own_times(self, requests: Rows) -> tuple[Array, Array]:
+        """The minute of each request that stands alone, and the origin of its day or week."""
+        clock = TimeReader(self.run.market.calendar)
+        minute, times = requests.minutes("minute", clock), requests.times("minute")
+        origin, outside = clock.origins(times), self._is_outside(minute)
+        requests.notes += clock.weekday_notes(times) + self._day_notes(origin[~outside])
+        if not self.outside:
+            requests.refuse("minute", outside, self._outside())
+        elif outside.any():
+            requests.notes.append(OUTSIDE_NOTE)
+        return minute, origin
+
+    def _day_notes(self, origin: Array) -> list[str]:
+        days = set(weekday(origin[~np.isnan(origin)] // DAY_MINUTES).tolist()) if self.other_days else ()
+        return [note for day, note in self.other_days.items() if day in days]
+
+    @property
+    def _never_closes(self) -> bool:
+        return self.outside is not None or self.run.market.minutes >= DAY_MINUTES
+
+    def _is_outside(self, minute: Array) -> Array:
+        market = self.run.market
+        return np.asarray(((minute < 0) | (minute >= market.minutes)) & (not market.whole_week))
 
     def _outside(self) -> str:
         return f"That is outside the plan's hours, which are its minutes 0 to {self.run.market.minutes:g}."
@@ -231,9 +250,11 @@ class Operator:
     def _cars(self, cars: Rows, call: _Now) -> CallCars:
         """Those that are usable."""
         names, place, now = cars.ids("car"), cars.places("zone", self.locator, by_outline=False), call.minute
+        market = self.run.market
+        end = now + WEEK_MINUTES if market.whole_week or self._is_outside(np.array(now)) else market.minutes
         free = cars.minutes("free", call.clock, now - DAY_MINUTES / 2, now=call.moment)
-        until = cars.minutes("until", call.clock, now - ENDED_MINUTES, self.run.market.minutes, call.moment)
-        until, rows = np.where(until > now, until, -1.0), cars.usable
+        until = cars.minutes("until", call.clock, now - ENDED_MINUTES, end, call.moment)
+        until, rows = np.where(until > now, until, min(now, 0.0) - 1), cars.usable
         heading = np.column_stack(cars.points("heading"))
         # A call with no usable car still gets the columns that its own suggest.
         at_points = place.exact[rows].any() if rows.size else point_columns("zone", cars.columns) is not None
@@ -241,14 +262,13 @@ class Operator:
         return CallCars(names[rows], place.take(rows), free[rows], until[rows], heading[rows], at_points)
 
     def _ends(self, requests: Rows, minute: Array, by_outline: bool) -> tuple[Located, Located]:
-        """Rides that have no price are set aside."""
+        """Rides that have no road are set aside."""
         market, slot = self.run.market, self.run.market.calendar.slot_of(minute)
         origin, destination = (requests.places(end, self.locator, by_outline) for end in ("origin", "destination"))
         start, end = origin.zone, destination.zone
-        requests.refuse("minute", (minute < 0) | (minute >= market.minutes), self._outside())
         requests.refuse(
             "destination",
-            np.isnan(self.dispatcher.multiplier[slot, start, end]),
+            market.roads.slots[market.roads.layer[slot], start, end] == 0,
             lambda row: f"There is no road from {market.zones[start[row]]!r} to {market.zones[end[row]]!r}.",
         )
         return origin, destination
@@ -273,7 +293,8 @@ class Operator:
         return CallRequests(asked, origin, destination)
 
 
-def _day_of(call: _Now, requests: Rows) -> float | None:
-    """The origin of a call's day, from its own date or else from its requests'."""
-    clock = call.clock if call.clock.origin is not None else call.clock.on_the_day_of(requests.times("minute"))
-    return clock.origin
+def _origin_of(call: _Now, requests: Rows) -> float | None:
+    """That of a call's day or week, from its own date. For a day, its requests' dates may stand in."""
+    if call.clock.origin is not None or call.clock.calendar.whole_week:
+        return call.clock.origin
+    return call.clock.on_the_day_of(requests.times("minute")).origin

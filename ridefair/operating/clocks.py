@@ -12,7 +12,7 @@ import polars as pl
 
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
-from ridefair.market.calendar import DAY_MINUTES, Calendar
+from ridefair.market.calendar import DAY_MINUTES, DAY_NAMES, Calendar, weekday
 from ridefair.tables import time_zones, times
 
 _TIME_OF_DAY = (
@@ -23,6 +23,11 @@ TIME_REMEDY = "Give minutes from the market's start, a time of day such as 19:05
 UTC_NOTE = (
     "This plan has no time zone, so times in UTC were read as the city's own clock. If the city is not on UTC, import "
     'with --timezone, or put a line such as timezone = "America/Chicago" in market.toml, and plan again.'
+)
+USUAL_WEEKDAY = 2
+WEEKDAY_NOTE = (
+    f"This plan is for the whole week, and a time of day with no date was taken to be on a {DAY_NAMES[USUAL_WEEKDAY]}. "
+    "Give dates with times."
 )
 
 
@@ -132,24 +137,33 @@ class TimeReader:
 
     calendar: Calendar
     origin: float | None = None  # The stamp of its start on the city's clock, once a date has shown which day it is.
+    weekday: int = USUAL_WEEKDAY  # In a week, the day of a time that has no date.
 
     @property
     def earliest(self) -> float:
-        """The first of the 24 hours that a time of day is taken to lie in. The market's are in their middle."""
+        """The first of the 24 hours that a time of day is taken to lie in. A day's are in their middle."""
+        if self.calendar.whole_week:
+            return self.weekday * DAY_MINUTES
         return min((self.calendar.minutes - DAY_MINUTES) / 2, 0)
 
     def origins(self, times: Times) -> Array:
-        """The `origin` of the day that each time lies in, or NaN where it has no date."""
+        """The `origin` of the day or the week that each time lies in, or NaN where it has no date."""
+        if self.calendar.whole_week:
+            day = self._in_the_city(times) // DAY_MINUTES
+            return np.asarray((day - weekday(day)) * DAY_MINUTES)
         if self.calendar.start_minute is None:
             return np.full(times.stamp.size, np.nan)
         day = np.floor((self._in_the_city(times) - self.calendar.start_minute - self.earliest) / DAY_MINUTES)
         return day * DAY_MINUTES + self.calendar.start_minute
 
     def on_the_day_of(self, times: Times) -> "TimeReader":
-        """On the day that the middle one of these dates lies in, if there are any."""
-        origins = self.origins(times)
-        origins = np.sort(origins[~np.isnan(origins)])
-        return dataclasses.replace(self, origin=float(origins[(origins.size - 1) // 2])) if origins.size else self
+        """On the day that the middle one of these dates lies in, if there are any. In a week, it is the first."""
+        origins, stamps = self.origins(times), self._in_the_city(times)
+        dated = np.flatnonzero(~np.isnan(origins))
+        if not dated.size:
+            return self
+        row = dated[np.argsort(stamps[dated])[0 if self.calendar.whole_week else (dated.size - 1) // 2]]
+        return TimeReader(self.calendar, float(origins[row]), int(weekday(stamps[row] // DAY_MINUTES)))
 
     def read(self, times: Times, earliest: Array | float | None = None) -> Moments:
         """A time of day is the first such from the minute `earliest` on."""
@@ -160,17 +174,25 @@ class TimeReader:
                 "This plan's market does not say at what time of day it starts, so it cannot take clock times. Give "
                 'minutes from its start, or plan again with a line such as start = "19:00" in market.toml.'
             )
+        in_own_week = self.calendar.whole_week and self.origin is None and earliest is None
         earliest, stamp = self.earliest if earliest is None else earliest, self._in_the_city(times)
         of_day = times.of_day if self.origin is not None else np.fmin(times.of_day, stamp % DAY_MINUTES)
         minute = (of_day - self.calendar.start_minute - earliest) % DAY_MINUTES + earliest
         if self.origin is not None:
             minute = np.fmin(minute, stamp - self.origin)
+        if in_own_week:
+            minute = np.where(np.isnan(stamp), minute, stamp - self.origins(times))
         offsets = self._offsets(times, stamp if self.origin is None else self.origin + minute)
         return Moments(np.fmin(times.number, minute), *offsets)
 
     def notes(self, times: Times) -> list[str]:
         """What whoever gave these times should be told about how they are read."""
         return [UTC_NOTE] if self.calendar.timezone is None and (times.offset == 0).any() else []
+
+    def weekday_notes(self, times: Times) -> list[str]:
+        """The same, for times that have no other to go by."""
+        guessed = self.calendar.whole_week and self.origin is None and not np.isnan(times.of_day).all()
+        return [WEEKDAY_NOTE] if guessed else []
 
     def _in_the_city(self, times: Times) -> Array:
         """The stamps on the city's clock. With no time zone, each is taken to be on it already."""

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from ridefair import limits
 from ridefair.market.arrays import Array, look_up
+from ridefair.operating.answers import Timed
 from ridefair.operating.rows import Rows
 from ridefair.street.fleet import NO_ETAS, NOBODY, Etas
 from ridefair.street.travel.points import PointTravel, legs
@@ -28,15 +30,18 @@ def read_etas(etas: Rows | None, cars: Array, requests: Array) -> Etas:
     return Etas(request[rows], car[rows], minutes[rows])
 
 
-def in_their_traffic(travel: PointTravel, now: int, etas: Etas, cars: Array, riders: Array) -> PointTravel:
+def in_their_traffic(
+    travel: PointTravel, now: int, etas: Etas, cars: Array, riders: Array
+) -> tuple[PointTravel, Timed]:
     """With the plan's own times scaled to agree with the caller's. `cars` and `riders` are their places."""
     ours = legs(travel, np.full(etas.car.size, now), cars[etas.car], riders[etas.request])[0]
     telling = (np.minimum(ours, etas.minutes) > TELLING_MINUTES) & np.isfinite(etas.minutes)
-    scale = PICKED
+    scale, ruled_out = PICKED, etas.minutes > limits.PATIENCE_MINUTES
     if count := np.count_nonzero(telling):
         theirs = np.clip(np.median(etas.minutes[telling] / ours[telling]), 1 / WIDEST_SCALE, WIDEST_SCALE)
         scale *= (LEFT_OUT * theirs / PICKED) ** (count / (count + PAIRS_FOR_HALF))
-    return travel._replace(traffic=travel.traffic * np.float32(scale))
+    timed = Timed(float(etas.minutes[telling & ~ruled_out].sum()), float(ours[telling & ~ruled_out].sum()))
+    return travel._replace(traffic=travel.traffic * np.float32(scale)), timed
 
 
 def _positions(cells: Array, names: Array) -> Array:

@@ -12,8 +12,9 @@ from ridefair.folders.grid_cells import place_cells
 from ridefair.folders.ledgers import Named
 from ridefair.market.arrays import Array
 from ridefair.market.calendar import DAY_MINUTES
-from ridefair.market.kinds import DRIVE_KINDS, OWN, PICKUP, numbers_of
+from ridefair.market.kinds import DRIVE_KINDS, OWN, PICKUP, RIDE, numbers_of
 from ridefair.market.street import Drives, Shifts
+from ridefair.operating.answers import Timed
 from ridefair.operating.clocks import Moments, TimeReader, Times
 from ridefair.operating.log_times import LogTimes
 from ridefair.operating.places import POINTS, Locator, point_columns
@@ -63,6 +64,16 @@ class SettledLog:
         names = ["car", "kind", "start", "end", "origin", "destination", "fare", "cost", "pay"]
         return self.named.ledger().select(names if self.named.drivers is None else [*names, "driver"])
 
+    def timed(self, plan: StreetPlan) -> Timed:
+        """Its rides within the plan's zones."""
+        rows, market = self.named.day.timeline.rows, plan.market
+        known = (rows.kind == RIDE) & (np.maximum(rows.origin, rows.destination) < len(market.zones))
+        rides = rows.take(np.flatnonzero(known))
+        arcs = market.calendar.slot_of(rides.start), rides.origin, rides.destination
+        expected = plan.timetable.rides.expected(*arcs, plan.any_arc.demand(*arcs).meter).minutes
+        road = np.isfinite(expected)
+        return Timed(float((rides.end - rides.start)[road].sum()), float(expected[road].sum()))
+
     def positions(self) -> Array:
         """For each row of the ledger, that of its shift in the table of shifts."""
         return self.shift_rows[self.named.day.timeline.rows.shift]
@@ -109,7 +120,9 @@ def settle_log(
     log.note(table, "moves", "outside the shift", row[outside])
     log.note(table, "moves", "after leaving", row[early & (line.end[moved] > rostered.left[shift] + INSTANT)])
     named = Named(day, tuple(log.zones), pl.Series(roster.cars.tolist(), dtype=pl.String), log.drivers())
-    return SettledLog(named, log.shift_rows, log.mended, log.times.notes)
+    return SettledLog(
+        named, log.shift_rows, log.mended, log.times.notes + log.clock.weekday_notes(log.times.shifts["start"])
+    )
 
 
 class _Roster(NamedTuple):
@@ -193,14 +206,16 @@ class _Log:
         car, zone, starts = table.labels("car"), self._zones(table, "zone"), self.clock.read(times["start"])
         start = starts.minute
         ends = self.clock.read(times["until"], start + INSTANT)
-        until = np.nan_to_num(ends.after(starts).minute, nan=hours)
+        until, week = ends.after(starts).minute, self.market.whole_week
+        table.refuse("until", np.isnan(until) & week, "A plan of the whole week has no end. Give that of the shift.")
+        until = np.nan_to_num(until, nan=hours)
         table.refuse("until", until <= start, "A shift has to end after it starts.")
         remedy = (
             f"That shift lies wholly outside the plan's hours, its minutes 0 to {hours:g}. Settle one day at a time."
         )
-        table.refuse("start", (start >= hours) | (until <= 0), " ".join([remedy, *self.times.notes]))
+        table.refuse("start", ((start >= hours) | (until <= 0)) & (not week), " ".join([remedy, *self.times.notes]))
         # A day on which the clocks go back has 25 hours.
-        too_long = np.fmin(until, ends.minute) > start + max(DAY_MINUTES, hours)
+        too_long = np.fmin(until, ends.minute) > start + (DAY_MINUTES if week else max(DAY_MINUTES, hours))
         table.refuse("until", too_long, "That shift is longer than a day. Split it.")
         left = self.clock.read(times["left"], start).after(starts).minute if "left" in times else until
         table.refuse("left", left < start, "A driver cannot stop before their shift starts.")
@@ -211,7 +226,7 @@ class _Log:
         together = Shifts(zone, start + moved, until + moved, shifts.left + moved)
         self._refuse_clashes(car, together)
         self.note(table, "shifts", "unknown zone", rows[zone[rows] >= len(self.market.zones)])
-        self.note(table, "shifts", "outside the hours", rows[(start[rows] < 0) | (until[rows] > hours)])
+        self.note(table, "shifts", "outside the hours", rows[((start[rows] < 0) | (until[rows] > hours)) & (not week)])
         return _Roster(shifts.take(rows), car[rows], starts.take(rows), together.take(rows), anchor)
 
     def _refuse_clashes(self, car: Array, shifts: Shifts) -> None:
@@ -239,7 +254,8 @@ class _Log:
             timed &= nearest(self.clock.read(times, next_day))[1] < gap
             starts = self.clock.read(times, np.where(timed, next_day, self.clock.earliest))
             shift, gap = nearest(starts)
-        remedy = "That is over 12 hours from the car's shifts. Settle one day at a time."
+        remedy = "That is over 12 hours from the car's shifts. "
+        remedy += "Add its shift." if self.market.whole_week else "Settle one day at a time."
         self.move_table.refuse("start", gap > DAY_MINUTES / 2, " ".join([remedy, *self.times.notes]))
         return shift, starts.after(roster.starts.take(shift))
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
+from ridefair.market.calendar import WEEK_MINUTES
 from ridefair.market.kinds import CLOSE, OVERTIME, OWN
 from ridefair.market.meter import in_cents
 from ridefair.market.street import Drives, Shifts
@@ -25,11 +26,12 @@ HAIR = 1e-6  # Of a cent. Floating point may hold a whole number of cents as thi
 class Terms:
     """What a plan has promised its drivers. With no potentials, they keep their own fares less the commission."""
 
-    potential: Array  # (slots + 1, zone) Above the floor, at each slot's beginning. The last row is 0.
+    potential: Array  # (slots + 1, zone) Above the floor, at each slot's beginning. For a day, the last row is 0.
     slot_minutes: float
     floor: float  # For a minute of a shift.
     overtime: float  # For a minute outside it: the plan's mean net a minute.
     commission: float
+    week_minute: int | None = None  # If the potentials are a week's, its minute from which times count.
 
     @property
     def fair(self) -> bool:
@@ -38,15 +40,19 @@ class Terms:
     def ahead(self, zone: Array, minute: Array, until: Array) -> Array:
         """What drivers in these zones at these minutes are owed, whose shifts end at `until`.
 
-        A zone past the plan's own has their median potential. Outside its hours, they fall at the mean rate.
+        A zone past the plan's own has their median potential. Outside a day's hours, they fall at the mean rate.
         """
         table = np.column_stack([self.potential, np.median(self.potential, axis=1), self.potential.min(axis=1)])
         slots, zones = self.potential.shape[0] - 1, self.potential.shape[1]
 
         def at(column: Array | int, minute: Array) -> Array:
+            weeks = np.zeros(1)
+            if self.week_minute is not None:
+                weeks, minute = np.divmod(self.week_minute + minute, WEEK_MINUTES)
             inside = np.clip(minute / self.slot_minutes, 0, slots)
             slot = np.minimum(inside.astype(np.int64), slots - 1)
             line = table[slot, column] + (inside - slot) * (table[slot + 1, column] - table[slot, column])
+            line -= weeks * (table[0, -1] - table[-1, -1])
             return line - (minute - inside * self.slot_minutes) * (self.overtime - self.floor)
 
         return np.maximum(at(np.minimum(zone, zones), minute) - at(zones + 1, until), 0.0)

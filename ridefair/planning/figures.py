@@ -121,6 +121,7 @@ class PayFigures(Totals):
     slots: int
     arcs: int
     known_orders: bool
+    whole_week: bool | None = optional()  # If so, the figures are a week's, and so is each simulated day's.
     policy: Policy
     notes: list[str] | None = optional()
     simulated: Simulated | None = optional()

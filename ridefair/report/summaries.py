@@ -21,7 +21,7 @@ from ridefair.folders.summaries import (
 )
 from ridefair.market.plans import Policy
 from ridefair.market.steps import step_note
-from ridefair.planning.figures import Simulated
+from ridefair.planning.figures import PayFigures, Simulated
 from ridefair.report import meter_words, street_words
 from ridefair.report.meter_words import STATUS_QUO, VOLUME
 
@@ -30,8 +30,9 @@ FARES_AS_VALUATIONS = (
 )
 IF_FARES_ARE_VALUATIONS = f"If the market was imported from trips: f{FARES_AS_VALUATIONS[1:]}"
 DRAWN = "Riders' limits, and those who declined the meter, are drawn."
-REPLANNED = ", planned again as each slot begins"
+REPLANNED, UNBROKEN = ", planned again as it goes", ", as one unbroken run"
 FAR_FEWER = 0.85  # A status quo that serves under this share of the recorded trips is unlike the real fleet.
+EACH = {"day": "daily", "week": "weekly"}
 POLICY_COLUMNS = ("dispatch", "prices", "pay")
 
 
@@ -56,8 +57,18 @@ def policy_name(policy: Policy | PolicyNames) -> str:
     return f"{policy.dispatch} dispatch, {policy.prices} prices, {pay}"
 
 
+def period_of(figures: PayFigures) -> str:
+    """What a plan's figures are for."""
+    return "week" if figures.whole_week else "day"
+
+
+def workers_of(summary: Totals | BacktestSummary) -> str:
+    """What its `drivers` counts."""
+    return "shifts a week" if getattr(summary, "whole_week", None) else "drivers"
+
+
 def plan_text(summary: PlanSummary) -> str:
-    policy, fair = summary.policy, summary.policy.fair
+    policy, fair, period = summary.policy, summary.policy.fair, period_of(summary)
     rows = [
         (
             "Revenue",
@@ -78,14 +89,15 @@ def plan_text(summary: PlanSummary) -> str:
         )
     if days := summary.simulated:
         rows.append(("Pay budget", f"{days.pay_budget:,.2f}", _budget_source(summary, days)))
-        rows.append(("Daily balance", f"{round(days.balance_mean, 2) + 0.0:,.2f}", usual_balance(days)))
+        balance = f"{round(days.balance_mean, 2) + 0.0:,.2f}"
+        rows.append((f"{EACH[period].capitalize()} balance", balance, usual_balance(days, period)))
     if policy.exact:
         proof = f"no plan earns over {summary.proven_bound:,.2f}" if summary.proven_gap else "the integer optimum"
         rows.append(("Proven gap", f"{summary.proven_gap:.4%}", proof))
     lines = [
         f"Plan: {policy_name(policy)}",
         f"{summary.zones:,} zones, {summary.slots:,} slots, {summary.arcs:,} arcs with demand. "
-        + ("Orders are known." if summary.known_orders else "Figures are a day's expected values."),
+        + ("Orders are known." if summary.known_orders else f"Figures are a {period}'s expected values."),
         "",
         aligned(rows, "<><"),
         "",
@@ -93,7 +105,7 @@ def plan_text(summary: PlanSummary) -> str:
     if summary.status_quo:
         lines += [_beside_status_quo(summary), "", meter_words.rules_text(summary), *assumed(summary), ""]
     if summary.payroll:
-        lines += ["Drivers on one simulated day:", _table(street_words.incomes(summary.payroll, fair)), ""]
+        lines += [f"Drivers on one simulated {period}:", _table(street_words.incomes(summary.payroll, fair)), ""]
     if summary.distortion is not None and summary.least_distortion is not None and summary.pay_solver != "none":
         excess = 1 - summary.least_distortion / summary.distortion if summary.distortion > 1e-9 else 0
         lines.append(f"Promises (pay by {summary.pay_solver}, within {excess:.4%} of the least distortion):")
@@ -114,7 +126,7 @@ def against_nearest_text(comparison: Comparison) -> str:
 
 def interval_source(summary: PlanSummary | ReplaySummary) -> str:
     if isinstance(summary, PlanSummary):
-        return f"{street_words.NEAREST} These are simulated days; `ridefair backtest` tries real ones."
+        return f"{street_words.NEAREST} These are simulated {period_of(summary)}s; `ridefair backtest` tries real ones."
     return f"{street_words.NEAREST} Intervals show the chance in who rode on this day, and not how days differ."
 
 
@@ -156,14 +168,16 @@ def assumed(summary: PlanSummary) -> list[str]:
 
 
 def _budget_source(summary: PlanSummary, days: Simulated) -> str:
-    source = f"from {days.days:,} simulated days"
+    source = f"from {days.days:,} simulated {period_of(summary)}s"
     if summary.outlook and (unusual := summary.outlook.unusual_days):
         return f"{source} like the ordinary ones; {unusual} unusual observed day(s) are left out"
     return f"{source}, matched to what trips outside the fit earn" if summary.rehearsals else source
 
 
-def usual_balance(days: Simulated) -> str:
+def usual_balance(days: Simulated, period: str = "day") -> str:
     """Where a live plan's daily balance will lie, as far as that is known."""
+    if period == "week":
+        return "its range is unknown, since a few weeks of trips cannot show how weeks differ"
     if days.balance_p05 is None:
         return "its range is unknown, since one observed day cannot show how days differ"
     usual = f"nine days in ten from {days.balance_p05:,.0f} to {days.balance_p95:,.0f}"
@@ -235,7 +249,7 @@ def compare_text(summary: CompareSummary) -> str:
             )
         table = aligned(rows, "<<<" + ">" * (len(rows[0]) - 3))
         terms = f"{status_quo_of(policies)}{how_counted(policies)} {VOLUME}\n{meter}"
-        return f"Each policy's expected day, against the status quo:\n\n{table}\n\n{terms}"
+        return f"Each policy's expected {period_of(policies[0])}, against the status quo:\n\n{table}\n\n{terms}"
     rows = [[*POLICY_COLUMNS, *factors, "revenue", "unfairness", "rides", "empty driving"]]
     rows += [
         [
@@ -334,8 +348,8 @@ def backtest_text(summary: BacktestSummary) -> str:
     warning = unlike_the_fleet(summary)
     return (f"{warning}\n\n" if warning else "") + (
         f"Fitted on {len(fit)} days to {fit[-1]} with {summary.valuations} valuations, "
-        f"and replayed on {len(test)} from {test[0]}.\n"
-        f"Means a day for {summary.drivers:,} drivers. "
+        f"and replayed on {len(test)} from {test[0]}{UNBROKEN if summary.whole_week else ''}.\n"
+        f"Means a day for {summary.drivers:,} {workers_of(summary)}. "
         f"{gains_are_over(summary)}\n\n"
         f"{aligned(rows, '<<<' + '>' * (len(rows[0]) - 3))}{_skipped(summary)}\n\n"
         + _headline_text(summary)
@@ -415,7 +429,7 @@ def _bound_note(summary: PlanSummary) -> str:
 
 
 def _net_row(summary: Totals) -> tuple[str, str, str]:
-    each = f"{summary.net_income_per_driver:,.2f} on average for {summary.drivers:,} drivers"
+    each = f"{summary.net_income_per_driver:,.2f} on average for {summary.drivers:,} {workers_of(summary)}"
     return "Drivers' net income", f"{summary.net_income:,.2f}", each
 
 

@@ -38,12 +38,12 @@ class Estimator:
     def districts(self, stop: Array) -> Array:
         return np.asarray(self.stops.district[self.stops.area[stop]])
 
-    def rides(self, km: Array, stop: Array, minute: Array, kind: Array) -> Array:
+    def rides(self, km: Array, stop: Array, kind: Array, period: Array) -> Array:
         """Each measure of some rides, shape (measure, ride). `km` and `stop` have all origins, then destinations."""
         stops = self.stops
         log_distance, departure = of_rides(self.between, km, stops.pace, stop)
         area = stops.area[stop].reshape(2, -1)
         curves = [on_curve(stops.knots, stops.curve[each], stops.power[each], log_distance) for each in MEASURES]
-        traffic = stops.traffic[:, kind, stops.period_of(minute), stops.district[area[0]], stops.district[area[1]]]
+        traffic = stops.traffic[:, kind, period, stops.district[area[0]], stops.district[area[1]]]
         believed = stops.by_departure[:, nearest_knot(stops.knots, log_distance), departure]
         return np.asarray(np.exp(curves) * stops.between_areas[:, area[0], area[1]] * traffic * believed)

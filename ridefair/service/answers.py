@@ -1,7 +1,6 @@
-"""The calls, from a checked body to a plain answer. The plan that they are answered from is the only state."""
+"""The calls, from a checked body to a plain answer."""
 
 import re
-import threading
 from typing import Any
 
 import numpy as np
@@ -9,11 +8,14 @@ import numpy as np
 from ridefair.choices import BALANCES
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
-from ridefair.operating.calls import Operator, Remarks
+from ridefair.operating.answers import Remarks
+from ridefair.operating.calls import Operator
 from ridefair.operating.logs import settle_log
 from ridefair.operating.rows import MalformedError, SetAside
 from ridefair.pay.payroll import Payroll
 from ridefair.service.bodies import Body
+from ridefair.service.metrics import Metrics
+from ridefair.service.plans import Plans
 from ridefair.store.plain import plain
 from ridefair.tables.options import ReadOptions
 
@@ -24,38 +26,39 @@ _IN_A_LOG = re.compile(r"The (?P<table>\w+) table, row (?P<row>\d+): (?P<reason>
 class Answers:
     """Each call takes the plan once as it begins, so no answer mixes two plans when a replan ends meanwhile."""
 
-    def __init__(self, operator: Operator) -> None:
-        self.operator, self._replanning = operator, threading.Lock()
+    def __init__(self, plans: Plans, metrics: Metrics) -> None:
+        self.plans, self._metrics = plans, metrics
 
-    def health(self) -> Answer:
-        return {"status": "ok"} | _from(self.operator)
+    def standing(self) -> Answer:
+        operator = self.plans.latest
+        return _from(operator) | {"run": operator.run.location.name}
 
     def quote(self, body: Body) -> Answer:
-        found = self.operator.quote(body.rows("requests"))
-        return _from(found.answered_by) | {"fares": found.fare.tolist()} | _remarked(found.remarks)
+        operator = self.plans.current()
+        found = operator.quote(body.rows("requests"))
+        self._metrics.quoted(operator, found)
+        return _from(operator, found.replanned) | {"fares": found.fare.tolist()} | _remarked(found.remarks)
 
     def estimate(self, body: Body) -> Answer:
-        operator = self.operator
+        operator = self.plans.current()
         found = operator.estimate(body.rows("requests"))
         estimates = _records({"minutes": found.minutes, "km": found.km, "meter": found.meter})
         return _from(operator) | {"estimates": estimates} | _remarked(found.remarks)
 
     def match(self, body: Body) -> Answer:
-        etas = body.rows("etas") if "etas" in body.tables else None
-        found = self.operator.match(body.fields["minute"], body.rows("cars"), body.rows("requests"), etas)
+        operator, etas = self.plans.current(), body.rows("etas") if "etas" in body.tables else None
+        found = operator.match(body.fields["minute"], body.rows("cars"), body.rows("requests"), etas)
+        self._metrics.matched(operator, found)
         columns = {"car": found.car, "kind": np.where(found.ride, "ride", "empty"), "request": found.request}
         moves = _records(columns | {"destination": found.destination} | found.further)
-        return _from(found.answered_by) | {"moves": moves} | _remarked(found.remarks)
+        return _from(operator, found.replanned) | {"moves": moves} | _remarked(found.remarks)
 
     def replan(self, body: Body) -> Answer:
-        with self._replanning:
-            operator, remarks = self.operator.replan(body.fields["minute"], body.rows("cars"), body.rows("seen"))
-            answer = _from(operator) | {"level": operator.level} | _remarked(remarks)
-            self.operator = operator
-        return answer
+        operator, remarks = self.plans.replan(body.fields["minute"], body.rows("cars"), body.rows("seen"))
+        return _from(operator) | {"level": operator.level} | _remarked(remarks)
 
     def settle(self, body: Body) -> Answer:
-        operator, balance = self.operator, body.fields.get("balance", BALANCES[0])
+        operator, balance = self.plans.current(), body.fields.get("balance", BALANCES[0])
         shifts, moves, time_numbers = body.frame("shifts"), body.frame("moves"), body.fields.get("time_numbers")
         try:
             log = settle_log(operator.run.street_plan(), shifts, moves, balance, ReadOptions(), time_numbers)
@@ -65,6 +68,7 @@ class Answers:
                     SetAside(found["table"], int(found["row"]) - 1, found["field"] or "", found["reason"])
                 ) from None
             raise
+        self._metrics.timed("settled", log.timed(operator.run.street_plan()))
         given, ledger = body.tables["shifts"], log.ledger().to_dicts()
         for row, position in zip(ledger, log.positions().tolist(), strict=True):
             # As they were given, be that text or a number.
@@ -82,9 +86,11 @@ def _records(columns: dict[str, Array]) -> list[Answer]:
     return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
-def _from(operator: Operator) -> Answer:
-    plan: Answer = {"plan": operator.name, "replanned_at": operator.replanned_at}
-    day = operator.replanned_for
+def _from(operator: Operator, with_its_replan: bool = True) -> Answer:
+    if not (with_its_replan and operator.replanned):
+        return {"plan": operator.run.key, "replanned_at": None}
+    plan: Answer = {"plan": operator.name, "replanned_at": operator.replanned.found.now}
+    day = operator.replanned.date
     return plan if day is None else plan | {"replanned_for": day.isoformat()}
 
 

@@ -1,14 +1,11 @@
 """The web application: it checks who calls and how much they send, and keeps long calls off the loop that answers."""
 
+import asyncio
 import time
 from collections.abc import Awaitable, Callable, Mapping
 
 from prometheus_client import (
     CONTENT_TYPE_LATEST,
-    CollectorRegistry,
-    Counter,
-    Histogram,
-    ProcessCollector,
     generate_latest,
 )
 from starlette.applications import Starlette
@@ -24,61 +21,57 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from ridefair.errors import InputError, SolverError
 from ridefair.operating.rows import MalformedError
 from ridefair.service.access import Access
-from ridefair.service.answers import Answers
+from ridefair.service.answers import Answer, Answers
 from ridefair.service.bodies import Body, encoded
 from ridefair.service.connections import StalledError
 from ridefair.service.description import openapi, page
-from ridefair.service.routes import MEGABYTE, ROUTES
+from ridefair.service.loading import Loader
+from ridefair.service.metrics import Metrics
+from ridefair.service.routes import CALLS, MEGABYTE, ROUTES
+from ridefair.store.location import explain
 
 SMALL_QUOTE = 8_192  # Bytes. Answering one takes less time than handing it to a thread would.
-BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
+WARM_EVERY = 0.05  # Seconds between a waiting call's looks at whether the first plan is warm.
+PAGE_HEADERS = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
 Handler = Callable[[Request], Awaitable[Response]]
 
 
-def application(answers: Answers, access: Access) -> Starlette:
-    market, metrics = answers.operator.run.market, _Metrics()
-    description, text = encoded(openapi(market, access.guarded)), page(market)
-    pages: dict[str, Callable[[], Response]] = {
-        "/health": lambda: _json(answers.health()),
-        "/metrics": lambda: Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST),
-        "/openapi.json": lambda: Response(description, media_type="application/json"),
-    } | dict.fromkeys(
-        ("/", "/docs"),
-        lambda: HTMLResponse(
-            text, headers={"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'"}
-        ),
-    )
+def application(loader: Loader, metrics: Metrics, access: Access) -> Starlette:
+    async def health(_: Request) -> Response:
+        if loader.answers is None:
+            return _json({"status": "warming", "ready": False}, 503)
+        if not loader.answers.plans.up_to_date:
+            await run_in_threadpool(loader.answers.plans.current)
+        fault = {"fault": loader.fault} if loader.fault else {}
+        return _json({"status": "ok", "ready": True, "loading": loader.busy} | fault | loader.answers.standing())
 
-    def shown(make: Callable[[], Response]) -> Handler:
-        async def handle(_: Request) -> Response:
-            return make()
+    async def counts(_: Request) -> Response:
+        return Response(generate_latest(metrics.registry), media_type=CONTENT_TYPE_LATEST)
 
-        return handle
+    async def description(_: Request) -> Response:
+        return _json(openapi((await _warm(loader)).plans.latest.run.market, access.guarded))
 
-    routes = [Route(f"/{name}", _handler(name, answers, metrics), methods=["POST"]) for name in ROUTES]
-    routes += [Route(path, shown(make)) for path, make in pages.items()]
+    async def text(_: Request) -> Response:
+        return HTMLResponse(page((await _warm(loader)).plans.latest.run.market), headers=PAGE_HEADERS)
+
+    pages = {"/health": health, "/metrics": counts, "/openapi.json": description, "/": text, "/docs": text}
+    routes = [Route(f"/{name}", _handler(name, loader, metrics), methods=["POST"]) for name in ROUTES]
+    routes += [Route(path, handle) for path, handle in pages.items()]
     guard = Middleware(_Guard, access=access, metrics=metrics)
     return Starlette(routes=routes, middleware=[guard], exception_handlers={HTTPException: _no_such_route})
 
 
-class _Metrics:
-    def __init__(self) -> None:
-        self.registry = registry = CollectorRegistry()
-        ProcessCollector(registry=registry)
-        self.calls = Counter("ridefair_calls", "Calls, by route and status.", ["route", "status"], registry=registry)
-        self.seconds = Histogram(
-            "ridefair_call_seconds", "How long calls took.", ["route"], buckets=BUCKETS, registry=registry
-        )
-        self.set_aside = Counter(
-            "ridefair_rows_set_aside", "Rows that could not be used.", ["route"], registry=registry
-        )
-        self.refused = Counter("ridefair_callers_refused", "Calls that were not let in.", registry=registry)
+async def _warm(loader: Loader) -> Answers:
+    """A call that comes too early waits."""
+    while loader.answers is None:
+        await asyncio.sleep(WARM_EVERY)
+    return loader.answers
 
 
 class _Guard:
     """Comes before every route, and before any of a body is read."""
 
-    def __init__(self, app: ASGIApp, access: Access, metrics: _Metrics) -> None:
+    def __init__(self, app: ASGIApp, access: Access, metrics: Metrics) -> None:
         self.app, self.access, self.metrics = app, access, metrics
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -91,12 +84,17 @@ class _Guard:
         await response(scope, receive, send)
 
 
-def _handler(name: str, answers: Answers, metrics: _Metrics) -> Handler:
+def _handler(name: str, loader: Loader, metrics: Metrics) -> Handler:
     route = ROUTES[name]
 
-    def answer(content: bytes) -> Response:
+    def reload(answers: Answers, body: Body) -> Answer:
+        return loader.reload(body.fields.get("run")).result() | answers.standing()
+
+    call = getattr(Answers, name) if name in CALLS else reload
+
+    def answer(answers: Answers, content: bytes) -> Response:
         try:
-            found = getattr(answers, name)(Body(route, content))
+            found = call(answers, Body(route, content))
         except MalformedError as error:
             place = {"table": error.fault.table, "row": error.fault.row, "field": error.fault.field}
             return _json({"error": _naming_fields(error)} | place, 422)
@@ -104,17 +102,20 @@ def _handler(name: str, answers: Answers, metrics: _Metrics) -> Handler:
             return _json({"error": _naming_fields(error)}, 422)
         except SolverError as error:
             return _json({"error": f"{error} The plan stays as it was."}, 422)
+        except OSError as error:
+            return _json({"error": f"{explain(error, 'The shared folder')} The plan stays as it was."}, 503)
         metrics.set_aside.labels(name).inc(len(found.get("set_aside", ())))
         return _json(found)
 
     async def handle(request: Request) -> Response:
-        began, content = time.perf_counter(), await _read(request, name)
+        began = time.perf_counter()
+        content, answers = await _read(request, name), await _warm(loader)
         if isinstance(content, Response):
             response = content
-        elif name in ("quote", "estimate") and len(content) <= SMALL_QUOTE:
-            response = answer(content)
+        elif name in ("quote", "estimate") and len(content) <= SMALL_QUOTE and answers.plans.up_to_date:
+            response = answer(answers, content)
         else:
-            response = await run_in_threadpool(answer, content)
+            response = await run_in_threadpool(answer, answers, content)
         metrics.calls.labels(name, response.status_code).inc()
         metrics.seconds.labels(name).observe(time.perf_counter() - began)
         return response

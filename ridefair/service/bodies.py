@@ -20,7 +20,7 @@ class Body:
 
     def __init__(self, route: Route, content: bytes) -> None:
         try:
-            given = msgspec.json.decode(content)
+            given = msgspec.json.decode(content if content or route.tables else b"{}")
         except (msgspec.MsgspecError, UnicodeError, RecursionError) as error:
             raise InputError(f"The body is not JSON: {error}. Send one JSON object, in UTF-8.") from None
         if not isinstance(given, dict):

@@ -17,7 +17,7 @@ ABOUT = (
 )
 _NUMBER, _TEXT, _WHOLE = {"type": "number"}, {"type": "string"}, {"type": "integer"}
 _NAME = {"type": ["string", "integer"]}
-_ONLY_SOMETIMES = ("replanned_for", "driver", "lon", "lat", "eta")
+_ONLY_SOMETIMES = ("replanned_for", "driver", "lon", "lat", "eta", "fault")
 _FIGURE = {"type": ["number", "null"]}
 
 
@@ -57,6 +57,7 @@ _ANSWERS = {
         set_aside=_SET_ASIDE,
         notes=_NOTES,
     ),
+    "reload": _object(**_PLAN, run=_TEXT, previous_run=_TEXT),
     "replan": _object(**_PLAN, level=_NUMBER, set_aside=_SET_ASIDE, notes=_NOTES),
     "settle": _object(
         **_PLAN,
@@ -83,6 +84,7 @@ _REFUSALS = {
     "408": "The body stopped coming.",
     "413": "The body has too many bytes or rows.",
     "422": "The body cannot be used. The error names the field and the row.",
+    "503": "The folder that replicas share cannot be written.",
 }
 
 
@@ -92,7 +94,7 @@ def examples(market: Market) -> dict[str, Schema]:
         market.roads.arcs() if not len(market.demand) else (None, market.demand.origin, market.demand.destination)
     )
     origin, destination = market.zones[origins[0]], market.zones[destinations[0]]
-    ends, end = {"origin": origin, "destination": destination}, market.minutes
+    ends, end = {"origin": origin, "destination": destination}, 480 if market.whole_week else market.minutes
     trip, cars = {"minute": 0, **ends, "meter": 12.5}, [{"car": "cab 7", "zone": origin, "free": 0, "until": end}]
     ride = {"car": "cab 7", "kind": "ride", "start": 0, "end": 11, **ends, "fare": 12.5, "cost": 1.2}
     return {
@@ -101,6 +103,7 @@ def examples(market: Market) -> dict[str, Schema]:
         "match": {"minute": 0, "cars": cars, "requests": [{"request": "r1", **trip, "fare": 12.5}]},
         "replan": {"minute": 0, "cars": cars, "seen": [{**trip, "fare": 12.5, "accepted": True}]},
         "settle": {"shifts": [{"car": "cab 7", "zone": origin, "start": 0, "until": end}], "moves": [ride]},
+        "reload": {},
     }
 
 
@@ -117,7 +120,7 @@ def _schema(fields: Fields, sets_aside: bool = False) -> Schema:
 
 
 def _limits(route: Route) -> str:
-    return f"It takes up to {route.most_bytes // MEGABYTE} MiB and {route.most_rows:,} rows."
+    return f"It takes up to {route.most_bytes // MEGABYTE} MiB and {route.most_rows:,} rows." if route.tables else ""
 
 
 def _response(meaning: str, schema: Schema) -> Schema:
@@ -138,15 +141,20 @@ def openapi(market: Market, guarded: bool) -> Schema:
         responses |= {status: _response(meaning, _ERROR) for status, meaning in _REFUSALS.items()}
         call = {"operationId": name, "summary": route.summary, "description": _limits(route), "responses": responses}
         paths[f"/{name}"] = {"post": call | {"requestBody": {"required": True, "content": content}}}
-    health = _response("The service is ready.", _object(status=_TEXT, **_PLAN))
+    flag = {"type": "boolean"}
+    health = _response(
+        "The service is ready.", _object(status=_TEXT, ready=flag, loading=flag, fault=_TEXT, run=_TEXT, **_PLAN)
+    )
     metrics = {
-        "description": "Counts and times of calls, for Prometheus.",
+        "description": "Calls, requests, prices, waits and the plan's age, for Prometheus.",
         "content": {"text/plain": {"schema": _TEXT}},
     }
     paths |= {
         f"/{name}": {"get": {"operationId": name, "responses": {"200": answer}}}
         for name, answer in (("health", health), ("metrics", metrics))
     }
+    warming = _response("Its first plan is not warm yet.", _object(status=_TEXT, ready=flag))
+    paths["/health"]["get"]["responses"]["503"] = warming
     about = {"title": "ridefair", "version": __version__, "description": ABOUT}
     token = {
         "components": {"securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},

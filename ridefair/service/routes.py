@@ -24,6 +24,7 @@ class Kind:
 _TEXT = {"type": "string", "maxLength": LONGEST_TEXT}
 _DEGREES = {"anyOf": [{"type": "number", "minimum": -180, "maximum": 180}, {"type": "null"}]}
 NAME = Kind({"anyOf": [_TEXT, {"type": "integer"}]}, frozenset({str, int}), "Give text or a whole number.")
+FOLDER = Kind(_TEXT, frozenset({str}), "Give the name of a run's folder.")
 TIME = Kind(
     {"anyOf": [{"type": "number"}, _TEXT]},
     frozenset({int, float, str}),
@@ -82,7 +83,9 @@ _ENDS = {
 _TRIP = _ENDS | {"meter": Field(MONEY, "The trip's fare at today's meter. The default is its estimate.", False, True)}
 _FARE = {"fare": Field(MONEY, "The fare that was quoted.")}
 _CAR = {"car": Field(NAME, "The car's name.")}
-_UNTIL = {"until": Field(TIME, "When its shift ends. The default is the plan's end.", False)}
+_UNTIL = {
+    "until": Field(TIME, "When its shift ends. The default is the plan's end, which a week does not have.", False)
+}
 _CARS = (
     _CAR
     | {"zone": Field(PLACE, "Where it is, or will be free. A car with no position is set aside.", False)}
@@ -123,7 +126,8 @@ ROUTES = {
         optional_tables=("etas",),
     ),
     "replan": Route(
-        "Plan the rest of the day again. Later calls are answered from the new plan, on that day if it has a date.",
+        "Plan the rest of the day again. Later calls are answered from the new plan, on that day if it has a date. A "
+        "plan of the whole week takes the last three hours' requests, and its replan fades over four.",
         _NOW,
         {"cars": _CARS, "seen": _TRIP | _FARE | {"accepted": Field(ANSWER, "Whether the rider accepted.")}},
         256 * MEGABYTE,
@@ -152,4 +156,12 @@ ROUTES = {
         2_000_000,
         sets_aside=False,
     ),
+    "reload": Route(
+        "Take up a run that was written again, or another one. It is checked first, and calls go on meanwhile.",
+        {"run": Field(FOLDER, "The name of a folder beside the first run's. The default is the present one.", False)},
+        {},
+        MEGABYTE,
+        0,
+    ),
 }
+CALLS = tuple(name for name, route in ROUTES.items() if route.tables)  # Those that a plan answers.

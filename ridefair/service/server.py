@@ -1,10 +1,12 @@
 """Starting the service: its address, its certificate, and a stop that lets running calls finish."""
 
 import contextlib
-import gc
+import contextvars
+import signal
 import socket
 import ssl
 import sys
+import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -14,16 +16,14 @@ from uvicorn.protocols.http.auto import AutoHTTPProtocol
 
 from ridefair.errors import InputError
 from ridefair.folders.runs import StoredRun
-from ridefair.operating.calls import Operator
 from ridefair.runtime.calls import one_blas_thread
 from ridefair.runtime.clusters.settings import is_loopback
 from ridefair.service.access import Access
-from ridefair.service.answers import Answers
 from ridefair.service.app import application
-from ridefair.service.bodies import Body, encoded
 from ridefair.service.connections import Connections
-from ridefair.service.description import examples
-from ridefair.service.routes import ROUTES
+from ridefair.service.loading import Loader
+from ridefair.service.metrics import Metrics
+from ridefair.service.sharing import Shared
 from ridefair.store.location import Location
 
 # Python lets a thread run for 5 ms before another gets a turn. A quote needs several turns, so during a replan it
@@ -45,16 +45,16 @@ class Address:
     read_timeout: float
 
 
-def serve(run: Location, address: Address, say: Callable[[str], None]) -> None:
+def serve(run: Location, address: Address, outside_hours: str, shared: str | None, say: Callable[[str], None]) -> None:
     """Answer calls until a signal ends it."""
     access, stored = Access(address.host, address.token_file), StoredRun(run)
     _check_certificate(address)
     if not 0 < address.read_timeout <= LONGEST_TIMEOUT:
         raise InputError(f"--read-timeout is {address.read_timeout:g}. Give seconds above 0, up to {LONGEST_TIMEOUT}.")
     with _bound(address) as listener, one_blas_thread():
-        operator = Operator.of(stored)
-        _warm_up(operator)
-        connections = Connections(application(Answers(operator), access), address.read_timeout)
+        metrics = Metrics()
+        loader = Loader(stored, outside_hours, Shared(shared) if shared else None, metrics, say)
+        connections = Connections(application(loader, metrics, access), address.read_timeout)
         protocol: Any = connections.watching(AutoHTTPProtocol)
         config = uvicorn.Config(
             connections,
@@ -70,15 +70,37 @@ def serve(run: Location, address: Address, say: Callable[[str], None]) -> None:
             timeout_keep_alive=75,
             timeout_graceful_shutdown=GRACE_SECONDS,
         )
-        gc.freeze()  # All that is loaded by now stays, and searching it for garbage would hold up calls.
         sys.setswitchinterval(SWITCH_SECONDS)
         listener.listen(config.backlog)
         host = f"[{address.host}]" if ":" in address.host else address.host
+        url = f"{'https' if address.certificate else 'http'}://{host}:{listener.getsockname()[1]}"
         if not (address.certificate or is_loopback(address.host)):
             say("With no --certificate, the token and all calls cross the network unencrypted.")
-        with contextlib.suppress(KeyboardInterrupt):  # The server raises the signal again once its calls have ended.
-            say(f"Serving {run} at {'https' if address.certificate else 'http'}://{host}:{listener.getsockname()[1]}")
-            uvicorn.Server(config).run([listener])
+        _run(uvicorn.Server(config), listener, loader, lambda served: say(f"Serving {served} at {url}"))
+
+
+def _run(server: uvicorn.Server, listener: socket.socket, loader: Loader, ready: Callable[[Location], None]) -> None:
+    """It answers /health while the first plan is loaded. If that fails, it stops with the reason."""
+    failures: list[Exception] = []
+
+    def load() -> None:
+        try:
+            loader.begin()
+        except Exception as error:
+            failures.append(error)
+            server.should_exit = server.force_exit = True
+            return
+        assert loader.answers is not None
+        ready(loader.answers.plans.latest.run.location)
+        loader.work()
+
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, lambda *_: loader.reload(None))
+    threading.Thread(target=contextvars.copy_context().run, args=(load,), daemon=True).start()
+    with contextlib.suppress(KeyboardInterrupt):  # The server raises the signal again once its calls have ended.
+        server.run([listener])
+    if failures:
+        raise failures[0]
 
 
 def _check_certificate(address: Address) -> None:
@@ -96,7 +118,6 @@ def _check_certificate(address: Address) -> None:
 
 
 def _bound(address: Address) -> socket.socket:
-    """It takes the port at once, but lets nobody connect until the plan is loaded."""
     if not 0 <= address.port < 2**16:
         raise InputError(f"--port is {address.port}. Give one from 1 to 65535, or 0 for any that is free.")
     listener = socket.socket(
@@ -112,12 +133,3 @@ def _bound(address: Address) -> socket.socket:
             f"Cannot listen on {address.host}, port {address.port}: {error.strerror}. Give another --port or --host."
         ) from None
     return listener
-
-
-def _warm_up(operator: Operator) -> None:
-    """Make each call once, on a copy, so that no caller waits for code to be loaded or compiled."""
-    market, answers = operator.run.market, Answers(operator)
-    bodies = examples(market)
-    bodies["replan"]["minute"] = market.minutes - market.slot_minutes
-    for name, body in bodies.items():
-        getattr(answers, name)(Body(ROUTES[name], encoded(body)))

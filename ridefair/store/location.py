@@ -104,6 +104,11 @@ class Location:
     def is_file(self) -> bool:
         return os.path.isfile(self.url) if self.local else self._facts().get("type") == "file"
 
+    @_plainly
+    def modified(self) -> float:
+        """When the file was last written, in seconds since 1970."""
+        return float(self.fs.modified(self.url).timestamp())
+
     def version(self) -> str:
         """It changes when the file's bytes do. A bucket knows one, which spares a download."""
         return (None if self.local else version_of(self._facts())) or self.digest()

@@ -3,21 +3,27 @@
 import dataclasses
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Requests
-from ridefair.market.market import Market
-from ridefair.market.plans import TrainedDispatch
+from ridefair.market.meter import Rules
+from ridefair.market.plans import Prices
 from ridefair.market.tactics import Tactics
 from ridefair.street.forecasting.forecast import Forecast
 from ridefair.street.forecasting.matchers import matcher_for
+from ridefair.street.forecasting.prices import Reckoned
 from ridefair.street.matcher import Matcher
-from ridefair.street.rides import Rides
 from ridefair.street.simulation.days import Block, Day
 from ridefair.street.simulation.outcomes import Played
-from ridefair.street.travel import Travel
+
+
+class Player(Protocol):
+    """Whatever plays a market's requests with its shifts."""
+
+    def play(self, requests: Requests) -> Played: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,27 +32,29 @@ class MinuteDispatcher:
 
     forecast: Forecast
     tactics: Tactics
-    multiplier: Array  # (slot, origin, destination) NaN where there is no road.
-    matcher: Matcher
+    multiplier: Array | Reckoned  # (slot, origin, destination) NaN where there is no road.
+    replanned: Matcher | None = None  # In place of the one that follows from the rest.
 
     @classmethod
-    def of(cls, market: Market, travel: Travel, dispatch: TrainedDispatch, patience: float) -> "MinuteDispatcher":
-        prices, zones = dispatch.prices, len(market.zones)
-        multiplier = np.full((market.slots, zones, zones), np.nan)
+    def posting(cls, forecast: Forecast, tactics: Tactics, prices: Prices) -> "MinuteDispatcher":
+        market = forecast.market
+        multiplier = np.full((market.slots, len(market.zones), len(market.zones)), np.nan)
         multiplier[prices.slot, prices.origin, prices.destination] = prices.multiplier
-        rides = Rides.of(market, travel)
-        forecast = Forecast(market, rides, patience, dispatch.cars.value, dispatch.cars.bonus)
-        return cls.quoting(forecast, dispatch.tactics, multiplier)
+        return cls(forecast, tactics, multiplier)
 
     @classmethod
-    def quoting(cls, forecast: Forecast, tactics: Tactics, multiplier: Array) -> "MinuteDispatcher":
-        matcher = matcher_for(forecast, tactics, multiplier[forecast.market.demand.arcs])
-        return cls(forecast, tactics, multiplier, matcher)
+    def reckoning(cls, forecast: Forecast, tactics: Tactics, rules: Rules) -> "MinuteDispatcher":
+        return cls(forecast, tactics, Reckoned(forecast, rules, tactics))
 
     def at_a_flat_price(self, tactics: Tactics, multiplier: float = 1.0) -> "MinuteDispatcher":
         """With these tactics, at the meter or at one multiple of it."""
-        flat = np.where(np.isnan(self.multiplier), np.nan, multiplier)
-        return self.quoting(self.forecast, dataclasses.replace(tactics, at_the_meter=multiplier == 1), flat)
+        tactics = dataclasses.replace(tactics, at_the_meter=multiplier == 1)
+        return self.reckoning(self.forecast, tactics, Rules(multiplier, multiplier))
+
+    @cached_property
+    def matcher(self) -> Matcher:
+        forecast = self.forecast
+        return self.replanned or matcher_for(forecast, self.tactics, self.multiplier[forecast.market.demand.arcs])
 
     @cached_property
     def between_zones(self) -> Matcher:

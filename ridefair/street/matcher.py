@@ -23,6 +23,14 @@ class Matcher:
     rides: Rides
     bonus: float  # A ride counts for this multiple of its meter fare as well.
 
+    def counting_from(self, start: int, requests: Requests) -> Requests:
+        """On its own clock, if that begins at this minute of theirs."""
+        if not start:
+            return requests
+        made_at, slots = requests.made_at - start, self.rides.travel.slot_period.size
+        slot = np.clip(made_at * slots // self.rule.end, 0, slots - 1)
+        return dataclasses.replace(requests, slot=slot, made_at=made_at, ready_at=requests.ready_at - start)
+
     def waiting(self, requests: Requests, fare: Array) -> Waiting:
         """Accepted requests as the rule weighs them. Each must have a road."""
         ride, cheap = self.rides.foreseen(requests), self.rides.cheap_fare

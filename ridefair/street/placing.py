@@ -1,5 +1,6 @@
 """Putting a simulated day's cars and riders at a market's stops."""
 
+import copy
 import dataclasses
 import math
 from functools import cached_property
@@ -9,11 +10,11 @@ import numpy as np
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Requests
 from ridefair.market.market import Market
-from ridefair.market.stops import FARE, KM, MINUTES, USUAL_DAY, WIDEST_FARES, Stops
+from ridefair.market.stops import FARE, KM, MINUTES, WIDEST_FARES, Stops
 from ridefair.routing.distances import distances
 from ridefair.routing.estimates import Estimator
 from ridefair.seeds import around_one
-from ridefair.street.travel.points import PointTravel, legs
+from ridefair.street.travel.points import PointTravel, legs, minute_periods
 
 PICKUP_NOISE = 0.2  # The sd of the logarithm of a pick-up's real minutes over those expected.
 DRAWS = 4  # A recorded ride without points gets, of so many drawn pairs of stops, the one that suits its km best.
@@ -33,10 +34,24 @@ class Placing:
         self._by_zone = np.argsort(stops.zone, kind="stable")
         self._pickups, self._dropoffs = (self._running_shares(trips) for trips in (stops.pickups, stops.dropoffs))
         self._given_fare = stops.given_fare if stops.given_fare.size else USUAL_GIVEN_FARE
-        self._demand, self._zones = market.demand, len(market.zones)
-        traffic, period = stops.traffic[FARE, USUAL_DAY], stops.period_of(market.demand.slot * market.slot_minutes)
-        requests = np.bincount(period, market.demand.rate, len(traffic)) + 1e-9
-        self._fare_by_hour = traffic / np.average(traffic, 0, requests)
+        self._zones, self._demand, self._calendar = len(market.zones), market.demand, market.calendar
+        traffic = stops.traffic[FARE]
+        requests = np.full(traffic.shape[:2], 1e-12)
+        np.add.at(requests, stops.when(market.calendar, market.demand.slot * market.slot_minutes), market.demand.rate)
+        self._fare_by_hour = traffic / ((traffic * requests[:, :, None, None]).sum(axis=(0, 1)) / requests.sum())
+
+    def within(self, part: Market) -> "Placing":
+        """For a stretch of the week whose placing this is. They share all that is large."""
+        placing = copy.copy(self)
+        travel = self.travel._replace(minute_period=minute_periods(self.estimator.stops, part.calendar))
+        vars(placing).update(travel=travel, _demand=part.demand, _calendar=part.calendar)
+        vars(placing).pop("_mean_dearness", None)
+        return placing
+
+    def traffic_at(self, minute: int, day_kind: Array) -> Array:
+        """The factors on minutes between districts."""
+        stops = self.estimator.stops
+        return np.asarray(stops.traffic[(MINUTES, *stops.when(self._calendar, np.array(minute), day_kind))])
 
     def _running_shares(self, trips: Array) -> Array:
         """Each zone's rise from its number to the next, so that one search serves every draw."""
@@ -68,7 +83,8 @@ class Placing:
         """
         estimate = self._estimated(places, minute)
         by_stops = self._demand.meter[arc] * self._dearness(places) / self._mean_dearness[arc]
-        by_stops *= self._fare_by_hour[(self.estimator.stops.period_of(minute), *self.estimator.districts(places))]
+        when = self.estimator.stops.when(self._calendar, minute)
+        by_stops *= self._fare_by_hour[(*when, *self.estimator.districts(places))]
         # Fares must depart from their estimates no more than real ones do, or a rule would find too many bargains.
         scatter = self._given_fare[:, 2]
         departed = np.log(by_stops / estimate[FARE]).var() if arc.size else 0.0
@@ -79,7 +95,7 @@ class Placing:
 
     def _estimated(self, places: Array, minute: Array) -> Array:
         stop = places.ravel()
-        return self.estimator.rides(self.estimator.km[stop], stop, minute, np.array(USUAL_DAY))
+        return self.estimator.rides(self.estimator.km[stop], stop, *self.estimator.stops.when(self._calendar, minute))
 
     def _given(self, estimate: Array, meter: Array) -> tuple[Array, Array]:
         factor, power, _ = self._given_fare.T

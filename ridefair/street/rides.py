@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridefair.market.arrays import Array, look_up
+from ridefair.market.calendar import DAY_MINUTES, WORKING_DAYS, weekday
 from ridefair.market.demand import Requests
 from ridefair.market.market import Market
 from ridefair.market.meter import in_cents
@@ -24,6 +25,7 @@ from ridefair.street.travel import AnyTravel, Legs, Travel
 from ridefair.street.travel.points import legs
 
 FEWEST_TRIPS = 50  # With fewer observed trips, every ride is taken to have its road's minutes.
+LIKE_DAYS_SHARE = 0.4  # In a week, a day's rates borrow from about this share of the observed days.
 TRIPS_FOR_A_PACE = 30  # A slot with this many trips has a pace halfway between its own and the whole day's.
 
 
@@ -74,12 +76,14 @@ class Rides:
     bursts: Bursts = Bursts()
     length: Length = Length()
     placing: Placing | None = None  # With it, cars and riders are at points.
+    days: float = 0.0  # About how many observed days stand behind each rate, if that is known.
 
     @classmethod
     def of(cls, market: Market, travel: Travel) -> "Rides":
         """Fitted to the market's observed trips, as far as it has them."""
         seen, placing = market.observed, Placing(market, market.stops) if market.stops else None
-        rides = cls(travel, np.ones(market.slots), _cheap_fare(market), placing=placing)
+        days = 0.0 if seen is None else seen.date.size * (LIKE_DAYS_SHARE if market.whole_week else 1.0)
+        rides = cls(travel, np.ones(market.slots), _cheap_fare(market), placing=placing, days=days)
         if seen is None or seen.day.size < FEWEST_TRIPS:
             return rides
         roads = travel.drives(seen.slot, seen.origin, seen.destination)
@@ -95,10 +99,19 @@ class Rides:
         shape = road**road_power * fare**fare_power
         usual_pace = minutes.sum() / shape.sum()
         prior = TRIPS_FOR_A_PACE * shape.mean()
-        taken = np.bincount(slot, minutes, market.slots) + prior * usual_pace
-        pace = taken / (np.bincount(slot, shape, market.slots) + prior)
+        like = _like_slots(market)
+        taken = np.bincount(like[slot], minutes, market.slots) + prior * usual_pace
+        pace = (taken / (np.bincount(like[slot], shape, market.slots) + prior))[like]
         noise = float(np.log(minutes / (pace[slot] * shape)).std())
         return dataclasses.replace(rides, pace=pace, road_power=road_power, fare_power=fare_power, noise=noise)
+
+    def within(self, part: Market) -> "Rides":
+        """For a stretch of the week whose rides these are."""
+        if part.week_minute is None:
+            return self
+        slot = (round(part.week_minute / part.slot_minutes) + np.arange(part.slots)) % self.pace.size
+        placing = self.placing.within(part) if self.placing else None
+        return dataclasses.replace(self, travel=self.travel.within(part), pace=self.pace[slot], placing=placing)
 
     @property
     def ways(self) -> AnyTravel:
@@ -178,6 +191,12 @@ def _cost(road: Legs, km: Array) -> Array:
     return road.cost * np.divide(km, road.km, out=np.ones(km.size), where=(km > 0) & (road.km > 0))
 
 
+def _like_slots(market: Market) -> Array:
+    """For each slot, the one that it counts as. In a week, Tuesday to Friday count as Monday."""
+    slot, a_day = np.arange(market.slots), round(DAY_MINUTES / market.slot_minutes)
+    return np.where(slot < WORKING_DAYS * a_day, slot % a_day, slot) if market.whole_week else slot
+
+
 def _fare_spread(market: Market, seen: Observed) -> float:
     arcs = market.arc_key(*market.demand.arcs)
     arc = look_up(arcs, market.arc_key(seen.slot, seen.origin, seen.destination))
@@ -206,11 +225,15 @@ def _powers(road: Array, fare: Array, length: Array) -> tuple[float, float]:
 
 def _bursts(market: Market, seen: Observed) -> Bursts:
     """How much more than by chance the observed days' counts vary, once each day's own level is taken out."""
-    days, day = np.unique(seen.day, return_inverse=True)
+    # In a week, Monday to Thursday are alike enough to show it.
+    rows = np.flatnonzero(weekday(seen.day) < WORKING_DAYS - 1) if market.whole_week else slice(None)
+    days, day = np.unique(seen.day[rows], return_inverse=True)
     if days.size < 3:
         return Bursts()
-    count = np.bincount(day * market.states + market.state(seen.slot, seen.origin), minlength=days.size * market.states)
-    count = count.reshape(days.size, *market.drivers.shape)
+    slots = round(DAY_MINUTES / market.slot_minutes) if market.whole_week else market.slots
+    shape = days.size, slots, len(market.zones)
+    cell = np.ravel_multi_index((day, seen.slot[rows] % slots, seen.origin[rows]), shape)
+    count = np.bincount(cell, minlength=math.prod(shape)).reshape(shape)
     usual = count.sum(axis=(1, 2))[:, None, None] * (count.sum(axis=0) / count.sum())
 
     def excess(*axes: int) -> float:

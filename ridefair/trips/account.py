@@ -54,6 +54,7 @@ class ImportSummary(ImportCounts):
     first_day: str
     last_day: str
     hours: str
+    whole_week: bool | None = optional()
     mean_fare: float
     fare_step: float | None
     capped_fares: int
@@ -98,6 +99,7 @@ def account(
         first_day=str(trips.days[0]),
         last_day=str(trips.days[-1]),
         hours=str(options.window),
+        whole_week=market.whole_week or None,
         mean_fare=fitted.mean_fare,
         fare_step=fitted.fare_step,
         capped_fares=fitted.capped_fares,
@@ -138,6 +140,8 @@ def _notes(fitted: Fit, options: ImportOptions) -> list[str]:
         )
     if fitted.points and fitted.points.drawn:
         notes.append(DRAWN_POINTS)
+    if fitted.hours and (lacking := fitted.hours.note()):
+        notes.append(lacking)
     if fitted.rounding:
         notes.append(str(fitted.rounding))
     if fitted.fixed_lengths:
@@ -212,17 +216,18 @@ def describe(summary: ImportSummary) -> str:
         lines += [f"  {count:>{width},}  {reason}" for reason, count in dropped.items()]
     period = summary.first_day + (f" to {summary.last_day}" if summary.last_day != summary.first_day else "")
     counted = "trips" if summary.demand.startswith("meter") else "requests"  # A meter market adds those who decline.
+    week = ", from Monday 00:00 round to the next" if summary.whole_week else ""
     lines += [
         f"Kept {summary.kept:,} on {days:,} day{'s' * (days != 1)} ({period}), {summary.hours}, "
         f"with a mean fare of {summary.mean_fare:,.2f}",
         "",
         f"Zones    {summary.zones:,}: {summary.zoning}",
-        f"Slots    {summary.slots:,} of {summary.slot_minutes:g} minutes",
+        f"Slots    {summary.slots:,} of {summary.slot_minutes:g} minutes{week}",
         f"Demand   {summary.kept / days:,.1f} {counted} a day on {summary.arcs:,} arcs, {summary.demand}",
         f"Roads    {summary.roads:,}, of which {summary.roads_with_trips:,} have trips; "
         f"driving costs {summary.cost_per_km:g} a km",
         *([f"Points   {summary.points}"] if summary.points else []),
-        f"Drivers  {summary.drivers:,}: {summary.fleet}",
+        f"Drivers  {summary.drivers:,}{' shifts a week' if week else ''}: {summary.fleet}",
     ]
     return "\n".join(lines + [f"Note     {note}" for note in summary.notes or ()])
 

@@ -1,5 +1,6 @@
 """A handle on cleaned trips. It is small and pickles; the trips stay in their files."""
 
+import dataclasses
 import datetime
 from collections import Counter
 from collections.abc import Collection, Iterator, Mapping, Sequence
@@ -10,6 +11,7 @@ import numpy as np
 
 from ridefair import progress
 from ridefair.errors import InputError, StoreError
+from ridefair.market.arrays import Array
 from ridefair.tables.sheets import Part
 from ridefair.tables.sources import Source
 from ridefair.trips.census import Census, moved_note, status_note
@@ -122,6 +124,21 @@ class CleanTrips:
                 f"Choose at least one day, among the observed ones from {self.days[0]} to {self.days[-1]}."
             )
         return tuple(numbers)
+
+    def by_hour(self, days: Sequence[int]) -> Array:
+        """The trips in each hour of each of these days' windows, shape (day, 24)."""
+        counts = np.zeros((len(days), 24), np.int64)
+        for _, batch in self.batches(days, ("second",)):
+            np.add.at(counts, (np.searchsorted(days, batch["day"]), batch["second"] // 3600), 1)
+        return counts
+
+    def without(self, days: Sequence[int], reason: str) -> "CleanTrips":
+        """With these days no longer observed, and their trips dropped for this reason."""
+        chosen = self.chosen_days
+        observed = tuple(day for day in chosen.observed if day not in days)
+        chosen = dataclasses.replace(chosen, observed=observed, left_out=chosen.left_out | dict.fromkeys(days, reason))
+        dropped = by_count(Counter(self.dropped) + Counter({reason: int(self.by_hour(days).sum())}))
+        return dataclasses.replace(self, chosen_days=chosen, dropped=dropped)
 
     def batches(
         self, days: Sequence[int], columns: Sequence[str], refunds: bool = False

@@ -15,6 +15,7 @@ import polars as pl
 from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
+from ridefair.market.calendar import DAY_MINUTES, WEEK_DAYS, weekday
 from ridefair.market.demand import Demand, Orders
 from ridefair.market.market import Market, Places
 from ridefair.market.observed import Observed
@@ -23,12 +24,13 @@ from ridefair.street.simulation.sizing import Sized
 from ridefair.tables.headers import listing
 from ridefair.tables.labels import natural_order
 from ridefair.tables.writing import zone_column
-from ridefair.trips import fleet, pairs, shifts
+from ridefair.trips import fleet, pairs, shifts, week_fleet
 from ridefair.trips.cleaned import CleanTrips
 from ridefair.trips.cleaning import Trips, join, load_zones, take
 from ridefair.trips.clocks import city_time_zone
 from ridefair.trips.coarse import Rounding
 from ridefair.trips.layouts import COORDINATES, IDS
+from ridefair.trips.like_days import ObservedHours, rate_shares
 from ridefair.trips.numbering import Centres, ends, point_columns
 from ridefair.trips.options import ImportOptions
 from ridefair.trips.orders import UNKNOWN, servable
@@ -66,6 +68,7 @@ class Fit:
     cost_share: float  # What the trips cost to drive, as a share of their fares.
     fixed_lengths: tuple[str, ...]
     points: PointsSummary | None
+    hours: ObservedHours | None  # For a market of the whole week.
 
 
 @dataclass(frozen=True)
@@ -107,7 +110,7 @@ class _Gathered:
                 unmeasured = batch["km"] == 0
                 self.estimated += int(unmeasured.sum())
                 self.corrected += int(((km != batch["km"]) & ~unmeasured).sum())
-                slot = _slot(batch["second"], options.slot_minutes)
+                slot = _slot_of(batch["day"], batch["second"], options)
                 batch |= {"slot": slot, "pair": origin * limits.ZONES + destination, "km": km}
                 records = np.empty(origin.size, pairs.TRIP)
                 for name in pairs.TRIP.names or ():
@@ -172,14 +175,15 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
     if spreading:
         rows = _in_order(rows, ("day", "second"))
         second = spreading.spread(rows["day"], rows["second"])
-        rows = _in_order(rows | {"second": second, "slot": _slot(second, options.slot_minutes)})
+        rows = _in_order(rows | {"second": second, "slot": _slot_of(rows["day"], second, options)})
     arcs = (rows["slot"], rows["origin"], rows["destination"], rows["fare"])
     observed, tables = None, {}
+    hours = ObservedHours.of(numbers, trips.by_hour(numbers)) if options.whole_week else None
     if options.orders:
         demand, tables["orders"] = Demand.from_orders(Orders(*arcs)), _orders_table(rows, zones, options)
     else:
-        empirical, shares = options.valuations == "empirical", spreading.shares(options.slots) if spreading else None
-        demand = fit_demand(summary, shape, len(numbers), empirical, options.smooth_slots, shares)
+        shares, repeats = _dealing(summary, options, spreading, hours), 1 if hours else len(numbers)
+        demand = fit_demand(summary, shape, repeats, options.valuations == "empirical", options.smooth_slots, shares)
         minutes = (rows["seconds"].astype(float) / 60).round(2) if options.meter else np.zeros(0)
         km = rows["km"].astype(float).round(3) if options.meter else np.zeros(0)
         observed = Observed(
@@ -193,13 +197,18 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
         zones, roads, demand, places, nobody, options.slot_minutes, 0.0, options.window.start, observed, meter
     )
     timezone = city_time_zone((piece.file for piece in trips.pieces), options.mapping.timezone)
-    market = dataclasses.replace(market, timezone=timezone)
+    market = dataclasses.replace(market, timezone=timezone, whole_week=options.whole_week)
     learned = fit_points(found.sample.trips(renumber), market, options) if options.at_points else None
     stops, points = learned or (None, None)
     market = dataclasses.replace(market, stops=stops)
     named, worked = found.sightings.trips >= fleet.NAMED_SHARE * kept, 1 if options.orders else len(numbers)
-    if options.shifts:
-        driven, names = _driven(trips, found, renumber, market, named)
+    if hours and options.shifts:
+        staffing = week_fleet.from_real_shifts(market, _driven(trips, found, renumber, named)[0], hours)
+    elif hours:
+        staffing = week_fleet.from_demand(market, options.shift_hours)
+    elif options.shifts:
+        own, names = _driven(trips, found, renumber, named)
+        driven = shifts.Driven.of(own, market)
         staffing = fleet.from_shifts(market, driven, worked)
         tables |= driven.tables(market, names, options.cost_per_km) if options.orders else {}
     elif named and options.shift_hours is None:
@@ -229,13 +238,23 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
         float(options.cost_per_km * (summary.pairs.km @ summary.pairs.trips) / summary.pairs.income.sum()),
         summary.pairs.fixed_lengths(),
         points,
+        hours,
     )
 
 
-def _driven(
-    trips: CleanTrips, found: _Gathered, renumber: Array, market: Market, named: bool
-) -> tuple[shifts.Driven, list[str]]:
-    """The vehicles' shifts, and their names."""
+def _dealing(
+    summary: pairs.Summary, options: ImportOptions, spreading: Rounding | None, hours: ObservedHours | None
+) -> Array | None:
+    """What each slot's trips give to each slot: by their rounded times, and in a week by its like days."""
+    if hours is None:
+        return spreading.shares(options.slots) if spreading else None
+    a_day = spreading.shares(options.slots // WEEK_DAYS) if spreading else np.eye(options.slots // WEEK_DAYS)
+    spread, trips = np.kron(np.eye(WEEK_DAYS), a_day), np.bincount(summary.arcs[1], summary.arcs[2], options.slots)
+    return np.asarray(spread @ rate_shares(trips @ spread, hours.times_seen(options.slots)))
+
+
+def _driven(trips: CleanTrips, found: _Gathered, renumber: Array, named: bool) -> tuple[Trips, list[str]]:
+    """The vehicles' trips, as `Driven` takes them, and their names."""
     if not named:
         raise InputError(
             f"--shifts needs trips that name their vehicle, and only {found.sightings.trips:,} of these do. Name that "
@@ -248,7 +267,7 @@ def _driven(
     rows |= {end: renumber[rows[end]] for end in IDS} | {
         "vehicle": order[np.searchsorted(numbers[order], rows["vehicle"])]
     }
-    return shifts.Driven.of(rows, market), names
+    return rows, names
 
 
 def fit_market(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None = None) -> Market:
@@ -293,6 +312,11 @@ def recorded_day(trips: CleanTrips, day: Any, market: Market) -> RecordedDay:
 
 def _slot(second: Array, slot_minutes: float) -> Array:
     return (second / (60 * slot_minutes) + 1e-9).astype(np.int32)
+
+
+def _slot_of(day: Array, second: Array, options: ImportOptions) -> Array:
+    days_before = weekday(day.astype(np.int64)) if options.whole_week else 0
+    return _slot(second + 60 * DAY_MINUTES * days_before, options.slot_minutes)
 
 
 def _history_days(days: Sequence[int], screen: Screen) -> Sequence[int]:

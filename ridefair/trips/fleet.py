@@ -105,6 +105,7 @@ def staff(market: Market, staffing: Staffing, drivers: int | None) -> tuple[Mark
         limits.check_limit("The fleet that these trips need", drivers, limits.DRIVERS, "Give --drivers.")
         if (
             market.meter
+            and not market.whole_week
             and market.minutes * len(market.zones) <= limits.ZONE_MINUTES
             and AMPLE * drivers <= limits.DRIVERS
         ):

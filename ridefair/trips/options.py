@@ -11,7 +11,8 @@ from typing import Any
 from ridefair import limits
 from ridefair.choices import TRAVELS, VALUATIONS
 from ridefair.errors import InputError
-from ridefair.market.calendar import DAY_MINUTES, clock_time
+from ridefair.market.calendar import DAY_MINUTES, DAY_NAMES, WEEK_DAYS, WEEK_MINUTES, clock_time
+from ridefair.market.market import fills_a_week
 from ridefair.market.meter import Meter
 from ridefair.records import filled
 from ridefair.tables.headers import plain_name
@@ -21,9 +22,9 @@ from ridefair.tables.sources import Source
 from ridefair.trips.mapping import ColumnMapping
 
 SMALLEST_CELL_KM = 0.01
-_DAY_NAMES = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
+_DAY_NAMES = tuple(name[:3].lower() for name in DAY_NAMES)
 _DAY_GROUPS = {"weekdays": "mon-fri", "weekends": "sat-sun", "weekend": "sat-sun"}
-_DEMAND = ("valuations", "elasticity", "conversion", "orders", "smooth_slots")
+_DEMAND = ("valuations", "elasticity", "conversion", "orders", "smooth_slots", "whole_week", "holidays")
 _TRAVEL = ("travel_by_slot", "travel", "roads")
 _FITTING = ("slot_minutes", "drivers", "shift_hours", "cost_per_km", *_TRAVEL, *_DEMAND)
 
@@ -73,6 +74,8 @@ class ImportOptions:
     conversion: float | None = None
     orders: bool = False
     smooth_slots: int = 0
+    whole_week: bool = False
+    holidays: Any = None  # Dates such as "2008-05-26", or "none". They become days since 1970. None is to find them.
     travel_by_slot: bool = False
     travel: str | None = None  # Between "points" or "zones". By default it is points, wherever they can be had.
     roads: Any = None  # The path or URL of a map.
@@ -129,10 +132,27 @@ class ImportOptions:
             settle("shift_hours", _number("shift_hours", self.shift_hours, 1e-9, 24))
         if self.grid_km is not None:
             settle("grid_km", _number("grid_km", self.grid_km, 1e-300, 10_000))
+        settle("holidays", None if self.holidays is None else _days(self.holidays))
+        if self.whole_week:
+            self._check_the_week()
+            settle("valuations", "meter")
+        elif self.holidays is not None:
+            raise InputError("--holidays are left out of a market of the whole week. Give --whole-week too.")
         limits.check_size("--slot-minutes", 1, self.slots)
         self.date_range()
         self.days_of_week()
         self._check_choices()
+
+    def _check_the_week(self) -> None:
+        others = {"--hours": self.window != Window(0, DAY_MINUTES), "--orders": self.orders}
+        others |= {"--weekdays or --days-of-week": len(self.days_of_week()) < WEEK_DAYS}
+        others |= {f"--valuations {self.valuations}": self.valuations not in (VALUATIONS[0], "meter")}
+        if other := next((name for name, given in others.items() if given), None):
+            raise InputError(f"--whole-week makes a meter market of all hours of all days. Leave out {other}.")
+        if not fills_a_week(self.slots, self.slot_minutes):
+            raise InputError(
+                f"With --whole-week, slots divide an hour. Give --slot-minutes 15, not {self.slot_minutes:g}."
+            )
 
     def _check_choices(self) -> None:
         if self.valuations not in VALUATIONS:
@@ -186,7 +206,7 @@ class ImportOptions:
 
     @property
     def slots(self) -> int:
-        return math.ceil(self.window.minutes / self.slot_minutes - 1e-9)
+        return math.ceil((WEEK_MINUTES if self.whole_week else self.window.minutes) / self.slot_minutes - 1e-9)
 
     def date_range(self) -> tuple[datetime.date, datetime.date]:
         """The first and last day to keep. Either end may be left open, and one date is one day."""
@@ -231,6 +251,17 @@ def _number(name: str, value: Any, low: float, high: float, whole: bool = False)
         option = "--" + name.replace("_", "-")
         raise InputError(f"{option} is {value!r}. Give a {'whole ' * whole}number {least}{most}.")
     return int(number) if number.is_integer() else number
+
+
+def _days(given: Any) -> tuple[int, ...]:
+    cells: Any = given if isinstance(given, list | tuple | set) else str(given).split(",")
+    if all(type(cell) is int for cell in cells):
+        return tuple(sorted(set(cells)))
+    texts = {str(cell).strip()[:10] for cell in cells} - {"none"}
+    try:
+        return tuple(sorted((datetime.date.fromisoformat(text) - datetime.date(1970, 1, 1)).days for text in texts))
+    except ValueError:
+        raise InputError(f"--holidays is {given!r}. Give dates, as 2019-05-27,2019-07-04, or none.") from None
 
 
 def _kept_rows(given: Any) -> tuple[tuple[str, tuple[str, ...]], ...]:

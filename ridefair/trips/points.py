@@ -7,6 +7,7 @@ import polars as pl
 
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
+from ridefair.market.calendar import DAY_MINUTES
 from ridefair.market.globe import DETOUR, straight_km
 from ridefair.market.market import Market, Places
 from ridefair.market.network import RoadNetwork
@@ -106,7 +107,8 @@ def fit_points(trips: Trips, market: Market, options: ImportOptions) -> tuple[St
     measures = np.column_stack([trips["seconds"] / 60, trips["km"], trips["fare"]])
     usable = PointTrips(trips["day"], trips["second"] / 60, zone[:, 0], zone[:, 1], lon, lat, measures).take(located)
     try:
-        found = learn_stops(usable, places, market.minutes, _network(usable, options), drawn)
+        minutes = DAY_MINUTES if market.whole_week else market.minutes
+        found = learn_stops(usable, places, minutes, _network(usable, options), drawn)
     except UncoveredError as error:
         remedy = "Give a map of the trips' own city, or leave out --roads."
         raise InputError(f"{Location(options.roads)} does not cover the trips. {error} {remedy}") from None

@@ -7,6 +7,7 @@ import polars as pl
 
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
+from ridefair.market.calendar import DAY_MINUTES
 from ridefair.market.market import Market, apportion
 from ridefair.market.meter import in_cents
 from ridefair.tables.writing import zone_column
@@ -34,12 +35,8 @@ class Driven:
     @classmethod
     def of(cls, trips: Trips, market: Market) -> "Driven":
         """`trips` have the market's zones, and vehicles that are numbered in the order of their names."""
-        frame = pl.DataFrame(trips).sort(list(dict.fromkeys([*COLUMNS, *trips])))
-        trips = {name: frame[name].to_numpy() for name in trips}
-        other = (np.diff(trips["day"], prepend=-1) != 0) | (np.diff(trips["vehicle"], prepend=-1) != 0)
-        start = _one_after_another(other, trips["second"] / 60, trips["seconds"] / 60)
-        end = start + trips["seconds"] / 60
-        new = other | (start - np.roll(end, 1) > max(LONG_GAP_MINUTES, 2 * market.slot_minutes))
+        trips, start, end, other = in_order_driven(trips, across_days=False)
+        new = shift_starts(other, start, end, market)
         first = np.flatnonzero(new)
         slot = market.calendar.slot_of(start[first])
         until = np.ceil(end[np.append(first[1:], end.size) - 1] / market.slot_minutes - 1e-9).astype(np.int64)
@@ -109,6 +106,27 @@ class Driven:
         return {"shifts": pl.DataFrame(shifts), "moves": pl.concat([rides, empty]).sort("order").drop("order")}
 
 
+def in_order_driven(trips: Trips, across_days: bool) -> tuple[Trips, Array, Array, Array]:
+    """The trips by vehicle and time, when each starts and ends, and whether each follows another vehicle's.
+
+    Minutes count from each trip's own day, which then sets vehicles apart too, or `across_days` from 1970.
+    """
+    frame = pl.DataFrame(trips).sort(list(dict.fromkeys(["vehicle" if across_days else "day", *COLUMNS, *trips])))
+    trips = {name: frame[name].to_numpy() for name in trips}
+    other, minute = np.diff(trips["vehicle"], prepend=-1) != 0, trips["second"] / 60
+    if across_days:
+        minute = minute + float(DAY_MINUTES) * trips["day"].astype(float)
+    else:
+        other |= np.diff(trips["day"], prepend=-1) != 0
+    start = _one_after_another(other, minute, trips["seconds"] / 60)
+    return trips, start, start + trips["seconds"] / 60, other
+
+
+def shift_starts(other: Array, start: Array, end: Array, market: Market) -> Array:
+    """Whether each of those trips is the first of its shift."""
+    return np.asarray(other | (start - np.roll(end, 1) > max(LONG_GAP_MINUTES, 2 * market.slot_minutes)))
+
+
 @kernel
 def _one_after_another(other: Array, start: Array, minutes: Array) -> Array:
     """Rounded times can make a vehicle's trips overlap."""
@@ -120,7 +138,7 @@ def _one_after_another(other: Array, start: Array, minutes: Array) -> Array:
 
 
 class Following:
-    """Rosters of shifts of one length that lie within the market's hours, with cars on duty as demand has them."""
+    """Rosters of shifts of one length, within a day's hours or round a week, with cars on duty as demand has them."""
 
     def __init__(self, market: Market, hours: float) -> None:
         from scipy.ndimage import gaussian_filter1d
@@ -133,8 +151,8 @@ class Following:
         ]
         busy = gaussian_filter1d(np.bincount(demand.slot, demand.rate * minutes, slots), 1.0, mode="nearest")
         wanted = self.length * (busy + 0.02 * busy.mean()) / (1.02 * busy.sum())  # Cars on duty for each shift.
-        start = np.arange(slots - self.length + 1)
-        covers = (start <= np.arange(slots)[:, None]) & (np.arange(slots)[:, None] < start + self.length)
+        start = np.arange(slots if market.whole_week else slots - self.length + 1)
+        covers = (np.arange(slots)[:, None] - start) % slots < self.length
         # A car too few matters more in a quiet hour. The last rows spread the starts where the fit is indifferent.
         rows = np.vstack([covers / np.sqrt(wanted[:, None]), 0.3 * np.eye(start.size)])
         share = nnls(rows, np.append(np.sqrt(wanted), np.zeros(start.size)), maxiter=50 * slots)[0]
@@ -145,8 +163,12 @@ class Following:
         )
 
     def roster(self, shifts: int) -> Roster:
+        return self.placed(apportion(shifts, self.share))
+
+    def placed(self, by_start: Array) -> Roster:
+        """So many shifts from each slot."""
         # What rounding keeps from a zone at one start is made up to it at the next.
-        by_start, zones = apportion(shifts, self.share), self.pickups.shape[1]
+        zones = self.pickups.shape[1]
         count, behind = np.zeros(self.pickups.shape, np.int64), np.zeros(zones)
         for slot in np.flatnonzero(by_start):
             behind += by_start[slot] * self.pickups[slot] / self.pickups[slot].sum()

@@ -184,3 +184,11 @@ def test_http_gives_what_python_gives_and_what_it_describes(river_run, at_points
     assert call("quote", requests=bare)["fares"] == at_points.quote(bare).tolist()
     with pytest.raises(ridefair.InputError, match=r"etas\[0\]: minutes"):
         call("match", minute=10, cars=fleet, requests=asked, etas=etas(("c0", "r0", -1)))
+
+
+def test_a_call_on_a_kind_of_day_that_the_plan_has_not_seen_says_so(river_files):
+    market = ridefair.import_trips(river_files / "trips.parquet", weekdays=True, **cases.IMPORT)
+    weekdays = ridefair.StreetDispatcher(ridefair.plan(market, **cases.PLAN | {"dispatch": "nearest"}))
+    for now, told in ((MONDAY, False), (SATURDAY, True), ("17:00", False)):
+        answers = weekdays.quote(waiting(RIDER, now)), weekdays.match(now, cars(RIDER, now), waiting(RIDER, now))
+        assert ["for a Saturday" in "".join(each.attrs["notes"]) for each in answers] == [told, told]

@@ -74,7 +74,7 @@ def test_each_answer_comes_whole_from_the_plan_that_it_names(server, town):
             answers.append(server.ask("quote", asked)[1])
     assert {answer["plan"] for answer in answers} == set(fares)
     assert all(answer["fares"] == fares[answer["plan"]] for answer in answers)
-    assert server.ask("health")[1] == {"status": "ok", "plan": name, "replanned_at": 30}
+    assert server.ask("health")[1].items() >= {"status": "ok", "plan": name, "replanned_at": 30}.items()
 
 
 @pytest.mark.quick

@@ -5,6 +5,7 @@ import pytest
 from scipy import sparse
 
 from ridefair.market.meter import Rules
+from ridefair.market.plans import CarValues
 from ridefair.market.tactics import Tactics, ValueTactics
 from ridefair.street.fleet import Cars
 from ridefair.street.rules.counting import LEADS, stocks
@@ -13,7 +14,7 @@ from ridefair.street.rules.worth import COLUMNS, OWN_GAINS, OWN_REQUESTS, ValueR
 from ridefair.street.simulation.outcomes import Outcome
 from ridefair.street.simulation.simulator import Simulation, Simulator
 from ridefair.street.training.ranges import VALUE_STARTS
-from tests.street.cases import forecast_of, line_town
+from tests.street.cases import forecast_of, line_town, values_of
 
 
 def pools_of(share):
@@ -61,7 +62,10 @@ def test_a_lone_car_gains_the_first_rider_in_its_reach_and_less_for_each_rival()
 def test_in_a_thin_market_covering_riders_earns_more_and_makes_them_wait_less():
     zones = "ABCDEFGHIJKL"
     town = line_town({a + b: 0.012 for a in zones for b in zones}, [("A", 0, 5)], slots=16)
-    simulator, days = Simulator(forecast_of(town), 0), tuple((day, 1.0) for day in range(150))
+    simulator, days = (
+        Simulator(town, forecast_of(town).rides, 10.0, CarValues(value=values_of(town), bonus=0.0), 0),
+        tuple((day, 1.0) for day in range(150)),
+    )
     thin = Tactics(VALUE_STARTS[2])
     covering, blind = (
         Outcome.mean(simulator.outcomes(Simulation(each, Rules(), days))) for each in (thin, thin.changed(coverage=0))

@@ -111,6 +111,7 @@ class PaidPlan(Plan, ABC):
             slots=market.slots,
             arcs=len(market.demand),
             known_orders=market.demand.known,
+            whole_week=market.whole_week or None,
             policy=self.policy,
             notes=self.own_notes() + plan_notes(self, float(riders.sum()), self.shortfall),
             simulated=self._simulated(totals) if self.dispatch.day_income.size else None,

@@ -1,5 +1,6 @@
 """Plans whose cars move by the minute."""
 
+import dataclasses
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Self
@@ -10,10 +11,13 @@ from ridefair.evaluation.service import Comparison, Service, compared, mean_mult
 from ridefair.evaluation.street import StreetDay, settled_day, with_intervals
 from ridefair.flow.network import Flow
 from ridefair.market.arrays import Array
+from ridefair.market.calendar import WEEK_MINUTES
 from ridefair.market.demand import Orders, Requests
 from ridefair.market.kinds import RIDE
 from ridefair.market.market import Market
 from ridefair.market.plans import Dispatch, Policy, TrainedDispatch
+from ridefair.market.unseen import AnyArc
+from ridefair.market.week import stretch
 from ridefair.pay.audit import MONEY, Audit, Check, describe_move, worst_of
 from ridefair.pay.fair import FairPay, fares_as_pay
 from ridefair.pay.ledger_audit import Books, audit_ledger
@@ -24,10 +28,14 @@ from ridefair.planning.notes import street_notes
 from ridefair.planning.plans import DayOptions, PaidPlan, PlayedDays, SampleDay
 from ridefair.progress import tell
 from ridefair.seeds import Stream, generator
-from ridefair.street.dispatcher import MinuteDispatcher
+from ridefair.street.dispatcher import MinuteDispatcher, Player
 from ridefair.street.forecasting.circulation import Valued
+from ridefair.street.replanning.hours_ahead import HoursAhead
 from ridefair.street.replanning.replanner import Replanner
+from ridefair.street.rides import Rides
+from ridefair.street.timetable import Timetable
 from ridefair.street.travel import Travel
+from ridefair.street.unbroken import UnbrokenRun
 
 
 class StreetPlan(PaidPlan):
@@ -52,26 +60,49 @@ class StreetPlan(PaidPlan):
         return Travel.of(self.market, self.policy.patience or 0.0)
 
     @cached_property
+    def timetable(self) -> Timetable:
+        rides, policy = Rides.of(self.market, self.travel), self.policy
+        return Timetable.of(self.market, rides, self.dispatch, policy.patience or 0.0, policy.rules())
+
+    @property
     def dispatcher(self) -> MinuteDispatcher:
-        return MinuteDispatcher.of(self.market, self.travel, self.dispatch, self.policy.patience or 0.0)
+        """That of a plan of some hours."""
+        [only] = self.timetable.days
+        return only
 
     @cached_property
-    def priced_arcs(self) -> Array:
-        """The key of each arc that has a price, in order."""
-        prices = self.dispatch.prices
-        return self.market.arc_key(prices.slot, prices.origin, prices.destination)
+    def any_arc(self) -> AnyArc:
+        return AnyArc(self.market)
 
-    def nearest_car(self, multiplier: float = 1.0) -> MinuteDispatcher:
+    def player(self) -> MinuteDispatcher | UnbrokenRun:
+        return self.dispatcher
+
+    def replanning_player(self, flow: Flow) -> Player:
+        return self._rest_of_the_day(flow)
+
+    def nearest_car(self, multiplier: float = 1.0) -> Player:
         """The status quo, or its dispatch at one multiple of the meter."""
-        return self.dispatcher.at_a_flat_price(self.dispatch.status_quo, multiplier)
+        return self.player().at_a_flat_price(self.dispatch.status_quo, multiplier)
 
-    def replanner(self, flow: Flow) -> Replanner:
+    def replanner(self, flow: Flow) -> Replanner | HoursAhead:
+        return self.hours_ahead() if self.market.whole_week else self._rest_of_the_day(flow)
+
+    def hours_ahead(self) -> HoursAhead:
+        return HoursAhead(self.timetable, self.dispatch.cars, self.policy.rules())
+
+    def _rest_of_the_day(self, flow: Flow) -> Replanner:
         return Replanner(self.dispatcher, Valued(self.dispatch.cars.value, flow), self.policy, self.dispatch.status_quo)
+
+    def joined(self, days: Sequence[Orders | Requests]) -> Requests:
+        """The requests of all the dates that it plays at once, which here is one."""
+        [day] = days
+        assert isinstance(day, Requests)
+        return day
 
     def play(self, requests: Requests, options: DayOptions, flow: Flow) -> StreetDay:
         """Play and settle a day. The status quo is never planned again."""
         again = options.replan and self.policy != self.policy.status_quo()
-        played = (self.replanner(flow) if again else self.dispatcher).play(requests)
+        played = (self.replanning_player(flow) if again else self.player()).play(requests)
         return settled_day(self, self.terms, played, options.daily)
 
     def play_days(self, days: Sequence[Orders | Requests], options: DayOptions, flow: Flow) -> PlayedDays:
@@ -90,22 +121,27 @@ class StreetPlan(PaidPlan):
     def against_nearest(self, trips: Orders, day: StreetDay, seed: int) -> Comparison:
         """One played day beside the status quo's. Neither its dispatch alone nor the days like it are planned again."""
 
-        def service(dispatcher: MinuteDispatcher) -> list[Service]:
+        def service(dispatcher: Player) -> list[Service]:
             return [Service.of(self.market, dispatcher.play(day.played.requests))]
 
         nearest, tactics, alone, flat = self.nearest_car(), self.dispatch.tactics, [], []
         if not tactics.at_the_meter:
-            alone = service(self.dispatcher.at_a_flat_price(tactics))
+            alone = service(self.player().at_a_flat_price(tactics))
             flat = service(self.nearest_car(mean_multiplier([day.service])))
         found = compared([day.service], service(nearest), alone, flat)
-        return with_intervals(found, trips, self.dispatcher, nearest, seed)
+        return with_intervals(found, self.market, trips, self.player(), nearest, seed)
 
     @cached_property
     def simulated_day(self) -> StreetDay:
-        """A day drawn from the plan's own market. It is always the same one."""
-        random = generator(self.policy.seed, Stream.SIMULATED_DAY)
-        requests, _ = self.dispatcher.forecast.rides.draw(self.market, 1.0, random)
-        return settled_day(self, self.terms, self.dispatcher.play(requests))
+        """A day drawn from the plan's own market, or a week. It is always the same one."""
+        random, market = generator(self.policy.seed, Stream.SIMULATED_DAY), self.market
+        if not market.whole_week:
+            return settled_day(
+                self, self.terms, self.dispatcher.play(self.timetable.rides.draw(market, 1.0, random)[0])
+            )
+        week = stretch(market, 0, WEEK_MINUTES)
+        played = UnbrokenRun(self.timetable, week).play(self.timetable.rides.draw(week, 1.0, random)[0])
+        return settled_day(dataclasses.replace(self, market=week), self.terms, played)
 
     def sample_day(self) -> SampleDay:
         return SampleDay(self.simulated_day.figures.unfairness, Payroll.of(self.simulated_day.settlement))
@@ -130,7 +166,7 @@ class StreetPlan(PaidPlan):
         checks = {check.promise: check for check in audit_ledger(books, Payroll.of(settled), daily=False)}
         if not self.policy.fair:
             return Audit(tuple(checks.values())[:4])
-        checks |= {check.promise: check for check in audit_terms(market, settled.terms, self.dispatch)}
+        checks |= {check.promise: check for check in audit_terms(market, self.terms, self.dispatch)}
 
         def loss(move: int) -> str:
             return f"{describe_move(market, moves, move)} pays {self.pay[move]:,.4f} and costs {moves.cost[move]:,.4f}"

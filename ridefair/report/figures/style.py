@@ -60,19 +60,21 @@ def faded(colour: str, opacity: float) -> str:
     return f"rgba({red},{green},{blue},{opacity})"
 
 
-def slot_axis(calendar: Calendar) -> dict[str, Any]:
-    """An axis of slot numbers, with few enough labels for a phone."""
-    step = math.ceil(calendar.slots / 6)
+def slot_axis(calendar: Calendar, first: int = 0) -> dict[str, Any]:
+    """An axis of slot numbers from the `first`, with few enough labels for a phone."""
+    step = math.ceil((calendar.slots - first) / 6)
     hour = 60 / calendar.slot_minutes
     if calendar.start_minute is not None and hour.is_integer() and step > hour / 2:
         step = math.ceil(step / hour) * int(hour)
-    ticks = list(range(0, calendar.slots, step))
-    title = "Slot" if calendar.start_minute is None else "Time of day"
+    if calendar.week_minute is not None and step > 6 * hour:
+        step = math.ceil(step / (24 * hour)) * int(24 * hour)
+    ticks = list(range(first + -first % step, calendar.slots, step))
+    title = "Slot" if calendar.start_minute is None else "Time of day" if calendar.week_minute is None else "Time"
     return {
         "title": {"text": f"{title} ({calendar.slot_minutes:g} minutes a slot)"},
         "tickvals": ticks,
         "ticktext": [calendar.label(slot) for slot in ticks],
-        "range": [-0.5, calendar.slots - 0.5],
+        "range": [first - 0.5, calendar.slots - 0.5],
         "showgrid": False,
         "zeroline": False,
     }

@@ -61,7 +61,12 @@ def _street_fleet(view: View) -> go.Figure:
         for name, (kind, colour) in kinds.items()
         if len(own := rows.take(np.flatnonzero(rows.kind == kind)))
     }
-    return _bars(calendar, parts, "Cars") if parts else nothing("There are no drivers.")
+    if not parts:
+        return nothing("There are no drivers.")
+    bars = _bars(calendar, parts, "Cars")
+    if calendar.week_minute is not None:  # A log may begin late in its week.
+        bars.update_xaxes(slot_axis(calendar, int(calendar.slot_of(rows.start).min())))
+    return bars
 
 
 def requests_over_time(source: Source) -> go.Figure:

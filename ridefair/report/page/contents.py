@@ -8,6 +8,7 @@ from ridefair.folders.summaries import (
     BacktestSummary,
     CompareSummary,
     LearnSummary,
+    PlanSummary,
     ReplaySummary,
     Settled,
 )
@@ -17,7 +18,7 @@ from ridefair.report.page.lookups import map_section, price_section, statement_s
 from ridefair.report.page.overviews import assumption_of, overview, tested_table
 from ridefair.report.page.parts import Chart, Overview, Page, Section, Table, Tile
 from ridefair.report.page.street import street_sections
-from ridefair.report.summaries import gains_are_over, usual_balance
+from ridefair.report.summaries import gains_are_over, period_of, usual_balance
 from ridefair.report.views.folders import View
 from ridefair.report.views.names import amount, counted, span, what_if_name
 from ridefair.store.output import REPORT
@@ -59,7 +60,10 @@ def page_of(view: View) -> Page:
 
 def _plan(view: View) -> list[Section]:
     if view.payroll:
-        return [*street_sections(view, "This is one simulated day."), price_section(view)]
+        return [
+            *street_sections(view, f"This is one simulated {period_of(view.summary_as(PlanSummary))}."),
+            price_section(view),
+        ]
     policy, known = view.plan.policy, view.market.demand.known
     day = "" if known else "Fares are expected values, since a rider may not come."
     if policy.live:
@@ -153,6 +157,8 @@ def _backtest(view: View) -> list[Section]:
     )
     days = Section("days", "Day by day", "", [Chart(policies.daily_revenue(view))], assumption=assumption)
     last_day = f"This is the last test day, {summary.test_days[-1]}."
+    if summary.whole_week:
+        last_day = f"This is the unbroken run of the test days, from {summary.test_days[0]}."
     street = street_sections(view, last_day, summary.balancing) if view.payroll else []
     return [
         *street,
@@ -199,8 +205,16 @@ def _market(view: View) -> Page:
     what, money = ("fare", demand.meter) if market.meter else ("valuation", demand.mean)
     tiles = [
         Tile("Zones", f"{len(market.zones):,}", f"with {counted(np.count_nonzero(market.roads.slots.any(0)), 'road')}"),
-        Tile("Orders" if demand.known else "Requests a day", f"{requests:,.0f}", f"on {counted(len(demand), 'arc')}"),
-        Tile("Drivers", f"{market.drivers.sum():,}", f"starting in {counted(market.drivers.any(0).sum(), 'zone')}"),
+        Tile(
+            "Orders" if demand.known else f"Requests a {'week' if market.whole_week else 'day'}",
+            f"{requests:,.0f}",
+            f"on {counted(len(demand), 'arc')}",
+        ),
+        Tile(
+            "Shifts" if market.whole_week else "Drivers",
+            f"{market.drivers.sum():,}",
+            f"starting in {counted(market.drivers.any(0).sum(), 'zone')}",
+        ),
         Tile(f"Mean {what}", amount(float(demand.rate @ money) / requests if requests else None), "for a ride"),
     ]
     sections = [map_section(view), Section("requests", "Requests", "", [Chart(timelines.requests_over_time(view))])]

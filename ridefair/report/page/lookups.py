@@ -69,7 +69,7 @@ def map_section(view: View) -> Section:
     else:
         packed |= {name: pack(getattr(sheet, name), 3) for name in ("x", "y", "corner_x", "corner_y")}
         packed["corner_zone"] = pack(sheet.corner_zone)
-        text = "Choose a measure, and move through the day. Colours mean the same in every slot."
+        text = "Choose a measure, and move through time. Colours mean the same in every slot."
         if drives is not None:
             text += " Arrows are the main empty drives."
         if unplaced := int(np.isnan(sheet.x).sum()):

@@ -24,6 +24,7 @@ from ridefair.report import meter_words, street_words
 from ridefair.report.page.parts import Overview, Promise, Table, Tile
 from ridefair.report.summaries import (
     DRAWN,
+    EACH,
     FARES_AS_VALUATIONS,
     IF_FARES_ARE_VALUATIONS,
     REPLANNED,
@@ -32,9 +33,11 @@ from ridefair.report.summaries import (
     how_counted,
     interval_source,
     learning_baseline,
+    period_of,
     recorded_text,
     unlike_the_fleet,
     usual_balance,
+    workers_of,
 )
 from ridefair.report.views.names import PAY_NAMES, amount, counted, plan_name, what_if_name
 from ridefair.report.views.policies import SideBySide, plans_of, revenues_of
@@ -56,13 +59,13 @@ def overview(summary: Summary | BeliefFacts) -> Overview:
     match summary:
         case PlanSummary() | ReplaySummary() if summary.against_nearest:
             plain = _plan(summary) if isinstance(summary, PlanSummary) else _replay(summary)
-            return _against_nearest(plain, summary.against_nearest, interval_source(summary), summary.drivers)
+            return _against_nearest(plain, summary.against_nearest, interval_source(summary), summary)
         case BacktestSummary() if summary.headline and summary.headline.against_nearest:
             plain = dataclasses.replace(
                 _backtest(summary), title=f"{plan_name(summary.headline)}, on days that it has not seen"
             )
             source = f"{street_words.NEAREST} Figures are means a day, and intervals are paired by day."
-            found = _against_nearest(plain, summary.headline.against_nearest, source, summary.drivers)
+            found = _against_nearest(plain, summary.headline.against_nearest, source, summary)
             return dataclasses.replace(found, lead=f"{unlike_the_fleet(summary)} {found.lead}".strip())
         case SettleSummary():
             return _settled(summary)
@@ -80,7 +83,9 @@ def overview(summary: Summary | BeliefFacts) -> Overview:
     return _beliefs(summary)
 
 
-def _against_nearest(plain: Overview, comparison: Comparison, source: str, drivers: int) -> Overview:
+def _against_nearest(
+    plain: Overview, comparison: Comparison, source: str, summary: Totals | BacktestSummary
+) -> Overview:
     """An overview that opens on the comparison with the status quo, and says where the gain comes from."""
 
     def tile(label: str, name: str, amount: float, note: str = "") -> Tile:
@@ -102,7 +107,7 @@ def _against_nearest(plain: Overview, comparison: Comparison, source: str, drive
     tiles += [
         tile("Volume", "volume", volume.difference),
         tile("Mean wait, minutes", "wait", wait.difference),
-        Tile("Fleet", f"{drivers:,}", "drivers; the scarcer, the more gain"),
+        Tile("Fleet", f"{summary.drivers:,}", f"{workers_of(summary)}; the scarcer, the more gain"),
     ]
     (_, *header), *rows = street_words.against_nearest(comparison)
     table = Table(["", *map(str.capitalize, header)], rows, 1, "Against the nearest car")
@@ -166,7 +171,7 @@ def _plan(summary: PlanSummary) -> Overview:
     lead = [
         f"{counted(summary.zones, 'zone')}, {counted(summary.slots, 'slot')} and "
         f"{counted(summary.arcs, 'arc')} with demand.",
-        "Orders are known." if summary.known_orders else "Figures are a day's expected values.",
+        "Orders are known." if summary.known_orders else f"Figures are a {period_of(summary)}'s expected values.",
     ]
     if summary.commission:
         kept = amount(summary.income - summary.paid)
@@ -174,7 +179,10 @@ def _plan(summary: PlanSummary) -> Overview:
     if tariff := summary.tariff:
         lead.append(f"A ride costs {tariff.base:,.2f} plus {tariff.ratio:,.3f} a km.")
     if days := summary.simulated:
-        lead.append(f"The platform's daily balance is {amount(days.balance_mean)}: {usual_balance(days)}.")
+        period = period_of(summary)
+        lead.append(
+            f"The platform's {EACH[period]} balance is {amount(days.balance_mean)}: {usual_balance(days, period)}."
+        )
     if summary.meter:
         lead.append(meter_words.rules_text(summary))
     lead += summary.notes or ()
@@ -335,10 +343,11 @@ def tested_table(summary: BacktestSummary) -> Table:
 
 def _backtest(summary: BacktestSummary) -> Overview:
     fit, test, table = summary.fit_days, summary.test_days, tested_table(summary)
+    fleet = f"{summary.drivers:,} {workers_of(summary)}" if summary.whole_week else counted(summary.drivers, "driver")
     lead = (
         f"Fitted on {counted(len(fit), 'day')} to {fit[-1]} with {summary.valuations} valuations, and "
         f"replayed on {counted(len(test), 'day')} from {test[0]}. Figures are means a day for "
-        f"{counted(summary.drivers, 'driver')}.{_commission(summary)}{_skipped(summary)}"
+        f"{fleet}.{_commission(summary)}{_skipped(summary)}"
     )
     lead = " ".join([lead, recorded_text(summary), *backtest_notes(summary)]).strip()
     title = "Policies on days that they have not seen"

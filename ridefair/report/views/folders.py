@@ -1,5 +1,6 @@
 """Any folder that ridefair wrote, read once for all of its figures."""
 
+import datetime
 import json
 import os
 from functools import cached_property
@@ -19,11 +20,12 @@ from ridefair.folders.summaries import (
     BacktestSummary,
     PlanSummary,
     Settled,
+    SettleSummary,
     Summary,
     as_judged,
 )
 from ridefair.market.arrays import Array
-from ridefair.market.calendar import Calendar
+from ridefair.market.calendar import DAY_MINUTES, Calendar
 from ridefair.market.market import Market
 from ridefair.market.plans import Policy
 from ridefair.pay.payroll import Payroll
@@ -140,7 +142,12 @@ class View:
             return self.market.calendar
         day = self.summary
         assert isinstance(day, Settled | BacktestSummary) and day.slots and day.slot_minutes
-        return Calendar(day.slots, day.slot_minutes, day.start_minute)
+        week_minute = None
+        if isinstance(day, BacktestSummary) and day.whole_week:
+            week_minute = datetime.date.fromisoformat(day.test_days[0]).weekday() * DAY_MINUTES
+        elif isinstance(day, SettleSummary) and day.whole_week:
+            week_minute = 0
+        return Calendar(day.slots, day.slot_minutes, day.start_minute, week_minute=week_minute)
 
     @property
     def has_market(self) -> bool:
@@ -155,7 +162,7 @@ class View:
     @cached_property
     def requests(self) -> Array:
         """Shape (slot, zone)."""
-        return expected_requests(self.market) if self.has_market else self.street.by_state(self.calendar.slots)
+        return expected_requests(self.market) if self.has_market else self.street.by_state(self.calendar)
 
     @cached_property
     def sheet(self) -> Sheet | None:
@@ -168,7 +175,7 @@ class View:
         planned = plan_measures(self.plan) if self.has_market else {}
         if self.has_market and self.payroll is None:
             return planned
-        measures = self.street.measures(self.calendar.slots)
+        measures = self.street.measures(self.calendar)
         measures |= {name: planned[name] for name in ("multiplier", "potential") if name in planned}
         if not (np.abs(measures["multiplier"].values - 1) > 1e-9).any():  # At the meter it has nothing to show first.
             measures["multiplier"] = measures.pop("multiplier")

@@ -21,6 +21,8 @@ PAY_NAMES = {"fair": "Fair pay", "fares": "Fares as pay"}
 
 def span(calendar: Calendar) -> str:
     slots = f"{counted(calendar.slots, 'slot')} of {calendar.slot_minutes:g} minutes"
+    if calendar.whole_week:
+        return f"The whole week, in {slots}"
     return slots if calendar.start_minute is None else f"{slots} from {clock_time(calendar.start_minute)}"
 
 

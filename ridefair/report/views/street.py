@@ -8,6 +8,7 @@ import polars as pl
 from ridefair.folders.results import read_result_table
 from ridefair.folders.street_days import named, quotes_table
 from ridefair.market.arrays import Array
+from ridefair.market.calendar import Calendar
 from ridefair.market.kinds import NAMES
 from ridefair.market.market import Places
 from ridefair.market.street import Drives
@@ -72,31 +73,32 @@ class StreetView:
             driver, kind, start, end, self.numbers(table["origin"]), self.numbers(table["destination"]), fare, cost
         )
 
-    def by_state(self, slots: int, amounts: Array | None = None) -> Array:
+    def by_state(self, calendar: Calendar, amounts: Array | None = None) -> Array:
         """The sum of an amount that every request has, or their count. Shape (slot, zone)."""
         assert self.quotes is not None
-        state = column(self.quotes, "slot").astype(np.int64) * len(self.zones) + self.numbers(self.quotes["origin"])
+        slots, slot = calendar.slots, calendar.slot_of(column(self.quotes, "minute"))
+        state = slot * len(self.zones) + self.numbers(self.quotes["origin"])
         return np.bincount(state, amounts, slots * len(self.zones)).astype(float).reshape(slots, len(self.zones))
 
-    def measures(self, slots: int) -> dict[str, Measure]:
+    def measures(self, calendar: Calendar) -> dict[str, Measure]:
         assert self.quotes is not None
         price, meter, accepted, wait = (column(self.quotes, name) for name in ("price", "meter", "accepted", "wait"))
         served, metered = ~np.isnan(wait), np.nan_to_num(meter)
-        left = self.by_state(slots, accepted * ~served)
+        left = self.by_state(calendar, accepted * ~served)
         return {
             "multiplier": Measure.ratio(
                 "Multiplier",
                 "times the meter",
                 "The prices quoted to the zone's riders, over their fares at the meter.",
-                self.by_state(slots, price * (metered > 0)),
-                self.by_state(slots, metered),
+                self.by_state(calendar, price * (metered > 0)),
+                self.by_state(calendar, metered),
             ),
             "wait": Measure.ratio(
                 "Wait",
                 "minutes",
                 "The mean time from a quote until the car came, for the zone's riders who got one.",
-                self.by_state(slots, np.nan_to_num(wait)),
-                self.by_state(slots, served),
+                self.by_state(calendar, np.nan_to_num(wait)),
+                self.by_state(calendar, served),
             ),
             "no_car": Measure(
                 "Left without a car",

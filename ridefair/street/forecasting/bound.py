@@ -3,6 +3,8 @@
 Cars are let appear wherever they are wanted, and pay a rent for each minute. Each request is priced alone.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ridefair.curves.valuations import acceptance, best_prices
@@ -14,9 +16,9 @@ RENT_SHARES = (0.0, 0.6, 0.8, 1.0, 1.2)  # Any rent gives a bound. These multipl
 FARE_POINTS = 5  # The spread of an arc's meter fares is integrated over this many.
 
 
-def revenue_bound(forecast: Forecast, rules: Rules, volume: float) -> float:
-    """Within these rules, and at this `volume` or more."""
-    return min(_worth_at(forecast, rules, share) - forecast.bonus * volume for share in RENT_SHARES)
+def revenue_bound(days: Sequence[Forecast], rules: Rules, volume: float) -> float:
+    """Of these days together, within these rules, and at this `volume` or more."""
+    return sum(min(_worth_at(day, rules, share) for share in RENT_SHARES) for day in days) - days[0].bonus * volume
 
 
 def _worth_at(forecast: Forecast, rules: Rules, share: float) -> float:

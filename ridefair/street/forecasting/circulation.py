@@ -14,7 +14,7 @@ import numpy as np
 from ridefair import limits
 from ridefair.curves.curves import Curves
 from ridefair.curves.fluid import fluid_curves
-from ridefair.flow.circulation import solve_flow
+from ridefair.flow.circulation import near_flow, solve_flow
 from ridefair.flow.network import Flow, Network
 from ridefair.market.arrays import Array, read_only
 from ridefair.market.demand import Demand
@@ -26,6 +26,7 @@ from ridefair.street.rides import Rides
 
 STEP_MINUTES, LONGEST_STEP = 5.0, 7.5
 USUAL_ARCS = 3e6  # Past this many steps x zones x zones, steps grow toward the longest.
+EXACT_ARCS = 3e5
 IDLE_MINUTES = 1.5  # Between two rides, even in a busy zone: moves begin only at whole minutes.
 SMOOTH_MINUTES = 10.0
 
@@ -46,8 +47,13 @@ def steps_a_slot(market: Market) -> int:
 def car_values(
     market: Market, rides: Rides, multipliers: Multipliers, cars: Cars, earlier: Valued | None = None, now: float = 0
 ) -> Valued:
-    """Values for these cars and the market's demand. From an `earlier` solve, only the steps from `now` are solved."""
+    """Values for these cars and the market's demand. From an `earlier` solve, only the steps from `now` are solved.
+
+    A large stretch of a week is solved only nearly. Its last cars would take most of the time, and hardly move a value.
+    """
     grid = _Grid(market, rides, cars, now if earlier else 0)
+    large = market.week_minute is not None and grid.steps * grid.zones**2 > EXACT_ARCS
+    solve = near_flow if large else solve_flow
     curves = fluid_curves(grid.demand, multipliers)
 
     def network(rent: Array) -> Network:
@@ -55,13 +61,13 @@ def car_values(
         return grid.network(grid.within_the_day(curves.rewarded(further)))
 
     if earlier is None:
-        start = solve_flow(network(np.zeros(grid.steps)))
+        start = solve(network(np.zeros(grid.steps)))
         # That solve has spread each ride's reward over its rounded minutes.
         rent = grid.stretch * rents(grid.by_step(start), grid.requests, grid.minutes, grid.cycle)
     else:
         start, everywhere = grid.rest_of(earlier.flow), np.broadcast_to(grid.requests.sum(axis=0), earlier.value.shape)
         rent = rents(earlier.value, everywhere, grid.minutes, grid.cycle)[grid.first :]
-    flow = solve_flow(network(rent), start)
+    flow = solve(network(rent), start)
     value = grid.by_step(flow)
     # Steps that have passed go on at the first one's rent, so that smoothing finds no cliff there.
     if grid.steps * grid.minutes > 2 * grid.cycle:

@@ -99,13 +99,13 @@ def _smoothed(forecast: Forecast, requests: Array, *others: Array) -> list[Array
     from scipy.ndimage import gaussian_filter1d
 
     market = forecast.market
-    if market.observed is None:
+    if not forecast.rides.days:
         return [requests, *others]
 
     def smooth(values: Array) -> Array:
         return np.asarray(gaussian_filter1d(values, SMOOTH_MINUTES / market.slot_minutes, axis=0, mode="nearest"))
 
-    trips = smooth(requests * market.observed.date.size)
+    trips = smooth(requests * forecast.rides.days)
     own = trips / (trips + TRIPS_FOR_A_RATE)
     return [own * each + (1 - own) * smooth(each) for each in (requests, *others)]
 

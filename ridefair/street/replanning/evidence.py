@@ -11,6 +11,7 @@ import numpy as np
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Requests
 from ridefair.market.market import Market
+from ridefair.market.tactics import Tactics
 from ridefair.street.rides import Rides
 
 CITY_SPREAD, ZONE_SPREAD = 0.2, 0.08  # How far a day's level, and at least a zone's, are thought to stray before it.
@@ -28,6 +29,7 @@ class Seen:
     requests: Requests
     multiplier: Array
     accepted: Array
+    since: float = 0.0  # The minute from which all requests are among them.
 
     @classmethod
     def of(cls, now: int, requests: Requests, fare: Array, accepted: Array) -> "Seen":
@@ -64,7 +66,7 @@ class Levels:
         plain = (ratio / middle - 1) ** 2 <= SURPRISE**2 * (spread + chance / (middle * usual**2 + 1e-12))
         found_all, usual_all, chance_all = (float(each[plain].sum()) for each in _counts(market, seen, CITY_MEMORY))
         noise = chance_all + (rides.bursts.slot * usual_all) ** 2 / max(
-            min(seen.now, CITY_MEMORY) / market.slot_minutes, 1
+            min(seen.now - seen.since, CITY_MEMORY) / market.slot_minutes, 1
         )
         city = _shrunk(found_all, usual_all, noise, CITY_SPREAD**2)
 
@@ -83,10 +85,21 @@ class Levels:
         return demand.rate * self.city * (1 + (self.zones[demand.origin] - 1) * 0.5 ** (ahead / ZONE_LASTS))
 
 
+@dataclass(frozen=True)
+class Replan:
+    """All that a replan has found. With the run, it gives the same dispatcher anywhere. It names no car or rider."""
+
+    now: int
+    levels: Levels
+    value: Array  # (step, zone)
+    tactics: Tactics
+    held: Array  # (origin, destination) The multipliers of the slot that had begun. It is empty if none had.
+
+
 def _counts(market: Market, seen: Seen, memory: float) -> tuple[Array, Array, Array]:
     """By zone, with older minutes counting less: the requests seen, those expected, and the variance of that count."""
     demand, zones = market.demand, len(market.zones)
-    ages = np.maximum(seen.now - np.arange(market.slots + 1) * market.slot_minutes, 0.0)
+    ages = np.clip(seen.now - np.arange(market.slots + 1) * market.slot_minutes, 0.0, seen.now - seen.since)
 
     def expected(half_life: float) -> Array:
         share = np.diff(0.5 ** (ages / half_life)) * half_life / np.log(2) / market.slot_minutes

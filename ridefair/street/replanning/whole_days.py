@@ -66,11 +66,11 @@ class WholeDays:
             drawn, arc = steady.draw(market, 1.0, random)
             rows = np.flatnonzero(drawn.made_at >= seen.now)
             later = drawn.take(rows)
-            requests = _answering(seen, seen.at_the_meter(market, random), steady).followed_by(later)
+            requests = Requests.joined([_answering(seen, seen.at_the_meter(market, random), steady), later])
             at_the_meter.append(play_whole_day(nearest, requests, np.ones(len(requests)), fleet).outcome())
             # Which riders were served is not known. On a quiet day the first plan spares cars that a replan has used,
             # and the nearest car is the better guess.
-            requests = _answering(seen, seen.accepted, steady).followed_by(later)
+            requests = Requests.joined([_answering(seen, seen.accepted, steady), later])
             pasts = [Day(requests, fleet), Day(requests, fleet)]
             blocks = (Block(seen.now, matcher, self.shown) for matcher in (planned, nearest))
             volumes = [day.play([block]).outcome().volume for day, block in zip(pasts, blocks, strict=True)]

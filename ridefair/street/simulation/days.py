@@ -23,6 +23,7 @@ class Block(NamedTuple):
     until: int  # A whole minute.
     matcher: Matcher
     multiplier: Array  # (request,) Those that are made within the block are quoted theirs.
+    start: int = 0  # The day's minute at which the matcher's own minutes begin. It is a slot's beginning.
 
 
 class Day:
@@ -74,20 +75,30 @@ class Day:
         self._patience, self._zone = rule.patience, rides.ways.zone
         patient = self.requests.ready_at >= self.now - rule.patience - 1
         rows = np.flatnonzero(self.accepted & ~self._fetched & patient)
-        takers = self.requests.take(rows)
+        takers = block.matcher.counting_from(block.start, self.requests.take(rows))
         waiting = block.matcher.waiting(takers, self.fare[rows])
         factor = takers.pickup_factor.copy() if rides.placing else np.ones(rows.size)
         gives_up_at = waiting.ready_at + rule.patience + (GRACE if rides.placing else np.inf)
         truth = Truth(
             np.floor(takers.made_at), rides.as_driven(takers), rides.road_minutes(takers), factor, gives_up_at
         )
-        moves = simulate(rule, rides.ways, self.now, block.until, self._fleet, waiting, truth)
+        self._move_clocks(-block.start)
+        moves = simulate(
+            rule, rides.ways, self.now - block.start, block.until - block.start, self._fleet, waiting, truth
+        )
+        self._move_clocks(block.start)
 
         kind, taker, start = (moves[:, LOG_COLUMNS.index(name)] for name in ("kind", "request", "start"))
         self._fetched[rows[taker[kind == PICKUP].astype(np.int64)]] = True
         aboard = taker[kind == RIDE].astype(np.int64)
         self.wait[rows[aboard]] = start[kind == RIDE] - waiting.ready_at[aboard]
+        moves[:, LOG_COLUMNS.index("start")] += block.start
         self._logs.append(self._columns(moves, rows))
+
+    def _move_clocks(self, minutes: int) -> None:
+        fleet = self._fleet
+        for times in (fleet.cars.free_at, fleet.cars.until, fleet.expected_at, fleet.underway.start):
+            times += minutes
 
     def _columns(self, moves: Array, rows: Array) -> dict[str, Array]:
         """A log by its columns, with each ride's fare. Its requests are these `rows` of the day's."""

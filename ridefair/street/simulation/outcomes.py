@@ -54,6 +54,19 @@ class Played:
     def served(self) -> Array:
         return ~np.isnan(self.wait)
 
+    def counted(self, first: float, last: float) -> Array:
+        """Which moves belong to the time between these minutes. A ride belongs where its request was made."""
+        ride, minute = self.request != NOBODY, self.drives.start.copy()
+        minute[ride] = self.requests.made_at[self.request[ride]]
+        return np.asarray((first <= minute) & (minute < last))
+
+    def between(self, first: float, last: float) -> "Played":
+        """Only the requests and the moves of that time."""
+        asked, moves = slice(*np.searchsorted(self.requests.made_at, [first, last])), self.counted(first, last)
+        request = np.where(self.request == NOBODY, NOBODY, self.request - asked.start)[moves]
+        answers = self.requests.take(asked), self.fare[asked], self.accepted[asked], self.wait[asked]
+        return Played(*answers, self.patience, self.drives.take(moves), self.km[moves], request, self.on_shift[moves])
+
     def quarters(self) -> Array:
         """Each request's quarter of the day's meter fares, from 0 for the cheapest. Equal fares go to the lower."""
         meter = self.requests.meter

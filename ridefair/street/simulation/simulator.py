@@ -1,24 +1,32 @@
 """Days that are drawn from a market, and played under some tactics."""
 
+import dataclasses
 import functools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Requests
+from ridefair.market.market import Market
 from ridefair.market.meter import Rules
 from ridefair.market.outlook import Outlook
+from ridefair.market.plans import CarValues
 from ridefair.market.tactics import Tactics
 from ridefair.progress import tell
 from ridefair.seeds import Stream, generator
-from ridefair.street.forecasting.forecast import Forecast
+from ridefair.street.forecasting.days import PlannedDay, planned_days
 from ridefair.street.forecasting.matchers import matcher_for
 from ridefair.street.forecasting.prices import multipliers
-from ridefair.street.simulation.days import play_whole_day
+from ridefair.street.matcher import Matcher
+from ridefair.street.rides import Rides
+from ridefair.street.simulation.days import Block, Day
 from ridefair.street.simulation.outcomes import Outcome, Played
 
+STRIDE = 3
 KEPT_DAYS, KEPT_REQUESTS = 200, 700_000
 Days = tuple[tuple[int, float], ...]  # Each day's number, which fixes its requests, and its level of demand.
 
@@ -37,32 +45,53 @@ def numbered(first: int, count: int, outlook: Outlook) -> Days:
     return tuple(enumerate(outlook.levels(count).tolist(), first))
 
 
-class Simulator:
-    """Plays simulations on one market, with its own shifts."""
+class SimulatedDay(NamedTuple):
+    planned: PlannedDay
+    whole: Played  # With the time before it, and the riders who still waited at its end.
 
-    def __init__(self, forecast: Forecast, seed: int) -> None:
-        self.forecast, self.seed = forecast, seed
-        self.cars = forecast.rides.cars(forecast.market.shifts())
+    @property
+    def played(self) -> Played:
+        day = self.planned
+        return self.whole.between(day.first, day.last) if day.start else self.whole
+
+
+class Simulator:
+    """Plays simulations on one market, with its own shifts. In a week, a day's number says which day it is."""
+
+    def __init__(self, market: Market, rides: Rides, patience: float, cars: CarValues, seed: int) -> None:
+        self.market, self.rides, self.seed, self._terms = market, rides, seed, (patience, cars)
+        self.planned = planned = planned_days(market, rides, patience, cars)
+        self._cars = [day.forecast.rides.cars(day.forecast.market.shifts()) for day in planned]
         # Many tactics are played on the same few days, so the latest are kept.
-        kept = int(np.clip(KEPT_REQUESTS // (forecast.market.demand.rate.sum() + 1), 1, KEPT_DAYS))
+        kept = int(np.clip(KEPT_REQUESTS // (market.demand.rate.sum() / len(planned) + 1), 1, KEPT_DAYS))
         self._day = functools.lru_cache(kept)(self._draw)
 
     @functools.cached_property
     def _between_zones(self) -> "Simulator":
-        return Simulator(self.forecast.between_zones(), self.seed)
+        return Simulator(self.market, dataclasses.replace(self.rides, placing=None), *self._terms, self.seed)
+
+    def _which(self, number: int) -> int:
+        """Any few numbers in a row are spread over the week."""
+        return number * STRIDE % len(self.planned)
 
     def _draw(self, number: int, level: float) -> tuple[Requests, Array]:
-        return self.forecast.rides.draw(self.forecast.market, level, generator(self.seed, Stream.STREET_DAY, number))
+        forecast = self.planned[self._which(number)].forecast
+        return forecast.rides.draw(forecast.market, level, generator(self.seed, Stream.STREET_DAY, number))
 
-    def days(self, simulation: Simulation) -> Iterator[Played]:
-        forecast = self.forecast
-        multiplier = multipliers(forecast, simulation.rules, simulation.tactics)
-        matcher = matcher_for(forecast, simulation.tactics, multiplier)
+    def days(self, simulation: Simulation) -> Iterator[SimulatedDay]:
+        @functools.lru_cache(1)
+        def prepared(which: int) -> tuple[Array, Matcher]:
+            forecast = self.planned[which].forecast
+            multiplier = multipliers(forecast, simulation.rules, simulation.tactics)
+            return multiplier, matcher_for(forecast, simulation.tactics, multiplier)
+
         for number, level in simulation.days:
             tell("")
-            requests, arc = self._day(number, level)
-            yield play_whole_day(matcher, requests, multiplier[arc], self.cars)
+            which, (requests, arc) = self._which(number), self._day(number, level)
+            planned, (multiplier, matcher) = self.planned[which], prepared(which)
+            until = min(planned.last + math.ceil(matcher.rule.patience) + 1, matcher.rule.end)
+            yield SimulatedDay(planned, Day(requests, self._cars[which]).play([Block(until, matcher, multiplier[arc])]))
 
     def outcomes(self, simulation: Simulation) -> list[Outcome]:
         simulator = self._between_zones if simulation.by_zone else self
-        return [day.outcome() for day in simulator.days(simulation)]
+        return [day.played.outcome() for day in simulator.days(simulation)]

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ridefair.choices import EFFORTS
+from ridefair.market.calendar import WEEK_DAYS
 from ridefair.market.market import Market
 from ridefair.market.outlook import Outlook
 from ridefair.street.simulation.simulator import Days, numbered
 
 # A day's work is its requests, plus a share of its minutes times its zones. A Manhattan evening is about 35,000.
 WORK_A_GENERATION, WORK_OF_ALL_GENERATIONS, WORK_OF_THE_BUDGET = 50_000, 700_000, 600_000
+WORK_OF_A_WEEK = 1_400_000  # That of all generations, for a market of the whole week.
 SECONDS_A_WORK = 2.5e-6
 AT_POINTS = 3  # The factor on that work where each car is told apart.
 LEAST_A_MINUTE = 80  # The work of a minute at points, however few its cars.
@@ -39,6 +41,8 @@ class Effort:
         work = float(market.demand.rate.sum()) + market.minutes * (len(market.zones) + 30) / 20
         if market.stops:
             work = max(AT_POINTS * work, LEAST_A_MINUTE * market.minutes)
+        if market.whole_week:
+            return cls._of_a_week(work / WEEK_DAYS, effort)
         days = int(np.clip(WORK_A_GENERATION // work, 1, 12))
         generations = int(np.clip(WORK_OF_ALL_GENERATIONS // (days * work), 5, 20))
         nearest_generations = math.ceil(NEAREST_SHARE * generations)
@@ -50,6 +54,18 @@ class Effort:
             budget = min(budget, QUICK_BUDGET_DAYS)
         seconds = SECONDS_A_WORK * work * (2 * PAIRS * generations * days + 4 * budget)
         return cls(generations, nearest_generations, days, start_rounds, budget, seconds)
+
+    @classmethod
+    def _of_a_week(cls, work: float, effort: str) -> "Effort":
+        """`work` is a day's. Each part of the budget is one week, and the search meets every day of it."""
+        days = int(np.clip(WORK_A_GENERATION // work, 1, WEEK_DAYS))
+        generations = int(np.clip(WORK_OF_A_WEEK // (days * work), WEEK_DAYS, 2 * WEEK_DAYS))
+        nearest_generations = math.ceil(NEAREST_SHARE * generations)
+        if effort == "quick":
+            generations, days = QUICK_GENERATIONS, 1
+        budget = PARTS * WEEK_DAYS
+        seconds = SECONDS_A_WORK * work * (2 * PAIRS * generations * days + 4 * budget)
+        return cls(generations, nearest_generations, days, math.ceil(3 / days), budget, seconds)
 
     def shortened(self) -> "Effort":
         """For a search that matters less than the plan's own."""

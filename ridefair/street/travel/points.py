@@ -6,9 +6,10 @@ import numpy as np
 
 from ridefair.compiled import inlined, kernel
 from ridefair.market.arrays import Array
+from ridefair.market.calendar import Calendar
 from ridefair.market.market import Market
 from ridefair.market.meter import in_cents
-from ridefair.market.stops import KM, MINUTES, USUAL_DAY, Stops
+from ridefair.market.stops import KM, MINUTES, Stops
 from ridefair.routing.distances import NO_DETOURS, Distances, distance, distances
 from ridefair.routing.effects import on_curve, short_knot
 from ridefair.routing.estimates import Estimator
@@ -70,8 +71,8 @@ class PointTravel(NamedTuple):
             estimator.between,
             curves,
             stops.district,
-            stops.period_of(np.arange(market.calendar.end)),
-            stops.traffic[MINUTES, USUAL_DAY].copy(),
+            minute_periods(stops, market.calendar),
+            stops.traffic[MINUTES].reshape(-1, *stops.traffic.shape[3:]).copy(),
             cost_per_km,
             stand,
             _spots(estimator),
@@ -87,6 +88,11 @@ class PointTravel(NamedTuple):
             area=np.append(self.area, self.area[stop]),
             between=self.between.with_places(km, stops.pace, stop),
         )
+
+
+def minute_periods(stops: Stops, calendar: Calendar) -> Array:
+    """Here the periods of each kind of day follow those of the kind before."""
+    return np.asarray(np.ravel_multi_index(stops.when(calendar, np.arange(calendar.end)), stops.traffic.shape[1:3]))
 
 
 def _tabled(stops: Stops, measure: int) -> Array:

@@ -50,9 +50,12 @@ class Travel(NamedTuple):
         # A zone with no road of its own is a point.
         within = (np.where(open_road[:, zones, zones], PICKUP_SHARE * each[:, zones, zones], 0.0) for each in legs)
         inside = Legs(*map(np.ascontiguousarray, within))  # For another layout, every kernel would be compiled again.
-        slot_period = roads.layer.astype(np.int64)
-        minute_period = slot_period[calendar.slot_of(np.arange(calendar.end))]
-        return cls(zones, minute_period, slot_period, legs, inside, *_sources(legs, inside, reach))
+        return cls(zones, *_periods(market), legs, inside, *_sources(legs, inside, reach))
+
+    def within(self, part: Market) -> "Travel":
+        """For a stretch of the week whose travel this is."""
+        minute_period, slot_period = _periods(part)
+        return self._replace(minute_period=minute_period, slot_period=slot_period)
 
     def drives(self, slot: Array, origin: Array, destination: Array) -> Legs:
         """Rides and empty drives. One inside a zone takes the zone's own road."""
@@ -78,6 +81,12 @@ class Travel(NamedTuple):
 
     def longest_drive(self) -> float:
         return float(self.roads.minutes[np.isfinite(self.roads.minutes)].max(initial=0.0))
+
+
+def _periods(market: Market) -> tuple[Array, Array]:
+    """That of each minute, and of each slot."""
+    slot_period = market.roads.layer.astype(np.int64)
+    return slot_period[market.calendar.slot_of(np.arange(market.calendar.end))], slot_period
 
 
 def _sources(roads: Legs, inside: Legs, reach: float) -> tuple[Array, Sources]:

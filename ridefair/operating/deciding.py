@@ -1,4 +1,4 @@
-"""A call's cars and requests at their own points, and what a street plan makes of those."""
+"""A call's cars and requests, at their own points or in their zones, and what a street plan makes of those."""
 
 import dataclasses
 import math
@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridefair.market.arrays import Array, look_up
+from ridefair.market.arrays import Array
 from ridefair.market.demand import Requests
 from ridefair.market.meter import in_cents
-from ridefair.market.stops import FARE, MINUTES
+from ridefair.market.stops import FARE
+from ridefair.operating.answers import Timed
 from ridefair.operating.etas import in_their_traffic
 from ridefair.operating.places import Located
 from ridefair.planning.plans.on_the_street import StreetPlan
@@ -17,6 +18,7 @@ from ridefair.routing.estimates import NO_STOP
 from ridefair.street.fleet import NOBODY, Cars, Decisions, Etas
 from ridefair.street.matcher import Matcher
 from ridefair.street.placing import Placing
+from ridefair.street.timetable import Turn
 
 # Training knows each pick-up's expected minutes, as a caller's router does. The plan's own may be this share off.
 OWN_TIMES_CAUTION = 0.3
@@ -45,25 +47,47 @@ class CallRequests(NamedTuple):
         return CallRequests(self.requests.take(rows), self.origin.take(rows), self.destination.take(rows))
 
 
-def match_at_points(
+class CallMoves(NamedTuple):
+    decided: Decisions
+    zone: Array  # Where each empty drive ends.
+    points: dict[str, Array]  # At points, the `lon` and `lat` where each move goes first.
+    timed: Timed
+
+
+def decide_call(
+    turn: Turn, minute: float, day_kind: Array, cars: CallCars, asked: CallRequests, fare: Array, etas: Etas
+) -> CallMoves:
+    """The times are the call's, and are moved to the turn's own clock."""
+    dispatcher, now = turn.dispatcher, minute - turn.start
+    cars = cars._replace(free_at=cars.free_at - turn.start, until=cars.until - turn.start)
+    asked = asked._replace(requests=dispatcher.matcher.counting_from(turn.start, asked.requests))
+    placing = dispatcher.forecast.rides.placing
+    if placing and cars.at_points:
+        traffic = placing.traffic_at(math.floor(now), day_kind)
+        return _at_points(dispatcher.matcher, placing, now, traffic, cars, asked, fare, etas)
+    by_zone = cars.by_the_minute(now, at_stops=False)
+    decided = dispatcher.between_zones.match(math.floor(now), by_zone, asked.requests, fare, etas)
+    return CallMoves(decided, decided.destination, {}, Timed())
+
+
+def _at_points(
     matcher: Matcher,
     placing: Placing,
     now: float,
-    day_kind: int,
+    traffic: Array,
     cars: CallCars,
     asked: CallRequests,
     fare: Array,
     etas: Etas,
-) -> tuple[Decisions, dict[str, Array]]:
-    """Each car's move, with the `lon` and `lat` where that goes first, and its `eta`."""
+) -> CallMoves:
     estimator, stops = placing.estimator, placing.estimator.stops
     lon, lat = np.append(cars.place.lon, asked.origin.lon), np.append(cars.place.lat, asked.origin.lat)
     travel = placing.travel.with_places(
         stops, estimator.plane.km(lon, lat), np.append(cars.place.stop, asked.origin.stop)
     )
     car_places, rider_places = np.split(len(stops) + np.arange(lon.size), [cars.names.size])
-    travel = travel._replace(traffic=stops.traffic[MINUTES, day_kind].copy())
-    travel = in_their_traffic(travel, math.floor(now), etas, car_places, rider_places)
+    travel = travel._replace(traffic=traffic[None].copy(), minute_period=np.zeros_like(travel.minute_period))
+    travel, timed = in_their_traffic(travel, math.floor(now), etas, car_places, rider_places)
 
     heading = estimator.nearest(estimator.plane.km(*cars.heading.T))
     fleet = Cars(car_places, cars.free_at, cars.until, np.where(heading == NO_STOP, NOBODY, heading))
@@ -75,21 +99,22 @@ def match_at_points(
     ride = decided.request != NOBODY
     lon, lat = stops.lon[decided.destination], stops.lat[decided.destination]
     lon[ride], lat[ride] = asked.origin.lon[decided.request[ride]], asked.origin.lat[decided.request[ride]]
-    return decided, {"lon": lon, "lat": lat, "eta": decided.eta}
+    return CallMoves(decided, placing.travel.zone[decided.destination], {"lon": lon, "lat": lat}, timed)
 
 
 def estimated(plan: StreetPlan, minute: Array, day_kind: Array, origin: Located, destination: Located) -> Array:
     """Each ride's minutes, km and meter fare, shape (measure, ride). One with no point has those of its two zones."""
-    market, prices = plan.market, plan.dispatch.prices
+    market = plan.market
     arcs = market.calendar.slot_of(minute), origin.zone, destination.zone
     found = np.empty((3, minute.size))
-    exact, placing = origin.exact | destination.exact, plan.dispatcher.forecast.rides.placing
+    exact, placing = origin.exact | destination.exact, plan.timetable.rides.placing
     if placing:
         estimator = placing.estimator
+        when = estimator.stops.when(market.calendar, minute, day_kind)
         km = estimator.plane.km(np.append(origin.lon, destination.lon), np.append(origin.lat, destination.lat))
-        found = estimator.rides(km, np.append(origin.stop, destination.stop), minute, day_kind)
+        found = estimator.rides(km, np.append(origin.stop, destination.stop), *when)
     if not exact.all():
-        road, priced = plan.travel.drives(*arcs), look_up(plan.priced_arcs, market.arc_key(*arcs))
-        found = np.where(exact, found, [road.minutes, road.km, prices.price[priced] / prices.multiplier[priced]])
+        road = plan.travel.drives(*arcs)
+        found = np.where(exact, found, [road.minutes, road.km, plan.any_arc.demand(*arcs).meter])
     found[FARE] = in_cents(found[FARE])
     return found

@@ -1,0 +1,181 @@
+"""New runs, replicas, and what an operator sees of them."""
+
+import re
+import shutil
+import signal
+import subprocess
+import threading
+from pathlib import Path
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+import ridefair
+from tests.cluster.processes import ROOT, Processes, free_port, until
+from tests.service.cases import Server, rows
+from tests.street.conftest import metered  # noqa: F401
+from tests.week.cases import asked
+from tests.week.conftest import week_run  # noqa: F401
+from tests.week.test_calls_at_any_time import fleet_at, rush
+
+QUOTE = {"requests": [{"minute": 20, "origin": "A", "destination": "B", "meter": 100}]}
+ALERTS = ROOT / "cluster/alerts.yaml"
+
+
+@pytest.fixture(scope="module")
+def runs(tmp_path_factory, run, metered, week_run):  # noqa: F811
+    folder = tmp_path_factory.mktemp("runs")
+    for name, each in {"priced": run, "metered": metered, "week": week_run}.items():
+        shutil.copytree(each.path, folder / name)
+    return folder
+
+
+def replica(processes, runs):
+    return Server(processes, SimpleNamespace(path=runs / "priced"), "--shared", runs / "shared")
+
+
+@pytest.fixture(scope="module")
+def replicas(runs):
+    with Processes(runs) as processes:
+        yield replica(processes, runs), replica(processes, runs)
+
+
+def told(replicas, name):
+    """The first is told, and the others follow."""
+    status, answer = replicas[0].ask("reload", {"run": name})
+    assert (status, answer.get("run")) == (200, name), answer
+    until(lambda: all(each.ask("health")[1]["plan"] == answer["plan"] for each in replicas), "the replicas to agree")
+    return answer
+
+
+def figures(server):
+    families = text_string_to_metric_families(server.ask("metrics")[1])
+    return {(each.name, *each.labels.values()): each.value for family in families for each in family.samples}
+
+
+def test_no_call_fails_while_runs_are_swapped_and_going_back_is_the_same_step(replicas, runs):
+    answers, swapping = [], threading.Event()
+
+    def call():
+        while not swapping.is_set():
+            answers.extend(each.ask("quote", QUOTE) for each in replicas)
+
+    (caller := threading.Thread(target=call)).start()
+    try:
+        first, second = told(replicas, "priced"), told(replicas[::-1], "metered")
+        assert told(replicas, second["previous_run"])["plan"] == first["plan"] != second["plan"]
+    finally:
+        swapping.set()
+        caller.join()
+    own = ridefair.StreetDispatcher(runs / "priced").quote(pd.DataFrame(QUOTE["requests"]))[0]
+    assert {status for status, _ in answers} == {200}
+    assert {(answer["plan"], *answer["fares"]) for _, answer in answers} == {
+        (first["plan"], own),
+        (second["plan"], 100),
+    }
+
+
+@pytest.mark.parametrize(
+    ("name", "damaged", "message"),
+    [
+        ("cut", "run.zarr/pay/plan_potential/c.0", "damaged"),
+        ("unfinished", "summary.json", "summary.json"),
+        ("absent", None, "absent"),
+        ("../elsewhere", None, "beside"),
+        ("s3://bucket/run", None, "beside"),
+    ],
+)
+def test_a_damaged_or_foreign_run_is_refused_and_the_old_one_goes_on(replicas, runs, name, damaged, message):
+    before = [each.ask("quote", QUOTE) for each in replicas]
+    if damaged:
+        (shutil.copytree(runs / "metered", runs / name) / damaged).write_bytes(b"{")
+    status, answer = replicas[0].ask("reload", {"run": name})
+    assert status == 422 and message in answer["error"]
+    assert [each.ask("quote", QUOTE) for each in replicas] == before
+    assert replicas[0].ask("health")[1]["ready"]
+
+
+def test_a_run_that_is_written_again_is_taken_up_only_when_told(replicas, runs, town):
+    shutil.copytree(runs / "metered", runs / "nightly")
+    before = told(replicas, "nightly")["plan"]
+    ridefair.plan(town, runs / "nightly", dispatch="street", prices="meter", effort="quick", report=False)
+    assert replicas[0].ask("quote", QUOTE)[1]["plan"] == before
+    replicas[0].process.popen.send_signal(signal.SIGHUP)
+    until(lambda: all(each.ask("health")[1]["plan"] != before for each in replicas), "both to take it up")
+
+
+def as_sent(table):
+    return rows(table.astype({name: str for name in ("minute", "free", "until") if name in table}))
+
+
+@pytest.mark.parametrize(("name", "now"), [("priced", "2026-03-03 19:20"), ("week", "2026-03-15 23:20")])
+def test_replicas_quote_alike_as_soon_as_one_has_planned_again(replicas, runs, processes, name, now):
+    now, usual = pd.Timestamp(now), told(replicas, name)["plan"]
+    later = {"requests": as_sent(asked(*((now + pd.Timedelta(minutes=ahead), "A", "B") for ahead in (5, 45))))}
+    fares = []
+    for turn, an_hour in enumerate((2, 300)):
+        body = {"minute": str(now), "cars": as_sent(fleet_at(now)), "seen": as_sent(rush(now, 3, an_hour))}
+        plan = replicas[turn].ask("replan", body)[1]["plan"]
+        mine, theirs = (each.ask("quote", later)[1] for each in (replicas[1 - turn], replicas[turn]))
+        assert mine == theirs and mine["plan"] == plan != usual
+        fares.append(mine["fares"])
+    assert fares[0][0] == fares[1][0] and fares[0][1] < fares[1][1]
+    if name == "week":
+        assert replica(processes, runs).ask("quote", later)[1] == mine  # One that starts later, on another run.
+    assert told(replicas, name)["replanned_at"] is None
+
+
+def test_the_metrics_count_what_was_asked_and_answered(replicas, week_run):  # noqa: F811
+    told(replicas, "week")
+    server, now = replicas[0], pd.Timestamp("2026-03-07 12:00")
+    before = figures(server)
+    requests = asked(
+        (now, "A", "B"), (now - pd.Timedelta(minutes=2), "A", "B"), (now - pd.Timedelta(minutes=10), "C", "B")
+    )
+    fares = server.ask("quote", {"requests": as_sent(requests)})[1]["fares"]
+    body = {"minute": str(now), "cars": as_sent(fleet_at(now)), "requests": as_sent(requests)}
+    server.ask("match", body)
+    server.ask("match", body | {"requests": as_sent(requests[2:])})
+    shift = {"car": 1, "zone": "A", "start": 0, "until": 60}
+    ride = {"car": 1, "kind": "ride", "start": 0, "end": 9, "origin": "A", "destination": "B"}
+    server.ask("settle", {"shifts": [shift], "moves": [ride]})
+    after = figures(server)
+    more = {key: value - before.get(key, 0) for key, value in after.items()}
+
+    assert more["ridefair_requests_total",] == 3
+    assert more["ridefair_quote_multiplier_sum",] == pytest.approx(sum(fares) / 100, abs=1e-3)
+    assert more["ridefair_moves_total", "ride"] == 2
+    assert more["ridefair_promised_wait_minutes_sum",] == pytest.approx(1 + 2 + 1)
+    assert (more["ridefair_unserved_riders_total",], after["ridefair_waiting_riders",]) == (1, 1)
+    assert [more[f"ridefair_{whose}travel_minutes_total", "settled"] for whose in ("", "planned_")] == [9, 6]
+    assert after["ridefair_planned_requests_per_second",] == pytest.approx(40 / 0.7 / 3600)
+    assert 0 < after["ridefair_plan_age_seconds",] < 7200
+    assert set(re.findall(r"ridefair_\w+", ALERTS.read_text())) <= {key[0] for key in after}
+
+
+def test_it_says_that_it_is_not_ready_until_it_is_warm_and_an_early_call_waits(processes, runs):
+    server = Server.__new__(Server)
+    server.port = free_port()
+    processes.ridefair("serve", runs / "week", "--port", server.port)
+
+    def health():
+        try:
+            return server.ask("health")
+        except ConnectionError:
+            return None
+
+    assert until(health, "it to listen") == (503, {"status": "warming", "ready": False})
+    assert server.ask("quote", QUOTE)[0] == 200
+    assert server.ask("health")[1].items() >= {"status": "ok", "ready": True, "run": "week"}.items()
+
+
+def test_the_alerts_are_silent_in_ordinary_hours_and_all_fire_and_have_a_remedy():
+    names = re.findall(r"alert: (\w+)", ALERTS.read_text())
+    assert re.findall(r"`(Ridefair\w+)`", (ROOT / "docs/runbook.md").read_text()) == names
+    if not shutil.which("promtool"):
+        pytest.skip("there is no promtool on PATH")
+    for command in (("check", "rules", ALERTS), ("test", "rules", Path(__file__).with_name("alerts.yaml"))):
+        done = subprocess.run(["promtool", *command], capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
