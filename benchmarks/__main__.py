@@ -17,12 +17,14 @@ from benchmarks.service import measure_service
 from benchmarks.solvers import measure_solvers
 from benchmarks.street import generated_market, measure_street, planned
 from benchmarks.sweep import measure_sweep
+from benchmarks.week import generated_week, measure_week
 from ridefair import RidefairError, plan
 from ridefair.folders.markets import write_market
 from ridefair.runtime.calls import one_blas_thread
 from ridefair.store.location import Location
 
-PARTS = ("solvers", "release", "kernels", "commands", "sweep", "growth", "import", "roads", "street", "service")
+ON_THEIR_OWN_INPUTS = ("growth", "import", "roads", "street", "service", "week")
+PARTS = ("solvers", "release", "kernels", "commands", "sweep", *ON_THEIR_OWN_INPUTS)
 
 
 def _arguments() -> argparse.Namespace:
@@ -52,6 +54,7 @@ def _arguments() -> argparse.Namespace:
     parser.add_argument(
         "--meter", type=Path, metavar="MARKET", help="for street and service (default: a generated evening)"
     )
+    parser.add_argument("--week", type=Path, metavar="MARKET", help="for week (default: a generated one)")
     parser.add_argument("--trip-file", type=Path, metavar="FILE", help="time its import too, among the commands")
     parser.add_argument("--rounds", type=int, default=3, metavar="N", help="of sweep and release (default: 3)")
     args = parser.parse_args()
@@ -69,7 +72,7 @@ def _measure(args: argparse.Namespace, scratch: Path) -> None:
     for number, day in enumerate(map(shlex.split, args.day)):
         real.append(scratch / f"day-{number}" / Path(day[0]).stem)
         run_command("import", *day, "--no-report", "--out", real[-1])
-    own_inputs = set(args.part or PARTS) <= {"growth", "import", "roads", "street", "service"}
+    own_inputs = set(args.part or PARTS) <= set(ON_THEIR_OWN_INPUTS)
     for size in args.size or ([] if real or own_inputs else list(SIZES)[1:]):
         generated.append(scratch / size)
         write_market(generate_market(SIZES[size]), Location.of(generated[-1]))
@@ -98,6 +101,7 @@ def _measure(args: argparse.Namespace, scratch: Path) -> None:
         "roads": lambda: measure_roads(scratch),
         "street": lambda: measure_street(args.meter or generated_market(scratch), run),
         "service": service,
+        "week": lambda: measure_week(args.week or generated_week(scratch), scratch),
     }
     for part in args.part or PARTS:
         parts[part]()

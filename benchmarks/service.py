@@ -1,11 +1,13 @@
 """`ridefair serve` under load: eight clients ask for quotes without a pause, while the day is planned again."""
 
+import contextlib
 import http.client
 import json
 import re
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -20,7 +22,7 @@ from ridefair.store.location import Location
 CLIENTS, SECONDS, PAUSE_BETWEEN_REPLANS = 8, 60, 4
 
 
-def _post(connection: http.client.HTTPConnection, route: str, body: bytes) -> tuple[float, float]:
+def post(connection: http.client.HTTPConnection, route: str, body: bytes) -> tuple[float, float]:
     """When the call began and when it ended."""
     began = time.perf_counter()
     connection.request("POST", f"/{route}", body)
@@ -31,14 +33,21 @@ def _post(connection: http.client.HTTPConnection, route: str, body: bytes) -> tu
     return began, time.perf_counter()
 
 
-def measure_service(run: Path) -> None:
-    at = Moment.of(StoredRun(Location.of(run)).street_plan().dispatcher)
+@contextlib.contextmanager
+def serving(run: Path) -> Iterator[tuple[psutil.Process, int]]:
+    """The server once it is ready, and its port."""
     command = [sys.executable, "-m", "ridefair", "serve", str(run), "--port", "0"]
     with psutil.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
-            _load(server, int(re.findall(r"\d+", server.stdout.readline())[-1]), at)
+            yield server, int(re.findall(r"\d+", server.stdout.readline())[-1])
         finally:
             server.terminate()
+
+
+def measure_service(run: Path) -> None:
+    at = Moment.of(StoredRun(Location.of(run)).street_plan().dispatcher)
+    with serving(run) as (server, port):
+        _load(server, port, at)
 
 
 def _load(server: psutil.Process, port: int, at: Moment) -> None:
@@ -48,7 +57,7 @@ def _load(server: psutil.Process, port: int, at: Moment) -> None:
     replan = json.dumps(now | {"seen": at.seen.to_dict("records")}).encode()
     own = http.client.HTTPConnection("127.0.0.1", port)
     alone = {
-        name: fastest(lambda n=name, b=body: _post(own, n, b))[0]
+        name: fastest(lambda n=name, b=body: post(own, n, b))[0]
         for name, body in (("match", match), ("replan", replan))
     }
     end = time.perf_counter() + SECONDS
@@ -56,13 +65,13 @@ def _load(server: psutil.Process, port: int, at: Moment) -> None:
     def client(_: int) -> list[tuple[float, float]]:
         connection, calls = http.client.HTTPConnection("127.0.0.1", port), []
         while time.perf_counter() < end:
-            calls.append(_post(connection, "quote", quote))
+            calls.append(post(connection, "quote", quote))
         return calls
 
     with ThreadPoolExecutor(CLIENTS) as pool:
         running, replans, memory = pool.map(client, range(CLIENTS)), [], []
         while time.perf_counter() + PAUSE_BETWEEN_REPLANS < end:
-            replans.append(_post(own, "replan", replan))
+            replans.append(post(own, "replan", replan))
             time.sleep(PAUSE_BETWEEN_REPLANS)
             memory.append(server.memory_info().rss / 1e6)
         began, ended = np.concatenate(list(running)).T

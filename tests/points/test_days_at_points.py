@@ -106,12 +106,14 @@ def test_drawn_rides_take_as_long_for_their_fares_as_real_ones(plan):
     assert spread == pytest.approx(real_spread, rel=0.2)
 
 
-def test_an_empty_drive_ends_on_the_near_side_of_its_zone_s_riders(plan):
+def test_an_empty_drive_ends_among_the_riders_of_its_zone_who_have_no_car_near(plan):
     travel, stops = plan.dispatcher.forecast.rides.ways, plan.market.stops
     zone = int(np.bincount(stops.zone, stops.pickups).argmax())
-    south, north = (place_in(travel, zone, int(stop)) for stop in (stops.lat.argmin(), stops.lat.argmax()))
-    assert stops.zone[south] == stops.zone[north] == zone
-    assert stops.lat[south] < stops.lat[north]
+    spots = np.unique(travel.spots.stop[zone])
+    southern, northern = np.array_split(spots[np.argsort(stops.lat[spots])], 2)
+    origin = int(travel.stand[zone])
+    assert place_in(travel, zone, origin, southern) in northern
+    assert place_in(travel, zone, origin, northern) in southern
 
 
 def test_a_replay_and_a_backtest_play_each_trip_at_its_own_points(river_run, river_files, tmp_path):

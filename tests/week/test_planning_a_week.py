@@ -1,5 +1,6 @@
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -105,3 +106,11 @@ def test_a_backtest_plays_its_last_days_as_one_run(tmp_path):
     assert "2026-03-05" not in json.loads((tmp_path / "out/summary.json").read_text())["fit_days"]
     assert set(pd.read_csv(tmp_path / "out/quotes.csv").slot) == {*range(144, 168), *range(24)}
     assert (tmp_path / "out/report.html").exists()
+
+
+@pytest.mark.slow
+def test_a_week_s_plan_is_the_same_on_two_workers(week_run, tmp_path):
+    with ridefair.cluster(workers=2):
+        ridefair.plan(cases.town(), tmp_path / "run", **cases.PLAN)
+    for table in ("prices.csv", "moves.csv", "potentials.csv"):
+        assert (tmp_path / "run" / table).read_bytes() == (Path(week_run.path) / table).read_bytes()

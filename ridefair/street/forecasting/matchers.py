@@ -30,7 +30,7 @@ TRIPS_FOR_A_RATE = 100  # A state with this many observed trips has a rate halfw
 SMOOTH_MINUTES = 20  # Its neighbours are the slots within about this time.
 POOL_MINUTES = 4.0  # A zone this far away counts for 1 / e of a zone next door.
 SMALLEST_SHARE = 0.03  # A zone that would count for less is no neighbour.
-HUB_SHARE = 0.02  # Empty cars go only to zones that, at some time, have this share of the busiest one's requests.
+HUB_SHARE = 0.005  # Empty cars go only to zones that, at some time, have this share of the busiest one's requests.
 FIRST_WAIT = 0.35  # A car that drives on is taken to wait for this share of the time between two requests.
 BY_CHANCE = 0.1  # A ride's gain is known only to about this share of its fare.
 

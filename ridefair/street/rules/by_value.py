@@ -58,7 +58,7 @@ def by_value(rule: ValueRule, travel: AnyTravel, now: int, cars: Cars, waiting: 
             car = call_up(groups.car, groups.first_seat[group], groups.first_seat[group + 1], cars.free_at)
             decisions.request[car] = request
             decisions.eta[car] = pickups.minutes[offered[taken[request]]]
-    move_spare_cars(rule, travel, now, cars, groups, supply, decisions.destination)
+    move_spare_cars(rule, travel, now, cars, groups, supply, decisions)
     return decisions
 
 

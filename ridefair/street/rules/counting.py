@@ -7,7 +7,7 @@ import numpy as np
 from ridefair.compiled import by_type, kernel
 from ridefair.market.arrays import Array
 from ridefair.street.fleet import NOBODY, Cars, Etas
-from ridefair.street.travel import AnyTravel, PointTravel, Travel, drives
+from ridefair.street.travel import AnyTravel, PointTravel, Travel, drives, place_in
 
 LEADS = 32  # Stocks are kept for this many minutes ahead.
 LAST_MINUTES = 5  # A car whose shift ends this soon after it is free adds nothing to a zone's stock.
@@ -43,6 +43,24 @@ def arrived(travel: AnyTravel, now: int, cars: Cars) -> Cars:
             place[car] = cars.heading[car]
             free_at[car] = now + max(minutes[row], 1.0)
     return Cars(place, free_at, cars.until, cars.heading)
+
+
+@kernel
+def standing(now: int, cars: Cars, request: Array) -> Array:
+    """At points, where each idle car that got no `request` is or is heading. Any other has NOBODY."""
+    place = np.full(cars.heading.size, NOBODY)
+    for car in range(place.size):
+        if cars.free_at[car] <= now < cars.until[car] and request[car] == NOBODY:
+            place[car] = cars.place[car] if cars.heading[car] == NOBODY else cars.heading[car]
+    return place
+
+
+@kernel
+def send(travel: AnyTravel, car: int, origin: int, zone: int, idle: Array, destination: Array) -> None:
+    """Give a car its empty drive to a zone. `idle` is as `standing` has it."""
+    idle[car : car + 1] = NOBODY
+    destination[car] = place_in(travel, zone, origin, idle)
+    idle[car : car + 1] = destination[car]
 
 
 @kernel

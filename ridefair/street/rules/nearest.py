@@ -8,10 +8,10 @@ from ridefair.compiled import kernel, wide
 from ridefair.market.arrays import Array
 from ridefair.market.tactics import NearestTactics
 from ridefair.street.fleet import NOBODY, Cars, Decisions, Waiting, undecided
-from ridefair.street.rules.counting import LEADS, Groups, arrived, call_up, grouped, stocks
+from ridefair.street.rules.counting import LEADS, Groups, arrived, call_up, grouped, send, standing, stocks
 from ridefair.street.rules.matching import best_offers
 from ridefair.street.rules.pickups import Reach, pickups_in_time
-from ridefair.street.travel import AnyTravel, drives_from, place_in
+from ridefair.street.travel import AnyTravel, drives_from
 
 IDLE_CARS = 32  # At points, the nearest so many are weighed for each request.
 WORTH_ARRIVING = 0.25  # A car is spread only if this share of a ride's time is left of its shift when it arrives.
@@ -48,7 +48,7 @@ def nearest(rule: NearestRule, travel: AnyTravel, now: int, cars: Cars, waiting:
             for ahead in range(groups.due[group], LEADS):
                 stock[ahead, groups.zone[group]] -= 1
     if rule.tactics.reach > 0:
-        _spread(rule, travel, now, cars, groups, _lacks(rule, now, stock), decisions.destination)
+        _spread(rule, travel, now, cars, groups, _lacks(rule, now, stock), decisions)
     return decisions
 
 
@@ -67,13 +67,16 @@ def _lacks(rule: NearestRule, now: int, stock: Array) -> Array:
 
 
 @kernel
-def _spread(rule: NearestRule, travel: AnyTravel, now: int, cars: Cars, groups: Groups, lack: Array, to: Array) -> None:
+def _spread(
+    rule: NearestRule, travel: AnyTravel, now: int, cars: Cars, groups: Groups, lack: Array, decisions: Decisions
+) -> None:
     """Move idle cars from zones with more than their share to zones with less, the shortest drive first."""
     tactics, spare_time = rule.tactics, rule.cycle * WORTH_ARRIVING
     needy: Array = np.flatnonzero(lack > tactics.short)
     givers = np.flatnonzero((lack[groups.zone] < -tactics.spare) & (groups.due == 0))
     if not needy.size:
         return
+    idle = standing(now, cars, decisions.request)
     longest = min(tactics.reach, rule.end - now - spare_time)
     drives = np.empty((givers.size, needy.size))
     for row, group in enumerate(givers):
@@ -96,7 +99,7 @@ def _spread(rule: NearestRule, travel: AnyTravel, now: int, cars: Cars, groups: 
         if car == NOBODY:
             drives[best] = np.inf
         elif now + shortest + spare_time < cars.until[car]:
-            to[car] = place_in(travel, needy[column], groups.place[giver])
+            send(travel, car, groups.place[giver], needy[column], idle, decisions.destination)
             lack[groups.zone[giver]] += 1
             lack[needy[column]] -= 1
             for row in range(givers.size if lack[needy[column]] <= tactics.short else 0):

@@ -5,25 +5,25 @@ import numpy as np
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
 from ridefair.market.meter import in_cents
-from ridefair.street.fleet import NOBODY, Cars
-from ridefair.street.rules.counting import Groups, call_up
+from ridefair.street.fleet import NOBODY, Cars, Decisions
+from ridefair.street.rules.counting import Groups, call_up, send, standing
 from ridefair.street.rules.pooling import Supply, add_car, queue_at
 from ridefair.street.rules.worth import PLACE, SURPLUS, ValueRule, level_at, staying, uncovered, worth_in
-from ridefair.street.travel import AnyTravel, drives_from, place_in
+from ridefair.street.travel import AnyTravel, drives_from
 
 HOPE_TO_SPARE = 2  # Minutes of rent that are added to a hub's rough gain, so that no good hub is passed over.
 
 
 @kernel
 def move_spare_cars(
-    rule: ValueRule, travel: AnyTravel, now: int, cars: Cars, groups: Groups, supply: Supply, destination: Array
+    rule: ValueRule, travel: AnyTravel, now: int, cars: Cars, groups: Groups, supply: Supply, decisions: Decisions
 ) -> None:
     """Send idle cars one at a time, each to the zone where it gains most, for as long as one gains.
 
     A car that is already driving empty is left to arrive, so that none is sent back and forth.
     """
     hope = np.full(rule.zones.shape[1], np.nan)
-    spare = _spare_in(groups)
+    spare, idle = _spare_in(groups), standing(now, cars, decisions.request)
     order = (
         _keenest_first(rule, travel, now, groups, supply, spare, hope) if cars.heading.size else np.flatnonzero(spare)
     )
@@ -35,7 +35,7 @@ def move_spare_cars(
             if hub == NOBODY:
                 break
             car = call_up(groups.car, groups.first_seat[group], groups.first_seat[group + 1], cars.free_at)
-            destination[car] = place_in(travel, hub, place)
+            send(travel, car, place, hub, idle, decisions.destination)
             add_car(supply, zone, 0.0, -1.0)
             add_car(supply, hub, np.ceil(minutes[hub]), 1.0)
 

@@ -16,7 +16,7 @@ AnyTravel = Travel | PointTravel
 # (travel, now, origins, destinations): the minutes, km and costs of empty drives, or of drives to riders.
 drives = by_type({Travel: zones.drives, PointTravel: points.drives})
 pickups = by_type({Travel: zones.pickups, PointTravel: points.drives})
-# (travel, zone, origin): the place where an empty drive to that zone ends.
+# (travel, zone, origin, the places of idle cars): the place where an empty drive to that zone ends.
 place_in = by_type({Travel: zones.place_in, PointTravel: points.place_in})
 # (travel, now, place): the minutes of an empty drive to each zone, and its cost, which is not rounded.
 drives_from = by_type({Travel: zones.drives_from, PointTravel: points.drives_from})

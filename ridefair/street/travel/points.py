@@ -18,7 +18,11 @@ from ridefair.routing.splitting import centres, least_in_each, split
 STEP, STEPS = 0.05, 4_000  # The curves are tabled at steps of this distance, and go on straight past the last.
 AREA_REACH = 0.7  # The share of an area's radius by which its cars may be nearer than its middle.
 SLOWEST_PAIR = 1.2  # About one pair of near areas in a hundred is slower than its ends by more than this factor.
-SPOTS = 8
+SPOTS = 12
+# A spot gains the minutes that it saves its zone's riders now. Against that count these shares of its minutes to all of
+# them, as other cars will not stay, and of the drive to it.
+CENTRAL, ON_THE_WAY = 0.3, 0.1
+FAR_MINUTES = 6.0  # A car that is further than this from a zone's stand is no help to its riders.
 RASTER = 200  # Cells along the city's longer side.
 
 
@@ -38,6 +42,13 @@ class Raster(NamedTuple):
     stop: Array
 
 
+class Spots(NamedTuple):
+    """Stops in the middle of parts of each zone's riders, shape (zone, SPOTS). Empty drives end at these."""
+
+    stop: Array
+    share: Array  # Of the zone's riders. A zone with too few to be parted has some spots with none.
+
+
 class PointTravel(NamedTuple):
     """The first places are the market's stops. A call adds its own points after them."""
 
@@ -50,7 +61,7 @@ class PointTravel(NamedTuple):
     traffic: Array  # (period, origin district, destination district) The factor on minutes.
     cost_per_km: float
     stand: Array  # (zone,) The stop in the middle of its riders.
-    spots: Array  # (zone, SPOTS) The stops in the middle of as many parts of its riders. Empty drives end at these.
+    spots: Spots
     to_stands: Array  # (2, area, zone) The minutes before traffic, and the cost, from an area's middle to each stand.
     source: Array  # (area, rank) The areas from which cars come to it, the nearest first.
     least_minutes: Array  # (area, rank) About the least that one of their cars takes, before traffic.
@@ -123,18 +134,20 @@ def _middles(estimator: Estimator, cell: Array, trips: Array) -> Array:
     return least_in_each(cell, (off_centre + 0.1) / weight**0.25)
 
 
-def _spots(estimator: Estimator) -> Array:
-    """A zone with too few riders to be parted has the same stop more than once."""
+def _spots(estimator: Estimator) -> Spots:
     stops = estimator.stops
-    spots, part, parts = [], np.empty(len(stops), np.int64), 0
-    for zone in range(stops.zone.max() + 1):
+    zones = stops.zone.max() + 1
+    spots, share = np.empty((zones, SPOTS), np.int64), np.empty((zones, SPOTS))
+    part, parts = np.empty(len(stops), np.int64), 0
+    for zone in range(zones):
         own = np.flatnonzero(stops.zone == zone)
         weight = stops.pickups[own] + 1e-6
-        cell = split(estimator.km[own], weight, SPOTS, least_weight=weight.sum() / (2 * SPOTS))
+        cell = split(estimator.km[own], weight, SPOTS, least_weight=weight.sum() / (3 * SPOTS))
         part[own] = parts + cell
-        spots.append(parts + np.arange(SPOTS) % (cell.max() + 1))
+        spots[zone] = parts + np.arange(SPOTS) % (cell.max() + 1)
+        share[zone] = np.bincount(cell, weight, SPOTS) / weight.sum()
         parts += cell.max() + 1
-    return np.asarray(_middles(estimator, part, stops.pickups)[np.array(spots)])
+    return Spots(np.asarray(_middles(estimator, part, stops.pickups)[spots]), share)
 
 
 def _before_traffic(estimator: Estimator, curves: Curves, origins: Array, destinations: Array) -> tuple[Array, Array]:
@@ -198,14 +211,25 @@ def drives(travel: PointTravel, now: int, origins: Array, destinations: Array) -
 
 
 @kernel
-def place_in(travel: PointTravel, zone: int, origin: int) -> int:
-    """The nearest of its spots."""
+def place_in(travel: PointTravel, zone: int, origin: int, standing: Array) -> int:
+    """The spot that brings a car nearest to those of the zone's riders who are furthest from the `standing` cars."""
     along, stop, detour = travel.between
-    best, least = travel.stand[zone], np.inf
-    for spot in travel.spots[zone]:
-        apart = distance(along, stop, detour, origin, spot)
-        if apart < least:
-            best, least = spot, apart
+    curve, spots, share = travel.curves.minutes, travel.spots.stop[zone], travel.spots.share[zone]
+    count = np.count_nonzero(share)
+    served_in = np.full(count, FAR_MINUTES)
+    for place in standing:
+        if place >= 0 and distance(along, stop, detour[:0], place, travel.stand[zone]) < FAR_MINUTES:
+            for spot in range(count):
+                minutes = along_curve(curve, distance(along, stop, detour[:0], place, spots[spot]))
+                served_in[spot] = min(served_in[spot], minutes)
+    best, most = travel.stand[zone], -np.inf
+    for spot in spots[:count]:
+        gain = -ON_THE_WAY * along_curve(curve, distance(along, stop, detour, origin, spot))
+        for other in range(count):
+            minutes = along_curve(curve, distance(along, stop, detour, spot, spots[other]))
+            gain += share[other] * (max(served_in[other] - minutes, 0.0) - CENTRAL * minutes)
+        if gain > most:
+            best, most = spot, gain
     return int(best)
 
 

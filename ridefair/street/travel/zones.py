@@ -124,7 +124,7 @@ def pickups(travel: Travel, now: int, origins: Array, destinations: Array) -> tu
 
 
 @kernel
-def place_in(travel: Travel, zone: int, origin: int) -> int:
+def place_in(travel: Travel, zone: int, origin: int, standing: Array) -> int:
     return zone
 
 
