@@ -20,6 +20,7 @@ class Stream(IntEnum):
     TACTICS = 10
     REPLANNING = 11
     POINTS = 12
+    MIX = 13
 
 
 def generator(seed: int, stream: Stream, *identity: int) -> np.random.Generator:

@@ -320,6 +320,11 @@ def backtest(
     smooth_slots: int = 0,
     whole_week: bool = False,
     holidays: str | Sequence[str] | None = None,
+    booked: float | None = None,
+    needs: Mapping[str, float] | str | Sequence[str] = (),
+    has: Mapping[str, float] | str | Sequence[str] = (),
+    declines: float | None = None,
+    hard_ends: bool = False,
     roads: PathLike | None = None,
     travel: str | None = None,
     travel_by_slot: bool = False,
@@ -364,6 +369,7 @@ def backtest(
         zones, zone_id, grid_km, zone_by: The zones, as there.
         slot_minutes, drivers, shifts, shift_hours, cost_per_km: The fleet, as there.
         whole_week, holidays: A market of the whole week, as there.
+        booked, needs, has, declines, hard_ends: Its bookings and kinds of car, as there.
         roads, travel, travel_by_slot: Its travel, as there.
         valuations, elasticity, conversion, smooth_slots, orders: The demand, as there.
         column, mapping, distance_unit, duration_unit, timezone: The files' columns, as there.

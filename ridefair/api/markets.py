@@ -59,6 +59,11 @@ def import_trips(
     smooth_slots: int = 0,
     whole_week: bool = False,
     holidays: str | Sequence[str] | None = None,
+    booked: float | None = None,
+    needs: Mapping[str, float] | str | Sequence[str] = (),
+    has: Mapping[str, float] | str | Sequence[str] = (),
+    declines: float | None = None,
+    hard_ends: bool = False,
     roads: PathLike | None = None,
     travel: str | None = None,
     travel_by_slot: bool = False,
@@ -107,6 +112,11 @@ def import_trips(
         whole_week: Makes one meter market for all seven days, whose end joins its beginning. `drivers` is then the
             shifts of a mean day.
         holidays: The dates to leave out of that, or "none". By default they are the days that are far quieter.
+        booked: For a street plan, the share of requests that are booked ahead. The default is what the files record.
+        needs: The share of riders who need each label, as {"wheelchair": 0.05}. The default is what they record.
+        has: The share of cars that have each. The label "large" stands for over 4 seats.
+        declines: The share of offers that drivers decline.
+        hard_ends: Whether no ride may be expected to run past its car's shift.
         roads: A map: an OpenStreetMap extract, GraphML, or a table of one-way links.
         travel: Whether a street plan has its cars at "points" or in "zones". By default a meter market has points, if
             the trips have coordinates or the zones have outlines.
@@ -168,6 +178,7 @@ def make_market(
     elasticity: float | None = None,
     conversion: float | None = None,
     whole_week: bool = False,
+    mix: Mapping[str, object] | None = None,
     options: ReadOptions | None = None,
     encoding: str | None = None,
     date_order: str | None = None,
@@ -190,6 +201,7 @@ def make_market(
         timezone: The city's, such as "Europe/Paris". Calls and logs with a UTC offset are moved to its clock.
         elasticity, conversion: Together they make it a meter market, whose `demand` has a column `meter`.
         whole_week: Whether its slots run from Monday 00:00 round to the next. A shift may then end after them.
+        mix: Its bookings and kinds of car, as market.toml has them: booked, notice, needs, has, declines, hard_ends.
         options: The next four as one record.
         encoding: The code page of text that is not Unicode, such as "gbk".
         date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
@@ -199,7 +211,7 @@ def make_market(
     arguments = locals()
     tables = {role: arguments[role] for role in ("travel", "drivers", "demand", "orders", "values", "zones")}
     names = ("slots", "slot_minutes", "wait_cost", "start", "timezone", "elasticity", "conversion", "whole_week")
-    settings = {name: arguments[name] for name in names}
+    settings = {name: arguments[name] for name in (*names, "mix")}
     if (elasticity is None) != (conversion is None):
         raise InputError("A meter market needs both --elasticity and --conversion. Give the other too, or neither.")
     return markets.market_from_tables(tables, settings, read_options(arguments, options))
@@ -236,6 +248,11 @@ def demo_market(
     smooth_slots: int = 0,
     whole_week: bool = False,
     holidays: str | Sequence[str] | None = None,
+    booked: float | None = None,
+    needs: Mapping[str, float] | str | Sequence[str] = (),
+    has: Mapping[str, float] | str | Sequence[str] = (),
+    declines: float | None = None,
+    hard_ends: bool = False,
     roads: PathLike | None = None,
     travel: str | None = None,
     travel_by_slot: bool = False,
@@ -262,6 +279,7 @@ def demo_market(
         zones, zone_id, grid_km, zone_by: The zones, as there, but that the city keeps its own `zones`.
         slot_minutes, drivers, shifts, shift_hours, cost_per_km: The fleet, as there.
         whole_week, holidays: A market of the whole week, as there.
+        booked, needs, has, declines, hard_ends: Its bookings and kinds of car, as there.
         roads, travel, travel_by_slot: Its travel, as there.
         valuations, elasticity, conversion, smooth_slots, orders: The demand, as there.
         column, mapping, distance_unit, duration_unit, timezone: The files' columns, as there.

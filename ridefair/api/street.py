@@ -3,7 +3,7 @@
 import copy
 import datetime
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,8 @@ from ridefair.store.location import Location, PathLike
 from ridefair.store.plain import plain
 from ridefair.tables.options import ReadOptions
 
+Answer = TypeVar("Answer", pd.Series, pd.DataFrame)
+
 
 class StreetDispatcher:
     """Prices, moves and pay from a street run. It never changes, so the same question always gets the same answer.
@@ -35,7 +37,8 @@ class StreetDispatcher:
     time of day is taken as written, and for one in UTC the answer's `attrs["notes"]` says so.
 
     A row that cannot be used, such as a car outside the area, never fails the others. The answer's
-    `attrs["set_aside"]` lists each: its `table`, its `row` counted from 0, the `field` and the `reason`.
+    `attrs["set_aside"]` lists each: its `table`, its `row` counted from 0, the `field` and the `reason`. Its
+    `attrs["notes"]` names any column that is not known.
 
     Args:
         run: A run with street or nearest dispatch, or its folder.
@@ -75,6 +78,7 @@ class StreetDispatcher:
         Args:
             requests: `minute`, `origin`, `destination`, and `meter`, the trip's fare today. Without that column, each
                 fare is from the `estimate`. So is that of a row which has both of its points and a blank `meter`.
+                An advance booking has `booked_for`, and is priced for that time.
         """
         with naming_arguments():
             found = self._operator.quote(_rows("requests", requests))
@@ -100,22 +104,27 @@ class StreetDispatcher:
             minute: The time now.
             cars: Every car whose shift is not over: `car`, the `zone` and the minute in which it is expected to be
                 `free`, and its shift's end `until`. Of like cars, the one that has been free longest goes first. A
-                car that is driving empty is free where it is, with `heading_lon` and `heading_lat`.
+                car that is driving empty is free where it is, with `heading_lon` and `heading_lat`. A car may
+                give the labels that it `has`, its `seats`, and a `hard_end` past which it gets no ride.
             requests: Those that were accepted and still wait: `request`, `minute`, `origin`, `destination`, `meter`
-                and `fare`.
+                and `fare`. They may give `booked_for`, `needs`, `riders`, `declined_by` and `must_serve`.
             etas: The `minutes` that your own router gives for any pairs of `car` and `request`, from where the car is
                 or will be free. They win over the plan's own.
 
         Returns:
             A row for each car that moves, with `car`, `kind` ("ride" or "empty"), `request` and `destination`. At
-            points it also has the `lon` and `lat` to drive to, and each ride's `eta` in minutes.
+            points it also has the `lon` and `lat` to drive to, and each ride's `eta` in minutes. Its
+            `attrs["waiting"]` has a record for each other request: its `reason`, the `car` and the `eta` if one is
+            expected, and for a booking whether it is `at_risk`.
         """
         with naming_arguments():
             given = None if etas is None else _rows("etas", etas)
             found = self._operator.match(minute, _rows("cars", cars), _rows("requests", requests), given)
         columns = {"car": found.car, "kind": np.where(found.ride, "ride", "empty")}
         columns |= {"request": pd.Series(found.request, dtype=object), "destination": found.destination}
-        return _reporting(pd.DataFrame(columns | found.further), found.remarks)
+        moves = pd.DataFrame(columns | found.further)
+        moves.attrs["waiting"] = _Records(found.waiting)
+        return _reporting(moves, found.remarks)
 
     def replan(self, minute: Any, cars: pd.DataFrame, seen: pd.DataFrame) -> "StreetDispatcher":
         """A dispatcher for the rest of the day. This one stays as it is, and so does every driver's promise.
@@ -165,6 +174,13 @@ class StreetDispatcher:
         return ledger
 
 
+class _Records(list[dict[str, Any]]):
+    """pandas copies a frame's attrs deeply at each step, which for thousands of bookings would outlast the call."""
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "_Records":
+        return self
+
+
 class _Columns(Mapping[str, Array]):
     """A data frame's columns, each turned into an array only if it is asked for. A named index is one of them."""
 
@@ -210,7 +226,7 @@ def _rows(name: str, table: pd.DataFrame) -> Rows:
     return Rows(name, len(table), columns, offsets=columns.offsets())
 
 
-def _reporting(answer: Any, remarks: Remarks) -> Any:
+def _reporting(answer: Answer, remarks: Remarks) -> Answer:
     answer.attrs["set_aside"] = [dict(vars(row)) for row in remarks.set_aside]
     answer.attrs["notes"] = remarks.notes
     return answer

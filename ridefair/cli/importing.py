@@ -65,6 +65,15 @@ def add_import_options(parser: argparse.ArgumentParser) -> None:
     add("--conversion", type=float, metavar="SHARE", help="for meter: the share who accept today's fare (default: 0.7)")
     add("--smooth-slots", type=int, metavar="N", help="spread rates over N slots on either side (default: 0)")
 
+    add = parser.add_argument_group(
+        "bookings", "For a street plan. The defaults are what the files record."
+    ).add_argument
+    add("--booked", type=float, metavar="SHARE", help="of requests, booked 30 to 120 minutes ahead")
+    add("--needs", action="append", metavar="LABEL=SHARE", help="of riders, such as wheelchair=0.05; may repeat")
+    add("--has", action="append", metavar="LABEL=SHARE", help="of cars; the label large is for over 4 seats")
+    add("--declines", type=float, metavar="SHARE", help="of offers, which drivers decline")
+    add("--hard-ends", action="store_true", help="give no ride that is expected to run past its car's shift")
+
     add = parser.add_argument_group("columns", "For files in a layout that is not recognised.").add_argument
     add(
         "--column",
@@ -73,7 +82,8 @@ def add_import_options(parser: argparse.ArgumentParser) -> None:
         help="a column's name or number, for one of: "
         "pickup_time, pickup_date, dropoff_time, duration, origin, "
         "destination, pickup_lon, pickup_lat, dropoff_lon, dropoff_lat, distance, fare, vehicle, "
-        "payment, shared, pooled, status, cancelled, trip_id, currency",
+        "payment, shared, pooled, status, cancelled, trip_id, currency, "
+        "booking_time, needs, riders, vehicle_kind, seats",
     )
     add("--mapping", metavar="FILE", help="these options as a TOML file")
     add("--distance-unit", metavar="UNIT", help="km, miles or m")

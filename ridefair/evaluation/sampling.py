@@ -9,6 +9,7 @@ from ridefair.market.market import Market
 from ridefair.market.meter import Meter
 
 MOVED_MINUTES = 10
+_KEPT = ("ride_minutes", "ride_km", "points", "notice", "need")  # What a request has from its trip, if that has it.
 
 
 def draw_requests(demand: Demand, random: np.random.Generator) -> tuple[Array, Array]:
@@ -57,7 +58,7 @@ def with_limits(trips: Orders, market: Market, riders: Meter, random: np.random.
     accepting = np.maximum(riders.mean - riders.sd * ndtri(conversion * rank[:count]), 1.0)
     declining = np.minimum(riders.mean + riders.sd * ndtri((1 - conversion) * rank[count:]), np.nextafter(1.0, 0.0))
     ends, limit = (trips.origin[trip], trips.destination[trip]), np.append(accepting, declining)
-    lengths = {name: if_any(getattr(trips, name), trip) for name in ("ride_minutes", "ride_km", "points")}
+    lengths = {name: if_any(getattr(trips, name), trip) for name in _KEPT}
     requests = Requests(slot, *ends, trips.value[trip], limit, made_at=minute, **lengths)
     return requests.take(np.lexsort((random.random(trip.size), minute)))
 

@@ -12,6 +12,7 @@ from ridefair.market.calendar import Calendar
 from ridefair.market.kinds import RIDE
 from ridefair.market.market import Market
 from ridefair.market.meter import Takings
+from ridefair.market.mix import ON_TIME
 from ridefair.market.street import Drives
 from ridefair.records import optional
 from ridefair.street.simulation.outcomes import Played
@@ -19,6 +20,7 @@ from ridefair.street.travel import Travel
 
 FEWEST_RIDERS = 20  # A zone with fewer who accept their price is too small to be called the worst.
 BY_FARE = ("served_cheapest_quarter", "served_second_quarter", "served_third_quarter", "served_dearest_quarter")
+BOOKINGS_ON_TIME, SERVED_NEEDING = "bookings_on_time", "served_needing_"  # A label follows the second.
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,7 @@ class Service:
     served_dearest_quarter: float
     overtime_hours: float  # That last rides ran past the ends of shifts.
     riders: dict[str, float]
+    kept: dict[str, float] = dataclasses.field(default_factory=dict)  # The shares of its promises, if it made any.
 
     @classmethod
     def of(cls, market: Market, day: Played) -> "Service":
@@ -52,7 +55,10 @@ class Service:
         asking, riding = (np.bincount(day.quarters(), each, 4) for each in (day.accepted, day.served))
         by_fare = np.divide(riding, asking, out=np.ones(4), where=asking > 0)
         riders = {"wait": outcome.rides, "wait_of_all": outcome.riders, "worst_zone_served": outcome.riders}
+        promises = _promises(market, day)
+        riders |= {name: float(kept.size) for name, kept in promises.items()}
         return cls(
+            kept={name: float(kept.mean()) if kept.size else 1.0 for name, kept in promises.items()},
             revenue_on_shift=outcome.revenue,
             volume_on_shift=outcome.volume,
             revenue=float(drives.fare.sum() - drives.cost.sum()),
@@ -72,16 +78,39 @@ class Service:
     @classmethod
     def joined(cls, days: "Sequence[Service]") -> "Service":
         """As one longer day: its sums, and its means over riders."""
-        riders = {name: sum(day.riders[name] for day in days) for name in days[0].riders}
-        sums = {name: sum(getattr(day, name) for day in days) for name in FIGURES}
-        return cls(**sums | {name: float(_by_day(days, name).mean()) for name in riders}, riders=riders)
+        riders = {name: sum(day.riders.get(name, 0.0) for day in days) for name in (*days[0].riders, *_kept(days))}
+        means = {name: float(_by_day(days, name).mean()) for name in riders}
+        figures = {name: means.get(name, sum(getattr(day, name) for day in days)) for name in FIGURES}
+        return cls(**figures, riders=riders, kept={name: means[name] for name in _kept(days)})
+
+    def figure(self, name: str) -> float:
+        """A promise that was never made was never broken."""
+        return getattr(self, name) if name in FIGURES else self.kept.get(name, 1.0)
 
     def figures(self) -> dict[str, float]:
         """By name. A mean over no riders is NaN."""
         return {name: getattr(self, name) if self.riders.get(name, 1) else np.nan for name in FIGURES}
 
+    def promises(self) -> dict[str, float]:
+        """As `figures`, for those that it `kept`."""
+        return {name: share if self.riders[name] else np.nan for name, share in self.kept.items()}
 
-FIGURES = tuple(field.name for field in dataclasses.fields(Service) if field.name != "riders")
+
+FIGURES = tuple(field.name for field in dataclasses.fields(Service) if field.name not in ("riders", "kept"))
+
+
+def _promises(market: Market, day: Played) -> dict[str, Array]:
+    """For each kind of promise, whether each rider who had one saw it kept."""
+    requests, found = day.requests, {}
+    if requests.booked.any() or (market.mix and market.mix.booked):
+        found[BOOKINGS_ON_TIME] = day.wait[day.accepted & requests.booked] <= ON_TIME
+    for bit, label in enumerate(market.mix.labels if market.mix and requests.need.size else ()):
+        found[SERVED_NEEDING + label] = day.served[day.accepted & (requests.need >> bit & 1 == 1)]
+    return found
+
+
+def _kept(days: Sequence[Service]) -> list[str]:
+    return list(dict.fromkeys(name for day in days for name in day.kept))
 
 
 def mean_multiplier(days: Sequence[Service]) -> float:
@@ -108,7 +137,7 @@ class Compared:
     flat: float | None = optional()  # And the nearest car, with the plan's mean multiplier on every ride.
 
 
-Comparison = dict[str, Compared]  # By the fields of `Service`.
+Comparison = dict[str, Compared]  # By the figures of `Service`.
 
 
 def compared(
@@ -119,7 +148,7 @@ def compared(
 ) -> Comparison:
     """Means over the same days."""
     comparison = {}
-    for name in FIGURES:
+    for name in (*FIGURES, *_kept(plan)):
         mine, theirs = _by_day(plan, name), _by_day(status_quo, name)
         difference, *ends = paired_interval(mine, theirs)
         low, high = (None if np.isnan(end) else end for end in ends)
@@ -133,7 +162,7 @@ def _by_day(days: Sequence[Service], name: str) -> Array:
 
     A mean over riders weighs each day by its riders: a day's departure from it is scaled by that weight.
     """
-    values = np.array([getattr(day, name) for day in days])
+    values = np.array([day.figure(name) for day in days])
     riders = np.array([day.riders.get(name, 0.0) for day in days])
     if not riders.any():
         return values

@@ -9,7 +9,7 @@ import numpy as np
 from ridefair.evaluation.fairness import unfairness
 from ridefair.evaluation.replay import DayFigures, Totals
 from ridefair.evaluation.sampling import with_limits
-from ridefair.evaluation.service import FIGURES, Comparison, Service
+from ridefair.evaluation.service import Comparison, Service
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Orders, Requests
 from ridefair.market.kinds import OVERTIME
@@ -92,7 +92,7 @@ def with_intervals(
         tell(f"playing day {number + 1} of {count} like this one")
         requests = _like(trips, market, generator(seed, Stream.LIMITS, 0, number))
         ours, theirs = (Service.of(market, dispatcher.play(requests)) for dispatcher in (plan, status_quo))
-        differences.append([getattr(ours, name) - getattr(theirs, name) for name in FIGURES])
+        differences.append([ours.figure(name) - theirs.figure(name) for name in found])
     reach = stdtrit(count - 1, 0.975) * np.std(differences, axis=0, ddof=1)
     return {
         name: dataclasses.replace(each, low=each.difference - half, high=each.difference + half)

@@ -13,22 +13,29 @@ from ridefair.market.arrays import Array
 from ridefair.market.calendar import Calendar
 from ridefair.market.demand import Orders
 from ridefair.market.market import Market
+from ridefair.market.mix import LARGE, USUAL_SEATS, Mix, labels_in
 from ridefair.store.fingerprints import fingerprint
 from ridefair.store.location import Location
+from ridefair.tables.headers import listing
 from ridefair.tables.options import ReadOptions
 from ridefair.tables.reading import DEFAULTS, Table, read_table
 from ridefair.tables.settings import read_toml
 from ridefair.trips.numbering import point_names
-from ridefair.trips.orders import UNKNOWN, servable
+from ridefair.trips.orders import UNKNOWN, servable, with_the_way_back
+
+_OF_THE_MIX = ("booked_ahead", "needs", "riders")
 
 
-def read_orders(file: Location, market: Market, options: ReadOptions = DEFAULTS) -> tuple[Orders, dict[str, int]]:
+def read_orders(
+    file: Location, market: Market, options: ReadOptions = DEFAULTS, street: bool = False
+) -> tuple[Orders, dict[str, int]]:
     """The orders that the market can serve, and how many others there are, by reason.
 
-    They are in the file's order, unless they come from another grid.
+    They are in the file's order, unless they come from another grid. The `street` reads their bookings and needs,
+    and serves rides that leave its zones.
     """
     points = (*point_names("origin"), *point_names("destination"))
-    optional = (*CLOCK_COLUMNS, *points, "minutes", "km")
+    optional = (*CLOCK_COLUMNS, *points, "minutes", "km", *(_OF_THE_MIX if street else ()))
     table = read_table(file.url, ("slot", "origin", "destination", "value"), optional, options)
     beside, clock = files_beside(file), None
     if "settings" in beside:
@@ -49,8 +56,37 @@ def read_orders(file: Location, market: Market, options: ReadOptions = DEFAULTS)
     known = {"began_at": minute, "ride_minutes": minutes, "ride_km": km}
     if market.stops and not market.stops.drawn and all(map(table.has, points)):
         known["points"] = np.column_stack([table.numbers(name, -180, 180, blank=np.nan) for name in points])
-    orders, skipped = servable(market, Orders(slot, origin, destination, value, **known))
+    if table.has("booked_ahead"):
+        known["notice"] = table.numbers("booked_ahead", 0, 1e9, blank=0)
+    if market.mix and (table.has("needs") or table.has("riders")):
+        labels, row = _needs(table)
+        known["need"] = np.array([market.mix.need_of(each) for each in labels], np.int64)[row]
+    orders = Orders(slot, origin, destination, value, **known)
+    orders, skipped = servable(market, with_the_way_back(market, orders) if street else orders)
     return _as_imported(orders) if moved else orders, skipped
+
+
+def unmet_needs(file: Location, market: Market, options: ReadOptions = DEFAULTS) -> list[str]:
+    """A note, if the orders have needs of which the market does not say how many cars meet them."""
+    labels, row = _needs(read_table(file.url, ("slot",), _OF_THE_MIX, options))
+    unknown = {label for each in np.unique(row) for label in labels[each]} - set((market.mix or Mix()).labels)
+    if not unknown:
+        return []
+    return [
+        f"Some orders need {listing(sorted(unknown), 6)}, and any car was let take them. To play that, import the "
+        "market with --needs and --has."
+    ]
+
+
+def _needs(table: Table) -> tuple[list[frozenset[str]], Array]:
+    """Sets of labels, and each order's place among those."""
+    labels, row = [frozenset[str]()], np.zeros(len(table), np.int64)
+    if table.has("needs"):
+        texts, row = table.distinct("needs")
+        labels = [labels_in(text or "") for text in texts.to_list()]
+    if table.has("riders"):
+        row = row + np.where(table.integers("riders", 0, blank=1) > USUAL_SEATS, len(labels), 0)
+    return labels + [each | {LARGE} for each in labels], row
 
 
 def orders_day(file: Location, options: ReadOptions = DEFAULTS) -> str | None:

@@ -12,6 +12,7 @@ from ridefair.flow.network import Flow
 from ridefair.folders.tactics import tactics_of_format_3
 from ridefair.market.demand import Demand, Tables
 from ridefair.market.market import Market, Places
+from ridefair.market.mix import Mix
 from ridefair.market.moves import Moves, Routes
 from ridefair.market.observed import Observed
 from ridefair.market.plans import CarValues, Dispatch, Plan, Prices, TrainedDispatch
@@ -48,6 +49,7 @@ class MarketFacts(DemandKind):
     stops_key: str | None = optional()
     drawn_points: bool | None = optional()
     whole_week: bool | None = optional()
+    mix: Mix | None = optional()
 
 
 @dataclass(frozen=True)
@@ -110,6 +112,7 @@ def market_arrays(market: Market) -> tuple[Arrays, MarketFacts]:
         meter=market.meter,
         shifts=bool(market.until.size) or market.whole_week or None,
         whole_week=market.whole_week or None,
+        mix=market.mix,
         points=int(most_cars(demand).sum()),
         demand_key=demand_key,
         planning_key=fingerprint(
@@ -121,6 +124,7 @@ def market_arrays(market: Market) -> tuple[Arrays, MarketFacts]:
             wait_cost,
             market.meter,
             market.whole_week,
+            market.mix,
         ),
         observed_key=None if seen is None else fingerprint(seen),
         smooth_slots=0 if seen is None else seen.smooth_slots,
@@ -151,7 +155,7 @@ def load_bare_market(group: Group) -> Market:
     parts = (load_roads(group), load_demand(group), places, group.read("drivers"))
     until, week = group.read("until") if group.has("until") else np.zeros(0), bool(facts.whole_week)
     clock = facts.slot_minutes, facts.wait_cost, 0 if week else None
-    return Market(zones, *parts, *clock, meter=facts.meter, until=until, whole_week=week)
+    return Market(zones, *parts, *clock, meter=facts.meter, until=until, whole_week=week, mix=facts.mix)
 
 
 def load_observed(group: Group) -> Observed | None:

@@ -11,10 +11,12 @@ import numpy as np
 
 from ridefair import limits
 from ridefair.errors import InputError
+from ridefair.folders.mix_settings import read_mix
 from ridefair.market.arrays import Array, if_any
 from ridefair.market.demand import NO_TABLE, Demand, Orders, Tables, moments
 from ridefair.market.market import WEEK_NEEDS, Market, fills_a_week
 from ridefair.market.meter import Meter
+from ridefair.market.mix import Mix
 from ridefair.market.observed import Observed
 from ridefair.market.roads import EVERY_SLOT, Roads
 from ridefair.tables.options import ReadOptions
@@ -40,6 +42,7 @@ class Settings:
     meter: Meter | None
     timezone: str | None
     whole_week: bool
+    mix: Mix | None
 
     @classmethod
     def check(cls, where: object, given: Mapping[str, Any], options: ReadOptions) -> "Settings":
@@ -76,7 +79,8 @@ class Settings:
             raise InputError(f"{where}: whole_week is {week!r}. Give true, or leave it out.")
         if week and not (meter and not minute and fills_a_week(int(slots), minutes)):
             raise InputError(f"{where} sets whole_week. {WEEK_NEEDS} Correct it, or import with --whole-week.")
-        return cls(int(slots), minutes, wait_cost, 0 if week else minute, int(smooth), meter, timezone, week)
+        mix = read_mix(where, given.get("mix"), options) if meter else None
+        return cls(int(slots), minutes, wait_cost, 0 if week else minute, int(smooth), meter, timezone, week, mix)
 
 
 def _meter(where: object, given: Mapping[str, Any], options: ReadOptions) -> Meter | None:
@@ -126,7 +130,9 @@ def build_market(settings: Settings, sources: Mapping[str, Any], options: ReadOp
     clock = (settings.slot_minutes, settings.wait_cost, settings.start_minute)
     nobody = np.zeros((settings.slots, len(zones)))
     market = Market(zones, roads, demand, places, nobody, *clock, observed, meter, timezone=settings.timezone)
-    return dataclasses.replace(market, whole_week=settings.whole_week).staffed(*roster)
+    return dataclasses.replace(market, whole_week=settings.whole_week, mix=settings.mix if meter else None).staffed(
+        *roster
+    )
 
 
 def _observed(days: Table, history: Table, zones: tuple[str, ...], roads: Roads, smooth_slots: int) -> Observed | None:

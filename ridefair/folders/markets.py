@@ -8,6 +8,7 @@ import polars as pl
 
 from ridefair.errors import InputError
 from ridefair.folders.market_tables import Settings, build_market
+from ridefair.folders.mix_settings import mix_lines
 from ridefair.folders.stops_file import read_stops, write_stops
 from ridefair.market.arrays import Array, ranges
 from ridefair.market.calendar import clock_time
@@ -107,6 +108,8 @@ def write_market(market: Market, location: Location, further: Mapping[str, pl.Da
         lines.append(f"smooth_slots = {market.observed.smooth_slots}")
     if market.meter:
         lines += [f"{name} = {value}" for name, value in vars(market.meter).items()]
+    if market.mix:
+        lines += mix_lines(market.mix)
     (location / _FILES["settings"]).write("\n".join(lines) + "\n")
     for role, frame in tables.items():
         with (location / f"{role}.csv").writer() as file:

@@ -85,7 +85,7 @@ def run_backtest(
         policies = dataclasses.replace(policies, prices=(*policies.prices, "meter" if meter else "tariff"))
     if len(policies.keep_volume) > 1:
         raise InputError("A backtest takes one --keep-volume. To see several side by side, use `ridefair compare`.")
-    if (day_options != DayOptions() or options.whole_week) and not policies.dispatch:
+    if (day_options != DayOptions() or options.whole_week or options.states_a_mix) and not policies.dispatch:
         policies = dataclasses.replace(policies, dispatch=BY_THE_MINUTE)
     # What cannot be planned is refused before any trip is read.
     listed = policies.listed(
@@ -109,9 +109,10 @@ def run_backtest(
         [market] = derive_markets(runner, output, [_Fit(trips, options, early, roads)])
 
         steps = Steps(runner, output)
-        days = tuple(steps.add(_Record(trips, day, market, options.cost_per_km)) for day in late)
         planner = Planner(steps)
         listed = policies.listed(market.facts)
+        leaving = all(policy.on_the_street for policy in listed)
+        days = tuple(steps.add(_Record(trips, day, market, options, leaving)) for day in late)
         listed += [policy.status_quo() for policy in listed if policy.on_the_street]
         plans = {policy: planner.add(market, policy) for policy in listed}
         assumed = meter.elasticity if meter else None
@@ -168,12 +169,13 @@ class _Record(Step[_Recorded]):
     trips: CleanTrips
     day: datetime.date
     market: StoredMarket
-    cost_per_km: float
+    options: ImportOptions
+    leaving: bool
     label, facts = "orders", _Recorded
 
     def make(self) -> tuple[Arrays, _Recorded]:
-        day = recorded_day(self.trips, self.day, on_days(self.market.load(), [self.day]))
-        fares, revenue = day.orders.value, day.income - self.cost_per_km * day.km
+        day = recorded_day(self.trips, self.day, on_days(self.market.load(), [self.day]), self.options, self.leaving)
+        fares, revenue = day.orders.value, day.income - self.options.cost_per_km * day.km
         trips, step = fares.size + sum(day.skipped.values()), fare_step(fares, np.ones(fares.size))
         return named(day.orders, "order"), _Recorded(str(self.day), trips, day.skipped, day.income, revenue, step)
 
@@ -253,6 +255,7 @@ class _Tables(Writing):
             | {"recorded_income": day.income, "recorded_revenue": day.revenue}
             | {name: getattr(played.figures[index], name) for name in METER_COLUMNS if meter}
             | {name: getattr(played.figures[index], name) for name in STREET_COLUMNS if street}
+            | (played.service[index].promises() if played.service else {})
             for index, day in enumerate(days)
             for policy, played in by_policy.items()
         ]

@@ -9,7 +9,7 @@ from ridefair.evaluation.replay import DayFigures, replay_day
 from ridefair.evaluation.sampling import with_limits
 from ridefair.evaluation.service import takings_of
 from ridefair.flow.network import Flow
-from ridefair.folders.day_tables import orders_day, orders_key, read_orders
+from ridefair.folders.day_tables import orders_day, orders_key, read_orders, unmet_needs
 from ridefair.folders.results import read_summary, result_names, write_summary, write_table
 from ridefair.folders.runs import StoredRun, ledger_table
 from ridefair.folders.street_days import NO_DATE, STREET_DAY_FILES, write_street_day
@@ -75,7 +75,7 @@ class _Replay(Writing):
             )
         plan = on_dates(run.plan, [datetime.date.fromisoformat(date or NO_DATE)])
         market, days = plan.market, WEEK_DAYS if run.market.whole_week else 1
-        trips, skipped = read_orders(self.orders.location, market, self.reading)
+        trips, skipped = read_orders(self.orders.location, market, self.reading, isinstance(plan, StreetPlan))
         random = generator(self.seed, Stream.LIMITS)
         orders = with_limits(trips, market, market.meter, random) if market.meter else trips
         if isinstance(plan, StreetPlan) and isinstance(orders, Requests):
@@ -120,5 +120,5 @@ class _Replay(Writing):
             "payroll": Payroll.of(day.settlement),
             "balancing": self.day_options.balance,
             "replan": self.day_options.replan,
-            "notes": [undated] if date is None else [],
+            "notes": ([undated] if date is None else []) + unmet_needs(self.orders.location, market, self.reading),
         }

@@ -150,11 +150,13 @@ class Orders(Columns):
     ride_minutes: Array = optional_array("order", np.float64, "minutes that the ride takes; NaN if unknown")
     ride_km: Array = optional_array("order", np.float64, "km that the ride drives; NaN if unknown")
     points: Array = optional_array("order coordinate", np.float64, "lon and lat of each end in turn; NaN if unknown")
+    notice: Array = optional_array("order", np.float64, "minutes by which it was booked ahead, or 0; NaN if unknown")
+    need: Array = optional_array("order", np.int64, "as the market's mix numbers them")
 
 
 @dataclass(frozen=True, eq=False)
 class Requests(Columns):
-    """One day's requests in a meter market, one a row, in the order in which they were made."""
+    """One day's requests in a meter market, one a row, in the order in which their riders are ready."""
 
     slot: Array = array("request", np.int32)
     origin: Array = array("request", np.int32)
@@ -173,6 +175,10 @@ class Requests(Columns):
     from_place: Array = optional_array("request", np.int64)
     to_place: Array = optional_array("request", np.int64)
     pickup_factor: Array = optional_array("request", np.float64, "the real minutes of its pick-up over those expected")
+    # In the same way it may come with its `notice` and `need`, as in `Orders`, and is then dealt its part of the mix.
+    notice: Array = optional_array("request", np.float64)
+    need: Array = optional_array("request", np.int64)
+    refusals: Array = optional_array("request", np.int64, "the drivers who will decline it before one agrees")
 
     def __post_init__(self) -> None:
         if not len(self.ready_at):
@@ -182,6 +188,10 @@ class Requests(Columns):
     @property
     def arcs(self) -> tuple[Array, Array, Array]:
         return self.slot, self.origin, self.destination
+
+    @property
+    def booked(self) -> Array:
+        return np.asarray(self.made_at < self.ready_at)
 
     @property
     def places(self) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from ridefair.market.arrays import Array
 KM_PER_DEGREE = 111.195  # Of latitude anywhere, and of longitude at the equator.
 KM_PER_MILE = 1.609344
 DETOUR = 1.3  # How much longer a drive through streets is than the straight line.
+RIDE_BEYOND_KM, BEYOND_KMH = 150.0, 50.0  # A ride may end so far outside a market, where cars drive at this speed.
 
 
 def east_of(lon: Array | float, start: Array | float) -> Array:

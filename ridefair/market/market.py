@@ -12,6 +12,7 @@ from ridefair.market.arrays import Array, Record, array, optional_array
 from ridefair.market.calendar import WEEK_MINUTES, Calendar
 from ridefair.market.demand import Demand
 from ridefair.market.meter import Meter
+from ridefair.market.mix import Mix
 from ridefair.market.observed import Observed
 from ridefair.market.roads import Roads
 from ridefair.market.stops import Stops
@@ -57,6 +58,7 @@ class Market(Record):
     stops: Stops | None = None  # With these, a street plan has its cars and riders at points.
     whole_week: bool = False  # Whether it begins on Monday at 00:00, and its end joins its beginning.
     week_minute: int | None = None  # For a stretch of such a week, the minute of that at which it begins.
+    mix: Mix | None = None  # Its bookings, needs and refusals, which a street plan simulates.
 
     def __post_init__(self) -> None:
         super().__post_init__()

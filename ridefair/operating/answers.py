@@ -1,7 +1,7 @@
 """What each of a booking system's calls gives back."""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -57,9 +57,10 @@ class Matches(NamedTuple):
     further: dict[str, Array]  # At points `lon`, `lat` and `eta`. By zones it has only `eta`, if the caller gave some.
     remarks: Remarks
     replanned: bool
+    waiting: list[dict[str, Any]]  # A record for each request that got no car.
     # The rest is for those who watch the service.
     minute: float = 0.0
-    waits: Array = np.zeros(0)  # Each served rider's, from their request until their car is expected.
-    waiting: int = 0  # Requests that got no car.
+    waits: Array = np.zeros(0)  # Each served rider's, from when they are ready until their car is expected.
+    queue: int = 0  # Riders who are ready, and got no car.
     lost: Sequence[str] = ()  # A mark for each of those whose patience is over, or will be within a minute.
     timed: Timed = Timed()

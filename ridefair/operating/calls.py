@@ -15,15 +15,18 @@ from ridefair.folders.runs import StoredRun
 from ridefair.market.arrays import Array
 from ridefair.market.calendar import DAY_MINUTES, WEEK_MINUTES, weekday
 from ridefair.market.demand import Requests
+from ridefair.market.globe import RIDE_BEYOND_KM
 from ridefair.market.meter import in_cents
 from ridefair.market.stops import FARE, KM, MEASURES, MINUTES, day_kind
 from ridefair.operating.answers import Estimates, Matches, Quotes, Remarks
 from ridefair.operating.clocks import TIME_REMEDY, Moments, TimeReader
+from ridefair.operating.conditions import Asked, call_conditions
 from ridefair.operating.deciding import CallCars, CallRequests, decide_call, estimated
 from ridefair.operating.etas import read_etas
-from ridefair.operating.places import Located, Locator, point_columns
+from ridefair.operating.places import CAR_BEYOND_KM, Located, Locator, point_columns
 from ridefair.operating.rows import Rows, times_of
 from ridefair.operating.standing import OUTSIDE_NOTE, Replanned, nearest_outside, unfitted_days
+from ridefair.operating.waiting import waiting_records
 from ridefair.store.fingerprints import fingerprint
 from ridefair.street.dispatcher import MinuteDispatcher
 from ridefair.street.fleet import NOBODY
@@ -32,8 +35,9 @@ from ridefair.street.replanning.hours_ahead import HoursAhead
 from ridefair.street.replanning.replanner import Replanner
 from ridefair.street.timetable import Timetable, Turn
 
-# A shift's end that is given as a time of day may lie this far back. Otherwise it is still to come.
+# A shift's end or a booking that is given as a time of day may lie this far back. Otherwise it is still to come.
 ENDED_MINUTES = 180
+NOT_YET_MADE = "It has not been made yet. For an advance booking, give the time of its pick-up as booked_for."
 
 
 class _Now(NamedTuple):
@@ -111,14 +115,15 @@ class Operator:
         fleet = self._cars(cars, call).by_the_minute(call.minute, self.locator.placing is not None)
         fare, accepted = seen.money("fare"), seen.answers("accepted")
         if self.run.market.whole_week:
-            made = seen.minutes("minute", call.clock, call.minute - DAY_MINUTES / 2, now=call.moment)
+            made = seen.ready_at(call.clock, call.minute - DAY_MINUTES / 2, call.moment)
         else:
-            made = seen.minutes("minute", call.clock)
-            seen.refuse("minute", self._is_outside(made), self._outside())
+            made = seen.ready_at(call.clock)
+            seen.refuse("minute", self._is_outside(made) & ~seen.booked, self._outside())
         requests = self._requests(seen, made).requests
         if self._is_outside(np.array(call.minute)):
             return self, Remarks.on(cars, notes=call.notes)
         rows = seen.usable
+        rows = rows[~self._is_outside(made[rows])]
         rows = rows[np.argsort(made[rows], kind="stable")][: np.count_nonzero(made[rows] < now)]
         evidence = Seen.of(now, requests.take(rows), fare[rows], accepted[rows])
         origin = _origin_of(call, seen)
@@ -131,9 +136,10 @@ class Operator:
         return dataclasses.replace(self, replanned=Replanned(found, turn, origin, self.replanner.lasts))
 
     def quote(self, requests: Rows) -> Quotes:
-        """Each request is priced by the plan for its own time."""
+        """Each request is priced by the plan for the time of its pick-up. What its rider needs has no say."""
         minute, origin = self._own_times(requests)
-        asked = self._requests(requests, minute).requests
+        asked, start, _ = self._requests(requests, minute)
+        self._note_riders_beyond_reach(requests, asked, start)
         multiplier, replanned = self.timetable.multipliers(minute, asked.origin, asked.destination), False
         if self.replanned:
             own = self.replanned.own_minutes(minute, origin)
@@ -148,6 +154,7 @@ class Operator:
     def estimate(self, requests: Rows) -> Estimates:
         minute, _ = self._own_times(requests)
         ends = self._ends(requests, minute, by_outline=True)
+        requests.refuse("destination", np.isnan(ends[1].beyond_km), "Give the point where it ends.")
         found = np.full((len(MEASURES), requests.count), np.nan)
         found[:, requests.usable] = self._estimated(requests, minute, ends)[:, requests.usable]
         return Estimates(found[MINUTES], found[KM], found[FARE], Remarks.on(requests))
@@ -157,22 +164,30 @@ class Operator:
         call, market = self._now(minute), self.run.market
         origin = _origin_of(call, requests)
         turn, replanned = self._turn(call.minute, origin)
+        offers, asks = Asked.of_cars(cars), Asked.by_riders(requests)
         fleet, patience = self._cars(cars, call), turn.dispatcher.forecast.patience
-        request, fare = requests.ids("request"), requests.money("fare")
-        made = requests.minutes("minute", call.clock, call.minute - DAY_MINUTES / 2, now=call.moment)
+        request, fare, booked = requests.ids("request"), requests.money("fare"), requests.booked
+        requests.flags("must_serve")
+        made = requests.ready_at(
+            call.clock, call.minute - np.where(booked, ENDED_MINUTES, DAY_MINUTES / 2), call.moment
+        )
         if not self._never_closes:
-            requests.refuse("minute", self._is_outside(made), self._outside())
+            requests.refuse("minute", self._is_outside(made) & ~booked, self._outside())
         asked, now = self._requests(requests, made, by_outline=not fleet.at_points), math.floor(call.minute)
-        requests.refuse("minute", made >= now + 1, "It has not been made yet.")
+        requests.refuse("minute", (made >= now + 1) & ~booked, NOT_YET_MADE)
         left = made + patience - call.minute if fleet.at_points else np.floor(made) + patience - now
         lost = np.intersect1d(np.flatnonzero(left < 1), requests.usable)
         requests.refuse("minute", left < 0, f"Its rider's patience of {patience:g} minutes has run out.")
         rows = requests.usable
         rows = rows[np.argsort(made[rows], kind="stable")]
+        conditions = call_conditions(market.mix, cars, offers, fleet.hard_end, requests, asks, rows, booked[rows])
+        if np.isfinite(fleet.hard_end).any():
+            longest = np.nan_to_num(self._estimated(requests, made, asked[1:])[MINUTES] - asked[2].beyond_minutes)
+            conditions = conditions._replace(longest=longest[rows])
         asked, given = asked.take(rows), read_etas(etas, fleet.names, request[rows])
 
         day = day_kind(np.array(np.nan if origin is None else origin // DAY_MINUTES))
-        moves = decide_call(turn, call.minute, day, fleet, asked, fare[rows], given)
+        moves = decide_call(turn, call.minute, day, fleet, asked, fare[rows], given, conditions)
         decided, further = moves.decided, moves.points | {"eta": moves.decided.eta}
         moving = np.flatnonzero((decided.request != NOBODY) | (decided.destination != NOBODY))
         ride, served, zone = decided.request[moving] != NOBODY, np.full(moving.size, None, object), moves.zone[moving]
@@ -188,8 +203,9 @@ class Operator:
             remarks=Remarks.on(*tables, notes=call.notes + self._day_notes(np.array([origin], float))),
             replanned=replanned,
             minute=call.minute,
-            waits=call.minute - made[rows[taken]] + decided.eta[moving[ride]],
-            waiting=rows.size - taken.size,
+            waiting=waiting_records(decided.answers, conditions, fleet.names, requests, rows, booked[rows]),
+            waits=np.maximum(call.minute - made[rows[taken]] + decided.eta[moving[ride]], 0.0),
+            queue=np.setdiff1d(rows[made[rows] < now + 1], rows[taken]).size,
             lost=[f"{request[row]} {made[row] % DAY_MINUTES:.2f}" for row in np.setdiff1d(lost, rows[taken])],
             timed=moves.timed,
         )
@@ -223,14 +239,24 @@ class Operator:
     def _own_times(self, requests: Rows) -> tuple[Array, Array]:
         """The minute of each request that stands alone, and the origin of its day or week."""
         clock = TimeReader(self.run.market.calendar)
-        minute, times = requests.minutes("minute", clock), requests.times("minute")
+        minute, times = requests.ready_at(clock), requests.ready_times
         origin, outside = clock.origins(times), self._is_outside(minute)
         requests.notes += clock.weekday_notes(times) + self._day_notes(origin[~outside])
         if not self.outside:
+            requests.refuse("booked_for", outside & requests.booked, self._outside())
             requests.refuse("minute", outside, self._outside())
         elif outside.any():
             requests.notes.append(OUTSIDE_NOTE)
         return minute, origin
+
+    def _note_riders_beyond_reach(self, requests: Rows, asked: Requests, origin: Located) -> None:
+        rows = requests.usable
+        beyond = ~origin.exact[rows] & ~self.timetable.rides.travel.in_reach(asked.slot[rows], asked.origin[rows])
+        for zone in np.unique(asked.origin[rows[beyond]]).tolist() if beyond.any() else ():
+            requests.notes.append(
+                f"No car can reach a rider in zone {self.run.market.zones[zone]!r} in time, as a pick-up takes half of "
+                "the zone's own road. Send coordinates or etas, or import the market again."
+            )
 
     def _day_notes(self, origin: Array) -> list[str]:
         days = set(weekday(origin[~np.isnan(origin)] // DAY_MINUTES).tolist()) if self.other_days else ()
@@ -249,22 +275,40 @@ class Operator:
 
     def _cars(self, cars: Rows, call: _Now) -> CallCars:
         """Those that are usable."""
-        names, place, now = cars.ids("car"), cars.places("zone", self.locator, by_outline=False), call.minute
-        market = self.run.market
+        names, place = cars.ids("car"), cars.places("zone", self.locator, by_outline=False, beyond_km=CAR_BEYOND_KM)
+        market, now = self.run.market, call.minute
         end = now + WEEK_MINUTES if market.whole_week or self._is_outside(np.array(now)) else market.minutes
         free = cars.minutes("free", call.clock, now - DAY_MINUTES / 2, now=call.moment)
         until = cars.minutes("until", call.clock, now - ENDED_MINUTES, end, call.moment)
+        hard_end = cars.minutes("hard_end", call.clock, now - ENDED_MINUTES, math.inf, call.moment)
+        until = np.minimum(until, hard_end)
         until, rows = np.where(until > now, until, min(now, 0.0) - 1), cars.usable
-        heading = np.column_stack(cars.points("heading"))
+        heading, away = np.column_stack(cars.points("heading")), place.beyond_km > 0
+        strayed = away & (free <= now) & (until > now) & np.isnan(heading).any(axis=1)
+        free = np.where(away, np.maximum(free, now) + np.maximum(place.beyond_minutes, 1.0), free)
         # A call with no usable car still gets the columns that its own suggest.
         at_points = place.exact[rows].any() if rows.size else point_columns("zone", cars.columns) is not None
         at_points = bool(at_points and self.locator.placing)
-        return CallCars(names[rows], place.take(rows), free[rows], until[rows], heading[rows], at_points)
+        return CallCars(
+            names[rows],
+            place.take(rows),
+            free[rows],
+            until[rows],
+            heading[rows],
+            at_points,
+            hard_end[rows],
+            strayed[rows],
+        )
 
     def _ends(self, requests: Rows, minute: Array, by_outline: bool) -> tuple[Located, Located]:
         """Rides that have no road are set aside."""
         market, slot = self.run.market, self.run.market.calendar.slot_of(minute)
-        origin, destination = (requests.places(end, self.locator, by_outline) for end in ("origin", "destination"))
+        origin = requests.places("origin", self.locator, by_outline)
+        destination = requests.places("destination", self.locator, by_outline, RIDE_BEYOND_KM)
+        # A ride that only says that it leaves is expected back where it began.
+        if (unknown := np.isnan(destination.beyond_km)).any():
+            back = (np.where(unknown, *both) for both in zip(origin[:-1], destination[:-1], strict=True))
+            destination = Located._make([*back, destination.beyond_km])
         start, end = origin.zone, destination.zone
         requests.refuse(
             "destination",
@@ -274,7 +318,7 @@ class Operator:
         return origin, destination
 
     def _estimated(self, requests: Rows, minute: Array, ends: tuple[Located, Located]) -> Array:
-        day = TimeReader(self.run.market.calendar).origins(requests.times("minute")) // DAY_MINUTES
+        day = TimeReader(self.run.market.calendar).origins(requests.ready_times) // DAY_MINUTES
         return estimated(self.run.street_plan(), minute, day_kind(day), *ends)
 
     def _requests(self, requests: Rows, minute: Array, by_outline: bool = True) -> CallRequests:
@@ -286,15 +330,22 @@ class Operator:
         usual = None
         if requests.lacks("meter"):
             usual = np.nan_to_num(self._estimated(requests, minute, (origin, destination))[FARE])
+            usual[np.isnan(destination.beyond_km)] = np.nan
             if "meter" in requests.columns:
                 usual[~(origin.exact & destination.exact)] = np.nan
         arcs = self.run.market.calendar.slot_of(minute), origin.zone, destination.zone
         asked = Requests(*arcs, requests.money("meter", usual), np.full(minute.size, np.nan), made_at=minute)
-        return CallRequests(asked, origin, destination)
+        by_fare = asked.meter / self.timetable.days[0].forecast.fare_per_km
+        beyond_km = np.where(np.isnan(destination.beyond_km), by_fare, destination.beyond_km)
+        return CallRequests(asked, origin, destination._replace(beyond_km=beyond_km))
 
 
 def _origin_of(call: _Now, requests: Rows) -> float | None:
     """That of a call's day or week, from its own date. For a day, its requests' dates may stand in."""
     if call.clock.origin is not None or call.clock.calendar.whole_week:
         return call.clock.origin
-    return call.clock.on_the_day_of(requests.times("minute")).origin
+    made = requests.times("minute")
+    # A booking may have been made on any day.
+    return call.clock.on_the_day_of(
+        dataclasses.replace(made, stamp=np.where(requests.booked, np.nan, made.stamp))
+    ).origin

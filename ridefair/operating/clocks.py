@@ -85,6 +85,13 @@ class Times:
             np.where(kept, self.offset, offset),
         )
 
+    def after(self, others: "Times", rows: Array) -> "Times":
+        """These in the chosen `rows`, and the `others` in the rest. A time of day is the next after the other's."""
+        following = others.stamp + (self.of_day - np.floor(others.stamp)) % DAY_MINUTES - others.stamp % 1
+        dated = ~np.isnan(following) & ~(others.offset == 0)
+        own = self.number, np.where(dated, np.nan, self.of_day), np.where(dated, following, self.stamp), self.offset
+        return Times(*(np.where(rows, mine, theirs) for mine, theirs in zip(own, vars(others).values(), strict=True)))
+
     @property
     def by_the_clock(self) -> bool:
         return not (np.isnan(self.of_day).all() and np.isnan(self.stamp).all())

@@ -8,6 +8,7 @@ import numpy as np
 
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
+from ridefair.market.globe import BEYOND_KMH, DETOUR, straight_km
 from ridefair.market.market import Market
 from ridefair.routing.estimates import NO_STOP
 from ridefair.street.placing import Placing
@@ -22,6 +23,8 @@ POINTS = {
     "destination": (("destination_lon", "destination_lat"), ("dropoff_lon", "dropoff_lat")),
     "heading": (("heading_lon", "heading_lat"),),
 }
+OUTSIDE = "outside"  # The destination of a ride that leaves the area, where the caller has no point for it.
+CAR_BEYOND_KM = 50.0  # A car that is further outside the area is not brought back.
 SLIVER_DEGREES = 0.001  # A market's outlines are simplified, which leaves gaps of up to about this width between them.
 
 
@@ -37,6 +40,11 @@ class Located(NamedTuple):
     lat: Array
     exact: Array  # Whether each row gave a point that the plan can use.
     stop: Array
+    beyond_km: Array  # By road. A row outside the area has the place in it that is nearest, and this much more.
+
+    @property
+    def beyond_minutes(self) -> Array:
+        return np.asarray(60 * self.beyond_km / BEYOND_KMH)
 
     def take(self, rows: Array) -> "Located":
         return Located(*(column[rows] for column in self))
@@ -73,13 +81,35 @@ class Locator:
         if sought.any():
             zone[sought] = self.at(lon[sought], lat[sought])
         if not self.placing:
-            return Located(zone, lon, lat, np.zeros(zone.size, bool), stop)
+            return Located(zone, lon, lat, np.zeros(zone.size, bool), stop, np.zeros(zone.size))
         if (remote := sought & (zone != UNKNOWN) & (stop == NO_STOP)).any():
             stop[remote] = estimator.nearest(km[remote], np.inf)
         exact, stops = stop != NO_STOP, estimator.stops
         zone = np.where(exact & (zone == UNKNOWN), stops.zone[stop], zone)
         stop = np.where(exact, stop, self.placing.travel.stand[zone])
-        return Located(zone, np.where(exact, lon, stops.lon[stop]), np.where(exact, lat, stops.lat[stop]), exact, stop)
+        point = np.where(exact, lon, stops.lon[stop]), np.where(exact, lat, stops.lat[stop])
+        return Located(zone, *point, exact, stop, np.zeros(zone.size))
+
+    def brought_in(self, found: Located, lon: Array, lat: Array, most_km: float) -> Located:
+        """With each point that is outside the area, but no further than this, at the nearest place inside it."""
+        found = Located(*(column.copy() for column in found))
+        rows = np.flatnonzero((found.zone == UNKNOWN) & (np.abs(lon) <= 180) & (np.abs(lat) <= 90))
+        if not rows.size:
+            return found
+        if self.placing:
+            estimator, stops = self.placing.estimator, self.placing.estimator.stops
+            stop = estimator.nearest(estimator.plane.km(lon[rows], lat[rows]), np.inf)
+            zone, inside = stops.zone[stop], (stops.lon[stop], stops.lat[stop])
+        else:
+            stop = found.stop[rows]
+            zone = nearest_centres(self.places.lon, self.places.lat, lon[rows], lat[rows], np.inf)
+            inside = self.places.lon[zone], self.places.lat[zone]
+        km = straight_km(lon[rows], lat[rows], *inside)
+        near = km <= most_km
+        there = Located(zone, *inside, np.full(rows.size, self.placing is not None), stop, DETOUR * km)
+        for column, own in zip(found, there, strict=True):
+            column[rows[near]] = own[near]
+        return found
 
     def at(self, lon: Array, lat: Array) -> Array:
         """The zone whose outline holds each point. Without outlines it is that of the nearest centre."""

@@ -6,8 +6,9 @@ A call has to answer in a millisecond or two, so its columns are plain arrays, a
 import dataclasses
 import datetime
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,10 +18,13 @@ from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
 from ridefair.operating.clocks import TIME_REMEDY, Moments, TimeReader, Times
-from ridefair.operating.places import POINTS, Located, Locator, point_columns
+from ridefair.operating.columns import unknown_notes
+from ridefair.operating.places import OUTSIDE, POINTS, Located, Locator, point_columns
 from ridefair.tables.headers import listing
 from ridefair.trips.orders import UNKNOWN
 
+MOST_SEATS = 1_000
+_LIST = tuple | list | set | frozenset | np.ndarray
 _PAIR = tuple | list | np.ndarray
 _ANSWERS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
@@ -46,6 +50,7 @@ class Rows:
     An empty one never is.
 
     NumPy's times have no zone, so `offsets` has the minutes by which each such column that had one is ahead of UTC.
+    `unread` names any further columns that the caller gave.
     """
 
     def __init__(
@@ -55,9 +60,10 @@ class Rows:
         columns: Mapping[str, Array],
         strict: bool = False,
         offsets: Mapping[str, Array] | None = None,
+        unread: Sequence[str] = (),
     ) -> None:
         self.name, self.count, self.columns, self.strict = name, count, columns, strict
-        self.notes: list[str] = []
+        self.notes = unknown_notes(name, [*columns, *unread])
         self._offsets = offsets or {}
         self._faults: dict[int, SetAside] = {}
         self._times: dict[str, Times] = {}
@@ -79,9 +85,12 @@ class Rows:
                 self._faults[row] = SetAside(self.name, row, field, text)
 
     def _malformed(self, field: str, bad: Array, remedy: str) -> None:
+        if not bad.any():
+            return
+        self.cells(field)
         reason = self._shown(field, remedy)
         for row in np.flatnonzero(bad).tolist() if self.strict else ():
-            if not _blank(self.columns[field][row]):
+            if not blank(self.columns[field][row]):
                 raise MalformedError(SetAside(self.name, row, field, reason(row)))
         self.refuse(field, bad, reason)
 
@@ -97,7 +106,7 @@ class Rows:
 
     def _shown(self, field: str, remedy: str) -> Callable[[int], str]:
         return lambda row: (
-            f"{field} is {'empty' if _blank(cell := self.columns[field][row]) else repr(str(cell)[:60])}. {remedy}"
+            f"{field} is {'empty' if blank(cell := self.columns[field][row]) else repr(str(cell)[:60])}. {remedy}"
         )
 
     def ids(self, field: str) -> Array:
@@ -106,22 +115,22 @@ class Rows:
         if cells.dtype.kind in "iu" and np.unique(cells).size == cells.size:
             return cells
         self.refuse(
-            field, np.array([_blank(cell) for cell in cells.tolist()], bool), f"{field} is empty. Name each one."
+            field, np.array([blank(cell) for cell in cells.tolist()], bool), f"{field} is empty. Name each one."
         )
         repeats = [first.setdefault(str(cell), row) != row for row, cell in enumerate(cells.tolist())]
         self.refuse(field, np.array(repeats, bool), self._shown(field, "An earlier row has that too. List each once."))
         return cells
 
-    def money(self, field: str, blank: Array | None = None) -> Array:
-        """`blank` has the amount for each row that gives none, or NaN where one is needed."""
-        if blank is None:
+    def money(self, field: str, usual: Array | None = None) -> Array:
+        """`usual` has the amount for each row that gives none, or NaN where one is needed."""
+        if usual is None:
             amount = _numbers(self.cells(field))
         elif field not in self.columns:
-            amount = blank
+            amount = usual
         else:
             amount = _numbers(cells := self.columns[field])
-            empty = [row for row in np.flatnonzero(np.isnan(amount)) if _blank(cells[row])]
-            amount[empty] = blank[empty]
+            empty = [row for row in np.flatnonzero(np.isnan(amount)) if blank(cells[row])]
+            amount[empty] = usual[empty]
         good = (amount >= 0) & (amount <= limits.MONEY)
         self._malformed(field, ~good, f"Give an amount from 0 to {limits.MONEY:,.0f}.")
         return np.where(good, amount, 0.0)
@@ -135,8 +144,11 @@ class Rows:
         self._malformed(field, ~(minutes >= 0), "Give minutes, 0 or more.")
         return minutes
 
-    def answers(self, field: str) -> Array:
+    def answers(self, field: str, no: Array | None = None) -> Array:
+        """The rows of `no` are not read."""
         answer = _numbers(cells := self.cells(field))
+        if no is not None:
+            answer[no] = 0.0
         for row in np.flatnonzero(np.isnan(answer)):
             answer[row] = _ANSWERS.get(str(cells[row]).strip().lower(), np.nan)
         self._malformed(field, (answer != 0) & (answer != 1), "Give 1 or 0.")
@@ -148,32 +160,84 @@ class Rows:
             self._times[field] = dataclasses.replace(found, offset=self._offsets.get(field, found.offset))
         return self._times[field]
 
+    def flags(self, field: str) -> Array:
+        """The column and its cells may be left out, which is a no."""
+        return self.answers(field, self._blanks(field)) if field in self.columns else np.zeros(self.count, bool)
+
+    def counts(self, field: str, usual: int) -> Array:
+        """Whole numbers. The column and its cells may be left out."""
+        if field not in self.columns:
+            return np.full(self.count, usual)
+        number = np.where(self._blanks(field), usual, _numbers(self.columns[field]))
+        good = (number >= 0) & (number <= MOST_SEATS) & (np.floor(number) == number)
+        self._malformed(field, ~good, f"Give a whole number from 0 to {MOST_SEATS}.")
+        return np.where(good, number, usual).astype(np.int64)
+
+    def lists(self, field: str) -> tuple[list[tuple[str, ...]], Array]:
+        """The distinct cells, each as the texts that it holds; and each row's place among those. It may be left out."""
+        places: dict[Any, int] = {None: 0}
+        cells = self.columns[field].tolist() if field in self.columns else []
+        keys = [
+            tuple(map(str, cell)) if isinstance(cell, _LIST) else None if blank(cell) else str(cell) for cell in cells
+        ]
+        place = [places.setdefault(key, len(places)) for key in keys]
+        texts = [key if isinstance(key, tuple) else () if key is None else (key,) for key in places]
+        return texts, np.array(place, np.int64) if cells else np.zeros(self.count, np.int64)
+
+    def _blanks(self, field: str) -> Array:
+        cells = self.columns[field]
+        if cells.dtype.kind in "fMm":
+            return np.asarray(np.isnan(cells))
+        return np.array([blank(cell) for cell in cells.tolist()], bool)
+
+    @cached_property
+    def booked(self) -> Array:
+        """Which requests are advance bookings."""
+        return ~self._blanks("booked_for") if "booked_for" in self.columns else np.zeros(self.count, bool)
+
+    @cached_property
+    def ready_times(self) -> Times:
+        """When each request's rider is ready. That of a booking is its `booked_for`."""
+        made = self.times("minute")
+        return self.times("booked_for").after(made, self.booked) if self.booked.any() else made
+
+    def ready_at(self, clock: TimeReader, earliest: Array | float | None = None, now: Moments | None = None) -> Array:
+        """Those times, as `minutes` gives them."""
+        minutes = self._read(self.ready_times, clock, earliest, now)
+        good = np.abs(minutes) < limits.MINUTES
+        self._malformed("minute", ~good & ~self.booked, TIME_REMEDY)
+        self._malformed("booked_for", ~good & self.booked, TIME_REMEDY)
+        return np.where(good, minutes, 0.0)
+
     def minutes(
         self,
         field: str,
         clock: TimeReader,
         earliest: float | None = None,
-        blank: float | None = None,
+        usual: float | None = None,
         now: Moments | None = None,
     ) -> Array:
-        """Minutes from the market's start. With a `blank`, the column and its cells may be left out.
+        """Minutes from the market's start. With a `usual` one, the column and its cells may be left out.
 
         With a `now`, each lies as many minutes from that as really pass between them.
         """
-        if blank is not None and field not in self.columns:
-            return np.full(self.count, float(blank))
-        times = self.times(field)
+        if usual is not None and field not in self.columns:
+            return np.full(self.count, float(usual))
+        minutes = self._read(self.times(field), clock, earliest, now)
+        good = np.abs(minutes) < limits.MINUTES
+        if usual is not None and (unread := np.flatnonzero(np.isnan(minutes))).size:
+            cells = self.cells(field)
+            left_out = [row for row in unread if blank(cells[row]) or cells[row] == math.inf]
+            minutes[left_out], good[left_out] = usual, True
+        self._malformed(field, ~good, TIME_REMEDY)
+        return np.where(good, minutes, 0.0)
+
+    def _read(self, times: Times, clock: TimeReader, earliest: Array | float | None, now: Moments | None) -> Array:
         moments = clock.read(times, earliest)
         if times.by_the_clock:
             self.notes += clock.notes(times)
             moments = moments if now is None else moments.near(now)
-        minutes = moments.minute.copy()
-        if blank is not None and (unread := np.flatnonzero(np.isnan(minutes))).size:
-            cells = self.cells(field)
-            minutes[[row for row in unread if _blank(cells[row]) or cells[row] == math.inf]] = blank
-        good = np.abs(minutes) < limits.MINUTES
-        self._malformed(field, ~good, TIME_REMEDY)
-        return np.where(good, minutes, 0.0)
+        return moments.minute.copy()
 
     def points(self, field: str) -> tuple[Array, Array]:
         """From (lon, lat) pairs, or from a column for each of those two. They are NaN in a row that has neither."""
@@ -185,8 +249,11 @@ class Rows:
                     lon[row], lat[row] = _number(cell[0]), _number(cell[1])
         return lon, lat
 
-    def places(self, field: str, locator: Locator, by_outline: bool = True) -> Located:
-        """From labels or from points. A row that is set aside gets the first zone."""
+    def places(self, field: str, locator: Locator, by_outline: bool = True, beyond_km: float = 0.0) -> Located:
+        """From labels, or from points up to so far beyond the area. A row that is set aside gets the first zone.
+
+        A destination may also be just `OUTSIDE`, and is then an unknown number of km beyond.
+        """
         cells, zone = [None] * self.count, np.full(self.count, UNKNOWN)
         if field in self.columns or not point_columns(field, self.columns):
             cells = self.cells(field).tolist()
@@ -194,13 +261,18 @@ class Rows:
             zone[labelled] = locator.named([cells[row] for row in labelled])
         lon, lat = self.points(field)
         found = locator.locate(zone, lon, lat, by_outline)
+        if beyond_km and (found.zone == UNKNOWN).any():
+            found = locator.brought_in(found, lon, lat, beyond_km)
+        for row in np.flatnonzero(found.zone == UNKNOWN) if field == "destination" else ():
+            if str(cells[row]).strip().lower() == OUTSIDE:
+                found.zone[row], found.beyond_km[row] = 0, np.nan
 
         def reason(row: int) -> str:
             if np.isfinite(lon[row] + lat[row]):
                 return f"The point {lon[row]:g}, {lat[row]:g} (longitude, latitude) is outside the plan's zones."
             if isinstance(cells[row], _PAIR):
                 return f"{field} is not a whole point. Give both its longitude and its latitude."
-            return f"{field} is empty." if _blank(cells[row]) else f"The plan has no zone {str(cells[row])[:60]!r}."
+            return f"{field} is empty." if blank(cells[row]) else f"The plan has no zone {str(cells[row])[:60]!r}."
 
         self.refuse(field, found.zone == UNKNOWN, reason)
         return found._replace(zone=np.maximum(found.zone, 0))
@@ -208,7 +280,7 @@ class Rows:
 
 def times_of(cells: Array) -> Times:
     """Reading text takes a millisecond, so times that are of a type of their own go round that."""
-    if cells.size == 1 and isinstance(moment := cells[0], datetime.datetime | np.datetime64) and not _blank(moment):
+    if cells.size == 1 and isinstance(moment := cells[0], datetime.datetime | np.datetime64) and not blank(moment):
         if isinstance(moment, np.datetime64):
             return Times.stamps(np.array([moment]))
         ahead = moment.utcoffset()
@@ -221,7 +293,7 @@ def times_of(cells: Array) -> Times:
     number = _numbers(cells)
     if cells.dtype.kind in "biuf" or not np.isnan(number).any():
         return Times.numbers(number)
-    text = [None if _blank(cell) else str(cell).encode(errors="replace").decode() for cell in cells.tolist()]
+    text = [None if blank(cell) else str(cell).encode(errors="replace").decode() for cell in cells.tolist()]
     return Times.of(pl.Series(text, dtype=pl.String), number)
 
 
@@ -241,5 +313,5 @@ def _number(cell: Any) -> float:
         return math.nan
 
 
-def _blank(cell: Any) -> bool:
+def blank(cell: Any) -> bool:
     return cell is None or str(cell).strip() in ("", "nan", "NaT", "<NA>")

@@ -51,6 +51,8 @@ def street_notes(plan: Plan, tactics: Tactics, travel: Travel) -> list[str]:
             f"No car can reach {share:.1%} of requests within {patience:g} minutes, most of all in zone {worst!r}, as "
             "a pick-up takes half of a zone's own road. Give a longer --patience, or shorten that road in travel.csv."
         )
+    if plan.market.mix:
+        notes.append(f"On its simulated days, {plan.market.mix}.")
     if plan.market.wait_cost:
         notes.append("The market's wait_cost has no part on the street, where only driving costs.")
     return notes

@@ -1,6 +1,7 @@
 """What summaries and pages say about the street: each figure beside the nearest car's, and a day's payroll."""
 
-from ridefair.evaluation.service import Compared, Comparison
+from ridefair.evaluation.service import BOOKINGS_ON_TIME, SERVED_NEEDING, Compared, Comparison
+from ridefair.market.mix import ON_TIME
 from ridefair.pay.payroll import Payroll
 from ridefair.report.meter_words import change
 
@@ -33,9 +34,15 @@ def judged(comparison: Comparison, name: str) -> Compared:
     return comparison.get(_FAIR_MEASURES[name], comparison[name])
 
 
+def _shown(name: str) -> tuple[str, str, bool]:
+    if name == BOOKINGS_ON_TIME:
+        return f"Bookings within {ON_TIME:g} minutes", ".1%", False
+    return FIGURES.get(name) or (f"Served of those who need {name.removeprefix(SERVED_NEEDING)}", ".1%", False)
+
+
 def shift_of(figure: Compared, name: str, amount: float | None) -> str:
     """A difference from the status quo, as a share of it where that says more."""
-    _, form, relative = FIGURES[name]
+    _, form, relative = _shown(name)
     if amount is None:
         return ""
     if relative and figure.status_quo > 0:
@@ -55,8 +62,12 @@ def against_nearest(comparison: Comparison) -> Rows:
     rows = [["", "this plan", "nearest car", "change", "95% interval"]]
     if flat is not None:
         rows[0].append(f"nearest at {flat:.2f}")
-    for name, (title, form, _) in FIGURES.items():
+    names = list(FIGURES)
+    after = names.index("wait") + 1
+    names[after:after] = [name for name in comparison if name.startswith((BOOKINGS_ON_TIME, SERVED_NEEDING))]
+    for name in names:
         if each := comparison.get(name):
+            title, form, _ = _shown(name)
             change = [shift_of(each, name, each.difference), interval(each, name)]
             rows.append([title, f"{each.plan:{form}}", f"{each.status_quo:{form}}", *change])
             if flat is not None:

@@ -51,7 +51,7 @@ class Answers:
         self._metrics.matched(operator, found)
         columns = {"car": found.car, "kind": np.where(found.ride, "ride", "empty"), "request": found.request}
         moves = _records(columns | {"destination": found.destination} | found.further)
-        return _from(operator, found.replanned) | {"moves": moves} | _remarked(found.remarks)
+        return _from(operator, found.replanned) | {"moves": moves, "waiting": found.waiting} | _remarked(found.remarks)
 
     def replan(self, body: Body) -> Answer:
         operator, remarks = self.plans.replan(body.fields["minute"], body.rows("cars"), body.rows("seen"))

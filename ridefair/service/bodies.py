@@ -8,9 +8,10 @@ import polars as pl
 
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
+from ridefair.operating.columns import unused_notes
 from ridefair.operating.places import POINTS
 from ridefair.operating.rows import MalformedError, Rows, SetAside
-from ridefair.service.routes import LONGEST_TEXT, PLACE, POINT, Field, Route
+from ridefair.service.routes import LABELS, LONGEST_TEXT, NAME, PLACE, POINT, Field, Route
 
 LARGEST = 2**63 - 1
 
@@ -32,10 +33,14 @@ class Body:
         self.fields = {name: given[name] for name in route.fields if given.get(name) is not None}
         tables = [name for name in route.tables if name not in route.optional_tables or given.get(name) is not None]
         self.tables = {name: _columns(route, name, given.get(name)) for name in tables}
+        self._unread = {name: list(set().union(*given[name]) - set(route.tables[name])) for name in tables}
+        self.notes = unused_notes("the body", list(given.keys() - route.fields.keys() - route.tables.keys()))
 
     def rows(self, table: str) -> Rows:
         columns = {name: _array(cells) for name, cells in self.tables[table].items()}
-        return Rows(table, len(next(iter(columns.values()))), columns, strict=True)
+        rows = Rows(table, len(next(iter(columns.values()))), columns, strict=True, unread=self._unread[table])
+        rows.notes += self.notes
+        return rows
 
     def frame(self, table: str) -> pl.DataFrame:
         """As the reader of logs takes it. A point goes into columns of its own."""
@@ -87,6 +92,8 @@ def _columns(route: Route, table: str, rows: Any) -> dict[str, list[Any]]:
 def _fits(cell: Any, field: Field) -> bool:
     if type(cell) not in field.kind.types:
         return cell is None and not field.required
+    if isinstance(cell, list) and field.kind == LABELS:
+        return all(_fits(part, Field(NAME, "")) for part in cell)
     if isinstance(cell, list):
         return len(cell) == 2 and all(
             part is None or (type(part) in (int, float) and abs(part) <= 180) for part in cell

@@ -5,7 +5,9 @@ import json
 from typing import Any
 
 from ridefair.market.market import Market
+from ridefair.operating.waiting import SET_ASIDE
 from ridefair.service.routes import MEGABYTE, ROUTES, Field, Fields, Route
+from ridefair.street.fleet import REASONS
 from ridefair.version import __version__
 
 Schema = dict[str, Any]
@@ -38,6 +40,15 @@ _PLAN: dict[str, Schema] = {
 _NOTES = {"type": "array", "items": _TEXT}
 _SET_ASIDE = _list(table=_TEXT, row=_WHOLE, field=_TEXT, reason=_TEXT)
 _ERROR = _object(error=_TEXT, table=_TEXT, row=_WHOLE, field=_TEXT) | {"required": ["error"]}
+_WAITING = _object(
+    request=_NAME,
+    reason={"type": "string", "enum": [*REASONS[1:], SET_ASIDE]},
+    car=_NAME,
+    eta=_NUMBER,
+    at_risk={"type": "boolean"},
+    nearest_car=_NAME,
+    nearest_eta=_NUMBER,
+) | {"required": ["request", "reason"]}
 _ANSWERS = {
     "quote": _object(**_PLAN, fares={"type": "array", "items": _FIGURE}, set_aside=_SET_ASIDE, notes=_NOTES),
     "estimate": _object(
@@ -54,6 +65,7 @@ _ANSWERS = {
             lat=_NUMBER,
             eta=_FIGURE,
         ),
+        waiting={"type": "array", "items": _WAITING},
         set_aside=_SET_ASIDE,
         notes=_NOTES,
     ),

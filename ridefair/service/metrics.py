@@ -42,7 +42,8 @@ class Metrics:
         self._multiplier = histogram("quote_multiplier", "Fares over the meter.", MULTIPLIERS)
         self._moves = counter("moves", "Moves that were given, which for a ride is a match.", "kind")
         self._wait = histogram("promised_wait_minutes", "From a request until its car is expected.", WAITS)
-        self._waiting = gauge("waiting_riders", "Requests that the last match gave no car.")
+        self._waiting = gauge("waiting_riders", "Riders who are ready, and whom the last match gave no car.")
+        self._at_risk = gauge("bookings_at_risk", "Those that may not be on time, by the last match.")
         self._unserved = counter("unserved_riders", "Riders who had no car in the last minute of their patience.")
         self._driven = counter("travel_minutes", "Of pick-ups by your etas, or of rides as settled.", "source")
         self._expected = counter("planned_travel_minutes", "What the run expects of the same drives.", "source")
@@ -76,7 +77,8 @@ class Metrics:
         self._moves.labels("empty").inc(int((~found.ride).sum()))
         for wait in found.waits.tolist():
             self._wait.observe(wait)
-        self._waiting.set(found.waiting)
+        self._waiting.set(found.queue)
+        self._at_risk.set(sum(record.get("at_risk", False) for record in found.waiting))
         self._planned.set(operator.requests_a_minute(found.minute) / 60)
         self.timed("etas", found.timed)
         with self._losing:

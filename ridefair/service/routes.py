@@ -7,6 +7,7 @@ from typing import Any
 from ridefair import limits
 from ridefair.choices import BALANCES, TIME_NUMBERS
 from ridefair.market.kinds import DRIVE_KINDS
+from ridefair.operating.rows import MOST_SEATS
 
 MEGABYTE = 1 << 20
 LONGEST_TEXT = 256
@@ -44,6 +45,12 @@ ANSWER = Kind(
     frozenset({bool, int}),
     "Give true or false.",
 )
+LABELS = Kind(
+    {"anyOf": [_TEXT, {"type": "integer"}, {"type": "array", "items": NAME.schema}]},
+    frozenset({str, int, list}),
+    "Give a list of names, or names parted by semicolons.",
+)
+SEATS = Kind({"type": "integer", "minimum": 0, "maximum": MOST_SEATS}, frozenset({int, float}), "Give a whole number.")
 
 
 def _one_of(words: Sequence[str]) -> Kind:
@@ -78,7 +85,8 @@ _NOW = {"minute": Field(TIME, "The time now.")}
 _ENDS = {
     "minute": Field(TIME, "When the request was made."),
     "origin": Field(PLACE, "Where the ride starts."),
-    "destination": Field(PLACE, "Where it ends."),
+    "destination": Field(PLACE, 'Where it ends. It may lie beyond the area, or be just "outside".'),
+    "booked_for": Field(TIME, "The time of an advance booking's pick-up.", False, True),
 }
 _TRIP = _ENDS | {"meter": Field(MONEY, "The trip's fare at today's meter. The default is its estimate.", False, True)}
 _FARE = {"fare": Field(MONEY, "The fare that was quoted.")}
@@ -93,6 +101,19 @@ _CARS = (
     | _UNTIL
 )
 _HEADING = {"heading": Field(POINT, "Where a free car is driving empty to.", False, True)}
+_OFFERED = {
+    "has": Field(LABELS, "What it has, such as wheelchair.", False, True),
+    "seats": Field(SEATS, "How many riders fit. The default is 4.", False, True),
+    "hard_end": Field(
+        TIME, "No ride may be expected to run past this, which may be the start of a break.", False, True
+    ),
+}
+_ASKED = {
+    "needs": Field(LABELS, "What its car must have.", False, True),
+    "riders": Field(SEATS, "The seats that its car must have.", False, True),
+    "declined_by": Field(LABELS, "The cars that are not to be offered it again.", False, True),
+    "must_serve": Field(ANSWER, "Whether it comes before revenue.", False, True),
+}
 _ETAS = {
     "car": Field(NAME, "One of this call's cars."),
     "request": Field(NAME, "One of its requests."),
@@ -117,8 +138,8 @@ ROUTES = {
         "The moves to make now. A car that is left out waits, or carries on where it is heading.",
         _NOW,
         {
-            "cars": _CARS | _HEADING,
-            "requests": {"request": Field(NAME, "The request's name.")} | _TRIP | _FARE,
+            "cars": _CARS | _HEADING | _OFFERED,
+            "requests": {"request": Field(NAME, "The request's name.")} | _TRIP | _FARE | _ASKED,
             "etas": _ETAS,
         },
         32 * MEGABYTE,

@@ -7,8 +7,19 @@ import numpy as np
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
 from ridefair.market.street import Shifts
+from ridefair.street.conditions import NO_CONDITIONS, Conditions, conditions_of
 
 NOBODY = -1
+# What becomes of a request in one minute.
+REASONS = (
+    "sent",
+    "held for a car that is about to be free",
+    "booked for later",
+    "no car in reach",
+    "no suitable car",
+    "not worth serving",
+)
+SENT, HELD, BOOKED_FOR_LATER, NO_CAR_IN_REACH, NO_SUITABLE_CAR, NOT_WORTH_SERVING = range(len(REASONS))
 _NONE = np.zeros(0, np.int64)
 
 
@@ -47,6 +58,16 @@ class Waiting(NamedTuple):
     ride_minutes: Array  # As expected.
     cheapness: Array  # 1 in the cheapest quarter of fares, and 0 well above that.
     etas: Etas = NO_ETAS
+    conditions: Conditions = NO_CONDITIONS
+
+
+class Answers(NamedTuple):
+    """What each request is told."""
+
+    reason: Array  # As in `REASONS`.
+    car: Array  # The one that is meant for it or, if it is not worth serving, that could take it. Or NOBODY.
+    minutes: Array  # From now until that car would be with its rider.
+    at_risk: Array  # Whether it is a booking that may not be on time.
 
 
 class Decisions(NamedTuple):
@@ -55,8 +76,33 @@ class Decisions(NamedTuple):
     request: Array
     destination: Array  # The place where an empty drive ends.
     eta: Array  # The minutes until it reaches its rider.
+    answers: Answers
 
 
 @kernel
-def undecided(cars: int) -> Decisions:
-    return Decisions(np.full(cars, NOBODY), np.full(cars, NOBODY), np.full(cars, np.nan))
+def undecided(cars: int, requests: int) -> Decisions:
+    reason = np.full(requests, NO_CAR_IN_REACH)
+    answers = Answers(reason, np.full(requests, NOBODY), np.full(requests, np.nan), np.zeros(requests, np.bool_))
+    return Decisions(np.full(cars, NOBODY), np.full(cars, NOBODY), np.full(cars, np.nan), answers)
+
+
+@kernel
+def some_of(waiting: Waiting, rows: Array, next_place: Array, next_at: Array) -> Waiting:
+    """These requests, which are in order, with cars that are bound to these bookings."""
+    etas = waiting.etas
+    if etas.car.size:
+        row_of = np.full(waiting.origin.size, NOBODY)
+        for row, request in enumerate(rows):
+            row_of[request] = row
+        kept = np.flatnonzero(row_of[etas.request] != NOBODY)
+        etas = Etas(row_of[etas.request[kept]], etas.car[kept], etas.minutes[kept])
+    return Waiting(
+        waiting.ready_at[rows],
+        waiting.origin[rows],
+        waiting.destination[rows],
+        waiting.profit[rows],
+        waiting.ride_minutes[rows],
+        waiting.cheapness[rows],
+        etas,
+        conditions_of(waiting.conditions, rows, next_place, next_at),
+    )

@@ -8,7 +8,8 @@ import numpy as np
 
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Requests
-from ridefair.street.fleet import NO_ETAS, Cars, Decisions, Etas, Waiting
+from ridefair.street.conditions import NO_CONDITIONS, Conditions
+from ridefair.street.fleet import Cars, Decisions, Waiting
 from ridefair.street.rides import Rides
 from ridefair.street.rules import Rule, decide
 from ridefair.street.travel import PointTravel
@@ -27,13 +28,15 @@ class Matcher:
         """On its own clock, if that begins at this minute of theirs."""
         if not start:
             return requests
-        made_at, slots = requests.made_at - start, self.rides.travel.slot_period.size
-        slot = np.clip(made_at * slots // self.rule.end, 0, slots - 1)
-        return dataclasses.replace(requests, slot=slot, made_at=made_at, ready_at=requests.ready_at - start)
+        ready_at, slots = requests.ready_at - start, self.rides.travel.slot_period.size
+        slot = np.clip(ready_at * slots // self.rule.end, 0, slots - 1)
+        return dataclasses.replace(requests, slot=slot, made_at=requests.made_at - start, ready_at=ready_at)
 
-    def waiting(self, requests: Requests, fare: Array) -> Waiting:
+    def waiting(self, requests: Requests, fare: Array, conditions: Conditions = NO_CONDITIONS) -> Waiting:
         """Accepted requests as the rule weighs them. Each must have a road."""
         ride, cheap = self.rides.foreseen(requests), self.rides.cheap_fare
+        if conditions.kind.size:
+            conditions = conditions._replace(longest=np.maximum(conditions.longest, ride.minutes))
         return Waiting(
             ready_at=np.floor(requests.ready_at),
             origin=requests.places[0].copy(),
@@ -41,6 +44,7 @@ class Matcher:
             profit=fare + self.bonus * requests.meter - ride.cost,
             ride_minutes=ride.minutes,
             cheapness=np.interp(requests.meter, [cheap, NO_LONGER_CHEAP * cheap], [1.0, 0.0]),
+            conditions=conditions if conditions.kind.size else NO_CONDITIONS,
         )
 
     def more_cautious(self, share: float) -> "Matcher":
@@ -48,18 +52,12 @@ class Matcher:
         tactics = self.rule.tactics._replace(caution=self.rule.tactics.caution + share)
         return dataclasses.replace(self, rule=self.rule._replace(tactics=tactics))  # type: ignore[arg-type]
 
-    def match(self, now: int, cars: Cars, requests: Requests, fare: Array, etas: Etas = NO_ETAS) -> Decisions:
-        return decide(self.rule, self.rides.ways, now, cars, self.waiting(requests, fare)._replace(etas=etas))
+    def match(self, now: int, cars: Cars, waiting: Waiting) -> Decisions:
+        return decide(self.rule, self.rides.ways, now, cars, waiting)
 
-    def match_at(
-        self, travel: PointTravel, now: float, cars: Cars, requests: Requests, riders: Array, fare: Array, etas: Etas
-    ) -> Decisions:
-        """At a call's own points, and to the second. `riders` are the requests' places among those of `travel`.
-
-        Rules count whole minutes, so all times are moved back to one.
-        """
+    def match_at(self, travel: PointTravel, now: float, cars: Cars, waiting: Waiting) -> Decisions:
+        """At a call's own points, and to the second. Rules count whole minutes, so all times are moved back to one."""
         seconds = now - math.floor(now)
         cars = cars._replace(free_at=cars.free_at - seconds, until=cars.until - seconds)
         cars = cars._replace(until=np.where(cars.until + seconds >= self.rule.end, self.rule.end, cars.until))
-        waiting = self.waiting(requests, fare)._replace(ready_at=requests.ready_at - seconds, origin=riders, etas=etas)
-        return decide(self.rule, travel, math.floor(now), cars, waiting)
+        return decide(self.rule, travel, math.floor(now), cars, waiting._replace(ready_at=waiting.ready_at - seconds))

@@ -16,6 +16,7 @@ from ridefair.market.calendar import DAY_MINUTES, WORKING_DAYS, weekday
 from ridefair.market.demand import Requests
 from ridefair.market.market import Market
 from ridefair.market.meter import in_cents
+from ridefair.market.mix import Mix
 from ridefair.market.observed import Observed
 from ridefair.market.street import Shifts
 from ridefair.seeds import Stream, around_one, generator
@@ -77,13 +78,14 @@ class Rides:
     length: Length = Length()
     placing: Placing | None = None  # With it, cars and riders are at points.
     days: float = 0.0  # About how many observed days stand behind each rate, if that is known.
+    mix: Mix | None = None
 
     @classmethod
     def of(cls, market: Market, travel: Travel) -> "Rides":
         """Fitted to the market's observed trips, as far as it has them."""
         seen, placing = market.observed, Placing(market, market.stops) if market.stops else None
         days = 0.0 if seen is None else seen.date.size * (LIKE_DAYS_SHARE if market.whole_week else 1.0)
-        rides = cls(travel, np.ones(market.slots), _cheap_fare(market), placing=placing, days=days)
+        rides = cls(travel, np.ones(market.slots), _cheap_fare(market), placing=placing, days=days, mix=market.mix)
         if seen is None or seen.day.size < FEWEST_TRIPS:
             return rides
         roads = travel.drives(seen.slot, seen.origin, seen.destination)
@@ -126,11 +128,13 @@ class Rides:
         return cars._replace(place=self.placing.starts(shifts.zone), heading=np.full(len(shifts), NOBODY))
 
     def placed(self, requests: Requests) -> Requests:
-        """The same requests always get the same places, so that two dispatchers meet the same day."""
-        if not self.placing or requests.from_place.size:
+        """The same requests always get the same places and the same mix, so that two dispatchers meet the same day."""
+        if self.placing and not requests.from_place.size:
+            random = generator(0, Stream.POINTS, len(requests))
+            requests = self.placing.put(requests, self.placing.recorded(requests, random), random)
+        if requests.refusals.size or not (self.mix or (requests.notice > 0).any()):
             return requests
-        random = generator(0, Stream.POINTS, len(requests))
-        return self.placing.put(requests, self.placing.recorded(requests, random), random)
+        return (self.mix or Mix()).dealt(requests, generator(0, Stream.MIX, len(requests)))
 
     def road_minutes(self, requests: Requests) -> Array:
         """What a booking system expects each ride to take, which goes by its ends alone."""
@@ -183,7 +187,8 @@ class Rides:
             minutes, km, _ = self.expected(*arcs, meter)
             minutes = minutes * around_one(self.noise, arc.size, random)
         requests = Requests(*arcs, meter, limit, made_at=made_at, ride_minutes=minutes, ride_km=km)
-        return self.placing.put(requests, places, random) if self.placing else requests, arc
+        requests = self.placing.put(requests, places, random) if self.placing else requests
+        return self.mix.dealt(requests, random) if self.mix else requests, arc
 
 
 def _cost(road: Legs, km: Array) -> Array:

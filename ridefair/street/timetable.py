@@ -32,10 +32,10 @@ class Turn(NamedTuple):
 
     def block(self, requests: Requests, began: int, since: int, until: int) -> Block:
         """Its part of a run that `began` at that minute of the plan's. The other times are the run's own."""
-        new = slice(*np.searchsorted(requests.made_at, [since, until]))
+        new = np.flatnonzero((since <= requests.made_at) & (requests.made_at < until))
         multiplier = np.full(len(requests), np.nan)
         multiplier[new] = self.multipliers(
-            began + requests.made_at[new], requests.origin[new], requests.destination[new]
+            began + requests.ready_at[new], requests.origin[new], requests.destination[new]
         )
         return Block(until, self.dispatcher.matcher, multiplier, self.start - began)
 

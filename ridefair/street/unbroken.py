@@ -42,8 +42,8 @@ class UnbrokenRun:
             turn = self.timetable.turn_at(now)
             if self.replanner and day.now:
                 tell(f"planning again at hour {day.now // 60} of {end // 60}")
-                past, cars = slice(day.quoted), day.cars()
-                requests = dataclasses.replace(day.requests.take(past), made_at=day.requests.made_at[past] + began)
+                past, cars = slice(day.past), day.cars()
+                requests = dataclasses.replace(day.requests.take(past), ready_at=day.requests.ready_at[past] + began)
                 seen = Seen.of(now, requests, day.fare[past], day.accepted[past])
                 cars = cars._replace(free_at=cars.free_at + began, until=cars.until + began)
                 turn = self.replanner.turn(turn, self.replanner.find(turn, cars, seen))

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from ridefair.market.arrays import Array
+from ridefair.market.mix import Mix
 from ridefair.market.steps import step_note
 from ridefair.market.stops import DRAWN_POINTS
 from ridefair.records import optional
@@ -73,6 +74,7 @@ class ImportSummary(ImportCounts):
     fleet: str
     suggested_drivers: int | None = optional()
     points: PointsSummary | None = optional()
+    mix: Mix | None = optional()
     files: list[FileRead]
 
 
@@ -118,6 +120,7 @@ def account(
         fleet=fitted.fleet,
         suggested_drivers=fitted.suggested.drivers if fitted.suggested else None,
         points=fitted.points,
+        mix=market.mix,
         files=[FileRead(names[source], layout, read[source]) for source, layout in layouts.items()],
         notes=[*trips.notes, *_notes(fitted, options), *_left_out_notes(left_out)],
     )
@@ -166,6 +169,7 @@ def _notes(fitted: Fit, options: ImportOptions) -> list[str]:
             "shifts.csv and moves.csv are for `ridefair settle`. Their empty drives are estimated from the roads, "
             "and overlapping trips of one vehicle follow each other."
         )
+    notes += fitted.mix_notes
     if fitted.suggested:
         notes.append(fleet_note(fitted.market, fitted.suggested))
     if fitted.market.meter:
@@ -227,6 +231,7 @@ def describe(summary: ImportSummary) -> str:
         f"Roads    {summary.roads:,}, of which {summary.roads_with_trips:,} have trips; "
         f"driving costs {summary.cost_per_km:g} a km",
         *([f"Points   {summary.points}"] if summary.points else []),
+        *([f"Mix      {summary.mix}"] if summary.mix else []),
         f"Drivers  {summary.drivers:,}{' shifts a week' if week else ''}: {summary.fleet}",
     ]
     return "\n".join(lines + [f"Note     {note}" for note in summary.notes or ()])

@@ -33,6 +33,11 @@ _BY_NAME = {
     "status": r"^(?!.*(?:pay|driver|vehicle|sync)).*(?:status|outcome)|^(?:trip|ride|order|booking) state$",
     "cancelled": r"^(?!.*(?:fee|charge|amount|fare|rate|count|policy|able|status)).*cancel",
     "currency": r"^(?!.*(?:rate|amount)).*currency",
+    "booking_time": r"^(?:book(?:ing|ed)|request(?:ed)?) ?(?:time|at|date ?time|time ?stamp)$",
+    "needs": r"^(?:needs|wav request flag|wheel ?chair(?: needed| required| request(?:ed)?)?)$",
+    "riders": r"^(?:riders|passengers|passenger ?count|party ?size|pax)$",
+    "vehicle_kind": r"^(?:has|wav match flag|(?:vehicle|car) ?(?:kind|type|class))$",
+    "seats": r"^(?:(?:vehicle|car) )?seats$",
 }
 # A car goes before its driver, since two drivers may share it in turns.
 _ID = r"(?:id|uuid|key|number|num|no|nr|code|ref)"

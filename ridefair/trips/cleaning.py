@@ -34,11 +34,12 @@ from ridefair.trips.lengths import read_lengths
 from ridefair.trips.marks import CANCELLED, cancelled_rows, marked_rows, rows_with, unclear_statuses
 from ridefair.trips.options import ImportOptions
 from ridefair.trips.orders import UNKNOWN
+from ridefair.trips.wants import wants
 
 # Trips as columns: day (since 1970), second (since the market's hours began), fare, km (0 if unmeasured), seconds,
 # vehicle (0 if none is named), origin and destination as numbers unless zones are a grid, and the four coordinates
 # if the file has them and no zones file has placed them. A file may add two hashes, which are 0 for none: currency,
-# and row, of all cells of a trip that has an id.
+# and row, of all cells of a trip that has an id. It may add those of `wants` too.
 Trips = dict[str, Array]
 
 EPOCH = datetime.date(1970, 1, 1)
@@ -49,7 +50,17 @@ HIGHEST_FARE = 1e8
 FARE_DECIMALS = 4
 NOT_KEPT = "outside the kept zones"
 
-_REPEATING = ["day", "fare", "km", "seconds", "vehicle", "currency", *IDS]  # Columns that a dictionary makes small.
+_REPEATING = [
+    "day",
+    "fare",
+    "km",
+    "seconds",
+    "vehicle",
+    "currency",
+    "needs",
+    "has",
+    *IDS,
+]  # A dictionary makes them small.
 _last_zones = threading.local()  # Prepared geometries must not be shared between threads.
 
 
@@ -200,6 +211,7 @@ class Cleaner:
         self._count_marks(table, (second[sound] + 60 * window.start) % times.DAY, verdicts.kept)
         hashes = {"vehicle": _vehicles(table, self.census.vehicles if options.shifts else None)}
         hashes |= _currencies(table, self.census.currencies) | _whole_rows(table)
+        hashes |= wants(table, self.file, self.census.labels)
 
         def trips_of(rows: Array) -> Trips:
             trips = {

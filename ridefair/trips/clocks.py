@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import polars as pl
 
+from ridefair.errors import InputError
 from ridefair.market.arrays import Array
 from ridefair.tables import time_zones, times
 from ridefair.tables.numbers import parse_numbers
@@ -57,6 +58,16 @@ def trip_times(table: Table, file: TripFile, timezone: str | None) -> tuple[Arra
     if zone is not None and rows.size:
         start[rows] = time_zones.on_the_clock(start[rows] - start_offset[rows], zone)
     return start, seconds, pl.Series((start[universal] - written) / _HOUR).drop_nans().unique().to_list()
+
+
+def notice_minutes(table: Table, file: TripFile) -> Array:
+    """From each booking to its pickup. Where the times of booking cannot be read, no trip is lost for that."""
+    start, start_offset = _read(table, "pickup_time", file)
+    try:
+        booked, booked_offset = _read(table, "booking_time", file)
+    except InputError:
+        return np.full(len(table), np.nan)
+    return np.asarray(start - booked - np.nan_to_num(start_offset - booked_offset)) / 60
 
 
 def _read(table: Table, role: str, file: TripFile) -> tuple[Array, Array]:

@@ -24,7 +24,7 @@ from ridefair.street.simulation.sizing import Sized
 from ridefair.tables.headers import listing
 from ridefair.tables.labels import natural_order
 from ridefair.tables.writing import zone_column
-from ridefair.trips import fleet, pairs, shifts, week_fleet
+from ridefair.trips import fleet, mixing, pairs, shifts, week_fleet
 from ridefair.trips.cleaned import CleanTrips
 from ridefair.trips.cleaning import Trips, join, load_zones, take
 from ridefair.trips.clocks import city_time_zone
@@ -33,7 +33,7 @@ from ridefair.trips.layouts import COORDINATES, IDS
 from ridefair.trips.like_days import ObservedHours, rate_shares
 from ridefair.trips.numbering import Centres, ends, point_columns
 from ridefair.trips.options import ImportOptions
-from ridefair.trips.orders import UNKNOWN, servable
+from ridefair.trips.orders import UNKNOWN, servable, with_the_way_back
 from ridefair.trips.points import PointSample, PointsSummary, fit_points
 from ridefair.trips.rates import check_arcs, fit_demand
 from ridefair.trips.screening import COLUMNS, FALSE_FARES, Screen, Screening, make_screen
@@ -69,6 +69,7 @@ class Fit:
     fixed_lengths: tuple[str, ...]
     points: PointsSummary | None
     hours: ObservedHours | None  # For a market of the whole week.
+    mix_notes: list[str]
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,7 @@ class _Gathered:
         self.dropped: Counter[str] = Counter()
         self.requests, self.corrected = np.zeros(len(days), np.int64), 0
         self.estimated = 0
+        self.mix = mixing.MixTally()
         self.used = np.zeros(limits.ZONES, bool)
         self.kept: list[Trips] = []  # The known orders, or the history.
         self.driven: list[Trips] = []  # With --shifts, every trip that names its vehicle.
@@ -100,9 +102,12 @@ class _Gathered:
         # do, so that they can be played at them.
         cells = COORDINATES if options.orders and screen.area.grid is not None else ()
         points = COORDINATES if options.orders and trips.with_points and options.travel != "zones" else cells
+        roles = {"notice": ["booking_time"], "needs": ["needs", "riders"]} if options.orders else {}
+        wanted = [name for name in roles if any(piece.file.has(role) for piece in trips.pieces for role in roles[name])]
         with contextlib.closing(Buckets(pairs.TRIP, trips.kept)) as buckets:
-            for piece, batch in trips.batches(days, COLUMNS):
+            for piece, batch in trips.batches(days, (*COLUMNS, *mixing.COLUMNS)):
                 verdicts, batch = screening.judge(piece.census.zones, batch)
+                self.mix.add(batch)
                 self.dropped += verdicts.counts()
                 if "currency" in batch and batch["currency"].any():
                     currencies.update(dict(pl.Series("name", batch["currency"]).value_counts().iter_rows()))
@@ -130,6 +135,7 @@ class _Gathered:
                 if options.orders and np.count_nonzero(self.requests) > 1:
                     raise _more_than_one_day(trips)
                 kept = {name: batch[name] for name in (*_KEPT_COLUMNS, *points)}
+                kept |= {name: batch.get(name, np.zeros(km.size, np.uint32)) for name in wanted}
                 self.kept.append(take(kept, np.isin(batch["day"], keeping)))
             _refuse_several_currencies(trips, currencies)
             for records in buckets:
@@ -181,6 +187,7 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
     hours = ObservedHours.of(numbers, trips.by_hour(numbers)) if options.whole_week else None
     if options.orders:
         demand, tables["orders"] = Demand.from_orders(Orders(*arcs)), _orders_table(rows, zones, options)
+        tables["orders"] = tables["orders"].hstack(pl.DataFrame(mixing.orders_columns(rows, mixing.texts_of(trips))))
     else:
         shares, repeats = _dealing(summary, options, spreading, hours), 1 if hours else len(numbers)
         demand = fit_demand(summary, shape, repeats, options.valuations == "empirical", options.smooth_slots, shares)
@@ -218,6 +225,8 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
         np.add.at(pickups, (summary.arcs[1], summary.arcs[0] // len(zones)), summary.arcs[2])
         staffing = fleet.from_pickups(market, pickups, options.shift_hours)
     market, how, suggested = fleet.staff(market, staffing, options.drivers)
+    mix, mix_notes = found.mix.fit(options, mixing.texts_of(trips)) if meter else (None, [])
+    market = dataclasses.replace(market, mix=mix)
     fare_pair, fare, share = summary.fares
     return Fit(
         market,
@@ -239,6 +248,7 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
         summary.pairs.fixed_lengths(),
         points,
         hours,
+        mix_notes,
     )
 
 
@@ -275,17 +285,22 @@ def fit_market(trips: CleanTrips, options: ImportOptions, days: Collection[Any] 
     return fit(trips, options, days).market
 
 
-def recorded_day(trips: CleanTrips, day: Any, market: Market) -> RecordedDay:
-    """Its false fares are found as an import of that day alone would find them. The market's zones place the rest."""
+def recorded_day(
+    trips: CleanTrips, day: Any, market: Market, options: ImportOptions | None = None, leaving: bool = False
+) -> RecordedDay:
+    """Its false fares are found as an import of that day alone would find them. The market's zones place the rest.
+
+    With `leaving`, it keeps the rides that end outside those.
+    """
     position = {zone: index for index, zone in enumerate(market.zones)}
-    days, found = trips.day_numbers([day]), list[tuple[Array, ...]]([(np.zeros(0, np.int32),) * 10])
+    days, found = trips.day_numbers([day]), list[tuple[Array, ...]]([(np.zeros(0, np.int32),) * 12])
     screen = make_screen(trips, days)
     screening, shapes = Screening(screen), np.zeros(0, object)
     if trips.on_grid:
         import shapely
 
         shapes = shapely.from_geojson(np.array([outline or None for outline in market.places.outline], object))
-    for piece, batch in trips.batches(days, COLUMNS):
+    for piece, batch in trips.batches(days, (*COLUMNS, *mixing.COLUMNS)):
         verdicts, _ = screening.judge(piece.census.zones, batch)
         batch = take(batch, ~np.isin(verdicts.reasons, FALSE_FARES)[verdicts.code])
         if trips.on_grid:
@@ -295,8 +310,11 @@ def recorded_day(trips: CleanTrips, day: Any, market: Market) -> RecordedDay:
             zones = [index[batch[end]] for end in IDS]
         measures = batch["fare"], screen.norms.trends.believed_km(batch), batch["seconds"]
         degrees = (batch.get(name, np.full(batch["fare"].size, np.nan)) for name in COORDINATES)
-        found.append((batch["second"], *zones, *measures, *degrees))
-    second, origin, destination, fare, km, seconds, *points = map(np.concatenate, zip(*found, strict=True))
+        mixed = mixing.recorded_mix(batch, market.mix, options or trips.options, mixing.texts_of(trips))
+        found.append((batch["second"], *zones, *measures, mixed["notice"], mixed["need"], *degrees))
+    second, origin, destination, fare, km, seconds, notice, need, *points = map(
+        np.concatenate, zip(*found, strict=True)
+    )
     rounding = trips.rounding(market.slot_minutes)
     if rounding and (rounding.skips_slots or market.meter):  # A meter market may be played by the minute.
         order = np.lexsort((seconds, fare, destination, origin, second))
@@ -304,9 +322,12 @@ def recorded_day(trips: CleanTrips, day: Any, market: Market) -> RecordedDay:
     order = np.argsort(second, kind="stable")
     slot = _slot(second[order], market.slot_minutes)
     lengths = {"ride_minutes": seconds[order] / 60, "ride_km": km[order]}
+    if market.mix:
+        lengths |= {"notice": notice[order], "need": need[order]}
     if market.stops and not market.stops.drawn:
         lengths["points"] = np.column_stack(points)[order]
     orders = Orders(slot, origin[order], destination[order], fare[order], began_at=second[order] / 60, **lengths)
+    orders = with_the_way_back(market, orders) if leaving else orders
     return RecordedDay(*servable(market, orders), math.fsum(fare), math.fsum(km))
 
 

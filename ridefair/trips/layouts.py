@@ -27,9 +27,15 @@ ROLES = {
     "cancelled": "that it was cancelled, or when or why",
     "trip_id": "its own id, by which a copy of its row is known",
     "currency": "the currency of its fare",
+    "booking_time": "when it was asked for",
+    "needs": "what its riders needed, such as a wheelchair car",
+    "riders": "how many rode",
+    "vehicle_kind": "what its car had",
+    "seats": "how many riders its car could take",
 }
 # These say that a fare is not what one rider paid for a ride.
 MARKING = ("payment", "shared", "pooled", "rate_code", "status", "cancelled")
+WANTS = ("booking_time", "needs", "riders", "vehicle_kind", "seats")  # They are found by their names alone.
 IDS = ("origin", "destination")
 COORDINATES = ("pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat")
 
@@ -102,7 +108,7 @@ _DIDI_ROLES = ("trip_id", "pickup_time", "dropoff_time", *COORDINATES, "fare")
 # A file's own header names each column by its role, with the unit where there is one.
 PLAIN = Layout(
     "plain columns",
-    {role: (role,) for role in ROLES}
+    {role: (role,) for role in ROLES if role not in WANTS}
     | {
         "distance": ("km", "distance_km", "miles", "distance_miles", "distance"),
         "duration": ("seconds", "duration_seconds", "minutes", "duration_minutes", "duration"),

@@ -14,6 +14,7 @@ from ridefair.errors import InputError
 from ridefair.market.calendar import DAY_MINUTES, DAY_NAMES, WEEK_DAYS, WEEK_MINUTES, clock_time
 from ridefair.market.market import fills_a_week
 from ridefair.market.meter import Meter
+from ridefair.market.mix import MOST_NEEDS, labels_in
 from ridefair.records import filled
 from ridefair.tables.headers import plain_name
 from ridefair.tables.options import ReadOptions
@@ -26,7 +27,8 @@ _DAY_NAMES = tuple(name[:3].lower() for name in DAY_NAMES)
 _DAY_GROUPS = {"weekdays": "mon-fri", "weekends": "sat-sun", "weekend": "sat-sun"}
 _DEMAND = ("valuations", "elasticity", "conversion", "orders", "smooth_slots", "whole_week", "holidays")
 _TRAVEL = ("travel_by_slot", "travel", "roads")
-_FITTING = ("slot_minutes", "drivers", "shift_hours", "cost_per_km", *_TRAVEL, *_DEMAND)
+_MIX = ("booked", "needs", "has", "declines", "hard_ends")
+_FITTING = ("slot_minutes", "drivers", "shift_hours", "cost_per_km", *_TRAVEL, *_DEMAND, *_MIX)
 
 
 @dataclass(frozen=True)
@@ -76,6 +78,11 @@ class ImportOptions:
     smooth_slots: int = 0
     whole_week: bool = False
     holidays: Any = None  # Dates such as "2008-05-26", or "none". They become days since 1970. None is to find them.
+    booked: float | None = None
+    needs: Any = ()  # Shares such as "wheelchair=0.05". They become pairs of a label and its share.
+    has: Any = ()
+    declines: float | None = None
+    hard_ends: bool = False
     travel_by_slot: bool = False
     travel: str | None = None  # Between "points" or "zones". By default it is points, wherever they can be had.
     roads: Any = None  # The path or URL of a map.
@@ -138,6 +145,11 @@ class ImportOptions:
             settle("valuations", "meter")
         elif self.holidays is not None:
             raise InputError("--holidays are left out of a market of the whole week. Give --whole-week too.")
+        for name, most in (("booked", 1), ("declines", 0.9)):
+            if getattr(self, name) is not None:
+                settle(name, _share(name, getattr(self, name), most))
+        settle("needs", _label_shares("needs", self.needs))
+        settle("has", _label_shares("has", self.has))
         limits.check_size("--slot-minutes", 1, self.slots)
         self.date_range()
         self.days_of_week()
@@ -159,6 +171,10 @@ class ImportOptions:
             raise InputError(f"--valuations is {self.valuations!r}. Give one of: {', '.join(VALUATIONS)}.")
         if self.meter is None and (self.elasticity, self.conversion) != (None, None):
             raise InputError("--elasticity and --conversion describe a meter market. Give --valuations meter too.")
+        if self.states_a_mix and (self.meter is None or self.orders):
+            option = next(name for name in _MIX if getattr(self, name)).replace("_", "-")
+            remedy = "Leave out --orders" if self.orders else "Give --valuations meter too"
+            raise InputError(f"--{option} is for the market of a street plan. {remedy}.")
         if self.shifts and self.shift_hours is not None:
             raise InputError("--shifts takes the vehicles' own shifts, and --shift-hours makes a roster. Give one.")
         if self.travel not in (None, *TRAVELS):
@@ -184,6 +200,10 @@ class ImportOptions:
     def meter(self) -> Meter | None:
         given = {name: value for name, value in vars(self).items() if value is not None}
         return filled(Meter, given) if self.valuations == "meter" else None
+
+    @property
+    def states_a_mix(self) -> bool:
+        return any(getattr(self, name) for name in _MIX)
 
     @property
     def at_points(self) -> bool:
@@ -251,6 +271,28 @@ def _number(name: str, value: Any, low: float, high: float, whole: bool = False)
         option = "--" + name.replace("_", "-")
         raise InputError(f"{option} is {value!r}. Give a {'whole ' * whole}number {least}{most}.")
     return int(number) if number.is_integer() else number
+
+
+def _share(name: str, value: Any, most: float = 1) -> float:
+    try:
+        if 0 <= (share := float(value)) <= most:
+            return share
+    except (TypeError, ValueError):
+        pass
+    raise InputError(f"--{name} is {value!r}. Give a share from 0 to {most:g}, such as 0.1.")
+
+
+def _label_shares(name: str, given: Any) -> tuple[tuple[str, float], ...]:
+    shares = {}
+    many = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    for each in given.items() if isinstance(given, Mapping) else many:
+        label, share = each if isinstance(each, tuple) else str(each).rpartition("=")[::2]
+        if len(labels := labels_in(str(label))) != 1:
+            raise InputError(f"--{name} is {each!r}. Give a label and its share, as --{name} wheelchair=0.1.")
+        shares[min(labels)] = _share(name, share)
+    if len(shares) > MOST_NEEDS:
+        raise InputError(f"--{name} has {len(shares)} labels. Keep the {MOST_NEEDS} that matter most.")
+    return tuple(sorted(shares.items()))
 
 
 def _days(given: Any) -> tuple[int, ...]:

@@ -18,6 +18,9 @@ SUPPORTED = 5  # A pair with this many trips, in its two directions together, is
 # Trips between neighbours often just cross their border, so a road may be this share of the line between the centres.
 SHORTEST = 0.75
 LONGEST = 1.5 * DETOUR  # The most that a road without trips may be, over that line.
+# A pick-up inside a zone takes half of its own road, and has to be within a rider's patience. Trips that stay in a zone
+# for longer than this are errands with the meter running, so in a meter market that road is cut to so many minutes.
+LONGEST_OWN_ROAD = 18.0
 TOP_KMH = 120.0
 WITNESSES = 64  # Links are checked against this many of the best connected zones.
 _LINKS_AT_ONCE = 100_000
@@ -34,8 +37,11 @@ def fit_roads(summary: Summary, places: Places, options: ImportOptions) -> Roads
         usual = in_slots(seconds[arc_pair] / 60, options.slot_minutes)
         own = (trips >= TRIPS_FOR_A_SLOT) & (in_slots(arc_minutes, options.slot_minutes) != usual)
         pair, slot, minutes = np.r_[pair, arc_pair[own]], np.r_[slot, arc_slot[own]], np.r_[minutes, arc_minutes[own]]
-    km, length = km[pair].round(6), in_slots(minutes, options.slot_minutes)
     origin, destination = np.divmod(pair, zones)
+    errand = (origin == destination) & (minutes > LONGEST_OWN_ROAD) & (options.meter is not None)
+    km = np.where(errand, km[pair] * LONGEST_OWN_ROAD / minutes, km[pair]).round(6)
+    minutes = np.where(errand, LONGEST_OWN_ROAD, minutes)
+    length = in_slots(minutes, options.slot_minutes)
     cost = (km * options.cost_per_km).round(8)
     return Roads.from_rows((options.slots, zones), slot, origin, destination, length, cost, km, minutes)
 

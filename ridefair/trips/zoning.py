@@ -30,14 +30,14 @@ def locate(zones: ZoneFile, lon: Array, lat: Array) -> Array:
     return nearest_centres(zones.lon, zones.lat, lon, lat)
 
 
-def nearest_centres(centre_lon: Array, centre_lat: Array, lon: Array, lat: Array) -> Array:
+def nearest_centres(centre_lon: Array, centre_lat: Array, lon: Array, lat: Array, within: float = NEAREST_KM) -> Array:
     """The index of the centre that is nearest to each point, or `UNKNOWN` if none is near."""
     from scipy.spatial import KDTree
 
     known = np.flatnonzero(np.isfinite(centre_lon + centre_lat))
     scale = KM_PER_DEGREE * np.array([math.cos(math.radians(np.median(centre_lat[known]))), 1])
     tree = KDTree(np.c_[centre_lon[known], centre_lat[known]] * scale)
-    return np.append(known, UNKNOWN)[tree.query(np.c_[lon, lat] * scale, distance_upper_bound=NEAREST_KM)[1]]
+    return np.append(known, UNKNOWN)[tree.query(np.c_[lon, lat] * scale, distance_upper_bound=within)[1]]
 
 
 def in_polygons(shapes: Array, lon: Array, lat: Array) -> Array:

@@ -6,6 +6,8 @@ import pytest
 
 import ridefair
 from ridefair.service.answers import Answers
+from ridefair.service.metrics import Metrics
+from ridefair.service.plans import Plans
 from ridefair.service.bodies import Body, encoded
 from ridefair.service.description import openapi
 from ridefair.service.routes import ROUTES

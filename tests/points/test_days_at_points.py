@@ -47,7 +47,7 @@ def test_the_nearest_car_serves_the_most_riders_for_the_least_time(plan, seed):
         np.ones(30), zones, zones, np.ones(30), np.ones(30), made_at=made_at, from_place=riders, to_place=riders
     )
     found = matcher.match(
-        30, Cars(places, np.zeros(25), np.full(25, 120.0), np.full(25, NOBODY)), requests, np.ones(30)
+        30, Cars(places, np.zeros(25), np.full(25, 120.0), np.full(25, NOBODY)), matcher.waiting(requests, np.ones(30))
     )
 
     minutes = legs(rides.ways, np.full(750, 30), np.repeat(places, 30), np.tile(riders, 25))[0].reshape(25, 30)

@@ -38,6 +38,8 @@ class Forecast:
         self.remoteness = self._remoteness(held)  # (zone,) The minutes of the rides that end there, in cycles.
         mean_fare = float(np.average(demand.meter, weights=demand.rate + 1e-12)) if len(demand) else 1.0
         self.fare = (1 + bonus) * mean_fare
+        km = rides.travel.drives(*demand.arcs).km
+        self.fare_per_km = mean_fare / max(float(np.average(km, weights=demand.rate + 1e-12)) if km.size else 1.0, 0.1)
 
         requests = np.repeat(self.by_state(demand.rate), len(value) // market.slots, axis=0)
         self.rent = rents(value, requests, self.step_minutes, self.cycle)  # (step,)

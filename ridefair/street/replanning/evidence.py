@@ -4,6 +4,7 @@ Requests are counted whether or not they accepted, so their number owes nothing 
 answers are judged against what those very prices should have brought.
 """
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -34,7 +35,9 @@ class Seen:
     @classmethod
     def of(cls, now: int, requests: Requests, fare: Array, accepted: Array) -> "Seen":
         shown = np.divide(fare, requests.meter, out=np.ones(fare.size), where=requests.meter > 0)
-        return cls(now, requests, shown, accepted)
+        # A booking is evidence of the time that it is for.
+        nothing = dict.fromkeys(("notice", "need", "refusals"), np.zeros(0))
+        return cls(now, dataclasses.replace(requests, made_at=requests.ready_at, **nothing), shown, accepted)
 
     def accepting(self, market: Market, multiplier: Array | float) -> Array:
         from scipy.special import ndtr

@@ -101,7 +101,7 @@ class Replanner:
         turn = Turn(self.planned)
         for until in self.planned.forecast.market.calendar.slot_ends():
             if day.now:
-                past = slice(day.quoted)
+                past = slice(day.past)
                 seen = Seen.of(day.now, day.requests.take(past), day.fare[past], day.accepted[past])
                 turn = self.turn(turn, self.find(turn, day.cars(), seen))
             yield turn.dispatcher.block(day.requests, until)

@@ -58,7 +58,7 @@ class WholeDays:
         nearest = matcher_for(forecast, status_quo, np.ones(len(demand)))
         fleet = forecast.rides.cars(market.scaled(drivers=fleet_share(market, cars, seen.now)).shifts())
         random = generator(policy.seed, Stream.REPLANNING, seen.now)
-        steady = dataclasses.replace(forecast.rides, bursts=Bursts())
+        steady = dataclasses.replace(forecast.rides, bursts=Bursts(), mix=None)
 
         self.days: list[tuple[Day, Array]] = []  # Each played until now, with the arcs of its later requests.
         at_the_meter = []

@@ -1,18 +1,20 @@
 """One minute of a street plan: match for the most gain in worth, then move spare cars to where they are worth more.
 
 A pick-up gains the ride's profit and its favour, less the pick-up's cost, the rider's wait and any overtime, plus the
-car's worth after the ride. Its seat costs what the car is worth if it gets no request now.
+car's worth after the ride, and what it is `owed`. Its seat costs what the car is worth if it gets no request now.
 """
 
 import numpy as np
 
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
-from ridefair.street.fleet import NOBODY, Cars, Decisions, Waiting, undecided
-from ridefair.street.rules.counting import Groups, arrived, call_up, grouped, stocks
+from ridefair.street.fleet import NOBODY, Cars, Decisions, Waiting
+from ridefair.street.rules.counting import Groups, arrived, grouped, stocks
 from ridefair.street.rules.matching import best_offers
 from ridefair.street.rules.pickups import Pickups, Reach, pickups_in_time
 from ridefair.street.rules.pooling import Supply, add_car, pooled
+from ridefair.street.rules.promises import LEAVES_EARLY, allowed, keeping, owed
+from ridefair.street.rules.reasons import decided
 from ridefair.street.rules.spare_cars import move_spare_cars
 from ridefair.street.rules.worth import PLACE, ValueRule, level_at, overtime_charge, time_to_use, worth_in
 from ridefair.street.travel import AnyTravel
@@ -35,29 +37,26 @@ def by_value(rule: ValueRule, travel: AnyTravel, now: int, cars: Cars, waiting: 
     stock = stocks(counted, zone[counted.place], now, rule.zones.shape[1], rule.end)
     supply = pooled(rule.pools, now, stock)
     longest_hold = int(min(HOLD_MINUTES, rule.patience))
-    groups = grouped(travel, now, cars, counted, waiting.etas, rule.end, longest_hold, SOON * rule.cycle)
+    groups = grouped(travel, now, cars, counted, waiting, rule.end, longest_hold, SOON * rule.cycle)
     favour = (tactics.serving + tactics.cheap * waiting.cheapness) * rule.fare
-    favour += tactics.urgency * rule.fare * (now - waiting.ready_at)
+    favour += tactics.urgency * rule.fare * np.maximum(now - waiting.ready_at, -1.0)
     claims = _claims(rule, zone, now, waiting, favour)
     seat_cost = _seat_costs(rule, now, groups, stock, supply, claims)
     reach = Reach(rule.patience, tactics.slack, tactics.caution, IDLE_CARS, BUSY_CARS)
-    pickups = pickups_in_time(travel, now, groups, waiting, reach)
-    first, offered, gain = _offers(rule, zone, now, groups, seat_cost, supply, claims, waiting, favour, pickups)
-    offering = pickups.group[offered]
-    taken = best_offers(first, offering, gain, groups.first_seat, seat_cost)
+    pickups = allowed(travel, now, groups, waiting, pickups_in_time(travel, now, groups, waiting, reach))
+    kept = keeping(travel, now, groups, waiting)
+    first, offered, gain = _offers(rule, zone, now, groups, seat_cost, supply, claims, waiting, favour, pickups, kept)
+    taken = best_offers(first, pickups.group[offered], gain, groups.first_seat, seat_cost)
 
-    decisions = undecided(cars.place.size)
     for request in range(taken.size):
         if taken[request] == NOBODY:
             continue
-        group = offering[taken[request]]
-        lead = float(groups.lead[group])
+        taken[request] = offered[taken[request]]
+        group = pickups.group[taken[request]]
+        aboard = max(groups.lead[group] + USUAL_PICKUP, waiting.ready_at[request] - now)
         add_car(supply, groups.zone[group], float(groups.due[group]), -1.0)
-        add_car(supply, zone[waiting.destination[request]], lead + USUAL_PICKUP + waiting.ride_minutes[request], 1.0)
-        if lead == 0:
-            car = call_up(groups.car, groups.first_seat[group], groups.first_seat[group + 1], cars.free_at)
-            decisions.request[car] = request
-            decisions.eta[car] = pickups.minutes[offered[taken[request]]]
+        add_car(supply, zone[waiting.destination[request]], aboard + waiting.ride_minutes[request], 1.0)
+    decisions = decided(now, cars, groups, waiting, pickups, taken, LEAVES_EARLY)
     move_spare_cars(rule, travel, now, cars, groups, supply, decisions)
     return decisions
 
@@ -136,9 +135,10 @@ def _offers(
     waiting: Waiting,
     favour: Array,
     pickups: Pickups,
+    kept: Array,
 ) -> tuple[Array, Array, Array]:
     """The pick-ups that gain more than a seat costs: where each request's begin, which they are, and their gains."""
-    level, end = rule.level, rule.end
+    level, end, conditions = rule.level, rule.end, waiting.conditions
     waits, holds = rule.tactics.waiting * rule.fare, rule.tactics.holding * rule.fare
     fetches = rule.tactics.fetching * rule.fare
     left_behind = np.empty(groups.place.size)
@@ -153,20 +153,27 @@ def _offers(
         if pickups.first[request] == pickups.first[request + 1]:
             first[request + 1] = count
             continue
-        profit = waiting.profit[request] + favour[request] - waits * (now - waiting.ready_at[request])
+        profit, until_ready = waiting.profit[request] + favour[request], waiting.ready_at[request] - now
+        booked = conditions.booked.size > 0 and conditions.booked[request]
         there = max(worth_in(rule, supply, now, destination, USUAL_PICKUP + minutes, 1.0, claims[destination]))
         for each in range(pickups.first[request], pickups.first[request + 1]):
             group, reach = pickups.group[each], pickups.minutes[each]
             held, until = groups.lead[group], groups.until[group]
-            ends = now + held + reach + minutes
+            aboard = max(held + reach, until_ready) if booked else held + reach
+            ends = now + aboard + minutes
             free = ends + NEXT_MOVE
             after = 0.0
             if free < until:
                 place = time_to_use(rule.cycle, free, until) * there
                 after = max(level_at(level, end, free) + place - left_behind[group], 0.0)
-            worth = profit - pickups.cost[each] - waits * (held + reach) - holds * held + after
+            worth = profit - pickups.cost[each] - waits * (aboard - until_ready) - (0.0 if booked else holds * held)
+            worth += after
             worth -= fetches * reach
             worth -= overtime_charge(waiting.profit[request], minutes, ends - until, rule.overtime[now])
+            if conditions.kind.size:
+                late, priority = held + reach - until_ready, conditions.priority[request]
+                worth += rule.fare * owed(booked, priority, late, reach, held, rule.patience)
+                worth -= rule.fare * kept[group] * (aboard - held + minutes) / rule.cycle
             if worth > seat_cost[groups.first_seat[group]]:
                 offered[count] = each
                 gain[count] = worth

@@ -6,7 +6,8 @@ import numpy as np
 
 from ridefair.compiled import by_type, kernel
 from ridefair.market.arrays import Array
-from ridefair.street.fleet import NOBODY, Cars, Etas
+from ridefair.street.conditions import unlike_others
+from ridefair.street.fleet import NOBODY, Cars, Waiting
 from ridefair.street.travel import AnyTravel, PointTravel, Travel, drives, place_in
 
 LEADS = 32  # Stocks are kept for this many minutes ahead.
@@ -79,15 +80,15 @@ def stocks(cars: Cars, zone: Array, now: int, zones: int, end: int) -> Array:
 
 
 @kernel
-def _cells_of_zones(travel: Travel, cars: Cars, etas: Etas) -> tuple[int, Array, Array]:
-    apart = np.zeros(cars.place.size, np.bool_)
-    for car in etas.car:
+def _cells_of_zones(travel: Travel, cars: Cars, waiting: Waiting) -> tuple[int, Array, Array]:
+    apart = unlike_others(waiting.conditions, cars.place.size)
+    for car in waiting.etas.car:
         apart[car] = True
     return travel.zone.size, travel.zone, apart
 
 
 @kernel
-def _cells_of_points(travel: PointTravel, cars: Cars, etas: Etas) -> tuple[int, Array, Array]:
+def _cells_of_points(travel: PointTravel, cars: Cars, waiting: Waiting) -> tuple[int, Array, Array]:
     return travel.district.size, travel.area, np.ones(cars.place.size, np.bool_)
 
 
@@ -97,10 +98,10 @@ _cells = by_type({Travel: _cells_of_zones, PointTravel: _cells_of_points})
 
 @kernel
 def grouped(
-    travel: AnyTravel, now: int, cars: Cars, counted: Cars, etas: Etas, end: int, longest_lead: int, soon: float
+    travel: AnyTravel, now: int, cars: Cars, counted: Cars, waiting: Waiting, end: int, longest_lead: int, soon: float
 ) -> Groups:
     """The cars that are free within `longest_lead` minutes. A shift that ends within `soon` sets a car apart."""
-    cells, cell, apart = _cells(travel, cars, etas)
+    cells, cell, apart = _cells(travel, cars, waiting)
     count = cars.place.size
     leads = longest_lead + 1
     # Each cell and lead has a chain of groups, one for each end of a shift. They are numbered as they are met.

@@ -7,13 +7,17 @@ import numpy as np
 from ridefair.compiled import kernel, wide
 from ridefair.market.arrays import Array
 from ridefair.market.tactics import NearestTactics
-from ridefair.street.fleet import NOBODY, Cars, Decisions, Waiting, undecided
+from ridefair.street.fleet import NOBODY, Cars, Decisions, Waiting
 from ridefair.street.rules.counting import LEADS, Groups, arrived, call_up, grouped, send, standing, stocks
 from ridefair.street.rules.matching import best_offers
-from ridefair.street.rules.pickups import Reach, pickups_in_time
+from ridefair.street.rules.pickups import Pickups, Reach, pickups_in_time
+from ridefair.street.rules.promises import allowed
+from ridefair.street.rules.reasons import decided
 from ridefair.street.travel import AnyTravel, drives_from
 
 IDLE_CARS = 32  # At points, the nearest so many are weighed for each request.
+RELEASE = 3.0  # A booking is matched once its nearest car would be no more than so many minutes early.
+LATE_AFTER, LATE_WEIGHT = 2.0, 3.0  # Each minute past the first of these that its car is late counts for the second.
 WORTH_ARRIVING = 0.25  # A car is spread only if this share of a ride's time is left of its shift when it arrives.
 
 
@@ -27,29 +31,42 @@ class NearestRule(NamedTuple):
 
 @kernel
 def nearest(rule: NearestRule, travel: AnyTravel, now: int, cars: Cars, waiting: Waiting) -> Decisions:
-    """Fares and destinations have no say."""
+    """Fares and destinations have no say. Bookings, and riders whom few cars suit, go first."""
     zones = rule.requests.shape[1]
     counted = arrived(travel, now, cars)
-    groups = grouped(travel, now, cars, counted, waiting.etas, rule.end, wide(0), 0.0)
+    groups = grouped(travel, now, cars, counted, waiting, rule.end, wide(0), 0.0)
     reach = Reach(rule.patience, 0.0, rule.tactics.caution, IDLE_CARS, 0)
-    pickups = pickups_in_time(travel, now, groups, waiting, reach)
+    pickups = allowed(travel, now, groups, waiting, pickups_in_time(travel, now, groups, waiting, reach))
     one_more_rider = (zones + 1) * (rule.patience + 1)  # More than any chain of longer pick-ups could take.
-    gain = one_more_rider - pickups.minutes
+    gain = _gains(now, waiting, pickups, one_more_rider)
     taken = best_offers(pickups.first, pickups.group, gain, groups.first_seat, np.zeros(groups.car.size))
 
-    decisions = undecided(cars.place.size)
+    decisions = decided(now, cars, groups, waiting, pickups, taken, np.inf)
     stock = stocks(counted, travel.zone[counted.place], now, zones, rule.end)
     for request in range(taken.size):
         if taken[request] != NOBODY:
             group = pickups.group[taken[request]]
-            car = call_up(groups.car, groups.first_seat[group], groups.first_seat[group + 1], cars.free_at)
-            decisions.request[car] = request
-            decisions.eta[car] = pickups.minutes[taken[request]]
             for ahead in range(groups.due[group], LEADS):
                 stock[ahead, groups.zone[group]] -= 1
     if rule.tactics.reach > 0:
         _spread(rule, travel, now, cars, groups, _lacks(rule, now, stock), decisions)
     return decisions
+
+
+@kernel
+def _gains(now: int, waiting: Waiting, pickups: Pickups, one_more_rider: float) -> Array:
+    gain, conditions = one_more_rider - pickups.minutes, waiting.conditions
+    for request in range(conditions.booked.size):
+        first, last = pickups.first[request], pickups.first[request + 1]
+        until_ready, booked = waiting.ready_at[request] - now, conditions.booked[request]
+        too_soon = booked and first < last and pickups.minutes[first:last].min() + RELEASE < until_ready
+        for each in range(first, last):
+            gain[each] += one_more_rider * (1.0 if booked else conditions.priority[request])
+            if booked:
+                gain[each] -= LATE_WEIGHT * max(pickups.minutes[each] - until_ready - LATE_AFTER, 0.0)
+            if too_soon:
+                gain[each] = -1.0
+    return gain
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 from ridefair.compiled import by_type, inlined, kernel
 from ridefair.market.arrays import Array
 from ridefair.routing.distances import distance
+from ridefair.street.conditions import has_declined
 from ridefair.street.fleet import NOBODY, Etas, Waiting
 from ridefair.street.rules.counting import Groups
 from ridefair.street.travel import AnyTravel, PointTravel, Travel, pickups
@@ -40,14 +41,16 @@ class Pickups(NamedTuple):
     group: Array
     minutes: Array  # Of the drive, once the group's cars are free.
     cost: Array
+    barred: Array  # (request,) Whether a car that was near enough may not take it.
 
 
 @kernel
 def _between_zones(travel: Travel, now: int, groups: Groups, waiting: Waiting, reach: Reach) -> Pickups:
     first_source, last_source, (zones, drives, costs) = sources_of(travel, now, waiting.origin)
     first_group, lead = groups.first, groups.lead
-    room = 0
+    booked, room = waiting.conditions.booked, 0
     for request in range(first_source.size):
+        room += lead.size if booked.size and booked[request] else 0
         for source in range(first_source[request], last_source[request]):
             room += first_group[zones[source] + 1] - first_group[zones[source]]
     first = np.zeros(first_source.size + 1, np.int64)
@@ -55,6 +58,14 @@ def _between_zones(travel: Travel, now: int, groups: Groups, waiting: Waiting, r
     count = 0
     for request in range(first_source.size):
         left = waiting.ready_at[request] + reach.patience - now
+        if booked.size and booked[request]:  # Its car may come from further than any other rider would wait for.
+            far, _, dear = pickups(travel, now, groups.place, np.full(lead.size, waiting.origin[request]))
+            for group in range(lead.size):
+                if lead[group] + far[group] <= left:
+                    offering[count], minutes[count], cost[count] = group, far[group], dear[group]
+                    count += 1
+            first[request + 1] = count
+            continue
         for source in range(first_source[request], last_source[request]):
             if drives[source] > left:
                 break
@@ -67,7 +78,7 @@ def _between_zones(travel: Travel, now: int, groups: Groups, waiting: Waiting, r
                 cost[count] = costs[source]
                 count += 1
         first[request + 1] = count
-    return Pickups(first, offering[:count], minutes[:count], cost[:count])
+    return Pickups(first, offering[:count], minutes[:count], cost[:count], np.zeros(first_source.size, np.bool_))
 
 
 @kernel
@@ -82,14 +93,17 @@ def _between_points(travel: PointTravel, now: int, groups: Groups, waiting: Wait
     first = np.zeros(waiting.origin.size + 1, np.int64)
     offering, minutes, cost = np.empty(room, np.int64), np.empty(room), np.empty(room)
     near, apart, rank = np.empty(place.size, np.int64), np.empty(place.size), np.empty(room)
+    booked, need, _, declined, longest, kind, hard_end, _, _, _, suits = waiting.conditions
+    seated, first_seat, barred = groups.car, groups.first_seat, np.zeros(waiting.origin.size, np.bool_)
     count = 0
     for request in range(waiting.origin.size):
+        slack = 0.0 if booked.size and booked[request] else reach.slack
         rider = waiting.origin[request]
         here = area[rider]
         pace = OPTIMISM * traffic[district[here], district[here]]
         for busy in range(2 if reach.busy_cars else 1):
             wanted = reach.busy_cars if busy else reach.idle_cars
-            left = waiting.ready_at[request] + reach.patience - now - (reach.slack if busy else 0.0)
+            left = waiting.ready_at[request] + reach.patience - now - (slack if busy else 0.0)
 
             # Areas are searched outward, and a little further once they have given enough cars.
             found, furthest = 0, left - busy
@@ -98,9 +112,16 @@ def _between_points(travel: PointTravel, now: int, groups: Groups, waiting: Wait
                 if nearest > furthest:
                     break
                 for group in range(edges[busy, sources[here, ring]], edges[busy + 1, sources[here, ring]]):
-                    if nearest + lead[group] <= left:
-                        near[found] = group
-                        found += 1
+                    if nearest + lead[group] > left:
+                        continue
+                    if kind.size:
+                        car = seated[first_seat[group]]
+                        too_long = now + lead[group] + nearest + longest[request] > hard_end[car]
+                        if too_long or not suits[need[request], kind[car]] or has_declined(declined, request, car):
+                            barred[request] = True
+                            continue
+                    near[found] = group
+                    found += 1
                 if found >= wanted:
                     furthest = min(furthest, nearest * FURTHER)
             for each in range(found):  # In a loop of their own, these look-ups wait for memory side by side.
@@ -124,7 +145,7 @@ def _between_points(travel: PointTravel, now: int, groups: Groups, waiting: Wait
                     if rank[other] > rank[last]:
                         last = other
         first[request + 1] = count
-    return Pickups(first, offering[:count], minutes[:count], cost[:count])
+    return Pickups(first, offering[:count], minutes[:count], cost[:count], barred)
 
 
 @kernel
@@ -194,7 +215,7 @@ def pickups_in_time(travel: AnyTravel, now: int, groups: Groups, waiting: Waitin
             offering[count], minutes[count], cost[count] = group, drive, own.cost[each]
             count += 1
         first[request + 1] = count
-    return Pickups(first, offering[:count], minutes[:count], cost[:count])
+    return Pickups(first, offering[:count], minutes[:count], cost[:count], own.barred)
 
 
 @kernel

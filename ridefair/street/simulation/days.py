@@ -9,7 +9,9 @@ from ridefair.market.arrays import Array
 from ridefair.market.demand import Requests
 from ridefair.market.kinds import PICKUP, RIDE
 from ridefair.market.meter import in_cents
+from ridefair.market.mix import MOST_REFUSALS, Mix
 from ridefair.market.street import Drives
+from ridefair.street.conditions import NO_CONDITIONS, Conditions
 from ridefair.street.fleet import NOBODY, Cars
 from ridefair.street.matcher import Matcher
 from ridefair.street.rules.pickups import GRACE
@@ -27,17 +29,18 @@ class Block(NamedTuple):
 
 
 class Day:
-    """A day in play. Its requests are in order of time. They and its cars have their places, as `Rides` gives them."""
+    """A day in play. Its requests are in order of pick-up, and they and its cars are as `Rides` has placed them."""
 
     def __init__(self, requests: Requests, cars: Cars) -> None:
         self.requests = requests
         self.now = 0
-        self.quoted = 0  # How many requests have been made so far.
+        self.past = 0  # How many requests were for a time before now.
         self.fare = np.zeros(len(requests))
         self.accepted = np.zeros(len(requests), bool)
         self.wait = np.full(len(requests), np.nan)
         self._fleet = Fleet.of(cars)
         self._fetched = np.zeros(len(requests), bool)  # Whether a car has been sent for each.
+        self._declined = np.full((requests.refusals.size, MOST_REFUSALS if requests.refusals.any() else 0), NOBODY)
         self._logs: list[dict[str, Array]] = []
         self._patience = 0.0
         self._zone = np.zeros(0, np.int64)  # Of each place.
@@ -65,28 +68,31 @@ class Day:
         return Played(self.requests, *answers, self._patience, drives, log["km"], log["request"], on_shift)
 
     def _quote(self, block: Block) -> None:
-        new = slice(self.quoted, int(np.searchsorted(self.requests.made_at, block.until)))
+        made_at = self.requests.made_at
+        new = np.flatnonzero((made_at < block.until) & (made_at >= (self.now or -np.inf)))
         self.fare[new] = in_cents(block.multiplier[new] * self.requests.meter[new])
         self.accepted[new] = self.requests.limit[new] >= block.multiplier[new]
-        self.quoted = new.stop
+        self.past = int(np.searchsorted(self.requests.ready_at, block.until))
 
     def _drive(self, block: Block) -> None:
         rule, rides = block.matcher.rule, block.matcher.rides
         self._patience, self._zone = rule.patience, rides.ways.zone
         patient = self.requests.ready_at >= self.now - rule.patience - 1
         rows = np.flatnonzero(self.accepted & ~self._fetched & patient)
+        rows = rows[np.argsort(self.requests.made_at[rows], kind="stable")]
         takers = block.matcher.counting_from(block.start, self.requests.take(rows))
-        waiting = block.matcher.waiting(takers, self.fare[rows])
+        self._move_clocks(-block.start)
+        waiting = block.matcher.waiting(takers, self.fare[rows], self._conditions(rides.mix or Mix(), rows))
         factor = takers.pickup_factor.copy() if rides.placing else np.ones(rows.size)
         gives_up_at = waiting.ready_at + rule.patience + (GRACE if rides.placing else np.inf)
-        truth = Truth(
-            np.floor(takers.made_at), rides.as_driven(takers), rides.road_minutes(takers), factor, gives_up_at
-        )
-        self._move_clocks(-block.start)
+        rides_as_they_are = rides.as_driven(takers), rides.road_minutes(takers)
+        truth = Truth(np.floor(takers.made_at), *rides_as_they_are, factor, gives_up_at, takers.refusals.copy())
         moves = simulate(
             rule, rides.ways, self.now - block.start, block.until - block.start, self._fleet, waiting, truth
         )
         self._move_clocks(block.start)
+        if takers.refusals.size:
+            self._declined[rows] = waiting.conditions.declined
 
         kind, taker, start = (moves[:, LOG_COLUMNS.index(name)] for name in ("kind", "request", "start"))
         self._fetched[rows[taker[kind == PICKUP].astype(np.int64)]] = True
@@ -94,6 +100,14 @@ class Day:
         self.wait[rows[aboard]] = start[kind == RIDE] - waiting.ready_at[aboard]
         moves[:, LOG_COLUMNS.index("start")] += block.start
         self._logs.append(self._columns(moves, rows))
+
+    def _conditions(self, mix: Mix, rows: Array) -> Conditions:
+        requests, until = self.requests, self._fleet.cars.until
+        if not requests.refusals.size:
+            return NO_CONDITIONS
+        hard_end = until if mix.hard_ends else np.full(until.size, np.inf)
+        of_requests = requests.booked[rows], requests.need[rows], self._declined[rows]
+        return Conditions.of(*of_requests, mix.kinds(until.size), hard_end, mix.suits(), mix.shares())
 
     def _move_clocks(self, minutes: int) -> None:
         fleet = self._fleet

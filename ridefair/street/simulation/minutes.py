@@ -8,7 +8,7 @@ from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
 from ridefair.market.kinds import EMPTY, PICKUP, RIDE
 from ridefair.market.meter import in_cents
-from ridefair.street.fleet import NOBODY, Cars, Waiting
+from ridefair.street.fleet import NOBODY, Cars, Waiting, some_of
 from ridefair.street.rules import Rule, decide
 from ridefair.street.travel import AnyTravel, Legs, drives, on_the_way, pickups
 
@@ -23,6 +23,7 @@ class Truth(NamedTuple):
     road_minutes: Array  # What a car on this ride is expected to take.
     pickup_factor: Array  # The real minutes of its pick-up over those expected.
     gives_up_at: Array  # A car that comes later has driven for nothing.
+    refusals: Array  # How many drivers will decline it before one agrees. It is empty where none ever does.
 
 
 class Underway(NamedTuple):
@@ -66,7 +67,7 @@ def simulate(
     Returns a row of `LOG_COLUMNS` for each move.
     """
     place, free_at, expected_at = fleet.cars.place, fleet.cars.free_at, fleet.expected_at
-    heading, underway = fleet.cars.heading, fleet.underway
+    heading, underway, conditions = fleet.cars.heading, fleet.underway, accepted.conditions
     served = np.zeros(truth.made_at.size, np.bool_)
     queue = np.zeros(0, np.int64)
     heard = 0
@@ -81,9 +82,10 @@ def simulate(
         if rows + 4 * place.size > len(log):
             log = np.concatenate((log, np.empty_like(log)))
         rows = _drive_on(travel, now, fleet, log, rows)
-        decisions = decide(rule, travel, now, as_told(fleet, now), _some_of(accepted, queue))
+        waiting = some_of(accepted, queue, conditions.next_place, conditions.next_at)
+        decisions = decide(rule, travel, now, as_told(fleet, now), waiting)
 
-        fetching: Array = np.flatnonzero(decisions.request != NOBODY)
+        fetching = _agreed(decisions.request, queue, conditions.declined, truth.refusals)
         requests = queue[decisions.request[fetching]]
         to_riders = pickups(travel, now, place[fetching], accepted.origin[requests])
         for row, car in enumerate(fetching):
@@ -96,8 +98,8 @@ def simulate(
             rows += 1
             served[request] = True
             place[car] = origin
-            free_at[car] = aboard = now + driven[0]
-            expected_at[car] = now + expected + truth.road_minutes[request]
+            free_at[car] = aboard = max(now + driven[0], accepted.ready_at[request])
+            expected_at[car] = max(now + expected, accepted.ready_at[request]) + truth.road_minutes[request]
             if aboard <= truth.gives_up_at[request]:
                 riding = truth.ride.minutes[request], truth.ride.km[request], truth.ride.cost[request]
                 _log(log, rows, (car, RIDE, request, origin, destination), aboard, riding)
@@ -175,16 +177,16 @@ def _still_waiting(
 
 
 @kernel
-def _some_of(waiting: Waiting, rows: Array) -> Waiting:
-    return Waiting(
-        waiting.ready_at[rows],
-        waiting.origin[rows],
-        waiting.destination[rows],
-        waiting.profit[rows],
-        waiting.ride_minutes[rows],
-        waiting.cheapness[rows],
-        waiting.etas,
-    )
+def _agreed(offered: Array, queue: Array, declined: Array, refusals: Array) -> Array:
+    """The cars that take the request of the `queue` that they are `offered`. Any other is noted as having declined."""
+    agrees = offered != NOBODY
+    for car in range(offered.size if refusals.size else 0):
+        for refusal in range(refusals[queue[offered[car]]] if agrees[car] else 0):
+            if declined[queue[offered[car]], refusal] == NOBODY:
+                declined[queue[offered[car]], refusal] = car
+                agrees[car] = False
+                break
+    return np.flatnonzero(agrees)
 
 
 @kernel

@@ -43,7 +43,7 @@ class Played:
     requests: Requests
     fare: Array
     accepted: Array
-    wait: Array  # Minutes from its whole minute until the car came. It is NaN for a request that got none.
+    wait: Array  # Minutes from the whole minute in which its rider was ready until the car came. NaN if none did.
     patience: float
     drives: Drives
     km: Array  # (drive,)
@@ -55,14 +55,14 @@ class Played:
         return ~np.isnan(self.wait)
 
     def counted(self, first: float, last: float) -> Array:
-        """Which moves belong to the time between these minutes. A ride belongs where its request was made."""
+        """Which moves belong to the time between these minutes. A ride belongs where its rider was ready."""
         ride, minute = self.request != NOBODY, self.drives.start.copy()
-        minute[ride] = self.requests.made_at[self.request[ride]]
+        minute[ride] = self.requests.ready_at[self.request[ride]]
         return np.asarray((first <= minute) & (minute < last))
 
     def between(self, first: float, last: float) -> "Played":
         """Only the requests and the moves of that time."""
-        asked, moves = slice(*np.searchsorted(self.requests.made_at, [first, last])), self.counted(first, last)
+        asked, moves = slice(*np.searchsorted(self.requests.ready_at, [first, last])), self.counted(first, last)
         request = np.where(self.request == NOBODY, NOBODY, self.request - asked.start)[moves]
         answers = self.requests.take(asked), self.fare[asked], self.accepted[asked], self.wait[asked]
         return Played(*answers, self.patience, self.drives.take(moves), self.km[moves], request, self.on_shift[moves])

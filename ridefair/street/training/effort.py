@@ -42,7 +42,7 @@ class Effort:
         if market.stops:
             work = max(AT_POINTS * work, LEAST_A_MINUTE * market.minutes)
         if market.whole_week:
-            return cls._of_a_week(work / WEEK_DAYS, effort)
+            return cls.of_a_week(work / WEEK_DAYS, effort)
         days = int(np.clip(WORK_A_GENERATION // work, 1, 12))
         generations = int(np.clip(WORK_OF_ALL_GENERATIONS // (days * work), 5, 20))
         nearest_generations = math.ceil(NEAREST_SHARE * generations)
@@ -56,7 +56,7 @@ class Effort:
         return cls(generations, nearest_generations, days, start_rounds, budget, seconds)
 
     @classmethod
-    def _of_a_week(cls, work: float, effort: str) -> "Effort":
+    def of_a_week(cls, work: float, effort: str) -> "Effort":
         """`work` is a day's. Each part of the budget is one week, and the search meets every day of it."""
         days = int(np.clip(WORK_A_GENERATION // work, 1, WEEK_DAYS))
         generations = int(np.clip(WORK_OF_A_WEEK // (days * work), WEEK_DAYS, 2 * WEEK_DAYS))

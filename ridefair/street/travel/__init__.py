@@ -9,7 +9,18 @@ from ridefair.street.travel import points, zones
 from ridefair.street.travel.points import PointTravel
 from ridefair.street.travel.zones import Legs, Travel
 
-__all__ = ["AnyTravel", "Legs", "PointTravel", "Travel", "drives", "drives_from", "on_the_way", "pickups", "place_in"]
+__all__ = [
+    "AnyTravel",
+    "Legs",
+    "PointTravel",
+    "Travel",
+    "drives",
+    "drives_from",
+    "on_the_way",
+    "pickups",
+    "place_in",
+    "rough_minutes",
+]
 
 AnyTravel = Travel | PointTravel
 
@@ -22,3 +33,5 @@ place_in = by_type({Travel: zones.place_in, PointTravel: points.place_in})
 drives_from = by_type({Travel: zones.drives_from, PointTravel: points.drives_from})
 # (travel, origin, destination, share): where a car is after that share of a drive.
 on_the_way = by_type({Travel: zones.on_the_way, PointTravel: points.on_the_way})
+# (travel, now): a table of rough minutes from each cell to each zone, the cell of each place, and each zone's factor.
+rough_minutes = by_type({Travel: zones.rough_minutes, PointTravel: points.rough_minutes})

@@ -245,6 +245,16 @@ def drives_from(travel: PointTravel, now: int, place: int) -> tuple[Array, Array
 
 
 @kernel
+def rough_minutes(travel: PointTravel, now: int) -> tuple[Array, Array, Array]:
+    """From the middle of each area to each stand, in the traffic of that stand's district."""
+    traffic, factor = travel.traffic[travel.minute_period[now]], np.empty(travel.stand.size)
+    for zone, stand in enumerate(travel.stand):
+        district = travel.district[travel.area[stand]]
+        factor[zone] = traffic[district, district]
+    return travel.to_stands[0], travel.area, factor
+
+
+@kernel
 def on_the_way(travel: PointTravel, origin: int, destination: int, share: float) -> int:
     """The stop that is nearest to that point of the straight line between two stops."""
     cell = travel.raster.cell

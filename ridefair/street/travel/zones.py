@@ -145,3 +145,8 @@ def sources_of(travel: Travel, now: int, places: Array) -> tuple[Array, Array, S
     """For each place, the first and one past the last of the sources from which a car can fetch a rider there."""
     row = travel.minute_period[now] * travel.zone.size + places
     return travel.first_source[row], travel.first_source[row + 1], travel.sources
+
+
+@kernel
+def rough_minutes(travel: Travel, now: int) -> tuple[Array, Array, Array]:
+    return travel.roads.minutes[travel.minute_period[now]], travel.zone, np.ones(travel.zone.size)
