@@ -13,8 +13,9 @@ demo: $(VENV)/.has-base
 check: lint $(VENV)/.has-test
 	$(BIN)/pytest -n 2 --dist worksteal -q -m "not slow"
 
+# Many tests wait for a cluster or a server, so a third process keeps two cores busy.
 test: $(VENV)/.has-test
-	$(BIN)/pytest -n 2 --dist worksteal $(TESTS)
+	$(BIN)/pytest -n 3 --dist worksteal $(TESTS)
 
 # The quick tests, on the lowest version of each library that pyproject.toml allows.
 lowest:

@@ -18,7 +18,7 @@ from ridefair.street.dispatcher import MinuteDispatcher
 from ridefair.street.fleet import NOBODY
 from ridefair.trips.generate import generate_city, generate_trips
 
-MOVES_TO_SETTLE = 1_000_000
+MOVES_TO_SETTLE, OPEN_BOOKINGS = 1_000_000, 2_000
 
 
 @dataclass(frozen=True)
@@ -98,12 +98,25 @@ def _copies(table: pd.DataFrame, name: str, times: int) -> pd.DataFrame:
     return pd.concat([table.assign(**{name: table[name] * times + each}) for each in range(times)], ignore_index=True)
 
 
+def _with_bookings(at: Moment) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The cars and the requests, with bookings over the next hour, needs and refusals."""
+    random = np.random.default_rng(0)
+    bookings = at.seen.drop(columns="accepted").sample(OPEN_BOOKINGS, replace=True, random_state=0)
+    bookings = bookings.assign(booked_for=at.minute + random.uniform(0, 60, OPEN_BOOKINGS))
+    requests = pd.concat([at.waiting, bookings], ignore_index=True)
+    count = len(requests)
+    requests = requests.assign(request=range(count), needs=np.where(random.random(count) < 0.05, "wheelchair", ""))
+    requests["declined_by"] = np.where(random.random(count) < 0.02, random.choice(at.cars.car, count).astype(str), "")
+    return at.cars.assign(has=np.where(random.random(len(at.cars)) < 0.15, "wheelchair", "")), requests
+
+
 def measure_street(market: Path, run: Path) -> None:
     seconds, gigabytes = planned(market, run)
     own, dispatcher = StoredRun(Location.of(run)).street_plan().dispatcher, ridefair.StreetDispatcher(run)
     at = Moment.of(own)
     requests = own.forecast.rides.draw(own.forecast.market, 1.0, np.random.default_rng(0))[0]
     more = _copies(at.cars, "car", 10), _copies(at.waiting, "request", 10)
+    booked = _with_bookings(at)
     times = -(-MOVES_TO_SETTLE // len(at.moves))
     shifts, moves = _copies(at.shifts, "car", times), _copies(at.moves, "car", times)
     calls = {
@@ -112,6 +125,7 @@ def measure_street(market: Path, run: Path) -> None:
             at.minute, at.cars, at.waiting
         ),
         "match, ten times both": lambda: dispatcher.match(at.minute, *more),
+        f"match, with {OPEN_BOOKINGS:,} open bookings too": lambda: dispatcher.match(at.minute, *booked),
         f"replan, {len(at.seen):,} requests seen": lambda: dispatcher.replan(at.minute, at.cars, at.seen),
         f"settle, {len(moves):,} moves": lambda: dispatcher.settle(shifts, moves),
     }

@@ -29,6 +29,12 @@ groups:
         labels: {severity: page}
         annotations: {summary: Many riders get no car.}
 
+      - alert: RidefairBookingsAtRisk
+        expr: max(ridefair_bookings_at_risk) >= 5
+        for: 10m
+        labels: {severity: page}
+        annotations: {summary: Several bookings may not get a car on time.}
+
       - alert: RidefairRowsSetAside
         expr: sum(rate(ridefair_rows_set_aside_total{route="quote"}[30m])) > 0.05 * sum(rate(ridefair_requests_total[30m]))
         for: 15m

@@ -308,7 +308,7 @@ class Operator:
         # A ride that only says that it leaves is expected back where it began.
         if (unknown := np.isnan(destination.beyond_km)).any():
             back = (np.where(unknown, *both) for both in zip(origin[:-1], destination[:-1], strict=True))
-            destination = Located._make([*back, destination.beyond_km])
+            destination = Located(*[*back, destination.beyond_km])
         start, end = origin.zone, destination.zone
         requests.refuse(
             "destination",

@@ -13,6 +13,7 @@ def _with_points(*names: str) -> frozenset[str]:
 _CARS = _with_points("car", "zone", "free", "until", "heading", "has", "seats", "hard_end", "driver", "start")
 _REQUESTS = _with_points("request", "minute", "origin", "destination", "meter", "fare", "accepted", "minutes", "km")
 _REQUESTS |= {"booked_for", "needs", "riders", "declined_by", "must_serve"}
+_REQUESTS |= {"day", "slot", "price", "multiplier", "wait"}  # Those of our own tables of prices and quotes.
 _FOR_RIDERS = " What a rider needs goes in needs or riders, and the time of a booking in booked_for."
 _KNOWN = {
     "cars": (_CARS, " What a car has goes in has or seats."),
@@ -28,6 +29,6 @@ def unknown_notes(table: str, columns: Iterable[str]) -> list[str]:
 
 
 def unused_notes(where: str, names: list[str], remedy: str = "") -> list[str]:
-    if not names:
+    if not any(name.strip() for name in names):
         return []
     return [f"In {where}, these are not known and have no effect: {listing(sorted(set(names)), 100)}.{remedy}"]

@@ -71,19 +71,14 @@ def _declined(cars: Rows, requests: Rows, rows: Array) -> Array:
     texts, text = requests.lists("declined_by")
     if not any(texts):
         return np.zeros((rows.size, 0), np.int64)
-    named: dict[str, list[int]] = {}
-    for position, name in enumerate(cars.cells("car")[cars.usable].tolist()):
-        named.setdefault(_plain(str(name)), []).append(position)
-    found = [
-        [car for cell in cells for name in {cell, *cell.split(";")} for car in named.get(_plain(name), ())]
-        for cells in texts
-    ]
+    listed = [{whole_id(name.strip()) for cell in cells for name in (cell, *cell.split(";"))} for cells in texts]
+    named: dict[str, list[int]] = {name: [] for names in listed for name in names}
+    for position, name in enumerate(map(str.strip, map(str, cars.cells("car")[cars.usable].tolist()))):
+        name = whole_id(name) if "." in name or "," in name else name
+        if name in named:
+            named[name].append(position)
+    found = [sorted(car for name in names for car in named[name]) for names in listed]
     table = np.full((len(found), max(map(len, found))), NOBODY)
     for row, each in enumerate(found):
         table[row, : len(each)] = each
     return np.ascontiguousarray(table[text[rows]])
-
-
-def _plain(name: str) -> str:
-    name = name.strip()
-    return whole_id(name) if name.endswith("0") else name

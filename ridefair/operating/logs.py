@@ -16,17 +16,18 @@ from ridefair.market.kinds import DRIVE_KINDS, OWN, PICKUP, RIDE, numbers_of
 from ridefair.market.street import Drives, Shifts
 from ridefair.operating.answers import Timed
 from ridefair.operating.clocks import Moments, TimeReader, Times
+from ridefair.operating.columns import unused_notes
 from ridefair.operating.log_times import LogTimes
-from ridefair.operating.places import POINTS, Locator, point_columns
+from ridefair.operating.places import OUTSIDE, POINTS, Locator, point_columns
 from ridefair.pay.settling import settle
 from ridefair.pay.timeline import INSTANT, NO_DRIVE
 from ridefair.planning.plans import DayOptions
 from ridefair.planning.plans.on_the_street import StreetPlan
+from ridefair.tables.headers import plain_name
 from ridefair.tables.reading import ReadOptions, Table, read_table
 from ridefair.tables.sheets import ROW
 from ridefair.trips.orders import UNKNOWN
 
-OUTSIDE = "outside"  # The label of a point that lies in no zone.
 RULES = {
     "repeated": "It repeats an earlier row in every column, and counts once.",
     "unknown zone": "Its zone is not the plan's, and is given the median potential.",
@@ -57,7 +58,7 @@ class SettledLog:
     named: Named
     shift_rows: Array  # Each shift's position in its table.
     mended: list[Mended]
-    notes: list[str]  # On how the log's times were read.
+    notes: list[str]  # On how the log's times were read, and on columns that were not.
 
     def ledger(self) -> pl.DataFrame:
         """The moves' own columns, and their pay. Where the shifts name their drivers, so does this."""
@@ -121,7 +122,10 @@ def settle_log(
     log.note(table, "moves", "after leaving", row[early & (line.end[moved] > rostered.left[shift] + INSTANT)])
     named = Named(day, tuple(log.zones), pl.Series(roster.cars.tolist(), dtype=pl.String), log.drivers())
     return SettledLog(
-        named, log.shift_rows, log.mended, log.times.notes + log.clock.weekday_notes(log.times.shifts["start"])
+        named,
+        log.shift_rows,
+        log.mended,
+        log.times.notes + log.clock.weekday_notes(log.times.shifts["start"]) + log.notes,
     )
 
 
@@ -146,6 +150,7 @@ class _Log:
         self.market, self.options, self.locator = market, options, Locator(market)
         self.zones = {zone: number for number, zone in enumerate(market.zones)}  # Unknown ones are added.
         self.mended: list[Mended] = []
+        self.notes: list[str] = []
         self.shift_table, self.shift_rows = self._read(shifts, "shifts", "car start until", "left driver", ("zone",))
         self.move_table, self.move_rows = self._read(
             moves, "moves", "car kind start end fare", "cost", ("origin", "destination")
@@ -164,6 +169,8 @@ class _Log:
         points = [name for place in places for pair in POINTS[place] for name in pair]
         name = f"The {role} table" if hasattr(source, "columns") else None
         table = read_table(source, required.split(), [*optional.split(), *places, *points], self.options, name)
+        read = {plain_name(name) for name in (*required.split(), *optional.split(), *places, *points)}
+        self.notes += unused_notes(role, [name for name in table.sheet.header if plain_name(name) not in read])
         first = table.frame.select(pl.struct(pl.exclude(ROW)).is_first_distinct()).to_series().to_numpy()
         self.note(table, role, "repeated", np.flatnonzero(~first))
         return table, np.flatnonzero(first)

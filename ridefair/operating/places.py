@@ -23,7 +23,7 @@ POINTS = {
     "destination": (("destination_lon", "destination_lat"), ("dropoff_lon", "dropoff_lat")),
     "heading": (("heading_lon", "heading_lat"),),
 }
-OUTSIDE = "outside"  # The destination of a ride that leaves the area, where the caller has no point for it.
+OUTSIDE = "outside"  # The label of a place that lies in no zone.
 CAR_BEYOND_KM = 50.0  # A car that is further outside the area is not brought back.
 SLIVER_DEGREES = 0.001  # A market's outlines are simplified, which leaves gaps of up to about this width between them.
 

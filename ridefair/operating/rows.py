@@ -175,14 +175,14 @@ class Rows:
 
     def lists(self, field: str) -> tuple[list[tuple[str, ...]], Array]:
         """The distinct cells, each as the texts that it holds; and each row's place among those. It may be left out."""
-        places: dict[Any, int] = {None: 0}
-        cells = self.columns[field].tolist() if field in self.columns else []
-        keys = [
-            tuple(map(str, cell)) if isinstance(cell, _LIST) else None if blank(cell) else str(cell) for cell in cells
-        ]
-        place = [places.setdefault(key, len(places)) for key in keys]
-        texts = [key if isinstance(key, tuple) else () if key is None else (key,) for key in places]
-        return texts, np.array(place, np.int64) if cells else np.zeros(self.count, np.int64)
+        if field not in self.columns:
+            return [()], np.zeros(self.count, np.int64)
+        cells = self.columns[field].tolist()
+        if any(issubclass(kind, _LIST) for kind in set(map(type, cells))):
+            cells = [tuple(map(str, cell)) if isinstance(cell, _LIST) else cell for cell in cells]
+        places = {cell: place for place, cell in enumerate(dict.fromkeys([None, *cells]))}
+        texts = [cell if isinstance(cell, tuple) else () if blank(cell) else (str(cell),) for cell in places]
+        return texts, np.fromiter(map(places.__getitem__, cells), np.int64, self.count)
 
     def _blanks(self, field: str) -> Array:
         cells = self.columns[field]

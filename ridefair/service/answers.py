@@ -77,7 +77,7 @@ class Answers:
             "ledger": ledger,
             "payroll": plain(Payroll.of(log.named.day)),
             "mended": log.mended_rows(),
-            "notes": log.notes,
+            "notes": log.notes + body.log_notes(),
         }
 
 

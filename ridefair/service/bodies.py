@@ -42,6 +42,12 @@ class Body:
         rows.notes += self.notes
         return rows
 
+    def log_notes(self) -> list[str]:
+        """On the fields of a log that are not known."""
+        points = {name for pairs in POINTS.values() for pair in pairs for name in pair}
+        unknown = {table: [name for name in names if name not in points] for table, names in self._unread.items()}
+        return [note for table, names in unknown.items() for note in unused_notes(table, names)] + self.notes
+
     def frame(self, table: str) -> pl.DataFrame:
         """As the reader of logs takes it. A point goes into columns of its own."""
         columns: dict[str, list[Any]] = {}

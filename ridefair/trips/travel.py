@@ -19,7 +19,7 @@ SUPPORTED = 5  # A pair with this many trips, in its two directions together, is
 SHORTEST = 0.75
 LONGEST = 1.5 * DETOUR  # The most that a road without trips may be, over that line.
 # A pick-up inside a zone takes half of its own road, and has to be within a rider's patience. Trips that stay in a zone
-# for longer than this are errands with the meter running, so in a meter market that road is cut to so many minutes.
+# for longer than this, and than the drive to its nearest neighbour, are errands. So a meter market cuts that road.
 LONGEST_OWN_ROAD = 18.0
 TOP_KMH = 120.0
 WITNESSES = 64  # Links are checked against this many of the best connected zones.
@@ -38,9 +38,11 @@ def fit_roads(summary: Summary, places: Places, options: ImportOptions) -> Roads
         own = (trips >= TRIPS_FOR_A_SLOT) & (in_slots(arc_minutes, options.slot_minutes) != usual)
         pair, slot, minutes = np.r_[pair, arc_pair[own]], np.r_[slot, arc_slot[own]], np.r_[minutes, arc_minutes[own]]
     origin, destination = np.divmod(pair, zones)
-    errand = (origin == destination) & (minutes > LONGEST_OWN_ROAD) & (options.meter is not None)
-    km = np.where(errand, km[pair] * LONGEST_OWN_ROAD / minutes, km[pair]).round(6)
-    minutes = np.where(errand, LONGEST_OWN_ROAD, minutes)
+    next_door = np.where(np.eye(zones, dtype=bool), np.inf, seconds.reshape(zones, zones) / 60).min(axis=0)
+    longest = np.maximum(next_door, LONGEST_OWN_ROAD)[origin]
+    errand = (origin == destination) & (minutes > longest) & (options.meter is not None)
+    km = np.where(errand, km[pair] * longest / minutes, km[pair]).round(6)
+    minutes = np.where(errand, longest, minutes)
     length = in_slots(minutes, options.slot_minutes)
     cost = (km * options.cost_per_km).round(8)
     return Roads.from_rows((options.slots, zones), slot, origin, destination, length, cost, km, minutes)

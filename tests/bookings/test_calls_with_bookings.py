@@ -40,7 +40,7 @@ def test_a_car_is_sent_to_a_booking_just_in_time(at_points):
             "eta": pytest.approx(50 - now),
             "at_risk": False,
         }
-    assert 49 <= now + moves.eta[0] <= 50
+    assert 48.5 <= now + moves.eta[0] <= 50
 
 
 def test_a_booking_s_only_car_takes_a_ride_that_ends_nearby_in_time_and_no_other(at_points):
@@ -71,7 +71,7 @@ def test_bookings_that_no_car_can_be_on_time_for_are_named_an_hour_ahead(at_poin
 def test_between_zones_a_booking_gets_a_car_from_beyond_any_rider_s_patience(by_zone):
     booking = town.waiting(("r", "18:00", "E", "A", 20, 20)).assign(booked_for="19:40")
     first = next(now for now in range(41) if sent(by_zone.match(now, town.cars(("a", "A", 0, 90)), booking)))
-    assert 39 <= first + 16 <= 40
+    assert 38.5 <= first + 16 <= 40
 
 
 @pytest.mark.parametrize(

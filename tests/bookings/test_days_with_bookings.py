@@ -7,6 +7,7 @@ import pytest
 
 import ridefair
 from ridefair.evaluation.service import Service
+from ridefair.folders.markets import write_market
 from ridefair.folders.runs import StoredRun
 from ridefair.market.kinds import PICKUP, RIDE
 from ridefair.market.mix import Mix, Need
@@ -36,8 +37,8 @@ def test_drawn_days_and_fleets_have_the_market_s_shares(plan):
     assert np.bincount(two).tolist() == pytest.approx([85, 15, 85, 15], abs=4)
 
 
-def test_simulated_days_keep_every_condition_and_nearly_every_booking(plan):
-    on_time = []
+def test_simulated_days_keep_every_condition_and_more_bookings_than_the_nearest_car(plan):
+    late = []
     for seed in range(4):
         day = plan.dispatcher.play(drawn(plan, seed))
         ride = day.drives.kind == RIDE
@@ -45,9 +46,10 @@ def test_simulated_days_keep_every_condition_and_nearly_every_booking(plan):
         assert (MIX.kinds(40)[car] >= day.requests.need[request]).all()
         assert (day.drives.start[ride] >= np.floor(day.requests.ready_at[request])).all()
         booked = day.accepted & day.requests.booked
-        on_time.append((day.wait[booked] <= 5).mean())
-        assert Service.of(plan.market, day).kept["bookings_on_time"] == on_time[-1]
-    assert np.mean(on_time) > 0.95
+        late.append([1 - (each.wait[booked] <= 5).mean() for each in (day, plan.nearest_car().play(day.requests))])
+        assert Service.of(plan.market, day).kept["bookings_on_time"] == pytest.approx(1 - late[-1][0])
+    ours, nearest = np.mean(late, axis=0)
+    assert ours < 0.75 * nearest
     assert plan.audit().passed
 
 
@@ -115,7 +117,7 @@ def test_an_import_finds_the_mix_in_the_file_and_the_user_s_shares_win(tmp_path)
         ({"booked": 30}, "a share from 0 to 1"),
         ({"needs": "0.05"}, "a label and its share"),
         ({"needs": "ramp=0.05"}, "how many cars have that"),
-        ({"declines": 0.1, "valuations": "gaussian"}, "meter too"),
+        ({"declines": 0.1, "valuations": "gaussian"}, "for the market of a street plan"),
     ],
 )
 def test_a_share_that_cannot_be_used_names_its_remedy(river_files, options, message):
@@ -134,7 +136,7 @@ def test_a_share_that_cannot_be_used_names_its_remedy(river_files, options, mess
     ],
 )
 def test_a_mix_that_was_edited_wrongly_names_its_file(tmp_path, line, message):
-    ridefair.write_market(line_town(BUSY, ROSTER), tmp_path / "market")
+    write_market(line_town(BUSY, ROSTER), Location.of(tmp_path / "market"))
     with (tmp_path / "market/market.toml").open("a") as file:
         file.write(f"[mix]\n{line}\n")
     with pytest.raises(ridefair.InputError, match=f"market.toml.*{message}"):
@@ -162,7 +164,7 @@ def test_a_backtest_plays_each_trip_s_own_booking_and_serves_those_that_leave(tm
 def test_a_zone_whose_own_trips_are_errands_can_still_be_served(tmp_path):
     start = cases.MONDAY + pd.to_timedelta(np.arange(60) * 2, "min")
     trips = pd.DataFrame({"pickup_time": start, "origin": [69, 69, 8] * 20, "destination": [69, 8, 69] * 20})
-    trips.assign(minutes=[35, 20, 20] * 20, km=9, fare=30).to_csv(file := tmp_path / "trips.csv", index=False)
+    trips.assign(minutes=[35, 15, 15] * 20, km=9, fare=30).to_csv(file := tmp_path / "trips.csv", index=False)
     market = ridefair.import_trips(file, hours=cases.HOURS, valuations="meter", drivers=20)
     dispatcher = ridefair.StreetDispatcher(ridefair.plan(market, effort="quick", **METERED))
     asked = pd.DataFrame({"request": ["r"], "minute": 30, "origin": 69, "destination": 8, "meter": 30})

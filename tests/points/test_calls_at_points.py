@@ -6,10 +6,10 @@ import pytest
 
 import ridefair
 from ridefair.service.answers import Answers
-from ridefair.service.metrics import Metrics
-from ridefair.service.plans import Plans
 from ridefair.service.bodies import Body, encoded
 from ridefair.service.description import openapi
+from ridefair.service.metrics import Metrics
+from ridefair.service.plans import Plans
 from ridefair.service.routes import ROUTES
 from tests.points import cases
 from tests.points.cases import MONDAY, RIVER, SATURDAY, cars, junction, rides, sent, waiting
@@ -153,7 +153,7 @@ def test_a_replanned_dispatcher_is_still_at_points(at_points):
 def test_http_gives_what_python_gives_and_what_it_describes(river_run, at_points, river):
     import jsonschema
 
-    answers, paths = Answers(at_points._operator), openapi(river, False)["paths"]
+    answers, paths = Answers(Plans(at_points._operator), Metrics()), openapi(river, False)["paths"]
 
     def call(route, **tables):
         body = {

@@ -27,7 +27,9 @@ def estimates(market, origin, destination, when):
     km = estimator.plane.km(*cases.point(np.append(origin, destination)))
     day = when.astype("M8[D]")
     minute = (when - day) / np.timedelta64(1, "m") - market.start_minute
-    return estimator.rides(km, estimator.nearest(km), minute, day_kind(day.astype(float)))
+    return estimator.rides(
+        km, estimator.nearest(km), *market.stops.when(market.calendar, minute, day_kind(day.astype(float)))
+    )
 
 
 def log_error(market, seed=1):
@@ -228,6 +230,8 @@ def test_real_unseen_trips_are_estimated_well(shared, city, fitted, roads, most)
     estimator, day = Estimator(market.stops), trips.pickup_time.to_numpy().astype("M8[D]")
     km = estimator.plane.km(*(np.append(trips[f"pickup_{axis}"], trips[f"dropoff_{axis}"]) for axis in ("lon", "lat")))
     minute = (trips.pickup_time.to_numpy() - day) / np.timedelta64(1, "m")
-    found = estimator.rides(km, estimator.nearest(km, np.inf), minute, day_kind(day.astype(float)))[0]
+    found = estimator.rides(
+        km, estimator.nearest(km, np.inf), *market.stops.when(market.calendar, minute, day_kind(day.astype(float)))
+    )[0]
     real = (trips.dropoff_time - trips.pickup_time).dt.total_seconds() / 60
     assert np.sqrt(np.mean(np.log(found / real) ** 2)) < most

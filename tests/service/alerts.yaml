@@ -18,6 +18,7 @@ tests:
       - {series: 'ridefair_plan_info{run="one",instance="b"}', values: 1x120 stale}
       - {series: 'ridefair_plan_info{run="two",instance="b"}', values: _x121 1x120}
       - {series: 'ridefair_reloads_total{result="refused"}', values: 0x200 1x40}
+      - {series: ridefair_bookings_at_risk, values: 1x120 9x120}
       - {series: ridefair_plan_age_seconds, values: 1200000+60x240}
       - {series: 'ridefair_requests_total{instance="a"}', values: 0+15x120 1800+45x120}
       - {series: 'ridefair_requests_total{instance="b"}', values: 0+15x120 1800+45x120}
@@ -29,4 +30,4 @@ tests:
       - {expr: ALERTS, eval_time: 115m, exp_samples: []}
       - expr: count(count by (alertname) (ALERTS{alertstate="firing"}))
         eval_time: 235m
-        exp_samples: [{labels: "{}", value: 10}]
+        exp_samples: [{labels: "{}", value: 11}]

@@ -18,17 +18,18 @@ from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
 from ridefair.market.mix import ON_TIME
 from ridefair.street.conditions import has_declined
-from ridefair.street.fleet import NOBODY, Cars, Waiting
+from ridefair.street.fleet import BOOKED_FOR_LATER, NOBODY, Answers, Cars, Decisions, Waiting, some_of, undecided
 from ridefair.street.travel import AnyTravel, pickups, rough_minutes
 from ridefair.street.travel.zones import PICKUP_SHARE
 
 HORIZON = 120
-RELEASE = 5.0
-IDLE_MINUTES, LATE_WEIGHT = 4.0, 10.0
-SLOWER = 1.2  # A cover must be on time even if its drive takes longer by this factor,
+RELEASE = 6.0
+IDLE_MINUTES, LATE_WEIGHT = 12.0, 10.0
+SLOWER = 1.1  # A cover must be on time even if its drive takes longer by this factor,
 OVERDUE = 3.0  # and if it is busy, even if it comes free so many minutes late.
 # The search for a cover ends at one whose drive is under these minutes, or under this share of the time that is left.
 NEAR_MINUTES, NEAR_SHARE = 2.5, 0.2
+ROUGH_ERROR = 1.7  # The search goes by rough times, which are thought to be off by less than this factor.
 
 
 class Covers(NamedTuple):
@@ -41,17 +42,44 @@ class Covers(NamedTuple):
 
 
 @kernel
-def covered(travel: AnyTravel, now: int, cars: Cars, waiting: Waiting, patience: float, end: int) -> Covers:
-    conditions, count = waiting.conditions, waiting.origin.size
+def those_due(
+    travel: AnyTravel, now: int, cars: Cars, waiting: Waiting, patience: float, end: int
+) -> tuple[Waiting, Covers]:
+    """The requests that a rule is to match now. The covers are empty if there is no booking."""
+    if not waiting.conditions.booked.any():
+        return waiting, _uncovered(waiting.conditions.booked[:0], 0)
+    covers = _covered(travel, now, cars, waiting, patience, end)
+    return some_of(waiting, np.flatnonzero(covers.due), covers.next_place, covers.next_at), covers
+
+
+@kernel
+def for_all(covers: Covers, found: Decisions) -> Decisions:
+    """From the decisions on those that were due."""
+    if not covers.due.size:
+        return found
+    due = np.flatnonzero(covers.due)
+    for car, row in enumerate(found.request):
+        if row != NOBODY:
+            found.request[car] = due[row]
+    answers = Answers(np.full(covers.due.size, BOOKED_FOR_LATER), covers.car, covers.minutes, covers.at_risk)
+    for row in range(due.size):
+        request = due[row]
+        answers.reason[request], answers.at_risk[request] = found.answers.reason[row], found.answers.at_risk[row]
+        answers.car[request], answers.minutes[request] = found.answers.car[row], found.answers.minutes[row]
+    return Decisions(found.request, found.destination, found.eta, answers)
+
+
+@kernel
+def _uncovered(booked: Array, cars: int) -> Covers:
+    _, car, minutes, at_risk = undecided(0, booked.size).answers
+    return Covers(~booked, car, minutes, at_risk, np.full(cars, NOBODY), np.zeros(cars))
+
+
+@kernel
+def _covered(travel: AnyTravel, now: int, cars: Cars, waiting: Waiting, patience: float, end: int) -> Covers:
+    conditions = waiting.conditions
     kind, suits, declined, hard_end = conditions.kind, conditions.suits, conditions.declined, conditions.hard_end
-    covers = Covers(
-        ~conditions.booked,
-        np.full(count, NOBODY),
-        np.full(count, np.nan),
-        np.zeros(count, np.bool_),
-        np.full(cars.place.size, NOBODY),
-        np.zeros(cars.place.size),
-    )
+    covers = _uncovered(conditions.booked, cars.place.size)
     table, cell, traffic = rough_minutes(travel, now)
     zone, until, routed = travel.zone, cars.until, _least_etas(waiting)
     place, idle = cars.place.copy(), cars.free_at <= now
@@ -63,7 +91,7 @@ def covered(travel: AnyTravel, now: int, cars: Cars, waiting: Waiting, patience:
         time, rider, need = waiting.ready_at[request], waiting.origin[request], conditions.need[request]
         there, longest = zone[rider], conditions.longest[request]
         near_enough = max(NEAR_MINUTES, NEAR_SHARE * (time - now))
-        cover, least, nearest = NOBODY, np.inf, np.inf
+        cover, least, nearest, own_drive = NOBODY, np.inf, np.inf, 0.0
         for car in range(place.size):
             drive = table[cell[place[car]], there] * traffic[there]
             if zone[place[car]] == there:
@@ -77,7 +105,7 @@ def covered(travel: AnyTravel, now: int, cars: Cars, waiting: Waiting, patience:
                 continue
             cost = drive + LATE_WEIGHT * late + (IDLE_MINUTES if idle[car] else 0.0)
             if cost < least:
-                cover, least = car, cost
+                cover, least, own_drive = car, cost, drive
                 if cost <= near_enough:
                     break
         if cover == NOBODY:
@@ -85,7 +113,9 @@ def covered(travel: AnyTravel, now: int, cars: Cars, waiting: Waiting, patience:
             covers.due[request] = time - now <= RELEASE + (SLOWER * nearest if nearest < np.inf else 0.0)
             continue
 
-        drive = pickups(travel, now, place[cover : cover + 1], waiting.origin[request : request + 1])[0][0]
+        drive = own_drive
+        if time - now < ROUGH_ERROR * (RELEASE + drive):
+            drive = pickups(travel, now, place[cover : cover + 1], waiting.origin[request : request + 1])[0][0]
         if idle[cover]:
             drive = max(drive, routed[request])
         arrives = max((now if idle[cover] else free[cover] - OVERDUE) + drive, time)

@@ -9,6 +9,7 @@ import numpy as np
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
 from ridefair.street.fleet import NOBODY, Cars, Decisions, Waiting
+from ridefair.street.rules.bookings import for_all, those_due
 from ridefair.street.rules.counting import Groups, arrived, grouped, stocks
 from ridefair.street.rules.matching import best_offers
 from ridefair.street.rules.pickups import Pickups, Reach, pickups_in_time
@@ -31,6 +32,7 @@ SOON = 3.0  # A shift's end matters from this many cycles before it.
 def by_value(rule: ValueRule, travel: AnyTravel, now: int, cars: Cars, waiting: Waiting) -> Decisions:
     """A request that is matched to a busy car is held, and matched afresh a minute later."""
     zone, tactics = travel.zone, rule.tactics
+    waiting, covers = those_due(travel, now, cars, waiting, rule.patience, rule.end)
     if tactics.tightness or tactics.scarcity:
         rule = _at_present_rents(rule, now, cars, waiting)
     counted = arrived(travel, now, cars)
@@ -58,7 +60,7 @@ def by_value(rule: ValueRule, travel: AnyTravel, now: int, cars: Cars, waiting: 
         add_car(supply, zone[waiting.destination[request]], aboard + waiting.ride_minutes[request], 1.0)
     decisions = decided(now, cars, groups, waiting, pickups, taken, LEAVES_EARLY)
     move_spare_cars(rule, travel, now, cars, groups, supply, decisions)
-    return decisions
+    return for_all(covers, decisions)
 
 
 @kernel

@@ -8,6 +8,7 @@ from ridefair.compiled import kernel, wide
 from ridefair.market.arrays import Array
 from ridefair.market.tactics import NearestTactics
 from ridefair.street.fleet import NOBODY, Cars, Decisions, Waiting
+from ridefair.street.rules.bookings import for_all, those_due
 from ridefair.street.rules.counting import LEADS, Groups, arrived, call_up, grouped, send, standing, stocks
 from ridefair.street.rules.matching import best_offers
 from ridefair.street.rules.pickups import Pickups, Reach, pickups_in_time
@@ -33,6 +34,7 @@ class NearestRule(NamedTuple):
 def nearest(rule: NearestRule, travel: AnyTravel, now: int, cars: Cars, waiting: Waiting) -> Decisions:
     """Fares and destinations have no say. Bookings, and riders whom few cars suit, go first."""
     zones = rule.requests.shape[1]
+    waiting, covers = those_due(travel, now, cars, waiting, rule.patience, rule.end)
     counted = arrived(travel, now, cars)
     groups = grouped(travel, now, cars, counted, waiting, rule.end, wide(0), 0.0)
     reach = Reach(rule.patience, 0.0, rule.tactics.caution, IDLE_CARS, 0)
@@ -50,7 +52,7 @@ def nearest(rule: NearestRule, travel: AnyTravel, now: int, cars: Cars, waiting:
                 stock[ahead, groups.zone[group]] -= 1
     if rule.tactics.reach > 0:
         _spread(rule, travel, now, cars, groups, _lacks(rule, now, stock), decisions)
-    return decisions
+    return for_all(covers, decisions)
 
 
 @kernel

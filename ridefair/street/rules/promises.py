@@ -20,9 +20,10 @@ PUNCTUAL_WORTH = 4.0  # Of being on time for it.
 PRIORITY_WORTH = 10.0  # Of serving a rider with a priority of 1.
 # The sd of a car's arrival: as a share of its drive, in minutes if it is still busy, and in minutes for any car.
 DRIVE_SD, BUSY_SD, LEAST_SD = 0.2, 2.0, 0.8
-LEAVES_EARLY = 1.0  # Minutes. A car is sent to a booking once it would be no earlier, as the next call may be later.
-KEEPING = 1.0  # A scarce car's minutes with a rider who does not need it cost this share of a busy car's takings.
+LEAVES_EARLY = 1.5  # Minutes. A car is sent to a booking once it would be no earlier, as the next call may be later.
+KEEPING = 1.5  # A scarce car's minutes with a rider who does not need it cost this share of a busy car's takings.
 KEEP_MINUTES = 6.0  # That halves with each idle car of its kind that stands within this drive of it.
+ENOUGH_OTHERS = 4
 
 
 @kernel
@@ -89,7 +90,7 @@ def keeping(travel: AnyTravel, now: int, groups: Groups, waiting: Waiting) -> Ar
             near = table[cell[groups.place[other]], zone] * traffic[zone] <= KEEP_MINUTES
             if other != group and kind[other] == kind[group] and near:
                 others += 1
-                if others == 4:
+                if others == ENOUGH_OTHERS:
                     break
         share[group] *= 0.5**others
     return share

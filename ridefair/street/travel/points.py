@@ -215,12 +215,12 @@ def place_in(travel: PointTravel, zone: int, origin: int, standing: Array) -> in
     """The spot that brings a car nearest to those of the zone's riders who are furthest from the `standing` cars."""
     along, stop, detour = travel.between
     curve, spots, share = travel.curves.minutes, travel.spots.stop[zone], travel.spots.share[zone]
-    count = np.count_nonzero(share)
+    count, no_detours = np.count_nonzero(share), detour[:0]
     served_in = np.full(count, FAR_MINUTES)
     for place in standing:
-        if place >= 0 and distance(along, stop, detour[:0], place, travel.stand[zone]) < FAR_MINUTES:
+        if place >= 0 and distance(along, stop, no_detours, place, travel.stand[zone]) < FAR_MINUTES:
             for spot in range(count):
-                minutes = along_curve(curve, distance(along, stop, detour[:0], place, spots[spot]))
+                minutes = along_curve(curve, distance(along, stop, no_detours, place, spots[spot]))
                 served_in[spot] = min(served_in[spot], minutes)
     best, most = travel.stand[zone], -np.inf
     for spot in spots[:count]:
