@@ -20,7 +20,7 @@ class Asked:
     def __init__(self, table: Rows, labels: str, seats: str, usual_seats: int) -> None:
         texts, self._text = table.lists(labels)
         self._labels = [labels_in(";".join(text)) for text in texts]
-        self.seats = table.counts(seats, usual_seats)
+        self.seats, self.insisted = table.counts(seats, usual_seats), table.flags("must_serve")
 
     @classmethod
     def by_riders(cls, requests: Rows) -> "Asked":
@@ -55,7 +55,7 @@ def call_conditions(
     shares = np.append(counts, [weight * each.riders for each in mix.needs] if mix else []) / (need.size + weight)
     suits = [[wanted <= has and riders <= seats for has, seats in kinds] for wanted, riders in needs + usual]
     table = np.array(suits, bool).reshape(shares.size, len(kinds))
-    declined, insisted = _declined(cars, requests, rows), requests.flags("must_serve")[rows]
+    declined, insisted = _declined(cars, requests, rows), asks.insisted[rows]
     if table.all() and np.isinf(hard_end).all() and not (declined.size or booked.any() or insisted.any()):
         return NO_CONDITIONS
     # Cars that suit the same riders are of one kind.

@@ -248,3 +248,10 @@ def test_no_answer_breaks_a_need_a_seat_count_a_refusal_or_a_hard_end(at_points,
         assert not np.fmax(now + ride.eta, ride.booked_for) + ride.minutes > ride.hard_end + 1e-6
         assert ride.free <= now
     assert sent(moves) or count < 20 or riders < 10
+
+
+def test_a_call_with_no_cars_or_no_requests_is_answered(at_points):
+    fleet = cars([RIDER, RIDER]).assign(has=["ramp", ""], hard_end=60.0)
+    asked = waiting([RIDER, RIDER]).assign(needs="ramp", booked_for=[40.0, np.nan], declined_by="c1")
+    assert not sent(at_points.match(10, fleet, asked[:0]))
+    assert [record.get("at_risk") for record in at_points.match(10, fleet[:0], asked).attrs["waiting"]] == [True, None]

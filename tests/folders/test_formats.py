@@ -18,6 +18,8 @@ def stored(request, tmp_path):
 
 @pytest.mark.parametrize("dispatch", ["committed", "live"])
 def test_a_stored_run_opens_whole(stored, dispatch):
+    if not (stored / dispatch).exists():
+        pytest.skip("format 5 changed only the street")
     run = ridefair.open_run(stored / dispatch)
     assert run.audit()
     assert run.moves.pay.to_numpy() == pytest.approx(pd.read_csv(stored / dispatch / "moves.csv").pay.to_numpy())
@@ -34,6 +36,8 @@ def test_a_stored_run_opens_whole(stored, dispatch):
 
 @pytest.mark.slow
 def test_stored_beliefs_open_whole_and_take_another_day(stored):
+    if not (stored / "beliefs").exists():
+        pytest.skip("format 5 changed only the street")
     believed = ridefair.plan(stored / "market", beliefs=stored / "beliefs", posterior_mean=True).market.demand.mean
     assert believed == pytest.approx(pd.read_csv(stored / "beliefs/beliefs.csv")["mean"].to_numpy())
     quote = pd.DataFrame(
@@ -45,7 +49,7 @@ def test_stored_beliefs_open_whole_and_take_another_day(stored):
 @pytest.mark.slow
 def test_a_stored_meter_market_opens_whole_with_its_run_and_its_beliefs(stored):
     if not (stored / "meter").exists():
-        pytest.skip("format 1 has no meter")
+        pytest.skip("this format has no meter market of its own")
     run = ridefair.open_run(stored / "meter")
     assert run.prices.multiplier.to_numpy() == pytest.approx(run.prices.price / [8, 6])
     order = pd.DataFrame({"slot": [0], "origin": "A", "destination": "B", "value": 11})
@@ -56,7 +60,7 @@ def test_a_stored_meter_market_opens_whole_with_its_run_and_its_beliefs(stored):
 
 def test_a_stored_street_run_opens_whole_with_its_shifts_and_its_payroll(stored):
     if not (stored / "street").exists():
-        pytest.skip("the street came with format 3")
+        pytest.skip("this format has no day on the street of its own")
     run, dispatcher = ridefair.open_run(stored / "street"), ridefair.StreetDispatcher(stored / "street")
     assert run.audit() and ridefair.audit(stored / "payroll")
     assert run.market.shifts().until.tolist() == ridefair.read_market(stored / "street-market").shifts().until.tolist()
@@ -69,7 +73,7 @@ def test_a_stored_street_run_opens_whole_with_its_shifts_and_its_payroll(stored)
 
 def test_a_stored_market_with_stops_opens_whole_and_its_run_matches_at_points(stored):
     if not (stored / "points").exists():
-        pytest.skip("stops came with format 4")
+        pytest.skip("this format has no stops of its own")
     stops, own = ridefair.read_market(stored / "points-market").stops, ridefair.open_run(stored / "points").market.stops
     assert own.near_detour.tolist() == stops.near_detour.tolist()
     dispatcher, rides = ridefair.StreetDispatcher(stored / "points"), pd.read_csv(stored / "estimates.csv")
@@ -79,3 +83,14 @@ def test_a_stored_market_with_stops_opens_whole_and_its_run_matches_at_points(st
     cars["lat"] = rides.origin_lat[0] + pd.Series([0.004, 0.001])
     moves = dispatcher.match(5, cars, rides[:1].assign(fare=30))
     assert moves.car[moves.kind == "ride"].tolist() == ["near"]
+
+
+def test_a_stored_week_opens_whole_with_its_mix(stored):
+    if not (stored / "week").exists():
+        pytest.skip("weeks came with format 5")
+    run, market = ridefair.open_run(stored / "week"), ridefair.read_market(stored / "week-market")
+    assert run.audit()
+    assert run.market.mix == market.mix
+    assert (market.whole_week, market.mix.booked, market.mix.labels) == (True, 0.2, ["wheelchair"])
+    quoted = pd.read_csv(stored / "week-quotes.csv")
+    assert ridefair.StreetDispatcher(run).quote(quoted).tolist() == quoted.fare.tolist()
