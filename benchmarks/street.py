@@ -94,7 +94,7 @@ def planned(market: Path, run: Path) -> tuple[float, float]:
     return measured.seconds, measured.gigabytes
 
 
-def _copies(table: pd.DataFrame, name: str, times: int) -> pd.DataFrame:
+def copies(table: pd.DataFrame, name: str, times: int) -> pd.DataFrame:
     return pd.concat([table.assign(**{name: table[name] * times + each}) for each in range(times)], ignore_index=True)
 
 
@@ -115,10 +115,10 @@ def measure_street(market: Path, run: Path) -> None:
     own, dispatcher = StoredRun(Location.of(run)).street_plan().dispatcher, ridefair.StreetDispatcher(run)
     at = Moment.of(own)
     requests = own.forecast.rides.draw(own.forecast.market, 1.0, np.random.default_rng(0))[0]
-    more = _copies(at.cars, "car", 10), _copies(at.waiting, "request", 10)
+    more = copies(at.cars, "car", 10), copies(at.waiting, "request", 10)
     booked = _with_bookings(at)
     times = -(-MOVES_TO_SETTLE // len(at.moves))
-    shifts, moves = _copies(at.shifts, "car", times), _copies(at.moves, "car", times)
+    shifts, moves = copies(at.shifts, "car", times), copies(at.moves, "car", times)
     calls = {
         f"a simulated day of {requests.slot.size:,} requests": lambda: own.play(requests),
         f"match, {len(at.cars):,} cars and {len(at.waiting):,} requests": lambda: dispatcher.match(

@@ -1,4 +1,4 @@
-"""A plan for the whole week, on two workers and on one; and a service that swaps such plans under load."""
+"""A plan for the whole week on two workers and on one, a service that swaps such plans, and a week's payroll."""
 
 import http.client
 import json
@@ -9,12 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import ridefair
 from benchmarks.measuring import run_command, show
 from benchmarks.service import post, serving
-from benchmarks.street import Moment
+from benchmarks.street import Moment, copies
 from ridefair.folders.runs import StoredRun
+from ridefair.market.kinds import NAMES
 from ridefair.store.location import Location
 from ridefair.trips.generate import generate_city, generate_trips
 
@@ -43,6 +45,7 @@ def measure_week(market: Path, scratch: Path) -> None:
     if (runs[1] / "moves.csv").read_bytes() != (runs[2] / "moves.csv").read_bytes():
         raise SystemExit("The two plans differ.")
     measure_swaps(runs[2])
+    measure_payroll(runs[2], scratch)
 
 
 def measure_swaps(run: Path) -> None:
@@ -78,3 +81,32 @@ def measure_swaps(run: Path) -> None:
     slowest = 1000 * np.quantile(ended - began, [0.99, 1])
     title = f"{began.size:,} calls and none failed. 99% took under {slowest[0]:.0f} ms, and all under {slowest[1]:.0f}"
     show(title, ["swap", "seconds", "MB after it"], rows)
+
+
+def measure_payroll(run: Path, scratch: Path) -> None:
+    """A simulated week's log, and one with ten times the drivers."""
+    plan = StoredRun(Location.of(run)).street_plan()
+    day, zones = plan.simulated_day, np.array(plan.market.zones)
+    roster, drives = day.settlement.timeline.shifts, day.played.drives
+    shifts = pd.DataFrame({"car": range(len(roster)), "zone": zones[roster.zone]})
+    shifts = shifts.assign(start=roster.start, until=roster.until, driver=shifts.car % max(len(roster) // 5, 1))
+    moves = pd.DataFrame(vars(drives)).rename(columns={"shift": "car"})
+    moves = moves.assign(
+        kind=np.array(NAMES)[moves.kind], origin=zones[moves.origin], destination=zones[moves.destination]
+    )
+    rows: list[list[float]] = []
+    for times in (1, 10):
+        more = copies(shifts, "car", times).assign(driver=copies(shifts, "driver", times).driver)
+        more.to_csv(files := scratch / "shifts.csv", index=False)
+        copies(moves, "car", times).to_csv(log := scratch / "moves.csv", index=False)
+        options = "--time-numbers", "minutes", "--pool", 0.5, "--min-per-km", 1, "--workers", 0
+        found = run_command("settle", run, files, log, *options, "--out", scratch / f"payroll-{times}")
+        rows.append(
+            [
+                times * len(moves),
+                found.seconds,
+                found.seconds / (rows[0][1] if rows else found.seconds),
+                found.gigabytes,
+            ]
+        )
+    show("The whole settle command", ["moves", "seconds", "of the first", "peak GB"], rows)

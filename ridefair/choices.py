@@ -18,6 +18,8 @@ VALUATIONS = ("gaussian", "empirical", "meter")
 RULES = {"min_multiplier": 0.8, "max_multiplier": 1.5, "keep_volume": 1.0}
 # The terms of a plan that dispatches by the minute, unless others are given.
 STREET_TERMS = {"patience": 10.0, "min_hourly": 0.0, "keep_cheapest": 0.97}
+RIDE_RATES = ("min_per_km", "min_per_minute", "min_per_ride")  # Those of a minimum pay. There is none unless given.
+TOP_UP_DAYS = 14
 TIME_NUMBERS = ("minutes", "clock", "hours", "days")
 EFFORTS = ("full", "quick")
 BALANCES = ("average", "daily")

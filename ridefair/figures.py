@@ -6,7 +6,7 @@ from ridefair.report.figures.maps import zone_map
 from ridefair.report.figures.meter import gain_by_elasticity, volume_trade_off
 from ridefair.report.figures.pay import day_balance, net_incomes, request_outcomes
 from ridefair.report.figures.policies import daily_revenue, policy_gain, policy_revenue, policy_unfairness
-from ridefair.report.figures.street import hourly_incomes, revenue_against_volume
+from ridefair.report.figures.street import hourly_incomes, pool_shares, revenue_against_volume
 from ridefair.report.figures.timelines import balance_over_time, fleet_over_time, requests_over_time
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "policy_gain",
     "policy_revenue",
     "policy_unfairness",
+    "pool_shares",
     "request_outcomes",
     "requests_over_time",
     "revenue_against_volume",

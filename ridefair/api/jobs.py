@@ -6,6 +6,7 @@ from ridefair.api.arguments import public, read_options
 from ridefair.api.compute import Folder, job_runner
 from ridefair.api.markets import Table, Trips, listed
 from ridefair.api.results import Beliefs, Result, Run
+from ridefair.choices import TOP_UP_DAYS
 from ridefair.jobs.audit import run_audit
 from ridefair.jobs.backtest import run_backtest
 from ridefair.jobs.compare import run_compare
@@ -18,6 +19,7 @@ from ridefair.jobs.settle import run_settle
 from ridefair.jobs.update import run_update
 from ridefair.market.market import Market
 from ridefair.market.plans import Policy
+from ridefair.operating.settling import PayOptions
 from ridefair.pay.audit import Audit
 from ridefair.planning.plans import DayOptions
 from ridefair.records import filled
@@ -41,6 +43,9 @@ def plan(
     keep_volume: float | None = None,
     patience: float | None = None,
     min_hourly: float | None = None,
+    min_per_km: float | None = None,
+    min_per_minute: float | None = None,
+    min_per_ride: float | None = None,
     keep_cheapest: float | None = None,
     effort: str | None = None,
     exact: bool = False,
@@ -73,6 +78,7 @@ def plan(
         keep_volume: The least volume to serve, as a multiple of today's. The default is 1.
         patience: On the street, the minutes within which a car must reach its rider. The default is 10.
         min_hourly: On the street, the least that a driver nets for an hour of a shift. The default is 0.
+        min_per_km, min_per_minute, min_per_ride: On the street, a minimum pay for rides. The budget allows for it.
         keep_cheapest: On the street, the least share of the cheapest quarter of fares that is served, as a multiple of
             the nearest car's. The default is 0.97.
         effort: On the street, how long to train on simulated days: "full", the default, or "quick".
@@ -245,6 +251,12 @@ def settle(
     *,
     balance: str = "average",
     time_numbers: str | None = None,
+    pool: float = 1.0,
+    min_per_km: float | None = None,
+    min_per_minute: float | None = None,
+    min_per_ride: float | None = None,
+    top_up_days: int = TOP_UP_DAYS,
+    release: Sequence[int] = (),
     report: bool = True,
     parquet: bool = False,
     encoding: str | None = None,
@@ -252,7 +264,7 @@ def settle(
     decimal: str | None = None,
     sheet: str | None = None,
 ) -> Result:
-    """Fair pay for a day that was really driven. The result's table is the ledger, and its folder has the statements.
+    """Fair pay for days that were really driven. The result's table is the ledger, and its folder has the payroll.
 
     Args:
         run: A street run, or its folder.
@@ -261,14 +273,17 @@ def settle(
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
         balance: "average" fixes pay ahead, and "daily" pays out exactly the day's income less commission.
         time_numbers: What a time that is a plain number means, as in `StreetDispatcher.settle`.
+        pool, min_per_km, min_per_minute, min_per_ride, top_up_days: As there.
+        release: The rows of the moves that are to be paid as they stand, as review.csv numbers them.
         report: Whether to write report.html.
         parquet: Whether to write each table as Parquet too.
         encoding, date_order, decimal, sheet: As in `replay`.
     """
-    reading, folder = read_options(locals()), Folder(out)
+    arguments, folder = dict(locals()), Folder(out)
+    reading, options = read_options(arguments), filled(PayOptions, arguments)
     extras = Extras(report and not folder.temporary, parquet)
     with job_runner() as runner:
-        run_settle(runner, _location(run), shifts, moves, folder.location, balance, reading, extras, time_numbers)
+        run_settle(runner, _location(run), shifts, moves, folder.location, options, reading, extras)
     return Result(folder)
 
 

@@ -68,6 +68,7 @@ def import_trips(
     travel: str | None = None,
     travel_by_slot: bool = False,
     orders: bool = False,
+    moves: bool = False,
     save_dropped: bool = False,
     column: Mapping[str, str | int] | Sequence[str] | None = None,
     mapping: Mapping[str, object] | PathLike | None = None,
@@ -122,6 +123,7 @@ def import_trips(
             the trips have coordinates or the zones have outlines.
         travel_by_slot: Lets times between zones vary where a slot has enough trips.
         orders: Keeps one day's trips as known orders.
+        moves: With `shifts`, writes those two tables for all of the days, with dates.
         save_dropped: Writes the dropped rows to dropped.csv.
         column: Each role's column, by name or by number from 1, as {"fare": "price"}.
         mapping: The columns, units and time zone together, as a TOML file or a dict.
@@ -257,6 +259,7 @@ def demo_market(
     travel: str | None = None,
     travel_by_slot: bool = False,
     orders: bool = False,
+    moves: bool = False,
     save_dropped: bool = False,
     column: Mapping[str, str | int] | Sequence[str] | None = None,
     mapping: Mapping[str, object] | PathLike | None = None,
@@ -281,7 +284,7 @@ def demo_market(
         whole_week, holidays: A market of the whole week, as there.
         booked, needs, has, declines, hard_ends: Its bookings and kinds of car, as there.
         roads, travel, travel_by_slot: Its travel, as there.
-        valuations, elasticity, conversion, smooth_slots, orders: The demand, as there.
+        valuations, elasticity, conversion, smooth_slots, orders, moves: The demand, as there.
         column, mapping, distance_unit, duration_unit, timezone: The files' columns, as there.
         encoding, date_order, decimal, sheet: The files' spellings, as there.
     """

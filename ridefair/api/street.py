@@ -11,14 +11,15 @@ import pandas as pd
 from ridefair.api.arguments import naming_arguments, public
 from ridefair.api.markets import Table
 from ridefair.api.results import Run, frame
+from ridefair.choices import TOP_UP_DAYS
 from ridefair.errors import InputError
 from ridefair.folders.runs import StoredRun
 from ridefair.market.arrays import Array
 from ridefair.operating.answers import Remarks
 from ridefair.operating.calls import Operator
-from ridefair.operating.logs import settle_log
 from ridefair.operating.rows import Rows
-from ridefair.pay.payroll import Payroll
+from ridefair.operating.settling import PayOptions, settle_log
+from ridefair.records import filled
 from ridefair.store.location import Location, PathLike
 from ridefair.store.plain import plain
 from ridefair.tables.options import ReadOptions
@@ -146,31 +147,50 @@ class StreetDispatcher:
         return later
 
     def settle(
-        self, shifts: Table, moves: Table, balance: str = "average", *, time_numbers: str | None = None
+        self,
+        shifts: Table,
+        moves: Table,
+        balance: str = "average",
+        *,
+        time_numbers: str | None = None,
+        pool: float = 1.0,
+        min_per_km: float | None = None,
+        min_per_minute: float | None = None,
+        min_per_ride: float | None = None,
+        top_up_days: int = TOP_UP_DAYS,
     ) -> pd.DataFrame:
-        """Fair pay in whole cents for a day as it was really driven, whoever dispatched it.
+        """Fair pay in whole cents for days as they were really driven, whoever dispatched them.
 
         Args:
             shifts: `car`, `zone`, `start` and `until`; `left`, where a driver stopped early; and `driver`, which the
                 ledger then has too.
-            moves: `car`, `kind` ("pickup", "ride", "empty" or "own"), `start`, `end`, `origin`, `destination`, `fare`
-                and `cost`.
+            moves: `car`, `kind` ("pickup", "ride", "empty", "own", "break", "declined" or "refund"), `start`, `end`,
+                `origin`, `destination`, `fare` and `cost`. They may have `tip`, `tolls`, `payment`, `status`, `km`,
+                `quote`, `meter` and `released`.
             balance: "average" fixes pay ahead, and "daily" pays out exactly the day's income less commission.
             time_numbers: What a time that is a plain number means: "minutes" from the market's start, or 07:30 written
                 as 0730 or 7.30 ("clock"), 7.5 ("hours") or 0.3125 ("days"). The default is minutes, but numbers that
                 could well be times of day are then an error.
+            pool: The share of pay that follows the fair rule. The rest is from each driver's own fares.
+            min_per_km, min_per_minute, min_per_ride: A minimum pay for rides. The default is the run's.
+            top_up_days: The period over which a driver's pay is topped up to that.
 
         Returns:
             The moves with their `pay`, and rows of the kinds "wait", "close" and "overtime". Its `attrs["payroll"]`
-            has the day's books, `attrs["mended"]` each row that a rule was applied to, and `attrs["notes"]` any notes.
+            has the books, `attrs["drivers"]` what each is due, `attrs["review"]` the moves that a person should look
+            at, `attrs["mended"]` each row that a rule was applied to, and `attrs["notes"]` any notes.
         """
+        arguments = dict(locals())
         with naming_arguments():
-            log = settle_log(self._operator.run.street_plan(), shifts, moves, balance, ReadOptions(), time_numbers)
+            log = settle_log(
+                self._operator.run.street_plan(), shifts, moves, filled(PayOptions, arguments), ReadOptions()
+            )
         ledger = frame(log.ledger())
         for name in ("car", "driver"):  # They keep the type that they were given.
             if isinstance(shifts, pd.DataFrame) and name in shifts and name in ledger:
                 ledger[name] = shifts[name].to_numpy()[log.positions()]
-        ledger.attrs = {"payroll": plain(Payroll.of(log.named.day)), "mended": log.mended_rows(), "notes": log.notes}
+        ledger.attrs = {"payroll": plain(log.payroll()), "mended": _Records(log.mended_rows()), "notes": log.notes}
+        ledger.attrs |= {"drivers": _Records(log.payroll_table().to_dicts()), "review": _Records(log.review_rows())}
         return ledger
 
 

@@ -157,3 +157,10 @@ def show(text: str, folder: "Location") -> None:
     """Print a summary, and where the files are."""
     names = [name for name in folder.names() if not name.startswith(".")]
     print(f"{text}\n\nFiles in {folder}: {', '.join(names)}")
+
+
+def add_ride_minimum(parser: argparse.ArgumentParser, meaning: str) -> None:
+    add = parser.add_argument_group("a minimum pay for rides", meaning).add_argument
+    add("--min-per-km", type=float, metavar="PAY", help="for each km with a rider")
+    add("--min-per-minute", type=float, metavar="PAY", help="and for each minute with one")
+    add("--min-per-ride", type=float, metavar="PAY", help="the least that those two come to for one ride")

@@ -16,6 +16,7 @@ def register(commands: common.Commands) -> None:
     parser = common.add_command(commands, "import", "turn trip records into a market folder", example, _import)
     common.add_out(parser, "MARKET")
     parser.add_argument("--orders", action="store_true", help="keep one day's trips as known orders")
+    parser.add_argument("--moves", action="store_true", help="with --shifts, write all days as a log for settle")
     parser.add_argument("--save-dropped", action="store_true", help="write the dropped rows to dropped.csv")
     parser.add_argument("--no-report", action="store_true", help="do not write report.html")
     add_import_options(parser)
@@ -83,7 +84,7 @@ def add_import_options(parser: argparse.ArgumentParser) -> None:
         "pickup_time, pickup_date, dropoff_time, duration, origin, "
         "destination, pickup_lon, pickup_lat, dropoff_lon, dropoff_lat, distance, fare, vehicle, "
         "payment, shared, pooled, status, cancelled, trip_id, currency, "
-        "booking_time, needs, riders, vehicle_kind, seats",
+        "booking_time, needs, riders, vehicle_kind, seats, tip, tolls",
     )
     add("--mapping", metavar="FILE", help="these options as a TOML file")
     add("--distance-unit", metavar="UNIT", help="km, miles or m")

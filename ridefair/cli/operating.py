@@ -6,7 +6,7 @@ import importlib.util
 import sys
 
 from ridefair import progress
-from ridefair.choices import OUTSIDE_HOURS, TIME_NUMBERS
+from ridefair.choices import OUTSIDE_HOURS, TIME_NUMBERS, TOP_UP_DAYS
 from ridefair.cli import common
 from ridefair.cli.options import add_read_options, read_options
 from ridefair.errors import InputError
@@ -16,7 +16,7 @@ from ridefair.records import filled
 def register(commands: common.Commands) -> None:
     example = "ridefair settle run friday/shifts.csv friday/moves.csv --out payroll"
     parser = common.add_command(
-        commands, "settle", "work out fair pay for a day that was really driven", example, _settle
+        commands, "settle", "work out fair pay for days that were really driven", example, _settle
     )
     parser.add_argument("folder", metavar="RUN", help="a street plan")
     parser.add_argument("shifts", metavar="SHIFTS", help="a table of car, zone, start and until; optional left, driver")
@@ -25,6 +25,11 @@ def register(commands: common.Commands) -> None:
     )
     common.add_out(parser)
     common.add_balance(parser)
+    add = parser.add_argument
+    add("--pool", type=float, default=1.0, metavar="SHARE", help="pay this share fairly, and the rest from own fares")
+    common.add_ride_minimum(parser, "What a driver's pay lacks of it is topped up. The default is the run's.")
+    add("--top-up-days", type=int, default=TOP_UP_DAYS, metavar="N", help=f"its period (default: {TOP_UP_DAYS})")
+    add("--release", type=int, nargs="+", default=(), metavar="ROW", help="pay these rows of review.csv as they stand")
     parser.add_argument(
         "--time-numbers",
         choices=TIME_NUMBERS,
@@ -63,14 +68,14 @@ def register(commands: common.Commands) -> None:
 
 def _settle(args: argparse.Namespace) -> None:
     from ridefair.jobs.settle import run_settle
+    from ridefair.operating.settling import PayOptions
     from ridefair.report.summaries import summary_text
     from ridefair.store.location import Location
 
-    run, out = Location.of(args.folder), Location.of(args.out)
+    run, out, options = Location.of(args.folder), Location.of(args.out), filled(PayOptions, args)
     with common.open_runner(args) as runner:
-        reading, extras = read_options(args), common.extras(args)
         summary = run_settle(
-            runner, run, args.shifts, args.moves, out, args.balance, reading, extras, args.time_numbers
+            runner, run, args.shifts, args.moves, out, options, read_options(args), common.extras(args)
         )
     common.show(summary_text(summary), out)
 

@@ -23,6 +23,7 @@ def register(commands: common.Commands) -> None:
     common.add_commission(parser)
     common.add_rules(parser)
     common.add_street_terms(parser)
+    common.add_ride_minimum(parser, "On the street. The budget allows for its top-ups. The default is none.")
     parser.add_argument("--exact", action="store_true", help="solve the integer program where curves are irregular")
     parser.add_argument(
         "--time-limit", type=float, metavar="SECONDS", help="stop --exact then, with its best plan and proven gap"

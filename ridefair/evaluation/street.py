@@ -16,7 +16,8 @@ from ridefair.market.kinds import OVERTIME
 from ridefair.market.market import Market
 from ridefair.market.meter import Takings
 from ridefair.market.plans import Plan
-from ridefair.pay.settling import Settlement, Terms, settle
+from ridefair.pay.settling import Settlement, settle
+from ridefair.pay.terms import Terms
 from ridefair.pay.timeline import NO_DRIVE
 from ridefair.progress import tell
 from ridefair.records import filled
@@ -41,7 +42,8 @@ def day_totals(plan: Plan, day: Settlement, km: float, counted: Array | slice = 
     """Of the `counted` rows. Unfairness is between drivers with the same shift, and leaves their overtime out."""
     rows, shifts = day.timeline.rows, day.timeline.shifts
     income, cost, paid = (round(float(money[counted].sum()), 2) for money in (rows.fare, rows.cost, day.pay))
-    uneven = unfairness(shifts.groups(), day.total(np.where(rows.kind == OVERTIME, 0.0, day.pay - rows.cost)))
+    within = day.total(np.where(rows.kind == OVERTIME, 0.0, day.pay - rows.cost)) + day.pool * day.unpaid
+    uneven = unfairness(shifts.groups(), within)
     drivers = len(shifts) if isinstance(counted, slice) else np.unique(rows.shift[counted]).size
     return Totals.of(plan, income, cost, paid, km, uneven, drivers)
 

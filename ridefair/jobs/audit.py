@@ -2,6 +2,7 @@
 
 from ridefair.errors import InputError
 from ridefair.folders.ledgers import audit_settled
+from ridefair.folders.payrolls import audit_payroll
 from ridefair.folders.results import SUMMARY, read_summary, summary_content
 from ridefair.folders.run_tables import audit_tables
 from ridefair.folders.runs import StoredRun
@@ -26,4 +27,6 @@ def _audit(folder: Location, command: str, reading: ReadOptions) -> Audit:
         return audit_tables(StoredRun(folder), reading)
     summary = read_summary(folder, Summary)
     assert isinstance(summary, Settled)
-    return audit_settled(folder, summary, reading)
+    checks = audit_settled(folder, summary, reading).checks
+    due = summary.payroll.due if summary.payroll else None
+    return Audit((*checks, *(audit_payroll(folder, due, reading) if due else ())))

@@ -299,7 +299,7 @@ class _Tables(Writing):
         assert isinstance(plan, StreetPlan)
         day = plan.play(plan.joined(requests), self.day_options, stages.flow())
         write_street_day(plan.market, day, str(_date(days[0])), folder, self.parquet)
-        return Payroll.of(day.settlement)
+        return plan.payroll(day)
 
     def _with_sensitivity(
         self, other_riders: _OtherElasticities, judged: list[TestedPolicy], dates: list[str], folder: Location

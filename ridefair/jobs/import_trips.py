@@ -38,9 +38,7 @@ def import_trips(
     runner: Runner, sources: Sequence[Any], out: Location, options: ImportOptions, extras: Extras | None = None
 ) -> ImportSummary:
     """Import trips into a market folder, doing only the work that is missing."""
-    with Output(
-        out, "import", (*MARKET_FILES, REPORT), sometimes=DRIVEN_FILES, wanted=options.orders and options.shifts
-    ) as output:
+    with Output(out, "import", (*MARKET_FILES, REPORT), sometimes=DRIVEN_FILES, wanted=options.writes_moves) as output:
         fitting = _Fit(_find_parts(runner, output, sources, options), options, roads_version(runner, options))
         if not is_current(runner, output, fitting):
             runner.call(fitting.label, fitting.write, output.staging, _clean_parts(runner, output, fitting.parts))

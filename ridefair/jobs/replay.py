@@ -19,7 +19,6 @@ from ridefair.jobs.report import Extras, add_report
 from ridefair.market.calendar import WEEK_DAYS
 from ridefair.market.demand import Orders, Requests
 from ridefair.market.plans import Policy
-from ridefair.pay.payroll import Payroll
 from ridefair.planning.plans import DayOptions
 from ridefair.planning.plans.on_the_street import StreetPlan
 from ridefair.planning.plans.over_dates import on_dates
@@ -117,7 +116,7 @@ class _Replay(Writing):
         return day.figures, {
             "status_quo": takings_of(comparison, "status_quo"),
             "against_nearest": comparison,
-            "payroll": Payroll.of(day.settlement),
+            "payroll": plan.payroll(day),
             "balancing": self.day_options.balance,
             "replan": self.day_options.replan,
             "notes": ([undated] if date is None else []) + unmet_needs(self.orders.location, market, self.reading),

@@ -1,4 +1,4 @@
-"""The job `settle`: fair pay for a day that was really driven."""
+"""The job `settle`: fair pay for days that were really driven."""
 
 from dataclasses import dataclass
 
@@ -8,15 +8,14 @@ from ridefair.evaluation.service import kilometres
 from ridefair.evaluation.street import day_totals
 from ridefair.folders.grid_cells import check_grid
 from ridefair.folders.ledgers import LEDGER_TABLES
+from ridefair.folders.payrolls import PAYROLL_TABLES
 from ridefair.folders.results import read_summary, result_names, write_summary, write_table
 from ridefair.folders.runs import StoredRun
 from ridefair.folders.summaries import SettleSummary
 from ridefair.jobs.inputs import Input, TableSource, stored_table
 from ridefair.jobs.report import Extras, add_report
 from ridefair.market.kinds import RIDE, dispatched
-from ridefair.operating.logs import settle_log
-from ridefair.pay.payroll import Payroll
-from ridefair.planning.plans import DayOptions
+from ridefair.operating.settling import PayOptions, settle_log
 from ridefair.runtime.runner import Runner
 from ridefair.runtime.steps import Writing, deliver
 from ridefair.store.location import Location
@@ -30,18 +29,17 @@ def run_settle(
     shifts: TableSource,
     moves: TableSource,
     out: Location,
-    balance: str,
+    options: PayOptions,
     reading: ReadOptions,
     extras: Extras,
-    time_numbers: str | None = None,
 ) -> SettleSummary:
-    stored, balance = StoredRun(run), DayOptions(balance).balance
-    stored.street_plan()
-    with Output(out, "settle", result_names(*LEDGER_TABLES, "mended")) as output:
+    stored = StoredRun(run)
+    options.minimum(stored.street_plan())
+    with Output(out, "settle", result_names(*LEDGER_TABLES, *PAYROLL_TABLES, "mended")) as output:
         files = [stored_table(output, table, name) for table, name in ((shifts, "shifts"), (moves, "moves"))]
         runner.check([run, *files], output.workspace)
         logs = Input.of(runner, files[0]), Input.of(runner, files[1])
-        deliver(runner, output, _Settle(Input(run, stored.key), *logs, balance, reading, time_numbers, extras.parquet))
+        deliver(runner, output, _Settle(Input(run, stored.key), *logs, options, reading, extras.parquet))
         add_report(runner, out, extras)
     return read_summary(out, SettleSummary)
 
@@ -51,33 +49,35 @@ class _Settle(Writing):
     run: Input
     shifts: Input
     moves: Input
-    balance: str
+    options: PayOptions
     reading: ReadOptions
-    time_numbers: str | None
     parquet: bool
     label = "settle"
 
     def write(self, folder: Location) -> None:
         plan = StoredRun(self.run.location).street_plan()
         shifts, moves = self.shifts.location.url, self.moves.location.url
-        log = settle_log(plan, shifts, moves, self.balance, self.reading, self.time_numbers)
+        log = settle_log(plan, shifts, moves, self.options, self.reading)
         check_grid(self.moves.location, plan.market, self.reading)
         log.named.write(folder, self.parquet)
         write_table(log.mended_table().drop("position"), folder, "mended", self.parquet)
+        write_table(log.payroll_table(), folder, "payroll", self.parquet)
+        write_table(log.review.drop("position"), folder, "review", self.parquet)
 
         day, market = log.named.day, plan.market
-        rows, payroll = day.timeline.rows, Payroll.of(day)
+        rows, payroll = day.timeline.rows, log.payroll()
         on_roads = np.flatnonzero(
             dispatched(rows.kind) & (np.maximum(rows.origin, rows.destination) < len(market.zones))
         )
+        several_days = market.whole_week or day.timeline.shifts.start.max(initial=0) >= market.minutes
         summary = SettleSummary(
             **vars(day_totals(plan, day, float(kilometres(market.calendar, plan.travel, rows.take(on_roads)).sum()))),
             balance=round(payroll.fares - payroll.pay, 2),
             rides=int((rows.kind == RIDE).sum()),
             payroll=payroll,
-            balancing=self.balance,
+            balancing=self.options.balance,
             policy=plan.policy,
-            slots=max(market.calendar.next_slot(rows.end.max(initial=0)), 1) if market.whole_week else market.slots,
+            slots=max(market.calendar.next_slot(rows.end.max(initial=0)), 1) if several_days else market.slots,
             whole_week=market.whole_week or None,
             slot_minutes=market.slot_minutes,
             start_minute=market.start_minute,

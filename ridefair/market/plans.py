@@ -18,6 +18,7 @@ from ridefair.choices import (
     PAY_SOLVERS,
     PAYS,
     PRICES,
+    RIDE_RATES,
     RULES,
     STREET_TERMS,
 )
@@ -49,6 +50,9 @@ class Policy:
     min_hourly: float | None = optional()
     keep_cheapest: float | None = optional()
     effort: str | None = optional()
+    min_per_km: float | None = optional()
+    min_per_minute: float | None = optional()
+    min_per_ride: float | None = optional()
 
     def __post_init__(self) -> None:
         for name, choices in (("dispatch", DISPATCHES), ("prices", PRICES), ("pay", PAYS), ("pay_solver", PAY_SOLVERS)):
@@ -71,7 +75,8 @@ class Policy:
         object.__setattr__(self, "commission", float(self.commission))
         object.__setattr__(self, "seed", int(self.seed))
         highest = {"patience": limits.PATIENCE_MINUTES, "min_hourly": limits.MONEY, "keep_cheapest": 1.0}
-        for name, usual in (RULES | STREET_TERMS).items():
+        highest |= dict.fromkeys(RIDE_RATES, limits.MONEY)
+        for name, usual in (RULES | STREET_TERMS | dict.fromkeys(RIDE_RATES, 1.0)).items():
             if (value := getattr(self, name)) is None:
                 continue
             most = highest.get(name, MOST_MULTIPLIER)
@@ -100,7 +105,9 @@ class Policy:
             raise InputError(
                 f"{_flag(given[0])} is a rule for a meter market. Import the trips with --valuations meter, or drop it."
             )
-        terms: dict[str, Any] = {name: value for name in STREET_TERMS if (value := getattr(self, name)) is not None}
+        terms: dict[str, Any] = {
+            name: value for name in (*STREET_TERMS, *RIDE_RATES) if (value := getattr(self, name)) is not None
+        }
         if terms and not self.on_the_street:
             raise InputError(f"{_flag(min(terms))} is for dispatch by the minute. Give --dispatch street, or drop it.")
         # A plan by slots has no training to shorten, so an effort is no fault there.

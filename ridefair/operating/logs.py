@@ -1,6 +1,5 @@
-"""A day's shifts and moves, as a fleet logged them. Whatever is wrong with a row meets a stated rule, or an error."""
+"""Shifts and moves, as a fleet logged them. Whatever is wrong with a row meets a stated rule, or an error."""
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,25 +8,24 @@ import polars as pl
 from ridefair import limits
 from ridefair.errors import InputError
 from ridefair.folders.grid_cells import place_cells
-from ridefair.folders.ledgers import Named
 from ridefair.market.arrays import Array
 from ridefair.market.calendar import DAY_MINUTES
-from ridefair.market.kinds import DRIVE_KINDS, OWN, PICKUP, RIDE, numbers_of
+from ridefair.market.kinds import BREAK, DECLINED, DRIVE_KINDS, OWN, PICKUP, REFUND, numbers_of
 from ridefair.market.street import Drives, Shifts
-from ridefair.operating.answers import Timed
 from ridefair.operating.clocks import Moments, TimeReader, Times
 from ridefair.operating.columns import unused_notes
 from ridefair.operating.log_times import LogTimes
 from ridefair.operating.places import OUTSIDE, POINTS, Locator, point_columns
-from ridefair.pay.settling import settle
-from ridefair.pay.timeline import INSTANT, NO_DRIVE
-from ridefair.planning.plans import DayOptions
+from ridefair.pay.timeline import INSTANT
 from ridefair.planning.plans.on_the_street import StreetPlan
 from ridefair.tables.headers import plain_name
 from ridefair.tables.reading import ReadOptions, Table, read_table
 from ridefair.tables.sheets import ROW
 from ridefair.trips.orders import UNKNOWN
 
+MONEY_COLUMNS = "tip tolls payment status km quote meter released"
+LONGEST_DAYS = 7  # Of a move. A meter may be left on over a weekend.
+NOWHERE = -1  # The zone of a break, a refusal or a refund that gives none.
 RULES = {
     "repeated": "It repeats an earlier row in every column, and counts once.",
     "unknown zone": "Its zone is not the plan's, and is given the median potential.",
@@ -37,6 +35,10 @@ RULES = {
     "outside the shift": "It lies outside the car's shifts, and is paid its cost and overtime with the nearest one.",
     "after leaving": "It ends after its driver left, who is taken to have left when it ended.",
     "outside the hours": "It reaches outside the plan's hours. Those minutes net the plan's mean rate.",
+    "resumed": "It follows its driver's last shift within two hours, and gets no premium for its zone.",
+    "cancelled": "It was cancelled, so it is no ride and has no fare. Its cost is paid.",
+    "refunded": "Its fare was given back, and counts as 0.",
+    "no fare": "It is a ride with an empty fare, which counts as 0.",
 }
 
 
@@ -53,83 +55,7 @@ class Mended(NamedTuple):
         return f"{self.role.capitalize()}, row {self.table.row_number(self.rows[0])}{more}: {RULES[self.rule]}"
 
 
-@dataclass(frozen=True)
-class SettledLog:
-    named: Named
-    shift_rows: Array  # Each shift's position in its table.
-    mended: list[Mended]
-    notes: list[str]  # On how the log's times were read, and on columns that were not.
-
-    def ledger(self) -> pl.DataFrame:
-        """The moves' own columns, and their pay. Where the shifts name their drivers, so does this."""
-        names = ["car", "kind", "start", "end", "origin", "destination", "fare", "cost", "pay"]
-        return self.named.ledger().select(names if self.named.drivers is None else [*names, "driver"])
-
-    def timed(self, plan: StreetPlan) -> Timed:
-        """Its rides within the plan's zones."""
-        rows, market = self.named.day.timeline.rows, plan.market
-        known = (rows.kind == RIDE) & (np.maximum(rows.origin, rows.destination) < len(market.zones))
-        rides = rows.take(np.flatnonzero(known))
-        arcs = market.calendar.slot_of(rides.start), rides.origin, rides.destination
-        expected = plan.timetable.rides.expected(*arcs, plan.any_arc.demand(*arcs).meter).minutes
-        road = np.isfinite(expected)
-        return Timed(float((rides.end - rides.start)[road].sum()), float(expected[road].sum()))
-
-    def positions(self) -> Array:
-        """For each row of the ledger, that of its shift in the table of shifts."""
-        return self.shift_rows[self.named.day.timeline.rows.shift]
-
-    def mended_rows(self) -> list[dict[str, Any]]:
-        """For a caller who gave rows and no file, so they count from 0."""
-        return self.mended_table().drop("row").rename({"position": "row"}).to_dicts()
-
-    def mended_table(self) -> pl.DataFrame:
-        schema = pl.Schema({"table": str, "row": int, "position": int, "rule": str, "meaning": str})
-        parts = [
-            pl.DataFrame({"row": each.table.frame[ROW].gather(each.rows), "position": each.rows})
-            .with_columns(table=pl.lit(each.role), rule=pl.lit(each.rule), meaning=pl.lit(RULES[each.rule]))
-            .select(list(schema))
-            .cast(schema)
-            for each in self.mended
-        ]
-        return pl.concat([pl.DataFrame(schema=schema), *parts])
-
-
-def settle_log(
-    plan: StreetPlan, shifts: Any, moves: Any, balance: str, options: ReadOptions, time_numbers: str | None = None
-) -> SettledLog:
-    """Settle the tables at these paths, or in these data frames."""
-    daily = DayOptions(balance).daily
-    log = _Log(plan, shifts, moves, options, time_numbers)
-    roster = log.shifts()
-    rostered, drives = roster.shifts, log.moves(roster)
-    table, rows = log.move_table, log.move_rows
-    day = settle(plan.terms, rostered, drives, daily)
-
-    line, given = day.timeline.rows, day.timeline.drive
-    moved = np.flatnonzero(given != NO_DRIVE)
-    row, shift = rows[given[moved]], line.shift[moved]
-    was_in = np.where(np.diff(shift, prepend=-1) != 0, rostered.zone[shift], np.roll(line.destination[moved], 1))
-    outside = (line.start[moved] >= rostered.until[shift]) | (line.start[moved] < rostered.start[shift] - INSTANT)
-    # A ride whose pick-up began within the shift is plain overtime.
-    outside &= (line.kind[moved] != OWN) & ~(
-        (np.roll(line.kind[moved], 1) == PICKUP) & (np.diff(shift, prepend=-1) == 0)
-    )
-    early = rostered.left[shift] < rostered.until[shift]
-    log.note(table, "moves", "overlap", row[line.start[moved] > drives.start[given[moved]]])
-    log.note(table, "moves", "jump", row[was_in != line.origin[moved]])
-    log.note(table, "moves", "outside the shift", row[outside])
-    log.note(table, "moves", "after leaving", row[early & (line.end[moved] > rostered.left[shift] + INSTANT)])
-    named = Named(day, tuple(log.zones), pl.Series(roster.cars.tolist(), dtype=pl.String), log.drivers())
-    return SettledLog(
-        named,
-        log.shift_rows,
-        log.mended,
-        log.times.notes + log.clock.weekday_notes(log.times.shifts["start"]) + log.notes,
-    )
-
-
-class _Roster(NamedTuple):
+class LoggedShifts(NamedTuple):
     """A log's shifts. Each begins at the minute that the clock showed, and counts the minutes that pass from there.
 
     So after a change of the clocks two shifts count differently, and only `together` has them on one clock.
@@ -140,9 +66,10 @@ class _Roster(NamedTuple):
     starts: Moments
     together: Shifts
     anchor: Moments  # The start of the shift whose clock that is.
+    day_start: Array  # In a plan of some hours, the minute at which each one's own day begins.
 
 
-class _Log:
+class Log:
     def __init__(
         self, plan: StreetPlan, shifts: Any, moves: Any, options: ReadOptions, time_numbers: str | None
     ) -> None:
@@ -153,10 +80,27 @@ class _Log:
         self.notes: list[str] = []
         self.shift_table, self.shift_rows = self._read(shifts, "shifts", "car start until", "left driver", ("zone",))
         self.move_table, self.move_rows = self._read(
-            moves, "moves", "car kind start end fare", "cost", ("origin", "destination")
+            moves, "moves", "car kind start end fare", f"cost {MONEY_COLUMNS}", ("origin", "destination")
         )
         self.times = LogTimes(self.shift_table, self.move_table, TimeReader(market.calendar), time_numbers)
         self.clock = TimeReader(market.calendar).on_the_day_of(self.times.shifts["start"])
+        self.many_days = self._spans_days()
+        if self.many_days:
+            self.clock = TimeReader(market.calendar, float(np.nanmin(self.clock.origins(self.times.shifts["start"]))))
+
+    def _spans_days(self) -> bool:
+        """Whether a plan of some hours meets dated shifts that do not all reach into one day's hours."""
+        if self.market.whole_week or self.clock.origin is None:
+            return False
+        start = self.clock.read(self.times.shifts["start"]).minute
+        until = self.clock.read(self.times.shifts["until"], start + INSTANT).minute
+        return bool(((start >= self.market.minutes) | (until <= 0)).any())
+
+    def _day_starts(self, start: Array) -> Array:
+        """A shift belongs to the first day whose hours it reaches into."""
+        if not self.many_days:
+            return np.zeros(start.size)
+        return np.asarray(((start - self.market.minutes) // DAY_MINUTES + 1) * DAY_MINUTES)
 
     def note(self, table: Table, role: str, rule: str, rows: Array) -> None:
         if rows.size:
@@ -175,8 +119,8 @@ class _Log:
         self.note(table, role, "repeated", np.flatnonzero(~first))
         return table, np.flatnonzero(first)
 
-    def _zones(self, table: Table, column: str) -> Array:
-        """The plan's numbers, and further ones for zones that it does not have."""
+    def _zones(self, table: Table, column: str, optional: Array | bool = False) -> Array:
+        """The plan's numbers, and further ones for zones that it does not have. The `optional` rows may give none."""
         points = point_columns(column, table.frame.columns)
         if not (points or table.has(column)):
             raise InputError(
@@ -185,7 +129,8 @@ class _Log:
         zone, label = np.full(len(table), UNKNOWN), np.full(len(table), "", object)
         if table.has(column):
             zone = table.zones(column, self.market.zones, UNKNOWN).astype(np.int64)
-            label = table.labels(column, blank="" if points else None) if (zone == UNKNOWN).any() else label
+            label = table.labels(column, blank="") if (zone == UNKNOWN).any() else label
+        given = label != ""
         if points:
             cells, placed = place_cells(table, column, points, self.market)
             zone[cells], label[cells] = placed, ""
@@ -193,10 +138,14 @@ class _Log:
             lon, lat = (
                 table.numbers(name, -most, most, blank=np.nan) for name, most in zip(points, (180, 90), strict=True)
             )
-            table.refuse(points[0], (zone == UNKNOWN) & (label == "") & np.isnan(lon + lat), "Give a point, or a zone.")
+            given |= ~np.isnan(lon + lat)
             zone[rest] = self.locator.at(lon[rest], lat[rest])
-        for row in np.flatnonzero(zone == UNKNOWN).tolist():
+        nowhere = (zone == UNKNOWN) & ~given
+        remedy = "Give a point, or a zone." if points else "Fill it in, or remove the row."
+        table.refuse(points[0] if points else column, nowhere & ~np.asarray(optional), remedy)
+        for row in np.flatnonzero((zone == UNKNOWN) & given).tolist():
             zone[row] = self.zones.setdefault(label[row] or OUTSIDE, len(self.zones))
+        zone[nowhere] = NOWHERE
         return zone
 
     def drivers(self) -> pl.Series | None:
@@ -208,19 +157,20 @@ class _Log:
         table.refuse("driver", table.labels("driver", blank="") == "", remedy)
         return pl.Series(table.labels("driver")[self.shift_rows].tolist(), dtype=pl.String)
 
-    def shifts(self) -> _Roster:
+    def shifts(self) -> LoggedShifts:
         table, rows, times, hours = self.shift_table, self.shift_rows, self.times.shifts, self.market.minutes
         car, zone, starts = table.labels("car"), self._zones(table, "zone"), self.clock.read(times["start"])
         start = starts.minute
         ends = self.clock.read(times["until"], start + INSTANT)
         until, week = ends.after(starts).minute, self.market.whole_week
         table.refuse("until", np.isnan(until) & week, "A plan of the whole week has no end. Give that of the shift.")
-        until = np.nan_to_num(until, nan=hours)
+        day_start = self._day_starts(start)
+        until = np.where(np.isnan(until), day_start + hours, until)
         table.refuse("until", until <= start, "A shift has to end after it starts.")
-        remedy = (
-            f"That shift lies wholly outside the plan's hours, its minutes 0 to {hours:g}. Settle one day at a time."
-        )
-        table.refuse("start", ((start >= hours) | (until <= 0)) & (not week), " ".join([remedy, *self.times.notes]))
+        remedy = f"That shift lies wholly outside the plan's hours, its minutes 0 to {hours:g}. "
+        remedy += "Give dates for several days, and settle other hours with a plan that has them."
+        never = (start - day_start >= hours) | (until - day_start <= 0)
+        table.refuse("start", never & (not week), " ".join([remedy, *self.times.notes]))
         # A day on which the clocks go back has 25 hours.
         too_long = np.fmin(until, ends.minute) > start + (DAY_MINUTES if week else max(DAY_MINUTES, hours))
         table.refuse("until", too_long, "That shift is longer than a day. Split it.")
@@ -233,8 +183,15 @@ class _Log:
         together = Shifts(zone, start + moved, until + moved, shifts.left + moved)
         self._refuse_clashes(car, together)
         self.note(table, "shifts", "unknown zone", rows[zone[rows] >= len(self.market.zones)])
-        self.note(table, "shifts", "outside the hours", rows[((start[rows] < 0) | (until[rows] > hours)) & (not week)])
-        return _Roster(shifts.take(rows), car[rows], starts.take(rows), together.take(rows), anchor)
+        self.note(
+            table,
+            "shifts",
+            "outside the hours",
+            rows[((start < day_start) | (until > day_start + hours))[rows] & (not week)],
+        )
+        return LoggedShifts(
+            shifts.take(rows), car[rows], starts.take(rows), together.take(rows), anchor, day_start[rows]
+        )
 
     def _refuse_clashes(self, car: Array, shifts: Shifts) -> None:
         table, rows = self.shift_table, self.shift_rows
@@ -248,7 +205,9 @@ class _Log:
                 f"car {car[later]!r} is still on the shift of row {table.row_number(earlier)}. Correct one of them.",
             )
 
-    def _placed(self, roster: _Roster, car_of_shift: Array, car: Array, times: Times) -> tuple[Array, Moments]:
+    def _placed(
+        self, roster: LoggedShifts, car_of_shift: Array, car: Array, times: Times, refund: Array
+    ) -> tuple[Array, Moments]:
         """Each move's shift, and its start on that shift's clock."""
 
         def nearest(starts: Moments) -> tuple[Array, Array]:
@@ -261,13 +220,12 @@ class _Log:
             timed &= nearest(self.clock.read(times, next_day))[1] < gap
             starts = self.clock.read(times, np.where(timed, next_day, self.clock.earliest))
             shift, gap = nearest(starts)
-        remedy = "That is over 12 hours from the car's shifts. "
-        remedy += "Add its shift." if self.market.whole_week else "Settle one day at a time."
-        self.move_table.refuse("start", gap > DAY_MINUTES / 2, " ".join([remedy, *self.times.notes]))
+        remedy = " ".join(["That is over 12 hours from the car's shifts. Add its shift.", *self.times.notes])
+        self.move_table.refuse("start", (gap > DAY_MINUTES / 2) & ~refund, remedy)
         return shift, starts.after(roster.starts.take(shift))
 
-    def moves(self, roster: _Roster) -> Drives:
-        """Those of `move_rows`."""
+    def moves(self, roster: LoggedShifts) -> Drives:
+        """Those of `move_rows`. An empty fare is NaN."""
         table, rows, cars = self.move_table, self.move_rows, roster.cars
         names, car_of_shift = np.unique(cars.astype(str), return_inverse=True)
         car = table.zones("car", names.tolist(), UNKNOWN)
@@ -279,22 +237,31 @@ class _Log:
         table.refuse("kind", kind < 0, f"Give one of: {', '.join(DRIVE_KINDS)}. Waits need no row.")
         kind = numbers_of(DRIVE_KINDS, kind)
 
-        shift, starts = self._placed(roster, car_of_shift, car, self.times.moves["start"])
+        fare = table.numbers("fare", -limits.MONEY, limits.MONEY, blank=np.nan)
+        table.refuse(
+            "fare", (fare < 0) & (kind != REFUND), "Give 0 or more. Money that is given back has the kind refund."
+        )
+        stands = np.isin(kind, (BREAK, DECLINED, REFUND))
+
+        shift, starts = self._placed(roster, car_of_shift, car, self.times.moves["start"], kind == REFUND)
         start = starts.minute
         end = self.clock.read(self.times.moves["end"], start - DAY_MINUTES / 2).after(starts).minute
         table.refuse("end", end < start, "A move cannot end before it starts.")
-        table.refuse("end", end > start + DAY_MINUTES, "That move is longer than a day. Correct it.")
+        table.refuse(
+            "end", end > start + LONGEST_DAYS * DAY_MINUTES, f"That move is over {LONGEST_DAYS} days. Correct it."
+        )
 
         origin, destination, zones = (
-            self._zones(table, "origin"),
-            self._zones(table, "destination"),
+            self._zones(table, "origin", stands),
+            self._zones(table, "destination", stands),
             len(self.market.zones),
         )
         known = np.maximum(origin, destination) < zones
         cost = table.numbers("cost", 0, limits.MONEY, np.nan) if table.has("cost") else np.full(len(table), np.nan)
+        cost[stands] = 0.0
         if (blank := np.isnan(cost)).any():
             ends = np.where(known, origin, 0), np.where(known, destination, 0)
-            arcs = self.market.calendar.slot_of(start), *ends
+            arcs = self.market.calendar.slot_of(start - roster.day_start[shift]), *ends
             road = self.travel.drives(*arcs)
             if (lost := np.flatnonzero(blank & (kind != OWN) & ~(known & np.isfinite(road.minutes)))).size:
                 table.fail(lost[0], "the move has no cost, and the plan has no road to take one from. Give its cost.")
@@ -302,7 +269,7 @@ class _Log:
             cost = np.where(blank, np.where(kind == OWN, 0.0, usual), cost)
             self.note(table, "moves", "no cost", rows[(blank & (kind != OWN))[rows]])
         self.note(table, "moves", "unknown zone", rows[~known[rows]])
-        fare = table.numbers("fare", 0, limits.MONEY, blank=0)
+        fare = np.select([kind == REFUND, stands], [-np.abs(fare), 0.0], fare)
         return Drives(shift, kind, start, end, origin, destination, fare, cost).take(rows)
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ridefair.market.arrays import Array
-from ridefair.market.kinds import NAMES, OVERTIME, OWN, WAIT, dispatched
+from ridefair.market.kinds import NAMES, OVERTIME, WAIT, dispatched, strays, unpaid
+from ridefair.market.meter import in_cents
 from ridefair.market.street import Drives, Shifts
 from ridefair.pay.audit import Check, worst_of
 from ridefair.pay.payroll import Payroll
@@ -22,14 +23,20 @@ class Books:
     shifts: Shifts
     rows: Drives
     pay: Array
+    by_rule: Array  # What the fair rule pays each row, which is its pay unless only a share is pooled.
     promised: Array
+    unpaid: Array
     name: Callable[[int], str]
     stated: dict[str, Array] | None = None  # Each driver's fares, costs and pay, as their statement has them.
+    commission: float = 0.0
 
 
 def audit_ledger(books: Books, payroll: Payroll, daily: bool) -> tuple[Check, ...]:
-    """The promises to drivers, and that the rows add up to the `payroll`. A `daily` one must pay out its income."""
-    shifts, rows, pay, name = books.shifts, books.rows, books.pay, books.name
+    """The promises to drivers, and that the rows add up to the `payroll`. A `daily` one must pay out its income.
+
+    The promises are for the pooled share. Shifts are compared as they would be with no breaks, and not resumed.
+    """
+    shifts, rows, pay, name = books.shifts, books.rows, books.by_rule, books.name
 
     def total(amounts: Array) -> Array:
         return np.bincount(rows.shift, amounts, len(shifts))
@@ -38,17 +45,18 @@ def audit_ledger(books: Books, payroll: Payroll, daily: bool) -> tuple[Check, ..
         return f"{name(rows.shift[at])}'s {NAMES[rows.kind[at]]} at minute {rows.start[at]:g} pays {pay[at]:,.2f}"
 
     own, overtime, start, until = (
-        rows.kind == OWN,
+        unpaid(rows.kind),
         rows.kind == OVERTIME,
         shifts.start[rows.shift],
         shifts.until[rows.shift],
     )
-    net, group = total((pay - rows.cost) * ~overtime), shifts.groups()
-    kept = (total(own) == 0) & (shifts.left >= shifts.until)
+    net, group = total((pay - rows.cost) * ~overtime) + books.unpaid, shifts.groups()
+    promised = books.promised + books.unpaid
+    kept = (total(strays(rows.kind)) == 0) & (shifts.left >= shifts.until)
     # What each group's drivers net who keep to their shifts. Where none did, it is what they were promised.
     lowest = np.full(group.max(initial=-1) + 1, np.inf)
     np.minimum.at(lowest, group[kept], net[kept])
-    peers = np.where(np.isfinite(lowest[group]), lowest[group], books.promised)
+    peers = np.where(np.isfinite(lowest[group]), lowest[group], promised)
 
     inside = np.clip(rows.end, start, until) - np.clip(rows.start, start, until)
     outside = np.where(dispatched(rows.kind), rows.end - rows.start - inside, 0.0)
@@ -59,7 +67,7 @@ def audit_ledger(books: Books, payroll: Payroll, daily: bool) -> tuple[Check, ..
     )
     extra, owed = total(pay * overtime), payroll.overtime_hourly / 60 * total(outside)
     covered = total(np.where(own, inside, kept_to)) - (shifts.left - shifts.start)
-    sums = {"fares": total(rows.fare), "costs": total(rows.cost), "pay": total(pay)}
+    sums = {"fares": total(rows.fare), "costs": total(rows.cost), "pay": total(books.pay)}
     misstated = np.max([np.abs((books.stated or sums)[what] - sums[what]) for what in sums], axis=0)
     return (
         worst_of(
@@ -70,7 +78,7 @@ def audit_ledger(books: Books, payroll: Payroll, daily: bool) -> tuple[Check, ..
         ),
         worst_of(
             "no better route",
-            np.maximum((net - peers) * ~kept, total(np.abs(pay) * own)),
+            np.max([(net - peers) * ~kept, total(np.abs(pay) * own), -books.unpaid], axis=0),
             DUST,
             lambda at: f"{name(at)} strayed, and is paid for it or nets more than the {peers[at]:,.2f} of the shift",
         ),
@@ -80,9 +88,9 @@ def audit_ledger(books: Books, payroll: Payroll, daily: bool) -> tuple[Check, ..
         _check_books(books, payroll, daily),
         worst_of(
             "the promise is paid",
-            np.abs(net - books.promised) * kept,
+            np.abs(net - promised) * kept,
             DUST,
-            lambda at: f"{name(at)} nets {net[at]:,.2f}, and was promised {books.promised[at]:,.2f}",
+            lambda at: f"{name(at)} nets {net[at]:,.2f}, and was promised {promised[at]:,.2f}",
         ),
         worst_of("statements add up", misstated, CENT / 2, lambda at: f"{name(at)}'s is not the sum of their rows"),
         worst_of(
@@ -105,10 +113,24 @@ def audit_ledger(books: Books, payroll: Payroll, daily: bool) -> tuple[Check, ..
         ),
         worst_of(
             "pay is in whole cents",
-            np.abs(100 * pay - np.rint(100 * pay)) / 100,
+            np.abs(100 * books.pay - np.rint(100 * books.pay)) / 100,
             DUST,
             lambda at: f"{row(at)} and more",
         ),
+        *([_check_blend(books, payroll)] if payroll.pool < 1 else []),
+    )
+
+
+def _check_blend(books: Books, payroll: Payroll) -> Check:
+    """So two drivers with the same shift differ only by the share that is not pooled of their own fares' difference."""
+    rows, pool, shifts = books.rows, payroll.pool, len(books.shifts)
+    kept = rows.fare * (1 - books.commission)
+    gap = np.bincount(rows.shift, books.pay - pool * books.by_rule - (1 - pool) * in_cents(kept), shifts)
+    return worst_of(
+        "pay is the pool's share and own fares",
+        np.abs(gap),
+        CENT / 2 + DUST,
+        lambda at: f"{books.name(at)}'s pay differs from that by {gap[at]:+,.2f}",
     )
 
 
@@ -125,5 +147,7 @@ def _check_books(books: Books, payroll: Payroll, daily: bool) -> Check:
         return Check(promise, gap, CENT / 2, "fares less commission and pay are not the surplus")
     # Drivers of one group net the same to the cent, so fewer cents than the largest has drivers may be left over.
     allowed = CENT * (np.bincount(books.shifts.groups()).max(initial=0) - 0.5)
+    if payroll.pool < 1:  # Each fare's own share is rounded, and so is each shift's blend.
+        allowed += CENT / 2 * (np.count_nonzero(rows.fare) + len(books.shifts))
     detail = f"pay differs from the day's income less commission by {-payroll.surplus:+,.2f}"
     return Check(promise, abs(payroll.surplus), max(float(allowed), CENT / 2), detail)

@@ -5,30 +5,36 @@ from dataclasses import dataclass
 import numpy as np
 
 from ridefair.market.arrays import Array
-from ridefair.market.kinds import CLOSE, EMPTY, OVERTIME, OWN, PICKUP, RIDE, WAIT
-from ridefair.market.meter import in_cents
+from ridefair.market.kinds import BREAK, CLOSE, EMPTY, NAMES, OVERTIME, OWN, PICKUP, REFUND, RIDE, WAIT, unpaid
+from ridefair.pay.minimum import Periods
+from ridefair.pay.pooling import Pooled
 from ridefair.pay.settling import Settlement
+from ridefair.records import optional
 
 
 @dataclass(frozen=True)
 class Statements:
     """One entry a shift."""
 
-    hours: Array  # From its start until the driver stopped, with any overtime.
+    hours: Array  # From its start until the driver stopped, with any overtime and without breaks.
     rides: Array
     fares: Array
     costs: Array
     pay: Array
     overtime_pay: Array
-    forfeited: Array  # By moves of the driver's own, and by stopping early.
+    forfeited: Array  # By moves of the driver's own, by refusals, and by stopping early.
     net_on_fares: Array
 
     @classmethod
     def of(cls, day: Settlement) -> "Statements":
         rows, shifts = day.timeline.rows, day.timeline.shifts
-        overtime, own = rows.kind == OVERTIME, rows.kind == OWN
-        minutes = shifts.left - shifts.start + np.bincount(rows.shift, (rows.end - rows.start) * overtime, len(shifts))
-        within = day.total((day.pay - rows.cost) * ~(overtime | own))
+        overtime, inside = (
+            rows.kind == OVERTIME,
+            np.clip([rows.start, rows.end], shifts.start[rows.shift], shifts.until[rows.shift]),
+        )
+        further = np.where(overtime, rows.end - rows.start, np.where(rows.kind == BREAK, inside[0] - inside[1], 0.0))
+        minutes = np.maximum(shifts.left - shifts.start + np.bincount(rows.shift, further, len(shifts)), 0.0)
+        within = day.total(np.where(overtime | unpaid(rows.kind), 0.0, day.by_rule - rows.cost))
         return cls(
             minutes / 60,
             day.total(rows.kind == RIDE).astype(np.int64),
@@ -36,8 +42,8 @@ class Statements:
             day.total(rows.cost),
             day.total(day.pay),
             day.total(day.pay * overtime),
-            (day.promised - within).round(2) * day.terms.fair + 0.0,
-            day.total(on_fares(day) - rows.cost),
+            (day.pool * (day.promised - within)).round(2) + 0.0 if day.terms.fair else np.zeros(len(shifts)),
+            day.total(day.on_fares - rows.cost),
         )
 
     @property
@@ -47,11 +53,6 @@ class Statements:
     def hourly(self, net: Array) -> Array:
         """NaN for a shift of no minutes."""
         return np.divide(net, self.hours, out=np.full(net.size, np.nan), where=self.hours > 0)
-
-
-def on_fares(day: Settlement) -> Array:
-    """Each row's pay if drivers kept their own fares, less the commission."""
-    return in_cents((1 - day.terms.commission) * day.timeline.rows.fare)
 
 
 @dataclass(frozen=True)
@@ -75,13 +76,29 @@ class Incomes:
         rows = day.timeline.rows
         hourly = statements.hourly(day.total(pay - rows.cost))
         hourly = hourly[~np.isnan(hourly)] if (statements.hours > 0).any() else np.zeros(1)
-        by_kind = np.bincount(rows.kind, pay - rows.cost, OVERTIME + 1)
+        by_kind = np.bincount(rows.kind, pay - rows.cost, len(NAMES))
         by_kind = by_kind / by_kind.sum() if by_kind.sum() > 0.005 else 0 * by_kind
-        shares = [by_kind[list(kinds)].sum() for kinds in ((RIDE,), (PICKUP, EMPTY), (WAIT,), (CLOSE, OVERTIME, OWN))]
+        shares = [
+            by_kind[list(kinds)].sum() for kinds in ((RIDE,), (PICKUP, EMPTY), (WAIT,), (CLOSE, OVERTIME, OWN, REFUND))
+        ]
         under = (hourly < 60 * day.terms.floor - 0.005).mean()
         mean = (pay - rows.cost).sum() / max(statements.hours.sum(), 1e-9)
         figures = (mean, hourly.std(), *np.quantile(hourly, [0, 0.1, 0.5, 0.9]), under, *shares)
         return cls(*map(float, figures))
+
+
+@dataclass(frozen=True)
+class Due:
+    """The sums of payroll.csv. Top-ups come out of the surplus, and the rest passes through."""
+
+    top_up: float
+    tips: float
+    tolls: float
+    cash: float
+    due: float
+    held: float
+    rows_to_review: int
+    periods: Periods
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -101,6 +118,15 @@ class Payroll:
     factor: float
     as_paid: Incomes
     on_fares: Incomes
+    under_the_nearest_car: Incomes | None = optional()  # On own fares, with the same riders and shifts.
+    # The rest is for a fleet's log.
+    due: Due | None = optional()
+    pooled: Pooled | None = optional()  # At the share that was paid.
+    other_pools: list[Pooled] | None = optional()
+
+    @property
+    def pool(self) -> float:
+        return self.pooled.pool if self.pooled else 1.0
 
     @classmethod
     def of(cls, day: Settlement) -> "Payroll":
@@ -123,5 +149,5 @@ class Payroll:
             overtime_hourly=60 * terms.overtime,
             factor=day.factor,
             as_paid=Incomes.of(day, each, day.pay),
-            on_fares=Incomes.of(day, each, on_fares(day)),
+            on_fares=Incomes.of(day, each, day.on_fares),
         )

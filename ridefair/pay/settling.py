@@ -8,107 +8,116 @@ close of the shift pays the rest. So the total owes nothing to the route, to tra
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
-from ridefair.market.calendar import WEEK_MINUTES
-from ridefair.market.kinds import CLOSE, OVERTIME, OWN
+from ridefair.market.kinds import BREAK, CLOSE, DECLINED, OVERTIME, REFUND, unpaid
 from ridefair.market.meter import in_cents
 from ridefair.market.street import Drives, Shifts
+from ridefair.pay.resuming import Roster, withheld
+from ridefair.pay.terms import Terms
 from ridefair.pay.timeline import Timeline
 
 HAIR = 1e-6  # Of a cent. Floating point may hold a whole number of cents as this much more.
 
 
 @dataclass(frozen=True)
-class Terms:
-    """What a plan has promised its drivers. With no potentials, they keep their own fares less the commission."""
-
-    potential: Array  # (slots + 1, zone) Above the floor, at each slot's beginning. For a day, the last row is 0.
-    slot_minutes: float
-    floor: float  # For a minute of a shift.
-    overtime: float  # For a minute outside it: the plan's mean net a minute.
-    commission: float
-    week_minute: int | None = None  # If the potentials are a week's, its minute from which times count.
-
-    @property
-    def fair(self) -> bool:
-        return bool(self.potential.size)
-
-    def ahead(self, zone: Array, minute: Array, until: Array) -> Array:
-        """What drivers in these zones at these minutes are owed, whose shifts end at `until`.
-
-        A zone past the plan's own has their median potential. Outside a day's hours, they fall at the mean rate.
-        """
-        table = np.column_stack([self.potential, np.median(self.potential, axis=1), self.potential.min(axis=1)])
-        slots, zones = self.potential.shape[0] - 1, self.potential.shape[1]
-
-        def at(column: Array | int, minute: Array) -> Array:
-            weeks = np.zeros(1)
-            if self.week_minute is not None:
-                weeks, minute = np.divmod(self.week_minute + minute, WEEK_MINUTES)
-            inside = np.clip(minute / self.slot_minutes, 0, slots)
-            slot = np.minimum(inside.astype(np.int64), slots - 1)
-            line = table[slot, column] + (inside - slot) * (table[slot + 1, column] - table[slot, column])
-            line -= weeks * (table[0, -1] - table[-1, -1])
-            return line - (minute - inside * self.slot_minutes) * (self.overtime - self.floor)
-
-        return np.maximum(at(np.minimum(zone, zones), minute) - at(zones + 1, until), 0.0)
-
-
-@dataclass(frozen=True)
 class Settlement:
-    """A day's ledger. Its rows' fares and costs, and all amounts here, are in whole cents of the currency."""
+    """A log's ledger. Its rows' fares and costs, and all amounts here, are in whole cents of the currency."""
 
     terms: Terms
     timeline: Timeline
-    pay: Array  # (row,)
-    promised: Array  # (shift,) What a driver nets within the shift who keeps to it.
+    by_rule: Array  # (row,) What the terms pay.
+    promised: Array  # (shift,) What a driver nets by those within the shift, who keeps to it.
+    unpaid: Array  # (shift,) How much less that is for its breaks, and for being resumed.
     factor: float  # On all potentials. It is 1 unless the day is balanced by itself.
+    driver: Array  # (shift,)
+    daily: bool = False
+    pool: float = 1.0  # The share of pay that follows the terms. The rest is from the driver's own fares.
+
+    @cached_property
+    def on_fares(self) -> Array:
+        """Each row's pay if drivers kept their own fares, less the commission."""
+        return in_cents((1 - self.terms.commission) * self.timeline.rows.fare)
+
+    @cached_property
+    def pay(self) -> Array:
+        if self.pool == 1:
+            return self.by_rule
+        blend = self.pool * self.by_rule + (1 - self.pool) * self.on_fares
+        return np.asarray(_running_cents(self.timeline.rows.shift, blend) / 100 + 0.0)
 
     def total(self, amounts: Array) -> Array:
         """Each shift's sum of an amount that every row has."""
         return np.bincount(self.timeline.rows.shift, amounts, len(self.timeline.shifts)).round(2)
 
 
-def settle(terms: Terms, shifts: Shifts, drives: Drives, daily: bool = False) -> Settlement:
-    """With `daily`, potentials are scaled so that pay is the day's income less commission, if the floor allows."""
+def settle(
+    terms: Terms,
+    shifts: Shifts,
+    drives: Drives,
+    daily: bool = False,
+    roster: Roster | None = None,
+    offered_minutes: Array | None = None,
+) -> Settlement:
+    """With `daily`, potentials are scaled so that pay is the day's income less commission, if the floor allows.
+
+    A move that was declined has its ride's ends, and would have taken its `offered_minutes`.
+    """
     # A cost is rounded up, so that no move pays less than it.
     money = {"fare": in_cents(drives.fare), "cost": np.ceil(100 * drives.cost - HAIR) / 100 + 0.0}
-    timeline = Timeline.of(shifts, Drives(**vars(drives) | money))
-    rows, shifts = timeline.rows, timeline.shifts
+    timeline, roster = Timeline.of(shifts, Drives(**vars(drives) | money)), roster or Roster.apart(shifts)
+    rows, shifts, nothing = timeline.rows, timeline.shifts, np.zeros(len(shifts))
     if not terms.fair:
-        return Settlement(terms, timeline, in_cents((1 - terms.commission) * rows.fare), np.zeros(len(shifts)), 1.0)
+        fares = in_cents((1 - terms.commission) * rows.fare)
+        return Settlement(terms, timeline, fares, nothing, nothing, 1.0, roster.driver)
 
-    start, until = shifts.start[rows.shift], shifts.until[rows.shift]
+    def by_shift(cents: Array) -> Array:
+        return np.bincount(rows.shift, cents, len(shifts))
+
+    start, until, day_start = shifts.start[rows.shift], shifts.until[rows.shift], roster.day_start[rows.shift]
+    inside = np.clip(rows.start, start, until), np.clip(rows.end, start, until)
     # The floor is rounded up on the minutes so far, so that its sum does not depend on how a shift is cut into rows.
-    floor_until = [
-        np.ceil(100 * terms.floor * (np.clip(minute, start, until) - start) - HAIR) for minute in (rows.start, rows.end)
-    ]
-    overtime = _running_cents(rows.shift, terms.overtime * (rows.end - rows.start) * (rows.kind == OVERTIME))
-    fixed = np.rint(100 * rows.cost) + np.where(rows.kind == OVERTIME, overtime, floor_until[1] - floor_until[0])
-    fixed[rows.kind == OWN] = 0.0
-    opening = 100 * terms.ahead(shifts.zone, shifts.start, shifts.until)
-    ahead = 100 * terms.ahead(rows.destination, rows.end, until)
+    before, after = (np.ceil(100 * terms.floor * (minute - start) - HAIR) for minute in inside)
+    overtime = _running_cents(rows.shift, np.where(rows.kind == OVERTIME, terms.overtime * (rows.end - rows.start), 0))
+    fixed = np.rint(100 * rows.cost) + np.where(rows.kind == OVERTIME, overtime, after - before)
+    fixed[unpaid(rows.kind)] = 0.0
+    rested = 100 * terms.ahead(shifts.zone, shifts.start - roster.day_start, shifts.until - roster.day_start)
+    early = by_shift(np.where(rows.start < start, overtime, 0.0))
+    opening = rested - 100 * withheld(terms, shifts, roster, early / 100, (by_shift(overtime) - early) / 100)
+    ahead = 100 * terms.ahead(rows.destination, rows.end - day_start, until - day_start)
     ahead[rows.kind == CLOSE] = 0.0
-    ahead[(rows.kind == OVERTIME) | (rows.end < start)] = np.inf
+    ahead[np.isin(rows.kind, (OVERTIME, BREAK, REFUND)) | (rows.end < start)] = np.inf
 
-    def falls(factor: float) -> Array:
-        return _falls(rows.shift, rows.kind, opening, ahead, factor)
+    # A break gives up the going rate for its minutes, and a refusal all that its ride would have netted.
+    given_up, pause = np.zeros(len(rows)), np.flatnonzero(rows.kind == BREAK)
+    given_up[pause] = 100 * terms.going_rate(inside[0][pause] - day_start[pause], inside[1][pause] - day_start[pause])
+    if offered_minutes is not None:
+        row = np.flatnonzero((rows.kind == DECLINED) & (start <= rows.start) & (rows.start < until))
+        offer, since, last = timeline.drive[row], (rows.start - day_start)[row], (until - day_start)[row]
+        ends = np.minimum(since + offered_minutes[offer], last)
+        goal = np.where(drives.destination[offer] < 0, rows.origin[row], drives.destination[offer])
+        fall = terms.ahead(rows.origin[row], since, last) - terms.ahead(goal, ends, last)
+        given_up[row] = 100 * (fall + terms.floor * (ends - since))
 
-    factor, spare = 1.0, np.zeros(len(shifts))
+    def falls(factor: float) -> tuple[Array, Array]:
+        return _falls(rows.shift, unpaid(rows.kind), opening, ahead, given_up, factor)
+
+    factor, spare = 1.0, nothing
     if daily:
         income = float(np.rint(100 * rows.fare).sum())
         budget = income - round(terms.commission * income) - float(fixed.sum())
-        factor = _largest_factor(lambda factor: float(falls(factor).sum()), budget)
-        spare = _last_cents(shifts, budget - float(falls(factor).sum()))
-    pay = fixed + falls(factor) + (rows.kind == CLOSE) * spare[rows.shift]
-    floors = np.ceil(100 * terms.floor * (shifts.until - shifts.start) - HAIR)
-    return Settlement(
-        terms, timeline, pay / 100 + 0.0, (np.floor(factor * opening + 0.5) + floors + spare) / 100, factor
-    )
+        factor = _largest_factor(lambda factor: float(falls(factor)[0].sum()), budget)
+        spare = _last_cents(shifts, budget - float(falls(factor)[0].sum()))
+    paid, lost = falls(factor)
+    pay = fixed + paid + np.where(rows.kind == CLOSE, spare[rows.shift], 0.0)
+    whole, own = (np.floor(factor * each + 0.5) for each in (rested, opening))
+    less = whole - own + by_shift(np.where(rows.kind == BREAK, lost + after - before, 0.0))
+    promised = whole + np.ceil(100 * terms.floor * (shifts.until - shifts.start) - HAIR) + spare - less
+    return Settlement(terms, timeline, pay / 100 + 0.0, promised / 100, less / 100, factor, roster.driver, daily)
 
 
 @kernel
@@ -125,16 +134,23 @@ def _running_cents(shift: Array, amount: Array) -> Array:
 
 
 @kernel
-def _falls(shift: Array, kind: Array, opening: Array, ahead: Array, factor: float) -> Array:
-    """The cents of each row's fall that are paid."""
-    paid, owed = np.zeros(shift.size), 0.0
+def _falls(
+    shift: Array, unpaid: Array, opening: Array, ahead: Array, given_up: Array, factor: float
+) -> tuple[Array, Array]:
+    """The cents of each row's fall that are paid, and those that are not. It is at least what was `given_up`."""
+    paid, lost, owed = np.zeros(shift.size), np.zeros(shift.size), 0.0
     for row in range(shift.size):
         if row == 0 or shift[row] != shift[row - 1]:
             owed = np.floor(factor * opening[shift[row]] + 0.5)
+        still = max(owed - max(np.ceil(factor * given_up[row] - HAIR), 0.0), 0.0)
         if ahead[row] < np.inf:
-            still = min(owed, np.floor(factor * ahead[row] + 0.5))
-            paid[row], owed = 0.0 if kind[row] == OWN else owed - still, still
-    return paid
+            still = min(still, np.floor(factor * ahead[row] + 0.5))
+        if unpaid[row]:
+            lost[row] = owed - still
+        else:
+            paid[row] = owed - still
+        owed = still
+    return paid, lost
 
 
 def _largest_factor(paid: Callable[[float], float], budget: float) -> float:

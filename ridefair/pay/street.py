@@ -27,7 +27,7 @@ from ridefair.market.plans import Policy, TrainedDispatch
 from ridefair.pay.audit import DIGITS, MONEY, Check, worst_of
 from ridefair.pay.fair import net_budget_of
 from ridefair.pay.quadratic import minimise
-from ridefair.pay.settling import Terms
+from ridefair.pay.terms import Terms
 from ridefair.progress import tell
 
 QUICKEST = 0.5  # The share of a road's minutes in which a car may drive it, and still net something.
@@ -267,8 +267,8 @@ def _lifted(market: Market, table: Array, rate: float) -> Array:
     return table
 
 
-def audit_terms(market: Market, terms: Terms, dispatch: TrainedDispatch) -> tuple[Check, Check]:
-    """That potentials never rise along a road or a wait, and that they pay out the expected income less commission."""
+def audit_terms(market: Market, terms: Terms, dispatch: TrainedDispatch, top_ups: float = 0.0) -> tuple[Check, Check]:
+    """That potentials never rise along a road or a wait, and that with the `top_ups` they pay out the budget."""
     table = _two_weeks(terms.potential[:-1], terms.potential[0].min()) if market.whole_week else terms.potential
     slot, origin, destination, _, slack = _tightest(market, table, 0.0)
     allowed = MONEY + DIGITS * market.slots * float(np.abs(terms.potential).max())
@@ -279,7 +279,7 @@ def audit_terms(market: Market, terms: Terms, dispatch: TrainedDispatch) -> tupl
 
     shifts, moves = market.shifts(), dispatch.moves
     within = terms.ahead(shifts.zone, shifts.start, shifts.until) + terms.floor * (shifts.until - shifts.start)
-    paid = float(within.sum() + terms.overtime * dispatch.day_overtime.mean()) + moves.total_cost()
+    paid = float(within.sum() + terms.overtime * dispatch.day_overtime.mean()) + moves.total_cost() + top_ups
     owed = (1 - terms.commission) * float(moves.income.sum())
     detail = f"drivers can expect {paid:,.4f} in all, and their share of income is {owed:,.4f}"
     budget = Check("balanced budget", abs(paid - owed), 10 * MONEY + 1e-9 * abs(owed), detail)

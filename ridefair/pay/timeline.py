@@ -6,7 +6,7 @@ import numpy as np
 
 from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
-from ridefair.market.kinds import CLOSE, OVERTIME, OWN, WAIT
+from ridefair.market.kinds import BREAK, CLOSE, DECLINED, OVERTIME, OWN, REFUND, WAIT
 from ridefair.market.street import Drives, Shifts
 
 NO_DRIVE = -1
@@ -23,7 +23,10 @@ class Timeline:
 
     @classmethod
     def of(cls, shifts: Shifts, drives: Drives) -> "Timeline":
-        """A move that begins before the driver's last one has ended is taken to begin then."""
+        """A move that begins before the driver's last one has ended is taken to begin then.
+
+        A refusal or a refund is where the car is, and a break begins there. A refund takes no time.
+        """
         order = np.lexsort((drives.end, drives.start, drives.shift))
         moves = drives.take(order)
         first = np.searchsorted(moves.shift, np.arange(len(shifts) + 1))
@@ -75,16 +78,24 @@ def _rows(
     for shift in range(zone.size):
         here, busy = zone[shift], -np.inf
         for move in range(first[shift], first[shift + 1]):
+            if kind[move] == REFUND:
+                minute = min(max(start[move], begins[shift]), until[shift])
+                row = add(row, (shift, REFUND, here, here, move), minute, minute)
+                continue
             since = start[move] if start[move] > busy - INSTANT else busy
             till, idle = max(end[move], since), max(busy, begins[shift])
+            stands = kind[move] in (BREAK, DECLINED)
+            leaves = here if stands else origin[move]
             if min(since, until[shift]) > idle + INSTANT:
-                row = add(row, (shift, WAIT, here, origin[move], NO_DRIVE), idle, min(since, until[shift]))
-            row = add(row, (shift, kind[move], origin[move], destination[move], move), since, till)
-            here, busy = destination[move], till
-            if kind[move] != OWN and since < begins[shift] - INSTANT and till > since:
-                row = add(row, (shift, OVERTIME, origin[move], here, NO_DRIVE), since, min(till, begins[shift]))
-            if kind[move] != OWN and till > max(since, until[shift]) + INSTANT:
-                row = add(row, (shift, OVERTIME, origin[move], here, NO_DRIVE), max(since, until[shift]), till)
+                row = add(row, (shift, WAIT, here, leaves, NO_DRIVE), idle, min(since, until[shift]))
+            if kind[move] != DECLINED and destination[move] >= 0:
+                here = destination[move]
+            row = add(row, (shift, kind[move], leaves, here, move), since, till)
+            busy, works = till, not stands and kind[move] != OWN
+            if works and since < begins[shift] - INSTANT and till > since:
+                row = add(row, (shift, OVERTIME, leaves, here, NO_DRIVE), since, min(till, begins[shift]))
+            if works and till > max(since, until[shift]) + INSTANT:
+                row = add(row, (shift, OVERTIME, leaves, here, NO_DRIVE), max(since, until[shift]), till)
         idle = max(busy, begins[shift])
         left[shift] = min(max(left[shift], idle), until[shift])
         if left[shift] > idle + INSTANT:

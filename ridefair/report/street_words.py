@@ -7,6 +7,7 @@ from ridefair.report.meter_words import change
 
 Rows = list[list[str]]  # A table whose first row is its header.
 NEAREST = "The status quo is the nearest car at the meter."
+ONLY_SOUND = "Equal pay for a busy and an idle driver is only sound when the fleet dispatches, and logs refusals."
 ON_SHIFT = "On the street, revenue and volume count each move by the share of it that lies within its car's shift."
 # Each figure's name, its format, and whether its change is given as a share. Runs before format 4 have only some.
 FIGURES = {
@@ -114,10 +115,59 @@ def books(payroll: Payroll) -> Rows:
     return [["The books", ""], *([name, f"{amount:z,.2f}"] for name, amount in amounts.items())]
 
 
+def dues(payroll: Payroll) -> Rows:
+    """It is empty unless a log's drivers are due anything but their pay, or something is held."""
+    due = payroll.due
+    if due is None or not (due.top_up or due.tips or due.tolls or due.cash or due.rows_to_review):
+        return []
+    amounts = {"Pay, with costs": payroll.pay, "+ Top-ups, out of the surplus": due.top_up, "+ Tips": due.tips}
+    amounts |= {"+ Tolls": due.tolls, "- Cash in hand": due.cash, "= Due": due.due}
+    amounts |= {f"Held on {due.rows_to_review:,} row(s) of review.csv": due.held} if due.rows_to_review else {}
+    return [["The payroll", ""], *([name, f"{amount:z,.2f}"] for name, amount in amounts.items())]
+
+
+def pools(payroll: Payroll) -> Rows:
+    """Over each driver's whole log, at three shares of pooling and at the one that was paid."""
+    found = {each.pool: each for each in payroll.other_pools or () if each.pool in (0, 0.5, 1)}
+    found = dict(sorted((found | ({payroll.pool: payroll.pooled} if payroll.pooled else {})).items()))
+    figures = {
+        "Sd of drivers' net an hour": ("sd", ",.2f"),
+        "A tenth get less than": ("p10", ",.2f"),
+        "A tenth get more than": ("p90", ",.2f"),
+        "Drivers who lose against their own fares": ("lose", ".1%"),
+        "Who lose over a quarter": ("lose_a_quarter", ".1%"),
+        "Envy of a like shift, on average": ("envy", ",.2f"),
+        "At most": ("most_envy", ",.2f"),
+    }
+    rows = [
+        [title, *(f"{getattr(each, name):z{form}}" for each in found.values())]
+        for title, (name, form) in figures.items()
+    ]
+    return (
+        [["With a pool of", *(f"{share:g}{', as paid' * (share == payroll.pool)}" for share in found)], *rows]
+        if found
+        else []
+    )
+
+
+def gap(payroll: Payroll, fair: bool) -> str:
+    """Why the mean hour is not the same under both kinds of pay."""
+    difference = payroll.on_fares.mean - payroll.as_paid.mean
+    if not fair or abs(difference) < 0.005:
+        return ""
+    side, what = ("less", "surplus") if difference > 0 else ("more", "shortfall")
+    return (
+        f"The mean hour nets {abs(difference):,.2f} {side} than on own fares. That gap is the platform's {what} of "
+        f"{abs(payroll.surplus):,.2f}."
+    )
+
+
 def incomes(payroll: Payroll, fair: bool) -> Rows:
     """Net income an hour under the pay that was settled, and under drivers' own fares."""
-    kinds = {"fair pay": payroll.as_paid} if fair else {}
+    kinds = {"fair pay" if payroll.pool == 1 else f"a pool of {payroll.pool:g}": payroll.as_paid} if fair else {}
     kinds["own fares"] = payroll.on_fares
+    if payroll.under_the_nearest_car:
+        kinds["own fares, nearest car"] = payroll.under_the_nearest_car
     floor = f"the floor of {payroll.min_hourly:g}" if payroll.min_hourly else "0"
     figures = {
         "Net an hour, over all hours": ("mean", ",.2f"),

@@ -105,7 +105,8 @@ def plan_text(summary: PlanSummary) -> str:
     if summary.status_quo:
         lines += [_beside_status_quo(summary), "", meter_words.rules_text(summary), *assumed(summary), ""]
     if summary.payroll:
-        lines += [f"Drivers on one simulated {period}:", _table(street_words.incomes(summary.payroll, fair)), ""]
+        lines += [f"Drivers on one simulated {period}:", _table(street_words.incomes(summary.payroll, fair))]
+        lines += [*filter(None, [street_words.gap(summary.payroll, fair)]), ""]
     if summary.distortion is not None and summary.least_distortion is not None and summary.pay_solver != "none":
         excess = 1 - summary.least_distortion / summary.distortion if summary.distortion > 1e-9 else 0
         lines.append(f"Promises (pay by {summary.pay_solver}, within {excess:.4%} of the least distortion):")
@@ -141,13 +142,17 @@ def _payroll_text(summary: Settled) -> str:
     parts = (
         _table(street_words.books(payroll)),
         street_words.luck(payroll, summary.balancing, fair),
+        *(_table(rows) for rows in [street_words.dues(payroll)] if rows),
         _table(street_words.incomes(payroll, fair)),
+        street_words.gap(payroll, fair),
+        *(_table(rows) for rows in [street_words.pools(payroll)] if rows),
     )
-    return "".join(f"\n\n{part}" for part in parts)
+    return "".join(f"\n\n{part}" for part in parts if part)
 
 
 def settle_text(summary: SettleSummary) -> str:
     pay = "fair pay" if summary.policy.fair else "fares as pay"
+    pay = pay if summary.payroll.pool == 1 else f"a pool of {summary.payroll.pool:g}"
     day = f"Settled {summary.drivers:,} shifts with {summary.rides:,} rides, under {pay}."
     return day + _payroll_text(summary) + _noted(summary.notes)
 
@@ -299,6 +304,7 @@ def in_brief(summary: ReplaySummary) -> str:
     """A day on the street: what changes from the status quo, what drivers are paid, and what was assumed."""
     assert summary.against_nearest is not None and summary.payroll is not None
     pay = _table(street_words.incomes(summary.payroll, summary.policy.fair)[:8])
+    pay = f"{pay}\n{street_words.gap(summary.payroll, summary.policy.fair)}".rstrip()
     assumed = f"{interval_source(summary)} {VOLUME}\n{summary.meter}"
     return f"{against_nearest_text(summary.against_nearest)}\n\nWhat drivers net:\n{pay}\n\n{assumed}"
 

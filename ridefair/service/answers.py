@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from ridefair.choices import BALANCES
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
 from ridefair.operating.answers import Remarks
 from ridefair.operating.calls import Operator
-from ridefair.operating.logs import settle_log
 from ridefair.operating.rows import MalformedError, SetAside
-from ridefair.pay.payroll import Payroll
+from ridefair.operating.settling import PayOptions, settle_log
+from ridefair.records import filled
 from ridefair.service.bodies import Body
 from ridefair.service.metrics import Metrics
 from ridefair.service.plans import Plans
@@ -58,10 +57,9 @@ class Answers:
         return _from(operator) | {"level": operator.level} | _remarked(remarks)
 
     def settle(self, body: Body) -> Answer:
-        operator, balance = self.plans.current(), body.fields.get("balance", BALANCES[0])
-        shifts, moves, time_numbers = body.frame("shifts"), body.frame("moves"), body.fields.get("time_numbers")
+        operator, shifts, moves = self.plans.current(), body.frame("shifts"), body.frame("moves")
         try:
-            log = settle_log(operator.run.street_plan(), shifts, moves, balance, ReadOptions(), time_numbers)
+            log = settle_log(operator.run.street_plan(), shifts, moves, filled(PayOptions, body.fields), ReadOptions())
         except InputError as error:
             if found := _IN_A_LOG.fullmatch(str(error)):
                 raise MalformedError(
@@ -75,7 +73,9 @@ class Answers:
             row |= {name: given[name][position] for name in ("car", "driver") if name in row}
         return _from(operator) | {
             "ledger": ledger,
-            "payroll": plain(Payroll.of(log.named.day)),
+            "payroll": plain(log.payroll()),
+            "drivers": log.payroll_table().to_dicts(),
+            "review": log.review_rows(),
             "mended": log.mended_rows(),
             "notes": log.notes + body.log_notes(),
         }

@@ -86,6 +86,10 @@ _ANSWERS = {
             driver=_NAME,
         ),
         payroll={"type": "object"},
+        drivers=_list(
+            driver=_TEXT, **dict.fromkeys(("hours", "pay", "top_up", "tips", "tolls", "cash", "due"), _NUMBER)
+        ),
+        review=_list(row=_WHOLE, driver=_TEXT, reason=_TEXT, held=_NUMBER),
         mended=_list(table=_TEXT, row=_WHOLE, rule=_TEXT, meaning=_TEXT),
         notes=_NOTES,
     ),

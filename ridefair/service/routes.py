@@ -40,6 +40,10 @@ PLACE = Kind(
 POINT = Kind(_PAIR, frozenset({list}), "Give [longitude, latitude].")
 DURATION = Kind({"type": "number", "minimum": 0}, frozenset({int, float}), "Give minutes as a number.")
 MONEY = Kind({"type": "number", "minimum": 0, "maximum": limits.MONEY}, frozenset({int, float}), "Give a number.")
+NUMBER = Kind({"type": "number", "minimum": 0}, frozenset({int, float}), "Give a number.")
+SHARE = Kind({"type": "number", "minimum": 0, "maximum": 1}, frozenset({int, float}), "Give a number from 0 to 1.")
+DAYS = Kind({"type": "integer", "minimum": 1, "maximum": 366}, frozenset({int}), "Give whole days.")
+WORD = Kind(_TEXT, frozenset({str}), "Give text.")
 ANSWER = Kind(
     {"anyOf": [{"type": "boolean"}, {"type": "integer", "minimum": 0, "maximum": 1}]},
     frozenset({bool, int}),
@@ -121,13 +125,21 @@ _ETAS = {
 }
 _SHIFTS = _CAR | {"zone": Field(PLACE, "Where the shift starts."), "start": Field(TIME, "When it starts.")} | _UNTIL
 _MOVES = _CAR | {
-    "kind": Field(_one_of(DRIVE_KINDS), "A move of the driver's own, or time spent refusing work, is own."),
+    "kind": Field(_one_of(DRIVE_KINDS), "A move of the driver's own is own. A declined one has the ride's ends."),
     "start": Field(TIME, "When the move began."),
     "end": Field(TIME, "When it ended."),
-    "origin": Field(PLACE, "Where it began."),
-    "destination": Field(PLACE, "Where it ended."),
-    "fare": Field(MONEY, "What the rider paid. The default is 0.", False),
+    "origin": Field(PLACE, "Where it began. A break, a refusal or a refund needs neither end.", False),
+    "destination": Field(PLACE, "Where it ended.", False),
+    "fare": Field(MONEY, "What the rider paid, or was given back. The default is 0.", False),
     "cost": Field(MONEY, "What it cost to drive. The default is its road's cost.", False),
+    "tip": Field(MONEY, "It goes to the driver whole.", False, True),
+    "tolls": Field(MONEY, "They are paid back whole.", False, True),
+    "payment": Field(WORD, "If it is cash, the driver holds the fare, the tip and the tolls.", False, True),
+    "status": Field(WORD, "A ride may be cancelled or refunded.", False, True),
+    "km": Field(NUMBER, "How far it went. The default is its road's.", False, True),
+    "quote": Field(MONEY, "The fare that was quoted, which the one that was paid is checked against.", False, True),
+    "meter": Field(MONEY, "The same, at the meter.", False, True),
+    "released": Field(ANSWER, "Whether a clerk has passed it, so that nothing is held for review.", False, True),
 }
 
 # A whole day of New York is about 530,000 requests and 800,000 moves, and its busiest minute 15,000 cars.
@@ -155,7 +167,7 @@ ROUTES = {
         2_000_000,
     ),
     "settle": Route(
-        "Fair pay for a day as it was really driven.",
+        "Fair pay for days as they were really driven.",
         {
             "balance": Field(
                 _one_of(BALANCES), "Whether pay is fixed ahead, or is that day's income less commission.", False
@@ -166,6 +178,11 @@ ROUTES = {
                 "7.30 (clock), 7.5 (hours) or 0.3125 (days). Needed only when an error asks for it.",
                 False,
             ),
+            "pool": Field(SHARE, "The share of pay that follows the fair rule. The default is 1.", False),
+            "min_per_km": Field(MONEY, "A minimum pay for each km with a rider. The default is the run's.", False),
+            "min_per_minute": Field(MONEY, "And for each minute with one.", False),
+            "min_per_ride": Field(MONEY, "The least that those two come to for one ride.", False),
+            "top_up_days": Field(DAYS, "The period over which pay is topped up to that. The default is 14.", False),
         },
         {
             "shifts": _SHIFTS

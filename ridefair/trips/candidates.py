@@ -37,6 +37,8 @@ _BY_NAME = {
     "needs": r"^(?:needs|wav request flag|wheel ?chair(?: needed| required| request(?:ed)?)?)$",
     "riders": r"^(?:riders|passengers|passenger ?count|party ?size|pax)$",
     "vehicle_kind": r"^(?:has|wav match flag|(?:vehicle|car) ?(?:kind|type|class))$",
+    "tip": r"^(?:tips?|gratuity)(?: amount| amt)?$",
+    "tolls": r"^tolls?(?: amount| amt)?$",
     "seats": r"^(?:(?:vehicle|car) )?seats$",
 }
 # A car goes before its driver, since two drivers may share it in turns.

@@ -31,7 +31,7 @@ from ridefair.trips.columns import KEEPING, WHOLE_ROW
 from ridefair.trips.files import TripFile
 from ridefair.trips.layouts import COORDINATES, IDS
 from ridefair.trips.lengths import read_lengths
-from ridefair.trips.marks import CANCELLED, cancelled_rows, marked_rows, rows_with, unclear_statuses
+from ridefair.trips.marks import CANCELLED, cancelled_rows, cash_rows, marked_rows, rows_with, unclear_statuses
 from ridefair.trips.options import ImportOptions
 from ridefair.trips.orders import UNKNOWN
 from ridefair.trips.wants import wants
@@ -212,6 +212,7 @@ class Cleaner:
         hashes = {"vehicle": _vehicles(table, self.census.vehicles if options.shifts else None)}
         hashes |= _currencies(table, self.census.currencies) | _whole_rows(table)
         hashes |= wants(table, self.file, self.census.labels)
+        hashes |= _sundries(table, self.file) if options.shifts else {}
 
         def trips_of(rows: Array) -> Trips:
             trips = {
@@ -354,6 +355,13 @@ def _currencies(table: Table, names: dict[str, int]) -> Trips:
     hashes = [zlib.crc32(name.encode()) | 1 if name else 0 for name in found]
     names |= {name: number for name, number in zip(found if role == "fare" else text, hashes, strict=True) if number}
     return {"currency": np.array(hashes, np.uint32)[index]}
+
+
+def _sundries(table: Table, file: TripFile) -> Trips:
+    """What a payroll needs of each trip, as far as the file has it."""
+    given = {name: table.loose_numbers(name, money=True).to_numpy() for name in ("tip", "tolls") if table.has(name)}
+    found = {name: np.where((money > 0) & (money < HIGHEST_FARE), money, 0.0) for name, money in given.items()}
+    return found | ({"cash": cash_rows(table, file.columns.layout.tlc_codes)} if table.has("payment") else {})
 
 
 def _whole_rows(table: Table) -> Trips:

@@ -100,12 +100,23 @@ class _Gathered:
         currencies: Counter[int] = Counter()
         # A known day on a grid keeps its points, so that it can be put on the grid of another market. Any day's orders
         # do, so that they can be played at them.
-        cells = COORDINATES if options.orders and screen.area.grid is not None else ()
-        points = COORDINATES if options.orders and trips.with_points and options.travel != "zones" else cells
+        cells = COORDINATES if (options.orders or options.moves) and screen.area.grid is not None else ()
+        points = (
+            COORDINATES
+            if options.orders and trips.with_points and options.travel != "zones"
+            else cells
+            if options.orders
+            else ()
+        )
         roles = {"notice": ["booking_time"], "needs": ["needs", "riders"]} if options.orders else {}
         wanted = [name for name in roles if any(piece.file.has(role) for piece in trips.pieces for role in roles[name])]
+        sundries = [
+            name
+            for name, role in shifts.SUNDRIES.items()
+            if options.writes_moves and any(piece.file.has(role) for piece in trips.pieces)
+        ]
         with contextlib.closing(Buckets(pairs.TRIP, trips.kept)) as buckets:
-            for piece, batch in trips.batches(days, (*COLUMNS, *mixing.COLUMNS)):
+            for piece, batch in trips.batches(days, (*COLUMNS, *mixing.COLUMNS, *sundries)):
                 verdicts, batch = screening.judge(piece.census.zones, batch)
                 self.mix.add(batch)
                 self.dropped += verdicts.counts()
@@ -126,6 +137,7 @@ class _Gathered:
                 self.sightings.add(batch["day"], batch["vehicle"], batch["second"], slot, origin)
                 if options.shifts:
                     driven = {name: batch[name] for name in (*shifts.COLUMNS, *cells)}
+                    driven |= {name: batch.get(name, np.zeros(km.size)).astype(float) for name in sundries}
                     self.driven.append(take(driven, batch["vehicle"] != 0))
                 if options.at_points:
                     self.sample.add(batch)
@@ -209,15 +221,15 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
     stops, points = learned or (None, None)
     market = dataclasses.replace(market, stops=stops)
     named, worked = found.sightings.trips >= fleet.NAMED_SHARE * kept, 1 if options.orders else len(numbers)
-    if hours and options.shifts:
-        staffing = week_fleet.from_real_shifts(market, _driven(trips, found, renumber, named)[0], hours)
+    if options.shifts:
+        own, names = _driven(trips, found, renumber, named)
+        driven = shifts.Driven.through_midnight(own, market) if hours else shifts.Driven.of(own, market)
+        staffing = (
+            week_fleet.from_real_shifts(market, driven, hours) if hours else fleet.from_shifts(market, driven, worked)
+        )
+        tables |= driven.tables(market, names, options.cost_per_km, options.moves) if options.writes_moves else {}
     elif hours:
         staffing = week_fleet.from_demand(market, options.shift_hours)
-    elif options.shifts:
-        own, names = _driven(trips, found, renumber, named)
-        driven = shifts.Driven.of(own, market)
-        staffing = fleet.from_shifts(market, driven, worked)
-        tables |= driven.tables(market, names, options.cost_per_km) if options.orders else {}
     elif named and options.shift_hours is None:
         staffing = fleet.from_vehicles(market, found.sightings.counts(shape, renumber), worked)
     else:

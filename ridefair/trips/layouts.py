@@ -31,11 +31,13 @@ ROLES = {
     "needs": "what its riders needed, such as a wheelchair car",
     "riders": "how many rode",
     "vehicle_kind": "what its car had",
+    "tip": "what the rider gave the driver",
+    "tolls": "what the driver paid in tolls",
     "seats": "how many riders its car could take",
 }
 # These say that a fare is not what one rider paid for a ride.
 MARKING = ("payment", "shared", "pooled", "rate_code", "status", "cancelled")
-WANTS = ("booking_time", "needs", "riders", "vehicle_kind", "seats")  # They are found by their names alone.
+BY_NAME_ALONE = ("booking_time", "needs", "riders", "vehicle_kind", "seats", "tip", "tolls")
 IDS = ("origin", "destination")
 COORDINATES = ("pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat")
 
@@ -108,7 +110,7 @@ _DIDI_ROLES = ("trip_id", "pickup_time", "dropoff_time", *COORDINATES, "fare")
 # A file's own header names each column by its role, with the unit where there is one.
 PLAIN = Layout(
     "plain columns",
-    {role: (role,) for role in ROLES if role not in WANTS}
+    {role: (role,) for role in ROLES if role not in BY_NAME_ALONE}
     | {
         "distance": ("km", "distance_km", "miles", "distance_miles", "distance"),
         "duration": ("seconds", "duration_seconds", "minutes", "duration_minutes", "duration"),

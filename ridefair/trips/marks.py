@@ -49,9 +49,24 @@ def cancelled_rows(table: Table) -> Array:
     rows = np.zeros(len(table), bool)
     if table.has("status"):
         rows |= _where(table.frame["status"], _WORD.str.contains(_CANCELLED))
-    if table.has("cancelled"):
-        rows |= _where(table.frame["cancelled"], ~_WORD.is_in(_NO))
-    return rows
+    return rows | ticked_rows(table, "cancelled")
+
+
+def ticked_rows(table: Table, column: str) -> Array:
+    """Those that hold anything but a no."""
+    return _saying(table, column, ~_WORD.is_in(_NO))
+
+
+def refunded_rows(table: Table) -> Array:
+    return _saying(table, "status", _WORD.str.contains("^refund"))
+
+
+def cash_rows(table: Table, tlc_codes: bool = False) -> Array:
+    return _saying(table, "payment", _WORD.is_in(("cash", "csh", "cas", *(("2",) if tlc_codes else ()))))
+
+
+def _saying(table: Table, column: str, test: pl.Expr) -> Array:
+    return _where(table.frame[column], test) if table.has(column) else np.zeros(len(table), bool)
 
 
 def unclear_statuses(table: Table, kept: Array) -> dict[str, int]:

@@ -25,7 +25,7 @@ from ridefair.trips.mapping import ColumnMapping
 SMALLEST_CELL_KM = 0.01
 _DAY_NAMES = tuple(name[:3].lower() for name in DAY_NAMES)
 _DAY_GROUPS = {"weekdays": "mon-fri", "weekends": "sat-sun", "weekend": "sat-sun"}
-_DEMAND = ("valuations", "elasticity", "conversion", "orders", "smooth_slots", "whole_week", "holidays")
+_DEMAND = ("valuations", "elasticity", "conversion", "orders", "moves", "smooth_slots", "whole_week", "holidays")
 _TRAVEL = ("travel_by_slot", "travel", "roads")
 _MIX = ("booked", "needs", "has", "declines", "hard_ends")
 _FITTING = ("slot_minutes", "drivers", "shift_hours", "cost_per_km", *_TRAVEL, *_DEMAND, *_MIX)
@@ -75,6 +75,7 @@ class ImportOptions:
     elasticity: float | None = None
     conversion: float | None = None
     orders: bool = False
+    moves: bool = False
     smooth_slots: int = 0
     whole_week: bool = False
     holidays: Any = None  # Dates such as "2008-05-26", or "none". They become days since 1970. None is to find them.
@@ -175,6 +176,8 @@ class ImportOptions:
             option = next(name for name in _MIX if getattr(self, name)).replace("_", "-")
             remedy = "Leave out --orders" if self.orders else "Give --valuations meter too"
             raise InputError(f"--{option} is for the market of a street plan. {remedy}.")
+        if self.moves and not self.shifts:
+            raise InputError("--moves writes the vehicles' own shifts and moves. Give --shifts too.")
         if self.shifts and self.shift_hours is not None:
             raise InputError("--shifts takes the vehicles' own shifts, and --shift-hours makes a roster. Give one.")
         if self.travel not in (None, *TRAVELS):
@@ -200,6 +203,10 @@ class ImportOptions:
     def meter(self) -> Meter | None:
         given = {name: value for name, value in vars(self).items() if value is not None}
         return filled(Meter, given) if self.valuations == "meter" else None
+
+    @property
+    def writes_moves(self) -> bool:
+        return self.shifts and (self.orders or self.moves)
 
     @property
     def states_a_mix(self) -> bool:

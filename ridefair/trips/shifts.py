@@ -17,6 +17,7 @@ from ridefair.trips.numbering import point_columns
 
 LONG_GAP_MINUTES = 180  # A taxi can stand for two hours in an airport's queue, and still be at work.
 COLUMNS = ("day", "vehicle", "second", "seconds", "origin", "destination", "fare", "km")
+SUNDRIES = {"tip": "tip", "tolls": "tolls", "cash": "payment"}  # Columns that trips may have, and their roles.
 Roster = tuple[Array, Array, Array]  # As `Market.roster` gives it.
 
 
@@ -42,6 +43,17 @@ class Driven:
         until = np.ceil(end[np.append(first[1:], end.size) - 1] / market.slot_minutes - 1e-9).astype(np.int64)
         return cls(trips, start, end, np.cumsum(new) - 1, first, slot, np.clip(until, slot + 1, market.slots))
 
+    @classmethod
+    def through_midnight(cls, trips: Trips, week: Market) -> "Driven":
+        """The same for a week, whose minutes and slots here count from 1970."""
+        trips, start, end, other = in_order_driven(trips, across_days=True)
+        first = _within_a_day(np.flatnonzero(shift_starts(other, start, end, week)), start, end)
+        slot = np.floor(start[first] / week.slot_minutes + 1e-9).astype(np.int64)
+        until = np.ceil(end[np.append(first[1:], end.size) - 1] / week.slot_minutes - 1e-9).astype(np.int64)
+        until = np.clip(until, slot + 1, slot + round(DAY_MINUTES / week.slot_minutes))
+        shift = np.searchsorted(first, np.arange(start.size), "right") - 1
+        return cls(trips, start, end, shift, first, slot, until)
+
     def roster(self, market: Market, shifts: int) -> Roster:
         """So many shifts, in the proportions of those that were driven."""
         ends = market.slots + 1
@@ -51,8 +63,8 @@ class Driven:
         times, zone = np.divmod(key, len(market.zones))
         return market.state(times // ends, zone), times % ends, apportion(shifts, count)
 
-    def tables(self, market: Market, names: list[str], cost_per_km: float) -> dict[str, pl.DataFrame]:
-        """One day's shifts and moves, as `settle` reads them.
+    def tables(self, market: Market, names: list[str], cost_per_km: float, dated: bool) -> dict[str, pl.DataFrame]:
+        """The shifts and moves, as `settle` reads them. Unless they are `dated`, times are one day's minutes.
 
         A ride costs its own km. Trips do not show the empty drive from one to the next.
         It is taken to follow its road, just in time.
@@ -67,7 +79,20 @@ class Driven:
             "car": car.gather(self.first),
             "zone": zone_column(market.zones, origin[self.first]),
         }
-        shifts |= {"start": self.slot * length, "until": self.until * length}
+        day_start = DAY_MINUTES * trips["day"].astype(float) + (market.start_minute or 0)
+
+        def times(minutes: Array, rows: Array) -> Array | pl.Series:
+            if not dated:
+                return minutes
+            seconds = np.rint(60 * (minutes if market.whole_week else day_start[rows] + minutes))
+            return pl.Series(seconds.astype(np.int64).astype("M8[s]").astype("M8[ms]")).dt.to_string(
+                "%Y-%m-%d %H:%M:%S"
+            )
+
+        # Two shifts of a car that never rests may meet within one slot.
+        relieved = market.whole_week & (np.diff(trips["vehicle"][self.first], append=-1) == 0)
+        until = np.where(relieved, np.minimum(self.until, np.roll(self.slot, -1)), self.until)
+        shifts |= {"start": times(self.slot * length, self.first), "until": times(until * length, self.first)}
 
         def moves(
             kind: str, rows: Array, start: Array, end: Array, ends: tuple[Array, Array], fare: Array
@@ -76,8 +101,8 @@ class Driven:
                 "order": 2 * rows + (kind == "ride"),
                 "car": car.gather(rows),
                 "kind": [kind] * rows.size,
-                "start": start,
-                "end": end,
+                "start": times(start, rows),
+                "end": times(end, rows),
             }
             columns |= {
                 name: zone_column(market.zones, zone)
@@ -90,6 +115,8 @@ class Driven:
             "ride", np.arange(origin.size), self.start, self.end, (origin, destination), in_cents(trips["fare"])
         )
         rides = rides.with_columns(cost=pl.Series(in_cents(cost_per_km * trips["km"])))
+        further: dict[str, Array] = {name: in_cents(trips[name]) for name in ("tip", "tolls") if name in trips}
+        further |= {"payment": np.where(trips["cash"], "cash", "other")} if "cash" in trips else {}
         rows = np.flatnonzero((np.diff(self.shift, prepend=-1) == 0) & (origin != np.roll(destination, 1)))
         ends, layer = (
             (destination[rows - 1], origin[rows]),
@@ -103,7 +130,9 @@ class Driven:
             rides = rides.hstack(pl.DataFrame(point_columns([(lon, lat), (to_lon, to_lat)])))
             between = [(to_lon[rows - 1], to_lat[rows - 1]), (lon[rows], lat[rows])]
             empty = empty.hstack(pl.DataFrame(point_columns(between)))
-        return {"shifts": pl.DataFrame(shifts), "moves": pl.concat([rides, empty]).sort("order").drop("order")}
+        rides = rides.hstack(pl.DataFrame(further | {"km": trips["km"].round(3)}))
+        both = pl.concat([rides, empty], how="diagonal").sort("order").drop("order")
+        return {"shifts": pl.DataFrame(shifts), "moves": both}
 
 
 def in_order_driven(trips: Trips, across_days: bool) -> tuple[Trips, Array, Array, Array]:
@@ -125,6 +154,19 @@ def in_order_driven(trips: Trips, across_days: bool) -> tuple[Trips, Array, Arra
 def shift_starts(other: Array, start: Array, end: Array, market: Market) -> Array:
     """Whether each of those trips is the first of its shift."""
     return np.asarray(other | (start - np.roll(end, 1) > max(LONG_GAP_MINUTES, 2 * market.slot_minutes)))
+
+
+def _within_a_day(first: Array, start: Array, end: Array) -> Array:
+    """The first trips of shifts, once a car that works for over a day has changed its driver in its longest gap."""
+    waiting, found = list(zip(first.tolist(), [*first[1:].tolist(), start.size], strict=True)), []
+    while waiting:
+        low, high = waiting.pop()
+        if high - low > 1 and end[high - 1] - start[low] > DAY_MINUTES:
+            cut = low + 1 + int(np.argmax(start[low + 1 : high] - end[low : high - 1]))
+            waiting += [(low, cut), (cut, high)]
+        else:
+            found.append(low)
+    return np.sort(found)
 
 
 @kernel

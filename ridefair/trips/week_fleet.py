@@ -4,23 +4,18 @@ import math
 
 import numpy as np
 
-from ridefair.market.arrays import Array
-from ridefair.market.calendar import DAY_MINUTES, WEEK_DAYS, weekday
+from ridefair.market.calendar import WEEK_DAYS, weekday
 from ridefair.market.market import Market, apportion
-from ridefair.trips.cleaning import Trips
 from ridefair.trips.fleet import SPARE, Staffing
 from ridefair.trips.like_days import ObservedHours, roster_shares
-from ridefair.trips.shifts import LONG_GAP_MINUTES, Following, Roster, in_order_driven, shift_starts
+from ridefair.trips.shifts import LONG_GAP_MINUTES, Driven, Following, Roster
 
 
-def from_real_shifts(week: Market, trips: Trips, hours: ObservedHours) -> Staffing:
-    """`trips` are as `Driven` takes them. A shift counts only if the files could have shown both of its ends."""
-    trips, start, end, other = in_order_driven(trips, across_days=True)
-    first = _within_a_day(np.flatnonzero(shift_starts(other, start, end, week)), start, end)
-    begins = np.floor(start[first] / week.slot_minutes + 1e-9).astype(np.int64)
-    until = np.ceil(end[np.append(first[1:], end.size) - 1] / week.slot_minutes - 1e-9).astype(np.int64)
+def from_real_shifts(week: Market, driven: Driven, hours: ObservedHours) -> Staffing:
+    """A shift counts only if the files could have shown both of its ends."""
+    trips, first = driven.trips, driven.first
     a_day, day = week.slots // WEEK_DAYS, trips["day"][first]
-    length, within = np.clip(until - begins, 1, a_day), np.minimum(begins - day * a_day, a_day - 1)
+    length, within = driven.until - driven.slot, np.minimum(driven.slot - day * a_day, a_day - 1)
 
     usable = hours.with_room(LONG_GAP_MINUTES // 60, 24)
     if not usable.any(axis=0).all():
@@ -37,19 +32,6 @@ def from_real_shifts(week: Market, trips: Trips, hours: ObservedHours) -> Staffi
         "as many as the shifts of a mean week",
         f"with the vehicles' own shifts, which a gap of {LONG_GAP_MINUTES / 60:g} hours ends",
     )
-
-
-def _within_a_day(first: Array, start: Array, end: Array) -> Array:
-    """The first trips of shifts, once a car that works for over a day has changed its driver in its longest gap."""
-    waiting, found = list(zip(first.tolist(), [*first[1:].tolist(), start.size], strict=True)), []
-    while waiting:
-        low, high = waiting.pop()
-        if high - low > 1 and end[high - 1] - start[low] > DAY_MINUTES:
-            cut = low + 1 + int(np.argmax(start[low + 1 : high] - end[low : high - 1]))
-            waiting += [(low, cut), (cut, high)]
-        else:
-            found.append(low)
-    return np.sort(found)
 
 
 def from_demand(week: Market, shift_hours: float | None) -> Staffing:

@@ -7,13 +7,14 @@ from typing import Self
 
 import numpy as np
 
+from ridefair.choices import TOP_UP_DAYS
 from ridefair.evaluation.service import Comparison, Service, compared, mean_multiplier
-from ridefair.evaluation.street import StreetDay, settled_day, with_intervals
+from ridefair.evaluation.street import LIKE_TRIPS, StreetDay, settled_day, with_intervals
 from ridefair.flow.network import Flow
 from ridefair.market.arrays import Array
-from ridefair.market.calendar import WEEK_MINUTES
+from ridefair.market.calendar import WEEK_MINUTES, WORKING_DAYS
 from ridefair.market.demand import Orders, Requests
-from ridefair.market.kinds import RIDE
+from ridefair.market.kinds import OVERTIME, RIDE
 from ridefair.market.market import Market
 from ridefair.market.plans import Dispatch, Policy, TrainedDispatch
 from ridefair.market.unseen import AnyArc
@@ -21,9 +22,11 @@ from ridefair.market.week import stretch
 from ridefair.pay.audit import MONEY, Audit, Check, describe_move, worst_of
 from ridefair.pay.fair import FairPay, fares_as_pay
 from ridefair.pay.ledger_audit import Books, audit_ledger
+from ridefair.pay.minimum import RideMinimum, Shortfalls
 from ridefair.pay.payroll import Payroll
-from ridefair.pay.settling import Terms
+from ridefair.pay.settling import settle
 from ridefair.pay.street import audit_terms, street_pay, terms_of
+from ridefair.pay.terms import Terms
 from ridefair.planning.notes import street_notes
 from ridefair.planning.plans import DayOptions, PaidPlan, PlayedDays, SampleDay
 from ridefair.progress import tell
@@ -49,7 +52,10 @@ class StreetPlan(PaidPlan):
                 market, policy, dispatch, None, fares_as_pay(dispatch.moves, policy.commission), np.zeros(0)
             ), None
         potential, pay = street_pay(market, policy, dispatch)
-        return cls(market, policy, dispatch, None, pay, potential), None
+        plan = cls(market, policy, dispatch, None, pay, potential)
+        if not RideMinimum.of(policy):
+            return plan, None
+        return dataclasses.replace(plan, potential=plan.shortfalls().factor(policy.commission) * potential), None
 
     @cached_property
     def terms(self) -> Terms:
@@ -132,19 +138,51 @@ class StreetPlan(PaidPlan):
         return with_intervals(found, self.market, trips, self.player(), nearest, seed)
 
     @cached_property
+    def _simulated_on(self) -> tuple[Market, MinuteDispatcher | UnbrokenRun]:
+        if not self.market.whole_week:
+            return self.market, self.dispatcher
+        week = stretch(self.market, 0, WEEK_MINUTES)
+        return week, UnbrokenRun(self.timetable, week)
+
+    def _drawn_day(self, *number: int) -> StreetDay:
+        (market, player), random = self._simulated_on, generator(self.policy.seed, Stream.SIMULATED_DAY, *number)
+        played = player.play(self.timetable.rides.draw(market, 1.0, random)[0])
+        return settled_day(dataclasses.replace(self, market=market), self.terms, played)
+
+    @cached_property
     def simulated_day(self) -> StreetDay:
         """A day drawn from the plan's own market, or a week. It is always the same one."""
-        random, market = generator(self.policy.seed, Stream.SIMULATED_DAY), self.market
-        if not market.whole_week:
-            return settled_day(
-                self, self.terms, self.dispatcher.play(self.timetable.rides.draw(market, 1.0, random)[0])
-            )
-        week = stretch(market, 0, WEEK_MINUTES)
-        played = UnbrokenRun(self.timetable, week).play(self.timetable.rides.draw(week, 1.0, random)[0])
-        return settled_day(dataclasses.replace(self, market=week), self.terms, played)
+        return self._drawn_day()
+
+    def shortfalls(self) -> Shortfalls:
+        """Over as many days of a period as it can afford. In a week, each driver works five shifts."""
+        minimum, week, shifts = RideMinimum.of(self.policy), self.market.whole_week, self._simulated_on[0].shifts()
+        count = 1 if week else int(np.clip(LIKE_TRIPS // (self.market.demand.rate.sum() + 1), 2, TOP_UP_DAYS))
+        needed = -self.terms.floor * (shifts.until - shifts.start)
+        for day in (self._drawn_day(number) for number in range(1, count + 1)):
+            drives, rows = day.played.drives, day.settlement.timeline.rows
+            least = np.where(drives.kind == RIDE, minimum.of_rides(day.played.km, drives.end - drives.start), 0.0)
+            fixed = np.where(rows.kind == OVERTIME, day.settlement.pay, rows.cost)
+            needed += (np.bincount(drives.shift, least, len(shifts)) - day.settlement.total(fixed)) / count
+        owed, roster = self.terms.ahead(shifts.zone, shifts.start, shifts.until), self.market.shifts()
+        # A week's stretch cuts the shifts that cross its end in two.
+        owed *= self.terms.ahead(roster.zone, roster.start, roster.until).sum() / max(owed.sum(), 1e-300)
+        driver = np.arange(len(shifts)) % max(len(shifts) // (WORKING_DAYS if week else 1), 1)
+        return Shortfalls(np.bincount(driver, owed), np.bincount(driver, needed))
+
+    def payroll(self, day: StreetDay, player: MinuteDispatcher | UnbrokenRun | None = None) -> Payroll:
+        """Its books, beside what drivers would have netted today: on their own fares, under the nearest car."""
+        payroll = Payroll.of(day.settlement)
+        if self.policy == self.policy.status_quo():
+            return payroll
+        player = player or self.player()
+        played = player.at_a_flat_price(self.dispatch.status_quo).play(day.played.requests)
+        terms = dataclasses.replace(day.settlement.terms, potential=np.zeros((0, 0)))
+        today = Payroll.of(settle(terms, day.settlement.timeline.shifts, played.drives))
+        return dataclasses.replace(payroll, under_the_nearest_car=today.on_fares)
 
     def sample_day(self) -> SampleDay:
-        return SampleDay(self.simulated_day.figures.unfairness, Payroll.of(self.simulated_day.settlement))
+        return SampleDay(self.simulated_day.figures.unfairness, self.payroll(self.simulated_day, self._simulated_on[1]))
 
     def riders(self) -> Array:
         """On the street a ride always has its rider."""
@@ -162,11 +200,20 @@ class StreetPlan(PaidPlan):
     def audit(self) -> Audit:
         """The promises on the ledger of a simulated day; and that potentials and mean pay both meet the budget."""
         settled, market, moves = self.simulated_day.settlement, self.market, self.moves
-        books = Books(settled.timeline.shifts, settled.timeline.rows, settled.pay, settled.promised, "driver {}".format)
+        books = Books(
+            settled.timeline.shifts,
+            settled.timeline.rows,
+            settled.pay,
+            settled.by_rule,
+            settled.promised,
+            settled.unpaid,
+            "driver {}".format,
+        )
         checks = {check.promise: check for check in audit_ledger(books, Payroll.of(settled), daily=False)}
         if not self.policy.fair:
             return Audit(tuple(checks.values())[:4])
-        checks |= {check.promise: check for check in audit_terms(market, self.terms, self.dispatch)}
+        top_ups = self.shortfalls().top_ups() if RideMinimum.of(self.policy) else 0.0
+        checks |= {check.promise: check for check in audit_terms(market, self.terms, self.dispatch, top_ups)}
 
         def loss(move: int) -> str:
             return f"{describe_move(market, moves, move)} pays {self.pay[move]:,.4f} and costs {moves.cost[move]:,.4f}"

@@ -12,7 +12,7 @@ from ridefair.flow.network import Flow
 from ridefair.market.calendar import DAY_MINUTES
 from ridefair.market.demand import Orders, Requests
 from ridefair.market.week import on_days
-from ridefair.pay.settling import Terms
+from ridefair.pay.terms import Terms
 from ridefair.planning.plans import DayOptions, PaidPlan, PlayedDays
 from ridefair.planning.plans.on_the_street import StreetPlan
 from ridefair.street.dispatcher import Player

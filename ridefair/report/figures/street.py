@@ -58,6 +58,50 @@ def hourly_incomes(source: Source) -> go.Figure:
     )
 
 
+def pool_shares(source: Source) -> go.Figure:
+    """Against the share of pay that is pooled: the spread of drivers' hourly income, and how many lose by it.
+
+    Args:
+        source: A settled log with fair pay, or its folder.
+    """
+    payroll = view_of(source, "settle").payroll
+    if not (payroll and payroll.other_pools):
+        return nothing("No fair pay was settled.")
+    pools = payroll.other_pools
+
+    def line(name: str, field: str, colour: str, **more: object) -> go.Scatter:
+        y = [getattr(each, field) for each in pools]
+        return go.Scatter(name=name, x=[each.pool for each in pools], y=y, mode="lines", line={"color": colour}, **more)
+
+    below = {"yaxis": "y2", "hovertemplate": "%{y:.1%}"}
+    hourly = {"hovertemplate": "%{y:,.2f} an hour"}
+    lines = [
+        line("A tenth get more", "p90", SKY, **hourly),
+        line("Median", "median", BLUE, **hourly),
+        line("A tenth get less", "p10", GREEN, **hourly),
+        line("Lose against own fares", "lose", ORANGE, **below),
+        line("Lose over a quarter", "lose_a_quarter", INK, **below),
+    ]
+    drawn = figure(
+        lines,
+        480,
+        showlegend=True,
+        hovermode="x unified",
+        xaxis={"title": {"text": "Share of pay that is pooled"}, "tickformat": ".0%", "anchor": "y2"},
+        yaxis={"title": {"text": "Net an hour (currency)"}, "rangemode": "tozero", "domain": [0.5, 1]},
+        yaxis2={"title": {"text": "Drivers"}, "tickformat": ".0%", "rangemode": "tozero", "domain": [0, 0.42]},
+    )
+    return drawn.add_shape(
+        type="line",
+        x0=payroll.pool,
+        x1=payroll.pool,
+        yref="paper",
+        y0=0,
+        y1=1,
+        line={"color": MUTED, "dash": "dash", "width": 1},
+    )
+
+
 def revenue_against_volume(source: Source) -> go.Figure:
     """Revenue and volume as changes from the nearest car at the meter, with their 95% intervals.
 

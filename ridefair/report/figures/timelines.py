@@ -6,8 +6,8 @@ import plotly.graph_objects as go
 from ridefair.evaluation.tally import minutes_by_slot
 from ridefair.market.arrays import Array
 from ridefair.market.calendar import Calendar
-from ridefair.market.kinds import EMPTY, OWN, PICKUP, RIDE, WAIT
-from ridefair.report.figures.style import BLUE, GREY, ORANGE, SKY, VERMILION, figure, nothing, slot_axis
+from ridefair.market.kinds import BREAK, EMPTY, OWN, PICKUP, RIDE, WAIT
+from ridefair.report.figures.style import BLUE, GREEN, GREY, ORANGE, SKY, VERMILION, figure, nothing, slot_axis
 from ridefair.report.views.folders import Source, View, view_of
 
 
@@ -51,6 +51,7 @@ def _street_fleet(view: View) -> go.Figure:
         "Driving empty": (EMPTY, ORANGE),
         "Waiting": (WAIT, GREY),
         "On a move of the driver's own": (OWN, VERMILION),
+        "On a break": (BREAK, GREEN),
     }
     parts = {
         name: (

@@ -105,6 +105,8 @@ def statement_section(view: View, text: str) -> Section:
         words = {"cars": statements["car"].cast(pl.String).to_list(), "words": _in_words(statements)}
         if view.street.names_drivers:
             words["ids"] = view.street.drivers()
+        if "day" in statements.columns:
+            words["days"] = statements["day"].cast(pl.String).to_list()
     else:
         totals, lines["slot"] = totals | _beside_peers(day, net), (day.slot, 0)
 

@@ -130,7 +130,7 @@ def _settled(summary: SettleSummary) -> Overview:
         spread("Net on own fares", payroll.on_fares),
     ]
     lead = street_words.luck(payroll, summary.balancing, summary.policy.fair)
-    return Overview("Settlement", "Pay for a day that was really driven", lead, tiles)
+    return Overview("Settlement", "Pay for what was really driven", lead, tiles)
 
 
 def assumption_of(summary: SideBySide | LearnSummary) -> str:

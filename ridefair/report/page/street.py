@@ -16,19 +16,36 @@ def street_sections(view: View, which_day: str, balancing: str | None = None) ->
     payroll = view.payroll
     assert payroll is not None
     fleet = Section("fleet", "Fleet", f"What the cars did. {which_day}", [Chart(timelines.fleet_over_time(view))])
-    text = "Each dot is a driver. Hours count from the start of a shift, with its waits and any overtime."
+    text = "Each dot is a shift. Hours count from the start of a shift, with its waits and any overtime."
+    text = f"{text} {street_words.gap(payroll, view.fair)}".rstrip()
     incomes = _table(street_words.incomes(payroll, view.fair))
-    books = _table([["", "amount"], *street_words.books(payroll)[1:]])
+    books = [
+        _table([["", "amount"], *rows[1:]])
+        for rows in (street_words.books(payroll), street_words.dues(payroll))
+        if rows
+    ]
     why = (
-        "Fares are pooled, and a move pays its cost plus its share of the shift."
+        "Fares are pooled, and a move pays its cost plus its share of the shift. " + street_words.ONLY_SOUND
         if view.fair
         else "Drivers keep their own fares, less any commission, and bear their costs."
     )
     pay = [
         Section("pay", "Drivers' income", f"{text} {which_day}", [Chart(street.hourly_incomes(view))], [incomes]),
         statement_section(view, f"{why} {which_day}"),
-        Section("books", "The books", street_words.luck(payroll, balancing, view.fair), tables=[books]),
+        Section("books", "The books", street_words.luck(payroll, balancing, view.fair), tables=books),
     ]
+    if payroll.other_pools:
+        text = "--pool pays a share by the fair rule, and the rest from own fares. Each driver counts once here."
+        pay.insert(
+            1,
+            Section(
+                "pools",
+                "Pooling a share",
+                text,
+                [Chart(street.pool_shares(view))],
+                [_table(street_words.pools(payroll))],
+            ),
+        )
     if view.command == "settle":
         notes = [[note] for note in view.summary_as(SettleSummary).notes]
         text = "mended.csv lists each row that a rule was applied to."

@@ -15,11 +15,11 @@ from ridefair.street.rules.pickups import GRACE, Pickups
 from ridefair.street.rules.worth import LOGISTIC
 from ridefair.street.travel import AnyTravel, pickups, rough_minutes
 
-BOOKED_WORTH = 20.0  # Of serving a booking at all. No other ride is worth as much.
-PUNCTUAL_WORTH = 4.0  # Of being on time for it.
-PRIORITY_WORTH = 10.0  # Of serving a rider with a priority of 1.
+BOOKED_WORTH = 20.0  # Of serving a booking at all. No fare is worth as much.
+PUNCTUAL_WORTH = 10.0  # Of being on time for it.
+PRIORITY_WORTH = 25.0  # Of serving a rider with a priority of 1.
 # The sd of a car's arrival: as a share of its drive, in minutes if it is still busy, and in minutes for any car.
-DRIVE_SD, BUSY_SD, LEAST_SD = 0.2, 2.0, 0.8
+DRIVE_SD, BUSY_SD, LEAST_SD = 0.2, 2.5, 0.8
 LEAVES_EARLY = 1.5  # Minutes. A car is sent to a booking once it would be no earlier, as the next call may be later.
 KEEPING = 1.5  # A scarce car's minutes with a rider who does not need it cost this share of a busy car's takings.
 KEEP_MINUTES = 6.0  # That halves with each idle car of its kind that stands within this drive of it.

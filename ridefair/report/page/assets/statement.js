@@ -12,12 +12,14 @@ function startStatement(data, columns) {
   const first = starts(columns.steps);
   const [cars, reasons] = columns.words ? [texts(columns.cars), texts(columns.words)] : [];
   const ids = data.own_ids ? texts(columns.ids) : null;
+  const days = columns.days ? texts(columns.days) : null;
+  const onDay = (row) => (days ? ` on ${days[row]}` : "");
 
   // A driver may have several shifts, so each choice says which it is.
   function listShifts() {
     ids.forEach((id, row) => {
       const start = timeOf(columns.minute[first[row]], data.start);
-      input.add(new Option(`${id}, in car ${cars[row]} from ${start}`, row * data.step));
+      input.add(new Option(`${id}, in car ${cars[row]} from ${start}${onDay(row)}`, row * data.step));
     });
     input.value = data.opening;
   }
@@ -57,7 +59,7 @@ function startStatement(data, columns) {
     const row = driver / data.step;
     const onFares = data.fair ? ` With fares as pay it would be ${figures(columns.on_fares[row])}.` : "";
     const why = reasons ? reasons[row] : comparison(row) + onFares;
-    verdict.replaceChildren(element("b", "", `Driver ${ids ? ids[row] : driver} nets ${figures(columns.net[row])}.`), ` ${why}`);
+    verdict.replaceChildren(element("b", "", `Driver ${ids ? ids[row] : driver} nets ${figures(columns.net[row])}${onDay(row)}.`), ` ${why}`);
     if (data.named && document.activeElement !== byId("car")) byId("car").value = cars[row];
     fillRows(table.querySelector("tbody"), Array.from({ length: columns.steps[row] }, (_, at) => line(first[row] + at)), 2);
     const totals = [columns.total_fare, columns.total_cost, columns.total_pay].map((column) => figures(column[row]));
