@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from ridefair.api.reports import write_report
     from ridefair.api.results import Beliefs, Result, Run, open_result, open_run
     from ridefair.api.street import StreetDispatcher
+    from ridefair.api.trials import analyse_trial, design_trial
     from ridefair.flow.nonlinear import Circulation, Edge, solve_circulation
     from ridefair.market.distributions import with_distributions
     from ridefair.market.market import Market
@@ -31,6 +32,7 @@ _HOMES = {
     "api.reports": ("write_report",),
     "api.results": ("Beliefs", "Result", "Run", "open_result", "open_run"),
     "api.street": ("StreetDispatcher",),
+    "api.trials": ("analyse_trial", "design_trial"),
     "flow.nonlinear": ("Circulation", "Edge", "solve_circulation"),
     "market.distributions": ("with_distributions",),
     "market.market": ("Market",),
@@ -55,11 +57,13 @@ __all__ = [
     "StoreError",
     "StreetDispatcher",
     "__version__",
+    "analyse_trial",
     "audit",
     "backtest",
     "cluster",
     "compare",
     "demo_market",
+    "design_trial",
     "figures",
     "import_trips",
     "learn",

@@ -23,4 +23,5 @@ TOP_UP_DAYS = 14
 TIME_NUMBERS = ("minutes", "clock", "hours", "days")
 EFFORTS = ("full", "quick")
 BALANCES = ("average", "daily")
+STATUS_QUOS = ("nearest", "own")  # The other arm of a trial.
 OUTSIDE_HOURS = ("refuse", "nearest")

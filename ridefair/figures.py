@@ -8,6 +8,7 @@ from ridefair.report.figures.pay import day_balance, net_incomes, request_outcom
 from ridefair.report.figures.policies import daily_revenue, policy_gain, policy_revenue, policy_unfairness
 from ridefair.report.figures.street import hourly_incomes, pool_shares, revenue_against_volume
 from ridefair.report.figures.timelines import balance_over_time, fleet_over_time, requests_over_time
+from ridefair.report.figures.trials import trial_changes, trial_schedule
 
 __all__ = [
     "arc_curve",
@@ -27,6 +28,8 @@ __all__ = [
     "request_outcomes",
     "requests_over_time",
     "revenue_against_volume",
+    "trial_changes",
+    "trial_schedule",
     "volume_trade_off",
     "zone_map",
 ]

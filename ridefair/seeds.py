@@ -21,6 +21,10 @@ class Stream(IntEnum):
     REPLANNING = 11
     POINTS = 12
     MIX = 13
+    TRIAL_SCHEDULE = 14
+    TRIAL_DAYS = 15
+    TRIAL_SPLICES = 16
+    TRIAL_REDRAWS = 17
 
 
 def generator(seed: int, stream: Stream, *identity: int) -> np.random.Generator:

@@ -14,7 +14,19 @@ from ridefair.cli.main import build_parser
 PACKAGE = Path(ridefair.__file__).parent
 # Modules and packages, each of which imports only from those before it.
 BASE = ["version", "errors", "choices", "records", "limits", "progress", "compiled", "interrupts", "seeds"]
-MATHS = ["market", "routing", "curves", "flow", "dispatch", "street", "pay", "evaluation", "learning", "planning"]
+MATHS = [
+    "market",
+    "routing",
+    "curves",
+    "flow",
+    "dispatch",
+    "street",
+    "pay",
+    "evaluation",
+    "learning",
+    "planning",
+    "trials",
+]
 OUTER = [
     "store",
     "tables",

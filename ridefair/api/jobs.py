@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from ridefair.api.arguments import public, read_options
 from ridefair.api.compute import Folder, job_runner
 from ridefair.api.markets import Table, Trips, listed
-from ridefair.api.results import Beliefs, Result, Run
+from ridefair.api.results import Beliefs, Result, Run, location_of
 from ridefair.choices import TOP_UP_DAYS
 from ridefair.jobs.audit import run_audit
 from ridefair.jobs.backtest import run_backtest
@@ -23,7 +23,7 @@ from ridefair.operating.settling import PayOptions
 from ridefair.pay.audit import Audit
 from ridefair.planning.plans import DayOptions
 from ridefair.records import filled
-from ridefair.store.location import Location, PathLike
+from ridefair.store.location import PathLike
 from ridefair.trips.options import ImportOptions
 
 Choices = str | Sequence[str]
@@ -104,8 +104,8 @@ def plan(
         filled(Policy, arguments),
         read_options(arguments),
         Extras(report and not folder.temporary, parquet, geojson),
-        None if warm_start is None else _location(warm_start),
-        None if beliefs is None else _location(beliefs),
+        None if warm_start is None else location_of(warm_start),
+        None if beliefs is None else location_of(beliefs),
         posterior_mean,
     )
     with job_runner() as runner:
@@ -133,7 +133,7 @@ def audit(
     """
     reading = read_options(locals())
     with job_runner() as runner:
-        return run_audit(runner, _location(run), reading)
+        return run_audit(runner, location_of(run), reading)
 
 
 @public
@@ -231,7 +231,7 @@ def replay(
     with job_runner() as runner:
         run_replay(
             runner,
-            _location(run),
+            location_of(run),
             orders,
             folder.location,
             seed,
@@ -283,7 +283,7 @@ def settle(
     reading, options = read_options(arguments), filled(PayOptions, arguments)
     extras = Extras(report and not folder.temporary, parquet)
     with job_runner() as runner:
-        run_settle(runner, _location(run), shifts, moves, folder.location, options, reading, extras)
+        run_settle(runner, location_of(run), shifts, moves, folder.location, options, reading, extras)
     return Result(folder)
 
 
@@ -429,7 +429,8 @@ def update(
     Args:
         market: A market or its folder, whose demand the first update starts from.
         quotes: A file or a data frame of day, slot, origin, destination, price and accepted. In a meter market it may
-            have each trip's own fare as meter.
+            have each trip's own fare as meter. A column time, with dates, may stand in for day and slot. Or the folder
+            of the service's log.
         beliefs: The folder that keeps them.
         learner: "pooled" shares what is learned between a pair's slots, and "thompson" does not.
         prior_width: How far off the market's mean valuations may be, as a share.
@@ -440,7 +441,7 @@ def update(
         decimal: The decimal mark in a number such as 1,234: "point" or "comma".
         sheet: The sheet to read in a workbook that has several.
     """
-    reading, folder = read_options(locals()), Folder(_location(beliefs))
+    reading, folder = read_options(locals()), Folder(location_of(beliefs))
     settings = {"learner": learner, "prior_width": prior_width, "half_life": half_life}
     with job_runner() as runner:
         return Beliefs(folder, run_update(runner, market, quotes, folder.location, settings, replace, reading))
@@ -494,7 +495,3 @@ def learn(
     with job_runner() as runner:
         run_learn(runner, market, folder.location, trial, reading, extras, what_if)
     return Result(folder)
-
-
-def _location(folder: Result | Beliefs | PathLike) -> Location:
-    return Location.of(folder.path if isinstance(folder, Result | Beliefs) else folder)

@@ -19,7 +19,7 @@ from ridefair.pay.audit import Audit
 from ridefair.report.page.overviews import overview
 from ridefair.report.page.rendering import notebook_html
 from ridefair.report.summaries import summary_text, update_text
-from ridefair.store.location import PathLike
+from ridefair.store.location import Location, PathLike
 from ridefair.store.plain import plain
 
 MAIN_TABLES = {
@@ -29,6 +29,8 @@ MAIN_TABLES = {
     "backtest": "backtest",
     "learn": "curve",
     "settle": "ledger",
+    "trial design": "schedule",
+    "trial analyse": "blocks",
 }
 
 
@@ -46,7 +48,7 @@ class Result:
 
     @property
     def table(self) -> pd.DataFrame:
-        """Its main table, which is moves, compare, ledger, backtest or curve."""
+        """Its main table, which is moves, compare, ledger, backtest, curve, schedule or blocks."""
         return frame(read_result_table(self._folder.location, MAIN_TABLES[self._record.command]))
 
     def __repr__(self) -> str:
@@ -149,6 +151,10 @@ def open_result(path: PathLike) -> Result:
     """
     result = Result(Folder(path))
     return open_run(path) if result.summary["command"] == "plan" else result
+
+
+def location_of(folder: Result | Beliefs | PathLike) -> Location:
+    return Location.of(folder.path if isinstance(folder, Result | Beliefs) else folder)
 
 
 def frame(table: pl.DataFrame) -> pd.DataFrame:

@@ -10,17 +10,19 @@ import pandas as pd
 
 from ridefair.api.arguments import naming_arguments, public
 from ridefair.api.markets import Table
-from ridefair.api.results import Run, frame
+from ridefair.api.results import Result, Run, frame, location_of
 from ridefair.choices import TOP_UP_DAYS
 from ridefair.errors import InputError
 from ridefair.folders.runs import StoredRun
+from ridefair.folders.trials import StoredTrial
 from ridefair.market.arrays import Array
 from ridefair.operating.answers import Remarks
+from ridefair.operating.arms import TrialTerms
 from ridefair.operating.calls import Operator
 from ridefair.operating.rows import Rows
 from ridefair.operating.settling import PayOptions, settle_log
 from ridefair.records import filled
-from ridefair.store.location import Location, PathLike
+from ridefair.store.location import PathLike
 from ridefair.store.plain import plain
 from ridefair.tables.options import ReadOptions
 
@@ -45,12 +47,22 @@ class StreetDispatcher:
         run: A run with street or nearest dispatch, or its folder.
         outside_hours: What a plan of some hours does with a call outside them: "refuse" it, or send the "nearest" car
             at the meter.
+        trial: A trial or its folder. Each call is then answered by its block's arm, which its `attrs["arm"]` names.
+        status_quo: The trial's other arm: our "nearest" car at the meter, or the fleet's "own" system, for which
+            `match` gives no moves.
     """
 
     @public
-    def __init__(self, run: Run | PathLike, *, outside_hours: str = "refuse") -> None:
-        stored = StoredRun(Location.of(run.path if isinstance(run, Run) else run))
-        self._operator = Operator.of(stored, outside_hours)
+    def __init__(
+        self,
+        run: Run | PathLike,
+        *,
+        outside_hours: str = "refuse",
+        trial: Result | PathLike | None = None,
+        status_quo: str = "nearest",
+    ) -> None:
+        terms = TrialTerms.of(None if trial is None else StoredTrial(location_of(trial)), status_quo)
+        self._operator = Operator.of(StoredRun(location_of(run)), outside_hours, terms)
         self._remarks = Remarks([], [])
 
     @property
@@ -83,7 +95,9 @@ class StreetDispatcher:
         """
         with naming_arguments():
             found = self._operator.quote(_rows("requests", requests))
-        return _reporting(pd.Series(found.fare, requests.index, name="fare"), found.remarks)
+        fares = pd.Series(found.fare, requests.index, name="fare")
+        fares.attrs = found.arms()
+        return _reporting(fares, found.remarks)
 
     def estimate(self, requests: pd.DataFrame) -> pd.DataFrame:
         """The `minutes`, `km` and `meter` fare of each ride. One that is set aside gets NaN.
@@ -124,7 +138,7 @@ class StreetDispatcher:
         columns = {"car": found.car, "kind": np.where(found.ride, "ride", "empty")}
         columns |= {"request": pd.Series(found.request, dtype=object), "destination": found.destination}
         moves = pd.DataFrame(columns | found.further)
-        moves.attrs["waiting"] = _Records(found.waiting)
+        moves.attrs = {"waiting": _Records(found.waiting)} | ({"arm": found.arm} if self._operator.arms else {})
         return _reporting(moves, found.remarks)
 
     def replan(self, minute: Any, cars: pd.DataFrame, seen: pd.DataFrame) -> "StreetDispatcher":

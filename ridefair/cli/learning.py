@@ -15,7 +15,9 @@ def register(commands: common.Commands) -> None:
     )
     parser.add_argument("market", metavar="MARKET", help="a market folder, whose demand the first update starts from")
     parser.add_argument(
-        "quotes", metavar="QUOTES", help="a table of day, slot, origin, destination, price, accepted and perhaps meter"
+        "quotes",
+        metavar="QUOTES",
+        help="the service's log, or a table of origin, destination, price and accepted, with time or with day and slot",
     )
     parser.add_argument(
         "--beliefs", required=True, metavar="DIR", help="the folder that keeps them, or a URL such as s3://bucket/name"

@@ -9,12 +9,12 @@ import signal
 import sys
 from collections.abc import Callable, Sequence
 
-from ridefair.cli import cluster, common, demo, evaluating, importing, learning, operating, planning, reporting
+from ridefair.cli import cluster, common, demo, evaluating, importing, learning, operating, planning, reporting, trials
 from ridefair.errors import RidefairError
 from ridefair.interrupts import interrupts_as_raised
 from ridefair.version import __version__
 
-COMMANDS = (demo, importing, planning, evaluating, operating, learning, reporting, cluster)
+COMMANDS = (demo, importing, planning, evaluating, operating, trials, learning, reporting, cluster)
 INTERRUPTED = 130
 
 

@@ -6,7 +6,7 @@ import importlib.util
 import sys
 
 from ridefair import progress
-from ridefair.choices import OUTSIDE_HOURS, TIME_NUMBERS, TOP_UP_DAYS
+from ridefair.choices import OUTSIDE_HOURS, STATUS_QUOS, TIME_NUMBERS, TOP_UP_DAYS
 from ridefair.cli import common
 from ridefair.cli.options import add_read_options, read_options
 from ridefair.errors import InputError
@@ -55,6 +55,10 @@ def register(commands: common.Commands) -> None:
         default=OUTSIDE_HOURS[0],
         help="outside the plan's hours, refuse calls or send the nearest car at the meter (default: refuse)",
     )
+    add("--log", metavar="DIR", help="keep each call and its answer, with riders' and cars' positions, in daily files")
+    add("--trial", metavar="TRIAL", help="answer from each block's arm in this trial, and name it")
+    meaning = "the trial's other arm: our nearest car at the meter, or the fleet's own system (default: nearest)"
+    add("--status-quo", choices=STATUS_QUOS, default=STATUS_QUOS[0], help=meaning)
     add("--certificate", metavar="FILE", help="serve HTTPS with this PEM certificate")
     add("--key", metavar="FILE", help="its private key, unless that is in the same file")
     add(
@@ -83,7 +87,7 @@ def _settle(args: argparse.Namespace) -> None:
 def _serve(args: argparse.Namespace) -> None:
     if not all(map(importlib.util.find_spec, ("starlette", "uvicorn", "prometheus_client"))):
         raise InputError("`ridefair serve` needs the extra serve. Install it with: pip install 'ridefair[serve]'")
-    from ridefair.service.server import Address, serve
+    from ridefair.service.server import Address, Duties, serve
     from ridefair.store.location import Location
 
     def say(text: str) -> None:
@@ -96,7 +100,6 @@ def _serve(args: argparse.Namespace) -> None:
         serve(
             Location.of(args.folder),
             filled(Address, args),
-            args.outside_hours,
-            args.shared,
+            filled(Duties, args),
             functools.partial(print, flush=True),
         )

@@ -12,6 +12,8 @@ from ridefair.market.plans import Policy
 from ridefair.pay.payroll import Payroll
 from ridefair.planning.figures import PlanFigures, Simulated
 from ridefair.records import optional
+from ridefair.trials.analysis import Changes
+from ridefair.trials.rehearsal import Rehearsed
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -225,6 +227,80 @@ class LearnSummary(Summary):
     learners: list[LearnerResult]
 
 
+@dataclass(frozen=True)
+class Foretold:
+    """The change in revenue that a trial's plan is expected to make, by a "backtest" or by its own "simulation"."""
+
+    source: str
+    change: float | None
+    low: float | None
+    high: float | None
+
+
+@dataclass(frozen=True)
+class TriedBlocks:
+    block_minutes: int
+    discount_minutes: int
+    detectable: float | None
+    bias: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class DesignSummary(Summary):
+    """Gains are changes in revenue. One is `detectable` if four trials in five would show it."""
+
+    command: str = "trial design"
+    format_version: int = 1
+    run: str
+    policy: Policy
+    timezone: str | None
+    start: str
+    days: int
+    seed: int
+    schedule: str  # A digest of the blocks and their arms.
+    blocks: int
+    block_minutes: int
+    discount_minutes: int
+    foretold: Foretold
+    detectable: float | None
+    detectable_without_requests: float | None
+    power: float  # The chance of showing the foretold gain.
+    power_without_requests: float
+    days_needed: int | None
+    bias: float
+    pilot_days: int
+    tried: list[TriedBlocks]
+    notes: list[str]
+    rehearsed: Rehearsed | None = optional()
+
+
+@dataclass(frozen=True)
+class Elasticity:
+    """With its 95% interval."""
+
+    estimate: float
+    low: float
+    high: float
+    conversion: float
+    assumed: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnalysisSummary(Changes, Summary):
+    command: str = "trial analyse"
+    foretold: Foretold | None
+    elasticity: Elasticity | None = optional()
+    blocks: int
+    blocks_used: int
+    blocks_missing: int
+    blocks_to_come: int
+    blocks_not_followed: int
+    discount_minutes: int
+    by_requests: bool  # Whether requests were used to lower the noise.
+    warnings: list[str]
+    notes: list[str]
+
+
 PolicyRow = ComparedPolicy | TestedPolicy
 Row = TypeVar("Row", ComparedPolicy, TestedPolicy)
 Kind = TypeVar("Kind", bound=Summary)
@@ -254,5 +330,14 @@ def as_judged(summary: Kind) -> Kind:
 
 SUMMARIES: dict[str, type[Summary]] = {
     kind.command: kind
-    for kind in (PlanSummary, CompareSummary, ReplaySummary, SettleSummary, BacktestSummary, LearnSummary)
+    for kind in (
+        PlanSummary,
+        CompareSummary,
+        ReplaySummary,
+        SettleSummary,
+        BacktestSummary,
+        LearnSummary,
+        DesignSummary,
+        AnalysisSummary,
+    )
 }

@@ -16,6 +16,7 @@ from ridefair.folders.summaries import Factors
 from ridefair.market.demand import Demand
 from ridefair.market.market import Market
 from ridefair.market.roads import Roads
+from ridefair.operating.call_logs import log_files
 from ridefair.runtime.runner import Runner
 from ridefair.runtime.steps import Arrays, Step, Steps, ensure
 from ridefair.store.fingerprints import fingerprint
@@ -187,6 +188,13 @@ def stored_table(output: Output, table: TableSource, name: str) -> Location:
     with file.writer() as target:
         write_csv(table if isinstance(table, pl.DataFrame) else pl.from_pandas(table), target)
     return file
+
+
+def table_or_log(output: Output, source: TableSource, name: str) -> Location:
+    """As `stored_table`, where the folder of the service's log will do too."""
+    if isinstance(source, str | os.PathLike | Location) and log_files(Location.of(source)):
+        return Location.of(source)
+    return stored_table(output, source, name)
 
 
 def _digest(folder: Location) -> str:

@@ -9,7 +9,6 @@ import numpy as np
 from ridefair.errors import StoreError
 from ridefair.folders import beliefs
 from ridefair.folders.beliefs import Generation, UpdateSummary
-from ridefair.folders.day_tables import read_quotes
 from ridefair.folders.results import write_table
 from ridefair.jobs.inputs import (
     Input,
@@ -18,7 +17,7 @@ from ridefair.jobs.inputs import (
     TableSource,
     market_reads,
     store_market,
-    stored_table,
+    table_or_log,
 )
 from ridefair.learning.beliefs import Posterior
 from ridefair.learning.history import DayChanges, History, add_days
@@ -28,14 +27,18 @@ from ridefair.learning.posterior import (
     Fit,
     day_weights,
     fit_rates,
+    fit_week_rates,
     gather_evidence,
     recentre,
     refit,
 )
 from ridefair.learning.priors import Learning, Prior, market_prior
 from ridefair.learning.response import fit_response
+from ridefair.market.calendar import WEEK_DAYS
 from ridefair.market.market import Market
 from ridefair.market.meter import MOST_MULTIPLIER
+from ridefair.operating.call_logs import source_key
+from ridefair.operating.quote_logs import read_answers
 from ridefair.records import filled
 from ridefair.runtime.runner import Runner
 from ridefair.runtime.steps import Arrays, Step, Steps, Writing, deliver
@@ -67,10 +70,10 @@ def run_update(
     with Output(folder, "update", ("beliefs.csv",), WAIT_FOR_ANOTHER) as output:
         before = beliefs.latest(folder)
         learning = filled(Learning, before.learning() if before else {}, settings)
-        file = stored_table(output, quotes, "quotes")
+        file = table_or_log(output, quotes, "quotes")
         runner.check([*market_reads(source), file], output.workspace)
         market, steps = store_market(runner, output, source, reading), Steps(runner, output)
-        merged = steps.add(_Merge(market, before, Input.of(runner, file), learning, replace, reading))
+        merged = steps.add(_Merge(market, before, Input.of(runner, file, source_key), learning, replace, reading))
         steps.run(tell=False)
 
         now, facts = before, merged.facts()
@@ -109,7 +112,7 @@ class _Merge(Step[_Merged]):
 
     def make(self) -> tuple[Arrays, _Merged]:
         market, name = self.market.load(), str(self.quotes.location)
-        prior, log = self._prior(market), read_quotes(name, market, self.reading)
+        prior, log = self._prior(market), read_answers(self.quotes.location, market, self.reading)
         arc = np.searchsorted(
             market.arc_key(prior.slot, prior.origin, prior.destination),
             market.arc_key(log["slot"], log["origin"], log["destination"]),
@@ -199,7 +202,10 @@ def _store(
 ) -> Generation:
     group = merged.open()
     prior, history = beliefs.load_prior(group), History(**group.fields(History, "history"))
-    rate = fit_rates(prior, history, float(day_weights(history.days(), history, learning).sum()), learning)
+    if market.facts.whole_week:
+        rate = fit_week_rates(prior, history, prior.slot * WEEK_DAYS // market.facts.slots, learning)
+    else:
+        rate = fit_rates(prior, history, float(day_weights(history.days(), history, learning).sum()), learning)
     posterior = Posterior(prior, learning, beliefs.load_fit(fit.open()), rate)
     generation = beliefs.write_generation(folder, number, market.load(), history, posterior, merged.facts().content)
     generation.open().verify()

@@ -1,5 +1,6 @@
 """From a prior and a history to beliefs: valuations unit by unit, the city's level, and rates."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +9,7 @@ from ridefair.learning.history import History
 from ridefair.learning.laplace import fit_units
 from ridefair.learning.priors import Learning, Prior
 from ridefair.market.arrays import Array, Record, array, read_only, runs
+from ridefair.market.calendar import WEEK_DAYS, weekday
 
 # From a cold start, the pooled learner fits its pairs and then the city's level this many times.
 LEVEL_ROUNDS = 6
@@ -160,6 +162,14 @@ def fit_rates(prior: Prior, history: History, days: float, learning: Learning) -
         before = np.maximum(np.bincount(group, expected), 1e-100)
         expected *= (_shrunk(np.bincount(group, count), before, days, most_days) / before)[group]
     return _shrunk(count, expected, days, days * by_slot.size)
+
+
+def fit_week_rates(prior: Prior, history: History, arc_weekday: Array, learning: Learning) -> Array:
+    """Requests a week. Each arc is seen only on its own weekday, and one that was never seen follows the others."""
+    days = history.days()
+    weeks = np.bincount(weekday(days), day_weights(days, history, learning), WEEK_DAYS)
+    seen = np.maximum(weeks / max(weeks.max(), 1e-300), 1e-9)[arc_weekday]
+    return fit_rates(dataclasses.replace(prior, rate=seen * prior.rate), history, float(weeks.max()), learning) / seen
 
 
 def _shrunk(count: Array, expected: Array, days: float, most_days: float) -> Array:

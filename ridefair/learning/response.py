@@ -51,6 +51,13 @@ class Learned:
     def informed(self) -> bool:
         return self.multiplier_sd >= LEAST_VARIATION
 
+    def interval(self, confidence: float) -> tuple[float, float]:
+        """Of the elasticity, at another confidence."""
+        from scipy.special import ndtri
+
+        reach = (self.elasticity_high / self.elasticity) ** (float(ndtri((1 + confidence) / 2)) / NINE_IN_TEN)
+        return self.elasticity / reach, self.elasticity * reach
+
 
 class Arcs:
     """Some of a prior's arcs, and the terms that each of them has."""

@@ -6,6 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ridefair.market.arrays import Array
+from ridefair.market.demand import Requests
+from ridefair.operating.deciding import CallCars, CallMoves, CallRequests
+from ridefair.operating.etas import Timed
 from ridefair.operating.rows import Rows, SetAside
 
 
@@ -29,6 +32,18 @@ class Quotes(NamedTuple):
     minute: Array
     remarks: Remarks
     replanned: bool  # Whether a replan had a part in them.
+    arm: Array | None  # In a trial, each one's.
+    # The rest is for the log.
+    request: Array  # Each one's name, or None.
+    asked: Requests
+    origin: Array  # Of each one's day or week, as in `TimeReader`. It is NaN with no date.
+
+    def arms(self) -> dict[str, Any]:
+        """In a trial, the `arms` of all requests, and the first one's as the call's `arm`."""
+        if self.arm is None:
+            return {}
+        arms = np.where(np.isnan(self.fare), np.array(None), self.arm).tolist()
+        return {"arm": next(filter(None, arms), None), "arms": arms}
 
 
 class Estimates(NamedTuple):
@@ -40,11 +55,15 @@ class Estimates(NamedTuple):
     remarks: Remarks
 
 
-class Timed(NamedTuple):
-    """The minutes of some drives in all, as a caller has them and as the plan would."""
+class Dealt(NamedTuple):
+    """The usable rows of a match, as they were understood, and what was decided."""
 
-    theirs: float = 0.0
-    ours: float = 0.0
+    origin: float | None
+    cars: CallCars
+    request: Array
+    asked: CallRequests
+    fare: Array
+    moves: CallMoves | None  # None where that is left to the fleet's own system.
 
 
 class Matches(NamedTuple):
@@ -58,8 +77,10 @@ class Matches(NamedTuple):
     remarks: Remarks
     replanned: bool
     waiting: list[dict[str, Any]]  # A record for each request that got no car.
+    arm: str | None  # In a block of a trial.
     # The rest is for those who watch the service.
-    minute: float = 0.0
+    minute: float
+    dealt: Dealt
     waits: Array = np.zeros(0)  # Each served rider's, from when they are ready until their car is expected.
     queue: int = 0  # Riders who are ready, and got no car.
     lost: Sequence[str] = ()  # A mark for each of those whose patience is over, or will be within a minute.

@@ -15,7 +15,8 @@ from ridefair.market.arrays import Array
 from ridefair.market.calendar import DAY_MINUTES
 from ridefair.market.meter import in_cents
 from ridefair.market.stops import FARE, KM, MEASURES, MINUTES, day_kind
-from ridefair.operating.answers import Estimates, Matches, Quotes, Remarks
+from ridefair.operating.answers import Dealt, Estimates, Matches, Quotes, Remarks
+from ridefair.operating.arms import LEFT_TO_THE_FLEET, NO_ARM_NOTE, Arms, TrialTerms
 from ridefair.operating.conditions import Asked, call_conditions
 from ridefair.operating.deciding import decide_call
 from ridefair.operating.etas import read_etas
@@ -31,6 +32,7 @@ from ridefair.street.replanning.evidence import Replan, Seen
 from ridefair.street.replanning.hours_ahead import HoursAhead
 from ridefair.street.replanning.replanner import Replanner
 from ridefair.street.timetable import Timetable, Turn
+from ridefair.trials.schedule import PLAN
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +44,11 @@ class Operator:
     reader: CallReader
     replanner: Replanner | HoursAhead
     outside: MinuteDispatcher | None  # It answers outside the plan's hours, if anything does.
+    arms: Arms | None = None  # In a trial.
     replanned: Replanned | None = None
 
     @classmethod
-    def of(cls, run: StoredRun, outside_hours: str = OUTSIDE_HOURS[0]) -> "Operator":
+    def of(cls, run: StoredRun, outside_hours: str = OUTSIDE_HOURS[0], trial: TrialTerms | None = None) -> "Operator":
         if outside_hours not in OUTSIDE_HOURS:
             raise InputError(f"--outside-hours is {outside_hours!r}. Choose one of: {', '.join(OUTSIDE_HOURS)}.")
         plan, market = run.street_plan(), run.market
@@ -59,7 +62,15 @@ class Operator:
             operator.match(minute, Rows("cars", 0, {}), nothing)
             operator.match(minute, Rows("cars", 0, points), nothing)
         operator.estimate(nothing)
-        return operator
+        if trial is None:
+            return operator
+        arms = Arms.of(trial, plan)
+        for day in range(len(timetable.days)):
+            for cars in ({}, points):
+                dataclasses.replace(operator, timetable=arms.status_quo).match(
+                    day * DAY_MINUTES, Rows("cars", 0, cars), nothing
+                )
+        return dataclasses.replace(operator, arms=arms)
 
     @cached_property
     def name(self) -> str:
@@ -127,9 +138,16 @@ class Operator:
             multiplier[held] = self.replanned.turn.multipliers(own[held], asked.origin[held], asked.destination[held])
             replanned = bool(held.size or not own.size)
         multiplier[self.reader.is_outside(minute)] = 1.0
+        arm = None
+        if self.arms:
+            arm = self.arms.at(minute, origin)
+            multiplier[arm != PLAN] = 1.0
+            requests.notes += [NO_ARM_NOTE] if None in arm[requests.usable].tolist() else []
         usable = np.full(requests.count, np.nan)
         usable[requests.usable] = multiplier[requests.usable]
-        return Quotes(in_cents(usable * asked.meter), usable, minute, Remarks.on(requests), replanned)
+        names = requests.columns["request"] if "request" in requests.columns else np.full(requests.count, None)
+        fare = in_cents(usable * asked.meter)
+        return Quotes(fare, usable, minute, Remarks.on(requests), replanned, arm, names, asked, origin)
 
     def estimate(self, requests: Rows) -> Estimates:
         minute, _ = self.reader.own_times(requests)
@@ -144,6 +162,10 @@ class Operator:
         call, market = self.reader.now(minute), self.run.market
         origin = origin_of(call, requests)
         turn, replanned = self._turn(call.minute, origin)
+        arm = self.arms.at(np.array([call.minute]), np.array([origin], float))[0] if self.arms else None
+        if self.arms and arm != PLAN and not self.reader.is_outside(np.array(call.minute)):
+            turn, replanned = self.arms.status_quo.turn_at(call.minute), False
+            call.notes.extend([NO_ARM_NOTE] if arm is None else [])
         offers, asks = Asked.of_cars(cars), Asked.by_riders(requests)
         fleet, patience = self.reader.cars(cars, call), turn.dispatcher.forecast.patience
         request, fare, booked = requests.ids("request"), requests.money("fare"), requests.booked
@@ -154,11 +176,19 @@ class Operator:
         requests.refuse("minute", left < 0, f"Its rider's patience of {patience:g} minutes has run out.")
         rows = requests.usable
         rows = rows[np.argsort(made[rows], kind="stable")]
+        if self.arms and arm == PLAN:  # Those whom the status quo has promised a car are not weighed up again.
+            asks.insisted |= (self.arms.at(made, np.array([origin], float)) != PLAN) & ~booked
         conditions = call_conditions(market.mix, cars, offers, fleet.hard_end, requests, asks, rows, booked[rows])
         if np.isfinite(fleet.hard_end).any():
             longest = np.nan_to_num(self.reader.estimated(requests, made, asked[1:])[MINUTES] - asked[2].beyond_minutes)
             conditions = conditions._replace(longest=longest[rows])
         asked, given = asked.take(rows), read_etas(etas, fleet.names, request[rows])
+
+        tables = [cars, requests, *([] if etas is None else [etas])]
+        remarks = Remarks.on(*tables, notes=call.notes + self.reader.day_notes(np.array([origin], float)))
+        dealt = Dealt(origin, fleet, request[rows], asked, fare[rows], None)
+        if self.arms and self.arms.terms.own_system and arm != PLAN:
+            return _left_to_the_fleet(dealt, remarks, arm, call.minute)
 
         day = day_kind(np.array(np.nan if origin is None else origin // DAY_MINUTES))
         moves = decide_call(turn, call.minute, day, fleet, asked, fare[rows], given, conditions)
@@ -167,14 +197,15 @@ class Operator:
         ride, served, zone = decided.request[moving] != NOBODY, np.full(moving.size, None, object), moves.zone[moving]
         taken = decided.request[moving[ride]]
         served[ride], zone[ride] = request[rows[taken]], asked.destination.zone[taken]
-        tables = [cars, requests, *([] if etas is None else [etas])]
         return Matches(
             car=fleet.names[moving],
             ride=ride,
             request=served,
             destination=np.array(market.zones, object)[zone],
             further={name: each[moving] for name, each in further.items() if moves.points or etas is not None},
-            remarks=Remarks.on(*tables, notes=call.notes + self.reader.day_notes(np.array([origin], float))),
+            remarks=remarks,
+            arm=arm,
+            dealt=dealt._replace(moves=moves),
             replanned=replanned,
             minute=call.minute,
             waiting=waiting_records(decided.answers, conditions, fleet.names, requests, rows, booked[rows]),
@@ -195,3 +226,12 @@ class Operator:
                 turn = self.replanned.turn
                 return turn._replace(start=turn.start - round(float(own) - minute)), True
         return self.timetable.turn_at(minute), False
+
+
+def _left_to_the_fleet(dealt: Dealt, remarks: Remarks, arm: str | None, minute: float) -> Matches:
+    nobody, waiting = (
+        np.zeros(0, object),
+        [{"request": name, "reason": LEFT_TO_THE_FLEET} for name in dealt.request.tolist()],
+    )
+    further = dict.fromkeys(("lon", "lat", "eta") if dealt.cars.at_points else (), np.zeros(0))
+    return Matches(nobody, np.zeros(0, bool), nobody, nobody, further, remarks, False, waiting, arm, minute, dealt)

@@ -134,6 +134,13 @@ class Moments:
         return Moments(np.where(later, second, first), offset, offset)
 
 
+def city_clock(stamp: Array, offset: Array, timezone: str | None) -> Array:
+    """Stamps on the city's clock. One with no offset, and any in a city with no time zone, is on it already."""
+    if timezone is None or np.isnan(offset).all():
+        return stamp
+    return np.where(np.isnan(offset), stamp, time_zones.on_the_clock(np.rint(60 * (stamp - offset)), timezone) / 60)
+
+
 def _or_zero(minutes: Array) -> Array:
     return np.where(np.isnan(minutes), 0.0, minutes)
 
@@ -202,11 +209,7 @@ class TimeReader:
         return [WEEKDAY_NOTE] if guessed else []
 
     def _in_the_city(self, times: Times) -> Array:
-        """The stamps on the city's clock. With no time zone, each is taken to be on it already."""
-        if self.calendar.timezone is None or np.isnan(times.offset).all():
-            return times.stamp
-        moved = time_zones.on_the_clock(np.rint(60 * (times.stamp - times.offset)), self.calendar.timezone) / 60
-        return np.where(np.isnan(times.offset), times.stamp, moved)
+        return city_clock(times.stamp, times.offset, self.calendar.timezone)
 
     def _offsets(self, times: Times, stamp: Array) -> tuple[Array, Array]:
         """Those of `Moments`, for times that the city's clock shows as `stamp`."""

@@ -10,8 +10,7 @@ from ridefair.market.arrays import Array
 from ridefair.market.demand import Requests
 from ridefair.market.meter import in_cents
 from ridefair.market.stops import FARE, KM, MINUTES
-from ridefair.operating.answers import Timed
-from ridefair.operating.etas import in_their_traffic
+from ridefair.operating.etas import Timed, in_their_traffic
 from ridefair.operating.places import Located
 from ridefair.planning.plans.on_the_street import StreetPlan
 from ridefair.routing.estimates import NO_STOP

@@ -1,10 +1,11 @@
 """Times to pick up from a caller's own router."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ridefair import limits
 from ridefair.market.arrays import Array, look_up
-from ridefair.operating.answers import Timed
 from ridefair.operating.rows import Rows
 from ridefair.street.fleet import NO_ETAS, NOBODY, Etas
 from ridefair.street.travel.points import PointTravel, legs
@@ -15,6 +16,13 @@ WIDEST_SCALE = 3.0
 # The plan's times are a little off, each in its own way, and a match picks the pairs that seem nearest. So those
 # take longer than it thinks, by about this factor. More so where a router has found other cars to be nearer.
 PICKED, LEFT_OUT = 1.1, 1.25
+
+
+class Timed(NamedTuple):
+    """The minutes of some drives in all, as a caller has them and as the plan would."""
+
+    theirs: float = 0.0
+    ours: float = 0.0
 
 
 def read_etas(etas: Rows | None, cars: Array, requests: Array) -> Etas:

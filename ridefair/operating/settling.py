@@ -17,7 +17,7 @@ from ridefair.market.arrays import Array
 from ridefair.market.calendar import DAY_MINUTES
 from ridefair.market.kinds import PICKUP, REFUND, RIDE, dispatched
 from ridefair.market.street import Drives
-from ridefair.operating.answers import Timed
+from ridefair.operating.etas import Timed
 from ridefair.operating.log_money import LogMoney
 from ridefair.operating.logs import RULES, Log, LoggedShifts, Mended
 from ridefair.operating.reviewing import REASONS, Reviewed, reviewed

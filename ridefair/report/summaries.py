@@ -7,8 +7,10 @@ from ridefair.evaluation.replay import Totals
 from ridefair.evaluation.service import Comparison
 from ridefair.folders.beliefs import UpdateSummary
 from ridefair.folders.summaries import (
+    AnalysisSummary,
     BacktestSummary,
     CompareSummary,
+    DesignSummary,
     LearnSummary,
     PlanSummary,
     PolicyNames,
@@ -22,7 +24,7 @@ from ridefair.folders.summaries import (
 from ridefair.market.plans import Policy
 from ridefair.market.steps import step_note
 from ridefair.planning.figures import PayFigures, Simulated
-from ridefair.report import meter_words, street_words
+from ridefair.report import meter_words, street_words, trial_words
 from ridefair.report.meter_words import STATUS_QUO, VOLUME
 
 FARES_AS_VALUATIONS = (
@@ -48,8 +50,31 @@ def summary_text(summary: Summary) -> str:
             return settle_text(summary)
         case BacktestSummary():
             return backtest_text(summary)
+        case DesignSummary():
+            return design_text(summary)
+        case AnalysisSummary():
+            return analysis_text(summary)
     assert isinstance(summary, LearnSummary)
     return learn_text(summary)
+
+
+def design_text(design: DesignSummary) -> str:
+    tables = [aligned(trial_words.days_needed(design), "<<<")]
+    tables += [aligned(trial_words.rehearsed(design), "<>")] if design.rehearsed else []
+    notes = (f"Note: {note}" for note in design.notes)
+    return "\n\n".join([trial_words.design_lead(design), trial_words.design_terms(design), *tables, *notes])
+
+
+def analysis_text(result: AnalysisSummary) -> str:
+    parts = [
+        f"{trial_words.verdict(result)} {trial_words.against_foretold(result)}",
+        *(f"Warning: {warning}" for warning in result.warnings),
+        aligned(trial_words.changes(result), "<>>>"),
+        trial_words.method(result),
+        trial_words.elasticity_words(result),
+        *(f"Note: {note}" for note in result.notes),
+    ]
+    return "\n\n".join(filter(None, parts))
 
 
 def policy_name(policy: Policy | PolicyNames) -> str:

@@ -38,12 +38,9 @@ class Access:
     def refusal(self, headers: Mapping[str, str]) -> tuple[int, str] | None:
         """The status and the reason, for a call that may not be answered."""
         if self._digest is not None:
-            scheme, _, given = headers.get("authorization", "").partition(" ")
             # Digests have one length, so the time that comparing takes says nothing even of the token's.
-            right = hmac.compare_digest(hashlib.sha256(given.strip().encode()).digest(), self._digest)
-            return (
-                None if right and scheme.lower() == "bearer" else (401, "Send the header Authorization: Bearer TOKEN.")
-            )
+            right = hmac.compare_digest(hashlib.sha256((bearer(headers) or "").encode()).digest(), self._digest)
+            return None if right else (401, "Send the header Authorization: Bearer TOKEN.")
         host, origin = headers.get("host", ""), headers.get("origin")
         try:
             local = "@" not in host and is_loopback(urlsplit(f"//{host}").hostname or "")
@@ -54,6 +51,12 @@ class Access:
         if origin is not None and origin.lower() not in (f"http://{host.lower()}", f"https://{host.lower()}"):
             return 403, "With no token, a web page of another origin may not call this service."
         return None
+
+
+def bearer(headers: Mapping[str, str]) -> str | None:
+    """What a call gives as its token, if that could be one."""
+    scheme, _, given = headers.get("authorization", "").partition(" ")
+    return given.strip() if scheme.lower() == "bearer" and len(given.strip()) >= SHORTEST_TOKEN else None
 
 
 def _token(file: str | None) -> tuple[bytes | None, str]:

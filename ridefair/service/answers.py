@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from ridefair.errors import InputError
+from ridefair.folders.trials import schedule_key
 from ridefair.market.arrays import Array
 from ridefair.operating.answers import Remarks
+from ridefair.operating.call_records import match_record, quote_record
 from ridefair.operating.calls import Operator
 from ridefair.operating.rows import MalformedError, SetAside
 from ridefair.operating.settling import PayOptions, settle_log
@@ -30,13 +32,17 @@ class Answers:
 
     def standing(self) -> Answer:
         operator = self.plans.latest
-        return _from(operator) | {"run": operator.run.location.name}
+        trial = {"trial": schedule_key(operator.arms.terms.schedule)} if operator.arms else {}
+        return _from(operator) | {"run": operator.run.location.name} | trial
 
     def quote(self, body: Body) -> Answer:
         operator = self.plans.current()
         found = operator.quote(body.rows("requests"))
         self._metrics.quoted(operator, found)
-        return _from(operator, found.replanned) | {"fares": found.fare.tolist()} | _remarked(found.remarks)
+        body.understood = lambda: {"quote": quote_record(operator.run.street_plan(), found)}
+        return (
+            _from(operator, found.replanned) | found.arms() | {"fares": found.fare.tolist()} | _remarked(found.remarks)
+        )
 
     def estimate(self, body: Body) -> Answer:
         operator = self.plans.current()
@@ -50,7 +56,9 @@ class Answers:
         self._metrics.matched(operator, found)
         columns = {"car": found.car, "kind": np.where(found.ride, "ride", "empty"), "request": found.request}
         moves = _records(columns | {"destination": found.destination} | found.further)
-        return _from(operator, found.replanned) | {"moves": moves, "waiting": found.waiting} | _remarked(found.remarks)
+        body.understood = lambda: {"match": match_record(operator.run.street_plan(), found)}
+        answer = _from(operator, found.replanned) | ({"arm": found.arm} if operator.arms else {})
+        return answer | {"moves": moves, "waiting": found.waiting} | _remarked(found.remarks)
 
     def replan(self, body: Body) -> Answer:
         operator, remarks = self.plans.replan(body.fields["minute"], body.rows("cars"), body.rows("seen"))

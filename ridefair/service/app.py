@@ -20,9 +20,10 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from ridefair.errors import InputError, SolverError
 from ridefair.operating.rows import MalformedError
-from ridefair.service.access import Access
+from ridefair.service.access import Access, bearer
 from ridefair.service.answers import Answer, Answers
-from ridefair.service.bodies import Body, encoded
+from ridefair.service.bodies import Body, Understood, encoded
+from ridefair.service.call_log import CallLogger, Entry
 from ridefair.service.connections import StalledError
 from ridefair.service.description import openapi, page
 from ridefair.service.loading import Loader
@@ -36,13 +37,14 @@ PAGE_HEADERS = {"Content-Security-Policy": "default-src 'none'; style-src 'unsaf
 Handler = Callable[[Request], Awaitable[Response]]
 
 
-def application(loader: Loader, metrics: Metrics, access: Access) -> Starlette:
+def application(loader: Loader, metrics: Metrics, access: Access, log: CallLogger | None = None) -> Starlette:
     async def health(_: Request) -> Response:
         if loader.answers is None:
             return _json({"status": "warming", "ready": False}, 503)
         if not loader.answers.plans.up_to_date:
             await run_in_threadpool(loader.answers.plans.current)
         fault = {"fault": loader.fault} if loader.fault else {}
+        fault |= {"log_fault": log.fault} if log and log.fault else {}
         return _json({"status": "ok", "ready": True, "loading": loader.busy} | fault | loader.answers.standing())
 
     async def counts(_: Request) -> Response:
@@ -55,7 +57,7 @@ def application(loader: Loader, metrics: Metrics, access: Access) -> Starlette:
         return HTMLResponse(page((await _warm(loader)).plans.latest.run.market), headers=PAGE_HEADERS)
 
     pages = {"/health": health, "/metrics": counts, "/openapi.json": description, "/": text, "/docs": text}
-    routes = [Route(f"/{name}", _handler(name, loader, metrics), methods=["POST"]) for name in ROUTES]
+    routes = [Route(f"/{name}", _handler(name, loader, metrics, log), methods=["POST"]) for name in ROUTES]
     routes += [Route(path, handle) for path, handle in pages.items()]
     guard = Middleware(_Guard, access=access, metrics=metrics)
     return Starlette(routes=routes, middleware=[guard], exception_handlers={HTTPException: _no_such_route})
@@ -84,7 +86,7 @@ class _Guard:
         await response(scope, receive, send)
 
 
-def _handler(name: str, loader: Loader, metrics: Metrics) -> Handler:
+def _handler(name: str, loader: Loader, metrics: Metrics, log: CallLogger | None) -> Handler:
     route = ROUTES[name]
 
     def reload(answers: Answers, body: Body) -> Answer:
@@ -92,30 +94,33 @@ def _handler(name: str, loader: Loader, metrics: Metrics) -> Handler:
 
     call = getattr(Answers, name) if name in CALLS else reload
 
-    def answer(answers: Answers, content: bytes) -> Response:
+    def answer(answers: Answers, content: bytes) -> tuple[Response, Understood | None]:
         try:
-            found = call(answers, Body(route, content))
+            found = call(answers, body := Body(route, content))
         except MalformedError as error:
             place = {"table": error.fault.table, "row": error.fault.row, "field": error.fault.field}
-            return _json({"error": _naming_fields(error)} | place, 422)
+            return _json({"error": _naming_fields(error)} | place, 422), None
         except InputError as error:
-            return _json({"error": _naming_fields(error)}, 422)
+            return _json({"error": _naming_fields(error)}, 422), None
         except SolverError as error:
-            return _json({"error": f"{error} The plan stays as it was."}, 422)
+            return _json({"error": f"{error} The plan stays as it was."}, 422), None
         except OSError as error:
-            return _json({"error": f"{explain(error, 'The shared folder')} The plan stays as it was."}, 503)
+            return _json({"error": f"{explain(error, 'The shared folder')} The plan stays as it was."}, 503), None
         metrics.set_aside.labels(name).inc(len(found.get("set_aside", ())))
-        return _json(found)
+        return _json(found), body.understood
 
     async def handle(request: Request) -> Response:
         began = time.perf_counter()
         content, answers = await _read(request, name), await _warm(loader)
         if isinstance(content, Response):
-            response = content
+            response, understood, content = content, None, b""
         elif name in ("quote", "estimate") and len(content) <= SMALL_QUOTE and answers.plans.up_to_date:
-            response = answer(answers, content)
+            response, understood = answer(answers, content)
         else:
-            response = await run_in_threadpool(answer, answers, content)
+            response, understood = await run_in_threadpool(answer, answers, content)
+        if log is not None:
+            token = bearer(request.headers) or ""
+            log.add(Entry(time.time(), name, response.status_code, content, bytes(response.body), understood, token))
         metrics.calls.labels(name, response.status_code).inc()
         metrics.seconds.labels(name).observe(time.perf_counter() - began)
         return response

@@ -1,5 +1,6 @@
 """From the bytes of a call to checked columns. Rows of a table count from 0, as in a JSON list."""
 
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import msgspec
@@ -14,6 +15,7 @@ from ridefair.operating.rows import MalformedError, Rows, SetAside
 from ridefair.service.routes import LABELS, LONGEST_TEXT, NAME, PLACE, POINT, Field, Route
 
 LARGEST = 2**63 - 1
+Understood = Callable[[], Mapping[str, object]]  # Gives further keys of a call's line in the log, if one is kept.
 
 
 class Body:
@@ -30,6 +32,7 @@ class Body:
         for name, field in route.fields.items():
             if not _fits(given.get(name), field):
                 raise InputError(f"{name} is {_shown(given.get(name))}. {field.kind.remedy}")
+        self.understood: Understood | None = None  # Whatever answers the call may set it.
         self.fields = {name: given[name] for name in route.fields if given.get(name) is not None}
         tables = [name for name in route.tables if name not in route.optional_tables or given.get(name) is not None]
         self.tables = {name: _columns(route, name, given.get(name)) for name in tables}

@@ -5,9 +5,11 @@ import json
 from typing import Any
 
 from ridefair.market.market import Market
+from ridefair.operating.arms import LEFT_TO_THE_FLEET
 from ridefair.operating.waiting import SET_ASIDE
 from ridefair.service.routes import MEGABYTE, ROUTES, Field, Fields, Route
 from ridefair.street.fleet import REASONS
+from ridefair.trials.schedule import PLAN, STATUS_QUO
 from ridefair.version import __version__
 
 Schema = dict[str, Any]
@@ -19,7 +21,7 @@ ABOUT = (
 )
 _NUMBER, _TEXT, _WHOLE = {"type": "number"}, {"type": "string"}, {"type": "integer"}
 _NAME = {"type": ["string", "integer"]}
-_ONLY_SOMETIMES = ("replanned_for", "driver", "lon", "lat", "eta", "fault")
+_ONLY_SOMETIMES = ("replanned_for", "driver", "lon", "lat", "eta", "fault", "log_fault", "arm", "arms", "trial")
 _FIGURE = {"type": ["number", "null"]}
 
 
@@ -37,12 +39,13 @@ _PLAN: dict[str, Schema] = {
     "replanned_at": {"type": ["integer", "null"]},
     "replanned_for": {"type": "string", "format": "date"},
 }
+_ARM = {"type": ["string", "null"], "description": f"In a trial: {PLAN}, {STATUS_QUO}, or null outside its blocks."}
 _NOTES = {"type": "array", "items": _TEXT}
 _SET_ASIDE = _list(table=_TEXT, row=_WHOLE, field=_TEXT, reason=_TEXT)
 _ERROR = _object(error=_TEXT, table=_TEXT, row=_WHOLE, field=_TEXT) | {"required": ["error"]}
 _WAITING = _object(
     request=_NAME,
-    reason={"type": "string", "enum": [*REASONS[1:], SET_ASIDE]},
+    reason={"type": "string", "enum": [*REASONS[1:], SET_ASIDE, LEFT_TO_THE_FLEET]},
     car=_NAME,
     eta=_NUMBER,
     at_risk={"type": "boolean"},
@@ -50,12 +53,20 @@ _WAITING = _object(
     nearest_eta=_NUMBER,
 ) | {"required": ["request", "reason"]}
 _ANSWERS = {
-    "quote": _object(**_PLAN, fares={"type": "array", "items": _FIGURE}, set_aside=_SET_ASIDE, notes=_NOTES),
+    "quote": _object(
+        **_PLAN,
+        arm=_ARM,
+        arms={"type": "array", "items": _ARM},
+        fares={"type": "array", "items": _FIGURE},
+        set_aside=_SET_ASIDE,
+        notes=_NOTES,
+    ),
     "estimate": _object(
         **_PLAN, estimates=_list(minutes=_FIGURE, km=_FIGURE, meter=_FIGURE), set_aside=_SET_ASIDE, notes=_NOTES
     ),
     "match": _object(
         **_PLAN,
+        arm=_ARM,
         moves=_list(
             car=_NAME,
             kind={"type": "string", "enum": ["ride", "empty"]},
@@ -69,7 +80,7 @@ _ANSWERS = {
         set_aside=_SET_ASIDE,
         notes=_NOTES,
     ),
-    "reload": _object(**_PLAN, run=_TEXT, previous_run=_TEXT),
+    "reload": _object(**_PLAN, run=_TEXT, trial=_TEXT, previous_run=_TEXT),
     "replan": _object(**_PLAN, level=_NUMBER, set_aside=_SET_ASIDE, notes=_NOTES),
     "settle": _object(
         **_PLAN,
@@ -159,7 +170,8 @@ def openapi(market: Market, guarded: bool) -> Schema:
         paths[f"/{name}"] = {"post": call | {"requestBody": {"required": True, "content": content}}}
     flag = {"type": "boolean"}
     health = _response(
-        "The service is ready.", _object(status=_TEXT, ready=flag, loading=flag, fault=_TEXT, run=_TEXT, **_PLAN)
+        "The service is ready.",
+        _object(status=_TEXT, ready=flag, loading=flag, fault=_TEXT, log_fault=_TEXT, run=_TEXT, trial=_TEXT, **_PLAN),
     )
     metrics = {
         "description": "Calls, requests, prices, waits and the plan's age, for Prometheus.",

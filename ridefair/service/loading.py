@@ -26,9 +26,14 @@ class Loader:
     """All runs are loaded by the one thread that calls `work`, so that each can have the memory of the one before."""
 
     def __init__(
-        self, first: StoredRun, outside_hours: str, shared: Shared | None, metrics: Metrics, say: Callable[[str], None]
+        self,
+        first: StoredRun,
+        opening: Callable[[StoredRun], Operator],
+        shared: Shared | None,
+        metrics: Metrics,
+        say: Callable[[str], None],
     ) -> None:
-        self._first, self._outside_hours, self._shared = first, outside_hours, shared
+        self._first, self._opening, self._shared = first, opening, shared
         self._metrics, self._say = metrics, say
         self._asked: queue.SimpleQueue[tuple[str | None, Future[dict[str, str]]]] = queue.SimpleQueue()
         self._told: Told | None = None
@@ -102,7 +107,7 @@ class Loader:
         run = StoredRun(self._first.location.parent / name)
         written_at = run.written_at()
         run.verify()
-        operator = Operator.of(run, self._outside_hours)
+        operator = self._opening(run)
         _warm_up(operator)
         if StoredRun(run.location).key != run.key:
             raise StoreError(f"{run.location} was being written. Tell the service again once that has ended.")

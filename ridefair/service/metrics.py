@@ -9,8 +9,9 @@ import numpy as np
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
 from ridefair.market.calendar import DAY_MINUTES
-from ridefair.operating.answers import Matches, Quotes, Timed
+from ridefair.operating.answers import Matches, Quotes
 from ridefair.operating.calls import Operator
+from ridefair.operating.etas import Timed
 
 SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30)
 MULTIPLIERS = (0.8, 0.9, 0.99, 1.01, 1.1, 1.2, 1.3, 1.4, 1.5, 2, 3)
@@ -36,6 +37,7 @@ class Metrics:
         self.seconds = histogram("call_seconds", "How long calls took.", SECONDS, "route")
         self.set_aside = counter("rows_set_aside", "Rows that could not be used.", "route")
         self.refused = counter("callers_refused", "Calls that were not let in.")
+        self.unlogged = counter("calls_not_logged", "Calls that --log could not keep.")
         self.reloads = counter("reloads", "Runs that it was told to take up, by whether it did.", "result")
         self._requests = counter("requests", "Requests that were quoted.")
         self._planned = gauge("planned_requests_per_second", "Those that the run expects at the last call's time.")

@@ -93,6 +93,7 @@ _ENDS = {
     "booked_for": Field(TIME, "The time of an advance booking's pick-up.", False, True),
 }
 _TRIP = _ENDS | {"meter": Field(MONEY, "The trip's fare at today's meter. The default is its estimate.", False, True)}
+_NAMED = {"request": Field(NAME, "The name that /match will know it by, for the log.", False, True)}
 _FARE = {"fare": Field(MONEY, "The fare that was quoted.")}
 _CAR = {"car": Field(NAME, "The car's name.")}
 _UNTIL = {
@@ -144,7 +145,7 @@ _MOVES = _CAR | {
 
 # A whole day of New York is about 530,000 requests and 800,000 moves, and its busiest minute 15,000 cars.
 ROUTES = {
-    "quote": Route("The fare of each request.", {}, {"requests": _TRIP}, 32 * MEGABYTE, 200_000),
+    "quote": Route("The fare of each request.", {}, {"requests": _TRIP | _NAMED}, 32 * MEGABYTE, 200_000),
     "estimate": Route("The minutes, km and meter fare of each ride.", {}, {"requests": _ENDS}, 32 * MEGABYTE, 200_000),
     "match": Route(
         "The moves to make now. A car that is left out waits, or carries on where it is heading.",

@@ -2,6 +2,7 @@
 
 import contextlib
 import contextvars
+import functools
 import signal
 import socket
 import ssl
@@ -16,10 +17,14 @@ from uvicorn.protocols.http.auto import AutoHTTPProtocol
 
 from ridefair.errors import InputError
 from ridefair.folders.runs import StoredRun
+from ridefair.folders.trials import StoredTrial
+from ridefair.operating.arms import TrialTerms
+from ridefair.operating.calls import Operator
 from ridefair.runtime.calls import one_blas_thread
 from ridefair.runtime.clusters.settings import is_loopback
 from ridefair.service.access import Access
 from ridefair.service.app import application
+from ridefair.service.call_log import CallLogger
 from ridefair.service.connections import Connections
 from ridefair.service.loading import Loader
 from ridefair.service.metrics import Metrics
@@ -45,16 +50,29 @@ class Address:
     read_timeout: float
 
 
-def serve(run: Location, address: Address, outside_hours: str, shared: str | None, say: Callable[[str], None]) -> None:
+@dataclass(frozen=True)
+class Duties:
+    """And so is each of these."""
+
+    outside_hours: str
+    shared: str | None
+    trial: str | None
+    status_quo: str
+    log: str | None
+
+
+def serve(run: Location, address: Address, duties: Duties, say: Callable[[str], None]) -> None:
     """Answer calls until a signal ends it."""
-    access, stored = Access(address.host, address.token_file), StoredRun(run)
+    access, stored, metrics = Access(address.host, address.token_file), StoredRun(run), Metrics()
+    trial = TrialTerms.of(StoredTrial(Location.of(duties.trial)) if duties.trial else None, duties.status_quo)
+    opening = functools.partial(Operator.of, outside_hours=duties.outside_hours, trial=trial)
     _check_certificate(address)
     if not 0 < address.read_timeout <= LONGEST_TIMEOUT:
         raise InputError(f"--read-timeout is {address.read_timeout:g}. Give seconds above 0, up to {LONGEST_TIMEOUT}.")
-    with _bound(address) as listener, one_blas_thread():
-        metrics = Metrics()
-        loader = Loader(stored, outside_hours, Shared(shared) if shared else None, metrics, say)
-        connections = Connections(application(loader, metrics, access), address.read_timeout)
+    logger = CallLogger(duties.log, metrics, say) if duties.log else contextlib.nullcontext()
+    with _bound(address) as listener, one_blas_thread(), logger as log:
+        loader = Loader(stored, opening, Shared(duties.shared) if duties.shared else None, metrics, say)
+        connections = Connections(application(loader, metrics, access, log), address.read_timeout)
         protocol: Any = connections.watching(AutoHTTPProtocol)
         config = uvicorn.Config(
             connections,

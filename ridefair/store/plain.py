@@ -38,3 +38,11 @@ def typed(content: object, kind: type[Record]) -> Record:
         return msgspec.convert(content, kind)
     except msgspec.ValidationError as error:
         raise ValueError(str(error)) from None
+
+
+def parsed(text: bytes, kind: type[Record]) -> Record:
+    """As `typed`, from JSON's text. What the record has no field for is skipped, and never built."""
+    try:
+        return msgspec.json.decode(text, type=kind)
+    except (msgspec.MsgspecError, RecursionError) as error:
+        raise ValueError(str(error)) from None

@@ -20,6 +20,7 @@ __all__ = ["DEFAULTS", "ReadOptions", "Table", "read_table"]
 
 DEFAULTS = ReadOptions()
 _OVERFLOW = "#overflow"
+_MOMENT_REMEDY = "Give a date with its time, such as 2019-06-03 19:05."
 _ANSWERS = {"1": True, "true": True, "yes": True, "y": True, "0": False, "false": False, "no": False, "n": False}
 
 log = logging.getLogger(__name__)
@@ -159,17 +160,21 @@ class Table:
 
     def dates(self, column: str) -> Array:
         """Days, as datetime64[D]. A time of day beside the date is ignored."""
+        minutes, _ = self.moments(column, "Give a date such as 2019-06-03.")
+        return np.asarray(60 * minutes // times.DAY).astype(np.int64).astype("datetime64[D]")
+
+    def moments(self, column: str, remedy: str = _MOMENT_REMEDY) -> tuple[Array, Array]:
+        """Minutes since 1970 on the clock that each cell shows, and by how many that is ahead of UTC, or NaN."""
         cells, order = self.frame[column], self.options.date_order
         if order is None:
             order, doubtful = times.date_order(cells)
             if doubtful is not None:
                 self.fail(doubtful, date_doubt(column, cells[doubtful]))
-        distinct = cells.unique().sort()  # A long table has few dates, and each is parsed once.
+        distinct = cells.unique().sort()  # A long table may have few, and each is parsed once.
         index = cells.replace_strict(distinct, np.arange(len(distinct)), return_dtype=pl.Int32).cast(pl.Int32)
-        clock = times.parse_times(distinct, order)["clock"].gather(index)
-        clock = clock.set(~clock.is_between(-2e9, 8e9).fill_null(False), None)
-        self.refuse(column, clock.is_null().to_numpy(), "Give a date such as 2019-06-03.")
-        return (clock // times.DAY).to_numpy().astype("datetime64[D]")
+        clock, offset = (each.cast(pl.Float64).gather(index).to_numpy() for each in times.parse_times(distinct, order))
+        self.refuse(column, ~((clock >= -2e9) & (clock <= 8e9)), remedy)
+        return clock / 60, offset / 60
 
 
 def date_doubt(column: str, cell: str) -> str:

@@ -18,6 +18,7 @@ from ridefair.report.page.lookups import map_section, price_section, statement_s
 from ridefair.report.page.overviews import assumption_of, overview, tested_table
 from ridefair.report.page.parts import Chart, Overview, Page, Section, Table, Tile
 from ridefair.report.page.street import street_sections
+from ridefair.report.page.trials import trial_sections
 from ridefair.report.summaries import gains_are_over, period_of, usual_balance
 from ridefair.report.views.folders import View
 from ridefair.report.views.names import amount, counted, span, what_if_name
@@ -54,6 +55,8 @@ def page_of(view: View) -> Page:
         "backtest": _backtest,
         "learn": _learn,
         "update": _beliefs,
+        "trial design": trial_sections,
+        "trial analyse": trial_sections,
     }
     return Page(overview(view.summary), sections[view.command](view))
 

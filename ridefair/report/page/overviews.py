@@ -8,8 +8,10 @@ from ridefair.evaluation.replay import Totals
 from ridefair.evaluation.service import Comparison
 from ridefair.folders.beliefs import BeliefFacts
 from ridefair.folders.summaries import (
+    AnalysisSummary,
     BacktestSummary,
     CompareSummary,
+    DesignSummary,
     LearnSummary,
     PlanSummary,
     PolicyRow,
@@ -22,6 +24,7 @@ from ridefair.market.plans import Policy
 from ridefair.pay.payroll import Incomes
 from ridefair.report import meter_words, street_words
 from ridefair.report.page.parts import Overview, Promise, Table, Tile
+from ridefair.report.page.trials import analysis_overview, design_overview
 from ridefair.report.summaries import (
     DRAWN,
     EACH,
@@ -79,6 +82,10 @@ def overview(summary: Summary | BeliefFacts) -> Overview:
             return _backtest(summary)
         case LearnSummary():
             return _learn(summary)
+        case DesignSummary():
+            return design_overview(summary)
+        case AnalysisSummary():
+            return analysis_overview(summary)
     assert isinstance(summary, BeliefFacts)
     return _beliefs(summary)
 
