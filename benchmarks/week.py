@@ -51,7 +51,7 @@ def measure_week(market: Path, scratch: Path) -> None:
 def measure_swaps(run: Path) -> None:
     """Any call that fails ends the benchmark."""
     other = Path(shutil.copytree(run, run.with_name(f"{run.name}-copy")))
-    at = Moment.of(StoredRun(Location.of(run)).street_plan().dispatcher)
+    at = Moment.of(StoredRun(Location.of(run)).street_plan().timetable.days[0])
     cars = json.loads(at.cars.to_json(orient="records"))
     bodies = {
         "quote": {"requests": at.seen[-1:].to_dict("records")},

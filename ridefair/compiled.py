@@ -2,8 +2,9 @@
 
 import functools
 import hashlib
+import inspect
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from importlib.abc import InspectLoader
 from importlib.util import find_spec
 from typing import Any, TypeVar, cast
@@ -11,7 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import overload, register_jitable
+from numba.extending import lower_builtin, register_jitable, type_callable
 
 from ridefair.progress import COMPILING, tell
 from ridefair.version import __version__
@@ -57,10 +58,24 @@ def by_type(variants: Mapping[type, Any]) -> Callable[..., Any]:
     def chosen(*arguments: Any) -> Any:
         return variants[type(arguments[0])](*arguments)
 
-    @overload(chosen)
-    def compiled(*arguments):  # type: ignore[no-untyped-def]  # noqa: ANN002, ANN202  Numba compares the signatures.
-        variant = variants[arguments[0].instance_class]
-        return lambda *arguments: variant(*arguments)
+    def resolved(context: Any, arguments: Sequence[Any]) -> tuple[Any, Any]:
+        variant = numba.typeof(variants[arguments[0].instance_class])
+        return variant, context.resolve_function_type(variant, arguments, {})
+
+    # The caller calls the variant itself. With a kernel between them, all below it would be compiled again.
+    @type_callable(chosen)
+    def typed(context: Any) -> Any:
+        def result(*arguments: Any) -> Any:
+            return resolved(context, arguments)[1].return_type
+
+        result.pysig = inspect.signature(next(iter(variants.values())))  # type: ignore[attr-defined]
+        return result
+
+    @lower_builtin(chosen, numba.types.VarArg(numba.types.Any))
+    def lowered(context: Any, builder: Any, given: Any, values: Sequence[Any]) -> Any:
+        variant, own = resolved(context.typing_context, given.args)
+        values = [context.cast(builder, *each) for each in zip(values, given.args, own.args, strict=True)]
+        return context.get_function(variant, own)(builder, values)
 
     return chosen
 

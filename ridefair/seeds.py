@@ -25,6 +25,7 @@ class Stream(IntEnum):
     TRIAL_DAYS = 15
     TRIAL_SPLICES = 16
     TRIAL_REDRAWS = 17
+    TRACKS = 18
 
 
 def generator(seed: int, stream: Stream, *identity: int) -> np.random.Generator:

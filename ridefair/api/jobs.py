@@ -8,7 +8,7 @@ from ridefair.api.markets import Table, Trips, listed
 from ridefair.api.results import Beliefs, Result, Run, location_of
 from ridefair.choices import TOP_UP_DAYS
 from ridefair.jobs.audit import run_audit
-from ridefair.jobs.backtest import run_backtest
+from ridefair.jobs.backtest import run_backtest, with_street_defaults
 from ridefair.jobs.compare import run_compare
 from ridefair.jobs.learn import Trial, run_learn
 from ridefair.jobs.plan import PlanJob, run_plan
@@ -204,6 +204,7 @@ def replay(
     replan: bool = False,
     seed: int = 0,
     report: bool = True,
+    no_trips: bool = False,
     parquet: bool = False,
     encoding: str | None = None,
     date_order: str | None = None,
@@ -220,6 +221,7 @@ def replay(
         replan: On the street, plans again as each slot begins.
         seed: Fixes every random draw.
         report: Whether to write report.html.
+        no_trips: Leaves single trips and statements out of it, for sharing.
         parquet: Whether to write each table as Parquet too.
         encoding: The code page of text that is not Unicode, such as "gbk".
         date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
@@ -227,7 +229,7 @@ def replay(
         sheet: The sheet to read in a workbook that has several.
     """
     arguments, folder = locals(), Folder(out)
-    extras = Extras(report and not folder.temporary, parquet)
+    extras = Extras(report and not folder.temporary, parquet, trips=not no_trips)
     with job_runner() as runner:
         run_replay(
             runner,
@@ -258,6 +260,7 @@ def settle(
     top_up_days: int = TOP_UP_DAYS,
     release: Sequence[int] = (),
     report: bool = True,
+    no_trips: bool = False,
     parquet: bool = False,
     encoding: str | None = None,
     date_order: str | None = None,
@@ -276,12 +279,13 @@ def settle(
         pool, min_per_km, min_per_minute, min_per_ride, top_up_days: As there.
         release: The rows of the moves that are to be paid as they stand, as review.csv numbers them.
         report: Whether to write report.html.
+        no_trips: Leaves single trips and statements out of it, for sharing.
         parquet: Whether to write each table as Parquet too.
         encoding, date_order, decimal, sheet: As in `replay`.
     """
     arguments, folder = dict(locals()), Folder(out)
     reading, options = read_options(arguments), filled(PayOptions, arguments)
-    extras = Extras(report and not folder.temporary, parquet)
+    extras = Extras(report and not folder.temporary, parquet, trips=not no_trips)
     with job_runner() as runner:
         run_settle(runner, location_of(run), shifts, moves, folder.location, options, reading, extras)
     return Result(folder)
@@ -309,6 +313,7 @@ def backtest(
     replan: bool = False,
     seed: int = 0,
     report: bool = True,
+    no_trips: bool = False,
     parquet: bool = False,
     hours: str | None = None,
     dates: str | None = None,
@@ -329,7 +334,7 @@ def backtest(
     shifts: bool = False,
     shift_hours: float | None = None,
     cost_per_km: float = 0.4,
-    valuations: str = "gaussian",
+    valuations: str | None = None,
     elasticity: float | None = None,
     conversion: float | None = None,
     smooth_slots: int = 0,
@@ -362,6 +367,7 @@ def backtest(
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
         test_days: How many of the last days to hold out. With `whole_week`, they are played as one unbroken run.
         dispatch: The kinds of dispatch to try. The default is "committed" and "live", or with shifts the other two.
+            "street" with no `valuations` means a meter market, and by default optimal prices and fair pay.
         prices: The kinds of prices to try. The default is all that suit the market.
         pay: The kinds of pay to try. The default is both.
         commission: The platform's share of income, from 0 to 1.
@@ -378,6 +384,7 @@ def backtest(
         replan: On the street, plans again as each slot begins.
         seed: Fixes every random draw.
         report: Whether to write report.html.
+        no_trips: Leaves single trips and statements out of it, for sharing.
         parquet: Whether to write each table as Parquet too.
         hours, dates, weekdays, days_of_week, keep_zones, keep_rows, bbox: Which trips to keep, as in `import_trips`.
         max_km, max_minutes, max_kmh, save_dropped: Which trips to drop, as there.
@@ -390,9 +397,9 @@ def backtest(
         column, mapping, distance_unit, duration_unit, timezone: The files' columns, as there.
         encoding, date_order, decimal, sheet: The files' spellings, as there.
     """
-    arguments, folder = locals(), Folder(out)
+    arguments, folder = with_street_defaults(locals()), Folder(out)
     policies, options = Policies.of(arguments), ImportOptions.of(arguments, read_options(arguments))
-    extras = Extras(report and not folder.temporary, parquet)
+    extras = Extras(report and not folder.temporary, parquet, trips=not no_trips)
     doubts = true_elasticity if isinstance(true_elasticity, Iterable) else [true_elasticity]
     with job_runner() as runner:
         run_backtest(

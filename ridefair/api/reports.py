@@ -13,6 +13,7 @@ def write_report(
     result: Result | Beliefs | PathLike,
     out: PathLike | None = None,
     *,
+    no_trips: bool = False,
     encoding: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -23,6 +24,7 @@ def write_report(
     Args:
         result: A result, beliefs, or any folder that ridefair wrote.
         out: The file to write. The default is report.html in that folder.
+        no_trips: Leaves single trips and statements out, for sharing.
         encoding: The code page of text that is not Unicode, such as "gbk".
         date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
         decimal: The decimal mark in a number such as 1,234: "point" or "comma".
@@ -30,4 +32,4 @@ def write_report(
     """
     reading, folder = read_options(locals()), location_of(result)
     with job_runner() as runner:
-        return run_report(runner, folder, reading, Location.of(out) if out else None).url
+        return run_report(runner, folder, reading, Location.of(out) if out else None, not no_trips).url

@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
 from ridefair.choices import BALANCES, EFFORTS, RULES, STREET_TERMS
+from ridefair.cli.parsing import CommandParser
 
 if TYPE_CHECKING:
     from ridefair.jobs.report import Extras
@@ -19,30 +20,36 @@ PERFORMANCE_REPORT = "performance.html"
 
 
 def add_command(
-    commands: Commands, name: str, does: str, example: str, run: Callable[[argparse.Namespace], int | None]
-) -> argparse.ArgumentParser:
-    parser: argparse.ArgumentParser = commands.add_parser(
+    commands: Commands,
+    name: str,
+    does: str,
+    example: str,
+    run: Callable[[argparse.Namespace], int | None],
+    first: str = "",
+) -> CommandParser:
+    """`first` has the options that its help opens on. Each example works on what the earlier commands' have written."""
+    parser: CommandParser = commands.add_parser(
         name,
         help=does,
         description=f"{does[0].upper()}{does[1:]}.",
         epilog=f"example:\n  {example}",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        first=tuple(first.split()),
     )
     parser.set_defaults(run=run)
     return parser
 
 
-def add_out(parser: argparse.ArgumentParser, metavar: str = "DIR") -> None:
+def add_out(parser: CommandParser, metavar: str = "DIR") -> None:
     parser.add_argument(
         "--out", required=True, metavar=metavar, help="the folder to write, or a URL such as s3://bucket/name"
     )
 
 
-def add_seed(parser: argparse.ArgumentParser) -> None:
+def add_seed(parser: CommandParser) -> None:
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="fixes every random draw (default: 0)")
 
 
-def add_commission(parser: argparse.ArgumentParser) -> None:
+def add_commission(parser: CommandParser) -> None:
     parser.add_argument(
         "--commission",
         type=float,
@@ -52,9 +59,9 @@ def add_commission(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_rules(parser: argparse.ArgumentParser, volumes: str = "one") -> None:
+def add_rules(parser: CommandParser, volumes: str = "one") -> None:
     """The rules of a meter market. It takes "one" --keep-volume, "several" or "none"."""
-    add = parser.add_argument_group("rules", "For a meter market.").add_argument
+    add = parser.group("rules", "For a meter market.")
     for name, end in (("min", "lowest"), ("max", "highest")):
         meaning = f"the {end} multiple of the meter to charge (default: {RULES[f'{name}_multiplier']:g})"
         add(f"--{name}-multiplier", type=float, metavar="TIMES", help=meaning)
@@ -70,8 +77,8 @@ def add_rules(parser: argparse.ArgumentParser, volumes: str = "one") -> None:
         )
 
 
-def add_street_terms(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the street", "For --dispatch street and nearest.").add_argument
+def add_street_terms(parser: CommandParser) -> None:
+    add = parser.group("the street", "For --dispatch street and nearest.")
     meaning = f"a car must reach its rider within this time (default: {STREET_TERMS['patience']:g})"
     add("--patience", type=float, metavar="MINUTES", help=meaning)
     meaning = f"the least that a driver nets for an hour of a shift (default: {STREET_TERMS['min_hourly']:g})"
@@ -85,47 +92,51 @@ def add_street_terms(parser: argparse.ArgumentParser) -> None:
     add("--effort", choices=EFFORTS, help=meaning)
 
 
-def add_balance(parser: argparse.ArgumentParser) -> None:
+def add_balance(parser: CommandParser) -> None:
     meaning = "on the street: fix pay ahead, or pay out exactly each day's income less commission"
     parser.add_argument("--balance", choices=BALANCES, default=BALANCES[0], help=f"{meaning} (default: {BALANCES[0]})")
 
 
-def add_extras(parser: argparse.ArgumentParser) -> None:
+def add_extras(parser: CommandParser) -> None:
     parser.add_argument("--no-report", action="store_true", help="do not write report.html")
     parser.add_argument("--parquet", action="store_true", help="write each table as Parquet too")
+
+
+def add_no_trips(parser: CommandParser) -> None:
+    parser.add_argument("--no-trips", action="store_true", help="leave single trips out of the report, for sharing")
 
 
 def extras(args: argparse.Namespace) -> "Extras":
     from ridefair.jobs.report import Extras
 
-    return Extras(not args.no_report, args.parquet, getattr(args, "geojson", False))
+    return Extras(
+        not args.no_report, args.parquet, getattr(args, "geojson", False), not getattr(args, "no_trips", False)
+    )
 
 
-def add_compute(parser: argparse.ArgumentParser, workers: int | None = None, always_cluster: bool = False) -> None:
+def add_compute(parser: CommandParser, workers: int | None = None, always_cluster: bool = False) -> None:
     """`workers` is the default. None stands for one on each core, if the job proves large enough."""
-    group = parser.add_argument_group("where to compute")
+    add = parser.group("where to compute")
     usual = "one on each core, up to 8" + ("" if always_cluster else ", if the job is large enough to gain")
     default = usual if workers is None else workers
-    group.add_argument(
+    add(
         "--workers",
         type=int,
         metavar="N",
         help=f"start a local cluster of N workers; 0 stays in one process (default: {default})",
     )
-    group.add_argument("--scheduler", metavar="ADDRESS", help="join this Dask cluster instead")
-    group.add_argument("--tls", metavar="DIR", help="the cluster's certificates, from `ridefair cluster certificates`")
-    group.add_argument(
+    add("--scheduler", metavar="ADDRESS", help="join this Dask cluster instead")
+    add("--tls", metavar="DIR", help="the cluster's certificates, from `ridefair cluster certificates`")
+    add(
         "--performance-report", action="store_true", help=f"save Dask's report with the output, as {PERFORMANCE_REPORT}"
     )
-    group.add_argument(
+    add(
         "--dashboard-address",
         metavar="[HOST:]PORT",
         help="where the local cluster's dashboard listens (default: 127.0.0.1:8787)",
     )
-    group.add_argument(
-        "--wait", type=float, default=20.0, metavar="SECONDS", help="how long to wait for a worker (default: 20)"
-    )
-    group.add_argument("--quiet", action="store_true", help="show no progress")
+    add("--wait", type=float, default=20.0, metavar="SECONDS", help="how long to wait for a worker (default: 20)")
+    add("--quiet", action="store_true", help="show no progress")
     parser.set_defaults(default_workers=workers, always_cluster=always_cluster)
 
 
@@ -159,8 +170,8 @@ def show(text: str, folder: "Location") -> None:
     print(f"{text}\n\nFiles in {folder}: {', '.join(names)}")
 
 
-def add_ride_minimum(parser: argparse.ArgumentParser, meaning: str) -> None:
-    add = parser.add_argument_group("a minimum pay for rides", meaning).add_argument
+def add_ride_minimum(parser: CommandParser, meaning: str) -> None:
+    add = parser.group("a minimum pay for rides", meaning)
     add("--min-per-km", type=float, metavar="PAY", help="for each km with a rider")
     add("--min-per-minute", type=float, metavar="PAY", help="and for each minute with one")
     add("--min-per-ride", type=float, metavar="PAY", help="the least that those two come to for one ride")

@@ -7,7 +7,7 @@ from ridefair.cli import common
 
 def register(commands: common.Commands) -> None:
     does = "plan a made-up city, and try the plan against the nearest car"
-    parser = common.add_command(commands, "demo", does, "ridefair demo --out ridefair-demo", _demo)
+    parser = common.add_command(commands, "demo", does, "ridefair demo --out ridefair-demo", _demo, "--out")
     parser.add_argument(
         "--out", default="ridefair-demo", metavar="DIR", help="the folder to write (default: ridefair-demo)"
     )

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from ridefair.choices import DISPATCHES, PAYS, PRICES
 from ridefair.cli import common
-from ridefair.cli.importing import add_import_options, import_options
+from ridefair.cli.importing import DEMO_CITY, add_import_options, import_options
 from ridefair.cli.options import add_read_options, read_options
 from ridefair.records import filled
 
@@ -17,18 +17,28 @@ if TYPE_CHECKING:
 def register(commands: common.Commands) -> None:
     does = "plan a market under several policies, side by side"
     compare = common.add_command(
-        commands, "compare", does, "ridefair compare market --dispatch committed --out comparison", _compare
+        commands,
+        "compare",
+        does,
+        "ridefair compare market --dispatch live --pay fair --out comparison",
+        _compare,
+        "--dispatch --prices --pay",
     )
     compare.add_argument("market", metavar="MARKET", help="a market folder")
 
     does = "play one day's orders against a run"
-    replay = common.add_command(commands, "replay", does, "ridefair replay run friday/orders.csv --out ledger", _replay)
+    example = "ridefair replay run ridefair-demo/friday/orders.csv --out friday"
+    replay = common.add_command(commands, "replay", does, example, _replay)
     replay.add_argument("folder", metavar="RUN", help="a folder that plan wrote")
     replay.add_argument("orders", metavar="ORDERS", help="a table of slot, origin, destination and value")
 
     does = "fit on earlier days of trips, and replay the last ones under each policy"
-    example = "ridefair backtest june.parquet --hours 19:00-21:00 --valuations empirical --test-days 5 --out backtest"
-    backtest = common.add_command(commands, "backtest", does, example, _backtest)
+    example = (
+        f"ridefair backtest {DEMO_CITY} --zones ridefair-demo/zones.geojson --dispatch street --test-days 3 "
+        "--out backtest"
+    )
+    first = "--dispatch --roads --hours --weekdays --drivers --commission"
+    backtest = common.add_command(commands, "backtest", does, example, _backtest, first)
     backtest.add_argument(
         "--test-days", type=int, required=True, metavar="N", help="how many of the last days to hold out"
     )
@@ -44,17 +54,20 @@ def register(commands: common.Commands) -> None:
                     if name == "--dispatch"
                     else "all that suit the market"
                 )
+                alone = "; street is enough for a meter market, optimal prices and fair pay"
                 parser.add_argument(
                     name,
                     choices=choices,
                     action="append",
-                    help=f"try only this; may repeat (default: {usual})",
+                    help=f"try only this; may repeat (default: {usual})"
+                    + (alone if (parser, name) == (backtest, "--dispatch") else ""),
                 )
             common.add_commission(parser)
             common.add_rules(parser, "several" if parser is compare else "one")
             common.add_street_terms(parser)
         if parser is not compare:
             common.add_balance(parser)
+            common.add_no_trips(parser)
             parser.add_argument("--replan", action="store_true", help="on the street: plan again as each slot begins")
         common.add_seed(parser)
         common.add_extras(parser)
@@ -99,10 +112,11 @@ def _replay(args: argparse.Namespace) -> None:
 
 
 def _backtest(args: argparse.Namespace) -> None:
-    from ridefair.jobs.backtest import run_backtest
+    from ridefair.jobs.backtest import run_backtest, with_street_defaults
     from ridefair.report.summaries import backtest_text
     from ridefair.store.location import Location
 
+    args = argparse.Namespace(**with_street_defaults(vars(args)))
     out, options, policies = Location.of(args.out), import_options(args), _policies(args)
     with common.open_runner(args) as runner:
         summary = run_backtest(

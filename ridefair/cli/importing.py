@@ -6,14 +6,18 @@ from typing import TYPE_CHECKING
 from ridefair.choices import TRAVELS, VALUATIONS
 from ridefair.cli import common
 from ridefair.cli.options import add_read_options, read_options
+from ridefair.cli.parsing import CommandParser
 
 if TYPE_CHECKING:
     from ridefair.trips.options import ImportOptions
 
+DEMO_CITY = "ridefair-demo/trips.parquet --roads ridefair-demo/roads.csv --hours 17:00-20:00"
+
 
 def register(commands: common.Commands) -> None:
-    example = "ridefair import yellow_tripdata_2019-06.parquet --hours 19:00-21:00 --weekdays --out market"
-    parser = common.add_command(commands, "import", "turn trip records into a market folder", example, _import)
+    example = f"ridefair import {DEMO_CITY} --zones ridefair-demo/zones.geojson --valuations meter --out market"
+    first = "--hours --weekdays --whole-week --roads --valuations --drivers"
+    parser = common.add_command(commands, "import", "turn trip records into a market folder", example, _import, first)
     common.add_out(parser, "MARKET")
     parser.add_argument("--orders", action="store_true", help="keep one day's trips as known orders")
     parser.add_argument("--moves", action="store_true", help="with --shifts, write all days as a log for settle")
@@ -23,11 +27,11 @@ def register(commands: common.Commands) -> None:
     common.add_compute(parser)
 
 
-def add_import_options(parser: argparse.ArgumentParser) -> None:
+def add_import_options(parser: CommandParser) -> None:
     """Add TRIPS, as `args.trips`, and the options for reading, choosing and fitting them."""
     parser.add_argument("trips", nargs="+", metavar="TRIPS", help="files, folders, patterns or URLs of trips")
 
-    add = parser.add_argument_group("which trips").add_argument
+    add = parser.group("which trips")
     add("--hours", metavar="FROM-TO", help="such as 19:00-21:00 or 22:00-02:00 (default: the whole day)")
     add("--dates", metavar="FIRST:LAST", help="such as 2019-06-03:2019-06-21, inclusive")
     add("--weekdays", action="store_true", help="only Monday to Friday")
@@ -39,18 +43,18 @@ def add_import_options(parser: argparse.ArgumentParser) -> None:
     add("--max-minutes", type=float, metavar="N", help="drop trips that take longer (default: 180)")
     add("--max-kmh", type=float, metavar="SPEED", help="drop faster trips (default: 120)")
 
-    add = parser.add_argument_group("zones").add_argument
+    add = parser.group("zones")
     add("--zones", metavar="FILE", help="a table of zones, or outlines: GeoJSON, shapefile, GeoPackage or WKT")
     add("--zone-id", metavar="NAME", help="its column or property of ids, if that is not found")
     add("--grid-km", type=float, metavar="KM", help="put coordinates on a square grid (default: 2 or more)")
     add("--zone-by", choices=("ids", "coordinates"), help="for files that have both (default: ids)")
 
-    add = parser.add_argument_group("travel").add_argument
+    add = parser.group("travel")
     add("--roads", metavar="FILE", help="a map: OpenStreetMap (.osm.pbf, .osm), GraphML or a table of links")
     add("--travel", choices=TRAVELS, help="where a street plan has its cars (default: points, if they can be had)")
     add("--travel-by-slot", action="store_true", help="let times between zones vary where a slot has enough trips")
 
-    add = parser.add_argument_group("the market").add_argument
+    add = parser.group("the market")
     add("--whole-week", action="store_true", help="one meter market for all seven days, whose end joins its beginning")
     add("--holidays", metavar="DATES", help="to leave out of that, or none (default: the days that are far quieter)")
     add("--slot-minutes", type=float, metavar="N", help="the length of a slot (default: 15)")
@@ -59,23 +63,21 @@ def add_import_options(parser: argparse.ArgumentParser) -> None:
     add("--shift-hours", type=float, metavar="H", help="make a roster of --drivers shifts that follows demand")
     add("--cost-per-km", type=float, metavar="COST", help="the cost of driving (default: 0.4)")
     meaning = f"a bell curve, each pair's real fares, or a multiple of each trip's own fare (default: {VALUATIONS[0]})"
-    add("--valuations", choices=VALUATIONS, default=VALUATIONS[0], help=meaning)
+    add("--valuations", choices=VALUATIONS, help=f"{meaning}; the street needs meter")
     add(
         "--elasticity", type=float, metavar="E", help="for meter: riders lost for each 1%% dearer, in %% (default: 0.5)"
     )
     add("--conversion", type=float, metavar="SHARE", help="for meter: the share who accept today's fare (default: 0.7)")
     add("--smooth-slots", type=int, metavar="N", help="spread rates over N slots on either side (default: 0)")
 
-    add = parser.add_argument_group(
-        "bookings", "For a street plan. The defaults are what the files record."
-    ).add_argument
+    add = parser.group("bookings", "For a street plan. The defaults are what the files record.")
     add("--booked", type=float, metavar="SHARE", help="of requests, booked 30 to 120 minutes ahead")
     add("--needs", action="append", metavar="LABEL=SHARE", help="of riders, such as wheelchair=0.05; may repeat")
     add("--has", action="append", metavar="LABEL=SHARE", help="of cars; the label large is for over 4 seats")
     add("--declines", type=float, metavar="SHARE", help="of offers, which drivers decline")
     add("--hard-ends", action="store_true", help="give no ride that is expected to run past its car's shift")
 
-    add = parser.add_argument_group("columns", "For files in a layout that is not recognised.").add_argument
+    add = parser.group("columns", "For files in a layout that is not recognised.")
     add(
         "--column",
         action="append",

@@ -11,7 +11,7 @@ from ridefair.records import filled
 def register(commands: common.Commands) -> None:
     does = "add riders' answers to the beliefs about demand"
     parser = common.add_command(
-        commands, "update", does, "ridefair update market monday.csv --beliefs beliefs", _update
+        commands, "update", does, "ridefair update market friday/quotes.csv --beliefs beliefs", _update
     )
     parser.add_argument("market", metavar="MARKET", help="a market folder, whose demand the first update starts from")
     parser.add_argument(
@@ -25,26 +25,27 @@ def register(commands: common.Commands) -> None:
     parser.add_argument(
         "--replace", action="store_true", help="take these quotes in place of other ones for the same day"
     )
-    group = parser.add_argument_group("how to learn", "Each stays as the last update had it, unless it is given.")
-    group.add_argument(
+    add = parser.group("how to learn", "Each stays as the last update had it, unless it is given.")
+    add(
         "--learner",
         choices=KEPT_LEARNERS,
         help="share what is learned between a pair's slots, or not (default: pooled)",
     )
-    group.add_argument(
+    add(
         "--prior-width",
         type=float,
         metavar="SHARE",
         help="how far off the market's mean valuations may be (default: 0.3)",
     )
-    group.add_argument(
-        "--half-life", type=float, metavar="DAYS", help="a day this old counts half (default: inf, to forget nothing)"
-    )
+    add("--half-life", type=float, metavar="DAYS", help="a day this old counts half (default: inf, to forget nothing)")
     add_read_options(parser)
     common.add_compute(parser)
 
     does = "simulate learning, with the market as the hidden truth"
-    example = "ridefair learn market --days 50 --learner pooled --learner thompson --prior-scale 1.3 --out learning"
+    example = (
+        "ridefair learn ridefair-demo/market --days 10 --learner pooled --learner thompson --prior-scale 1.3 "
+        "--out learning"
+    )
     parser = common.add_command(commands, "learn", does, example, _learn)
     parser.add_argument("market", metavar="MARKET", help="a market folder")
     parser.add_argument("--days", type=int, required=True, metavar="N", help="how many days to simulate")

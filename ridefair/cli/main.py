@@ -10,6 +10,7 @@ import sys
 from collections.abc import Callable, Sequence
 
 from ridefair.cli import cluster, common, demo, evaluating, importing, learning, operating, planning, reporting, trials
+from ridefair.cli.parsing import CommandParser
 from ridefair.errors import RidefairError
 from ridefair.interrupts import interrupts_as_raised
 from ridefair.version import __version__
@@ -22,11 +23,12 @@ def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="ridefair",
         description="Prices, routes and provably fair driver pay from a fleet's trip records.",
-        epilog="example:\n  ridefair demo --out ridefair-demo",
+        epilog="Each command's --help has an example. They work in this order.\n\n"
+        "example:\n  ridefair demo --out ridefair-demo",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"ridefair {__version__}")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True, parser_class=CommandParser)
     for module in COMMANDS:
         module.register(commands)
     return parser

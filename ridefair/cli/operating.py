@@ -14,9 +14,9 @@ from ridefair.records import filled
 
 
 def register(commands: common.Commands) -> None:
-    example = "ridefair settle run friday/shifts.csv friday/moves.csv --out payroll"
+    example = "ridefair settle run ridefair-demo/shifts.csv ridefair-demo/moves.csv --out payroll"
     parser = common.add_command(
-        commands, "settle", "work out fair pay for days that were really driven", example, _settle
+        commands, "settle", "work out fair pay for days that were really driven", example, _settle, "--pool --balance"
     )
     parser.add_argument("folder", metavar="RUN", help="a street plan")
     parser.add_argument("shifts", metavar="SHIFTS", help="a table of car, zone, start and until; optional left, driver")
@@ -37,11 +37,17 @@ def register(commands: common.Commands) -> None:
         "7.30 (clock), 7.5 (hours) or 0.3125 (days). Needed only when a message asks for it",
     )
     common.add_extras(parser)
+    common.add_no_trips(parser)
     add_read_options(parser)
     common.add_compute(parser)
 
     parser = common.add_command(
-        commands, "serve", "answer a street run's calls over HTTP", "ridefair serve run --port 8080", _serve
+        commands,
+        "serve",
+        "answer a street run's calls over HTTP",
+        "ridefair serve run --port 8080",
+        _serve,
+        "--port --log --trial",
     )
     add = parser.add_argument
     add("folder", metavar="RUN", help="a street plan")

@@ -10,7 +10,14 @@ from ridefair.records import filled
 
 def register(commands: common.Commands) -> None:
     example = "ridefair plan market --dispatch street --commission 0.2 --out run"
-    parser = common.add_command(commands, "plan", "find prices, dispatch and pay for a market", example, _plan)
+    parser = common.add_command(
+        commands,
+        "plan",
+        "find prices, dispatch and pay for a market",
+        example,
+        _plan,
+        "--dispatch --prices --commission --effort",
+    )
     parser.add_argument("market", metavar="MARKET", help="a market folder")
     common.add_out(parser, "RUN")
     for name, choices, meaning in (

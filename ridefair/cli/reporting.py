@@ -10,6 +10,7 @@ def register(commands: common.Commands) -> None:
     does = "write report.html into any output folder"
     parser = common.add_command(commands, "report", does, "ridefair report run", _report)
     parser.add_argument("folder", metavar="DIR", help="a market, or a folder that another command wrote")
+    common.add_no_trips(parser)
     add_read_options(parser)
     common.add_compute(parser, workers=0)
 
@@ -19,5 +20,5 @@ def _report(args: argparse.Namespace) -> None:
     from ridefair.store.location import Location
 
     with common.open_runner(args) as runner:
-        file = run_report(runner, Location.of(args.folder), read_options(args))
+        file = run_report(runner, Location.of(args.folder), read_options(args), trips=not args.no_trips)
     print(f"Wrote {file}. Open it in a browser.")

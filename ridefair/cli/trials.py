@@ -9,11 +9,13 @@ from ridefair.records import filled
 
 def register(commands: common.Commands) -> None:
     does = "prove a plan on the street, by alternating it with the status quo"
-    trial = commands.add_parser("trial", help=does, description=f"{does.capitalize()}.")
+    example = "ridefair trial design run --start 2025-03-21 --days 7 --out trial"
+    trial = common.add_command(commands, "trial", does, example, _design)
     steps = trial.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
-    example = "ridefair trial design run --start 2027-03-01 --days 21 --out trial"
-    design = common.add_command(steps, "design", "draw a trial's blocks, and say what it can detect", example, _design)
+    design = common.add_command(
+        steps, "design", "draw a trial's blocks, and say what it can detect", example, _design, "--backtest"
+    )
     add = design.add_argument
     add("folder", metavar="RUN", help="a street plan")
     add("--start", required=True, metavar="DATE", help="its first day, as 2027-03-01")
@@ -24,8 +26,10 @@ def register(commands: common.Commands) -> None:
     add("--rehearsals", type=int, default=0, metavar="N", help="check the design on N whole simulated trials")
     common.add_seed(design)
 
-    example = "ridefair trial analyse trial log --out result"
-    analyse = common.add_command(steps, "analyse", "say what the plan changed in a trial", example, _analyse)
+    example = "ridefair trial analyse trial ridefair-demo/moves.csv --out result"
+    analyse = common.add_command(
+        steps, "analyse", "say what the plan changed in a trial", example, _analyse, "--quotes"
+    )
     add = analyse.add_argument
     add("trial", metavar="TRIAL", help="a folder that `trial design` wrote")
     add("moves", metavar="MOVES", help="a table of kind, start, end, fare and cost, with dates; or the service's log")

@@ -14,6 +14,7 @@ from ridefair.market.demand import Demand, Tables
 from ridefair.market.market import Market, Places
 from ridefair.market.mix import Mix
 from ridefair.market.moves import Moves, Routes
+from ridefair.market.network import RoadNetwork
 from ridefair.market.observed import Observed
 from ridefair.market.plans import CarValues, Dispatch, Plan, Prices, TrainedDispatch
 from ridefair.market.roads import Roads
@@ -99,6 +100,7 @@ def market_arrays(market: Market) -> tuple[Arrays, MarketFacts]:
     observed = {} if seen is None else named(seen, "observed")
     demand_key = fingerprint(demand)
     stops = named(market.stops, "stops") if market.stops else {}
+    stops |= named(market.network, "network") if market.network else {}
     return riders | fleet | places | observed | stops, MarketFacts(
         slots=market.slots,
         zones=len(market.zones),
@@ -180,6 +182,7 @@ def load_market(group: Group) -> Market:
         timezone=group.facts(MarketFacts).timezone,
         observed=load_observed(group),
         stops=load_stops(group),
+        network=RoadNetwork(**group.fields(RoadNetwork, "network")) if group.has("network_lon") else None,
     )
 
 

@@ -9,7 +9,7 @@ import polars as pl
 from ridefair.errors import InputError
 from ridefair.folders.market_tables import Settings, build_market
 from ridefair.folders.mix_settings import mix_lines
-from ridefair.folders.stops_file import read_stops, write_stops
+from ridefair.folders.stops_file import read_network, read_stops, write_network, write_stops
 from ridefair.market.arrays import Array, ranges
 from ridefair.market.calendar import clock_time
 from ridefair.market.demand import NO_TABLE
@@ -35,6 +35,7 @@ _FILES = {
     "days": "days.csv",
     "history": "history.csv",
     "stops": "stops.npz",
+    "network": "network.npz",
 }
 IMPORT_SUMMARY, DROPPED = "import.json", "dropped.csv"
 # The first is the one without which the folder is no market, so it can mark a finished one.
@@ -68,7 +69,10 @@ def read_market(location: Location, options: ReadOptions = DEFAULTS) -> Market:
     _check_demand_tables(str(location), set(files), ".csv")
     settings = Settings.check(files["settings"], read_toml(files["settings"], options), options)
     market = build_market(settings, files, options)
-    return dataclasses.replace(market, stops=read_stops(files["stops"], market.zones)) if "stops" in files else market
+    if "stops" not in files:
+        return market
+    network = read_network(files["network"]) if "network" in files else None
+    return dataclasses.replace(market, stops=read_stops(files["stops"], market.zones), network=network)
 
 
 def market_from_tables(tables: Mapping[str, object], settings: Mapping[str, object], options: ReadOptions) -> Market:
@@ -117,6 +121,8 @@ def write_market(market: Market, location: Location, further: Mapping[str, pl.Da
     write_places(market, location)
     if market.stops:
         write_stops(market.stops, market.zones, location / _FILES["stops"])
+    if market.network:
+        write_network(market.network, location / _FILES["network"])
 
 
 def write_places(market: Market, location: Location) -> None:

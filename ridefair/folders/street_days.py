@@ -4,17 +4,19 @@ import numpy as np
 import polars as pl
 
 from ridefair.evaluation.street import StreetDay
+from ridefair.evaluation.tracks import Tracks
 from ridefair.folders.ledgers import Named
 from ridefair.folders.markets import write_places
 from ridefair.folders.results import table_names, write_table
 from ridefair.folders.runs import arc_columns
+from ridefair.folders.tracks_file import TRACKS, write_tracks
 from ridefair.market.arrays import Array
 from ridefair.market.calendar import DAY_MINUTES, WEEK_MINUTES
 from ridefair.market.market import Market
 from ridefair.store.location import Location
 from ridefair.street.simulation.outcomes import Played
 
-STREET_DAY_FILES = (*table_names("statements", "quotes"), "zones.csv", "zones.geojson")  # Beside the ledger.
+STREET_DAY_FILES = (*table_names("statements", "quotes"), "zones.csv", "zones.geojson", TRACKS)  # Beside the ledger.
 NO_DATE = "2000-01-01"
 
 
@@ -50,7 +52,11 @@ def quotes_table(market: Market, played: Played, date: str = NO_DATE) -> pl.Data
     return table.insert_column(0, pl.Series("day", np.datetime64(date, "D") + later).cast(pl.String))
 
 
-def write_street_day(market: Market, day: StreetDay, date: str, folder: Location, parquet: bool) -> None:
+def write_street_day(
+    market: Market, day: StreetDay, tracks: Tracks | None, date: str, folder: Location, parquet: bool
+) -> None:
     named(market, day).write(folder, parquet)
     write_table(quotes_table(market, day.played, date), folder, "quotes", parquet)
     write_places(market, folder)
+    if tracks is not None:
+        write_tracks(tracks, folder)

@@ -3,7 +3,7 @@
 import dataclasses
 import datetime
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,6 +63,15 @@ DAY_COLUMNS = [field.name for field in dataclasses.fields(DayMeans)]
 METER_COLUMNS = ("income", "volume", "mean_multiplier")
 ON_SHIFT = ("revenue_on_shift", "volume_on_shift")
 STREET_COLUMNS = ("wait", "worst_zone_served", "overtime_hours", *ON_SHIFT, "wait_of_all", *BY_FARE)
+
+
+def with_street_defaults(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """To ask for dispatch by the minute, and for no valuations, is to ask for a meter market and for fair pay."""
+    dispatch = Policies(dispatch=arguments["dispatch"]).dispatch
+    if arguments["valuations"] is not None or arguments["whole_week"] or not set(dispatch) & set(BY_THE_MINUTE):
+        return dict(arguments)
+    usual = {"valuations": "meter", "prices": ("optimal",), "pay": ("fair",)}
+    return {**arguments} | {name: arguments[name] or value for name, value in usual.items()}
 
 
 def run_backtest(
@@ -129,7 +138,9 @@ def run_backtest(
             other_riders = _OtherElasticities(meter.elasticity, asked, stages)
         steps.run()
         deliver(
-            runner, output, _Tables(early, days, played, other_riders, options.valuations, extras.parquet, day_options)
+            runner,
+            output,
+            _Tables(early, days, played, other_riders, options.valuations, extras.parquet, day_options, extras.trips),
         )
         add_report(runner, out, extras)
     return read_summary(out, BacktestSummary)
@@ -243,6 +254,7 @@ class _Tables(Writing):
     valuations: str
     parquet: bool
     day_options: DayOptions
+    with_tracks: bool
 
     def write(self, folder: Location) -> None:
         days, plans = [day.facts() for day in self.days], [plan.figures() for plan, _ in self.played]
@@ -298,8 +310,10 @@ class _Tables(Writing):
         plan, requests = on_dates(stored, list(map(_date, days))), [_requests(stored, elasticity, day) for day in days]
         assert isinstance(plan, StreetPlan)
         day = plan.play(plan.joined(requests), self.day_options, stages.flow())
-        write_street_day(plan.market, day, str(_date(days[0])), folder, self.parquet)
-        return plan.payroll(day)
+        beside = plan.beside(day)
+        tracks = plan.tracks(day, beside) if self.with_tracks else None
+        write_street_day(plan.market, day, tracks, str(_date(days[0])), folder, self.parquet)
+        return plan.payroll(day, beside)
 
     def _with_sensitivity(
         self, other_riders: _OtherElasticities, judged: list[TestedPolicy], dates: list[str], folder: Location

@@ -4,12 +4,17 @@ import dataclasses
 import datetime
 from dataclasses import dataclass
 
+import polars as pl
+
+from ridefair.folders.results import read_result_table, write_table
 from ridefair.folders.summaries import ReplaySummary
 from ridefair.jobs.audit import run_audit
 from ridefair.jobs.import_trips import import_trips
+from ridefair.jobs.inputs import Input
 from ridefair.jobs.plan import PlanJob, run_plan
 from ridefair.jobs.replay import run_replay
 from ridefair.jobs.report import Extras
+from ridefair.market.kinds import DRIVE_KINDS
 from ridefair.market.plans import Policy
 from ridefair.pay.audit import Audit
 from ridefair.planning.plans import DayOptions
@@ -21,12 +26,14 @@ from ridefair.tables.options import ReadOptions
 from ridefair.tables.writing import write_parquet
 from ridefair.trips.account import ImportSummary
 from ridefair.trips.generate import FIRST_DAY, TRIPS_FILE, ZONES_FILE, generate_city, generate_trips
+from ridefair.trips.generate_streets import Streets
 from ridefair.trips.options import ImportOptions
 
 DEMO_HOURS = "17:00-20:00"
 # The generated trips cover three working weeks. The last Friday is held out.
 HELD_OUT = FIRST_DAY + datetime.timedelta(days=18)
 SHIFT_HOURS, COMMISSION, MIN_HOURLY = 2, 0.2, 10.0
+ROADS_FILE, LOG_FILES = "roads.csv", ("shifts.csv", "moves.csv")
 RUNS = {"street": "street", "committed": "run", "live": "live"}  # The folder of each kind of dispatch.
 
 
@@ -42,7 +49,7 @@ class Tried:
 def run_demo(runner: Runner, out: Location, seed: int, extras: Extras) -> dict[str, Tried]:
     """By the kind of dispatch. The street's fleet is the one that its import suggests, so cars are not scarce."""
     Policy(seed=seed)
-    with Output(out, "demo", (TRIPS_FILE, ZONES_FILE)) as output:
+    with Output(out, "demo", (TRIPS_FILE, ZONES_FILE, ROADS_FILE)) as output:
         runner.check([], output.workspace)
         deliver(runner, output, _City(seed))
     trips, zones, reading = [(out / TRIPS_FILE).url], (out / ZONES_FILE).url, ReadOptions()
@@ -63,9 +70,12 @@ def run_demo(runner: Runner, out: Location, seed: int, extras: Extras) -> dict[s
     published = runner.meanwhile(
         tried, out / "market", dataclasses.replace(early, valuations="empirical"), *by_the_slot
     )
-    metered = dataclasses.replace(early, valuations="meter", shift_hours=SHIFT_HOURS, travel="zones")
+    metered = dataclasses.replace(early, valuations="meter", shift_hours=SHIFT_HOURS, roads=(out / ROADS_FILE).url)
     street = Policy("street", commission=COMMISSION, min_hourly=MIN_HOURLY, effort="quick", seed=seed)
-    return tried(runner, out / "meter-market", metered, street) | published()
+    found = tried(runner, out / "meter-market", metered, street) | published()
+    with Output(out, "demo log", LOG_FILES) as output:
+        deliver(runner, output, _Log(Input.of(runner, out / "street-friday/ledger.csv")))
+    return found
 
 
 @dataclass(frozen=True)
@@ -74,6 +84,30 @@ class _City(Writing):
     label = "generate"
 
     def write(self, folder: Location) -> None:
+        city = generate_city(self.seed)
+        streets = Streets.of(city)
         with (folder / TRIPS_FILE).writer() as file:
-            write_parquet(generate_trips(self.seed), file)
-        (folder / ZONES_FILE).write(generate_city(self.seed).geojson())
+            write_parquet(streets.driven(generate_trips(self.seed), self.seed), file)
+        write_table(streets.links(), folder, ROADS_FILE.removesuffix(".csv"), False)
+        (folder / ZONES_FILE).write(city.geojson())
+
+
+@dataclass(frozen=True)
+class _Log(Writing):
+    """The replayed evening as a fleet would have logged it, to try `settle` and `trial analyse` on."""
+
+    ledger: Input
+
+    def write(self, folder: Location) -> None:
+        replay = self.ledger.location.parent
+        began = datetime.datetime.fromisoformat(f"{HELD_OUT} {DEMO_HOURS[:5]}")
+
+        def dated(*columns: str) -> list[pl.Expr]:
+            times = ((began + pl.duration(seconds=(60 * pl.col(name)).round())).alias(name) for name in columns)
+            return [each.dt.strftime("%Y-%m-%d %H:%M:%S") for each in times]
+
+        shifts, moves = (read_result_table(replay, name) for name in ("statements", "ledger"))
+        write_table(shifts.select("car", "zone", *dated("start", "until")), folder, "shifts", False)
+        moves = moves.filter(pl.col("kind").is_in(DRIVE_KINDS))
+        moves = moves.select("car", "kind", *dated("start", "end"), "origin", "destination", "fare", "cost")
+        write_table(moves, folder, "moves", False)

@@ -48,7 +48,9 @@ def run_replay(
     with Output(out, "replay", result_names("ledger"), sometimes=STREET_DAY_FILES, wanted=street) as output:
         file = stored_table(output, orders, "orders")
         runner.check([run, file], output.workspace)
-        replay = _Replay(planned, Input.of(runner, file, orders_key), seed, reading, extras.parquet, day_options)
+        replay = _Replay(
+            planned, Input.of(runner, file, orders_key), seed, reading, extras.parquet, day_options, extras.trips
+        )
         deliver(runner, output, replay)
         add_report(runner, out, extras)
     return read_summary(out, ReplaySummary)
@@ -62,6 +64,7 @@ class _Replay(Writing):
     reading: ReadOptions
     parquet: bool
     day_options: DayOptions
+    with_tracks: bool
     label = "replay"
 
     def write(self, folder: Location) -> None:
@@ -108,15 +111,17 @@ class _Replay(Writing):
         self, plan: StreetPlan, flow: Flow, trips: Orders, requests: Requests, date: str | None, folder: Location
     ) -> tuple[DayFigures, dict[str, Any]]:
         market, day = plan.market, plan.play(requests, self.day_options, flow)
-        comparison = plan.against_nearest(trips, day, self.seed)
-        write_street_day(market, day, date or NO_DATE, folder, self.parquet)
+        beside = plan.beside(day)
+        comparison = plan.against_nearest(trips, day, beside, self.seed)
+        tracks = plan.tracks(day, beside) if self.with_tracks else None
+        write_street_day(market, day, tracks, date or NO_DATE, folder, self.parquet)
         undated = (
             f"The orders have no column day, so quotes.csv is dated {NO_DATE}. Change that before `ridefair update`."
         )
         return day.figures, {
             "status_quo": takings_of(comparison, "status_quo"),
             "against_nearest": comparison,
-            "payroll": plan.payroll(day),
+            "payroll": plan.payroll(day, beside),
             "balancing": self.day_options.balance,
             "replan": self.day_options.replan,
             "notes": ([undated] if date is None else []) + unmet_needs(self.orders.location, market, self.reading),

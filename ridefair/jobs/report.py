@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ridefair.errors import ClusterError, StoreError
 from ridefair.runtime.runner import Runner
 from ridefair.store.location import Location
-from ridefair.store.output import REPORT, WORKSPACE, held
+from ridefair.store.output import REPORT, WITHOUT_TRIPS, WORKSPACE, held
 from ridefair.tables.options import ReadOptions
 
 
@@ -18,15 +18,17 @@ class Extras:
     report: bool = True
     parquet: bool = False
     geojson: bool = False
+    trips: bool = True  # Whether its report may show single trips.
 
 
 def add_report(runner: Runner, folder: Location, extras: Extras) -> None:
-    """Give a finished folder its report, if it is wanted and is not there."""
-    if not extras.report or (folder / REPORT).exists():
+    """Give a finished folder its report, if it is wanted and is not there as it is wanted."""
+    page = folder / REPORT
+    if not extras.report or (page.exists() and (WITHOUT_TRIPS.encode() not in page.read()) == extras.trips):
         return
     finished = f"The result in {folder} is finished, but it has no {REPORT}."
     try:
-        runner.call("report", _write, folder, None, None)
+        runner.call("report", _write, folder, None, None, extras.trips)
     except (StoreError, ClusterError) as error:  # A full disk or a lost cluster, which the user must mend.
         raise type(error)(f"{finished} {error}") from None
     except Exception as error:
@@ -35,7 +37,9 @@ def add_report(runner: Runner, folder: Location, extras: Extras) -> None:
         logging.getLogger("ridefair").warning("%s It could not be drawn: %s", finished, error.__cause__ or error)
 
 
-def run_report(runner: Runner, folder: Location, reading: ReadOptions, file: Location | None = None) -> Location:
+def run_report(
+    runner: Runner, folder: Location, reading: ReadOptions, file: Location | None = None, trips: bool = True
+) -> Location:
     """Write the folder's report again, or write it to `file`. Returns where it is."""
     with contextlib.ExitStack() as locks:
         # A job that replaced the result meanwhile would be left with a report of the old one.
@@ -43,11 +47,11 @@ def run_report(runner: Runner, folder: Location, reading: ReadOptions, file: Loc
             if not (folder / WORKSPACE / command).is_file():
                 locks.enter_context(held(folder / WORKSPACE / command, 0))
         runner.check([folder], None)
-        runner.call("report", _write, folder, reading, file)
+        runner.call("report", _write, folder, reading, file, trips)
     return file or folder / REPORT
 
 
-def _write(folder: Location, reading: ReadOptions | None, file: Location | None) -> None:
+def _write(folder: Location, reading: ReadOptions | None, file: Location | None, trips: bool) -> None:
     from ridefair.report.writing import write_page  # Only a job that draws pays for importing Plotly.
 
-    write_page(folder, reading, file)
+    write_page(folder, reading, file, trips)

@@ -1,6 +1,5 @@
 """From a prior and a history to beliefs: valuations unit by unit, the city's level, and rates."""
 
-import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -138,10 +137,12 @@ def fit_beliefs(
     return fit
 
 
-def fit_rates(prior: Prior, history: History, days: float, learning: Learning) -> Array:
+def fit_rates(prior: Prior, history: History, days: float, learning: Learning, unseen: Array | float = 0.0) -> Array:
     """Requests a day on each arc, from `days` observed days (weighted as the history is). Shape (arc,)."""
     weight = day_weights(history.day, history, learning)
-    count = np.bincount(history.arc, weight * (history.accepted + history.declined), prior.rate.size)
+    count = (
+        np.bincount(history.arc, weight * (history.accepted + history.declined), prior.rate.size) + unseen * prior.rate
+    )
     if not (learning.pooled and days):
         return (count + PRIOR_DAYS * prior.rate) / (days + PRIOR_DAYS)
     # The city's requests by slot, then by origin, destination, pair, and each end in each slot; then each arc's own.
@@ -165,11 +166,10 @@ def fit_rates(prior: Prior, history: History, days: float, learning: Learning) -
 
 
 def fit_week_rates(prior: Prior, history: History, arc_weekday: Array, learning: Learning) -> Array:
-    """Requests a week. Each arc is seen only on its own weekday, and one that was never seen follows the others."""
+    """Requests a week. Each arc is seen only on its own weekday, and the prior stands in for weeks that it lacks."""
     days = history.days()
     weeks = np.bincount(weekday(days), day_weights(days, history, learning), WEEK_DAYS)
-    seen = np.maximum(weeks / max(weeks.max(), 1e-300), 1e-9)[arc_weekday]
-    return fit_rates(dataclasses.replace(prior, rate=seen * prior.rate), history, float(weeks.max()), learning) / seen
+    return fit_rates(prior, history, float(weeks.max()), learning, (weeks.max() - weeks)[arc_weekday])
 
 
 def _shrunk(count: Array, expected: Array, days: float, most_days: float) -> Array:

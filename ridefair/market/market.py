@@ -13,6 +13,7 @@ from ridefair.market.calendar import WEEK_MINUTES, Calendar
 from ridefair.market.demand import Demand
 from ridefair.market.meter import Meter
 from ridefair.market.mix import Mix
+from ridefair.market.network import RoadNetwork
 from ridefair.market.observed import Observed
 from ridefair.market.roads import Roads
 from ridefair.market.stops import Stops
@@ -59,6 +60,7 @@ class Market(Record):
     whole_week: bool = False  # Whether it begins on Monday at 00:00, and its end joins its beginning.
     week_minute: int | None = None  # For a stretch of such a week, the minute of that at which it begins.
     mix: Mix | None = None  # Its bookings, needs and refusals, which a street plan simulates.
+    network: RoadNetwork | None = None  # The roads that a report shows its cars on. No plan depends on them.
 
     def __post_init__(self) -> None:
         super().__post_init__()

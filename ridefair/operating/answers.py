@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ridefair.market.arrays import Array
-from ridefair.market.demand import Requests
 from ridefair.operating.deciding import CallCars, CallMoves, CallRequests
 from ridefair.operating.etas import Timed
 from ridefair.operating.rows import Rows, SetAside
@@ -35,7 +34,7 @@ class Quotes(NamedTuple):
     arm: Array | None  # In a trial, each one's.
     # The rest is for the log.
     request: Array  # Each one's name, or None.
-    asked: Requests
+    asked: CallRequests
     origin: Array  # Of each one's day or week, as in `TimeReader`. It is NaN with no date.
 
     def arms(self) -> dict[str, Any]:

@@ -23,7 +23,7 @@ ENDINGS = (".jsonl", ".jsonl.gz")
 # A rider who accepts may be listed with a time up to so much before their quote's, or after it.
 EARLIER_MINUTES, LATER_MINUTES = 1.0, 10.0
 HEARD_WITHIN = 5.0  # Minutes. With no match that soon after a quote, nothing shows whether its rider accepted.
-_TEXT = ("request", "origin", "destination", "car", "kind")
+_TEXT = ("request", "origin", "destination", "points", "car", "kind")
 
 
 @dataclass(frozen=True)
@@ -87,15 +87,16 @@ class CallLog:
         """
         time, heard = self.quotes["time"].to_numpy(), np.append(self.calls["time"].to_numpy(), np.inf)
         accepted, open_quotes = np.zeros(time.size, bool), defaultdict[Any, list[int]](list)
-        for row, (name, *ride) in enumerate(self.quotes.select("request", "origin", "destination", "fare").rows()):
-            open_quotes[_known_by(name, *ride)].append(row)
+        for row, quote in enumerate(self.quotes.iter_rows(named=True)):
+            for mark in _marks(quote)[: 1 if quote["request"] is not None else None]:
+                open_quotes[mark].append(row)
         unquoted = 0
-        for name, at, *ride in self.riders.select("request", "time", "origin", "destination", "fare").rows():
-            rows = open_quotes.get(_known_by(name, *ride)) or open_quotes.get(_known_by(None, *ride), [])
-            if (place := _nearest(rows, time, at)) is None:
+        for rider in self.riders.iter_rows(named=True):
+            near = (_nearest(open_quotes.get(mark, []), time, accepted, rider["time"]) for mark in _marks(rider))
+            if (taken := next((each for each in near if each is not None), None)) is None:
                 unquoted += 1
             else:
-                accepted[rows.pop(place)] = True
+                accepted[taken] = True
         # Each is judged by whether a match followed, and not by its answer, so that neither answer is favoured.
         shows = heard[np.searchsorted(heard, time - EARLIER_MINUTES)] <= time + HEARD_WITHIN
         return self.quotes.with_columns(accepted=accepted).filter(pl.Series(shows)), unquoted
@@ -158,13 +159,18 @@ def _first_listed(riders: pl.DataFrame) -> pl.DataFrame:
     return riders.filter(pl.struct("request", _hour("time")).is_first_distinct()).sort("time", maintain_order=True)
 
 
-def _known_by(name: str | None, origin: str, destination: str, fare: float) -> tuple[object, ...]:
-    return (origin, destination, round(100 * fare)) if name is None else (name, round(100 * fare))
+def _marks(request: dict[str, Any]) -> list[tuple[object, ...]]:
+    """What a request may be known by, the surest first."""
+    marks = [
+        ("name", request["request"]),
+        ("points", request["points"] or None),
+        (request["origin"], request["destination"]),
+    ]
+    return [(*mark, round(100 * request["fare"])) for mark in marks if mark[1] is not None]
 
 
-def _nearest(rows: list[int], time: Array, at: float) -> int | None:
-    """The place among these quotes, which are in order of time, of the one that a rider of that time has taken."""
-    after = bisect.bisect_left(rows, at, key=time.__getitem__)
-    near = [place for place in (after - 1, after) if 0 <= place < len(rows)]
-    near = [place for place in near if -EARLIER_MINUTES <= at - time[rows[place]] <= LATER_MINUTES]
-    return min(near, key=lambda place: abs(time[rows[place]] - at), default=None)
+def _nearest(rows: list[int], time: Array, taken: Array, at: float) -> int | None:
+    """Of these quotes, which are in order of time, the one that a rider of that time has taken."""
+    first = bisect.bisect_left(rows, at - LATER_MINUTES, key=time.__getitem__)
+    near = rows[first : bisect.bisect_right(rows, at + EARLIER_MINUTES, key=time.__getitem__)]
+    return min((row for row in near if not taken[row]), key=lambda row: abs(time[row] - at), default=None)

@@ -3,6 +3,7 @@
 Times are minutes since 1970 on the city's clock, and zones are their labels. Each table is a record of columns.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from ridefair.market.calendar import DAY_MINUTES
 from ridefair.market.stops import KM, MINUTES, day_kind
 from ridefair.operating.answers import Dealt, Matches, Quotes
 from ridefair.operating.arms import city_times
-from ridefair.operating.deciding import estimated
+from ridefair.operating.deciding import CallRequests, estimated
 from ridefair.operating.places import Located
 from ridefair.planning.plans.on_the_street import StreetPlan
 from ridefair.street.fleet import NOBODY
@@ -30,6 +31,7 @@ class RequestColumns:
     time: list[float]
     origin: list[str]
     destination: list[str]
+    points: list[str]  # Both ends. Near a border, a quote and a match may put one point in different zones.
     meter: list[float]
     fare: list[float]
 
@@ -64,22 +66,33 @@ class MatchRecord:
 
 
 def quote_record(plan: StreetPlan, found: Quotes) -> QuoteRecord:
-    rows, asked, zones = np.flatnonzero(~np.isnan(found.fare)), found.asked, np.array(plan.market.zones)
-    time = city_times(plan.market.calendar, found.minute, found.origin)
-    columns = time.round(3), zones[asked.origin], zones[asked.destination], asked.meter, found.fare
-    return QuoteRecord(RequestColumns(_names(found.request[rows]), *(each[rows].tolist() for each in columns)))
+    rows, time = np.flatnonzero(~np.isnan(found.fare)), city_times(plan.market.calendar, found.minute, found.origin)
+    return QuoteRecord(_requests(plan, found.request[rows], time[rows], found.asked.take(rows), found.fare[rows]))
+
+
+def _requests(plan: StreetPlan, names: Array, time: Array, asked: CallRequests, fare: Array) -> RequestColumns:
+    zones = np.array(plan.market.zones)
+    degrees = np.column_stack([asked.origin.lon, asked.origin.lat, asked.destination.lon, asked.destination.lat])
+    return RequestColumns(
+        request=_names(names),
+        time=time.round(3).tolist(),
+        origin=zones[asked.requests.origin].tolist(),
+        destination=zones[asked.requests.destination].tolist(),
+        points=[" ".join(map(str, row)) if math.isfinite(sum(row)) else "" for row in degrees.round(5).tolist()],
+        meter=asked.requests.meter.tolist(),
+        fare=fare.tolist(),
+    )
 
 
 def match_record(plan: StreetPlan, found: Matches) -> MatchRecord:
-    dealt, zones = found.dealt, np.array(plan.market.zones)
+    dealt, cars = found.dealt, found.dealt.cars
     now = float(city_times(plan.market.calendar, np.array(found.minute), np.array(dealt.origin, float)))
-    asked, cars, ahead = dealt.asked.requests, dealt.cars, now - found.minute
-    columns = (ahead + asked.ready_at).round(3), zones[asked.origin], zones[asked.destination], asked.meter, dealt.fare
+    ahead = now - found.minute
     return MatchRecord(
         time=round(now, 3),
         arm=found.arm,
         cars=int(((cars.until > found.minute) & (cars.free_at < found.minute + AT_WORK_WITHIN)).sum()),
-        riders=RequestColumns(_names(dealt.request), *(each.tolist() for each in columns)),
+        riders=_requests(plan, dealt.request, ahead + dealt.asked.requests.ready_at, dealt.asked, dealt.fare),
         moves=None if dealt.moves is None else _moves(plan, dealt, found.minute, ahead),
     )
 

@@ -129,7 +129,7 @@ class Operator:
     def quote(self, requests: Rows) -> Quotes:
         """Each request is priced by the plan for the time of its pick-up. What its rider needs has no say."""
         minute, origin = self.reader.own_times(requests)
-        asked, start, _ = self.reader.requests(requests, minute)
+        asked, start, _ = located = self.reader.requests(requests, minute)
         self.reader.note_riders_beyond_reach(requests, asked, start)
         multiplier, replanned = self.timetable.multipliers(minute, asked.origin, asked.destination), False
         if self.replanned:
@@ -147,7 +147,7 @@ class Operator:
         usable[requests.usable] = multiplier[requests.usable]
         names = requests.columns["request"] if "request" in requests.columns else np.full(requests.count, None)
         fare = in_cents(usable * asked.meter)
-        return Quotes(fare, usable, minute, Remarks.on(requests), replanned, arm, names, asked, origin)
+        return Quotes(fare, usable, minute, Remarks.on(requests), replanned, arm, names, located, origin)
 
     def estimate(self, requests: Rows) -> Estimates:
         minute, _ = self.reader.own_times(requests)

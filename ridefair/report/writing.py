@@ -11,7 +11,9 @@ from ridefair.store.output import REPORT, is_our_report
 from ridefair.tables.options import ReadOptions
 
 
-def write_page(folder: Location, reading: ReadOptions | None = None, file: Location | None = None) -> None:
+def write_page(
+    folder: Location, reading: ReadOptions | None = None, file: Location | None = None, trips: bool = True
+) -> None:
     """Draw the folder's report, which appears whole or not at all. The demo's folder gets an index."""
     view, file = View(folder, reading), file or folder / REPORT
     if file.exists() and not is_our_report(file):
@@ -21,9 +23,9 @@ def write_page(folder: Location, reading: ReadOptions | None = None, file: Locat
             raise InputError(f"The report of {folder} links to its folders, so it must stay there. Drop `out`.")
         for name in DEMO_FOLDERS:
             if (folder / name).exists():
-                write_page(folder / name, reading)
+                write_page(folder / name, reading, trips=trips)
     try:
-        page = page_of(view)
+        page = page_of(view, trips)
     except InputError:
         raise
     except (LookupError, TypeError, ValueError, PolarsError) as error:
@@ -32,4 +34,4 @@ def write_page(folder: Location, reading: ReadOptions | None = None, file: Locat
             f"The files in {folder} are not as ridefair writes them ({type(error).__name__}: {cause}). "
             "If one was edited, run the command that wrote it again."
         ) from error
-    file.write(page_html(page))
+    file.write(page_html(page, trips))

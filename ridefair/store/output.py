@@ -23,6 +23,7 @@ from ridefair.store.stages import Facts, Stage
 NAMING_DIGITS = 12  # Of a fingerprint, in the name of a folder of work.
 REPORT = "report.html"
 REPORT_MARK = '<meta name="generator" content="ridefair">'
+WITHOUT_TRIPS = '<meta name="trips" content="left out">'
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ BLOCK_MINUTES, DISCOUNTS = (60, 90, 120, 180, 240), (0, 10, 20, 30, 45, 60)
 SPLICES, SPLICE_REDRAWS = 96, 399  # The schedules that each candidate is tried on, and the redraws of each.
 POWER, POWER_IN_SDS, INTERVAL_IN_SDS = 0.8, 0.8416, 1.96
 BIAS_WEIGHT = 2.0  # Bias counts for this many times as much as noise, since no interval shows it.
-NEARLY_AS_GOOD = 1.1  # Of such candidates the longest block wins: it switches least, and slow effects can build up.
+NEARLY_AS_GOOD = 1.05  # Of such candidates the longest block wins: it switches least, and slow effects can build up.
 
 
 class Pilot(NamedTuple):

@@ -1,10 +1,10 @@
 """What an arm changed, with an interval that follows from the lottery alone.
 
-Suppose that the plan adds `effect * exposure` to a block's `outcome`. Taking that off the plan's blocks leaves what
+Suppose that the plan adds `effect * exposure` to a block's `outcome`. Taking that off leaves what
 all would have given under the status quo, which the lottery cannot have touched. So what is left must lean toward the
 real schedule no more than toward any other that could have been drawn. For a redraw z', with the real arms z,
 
-    (z - z') . r(outcome)  =  effect * (z - z') . r(z * exposure)
+    (z - z') . r(outcome)  =  effect * (z - z') . r(exposure)
 
 gives the one effect at which it leans toward both alike. Here r takes out what the controls explain. The middle 95% of
 those effects are the interval. It is exact for an effect of that form, whatever the controls and the noise are.
@@ -21,7 +21,7 @@ from ridefair.trials.schedule import Schedule
 
 CONFIDENCE = 0.95
 REDRAWS = 1_999
-ROOM = 4  # A control is used only while there are this many comparisons for each.
+ROOM = 6  # A control is used only while there are this many comparisons for each.
 _NOTHING = 1e-9
 
 
@@ -66,7 +66,9 @@ class Comparer:
 
     def change(self, total: Array, confidence: float = CONFIDENCE) -> Effect:
         """The plan's sum over the status quo's, less 1."""
-        share = self._effect(total, total, confidence)  # Of a plan's block, the share that is its gain.
+        share = self._effect(
+            total[self._used], self.plan * total[self._used], confidence
+        )  # Of a plan's block, the share that is its gain.
         if not share.estimate < 1 or total[self._used].sum() <= 0:
             return UNKNOWN
         estimate, low, high = (1 / (1 - each) - 1 if each < 1 else math.inf for each in share[:3])
@@ -74,12 +76,15 @@ class Comparer:
 
     def difference(self, total: Array, count: Array) -> Effect:
         """The plan's mean less the status quo's, where a block's `total` is over `count` riders or hours."""
-        if not count[self._used].any():
+        total, count = total[self._used], count[self._used]
+        if not count.any():
             return UNKNOWN
-        return self._effect(total - count * total[self._used].sum() / count[self._used].sum(), count, CONFIDENCE)
+        # Both are taken about their means, so that a block's size alone is no noise.
+        outcome, exposure = (each - count * each.sum() / count.sum() for each in (total, self.plan * count))
+        return self._effect(outcome, exposure, CONFIDENCE)
 
     def _effect(self, outcome: Array, exposure: Array, confidence: float) -> Effect:
-        left, lever = self._rest(outcome[self._used]), self._rest(self.plan * exposure[self._used])
+        left, lever = self._rest(outcome), self._rest(exposure)
         arms = self._rest(self.plan)
         if not (pull := float((arms * lever).sum())) > _NOTHING * np.abs(lever).sum():
             return UNKNOWN

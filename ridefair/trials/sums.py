@@ -64,16 +64,17 @@ def usual_fares(market: Market, blocks: Blocks) -> Array:
 
 def controls(schedule: Schedule, usual: Array | None, asked: Asked | None) -> list[Array]:
     """As `Comparer` takes them."""
-    blocks, first, found = schedule.blocks, schedule.counted_from, []
+    blocks, first = schedule.blocks, schedule.counted_from
+    found = [_indicators(blocks.place)]
     if asked is not None:
-        found += [asked.meter.counted(schedule)]
+        found += [meter := asked.meter.counted(schedule)]
     if usual is not None:
         found += [usual]
-    found += [_indicators(blocks.place), _indicators(2 * blocks.place + blocks.weekend)]
+    found += [_indicators(2 * blocks.place + blocks.weekend)]
     if asked is not None:
-        found += [asked.meter.between(edge - SPILL_MINUTES, edge) for edge in (first, blocks.end)]
         # The busier an hour is, the less of each further request becomes a ride.
-        found += [asked.requests.counted(schedule), found[0] ** 2 / (blocks.end - first)]
+        found += [meter**2 / (blocks.end - first), asked.requests.counted(schedule)]
+        found += [asked.meter.between(edge - SPILL_MINUTES, edge) for edge in (first, blocks.end)]
     if not schedule.paired:
         found += [_indicators(blocks.day)]
     return [control.reshape(len(blocks), -1) for control in found]

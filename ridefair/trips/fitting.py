@@ -217,9 +217,7 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
     )
     timezone = city_time_zone((piece.file for piece in trips.pieces), options.mapping.timezone)
     market = dataclasses.replace(market, timezone=timezone, whole_week=options.whole_week)
-    learned = fit_points(found.sample.trips(renumber), market, options) if options.at_points else None
-    stops, points = learned or (None, None)
-    market = dataclasses.replace(market, stops=stops)
+    market, points = fit_points(found.sample.trips(renumber), market, options) if options.at_points else (market, None)
     named, worked = found.sightings.trips >= fleet.NAMED_SHARE * kept, 1 if options.orders else len(numbers)
     if options.shifts:
         own, names = _driven(trips, found, renumber, named)

@@ -47,11 +47,15 @@ class City:
         return km
 
     def geojson(self) -> str:
-        per_degree = KM_PER_DEGREE * np.array([np.cos(np.radians(_CENTRE[1])), 1])
-        shapes = shapely.transform(self.shapes, lambda km: (_CENTRE + km / per_degree).round(6))
+        shapes = shapely.transform(self.shapes, degrees)
         unknown = np.full(len(self.names), np.nan)
         ids = [str(zone + 1) for zone in range(len(self.names))]
         return geojson_text(ids, Places(unknown, unknown, self.names, outline_texts(shapes)))
+
+
+def degrees(km: Array) -> Array:
+    """The longitude and the latitude of each of the city's points."""
+    return np.asarray(_CENTRE + km / (KM_PER_DEGREE * np.array([np.cos(np.radians(_CENTRE[1])), 1]))).round(6)
 
 
 def generate_city(seed: int = 0, zones: int = 42) -> City:

@@ -1,5 +1,6 @@
 """The trips that travel between points is learned from: a sample of them, with their own points or with drawn ones."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +12,9 @@ from ridefair.market.calendar import DAY_MINUTES
 from ridefair.market.globe import DETOUR, straight_km
 from ridefair.market.market import Market, Places
 from ridefair.market.network import RoadNetwork
-from ridefair.market.stops import Stops
 from ridefair.records import optional
 from ridefair.routing.learning import PointTrips, UncoveredError, learn_stops
+from ridefair.routing.thinning import thinned
 from ridefair.seeds import Stream, generator
 from ridefair.store.location import Location
 from ridefair.tables.road_files import read_roads
@@ -86,8 +87,8 @@ def _lots(trips: Trips) -> Array:
     return np.asarray(mixed * np.uint64(0xBF58476D1CE4E5B9) / 2.0**64)
 
 
-def fit_points(trips: Trips, market: Market, options: ImportOptions) -> tuple[Stops, PointsSummary] | None:
-    """None where the market stays one of zones."""
+def fit_points(trips: Trips, market: Market, options: ImportOptions) -> tuple[Market, PointsSummary | None]:
+    """The market with its stops and any roads. It may stay one of zones, and then has no summary."""
     places = market.places
     lon, lat = (np.column_stack([trips[name] for name in COORDINATES[axis::2]]).astype(float) for axis in (0, 1))
     zone = np.column_stack([trips[end] for end in IDS])
@@ -98,7 +99,7 @@ def fit_points(trips: Trips, market: Market, options: ImportOptions) -> tuple[St
     )
     if obstacle := _obstacle(len(zone), places, drawn):
         if options.roads is None and options.travel is None:
-            return None
+            return market, None
         option = "--travel points" if options.roads is None else "--roads"
         raise InputError(f"{option} cannot be used, as {obstacle}. Or leave out {option}, for travel between zones.")
     if drawn:
@@ -108,13 +109,14 @@ def fit_points(trips: Trips, market: Market, options: ImportOptions) -> tuple[St
     usable = PointTrips(trips["day"], trips["second"] / 60, zone[:, 0], zone[:, 1], lon, lat, measures).take(located)
     try:
         minutes = DAY_MINUTES if market.whole_week else market.minutes
-        found = learn_stops(usable, places, minutes, _network(usable, options), drawn)
+        found = learn_stops(usable, places, minutes, network := _network(usable, options), drawn)
     except UncoveredError as error:
         remedy = "Give a map of the trips' own city, or leave out --roads."
         raise InputError(f"{Location(options.roads)} does not cover the trips. {error} {remedy}") from None
     errors = {"held_out": found.held_out, "log_error": found.log_error, "typical_error_minutes": found.typical_error}
     known = {} if drawn else {name: round(figure, 4) for name, figure in errors.items()}
-    return found.stops, PointsSummary(stops=len(found.stops), drawn=drawn, on_the_map=found.on_the_map, **known)  # type: ignore[arg-type]
+    market = dataclasses.replace(market, stops=found.stops, network=thinned(network, found.stops) if network else None)
+    return market, PointsSummary(stops=len(found.stops), drawn=drawn, on_the_map=found.on_the_map, **known)  # type: ignore[arg-type]
 
 
 def _obstacle(trips: int, places: Places, drawn: bool) -> str | None:

@@ -52,7 +52,8 @@ def write_stand_ins(folder):
     named = trips(datetime.date(2022, 3, 1), 1, (8, 20)).with_columns(vehicle_id=pl.int_range(pl.len()) % 9)
     named.write_parquet(folder / "chicago.parquet")
     for city in ("manhattan", "san_francisco"):
-        in_midtown(river.trips(days=5, a_day=150)).to_parquet(folder / f"{city}_trips.parquet")
+        table = in_midtown(river.trips(days=5, a_day=150))
+        table.assign(vehicle=table.index % 20).to_parquet(folder / f"{city}_trips.parquet")
         in_midtown(river.links()).to_csv(folder / f"{city}_roads.csv", index=False)
     for name in ("workflows", "cluster"):
         (folder / name).symlink_to(ROOT / name)

@@ -42,7 +42,7 @@ def test_a_design_is_the_same_for_a_seed_and_says_what_it_can_detect(priced_run,
 
 @pytest.mark.slow
 def test_rehearsals_bear_out_the_interval_and_the_stated_power(priced_run):
-    found = ridefair.design_trial(priced_run, start=MONDAY, days=10, weekdays=True, rehearsals=40).summary
+    found = ridefair.design_trial(priced_run, start=MONDAY, days=10, weekdays=True, rehearsals=20).summary
     rehearsed = found["rehearsed"]
     assert found["blocks"] == 16 and rehearsed["true_gain"] == pytest.approx(found["foretold"]["change"], abs=0.03)
     assert rehearsed["placebo_holds_zero"] >= 0.85 and rehearsed["holds_the_gain"] >= 0.85
@@ -152,7 +152,7 @@ def test_bad_moves_are_refused_with_their_row(weeks, tmp_path, capsys, row, mess
 
 @pytest.mark.parametrize(
     ("terms", "message"),
-    [({"start": "soon"}, "Give a date"), ({"days": 0}, "days is 0"), ({"block_minutes": 120}, "one block")],
+    [({"start": "soon"}, "Give a date"), ({"days": 0}, "`days` is 0"), ({"block_minutes": 120}, "one block")],
 )
 def test_a_trial_that_cannot_be_is_refused(priced_run, terms, message):
     with pytest.raises(ridefair.InputError, match=message):

@@ -10,6 +10,7 @@ import numpy as np
 from ridefair.choices import TOP_UP_DAYS
 from ridefair.evaluation.service import Comparison, Service, compared, mean_multiplier
 from ridefair.evaluation.street import LIKE_TRIPS, StreetDay, settled_day, with_intervals
+from ridefair.evaluation.tracks import Tracks
 from ridefair.flow.network import Flow
 from ridefair.market.arrays import Array
 from ridefair.market.calendar import WEEK_MINUTES, WORKING_DAYS
@@ -36,6 +37,7 @@ from ridefair.street.forecasting.circulation import Valued
 from ridefair.street.replanning.hours_ahead import HoursAhead
 from ridefair.street.replanning.replanner import Replanner
 from ridefair.street.rides import Rides
+from ridefair.street.simulation.outcomes import Played
 from ridefair.street.timetable import Timetable
 from ridefair.street.travel import Travel
 from ridefair.street.unbroken import UnbrokenRun
@@ -124,7 +126,18 @@ class StreetPlan(PaidPlan):
             found.flat.extend(Service.of(self.market, flat.play(each)) for each in requests)
         return found
 
-    def against_nearest(self, trips: Orders, day: StreetDay, seed: int) -> Comparison:
+    def beside(self, day: StreetDay, player: MinuteDispatcher | UnbrokenRun | None = None) -> Played:
+        """The same requests under the status quo."""
+        if self.policy == self.policy.status_quo():
+            return day.played
+        return (player or self.player()).at_a_flat_price(self.dispatch.status_quo).play(day.played.requests)
+
+    def tracks(self, day: StreetDay, beside: Played) -> Tracks | None:
+        player = self.player()
+        rides = player.timetable.rides if isinstance(player, UnbrokenRun) else player.forecast.rides
+        return Tracks.of(self.market, rides, day.played, beside)
+
+    def against_nearest(self, trips: Orders, day: StreetDay, beside: Played, seed: int) -> Comparison:
         """One played day beside the status quo's. Neither its dispatch alone nor the days like it are planned again."""
 
         def service(dispatcher: Player) -> list[Service]:
@@ -134,7 +147,7 @@ class StreetPlan(PaidPlan):
         if not tactics.at_the_meter:
             alone = service(self.player().at_a_flat_price(tactics))
             flat = service(self.nearest_car(mean_multiplier([day.service])))
-        found = compared([day.service], service(nearest), alone, flat)
+        found = compared([day.service], [Service.of(self.market, beside)], alone, flat)
         return with_intervals(found, self.market, trips, self.player(), nearest, seed)
 
     @cached_property
@@ -170,19 +183,18 @@ class StreetPlan(PaidPlan):
         driver = np.arange(len(shifts)) % max(len(shifts) // (WORKING_DAYS if week else 1), 1)
         return Shortfalls(np.bincount(driver, owed), np.bincount(driver, needed))
 
-    def payroll(self, day: StreetDay, player: MinuteDispatcher | UnbrokenRun | None = None) -> Payroll:
+    def payroll(self, day: StreetDay, beside: Played) -> Payroll:
         """Its books, beside what drivers would have netted today: on their own fares, under the nearest car."""
         payroll = Payroll.of(day.settlement)
         if self.policy == self.policy.status_quo():
             return payroll
-        player = player or self.player()
-        played = player.at_a_flat_price(self.dispatch.status_quo).play(day.played.requests)
         terms = dataclasses.replace(day.settlement.terms, potential=np.zeros((0, 0)))
-        today = Payroll.of(settle(terms, day.settlement.timeline.shifts, played.drives))
+        today = Payroll.of(settle(terms, day.settlement.timeline.shifts, beside.drives))
         return dataclasses.replace(payroll, under_the_nearest_car=today.on_fares)
 
     def sample_day(self) -> SampleDay:
-        return SampleDay(self.simulated_day.figures.unfairness, self.payroll(self.simulated_day, self._simulated_on[1]))
+        day = self.simulated_day
+        return SampleDay(day.figures.unfairness, self.payroll(day, self.beside(day, self._simulated_on[1])))
 
     def riders(self) -> Array:
         """On the street a ride always has its rider."""

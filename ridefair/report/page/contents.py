@@ -35,6 +35,12 @@ DEMO_FOLDERS = {
     "run-friday": ("The committed plan, replayed", "On an evening that it has not seen."),
     "live-friday": ("The live plan, replayed", "On the same evening."),
 }
+OF_SINGLE_TRIPS = ("cars", "statement")  # The sections that show them.
+SHOWS_TRIPS = (
+    "This page shows single trips, with their times and places, and drivers' statements. To share it, write it again "
+    "with `ridefair report --no-trips`."
+)
+LEAVES_TRIPS_OUT = "Single trips and drivers' statements are left out of this page."
 _WHY_PAY_DIFFERS = (
     "Why does pay differ from the fare? Fares are pooled. A move pays its cost, plus the potential where "
     "it starts, less the potential where it ends. So a trip toward good work pays less, and a trip away from "
@@ -42,7 +48,7 @@ _WHY_PAY_DIFFERS = (
 )
 
 
-def page_of(view: View) -> Page:
+def page_of(view: View, trips: bool = True) -> Page:
     if view.command == "import":
         return _market(view)
     if view.command == "demo":
@@ -58,7 +64,10 @@ def page_of(view: View) -> Page:
         "trial design": trial_sections,
         "trial analyse": trial_sections,
     }
-    return Page(overview(view.summary), sections[view.command](view))
+    found, privacy = sections[view.command](view), ""
+    if view.command in ("replay", "settle", "backtest") and any(each.name in OF_SINGLE_TRIPS for each in found):
+        privacy = SHOWS_TRIPS if trips else LEAVES_TRIPS_OUT
+    return Page(overview(view.summary), [each for each in found if trips or each.name not in OF_SINGLE_TRIPS], privacy)
 
 
 def _plan(view: View) -> list[Section]:

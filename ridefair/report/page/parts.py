@@ -68,3 +68,4 @@ class Section:
 class Page:
     overview: Overview
     sections: Sequence[Section]
+    privacy: str = ""  # What whoever passes it on should know.

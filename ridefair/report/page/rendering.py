@@ -8,11 +8,11 @@ import jinja2
 from markupsafe import Markup
 
 from ridefair.report.page.parts import Overview, Page
-from ridefair.store.output import REPORT_MARK
+from ridefair.store.output import REPORT_MARK, WITHOUT_TRIPS
 from ridefair.version import __version__
 
 
-def page_html(page: Page) -> str:
+def page_html(page: Page, trips: bool = True) -> str:
     """A whole document that needs no other file."""
     from plotly.offline import get_plotlyjs
 
@@ -21,9 +21,10 @@ def page_html(page: Page) -> str:
         _templates()
         .get_template("page.html")
         .render(
-            mark=Markup(REPORT_MARK),
+            mark=Markup(REPORT_MARK + ("" if trips else WITHOUT_TRIPS)),
             version=__version__,
             top=page.overview,
+            privacy=page.privacy,
             sections=page.sections,
             plotly=Markup(get_plotlyjs()) if draws else "",
         )

@@ -3,9 +3,11 @@
 import dataclasses
 
 from ridefair.folders.summaries import SettleSummary
+from ridefair.folders.tracks_file import read_tracks
 from ridefair.report import street_words
 from ridefair.report.figures import street, timelines
 from ridefair.report.meter_words import VOLUME
+from ridefair.report.page.cars import cars_section
 from ridefair.report.page.lookups import map_section, statement_section
 from ridefair.report.page.parts import Chart, Section, Table
 from ridefair.report.views.folders import View
@@ -58,7 +60,9 @@ def street_sections(view: View, which_day: str, balancing: str | None = None) ->
         f"{VOLUME} Whiskers are 95% intervals.",
         [Chart(street.revenue_against_volume(view))],
     )
-    return [dataclasses.replace(zones, text=f"{zones.text} {which_day}"), fleet, trade, *pay]
+    tracks = read_tracks(view.location) if view.command != "plan" else None
+    cars = [cars_section(view, tracks, which_day)] if tracks else []
+    return [*cars, dataclasses.replace(zones, text=f"{zones.text} {which_day}"), fleet, trade, *pay]
 
 
 def _table(rows: street_words.Rows) -> Table:

@@ -61,11 +61,13 @@ class Day:
         logs = [*self._logs, self._columns(unfinished(self._fleet), np.zeros(0, np.int64))]
         log = {name: np.concatenate([part[name] for part in logs]) for name in logs[0]}
         times = log["start"], log["start"] + log["minutes"]
-        ends = self._zone[log["origin"].astype(np.int64)], self._zone[log["destination"].astype(np.int64)]
-        drives = Drives(log["car"], log["kind"], *times, *ends, log["fare"], log["cost"])
+        places = np.array([log["origin"], log["destination"]], np.int64)
+        drives = Drives(
+            log["car"], log["kind"], *times, self._zone[places[0]], self._zone[places[1]], log["fare"], log["cost"]
+        )
         on_shift = drives.share_before(self._fleet.cars.until[drives.shift])
         answers = self.fare, self.accepted, self.wait
-        return Played(self.requests, *answers, self._patience, drives, log["km"], log["request"], on_shift)
+        return Played(self.requests, *answers, self._patience, drives, log["km"], log["request"], on_shift, places)
 
     def _quote(self, block: Block) -> None:
         made_at = self.requests.made_at

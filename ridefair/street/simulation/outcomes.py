@@ -49,6 +49,7 @@ class Played:
     km: Array  # (drive,)
     request: Array  # (drive,) The one that each ride carries, and NOBODY for any other move.
     on_shift: Array  # (drive,) The share of its minutes that lie before its car's shift ends.
+    places: Array  # (2, drive) Where each begins and ends: at stops, or in a market without them in zones.
 
     @property
     def served(self) -> Array:
@@ -65,7 +66,8 @@ class Played:
         asked, moves = slice(*np.searchsorted(self.requests.ready_at, [first, last])), self.counted(first, last)
         request = np.where(self.request == NOBODY, NOBODY, self.request - asked.start)[moves]
         answers = self.requests.take(asked), self.fare[asked], self.accepted[asked], self.wait[asked]
-        return Played(*answers, self.patience, self.drives.take(moves), self.km[moves], request, self.on_shift[moves])
+        drives, km = self.drives.take(moves), self.km[moves]
+        return Played(*answers, self.patience, drives, km, request, self.on_shift[moves], self.places[:, moves])
 
     def quarters(self) -> Array:
         """Each request's quarter of the day's meter fares, from 0 for the cheapest. Equal fares go to the lower."""

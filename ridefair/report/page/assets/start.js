@@ -1,6 +1,6 @@
 // Draw everything, from the top of the page down.
 
-const lookUps = { map: startMap, statement: startStatement, price: startPrice };
+const lookUps = { cars: startCars, map: startMap, statement: startStatement, price: startPrice };
 
 for (const script of document.querySelectorAll("script.figure, script.look-up")) {
   const content = JSON.parse(script.textContent);
