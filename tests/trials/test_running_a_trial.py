@@ -159,7 +159,12 @@ def test_a_trial_goes_through_the_service_and_a_kill_and_from_its_log_to_the_rep
     assert (beliefs["quotes"], beliefs["accepted"]) == (count["quotes"], count["accepted"])
     result = ridefair.analyse_trial(trial, log, tmp_path / "result")
     found = result.summary
-    assert found["blocks_used"] == 16 and len(found["warnings"]) == 1 and "Student" in found["warnings"][0] and "cut short" in found["notes"][1]
+    assert (
+        found["blocks_used"] == 16
+        and len(found["warnings"]) == 1
+        and "Student" in found["warnings"][0]
+        and "cut short" in found["notes"][1]
+    )
     assert {"wait", "empty_km", "hourly_income"} <= set(found) and "status quo" in (
         tmp_path / "result/report.html"
     ).read_text()
