@@ -17,12 +17,13 @@ def register(commands: common.Commands) -> None:
 
 
 def _demo(args: argparse.Namespace) -> int:
+    from ridefair.jobs.compiling import compiling_ahead
     from ridefair.jobs.demo import COMMISSION, HELD_OUT, RUNS, SHIFT_HOURS, run_demo
     from ridefair.report.summaries import in_brief
     from ridefair.store.location import Location
 
     out = Location.of(args.out)
-    with common.open_runner(args) as runner:
+    with compiling_ahead(args.scheduler is None, at_points=True), common.open_runner(args) as runner:
         demo = run_demo(runner, out, args.seed, common.extras(args))
     street, committed = demo["street"], demo["committed"]
     city = street.imported

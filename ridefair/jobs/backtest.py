@@ -28,6 +28,7 @@ from ridefair.folders.summaries import (
     TestedPolicy,
     on_shift,
 )
+from ridefair.jobs.compiling import compiling_ahead
 from ridefair.jobs.import_trips import clean_trips, roads_version
 from ridefair.jobs.inputs import MarketStep, StoredMarket, derive_markets
 from ridefair.jobs.plan_steps import Planner, PlanStages
@@ -104,7 +105,8 @@ def run_backtest(
     if not street:
         day_options.refuse_by_the_slot()
     names, of_a_day = result_names("backtest", "elasticities"), (*table_names("ledger"), *STREET_DAY_FILES)
-    with Output(out, "backtest", names, sometimes=of_a_day, wanted=street) as output:
+    ahead = compiling_ahead(any(policy.dispatch == "street" for policy in listed), options.at_points)
+    with Output(out, "backtest", names, sometimes=of_a_day, wanted=street) as output, ahead:
         roads = roads_version(runner, options)
         trips = clean_trips(runner, output, sources, options)
         early, late = trips.days[:-test_days], trips.days[-test_days:]

@@ -9,6 +9,7 @@ from ridefair.folders.beliefs import Generation
 from ridefair.folders.results import read_summary, write_summary, write_table
 from ridefair.folders.runs import RUN_FILES, RUN_TABLES, STORE, ZONE_RESULTS, StoredRun, run_table, write_root
 from ridefair.folders.summaries import PlanSummary
+from ridefair.jobs.compiling import compiling_ahead
 from ridefair.jobs.inputs import MarketSource, MarketStep, StoredMarket, derive_markets, market_reads, store_market
 from ridefair.jobs.plan_steps import Planner, PlanStages
 from ridefair.jobs.report import Extras, add_report
@@ -52,8 +53,9 @@ def run_plan(runner: Runner, job: PlanJob) -> PlanSummary:
             [market] = derive_markets(runner, output, [draw], STORE)
 
         steps, start = Steps(runner, output, STORE), earlier.dispatch_for(market.stage.open()) if earlier else None
-        stages = Planner(steps, job.block_arcs).add(market, job.policy, start)
-        done = steps.run()
+        with compiling_ahead(job.policy.dispatch == "street", bool(market.facts.stops_key)):
+            stages = Planner(steps, job.block_arcs).add(market, job.policy, start)
+            done = steps.run()
 
         tables = _Tables(stages, {"market": market.key} | steps.keys, job.extras.parquet, job.extras.geojson)
         if not is_current(runner, output, tables):

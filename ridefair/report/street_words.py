@@ -6,6 +6,7 @@ from ridefair.pay.payroll import Payroll
 from ridefair.report.meter_words import change
 
 Rows = list[list[str]]  # A table whose first row is its header.
+REVENUE = "Revenue is fares less driving cost."
 NEAREST = "The status quo is the nearest car at the meter."
 ONLY_SOUND = "Equal pay for a busy and an idle driver is only sound when the fleet dispatches, and logs refusals."
 ON_SHIFT = "On the street, revenue and volume count each move by the share of it that lies within its car's shift."
@@ -88,11 +89,15 @@ def sources_of_gain(comparison: Comparison) -> str:
     """How much of the change in revenue comes from dispatch alone, how much from prices, and how much needs no plan."""
     revenue, volume = judged(comparison, "revenue"), judged(comparison, "volume")
     if revenue.at_the_meter is None:
-        return "Every rider pays the meter, so all of this comes from dispatch, and none rests on the elasticity."
+        return (
+            f"{REVENUE} Every rider pays the meter, so all of this comes from dispatch, and none rests on the "
+            "elasticity."
+        )
     alone = revenue.at_the_meter - revenue.status_quo
     rest = shift_of(revenue, "revenue", revenue.difference - alone)
     text = (
-        f"With dispatch alone, at the meter, revenue changes by {shift_of(revenue, 'revenue', alone)}, whatever the "
+        f"{REVENUE} With dispatch alone, at the meter, revenue changes by "
+        f"{shift_of(revenue, 'revenue', alone)}, whatever the "
         f"elasticity. The other {rest} comes from prices, and rests on it."
     )
     if revenue.flat is None or volume.flat is None:

@@ -53,12 +53,16 @@ def design_lead(design: DesignSummary) -> str:
     days = counted(design.days, "day")
     if design.detectable is None:
         return f"A trial of {days} has too few blocks to detect any gain. Give more --days, or fewer --block-minutes."
-    lead = f"A trial of {days} can detect a gain in revenue of {percent(design.detectable, False)} or more. "
+    lead = (
+        f"A trial of {days} can detect a gain of {percent(design.detectable, False)} or more in fares less "
+        "driving cost. "
+    )
     if design.days_needed is None:
         return f"{lead}{foretold_words(design.foretold)} So no trial is likely to show a gain."
     advice = "" if design.days_needed < 0.9 * YEAR_DAYS else " That is too long to be worth a trial."
     return (
-        f"{lead}{foretold_words(design.foretold)} The chance of showing that is {design.power:.0%}, and a chance of "
+        f"{lead}{foretold_words(design.foretold)} The chance of showing that is "
+        f"{min(design.power, 0.99):.0%}, and a chance of "
         f"{POWER:.0%} needs {length(design.days_needed)}.{advice}"
     )
 
@@ -162,7 +166,8 @@ def changes(result: AnalysisSummary) -> Rows:
 def method(result: AnalysisSummary) -> str:
     known = "each hour's usual level" + (" and its requests" if result.by_requests else "")
     return (
-        f"This compares {result.blocks_used:,} of {counted(result.blocks, 'block')}, without the first "
+        f"Revenue is fares less driving cost. This compares {result.blocks_used:,} of "
+        f"{counted(result.blocks, 'block')}, without the first "
         f"{result.discount_minutes} minutes of each, and allows for {known}."
     )
 

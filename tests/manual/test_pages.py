@@ -17,6 +17,7 @@ import nbformat
 import polars as pl
 import pytest
 
+from ridefair.service.routes import ROUTES
 from ridefair.trips.generate import generate_trips
 from tests.cluster.processes import ROOT, Processes, free_port
 from tests.manual.shell import run_script
@@ -36,8 +37,8 @@ started() {
 """
 
 
-def in_midtown(table):
-    moves = {"_lon": -84.0, "_lat": -9.26}
+def moved_to(city, table):
+    moves = {"manhattan": {"_lon": -84.0, "_lat": -9.26}, "san_francisco": {"_lon": -132.425, "_lat": -12.23}}[city]
     return table.assign(**{name: table[name] + moves[name[-4:]] for name in table if name[-4:] in moves})
 
 
@@ -52,9 +53,9 @@ def write_stand_ins(folder):
     named = trips(datetime.date(2022, 3, 1), 1, (8, 20)).with_columns(vehicle_id=pl.int_range(pl.len()) % 9)
     named.write_parquet(folder / "chicago.parquet")
     for city in ("manhattan", "san_francisco"):
-        table = in_midtown(river.trips(days=5, a_day=150))
+        table = moved_to(city, river.trips(days=5, a_day=150))
         table.assign(vehicle=table.index % 20).to_parquet(folder / f"{city}_trips.parquet")
-        in_midtown(river.links()).to_csv(folder / f"{city}_roads.csv", index=False)
+        moved_to(city, river.links()).to_csv(folder / f"{city}_roads.csv", index=False)
     for name in ("workflows", "cluster"):
         (folder / name).symlink_to(ROOT / name)
 
@@ -70,7 +71,7 @@ def script_of(page, folder):
     text = re.sub(r"\b(?:8080|87[89]\d)\b", lambda port: ports.setdefault(port[0], str(free_port())), text)
     text = text.replace(":2008-05-30", ":2026-03-05")
     text = re.sub(r"--days \d+", "--days 2", text)
-    text = hurried(re.sub(r"--drivers (1700|200|240)\b", "--drivers 20", text).replace("(0.6, 1.0, 1.4)", "(0.6,)"))
+    text = hurried(re.sub(r"--drivers (1700|200|240|300)\b", "--drivers 20", text).replace("(0.6, 1.0, 1.4)", "(0.6,)"))
     blocks = re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL)
     commands, code = ("".join(block for own, block in blocks if own == kind) for kind in ("sh", "python"))
     (folder / "snippets.py").write_text(code)
@@ -115,6 +116,17 @@ def test_the_site_builds_with_its_maths_its_search_and_its_api_and_fails_on_a_br
         with (tmp_path / "docs/glossary.md").open("a") as page:
             page.write("\n[One](nowhere.md), and [two](method.md#nothing).\n")
         assert processes.start(*build).ends(1).err.count("xref_missing") == 2
+
+
+def test_the_guide_for_booking_systems_names_every_field():
+    page = set(re.findall(r"\w+", " ".join(re.findall("`[^`\n]+`", (ROOT / "docs/booking-system.md").read_text()))))
+    for name, route in ROUTES.items():
+        assert {
+            name,
+            *route.fields,
+            *route.tables,
+            *(each for table in route.tables.values() for each in table),
+        } <= page
 
 
 def test_the_readme_s_list_of_pages_is_whole():

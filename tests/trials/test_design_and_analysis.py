@@ -37,7 +37,7 @@ def test_a_design_is_the_same_for_a_seed_and_says_what_it_can_detect(priced_run,
     assert trial.table.start[:2].tolist() == [f"{MONDAY} 17:00:00", f"{MONDAY} 17:15:00"] and len(trial.table) == 16
     found = trial.summary
     assert found["days_needed"] == np.ceil(2 * (found["detectable"] / found["foretold"]["change"]) ** 2)
-    assert f"can detect a gain in revenue of {found['detectable']:.1%}" in repr(trial)
+    assert f"can detect a gain of {found['detectable']:.1%}" in repr(trial)
 
 
 @pytest.mark.slow

@@ -13,7 +13,7 @@ from ridefair.report.views.names import counted
 from ridefair.routing.learning import ON_THE_MAP_KM
 from ridefair.routing.thinning import nearest_kerbs
 
-IN_VIEW = 0.97  # The map opens on this share of the riders, along each axis.
+IN_VIEW = 0.99  # The map opens on this share of the riders, along each axis.
 METRES = 3
 
 

@@ -103,7 +103,7 @@ def _against_nearest(
     revenue, volume, wait = (street_words.judged(comparison, name) for name in ("revenue", "volume", "wait"))
     alone = revenue.difference if revenue.at_the_meter is None else revenue.at_the_meter - revenue.status_quo
     tiles = [
-        tile("Revenue over the nearest car", "revenue", revenue.difference),
+        tile("Revenue (fares less driving cost) over the nearest car", "revenue", revenue.difference),
         tile("From dispatch alone", "revenue", alone, "at the meter, whatever the elasticity"),
     ]
     if revenue.at_the_meter is not None:
