@@ -17,6 +17,7 @@ import nbformat
 import polars as pl
 import pytest
 
+from ridefair.cli.main import build_parser
 from ridefair.service.routes import ROUTES
 from ridefair.trips.generate import generate_trips
 from tests.cluster.processes import ROOT, Processes, free_port
@@ -83,6 +84,10 @@ def test_a_page_s_commands_and_code_run(tmp_path, page):
     if "curl " in page.read_text(encoding="utf-8") and not shutil.which("curl"):
         pytest.skip("there is no curl on PATH")
     write_stand_ins(tmp_path)
+    run_page(tmp_path, page)
+
+
+def run_page(tmp_path, page):
     path = [Path(__file__).with_name("stand-ins"), Path(sys.executable).parent, os.environ["PATH"]]
     env = {"PATH": os.pathsep.join(map(str, path)), "CLONE": str(ROOT), "no_proxy": "127.0.0.1"}
     with Processes(tmp_path) as processes:
@@ -134,16 +139,28 @@ def test_the_readme_s_list_of_pages_is_whole():
     assert set(listed) == {file.name for file in ROOT.glob("docs/*.*")} - {"index.md", "conf.py"}
 
 
-def test_the_demo_opens_on_the_nearest_car_and_keeps_the_paper_s_plans(tmp_path):
+def test_the_demo_opens_on_the_nearest_car_and_the_examples_of_help_follow_on_from_it(tmp_path):
     """From the wheel, if RIDEFAIR_WHEEL names a folder that it is installed in."""
     env = {"PYTHONPATH": os.environ["RIDEFAIR_WHEEL"]} if "RIDEFAIR_WHEEL" in os.environ else {}
     with Processes(tmp_path) as processes:
-        demo = processes.ridefair("demo", "--out", "demo", "--workers", 2, "--dashboard-address", 0, env=env).ends(0)
-    compared = json.loads((tmp_path / "demo/street-friday/summary.json").read_text())["against_nearest"]
+        demo = processes.ridefair("demo", "--workers", 2, "--dashboard-address", 0, env=env).ends(0)
+    compared = json.loads((tmp_path / "ridefair-demo/street-friday/summary.json").read_text())["against_nearest"]
     revenue = compared["revenue_on_shift"]
     assert demo.out.startswith("This city is made up")
     assert re.search(rf"Revenue within shifts +{revenue['plan']:,.0f} +{revenue['status_quo']:,.0f}", demo.out)
     assert demo.out.count("from its tables: passed") == 3
     for folder in ("street", "street-friday", "market", "run", "run-friday", "live", "live-friday"):
-        assert (tmp_path / "demo" / folder / "report.html").exists()
+        assert (tmp_path / "ridefair-demo" / folder / "report.html").exists()
     assert demo.err.count("training") == 2 and "trial" not in demo.err
+
+    commands = build_parser()._subparsers._group_actions[0].choices
+    commands = [each for name, each in commands.items() if name not in ("demo", "cluster")]
+    commands += [
+        each for trial in commands if trial._subparsers for each in trial._subparsers._group_actions[0].choices.values()
+    ]
+    examples = "\n".join(dict.fromkeys(each.epilog.split("\n")[-1].strip() for each in commands))
+    # A smaller fleet and fewer days make them quick.
+    examples = examples.replace("--hours 17:00-20:00", "--hours 17:00-20:00 --drivers 30 --dates :2025-03-06")
+    (tmp_path / "examples.md").write_text(f"```sh\n{examples}\n```")
+    run_page(tmp_path, tmp_path / "examples.md")
+    assert json.loads((tmp_path / "result/summary.json").read_text())["blocks_used"] > 0

@@ -15,6 +15,8 @@ from ridefair.store.location import Location
 from ridefair.street.fleet import NOBODY, Cars
 from ridefair.street.rules.pickups import GRACE
 from ridefair.street.simulation.days import Day
+from ridefair.street.simulation.minutes import simulate
+from ridefair.street.simulation.smallest import play_the_smallest_town
 from ridefair.street.travel.points import legs, place_in
 from tests.points import cases
 
@@ -130,3 +132,22 @@ def test_a_replay_and_a_backtest_play_each_trip_at_its_own_points(river_run, riv
     policies = json.loads((tmp_path / "backtest/summary.json").read_text())["policies"]
     assert {policy["dispatch"] for policy in policies} == {"street", "nearest"}
     assert (tmp_path / "backtest/report.html").exists()
+
+
+@pytest.mark.slow
+def test_a_backtest_on_the_street_needs_no_other_choice(tmp_path):
+    cases.trips(days=2, a_day=200).to_parquet(trips := tmp_path / "trips.parquet")
+    found = ridefair.backtest(trips, dispatch="street", test_days=1, hours="17:00-17:30", drivers=15, effort="quick")
+    policies = {(each["dispatch"], each["prices"], each["pay"]) for each in found.summary["policies"]}
+    assert policies == {("street", "optimal", "fair"), ("street", "meter", "fair"), ("nearest", "meter", "fair")}
+    with pytest.raises(ridefair.InputError, match="meter"):
+        ridefair.backtest(trips, dispatch="street", test_days=1, valuations="gaussian")
+    assert "plan with --dispatch street" in repr(ridefair.plan(ridefair.import_trips(trips, hours="17:00-17:30")))
+
+
+def test_the_smallest_town_needs_the_very_kernels_that_a_real_market_does(river_run):
+    run = StoredRun(Location.of(river_run.path))
+    plan, day = run.street_plan(), run.street_plan().simulated_day
+    before = len(simulate.signatures)
+    assert plan.player().play(day.played.requests).served.any() and play_the_smallest_town(True).served.any()
+    assert len(simulate.signatures) == before

@@ -107,7 +107,7 @@ class Fleet:
         new = self.asked[self.asked["at"] == now]
         quoted = server.ask("quote", {"requests": rows(new.drop(columns=["at", "request"]))}, SIGNED)[1]
         new = new.assign(fare=np.array(quoted["fares"], float))
-        accepts = self.random.random(len(new)) < 0.7 * (new.fare / new.meter) ** -1.5
+        accepts = self.random.normal(1.174, 0.331, len(new)) > new.fare / new.meter  # An elasticity of 1.5.
         self.count.update(quotes=len(new), accepted=accepts.sum())
         self.waiting = pd.concat([self.waiting[self.waiting["at"] > now - 9], new[accepts]])
         cars = rows(self.cars.assign(free=list(map(self.time, self.cars.free))))
