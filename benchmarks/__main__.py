@@ -17,13 +17,14 @@ from benchmarks.service import measure_service
 from benchmarks.solvers import measure_solvers
 from benchmarks.street import generated_market, measure_street, planned
 from benchmarks.sweep import measure_sweep
+from benchmarks.trials import measure_trials
 from benchmarks.week import generated_week, measure_week
 from ridefair import RidefairError, plan
 from ridefair.folders.markets import write_market
 from ridefair.runtime.calls import one_blas_thread
 from ridefair.store.location import Location
 
-ON_THEIR_OWN_INPUTS = ("growth", "import", "roads", "street", "service", "week")
+ON_THEIR_OWN_INPUTS = ("growth", "import", "roads", "street", "service", "week", "trials")
 PARTS = ("solvers", "release", "kernels", "commands", "sweep", *ON_THEIR_OWN_INPUTS)
 
 
@@ -55,6 +56,7 @@ def _arguments() -> argparse.Namespace:
         "--meter", type=Path, metavar="MARKET", help="for street and service (default: a generated evening)"
     )
     parser.add_argument("--week", type=Path, metavar="MARKET", help="for week (default: a generated one)")
+    parser.add_argument("--real-trips", type=Path, metavar="FILE", help="for trials: pickup_time and fare, as Parquet")
     parser.add_argument("--trip-file", type=Path, metavar="FILE", help="time its import too, among the commands")
     parser.add_argument("--rounds", type=int, default=3, metavar="N", help="of sweep and release (default: 3)")
     args = parser.parse_args()
@@ -102,6 +104,7 @@ def _measure(args: argparse.Namespace, scratch: Path) -> None:
         "street": lambda: measure_street(args.meter or generated_market(scratch), run),
         "service": service,
         "week": lambda: measure_week(args.week or generated_week(scratch), scratch),
+        "trials": lambda: measure_trials(args.real_trips),
     }
     for part in args.part or PARTS:
         parts[part]()
