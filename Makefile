@@ -38,10 +38,15 @@ benchmarks: $(VENV)/.has-benchmarks
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
+# uv installs in a sixth of pip's time. It does not read pip's settings, so where it fails, pip installs.
+INSTALL = $(BIN)/python -m pip install --quiet --no-compile
+INSTALLED = ($(BIN)/uv --version >/dev/null 2>&1 || $(INSTALL) uv) && $(BIN)/uv pip install --quiet --python $(BIN)/python \
+	--editable "$(1)" || $(INSTALL) --editable "$(1)"
+
 $(VENV)/.has-base: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable .
+	@$(call INSTALLED,.)
 	@touch $@
 
 $(VENV)/.has-%: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[$*]"
+	@$(call INSTALLED,.[$*])
 	@touch $@

@@ -5,9 +5,12 @@ from pathlib import Path
 import filelock
 import pytest
 
+from tests.hurry import hurrying
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 SLOW_FOLDERS = ("cluster", "commands", "manual", "service")
 SLOW_FILES = ("test_browser", "test_outlook", "test_days", "test_elasticity", "test_files")
+HURRIED_FOLDERS, HURRIED_FILES = ("manual", "report", "trips"), ("test_api", "test_times", "test_learning")
 QUICK_SEEDS = 6  # A test over many seeds is quick for the first few.
 
 
@@ -29,11 +32,24 @@ def once(request, tmp_path_factory):
         folder, done = common / name, common / f"{name}.done"
         with filelock.FileLock(common / f"{name}.lock"):
             if not done.exists():
-                fill(folder)
+                with hurrying(on=False):
+                    fill(folder)
                 done.touch()
         return folder
 
     return filled
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _hurried_where_gains_do_not_matter(request):
+    with hurrying(request.path.parent.name in HURRIED_FOLDERS or request.path.stem in HURRIED_FILES):
+        yield
+
+
+@pytest.fixture
+def hurried():
+    with hurrying():
+        yield
 
 
 def pytest_configure():

@@ -8,6 +8,8 @@ import sys
 import tempfile
 
 import ridefair
+from ridefair.street.simulation.smallest import play_the_smallest_town
+from tests.hurry import hurrying
 from tests.markets import city, random_market
 from tests.points import cases as river
 from tests.street.cases import drive, line_town, orders_of, requests_of
@@ -20,6 +22,7 @@ def street():
 
 
 def points():
+    play_the_smallest_town(at_points=True)
     with tempfile.TemporaryDirectory() as folder:
         river.trips(days=1).to_parquet(trips := f"{folder}/trips.parquet")
         river.links().to_parquet(roads := f"{folder}/roads.parquet")
@@ -39,4 +42,5 @@ def slots():
 if __name__ == "__main__":
     gc.set_threshold(100_000)
     for name in sys.argv[1:] or ("street", "points", "slots"):
-        globals()[name]()
+        with hurrying():
+            globals()[name]()

@@ -8,17 +8,18 @@ import pandas as pd
 import pytest
 
 import ridefair
-from ridefair.choices import RULES, STREET_TERMS
+from ridefair.choices import RIDE_RATES, RULES, STREET_TERMS
 from ridefair.cli.main import build_parser
 from ridefair.market.plans import Policy
 from tests.cluster.cases import tables
 from tests.markets import city, random_market
 from tests.meter.cases import town
 
-FUNCTIONS = {"import": "import_trips", "report": "write_report"}
-# Flags that say the opposite of their argument.
-OPPOSITES = {"no_report": "report", "quiet": "progress"}
+FUNCTIONS = {"import": "import_trips", "report": "write_report", "design": "design_trial", "analyse": "analyse_trial"}
+# Flags that say the opposite of their argument, or are kept under another name.
+OPPOSITES = {"no_report": "report", "quiet": "progress", "tried": "run"}
 COMMANDS = build_parser()._subparsers._group_actions[0].choices
+COMMANDS |= COMMANDS["trial"]._subparsers._group_actions[0].choices
 
 
 def public_calls():
@@ -41,7 +42,7 @@ def test_every_argument_is_named_typed_and_documented(call):
             assert name in documented
 
 
-@pytest.mark.parametrize("command", sorted(set(COMMANDS) - {"demo", "cluster", "serve"}))
+@pytest.mark.parametrize("command", sorted(set(COMMANDS) - {"demo", "cluster", "serve", "trial"}))
 def test_each_option_of_a_command_is_an_argument_with_the_same_default(command):
     function = getattr(ridefair, FUNCTIONS.get(command, command))
     arguments = {**inspect.signature(ridefair.cluster).parameters, **inspect.signature(function).parameters}
@@ -96,14 +97,14 @@ CHANGES = {
     "min_hourly": ({"dispatch": "nearest", "prices": "meter", "effort": "quick"}, 1),
     "keep_cheapest": ({"dispatch": "street", "prices": "meter", "effort": "quick"}, 1),
     "effort": ({"dispatch": "nearest", "prices": "meter"}, "quick"),
-}
+} | dict.fromkeys(RIDE_RATES, ({"dispatch": "nearest", "prices": "meter", "effort": "quick"}, 0.01))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("field", [field.name for field in dataclasses.fields(Policy)])
 def test_a_rerun_with_one_option_changed_is_the_same_as_a_fresh_run(tmp_path, field):
     market, (start, value) = random_market(2, "values", zones=4, drivers=9), CHANGES[field]
-    market = town() if field in {*RULES, *STREET_TERMS, "effort"} else market
+    market = town() if field in {*RULES, *STREET_TERMS, *RIDE_RATES, "effort"} else market
     ridefair.plan(market, tmp_path / "again", report=False, **start)
     again, fresh = (
         ridefair.plan(market, tmp_path / name, report=False, **start | {field: value}) for name in ("again", "fresh")

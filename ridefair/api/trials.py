@@ -21,6 +21,7 @@ def design_trial(
     start: str | datetime.date,
     days: int,
     block_minutes: int | None = None,
+    discount_minutes: int | None = None,
     weekdays: bool = False,
     rehearsals: int = 0,
     backtest: Result | PathLike | None = None,
@@ -36,6 +37,7 @@ def design_trial(
         start: Its first day.
         days: How many days it runs.
         block_minutes: The length of a block. The default is the best in simulation.
+        discount_minutes: With that, how much of each block's start does not count.
         weekdays: Leaves out Saturdays and Sundays.
         rehearsals: Checks the design on so many whole simulated trials.
         backtest: Takes the expected gain from this backtest of the plan.

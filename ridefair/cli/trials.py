@@ -22,6 +22,7 @@ def register(commands: common.Commands) -> None:
     add("--days", type=int, required=True, metavar="N", help="how many days it runs")
     common.add_out(design, "TRIAL")
     add("--block-minutes", type=int, metavar="N", help="the length of a block (default: the best in simulation)")
+    add("--discount-minutes", type=int, metavar="N", help="with it, how much of each block's start does not count")
     add("--weekdays", action="store_true", help="leave out Saturdays and Sundays")
     add("--rehearsals", type=int, default=0, metavar="N", help="check the design on N whole simulated trials")
     common.add_seed(design)

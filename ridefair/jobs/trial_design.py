@@ -28,11 +28,12 @@ from ridefair.seeds import Stream, generator
 from ridefair.store.location import Location
 from ridefair.store.output import Output
 from ridefair.trials import design
-from ridefair.trials.design import Candidate, CarryOver, Pilot
+from ridefair.trials.carry_over import CarryOver
+from ridefair.trials.design import Candidate
 from ridefair.trials.inference import finite
 from ridefair.trials.rehearsal import Rehearsal, Rehearsed
 from ridefair.trials.schedule import Blocks, Schedule
-from ridefair.trials.simulation import History, TrialSimulator
+from ridefair.trials.simulation import History, Pilot, TrialSimulator
 from ridefair.trials.sums import usual_fares
 
 MOST_DAYS, MOST_REHEARSALS, SHORTEST_BLOCK = 732, 10_000, 5
@@ -49,16 +50,20 @@ class DesignOptions:
     start: str
     days: int
     block_minutes: int | None = None
+    discount_minutes: int | None = None
     weekdays: bool = False
     rehearsals: int = 0
     seed: int = 0
 
     def __post_init__(self) -> None:
         Policy(seed=self.seed)
+        if self.discount_minutes is not None and self.block_minutes is None:
+            raise InputError("--discount-minutes goes with a length of block. Give --block-minutes too.")
         for name, value, least, most in (
             ("--days", self.days, 1, MOST_DAYS),
             ("--rehearsals", self.rehearsals, 0, MOST_REHEARSALS),
             ("--block-minutes", self.block_minutes, SHORTEST_BLOCK, DAY_MINUTES),
+            ("--discount-minutes", self.discount_minutes, 0, (self.block_minutes or 0) // 2),
         ):
             if value is not None and not (isinstance(value, Integral) and least <= value <= most):
                 raise InputError(f"{name} is {value}. Give a whole number from {least} to {most:,}.")
@@ -192,18 +197,17 @@ def _designed(
 ) -> tuple[DesignSummary, Schedule]:
     market, dates, seed = run.market, options.dates(), options.seed
     usual_lengths = design.block_lengths(market.calendar)
-    pilots = _pilots(runner, trial, market, dates, usual_lengths[0])
+    pilots = _pilots(runner, trial, market, dates, design.pilot_minutes(market.calendar))
     carry_over, times = CarryOver.of(pilots), dates.size / np.unique(pilots[0].schedule.blocks.day).size
     tried: list[Candidate] = [
         dataclasses.replace(each, noise=each.noise.over(times))
         for minutes in ([options.block_minutes] if options.block_minutes else usual_lengths)
-        for each in design.candidates(market, pilots, carry_over, minutes, seed)
+        for each in design.candidates(market, pilots, carry_over, minutes, options.discount_minutes, seed)
     ]
     chosen = design.best(tried)
     minutes, discount, noise = chosen.block_minutes, chosen.discount_minutes, chosen.noise
     bare = design.spliced_noise(market, pilots, minutes, discount, False, seed).over(times)
-    gain = design.true_gain(*np.transpose([(each.plan.total, each.status_quo.total) for each in pilots]))
-    foretold = foretold or Foretold("simulation", gain, None, None)
+    foretold = foretold or Foretold("simulation", design.gain_in(pilots), None, None)
     expected = foretold.change or 0.0
 
     blocks = Blocks.over(market.calendar, dates, minutes)
@@ -223,8 +227,8 @@ def _designed(
         foretold=foretold,
         detectable=finite(noise.detectable),
         detectable_without_requests=finite(bare.detectable),
-        power=noise.power(expected),
-        power_without_requests=bare.power(expected),
+        power=noise.power(expected + chosen.bias),
+        power_without_requests=bare.power(expected + chosen.bias),
         days_needed=max(math.ceil(needed), 1) if math.isfinite(needed) else None,
         bias=chosen.bias,
         pilot_days=round(len(pilots) * dates.size / times),

@@ -71,7 +71,7 @@ def design_terms(design: DesignSummary) -> str:
     return (
         f"From {design.start}, it has {counted(design.blocks, 'block')} of {design.block_minutes} "
         "minutes, of which the "
-        f"first {design.discount_minutes} do not count. What still carries over a switch is expected to "
+        f"first {design.discount_minutes} do not count. That, and what still carries over a switch, are expected to "
         "bias the result "
         f"by {100 * design.bias:+.2f} points. All this is with the service's log of requests. From the moves alone it "
         f"detects {percent(design.detectable_without_requests, False)}. The figures come from "

@@ -6,7 +6,6 @@ the first two by any schedule shows that schedule's noise. The third shows how m
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,23 +13,18 @@ from ridefair.market.arrays import Array
 from ridefair.market.calendar import DAY_MINUTES, Calendar
 from ridefair.market.market import Market
 from ridefair.seeds import Stream, generator
+from ridefair.trials.carry_over import CarryOver
 from ridefair.trials.inference import Comparer
 from ridefair.trials.schedule import Blocks, Schedule
-from ridefair.trials.simulation import History
+from ridefair.trials.simulation import Pilot
 from ridefair.trials.sums import controls, usual_fares
 
-BLOCK_MINUTES, DISCOUNTS = (60, 90, 120, 180, 240), (0, 10, 20, 30, 45, 60)
+BLOCK_MINUTES, DISCOUNTS = (60, 90, 120, 180, 240, 360, 720), (0, 10, 20, 30, 45, 60, 90, 120)
+LONGEST_PILOT_BLOCK = 240
 SPLICES, SPLICE_REDRAWS = 96, 399  # The schedules that each candidate is tried on, and the redraws of each.
 POWER, POWER_IN_SDS, INTERVAL_IN_SDS = 0.8, 0.8416, 1.96
 BIAS_WEIGHT = 2.0  # Bias counts for this many times as much as noise, since no interval shows it.
 NEARLY_AS_GOOD = 1.05  # Of such candidates the longest block wins: it switches least, and slow effects can build up.
-
-
-class Pilot(NamedTuple):
-    plan: History
-    status_quo: History
-    switched: History
-    schedule: Schedule  # That of the last.
 
 
 @dataclass(frozen=True)
@@ -59,41 +53,20 @@ class Noise:
 class Candidate:
     block_minutes: int
     discount_minutes: int
-    bias: float  # That carry-over is expected to leave.
+    carried_over: float  # The bias that this leaves,
+    carried_over_error: float  # and its standard error.
+    discounted: float  # The bias from the gain in the discounted minutes being unlike the rest.
     noise: Noise
 
     @property
+    def bias(self) -> float:
+        return self.carried_over + self.discounted
+
+    @property
     def error(self) -> float:
-        return math.hypot(self.noise.detectable / (INTERVAL_IN_SDS + POWER_IN_SDS), BIAS_WEIGHT * self.bias)
-
-
-class CarryOver(NamedTuple):
-    """t minutes after a switch, a block is off by size * exp(-t / minutes) of its usual rate, in the plan's favour.
-
-    It fades as the rides that were under way end, so `minutes` is the mean of a ride with its pick-up.
-    """
-
-    size: float
-    minutes: float
-
-    @classmethod
-    def of(cls, pilots: list[Pilot]) -> "CarryOver":
-        rides = sum(pilot.switched.rides for pilot in pilots)
-        minutes = max(sum(pilot.switched.busy_minutes for pilot in pilots) / max(rides, 1), 1.0)
-        off = usual = 0.0
-        for plan, status_quo, switched, schedule in pilots:
-            blocks, switch = schedule.blocks, schedule.switches
-            span = blocks.start[switch], np.minimum(blocks.start + math.ceil(2 * minutes), blocks.end)[switch]
-            played, if_plan, if_not = (each.revenue.between(*span) for each in (switched, plan, status_quo))
-            off += float(np.where(schedule.plan[switch], played - if_plan, if_not - played).sum())
-            length = span[1] - span[0]
-            usual += float((if_not / length * minutes * (1 - np.exp(-length / minutes))).sum())
-        return cls(off / usual if usual > 0 else 0.0, minutes)
-
-    def bias(self, schedule: Schedule) -> float:
-        start, end, first = schedule.blocks.start, schedule.blocks.end, schedule.counted_from
-        left = self.minutes * (np.exp((start - first) / self.minutes) - np.exp((start - end) / self.minutes))
-        return float(2 * self.size * left[schedule.switches].sum() / (end - first).sum())
+        """Two biases that happen to cancel in simulation may not on the street."""
+        bias = math.hypot(self.carried_over, self.carried_over_error, self.discounted)
+        return math.hypot(self.noise.detectable / (INTERVAL_IN_SDS + POWER_IN_SDS), BIAS_WEIGHT * bias)
 
 
 def block_lengths(calendar: Calendar) -> list[int]:
@@ -102,12 +75,23 @@ def block_lengths(calendar: Calendar) -> list[int]:
     return [minutes for minutes in BLOCK_MINUTES if 2 * minutes <= hours] or [math.ceil(hours / 2)]
 
 
-def candidates(market: Market, pilots: list[Pilot], carry_over: CarryOver, minutes: int, seed: int) -> list[Candidate]:
-    """Blocks of so many minutes with each discount, over the pilots' days."""
+def pilot_minutes(calendar: Calendar) -> int:
+    """Its blocks are long, so that slow effects show."""
+    return max(each for each in block_lengths(calendar) if each <= LONGEST_PILOT_BLOCK)
+
+
+def candidates(
+    market: Market, pilots: list[Pilot], carry_over: CarryOver, minutes: int, given: int | None, seed: int
+) -> list[Candidate]:
+    """Blocks of so many minutes with each discount, or the `given` one, over the pilots' days."""
     blocks, found = _blocks(market, pilots, minutes), []
-    for discount in (each for each in DISCOUNTS if 2 * each <= (blocks.end - blocks.start).min()):
-        bias = carry_over.bias(Schedule.drawn(blocks, discount, generator(seed, Stream.TRIAL_SPLICES)))
-        found.append(Candidate(minutes, discount, bias, spliced_noise(market, pilots, minutes, discount, True, seed)))
+    usual = [each for each in DISCOUNTS if 2 * each <= (blocks.end - blocks.start).min()]
+    for discount in usual if given is None else [given]:
+        schedule = Schedule.drawn(blocks, discount, generator(seed, Stream.TRIAL_SPLICES))
+        counted = np.array([[each.revenue.counted(schedule).sum() for each in pilot[:2]] for pilot in pilots])
+        bias, error = carry_over.bias(schedule)
+        noise = spliced_noise(market, pilots, minutes, discount, True, seed)
+        found.append(Candidate(minutes, discount, bias, error, true_gain(*counted.T) - gain_in(pilots), noise))
     return found
 
 
@@ -135,6 +119,10 @@ def spliced_noise(
         variances.append(estimate.var(ddof=1))
         reaches += (estimate - low).tolist()
     return Noise(math.sqrt(np.mean(variances)), float(np.mean(reaches)))
+
+
+def gain_in(pilots: list[Pilot]) -> float:
+    return true_gain(*np.transpose([(each.plan.total, each.status_quo.total) for each in pilots]))
 
 
 def true_gain(plan: Array, status_quo: Array) -> float:

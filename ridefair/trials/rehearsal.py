@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ridefair.market.arrays import Array
-from ridefair.trials.design import Pilot, true_gain
+from ridefair.trials.design import true_gain
 from ridefair.trials.inference import REDRAWS, Comparer, Effect, finite, plain_reach
+from ridefair.trials.simulation import Pilot
 from ridefair.trials.sums import controls
 
 

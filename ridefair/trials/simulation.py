@@ -39,6 +39,15 @@ class History(NamedTuple):
         return float(self.revenue.amount.sum())
 
 
+class Pilot(NamedTuple):
+    """The same days, played three times."""
+
+    plan: History
+    status_quo: History
+    switched: History
+    schedule: Schedule  # That of the last.
+
+
 class TrialSimulator:
     """A plan of some hours plays each day by itself, and a week's plays up to seven days as one run."""
 

@@ -1,6 +1,6 @@
 """Every command and snippet of the manual, run in order on small files that stand in for the real ones.
 
-Fleets are cut to a hundredth, simulations to two days, training to a quick effort and a loop over levels to one,
+Fleets are cut to a hundredth, simulations to two days, training to its least and a loop over levels to one,
 and ports are moved to free ones. `stand-ins/` has the programs that cannot run here.
 """
 
@@ -29,6 +29,9 @@ PAGES = [
 ]
 # A command that runs until it is stopped goes on in the background, once it has said that it is ready.
 ENDLESS = r"^(?=ridefair serve|ridefair cluster (?:start|join)|PORT=\d+ cluster/ssh\.sh)"
+IN_A_HURRY = (
+    f"import sys; sys.path.append({str(ROOT)!r}); import tests.hurry; (_ := tests.hurry.hurrying()).__enter__()\n"
+)
 IN_THE_BACKGROUND = """
 started() {
     log=$(mktemp -p .)
@@ -75,7 +78,7 @@ def script_of(page, folder):
     text = hurried(re.sub(r"--drivers (1700|200|240|300)\b", "--drivers 20", text).replace("(0.6, 1.0, 1.4)", "(0.6,)"))
     blocks = re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL)
     commands, code = ("".join(block for own, block in blocks if own == kind) for kind in ("sh", "python"))
-    (folder / "snippets.py").write_text(code)
+    (folder / "snippets.py").write_text(f"{IN_A_HURRY}{code}" if "ridefair.plan(" in code else code)
     return f"{IN_THE_BACKGROUND}{re.sub(ENDLESS, 'started ', commands, flags=re.MULTILINE)}python snippets.py"
 
 
@@ -160,7 +163,9 @@ def test_the_demo_opens_on_the_nearest_car_and_the_examples_of_help_follow_on_fr
     ]
     examples = "\n".join(dict.fromkeys(each.epilog.split("\n")[-1].strip() for each in commands))
     # A smaller fleet and fewer days make them quick.
-    examples = examples.replace("--hours 17:00-20:00", "--hours 17:00-20:00 --drivers 30 --dates :2025-03-06")
+    examples = examples.replace("--hours 17:00-20:00", "--hours 17:00-20:00 --drivers 30 --dates :2025-03-06").replace(
+        "17:00-20:00", "17:00-19:00"
+    )
     (tmp_path / "examples.md").write_text(f"```sh\n{examples}\n```")
     run_page(tmp_path, tmp_path / "examples.md")
     assert json.loads((tmp_path / "result/summary.json").read_text())["blocks_used"] > 0

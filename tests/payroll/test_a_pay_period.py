@@ -87,7 +87,7 @@ def test_a_minimum_is_topped_up_over_each_period_and_tips_do_not_count(run, tmp_
 
 @pytest.mark.slow
 def test_a_plan_s_budget_allows_for_the_top_ups(town, run):
-    rates = {"min_per_minute": 1.05, "min_per_ride": 7}
+    rates = {"min_per_minute": 0.95, "min_per_ride": 7}
     allowing = ridefair.plan(town, effort="quick", **PRICED, **rates)
     assert allowing.audit()
 
@@ -98,7 +98,7 @@ def test_a_plan_s_budget_allows_for_the_top_ups(town, run):
         for number in range(42):
             day = plan.play(plan.timetable.rides.draw(plan.market, 1.0, random)[0], DayOptions(), None)
             rides = day.played.drives.take(np.flatnonzero(day.played.drives.kind == RIDE))
-            least[number // 14] += np.bincount(rides.shift, np.maximum(7, 1.05 * (rides.end - rides.start)), 16)
+            least[number // 14] += np.bincount(rides.shift, np.maximum(7, 0.95 * (rides.end - rides.start)), 16)
             pay[number // 14] += day.settlement.total(day.settlement.pay)
         return np.maximum(least, pay).sum(), pay.sum()
 

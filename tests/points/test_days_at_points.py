@@ -135,7 +135,7 @@ def test_a_replay_and_a_backtest_play_each_trip_at_its_own_points(river_run, riv
 
 
 @pytest.mark.slow
-def test_a_backtest_on_the_street_needs_no_other_choice(tmp_path):
+def test_a_backtest_on_the_street_needs_no_other_choice(hurried, tmp_path):
     cases.trips(days=2, a_day=200).to_parquet(trips := tmp_path / "trips.parquet")
     found = ridefair.backtest(trips, dispatch="street", test_days=1, hours="17:00-17:30", drivers=15, effort="quick")
     policies = {(each["dispatch"], each["prices"], each["pay"]) for each in found.summary["policies"]}

@@ -103,7 +103,7 @@ def test_a_fault_in_drawing_does_not_hide_the_plan(market, tmp_path, monkeypatch
 
 
 def test_a_full_disk_says_that_the_plan_is_finished(market, tmp_path, monkeypatch, capsys):
-    def no_room(page):
+    def no_room(*_):
         raise OSError(28, "No space left on device")
 
     with monkeypatch.context() as patch:

@@ -1,6 +1,7 @@
 import pytest
 
 import ridefair
+from tests.hurry import hurrying
 from tests.points import cases as town
 from tests.points.conftest import river, river_files, river_folder, river_run  # noqa: F401
 from tests.week.conftest import week_run  # noqa: F401
@@ -26,4 +27,5 @@ def trial(once, priced_run):
 def weeks(once, week_run):  # noqa: F811
     """Three whole weeks."""
     terms = {"start": MONDAY, "days": 21, "block_minutes": 120}
-    return ridefair.open_result(once("week-trial", lambda out: ridefair.design_trial(week_run, out, **terms)))
+    design = hurrying()(lambda out: ridefair.design_trial(week_run, out, **terms))
+    return ridefair.open_result(once("week-trial", design))

@@ -49,7 +49,7 @@ def test_rehearsals_bear_out_the_interval_and_the_stated_power(priced_run):
     assert rehearsed["shows_a_gain"] == pytest.approx(found["power"], abs=0.2)
 
 
-def test_a_plan_that_is_the_status_quo_is_told_that_no_trial_will_show_a_gain(river):
+def test_a_plan_that_is_the_status_quo_is_told_that_no_trial_will_show_a_gain(hurried, river):
     run = ridefair.plan(river, dispatch="nearest", prices="meter", effort="quick")
     found = ridefair.design_trial(run, start=MONDAY, days=3)
     assert found.summary["days_needed"] is None and "no trial is likely to show a gain" in repr(found)

@@ -4,12 +4,13 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
 
 from ridefair.market.calendar import Calendar, weekday
-from ridefair.trials.design import CarryOver, Pilot
+from ridefair.trials.carry_over import CarryOver
 from ridefair.trials.inference import Comparer, plain_reach
 from ridefair.trials.schedule import Blocks, Schedule
-from ridefair.trials.simulation import History
+from ridefair.trials.simulation import History, Pilot
 from ridefair.trials.sums import Asked, Series, controls
 
 MONDAY = 20_514  # 2026-03-02
@@ -88,20 +89,22 @@ def test_a_few_blocks_get_student_s_interval_or_none(pairs, bounded):
     assert not found.by_lottery and np.isfinite(found.high) == bounded and found.holds(0.0)
 
 
-def test_the_bias_that_is_foretold_is_that_of_a_carry_over_which_fades():
-    blocks, minute = blocks_of(7, 60), MONDAY * 1440 + np.arange(7 * 1440)
-    schedule = Schedule.drawn(blocks, 0, np.random.default_rng(4))
-    block = blocks.at(minute)
-    left = -0.2 * np.exp(-(minute + 0.5 - blocks.start[block]) / 12) * schedule.switches[block]
+def test_a_pilot_foretells_the_bias_of_other_blocks_in_a_city_that_is_slow_to_follow_a_switch():
+    minute = MONDAY * 1440 + np.arange(14 * 1440)
 
     def history(revenue):
         return History(Series(minute, revenue), Asked.of(minute, np.ones(minute.size)), 100, 1200.0)
 
-    switched = history(1 + np.where(schedule.plan[block], left, -left))
-    carry_over = CarryOver.of([Pilot(history(1.0), history(1.0), switched, schedule)])
-    for discount in (0, 20):
-        later = Schedule(blocks, schedule.plan, discount)
-        revenue = switched.revenue.counted(later)
-        assert carry_over.bias(later) == pytest.approx(
-            revenue[later.plan].sum() / revenue[~later.plan].sum() - 1, rel=0.05
-        )
+    def played(schedule):
+        """Each minute, two hidden stocks move toward the arm."""
+        arm = schedule.runs_the_plan(minute).astype(float)
+        stocks = [lfilter([1 / pace], [1, 1 / pace - 1], arm - arm[0]) + arm[0] for pace in (12, 100)]
+        return history(1 - 0.2 * (arm - stocks[0]) - 0.02 * (arm - stocks[1]))
+
+    piloted = Schedule.drawn(blocks_of(14, 240), 0, np.random.default_rng(4))
+    carry_over = CarryOver.of([Pilot(history(1.0), history(1.0), played(piloted), piloted)])
+    for minutes, discount in ((60, 0), (60, 20), (360, 60)):
+        schedule = Schedule.drawn(blocks_of(14, minutes), discount, np.random.default_rng(5))
+        revenue = played(schedule).revenue.counted(schedule)
+        truth = revenue[schedule.plan].sum() / revenue[~schedule.plan].sum() - 1
+        assert carry_over.bias(schedule)[0] == pytest.approx(truth, rel=0.08)

@@ -1,4 +1,3 @@
-import argparse
 import json
 import pickle
 import subprocess
@@ -7,7 +6,7 @@ import sys
 import pandas as pd
 import pytest
 
-from ridefair.cli import importing, planning
+from ridefair.cli.main import build_parser
 from ridefair.errors import InputError
 from ridefair.folders.markets import read_market
 from ridefair.jobs.import_trips import clean_trips
@@ -21,11 +20,7 @@ from tests.trips.cases import trip
 
 
 def run(*words, workers=0):
-    parser = argparse.ArgumentParser()
-    commands = parser.add_subparsers()
-    importing.register(commands)
-    planning.register(commands)
-    args = parser.parse_args([*map(str, words), "--no-report", "--workers", str(workers)])
+    args = build_parser().parse_args([*map(str, words), "--no-report", "--workers", str(workers)])
     args.run(args)
 
 

@@ -90,7 +90,7 @@ def test_a_replay_plays_its_orders_on_their_own_weekday(week_run, tmp_path):
 
 
 @pytest.mark.slow
-def test_a_backtest_plays_its_last_days_as_one_run(tmp_path):
+def test_a_backtest_plays_its_last_days_as_one_run(hurried, tmp_path):
     (trips := cases.trips(15, holiday=3)).to_parquet(tmp_path / "trips.parquet")
     options = cases.IMPORT | {"shifts": True, "dispatch": "street", "prices": "meter", "pay": "fair", "report": True}
     result = ridefair.backtest(
