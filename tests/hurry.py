@@ -12,8 +12,8 @@ from ridefair.street.training.effort import Effort
 _USUAL = {"of": Effort.of, "work": training.TRAINING_WORK, "days": live.METER_DAYS, "pilot": trial_design.PILOT_DAYS}
 
 
-def _least_effort(market, effort):
-    usual = _USUAL["of"](market, effort)
+def _least_effort(market, *effort):
+    usual = _USUAL["of"](market, *effort)
     budget = usual.budget_days if market.whole_week else min(usual.budget_days, 8)
     least = dict.fromkeys(("generations", "nearest_generations", "days_a_generation", "start_rounds"), 1)
     return dataclasses.replace(usual, **least, budget_days=budget, seconds=0.0)
