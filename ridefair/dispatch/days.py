@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridefair.compiled import kernel
-from ridefair.flow.network import Network, way_end, way_worth
+from ridefair.compiled import inlined, kernel, wide
+from ridefair.flow.network import Network, end_on
 from ridefair.market.arrays import Array
-from ridefair.market.ways import wait_way, way_count
+from ridefair.market.ways import leave_way, wait_way, way_count
 
 SPARE = -1
 
@@ -23,12 +23,31 @@ class Queue(NamedTuple):
     meter: Array  # Or 0.
 
 
+class Shares(NamedTuple):
+    """How each state's spare cars are split among its ways. Those with no share are not listed."""
+
+    first: Array  # (state + 1,)
+    way: Array  # Rising within a state.
+    share: Array
+
+    @classmethod
+    def of(cls, network: Network, state: Array, way: Array, cars: Array) -> "Shares":
+        """In proportion to these spare cars, which every state must have. They wait in place of a pointless drive."""
+        zones = network.travel.shape[1]
+        state, way, cars = state[cars > 0], way[cars > 0], cars[cars > 0]
+        way = np.where(_pointless_among(network, state, way), wait_way(zones), way)
+        key, row = np.unique(state * way_count(zones) + way, return_inverse=True)
+        (state, way), cars = np.divmod(key, way_count(zones)), np.bincount(row, cars)
+        first = np.searchsorted(state, np.arange(network.supply.size + 1))
+        return cls(first, way, cars / np.bincount(state, cars)[state])
+
+
 class Days(NamedTuple):
     reward: Array  # (day,) Income, with any bonus.
     cost: Array  # (day,)
     volume: Array  # (day,)
     rides: Array  # (arc in the queue,) Over all days.
-    placed: Array  # (way with a share,) Spare cars, over all days.
+    placed: Array  # (share,) Spare cars, over all days.
     staffed: Array  # (state,) The share of days on which it had a car.
     last: Array  # (state, day) The arc that the last car served, or SPARE.
     unserved: Array  # (state, day) The best arc left without a car, or SPARE.
@@ -40,40 +59,35 @@ def share_out(cars: int, reached: float) -> int:
     return min(int(cars * reached + 0.5), cars)
 
 
-@kernel
-def strike_pointless(network: Network, state: int, worth: Array) -> None:
-    """Give a `worth` of -inf to each empty drive that gets a car nowhere that waiting or leaving would not."""
-    slot, zone = divmod(state, network.travel.shape[1])
-    travel, slots_left = network.travel[network.layer[slot], zone], network.layer.size - slot
-    for way in range(travel.size):
-        worth[way] = -np.inf if travel[way] >= slots_left else worth[way]
-    if network.cost[network.layer[slot], zone, zone] >= network.wait_cost * travel[zone]:
-        worth[zone] = -np.inf
+@inlined
+def _is_pointless(layer: Array, travel: Array, cost: Array, wait_cost: float, slot: int, zone: int, way: int) -> bool:
+    """Whether it is an empty drive that gets a car nowhere that waiting or leaving would not."""
+    if way >= travel.shape[1]:
+        return False
+    slots = travel[layer[slot], zone, way]
+    return bool(slots >= layer.size - slot or (way == zone and cost[layer[slot], zone, way] >= wait_cost * slots))
 
 
 @kernel
-def drop_pointless(network: Network, cars: Array) -> None:
-    """Let the spare `cars`, shape (state, way), wait in place of each pointless drive."""
-    zones = network.travel.shape[1]
-    worth = np.empty(zones)
-    for state in range(network.supply.size):
-        worth[:] = 0.0
-        strike_pointless(network, state, worth)
-        for way in range(zones):
-            if cars[state, way] > 0 and worth[way] < 0:
-                cars[state, wait_way(zones)] += cars[state, way]
-                cars[state, way] = 0.0
+def _pointless_among(network: Network, state: Array, way: Array) -> Array:
+    layer, travel, cost, wait_cost = network[:4]
+    found = np.empty(state.size, np.bool_)
+    for row in range(state.size):
+        slot, zone = divmod(state[row], travel.shape[1])
+        found[row] = _is_pointless(layer, travel, cost, wait_cost, slot, zone, way[row])
+    return found
 
 
 @kernel
-def simulate(network: Network, queue: Queue, share: Array, level: Array, random: np.random.Generator) -> Days:
-    """Play a day for each `level`, a factor on all rates. `share`, shape (state, way), splits the spare cars."""
+def simulate(network: Network, queue: Queue, shares: Shares, level: Array, random: np.random.Generator) -> Days:
+    """Play a day for each `level`, a factor on all rates."""
+    layer, travel, way_costs, wait_cost = network[:4]
     zones, finish, days = network.travel.shape[1], network.supply.size, level.size
     cars = np.zeros((finish + 1, days), np.int32)
     last, unserved = np.full((finish, days), SPARE, np.int32), np.full((finish, days), SPARE, np.int32)
     reward, cost, volume = np.zeros(days), np.zeros(days), np.zeros(days)
-    rides, placed = np.zeros(queue.head.size), np.empty(share.size)
-    staffed, spare, shared = np.zeros(finish), np.zeros(days, np.int64), 0
+    rides, placed = np.zeros(queue.head.size), np.zeros(shares.way.size)
+    staffed, spare = np.zeros(finish), np.zeros(days, np.int64)
     for state in range(finish):
         for day in range(days):
             free = cars[state, day] + int(network.supply[state])
@@ -99,61 +113,69 @@ def simulate(network: Network, queue: Queue, share: Array, level: Array, random:
 
         slot, zone = divmod(state, zones)
         before = 0.0
-        for way, part in enumerate(share[state]):
-            if part > 0:
-                head, way_cost = way_end(network, slot, zone, way)
-                reached, placed[shared] = before + part, 0.0
-                for day in range(days):
-                    sent = share_out(spare[day], reached) - share_out(spare[day], before)
-                    cars[head, day] += sent
-                    cost[day] += sent * way_cost
-                    placed[shared] += sent
-                before, shared = reached, shared + 1
-    return Days(reward, cost, volume, rides, placed[:shared], staffed, last, unserved)
+        for row in range(shares.first[state], shares.first[state + 1] if spare.any() else 0):
+            head, way_cost = end_on(layer, travel, way_costs, wait_cost, slot, zone, shares.way[row])
+            reached = before + shares.share[row]
+            for day in range(days):
+                sent = share_out(spare[day], reached) - share_out(spare[day], before)
+                cars[head, day] += sent
+                cost[day] += sent * way_cost
+                placed[row] += sent
+            before = reached
+    return Days(reward, cost, volume, rides, placed, staffed, last, unserved)
 
 
 @kernel
 def learn_from(
-    network: Network, queue: Queue, days: Days, value: Array, share: Array, step: float, shift: float
-) -> tuple[Array, Array]:
-    """Move `value` toward what one more car earned, and `share` toward the best way for spare cars, in place.
+    network: Network, queue: Queue, days: Days, value: Array, shares: Shares, step: float, shift: float
+) -> tuple[Array, Array, Shares]:
+    """Move `value` toward what one more car earned, in place, and the shares toward the best way for spare cars.
 
-    Returns what the last car at each state earned, shape (state, day), and what a spare car is worth there.
+    Returns what the last car at each state earned, shape (state, day); what a spare car is worth there; and the new
+    shares.
     """
-    zones, finish, count = network.travel.shape[1], network.supply.size, days.reward.size
+    layer, travel, cost, wait_cost = network[:4]
+    zones, finish, count = travel.shape[1], network.supply.size, days.reward.size
     more, fewer = np.zeros((finish + 1, count)), np.empty((finish, count))
-    worth, spare_worth = np.empty(way_count(zones)), np.empty(finish)
+    worth, spare_worth, wait = np.empty(way_count(zones)), np.empty(finish), wait_way(zones)
+    # The new shares are listed from the last to the first. A state gains one way at most.
+    room = shares.way.size + finish
+    first, ways, parts = np.full(finish + 1, room), np.empty(room, np.int64), np.empty(room)
+    part, tie = np.zeros(worth.size), 1e-9 * network.scale
     for state in range(finish - 1, -1, -1):
-        way_worth(network, value, state, worth)
+        slot, zone = divmod(state, zones)
+        own = shares.way[shares.first[state] : shares.first[state + 1]]
+        for rank, way in enumerate(own):
+            head, way_cost = end_on(layer, travel, cost, wait_cost, slot, zone, way)
+            worth[way] = value[head] - way_cost
+            part[way] = shares.share[shares.first[state] + rank]
         # A zone with cars to spare tends to have them in the next slot too, so waiting is judged on those days.
         later = min(state + zones, finish)
         waiting, weight = value[later], 1.0
         for day in range(count):
             if days.unserved[state, day] == SPARE:
                 waiting, weight = waiting + more[later, day], weight + 1
-        worth[wait_way(zones)] = waiting / weight - network.wait_cost
-        strike_pointless(network, state, worth)
+        worth[wait] = waiting / weight - wait_cost
 
-        best, elsewhere, to_beat = wait_way(zones), 0.0, worth[wait_way(zones)] + 1e-9 * network.scale
-        for way in range(worth.size):
-            if worth[way] > to_beat:
-                best, to_beat = way, worth[way] + 1e-9 * network.scale
-        shares, gained = share[state], 0.0
-        for way in range(shares.size):
-            if shares[way] > 0 and way != best:
+        best, worth[best] = _best_way(layer, travel, cost, wait_cost, value, slot, zone, worth[wait], tie)
+        elsewhere, gained = 0.0, 0.0
+        for way in own:
+            if way != best:
                 moved = shift * (worth[best] - worth[way]) / network.scale
-                moved = shares[way] if moved > shares[way] - 1e-3 else max(moved, 0.0)
-                shares[way], gained = shares[way] - moved, gained + moved
-                if shares[way] > 0 and way != wait_way(zones):
-                    elsewhere += shares[way] * worth[way]
-        shares[best] += gained
-        if best != wait_way(zones):
-            elsewhere += shares[best] * worth[best]
-        spare_worth[state] = elsewhere + share[state, wait_way(zones)] * worth[wait_way(zones)]
+                moved = part[way] if moved > part[way] - 1e-3 else max(moved, 0.0)
+                part[way], gained = part[way] - moved, gained + moved
+                if way != wait:
+                    elsewhere += part[way] * worth[way]
+        part[best] += gained
+        if best != wait:
+            elsewhere += part[best] * worth[best]
+        waits = part[wait]
+        spare_worth[state] = elsewhere + waits * worth[wait]
+        first[state] = _list_shares(part, own, best, ways, parts, first[state + 1])
 
         total = 0.0
         for day in range(count):
-            idle = elsewhere + share[state, wait_way(zones)] * (more[later, day] - network.wait_cost)
+            idle = elsewhere + waits * (more[later, day] - wait_cost)
             arc = days.unserved[state, day]
             more[state, day] = idle if arc == SPARE else queue.price[arc] - queue.cost[arc] + value[queue.head[arc]]
             arc = days.last[state, day]
@@ -162,4 +184,45 @@ def learn_from(
             )
             total += more[state, day]
         value[state] += step * (total / count - value[state])
-    return fewer, spare_worth
+    return fewer, spare_worth, Shares(first - first[0], ways[first[0] :], parts[first[0] :])
+
+
+@inlined
+def _best_way(
+    layer: Array,
+    travel: Array,
+    cost: Array,
+    wait_cost: float,
+    value: Array,
+    slot: int,
+    zone: int,
+    waiting: float,
+    tie: float,
+) -> tuple[int, float]:
+    """For a spare car, and its worth. One that is no more than a `tie` better than an earlier one does not count."""
+    zones, slots, costs = travel.shape[1], travel[layer[slot], zone], cost[layer[slot], zone]
+    best, most, slots_left = wait_way(zones), waiting, layer.size - slot
+    for way in range(np.uint64(zones)):
+        if 0 < slots[way] < slots_left:
+            worth = value[np.uint64((slot + slots[way]) * zones) + way] - costs[way]
+            if worth > most + tie and not _is_pointless(layer, travel, cost, wait_cost, slot, zone, wide(way)):
+                best, most = wide(way), worth
+    return (leave_way(zones), value[-1]) if wait_cost > 0 and value[-1] > most + tie else (best, most)
+
+
+@inlined
+def _list_shares(part: Array, own: Array, best: int, ways: Array, parts: Array, row: int) -> int:
+    """Move the `part` of a state's `own` ways, and of its `best`, to the rows before `row`. Returns the first."""
+    rank = own.size - 1
+    while rank >= 0 or part[best]:
+        if rank < 0 or (part[best] and best > own[rank]):
+            way = best
+        else:
+            way = own[rank]
+            rank -= 1
+        if part[way]:
+            row -= 1
+            ways[row] = way
+            parts[row] = part[way]
+            part[way] = 0.0
+    return row

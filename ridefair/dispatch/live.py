@@ -99,13 +99,13 @@ def live_rule(trainer: Trainer, levels: Array, arcs: tuple[Demand, Array] | None
     state = market.state(posted.slot, posted.origin)
     head, cost = way_ends(market, state, posted.destination)
     offered = np.flatnonzero(trainer.worth_serving(state, head, price + bonus - cost))
-    spare_state, spare_way = np.nonzero(trainer.share > 0)
+    spare_state, spare_way = np.repeat(np.arange(market.states), np.diff(trainer.shares.first)), trainer.shares.way
     state, way = np.append(state[offered], spare_state), np.append(posted.destination[offered], spare_way)
     sort = np.argsort(state * way_count(len(market.zones)) + way, kind="stable")
     drivers = np.append(rides[offered], days.placed / count)[sort]
     fare = np.append(price[offered], np.zeros(spare_state.size))[sort]
     moves = Moves.along(market, state[sort], way[sort], sort < offered.size, drivers, fare, fare * drivers)
-    share = np.append(np.zeros(offered.size), trainer.share[spare_state, spare_way])[sort]
+    share = np.append(np.zeros(offered.size), trainer.shares.share)[sort]
     multiplier = trainer.multipliers.of(posted, price) if trainer.multipliers else np.zeros(0)
     prices = Prices(posted.slot, posted.origin, posted.destination, price, multiplier=multiplier)
     bonus = np.append(bonus[offered], np.zeros(spare_state.size))[sort] if trainer.bonus else np.zeros(0)

@@ -13,14 +13,14 @@ import numpy as np
 
 from ridefair.curves.multipliers import best_surge
 from ridefair.curves.valuations import Valuations, acceptance, best_prices, price_bounds
-from ridefair.dispatch.days import Days, Queue, drop_pointless, learn_from, simulate
+from ridefair.dispatch.days import Days, Queue, Shares, learn_from, simulate
 from ridefair.dispatch.tariffs import Tariff, TariffSearch
 from ridefair.flow.network import Flow, Network, find_arcs, way_ends
 from ridefair.market.arrays import Array
 from ridefair.market.demand import Demand
 from ridefair.market.market import Market
 from ridefair.market.meter import Multipliers
-from ridefair.market.ways import wait_way, way_count
+from ridefair.market.ways import wait_way
 from ridefair.progress import tell
 from ridefair.seeds import Stream, generator
 
@@ -39,7 +39,7 @@ Pricing = Tariff | Multipliers | None  # None is the best price on each arc.
 
 
 class Trainer:
-    """A rule in training: `price` on the market's own arcs, `value` of a car by state, and spare cars' `share`."""
+    """A rule in training: `price` on the market's own arcs, `value` of a car by state, and spare cars' `shares`."""
 
     def __init__(self, market: Market, network: Network, flow: Flow, pricing: Pricing, seed: int) -> None:
         self.market, self.network = market, network
@@ -61,11 +61,11 @@ class Trainer:
         self.price = self.prices_on(demand)
 
         riders = np.append(demand.rate * acceptance(self.valuations, self.price), 0.0)
-        self.share = np.zeros((market.states, way_count(zones)))
-        self.share[flow.state, flow.way] = np.maximum(flow.cars - riders[find_arcs(market, flow.state, flow.way)], 0)
-        drop_pointless(network, self.share)
-        self.share[:, wait_way(zones)] += 0.1 * np.sqrt(np.bincount(flow.state, flow.cars, market.states)) + 1e-6
-        self.share /= self.share.sum(axis=1, keepdims=True)
+        spare = np.maximum(flow.cars - riders[find_arcs(market, flow.state, flow.way)], 0)
+        waiting = 0.1 * np.sqrt(np.bincount(flow.state, flow.cars, market.states)) + 1e-6
+        state = np.append(flow.state, np.arange(market.states))
+        way = np.append(flow.way, np.full(market.states, wait_way(zones)))
+        self.shares = Shares.of(network, state, way, np.append(spare, waiting))
 
     @property
     def bonus(self) -> float:
@@ -87,7 +87,9 @@ class Trainer:
             # Steps shrink in the second half, or at once in further rounds, which averages the days' noise away.
             step = min(STEP, 1 / max(turn - (ROUNDS / 2 if rounds == ROUNDS else 0), 1))
             days, _ = self.play(np.ones(count))
-            last, idle = learn_from(self.network, self.queue, days, self.value, self.share, step, SHIFT * step)
+            last, idle, self.shares = learn_from(
+                self.network, self.queue, days, self.value, self.shares, step, SHIFT * step
+            )
             self.levels += step * (np.sort(last).reshape(-1, LEVELS, count // LEVELS).mean(axis=2) - self.levels)
             self.idle += step * (idle - self.idle)
             self.staffed += max(step, turn == 0) * (days.staffed - self.staffed)
@@ -134,7 +136,7 @@ class Trainer:
         order = served[np.lexsort((-(profit + self.value[self.head])[served], self.state[served]))]
         first = np.searchsorted(self.state[order], np.arange(self.market.states + 1))
         self.queue = Queue(first, self.head[order], takers[order], reward[order], self.cost[order], meter[order])
-        return simulate(self.network, self.queue, self.share, level, self.random), order
+        return simulate(self.network, self.queue, self.shares, level, self.random), order
 
     def worth_serving(self, state: Array, head: Array, profit: Array) -> Array:
         """Whether a ride is as good as what a spare car would do instead."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridefair.compiled import kernel, wide
+from ridefair.compiled import inlined, kernel, wide
 from ridefair.curves.curves import Curves
 from ridefair.market.arrays import Array, Record, array, look_up, read_only
 from ridefair.market.market import Market
@@ -124,7 +124,7 @@ def way_worth(network: Network, value: Array, state: int, worth: Array) -> float
 @kernel
 def way_end(network: Network, slot: int, zone: int, way: int) -> tuple[int, float]:
     """The state in which one way ends, and its cost."""
-    return _end(network.layer, network.travel, network.cost, network.wait_cost, slot, zone, way)
+    return end_on(network.layer, network.travel, network.cost, network.wait_cost, slot, zone, way)
 
 
 def way_ends(market: Market, state: Array, way: Array) -> tuple[Array, Array]:
@@ -140,10 +140,11 @@ def ends_on(
     return _ends(layer, travel, cost, wait_cost, read_only(state, np.int64), read_only(way, np.int32))
 
 
-@kernel
-def _end(
+@inlined
+def end_on(
     layer: Array, travel: Array, cost: Array, wait_cost: float, slot: int, zone: int, way: int
 ) -> tuple[int, float]:
+    """As `way_end`, for a loop that has unpacked its network."""
     zones = travel.shape[1]
     finish = layer.size * zones
     if way < zones:
@@ -156,7 +157,7 @@ def _ends(layer: Array, travel: Array, cost: Array, wait_cost: float, state: Arr
     heads, costs = np.empty(state.size, np.int64), np.empty(state.size)
     for row in range(state.size):
         slot, zone = divmod(state[row], travel.shape[1])
-        heads[row], costs[row] = _end(layer, travel, cost, wait_cost, slot, zone, wide(way[row]))
+        heads[row], costs[row] = end_on(layer, travel, cost, wait_cost, slot, zone, wide(way[row]))
     return heads, costs
 
 
