@@ -56,7 +56,7 @@ class Periods:
 
 @dataclass(frozen=True)
 class Shortfalls:
-    """Some simulated drivers over a period. Amounts are for one of the plan's days, or for its week."""
+    """Each simulated driver in each period. Together the amounts are for one of the plan's days, or for its week."""
 
     owed: Array  # By the potentials.
     needed: Array  # What those would have to pay for the driver to reach their rides' minimum.

@@ -63,7 +63,7 @@ def street_pay(market: Market, policy: Policy, dispatch: TrainedDispatch) -> tup
     moves, floor, worked = dispatch.moves, (policy.min_hourly or 0.0) / 60, _minutes_worked(market, dispatch)
     net = net_budget_of(moves, policy.commission)
     if floor * worked > net * (1 + 1e-12):
-        raise _floor_out_of_reach(policy, dispatch, worked / 60, net)
+        raise _floor_out_of_reach(policy, dispatch, worked / 60, net, "week" if market.whole_week else "day")
     above = net / worked - floor if worked else 0.0
     table = (
         _Program(market, dispatch, above).solve() if above > 1e-12 else np.zeros((market.slots + 1, len(market.zones)))
@@ -81,7 +81,7 @@ def street_pay(market: Market, policy: Policy, dispatch: TrainedDispatch) -> tup
     return potential, moves.cost + nets * (net / total if total > 0 else 0.0)
 
 
-def _floor_out_of_reach(policy: Policy, dispatch: TrainedDispatch, hours: float, net: float) -> InputError:
+def _floor_out_of_reach(policy: Policy, dispatch: TrainedDispatch, hours: float, net: float, span: str) -> InputError:
     income, needed = (
         float(dispatch.moves.income.sum()),
         dispatch.moves.total_cost() + (policy.min_hourly or 0.0) * hours,
@@ -91,8 +91,8 @@ def _floor_out_of_reach(policy: Policy, dispatch: TrainedDispatch, hours: float,
         largest = np.floor(1e4 * (1 - needed / income)) / 1e4
         commission = f"The largest commission that meets this floor is --commission {largest:g}."
     return InputError(
-        f"A floor of {policy.min_hourly:g} an hour needs {needed:,.2f} a day with drivers' costs, and a commission of "
-        f"{policy.commission:g} leaves {(1 - policy.commission) * income:,.2f}. The largest floor that works is "
+        f"A floor of {policy.min_hourly:g} an hour needs {needed:,.2f} a {span} with drivers' costs, and a commission "
+        f"of {policy.commission:g} leaves {(1 - policy.commission) * income:,.2f}. The largest floor that works is "
         f"--min-hourly {rounded_down(net / hours):g}. {commission} Fewer drivers would each earn more."
     )
 

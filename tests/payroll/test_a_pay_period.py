@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -86,24 +87,24 @@ def test_a_minimum_is_topped_up_over_each_period_and_tips_do_not_count(run, tmp_
 
 
 @pytest.mark.slow
-def test_a_plan_s_budget_allows_for_the_top_ups(town, run):
-    rates = {"min_per_minute": 0.95, "min_per_ride": 7}
-    allowing = ridefair.plan(town, effort="quick", **PRICED, **rates)
+def test_a_plan_s_budget_allows_for_the_top_ups(town, run, tmp_path):
+    rates = {"min_per_minute": 0.98, "min_per_ride": 7}
+    allowing = ridefair.plan(town, shutil.copytree(run.path, tmp_path / "run"), effort="quick", **PRICED, **rates)
     assert allowing.audit()
 
     def paid(each):
-        """In all, with top-ups and without, over three periods of fresh days."""
+        """In all, with top-ups and without, over twelve periods of fresh days."""
         plan, random = StoredRun(Location.of(each.path)).street_plan(), np.random.default_rng(5)
-        least, pay = np.zeros((2, 3, 16))
-        for number in range(42):
+        least, pay = np.zeros((2, 12, 16))
+        for number in range(12 * 14):
             day = plan.play(plan.timetable.rides.draw(plan.market, 1.0, random)[0], DayOptions(), None)
             rides = day.played.drives.take(np.flatnonzero(day.played.drives.kind == RIDE))
-            least[number // 14] += np.bincount(rides.shift, np.maximum(7, 0.95 * (rides.end - rides.start)), 16)
+            least[number // 14] += np.bincount(rides.shift, np.maximum(7, 0.98 * (rides.end - rides.start)), 16)
             pay[number // 14] += day.settlement.total(day.settlement.pay)
         return np.maximum(least, pay).sum(), pay.sum()
 
     topped_up, budget = paid(run)
-    assert abs(paid(allowing)[0] - budget) < (topped_up - budget) / 2
+    assert abs(paid(allowing)[0] - budget) < (topped_up - budget) / 4
     with pytest.raises(ridefair.InputError, match="more than the fares leave"):
         ridefair.plan(town, allowing.path, effort="quick", **PRICED, min_per_ride=90)
 

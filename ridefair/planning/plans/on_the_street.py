@@ -9,7 +9,7 @@ import numpy as np
 
 from ridefair.choices import TOP_UP_DAYS
 from ridefair.evaluation.service import Comparison, Service, compared, mean_multiplier
-from ridefair.evaluation.street import LIKE_TRIPS, StreetDay, settled_day, with_intervals
+from ridefair.evaluation.street import StreetDay, settled_day, with_intervals
 from ridefair.evaluation.tracks import Tracks
 from ridefair.flow.network import Flow
 from ridefair.market.arrays import Array
@@ -41,6 +41,9 @@ from ridefair.street.simulation.outcomes import Played
 from ridefair.street.timetable import Timetable
 from ridefair.street.travel import Travel
 from ridefair.street.unbroken import UnbrokenRun
+
+# A small fleet's top-ups differ much between periods, so its budget takes their mean over several.
+TOP_UP_REQUESTS, MOST_PERIODS = 150_000, 12
 
 
 class StreetPlan(PaidPlan):
@@ -168,20 +171,23 @@ class StreetPlan(PaidPlan):
         return self._drawn_day()
 
     def shortfalls(self) -> Shortfalls:
-        """Over as many days of a period as it can afford. In a week, each driver works five shifts."""
+        """Over as many periods, or days of one, as it can afford. In a week, each driver works five shifts."""
         minimum, week, shifts = RideMinimum.of(self.policy), self.market.whole_week, self._simulated_on[0].shifts()
-        count = 1 if week else int(np.clip(LIKE_TRIPS // (self.market.demand.rate.sum() + 1), 2, TOP_UP_DAYS))
-        needed = -self.terms.floor * (shifts.until - shifts.start)
-        for day in (self._drawn_day(number) for number in range(1, count + 1)):
+        affordable = 1 if week else max(int(TOP_UP_REQUESTS // (self.market.demand.rate.sum() + 1)), 2)
+        days, periods = min(affordable, TOP_UP_DAYS), int(np.clip(affordable // TOP_UP_DAYS, 1, MOST_PERIODS))
+        needed = np.tile(-self.terms.floor * (shifts.until - shifts.start), (periods, 1))
+        for number in range(periods * days):
+            day = self._drawn_day(1 + number)
             drives, rows = day.played.drives, day.settlement.timeline.rows
             least = np.where(drives.kind == RIDE, minimum.of_rides(day.played.km, drives.end - drives.start), 0.0)
-            fixed = np.where(rows.kind == OVERTIME, day.settlement.pay, rows.cost)
-            needed += (np.bincount(drives.shift, least, len(shifts)) - day.settlement.total(fixed)) / count
+            fixed = day.settlement.total(np.where(rows.kind == OVERTIME, day.settlement.pay, rows.cost))
+            needed[number // days] += (np.bincount(drives.shift, least, len(shifts)) - fixed) / days
         owed, roster = self.terms.ahead(shifts.zone, shifts.start, shifts.until), self.market.shifts()
         # A week's stretch cuts the shifts that cross its end in two.
         owed *= self.terms.ahead(roster.zone, roster.start, roster.until).sum() / max(owed.sum(), 1e-300)
         driver = np.arange(len(shifts)) % max(len(shifts) // (WORKING_DAYS if week else 1), 1)
-        return Shortfalls(np.bincount(driver, owed), np.bincount(driver, needed))
+        by_driver = np.concatenate([np.bincount(driver, period) for period in needed])
+        return Shortfalls(np.tile(np.bincount(driver, owed), periods) / periods, by_driver / periods)
 
     def payroll(self, day: StreetDay, beside: Played) -> Payroll:
         """Its books, beside what drivers would have netted today: on their own fares, under the nearest car."""
