@@ -10,7 +10,10 @@ from tests.hurry import hurrying
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 SLOW_FOLDERS = ("cluster", "commands", "manual", "service")
 SLOW_FILES = ("test_browser", "test_outlook", "test_days", "test_elasticity", "test_files")
-HURRIED_FOLDERS, HURRIED_FILES = ("manual", "report", "trips"), ("test_api", "test_times", "test_learning")
+HURRIED_FOLDERS, HURRIED_FILES = (
+    ("manual", "report", "trips"),
+    ("test_api", "test_times", "test_learning", "test_replay"),
+)
 QUICK_SEEDS = 6  # A test over many seeds is quick for the first few.
 
 

@@ -14,6 +14,8 @@ from pathlib import Path
 
 import psutil
 
+from tests.forks import Fork, can_fork
+
 ROOT = Path(__file__).resolve().parents[2]
 RIDEFAIR = (sys.executable, "-m", "ridefair")
 DASK = (sys.executable, "-m", "dask")
@@ -36,21 +38,27 @@ def free_port():
 
 
 class Process:
-    """It leads a session of its own, so that all that it starts can be found and ended."""
+    """It leads a session of its own, so that all that it starts can be found and ended.
 
-    def __init__(self, folder, *command, env=None, **options):
-        name = uuid.uuid4().hex[:8]
+    A Python program is a fork with the libraries imported, unless it is to start `afresh`.
+    """
+
+    def __init__(self, folder, *command, env=None, afresh=False, **options):
+        name, command, env = uuid.uuid4().hex[:8], list(map(str, command)), os.environ | (env or {})
         self._out, self._err = folder / f"{name}.out", folder / f"{name}.err"
         if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:  # A background job would pass that on.
             signal.signal(signal.SIGINT, lambda *_: None)
         with self._out.open("w") as out, self._err.open("w") as err:
+            if not (afresh or options) and can_fork(command, env):
+                self.popen = Fork(command, folder, env, self._out, self._err)
+                return
             self.popen = subprocess.Popen(
-                list(map(str, command)),
+                command,
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=err,
                 cwd=folder,
-                env=os.environ | (env or {}),
+                env=env,
                 start_new_session=True,
                 **options,
             )

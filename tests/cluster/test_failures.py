@@ -140,7 +140,7 @@ def test_threads_of_one_program_can_share_a_client(cluster, city, planned, tmp_p
 def test_a_stopped_command_leaves_no_process_of_its_local_cluster(processes, city, tmp_path, how):
     trap = Trap(tmp_path)
     trap.set("dispatch", "solve", "hold")
-    command = plan(processes, city, "--workers", 2, env=trap.env)
+    command = plan(processes, city, "--workers", 2, env=trap.env, afresh=how == "ctrl-c")
     trap.wait(command)
     assert len(command.family()) >= 3
     assert command.listens_on() == {"127.0.0.1"}
@@ -152,14 +152,16 @@ def test_a_stopped_command_leaves_no_process_of_its_local_cluster(processes, cit
 
 def test_ctrl_c_while_the_local_cluster_starts_is_clean(processes, city, tmp_path):
     (tmp_path / "early.py").write_text("import os, signal\ndef dask_setup(worker):\n    os.killpg(0, signal.SIGINT)\n")
-    command = plan(processes, city, "--workers", 1, env={"DASK_DISTRIBUTED__WORKER__PRELOAD": "['early.py']"})
+    command = plan(
+        processes, city, "--workers", 1, env={"DASK_DISTRIBUTED__WORKER__PRELOAD": "['early.py']"}, afresh=True
+    )
     assert command.ends(130).err.startswith("ridefair: Stopped")
     until(lambda: not command.family(), "its processes to end")
 
 
 def test_a_local_cluster_starts_with_a_long_temporary_folder(processes, city, planned, tmp_path):
     (long := tmp_path / ("long" * 40)).mkdir()
-    plan(processes, city, "--workers", 1, env={"TMPDIR": str(long)}).ends(0)
+    plan(processes, city, "--workers", 1, env={"TMPDIR": str(long)}, afresh=True).ends(0)
     assert tables(tmp_path / "run") == planned
 
 

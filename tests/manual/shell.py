@@ -25,14 +25,16 @@ def run_script(processes, script, env):
     """Its process, once it has ended."""
     (folder := processes.folder / ".handover").mkdir()
     os.mkfifo(folder / "status")
-    shell = processes.start("bash", "-ec", HANDING_OVER + script, env=env | {"HANDOVER": str(folder)})
-    heard_at = time.monotonic()
-    while shell.popen.poll() is None:
-        assert time.monotonic() < heard_at + 2 * PATIENCE, shell.err
-        if (folder / "command").exists():
-            (folder / "status").write_text(f"{_run_command(folder)}\n")
-            heard_at = time.monotonic()
-        time.sleep(0.02)
+    # It stays open, or a quick shell could open it as it is being closed, and read its end in place of a status.
+    with (folder / "status").open("r+b", buffering=0) as status:
+        shell = processes.start("bash", "-ec", HANDING_OVER + script, env=env | {"HANDOVER": str(folder)})
+        heard_at = time.monotonic()
+        while shell.popen.poll() is None:
+            assert time.monotonic() < heard_at + 2 * PATIENCE, shell.err
+            if (folder / "command").exists():
+                status.write(f"{_run_command(folder)}\n".encode())
+                heard_at = time.monotonic()
+            time.sleep(0.02)
     return shell
 
 

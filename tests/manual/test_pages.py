@@ -70,7 +70,7 @@ def hurried(text):
 
 
 def script_of(page, folder):
-    """The page's commands, and then its Python, which goes into a file."""
+    """The page's commands. Its Python goes into a file, which is to run after them."""
     text, ports = re.sub(r"\b([2-8]0)00\b(?![.:-])", r"\1", page.read_text(encoding="utf-8")), {}
     text = re.sub(r"\b(?:8080|87[89]\d)\b", lambda port: ports.setdefault(port[0], str(free_port())), text)
     text = text.replace(":2008-05-30", ":2026-03-05")
@@ -79,7 +79,7 @@ def script_of(page, folder):
     blocks = re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL)
     commands, code = ("".join(block for own, block in blocks if own == kind) for kind in ("sh", "python"))
     (folder / "snippets.py").write_text(f"{IN_A_HURRY}{code}" if "ridefair.plan(" in code else code)
-    return f"{IN_THE_BACKGROUND}{re.sub(ENDLESS, 'started ', commands, flags=re.MULTILINE)}python snippets.py"
+    return IN_THE_BACKGROUND + re.sub(ENDLESS, "started ", commands, flags=re.MULTILINE)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -97,6 +97,7 @@ def run_page(tmp_path, page):
         env |= dict.fromkeys(("HEAD", "OTHER"), "127.0.0.1")
         script = run_script(processes, script_of(page, tmp_path), env)
         assert script.popen.returncode == 0, script.out[-2000:] + script.err[-4000:]
+        processes.start(sys.executable, "snippets.py", env=env).ends(0)
 
 
 def test_the_notebook_runs_and_shows_its_results_as_tables(tmp_path, monkeypatch):

@@ -1,7 +1,6 @@
 """The studies, run as a user would run them."""
 
 import os
-import subprocess
 import sys
 from pathlib import Path
 
@@ -10,15 +9,15 @@ import pytest
 
 from ridefair.folders.markets import write_market
 from ridefair.store.location import Location
-from tests.cluster.processes import ROOT
+from tests.cluster.processes import ROOT, Processes
 from tests.markets import city
 
 
 def run(folder, *command, status=0):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    done = subprocess.run(command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True)
-    assert done.returncode == status, done.stdout + done.stderr
-    return done.stdout + done.stderr
+    with Processes(folder) as processes:
+        done = processes.start(*command, env={"PATH": path}).ends(status)
+    return done.out + done.err
 
 
 def study(folder, name, settings, status=0):
@@ -38,9 +37,9 @@ def study(folder, name, settings, status=0):
 
 
 @pytest.mark.parametrize("name", ["offline", "online", "regularity", "reallocation"])
-def test_a_worker_loads_a_study_without_its_figures(name):
-    code = f"import sys, {name}; print(*sys.modules)"
-    assert not {"matplotlib", "dask", "polars"} & set(run(ROOT / "workflows", sys.executable, "-c", code).split())
+def test_a_worker_loads_a_study_without_its_figures(tmp_path, name):
+    code = f"import sys; sys.path.insert(0, {str(ROOT / 'workflows')!r}); import {name}; print(*sys.modules)"
+    assert not {"matplotlib", "dask", "polars"} & set(run(tmp_path, sys.executable, "-c", code).split())
 
 
 def test_the_offline_study_gives_the_published_design(tmp_path):

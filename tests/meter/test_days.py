@@ -151,7 +151,7 @@ def test_several_volumes_give_the_trade_off(tmp_path):
     assert "Revenue against volume" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
-def test_at_the_meter_with_unlimited_cars_a_real_evening_takes_in_its_real_fares(shared, tmp_path):
+def test_at_the_meter_with_unlimited_cars_a_real_evening_takes_in_its_real_fares(hurried, shared, tmp_path):
     file, options = shared / "data/manhattan_2019-06.parquet", {"hours": "19:00-21:00", "report": False}
     ridefair.import_trips(file, tmp_path / "market", valuations="meter", cost_per_km=0, **options)
     ridefair.import_trips(file, tmp_path / "day", dates="2019-06-28", orders=True, **options)
