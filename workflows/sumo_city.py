@@ -21,6 +21,8 @@ SHORTEST_KERB, FASTEST_KERB = 30.0, 20.0  # Taxis stop only on edges of so many 
 OFF_THE_MAP = 250.0  # Metres from any such edge.
 PARKED = libsumo.constants.STOP_PARKING | libsumo.constants.STOP_TRIGGERED
 BOARDING_SECONDS = 10
+FRESH_MINUTES = 10.0  # The router's answer is used for so long, as to ask it takes most of the time.
+NO_WAY = 1_000.0  # Minutes that no rider waits.
 
 
 class City(contextlib.AbstractContextManager["City"]):
@@ -37,9 +39,9 @@ class City(contextlib.AbstractContextManager["City"]):
         self._tree = KDTree(list(self._point.values()))
         self.rides: dict[str, list[float | None]] = {}
         self.jumps = 0  # How often SUMO lifted a car out of a jam.
-        self._jobs: dict[
-            str, tuple[str, float, float]
-        ] = {}  # A busy car's request, its start, and its router's minutes.
+        # A busy car's request, its start, and its router's minutes.
+        self._jobs: dict[str, tuple[str, float, float]] = {}
+        self._routes: dict[tuple[str, str], tuple[float, float]] = {}  # The router's minutes, and when it was asked.
         self._goal: dict[str, str] = {}  # The edge where each car is, or is going.
         self._minutes = [5.0, 5.0]  # Of all jobs that have ended, as they were and as the router had them.
 
@@ -155,8 +157,12 @@ class City(contextlib.AbstractContextManager["City"]):
         return str(route[min(libsumo.vehicle.getRouteIndex(car) + crossing, len(route) - 1)])
 
     def _routed(self, origin: str, destination: str) -> float:
-        route = libsumo.simulation.findRoute(origin, destination, "taxi")
-        return float(route.travelTime / 60) if route.edges else 1_000.0
+        minutes, asked_at = self._routes.get((origin, destination), (0.0, -np.inf))
+        if self.now - asked_at > FRESH_MINUTES:
+            route = libsumo.simulation.findRoute(origin, destination, "taxi")
+            minutes = float(route.travelTime / 60) if route.edges else NO_WAY
+            self._routes[origin, destination] = minutes, self.now
+        return minutes
 
     def _nearest(self, lon: Any, lat: Any) -> tuple[np.ndarray, np.ndarray]:
         metres, kerb = self._tree.query(
