@@ -54,6 +54,11 @@ def look_up(keys: Array, wanted: Array) -> Array:
     return np.where(keys[place] == wanted, place, -1)
 
 
+def found_in(values: Array, places: Array, otherwise: float) -> Array:
+    """The values at places that `look_up` gave, without a copy of them all."""
+    return np.where(places < 0, otherwise, values[places] if values.size else otherwise)
+
+
 class Record:
     """Base of frozen dataclasses of arrays. It fixes their types and checks that shared dimensions agree."""
 

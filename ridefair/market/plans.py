@@ -23,7 +23,7 @@ from ridefair.choices import (
     STREET_TERMS,
 )
 from ridefair.errors import InputError
-from ridefair.market.arrays import Array, Record, array, look_up, optional_array
+from ridefair.market.arrays import Array, Record, array, found_in, look_up, optional_array
 from ridefair.market.market import Market
 from ridefair.market.meter import MOST_MULTIPLIER, Rules
 from ridefair.market.moves import Moves, Routes
@@ -158,10 +158,10 @@ class Prices(Record):
 
     def on(self, market: Market, slot: Array, origin: Array, destination: Array) -> Array:
         """The price on each of these arcs, or NaN where none is posted."""
-        return np.append(self.price, np.nan)[self._places(market, slot, origin, destination)]
+        return found_in(self.price, self._places(market, slot, origin, destination), np.nan)
 
     def multipliers_on(self, market: Market, slot: Array, origin: Array, destination: Array) -> Array:
-        return np.append(self.multiplier, np.nan)[self._places(market, slot, origin, destination)]
+        return found_in(self.multiplier, self._places(market, slot, origin, destination), np.nan)
 
     def _places(self, market: Market, slot: Array, origin: Array, destination: Array) -> Array:
         keys = market.arc_key(self.slot, self.origin, self.destination)

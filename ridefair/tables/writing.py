@@ -1,5 +1,6 @@
 """The one writer of tables: UTF-8, numbers in full, and text that a spreadsheet keeps as text."""
 
+import io
 from typing import IO
 
 import polars as pl
@@ -20,7 +21,8 @@ def write_csv(frame: pl.DataFrame, file: IO[bytes], header: bool = True) -> None
     # Polars would write around a file object's buffer and hide why a write failed, so it only formats.
     for start in range(0, max(frame.height, 1), _ROWS_AT_ONCE):
         rows = pl.DataFrame([_as_written(column) for column in frame.slice(start, _ROWS_AT_ONCE)])
-        file.write(rows.write_csv(include_header=header and start == 0).encode())
+        rows.write_csv(text := io.BytesIO(), include_header=header and start == 0)
+        file.write(text.getvalue())
 
 
 def write_parquet(frame: pl.DataFrame, file: IO[bytes]) -> None:

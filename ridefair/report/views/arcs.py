@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ridefair.curves.curves import Curves
-from ridefair.market.arrays import Array, look_up, ranges
+from ridefair.market.arrays import Array, found_in, look_up, ranges
 from ridefair.market.kinds import RIDE
 from ridefair.market.plans import Plan
 
@@ -41,9 +41,9 @@ class Arcs:
             "km": km,
             "cost": cost,
             "requests": self.requests()[rows],
-            "cars": np.append(plan.moves.drivers, 0.0)[ride],
-            "income": np.append(plan.moves.income, 0.0)[ride],
-            "pay": np.append(plan.pay, np.nan)[ride],
+            "cars": found_in(plan.moves.drivers, ride, 0.0),
+            "income": found_in(plan.moves.income, ride, 0.0),
+            "pay": found_in(plan.pay, ride, np.nan),
         }
 
     def points(self, rows: Array, most: int | None = None) -> tuple[Array, dict[str, Array]]:

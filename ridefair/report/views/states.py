@@ -92,7 +92,7 @@ def plan_measures(plan: PaidPlan) -> dict[str, Measure]:
 def main_drives(plan: PaidPlan) -> Drives:
     """A car that is sent for a rider who does not come drives empty too."""
     moves = plan.moves
-    rows = np.flatnonzero(moves.origin != moves.destination)
+    rows = np.flatnonzero((moves.origin != moves.destination) & (moves.drivers > 0))
     # An arc's ride and its empty drive are neighbours among the moves.
     key = plan.market.arc_key(moves.slot[rows], moves.origin[rows], moves.destination[rows])
     first = np.diff(key, prepend=-1) != 0
