@@ -13,7 +13,7 @@ from ridefair.market.street import Drives
 from ridefair.operating.logs import Log
 from ridefair.operating.reviewing import Claims
 from ridefair.tables.sheets import ROW
-from ridefair.trips.marks import cancelled_rows, cash_rows, refunded_rows, ticked_rows
+from ridefair.trips.marks import cancelled_rows, cash_rows, refunded_rows, ticked_rows, unclear_payments
 
 
 class LogMoney:
@@ -32,6 +32,7 @@ class LogMoney:
         for rule, found in (("cancelled", cancelled), ("refunded", refunded)):
             log.note(table, "moves", rule, rows[found])
         log.note(table, "moves", "no fare", rows[ride & ~cancelled & np.isnan(drives.fare)])
+        log.note(table, "moves", "unclear payment", rows[ride & ~cancelled & unclear_payments(table)[rows]])
 
         fare = np.where(cancelled, 0.0, in_cents(np.nan_to_num(drives.fare)))
         self.tip, self.tolls = (in_cents(np.nan_to_num(numbers(name, -limits.MONEY))) for name in ("tip", "tolls"))

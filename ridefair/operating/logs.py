@@ -39,6 +39,8 @@ RULES = {
     "cancelled": "It was cancelled, so it is no ride and has no fare. Its cost is paid.",
     "refunded": "Its fare was given back, and counts as 0.",
     "no fare": "It is a ride with an empty fare, which counts as 0.",
+    "unclear payment": "Its payment is not known, so the fleet is taken to hold the fare. If it is cash, say so.",
+    "like name": "Its driver's name is another's but for case, spaces or punctuation. They are paid as two people.",
 }
 
 
@@ -155,7 +157,11 @@ class Log:
             return None
         remedy = "Other shifts name their drivers. Name this one's too, so that their pay can be found."
         table.refuse("driver", table.labels("driver", blank="") == "", remedy)
-        return pl.Series(table.labels("driver")[self.shift_rows].tolist(), dtype=pl.String)
+        names = pl.Series(table.labels("driver")[self.shift_rows].tolist(), dtype=pl.String)
+        first_spelling: dict[str, str] = {}
+        others = [name for name in dict.fromkeys(names) if first_spelling.setdefault(plain_name(name), name) != name]
+        self.note(table, "shifts", "like name", self.shift_rows[names.is_in(others).to_numpy()])
+        return names
 
     def shifts(self) -> LoggedShifts:
         table, rows, times, hours = self.shift_table, self.shift_rows, self.times.shifts, self.market.minutes

@@ -16,6 +16,10 @@ _CANCELLED = (
     r"|unsuccess|reject|declin|expire|abort|abandon|fail|timeout|timedout"
 )
 _COMPLETED = r"complet|finish|success|fulfil|^(?:done|ok|paid|closed|ended|delivered|droppedoff)$"
+_CASH = ("cash", "csh", "cas")
+_NOT_CASH = (
+    r"card|credit|debit|mobile|app|account|invoice|voucher|wallet|online|prepaid|pay|nocharge|^(?:crd|cre|other)$"
+)
 _NO = ("0", "false", "f", "no", "n", "none", "null", "na", "n/a", "nan", "nat", "notcancelled", "notcanceled", "")
 # For each reason, the role that shows it and the cells that do, in lower case and without spaces.
 _WORDS = (
@@ -62,7 +66,14 @@ def refunded_rows(table: Table) -> Array:
 
 
 def cash_rows(table: Table, tlc_codes: bool = False) -> Array:
-    return _saying(table, "payment", _WORD.is_in(("cash", "csh", "cas", *(("2",) if tlc_codes else ()))))
+    return _saying(table, "payment", _WORD.is_in((*_CASH, "2") if tlc_codes else _CASH))
+
+
+def unclear_payments(table: Table) -> Array:
+    """Those that name neither cash nor a way in which the fleet gets the money."""
+    return _saying(
+        table, "payment", ~_WORD.is_in(_CASH) & (_WORD.str.contains("cash") | ~_WORD.str.contains(_NOT_CASH))
+    )
 
 
 def _saying(table: Table, column: str, test: pl.Expr) -> Array:

@@ -172,6 +172,21 @@ def test_an_empty_fare_an_empty_log_and_a_strange_column_are_each_said(dispatche
     assert "no moves" in dispatcher.settle(SHIFTS, RIDES[:0]).attrs["notes"][0]
 
 
+@pytest.mark.parametrize(
+    ("payment", "unclear"),
+    [("CASH", False), ("Credit Card", False), ("", False), ("efectivo", True), ("2", True), ("cash payment", True)],
+)
+def test_a_payment_that_may_be_cash_is_never_taken_for_a_card_in_silence(dispatcher, payment, unclear):
+    mended = dispatcher.settle(SHIFTS, RIDES.assign(payment=["card", payment])).attrs["mended"]
+    assert [(row["row"], row["rule"]) for row in mended] == [(1, "unclear payment")] * unclear
+
+
+@pytest.mark.parametrize(("name", "alike"), [("ANN LEE", True), ("Ann Lee.", True), ("Anna Lee", False)])
+def test_a_driver_s_name_in_two_spellings_is_said(dispatcher, name, alike):
+    settled = dispatcher.settle(SHIFTS.assign(driver=["Ann Lee", name]), RIDES)
+    assert [(row["row"], row["rule"]) for row in settled.attrs["mended"]] == [(1, "like name")] * alike
+
+
 def test_http_gives_what_python_gives(run, dispatcher):
     moves, options = RIDES.assign(tip=[3, None], payment=["card", "cash"], cost=[1.6, 400]), {"pool": 0.5, **RATES}
     tables = {name: json.loads(each.to_json(orient="records")) for name, each in (("shifts", SHIFTS), ("moves", moves))}
