@@ -23,7 +23,8 @@ def _demo(args: argparse.Namespace) -> int:
     from ridefair.store.location import Location
 
     out = Location.of(args.out)
-    with compiling_ahead(args.scheduler is None, at_points=True), common.open_runner(args) as runner:
+    ahead = compiling_ahead(args.scheduler is None, at_points=True, between_zones=False)
+    with ahead, common.open_runner(args) as runner:
         demo = run_demo(runner, out, args.seed, common.extras(args))
     street, committed = demo["street"], demo["committed"]
     city = street.imported

@@ -29,7 +29,7 @@ from ridefair.trips.generate import FIRST_DAY, TRIPS_FILE, ZONES_FILE, generate_
 from ridefair.trips.generate_streets import Streets
 from ridefair.trips.options import ImportOptions
 
-DEMO_HOURS = "17:00-20:00"
+DEMO_HOURS, TRIPS_A_DAY = "17:00-20:00", 1_500
 # The generated trips cover three working weeks. The last Friday is held out.
 HELD_OUT = FIRST_DAY + datetime.timedelta(days=18)
 SHIFT_HOURS, COMMISSION, MIN_HOURLY = 2, 0.2, 10.0
@@ -86,8 +86,9 @@ class _City(Writing):
     def write(self, folder: Location) -> None:
         city = generate_city(self.seed)
         streets = Streets.of(city)
+        trips = generate_trips(self.seed, trips_per_day=TRIPS_A_DAY)
         with (folder / TRIPS_FILE).writer() as file:
-            write_parquet(streets.driven(generate_trips(self.seed), self.seed), file)
+            write_parquet(streets.driven(trips, self.seed), file)
         write_table(streets.links(), folder, ROADS_FILE.removesuffix(".csv"), False)
         (folder / ZONES_FILE).write(city.geojson())
 

@@ -130,13 +130,15 @@ class Search:
         days = tuple(day for _ in range(self.setup.effort.start_rounds) for day in self._fresh_days())
         return starts[int(np.argmax(self._scored(starts, days)[0]))]
 
-    def _for_calls_by_zone(self, chosen: Tactics) -> ValueTactics:
-        """A shorter search between zones, under the prices that were chosen at points."""
+    def _for_calls_by_zone(self, chosen: Tactics) -> ValueTactics | None:
+        """A shorter search between zones, under the prices that were chosen at points. A quick plan has none."""
+        if not (effort := self.setup.effort.shortened()).generations:
+            return None
 
         def play(simulations: Sequence[Simulation]) -> list[list[Outcome]]:
             return self.play([dataclasses.replace(each, by_zone=True) for each in simulations])
 
-        setup = dataclasses.replace(self.setup, bonus=self.volume_price, effort=self.setup.effort.shortened())
+        setup = dataclasses.replace(self.setup, bonus=self.volume_price, effort=effort)
         search = Search(play, dataclasses.replace(setup, at_points=False), self.goal, self.status_quo, self.seed)
         found = search.rule_alone([dataclasses.replace(chosen, rule=rule) for rule in VALUE_STARTS]).rule
         assert isinstance(found, ValueTactics)
