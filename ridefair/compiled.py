@@ -1,6 +1,7 @@
 """The one home of compile options for kernels."""
 
 import functools
+import gc
 import hashlib
 import inspect
 import re
@@ -18,6 +19,7 @@ from ridefair.progress import COMPILING, tell
 from ridefair.version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+RARE_COLLECTIONS = 100_000  # New objects between two searches for garbage.
 Row = Any  # One element of a structured array. In a kernel its fields are attributes.
 # Makes any integer 64 bits wide, so that a kernel which is called with it is compiled only once.
 wide = cast(Callable[[Any], int], np.int64)
@@ -107,14 +109,22 @@ def _source_and_imports(module: str) -> tuple[str, tuple[str, ...]]:
     return source, tuple(dict.fromkeys(imported))
 
 
-class _Announcer(event.Listener):
-    """Numba has this event only for what it did not find in its cache."""
+class _Compiling(event.Listener):
+    """Says that it has begun, and puts off the search for garbage, which compiling would ask for all the time.
+
+    Numba has this event only for what it did not find in its cache, and compiles in one thread at a time.
+    """
+
+    def __init__(self) -> None:
+        self._thresholds: list[int] = []
 
     def on_start(self, _: event.Event) -> None:
+        self._thresholds.append(usual := gc.get_threshold()[0])
+        gc.set_threshold(usual and max(usual, RARE_COLLECTIONS))  # At 0 it is switched off.
         tell(COMPILING)
 
     def on_end(self, _: event.Event) -> None:
-        pass
+        gc.set_threshold(self._thresholds.pop())
 
 
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _Compiling())

@@ -3,7 +3,6 @@
 Processes that find no kernel in the cache each compile their own, so tests from nothing would do it many times over.
 """
 
-import gc
 import sys
 import tempfile
 
@@ -40,7 +39,6 @@ def slots():
 
 
 if __name__ == "__main__":
-    gc.set_threshold(100_000)
     for name in sys.argv[1:] or ("street", "points", "slots"):
         with hurrying():
             globals()[name]()

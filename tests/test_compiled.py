@@ -1,10 +1,12 @@
 """Kernels: their cache across an upgrade, and a signal that comes while one runs."""
 
+import gc
 import os
 import signal
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 
@@ -63,3 +65,16 @@ def test_a_signal_during_a_kernel_is_an_interrupt_in_a_task_a_function_and_a_com
     assert guarded(interrupted) == 130
     signal.signal(signal.SIGTERM, before)
     assert capsys.readouterr().err.startswith("ridefair: Stopped.")
+
+
+@pytest.mark.parametrize("threshold", [0, 700])
+def test_compiling_leaves_the_collector_as_it_was_even_when_it_fails(threshold):
+    usual = gc.get_threshold()
+    gc.set_threshold(threshold)
+    try:
+        assert numba.njit(lambda number: number + 1)(1) == 2
+        with pytest.raises(numba.TypingError):
+            numba.njit(lambda number: number.nothing)(1)
+        assert gc.get_threshold() == (threshold, *usual[1:])
+    finally:
+        gc.set_threshold(*usual)

@@ -1,7 +1,6 @@
 """On a first run, a second process compiles dispatch by value, while the job reads trips and compiles the rest."""
 
 import contextlib
-import gc
 import glob
 import os
 import subprocess
@@ -44,6 +43,5 @@ def _is_a_first_run() -> bool:
 
 
 if __name__ == "__main__":
-    gc.set_threshold(100_000)
     for travel in sys.argv[1:]:
         play_the_smallest_town(travel == "points")
