@@ -20,6 +20,8 @@ from ridefair.report.summaries import aligned
 Result = TypeVar("Result")
 ROOT = Path(__file__).resolve().parents[1]
 WORKFLOWS = ROOT / "workflows"
+LEAST_PAUSE = 0.1  # Seconds between two looks at a command's memory.
+WATCHING_SHARE = 0.02  # Of a core, at most. What the watcher takes is lost to workers that use every core.
 
 
 @dataclass(frozen=True)
@@ -57,19 +59,21 @@ def time_python(*arguments: object, checkout: Path = ROOT) -> tuple[float, str]:
 def run_python(*arguments: object, limit: float | None = None, checkout: Path = ROOT) -> Measured | None:
     """Run Python with these arguments, and watch its memory. None if it was stopped after `limit` seconds."""
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
-        start, peak = time.perf_counter(), 0
+        start, peak, pause = time.perf_counter(), 0, LEAST_PAUSE
         process = psutil.Popen(
             [sys.executable, *map(str, arguments)], stdout=output, stderr=errors, env=_environment(checkout)
         )
         while True:
             with contextlib.suppress(psutil.TimeoutExpired):
-                failed = process.wait(0.1)
+                failed = process.wait(pause)
                 break
+            looking = time.process_time()
             with contextlib.suppress(psutil.Error):
                 # Sharing pages out stalls a process that is mapping many, so it is done only where some are shared.
                 family = [process, *process.children(recursive=True)]
                 memory = [each.memory_full_info() if len(family) > 1 else each.memory_info() for each in family]
                 peak = max(peak, sum(getattr(each, "pss", each.rss) for each in memory))
+            pause = max(LEAST_PAUSE, (time.process_time() - looking) / WATCHING_SHARE)
             if limit is not None and time.perf_counter() - start > limit:
                 process.kill()
                 process.wait()
