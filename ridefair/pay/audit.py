@@ -54,7 +54,7 @@ class Audit:
 
 def worst_of(promise: str, excess: Array, allowed: float, words: Callable[[int], str]) -> Check:
     """The check that no `excess` is more than `allowed`. `words` describe the place of one that is."""
-    worst = float(excess.max(initial=0.0))
+    worst = abs(float(excess.max(initial=0.0)))  # Never a zero with a sign.
     if worst <= allowed:
         return Check(promise, worst, allowed, "")
     # A fault is felt in every earlier state that leads to it, so the last one names its place.
