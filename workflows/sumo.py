@@ -5,12 +5,8 @@ nearest cars by SUMO's router. A rider gives up if no car is sent within their p
 """
 
 import argparse
-import importlib.util
 import multiprocessing
 import os
-import shutil
-import subprocess
-import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
@@ -20,16 +16,11 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 from study import Study
+from sumo_inputs import LONGEST_TAIL, add_inputs, check_installed, network_of, read_trips
 
 import ridefair
 
-COLUMNS = ["pickup_time", "pickup_lon", "pickup_lat", "dropoff_lon", "dropoff_lat", "fare"]
-FROM_OPENSTREETMAP = (
-    "--geometry.remove --ramps.guess --junctions.join --tls.guess-signals --tls.discard-simple --tls.join "
-    "--keep-edges.by-vclass passenger --no-warnings"
-)
 NEAREST_CARS = 8  # By the straight line. The router is asked for these.
-LONGEST_TAIL = 60  # Minutes for which the last rides may run on.
 
 
 def opinion(job: dict[str, Any]) -> dict[str, Any]:
@@ -79,41 +70,8 @@ def opinion(job: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def read_trips(file: Path, day: str | None, market: "ridefair.Market") -> pd.DataFrame:
-    """Those of the run's hours on one day, as its calls take them."""
-    try:
-        trips = (pd.read_parquet if file.suffix == ".parquet" else pd.read_csv)(file)[COLUMNS].dropna()
-        time = pd.to_datetime(trips.pickup_time)
-        began = pd.Timestamp(day or time.max()).normalize() + pd.Timedelta(minutes=market.start_minute or 0)
-    except (KeyError, ValueError) as error:
-        raise ridefair.InputError(f"{file} or --day cannot be read ({error}). Give {', '.join(COLUMNS)}.") from None
-    trips.columns = ["minute", "origin_lon", "origin_lat", "destination_lon", "destination_lat", "meter"]
-    trips["minute"] = (time - began).dt.total_seconds() / 60
-    trips = trips[trips.minute.between(0, market.minutes, "left") & (trips.meter > 0)].sort_values("minute")
-    if trips.empty:
-        raise ridefair.InputError(f"{file} has no trip in the run's hours on {began.date()}. Give another --day.")
-    trips.index = [f"r{number}" for number in range(len(trips))]
-    return trips.assign(request=trips.index)
-
-
-def network_of(file: Path, scratch: Path) -> str:
-    if not file.is_file():
-        raise ridefair.InputError(f"{file} is not a file. Give SUMO's .net.xml, or OpenStreetMap's XML.")
-    if ".net.xml" in file.name:
-        return str(file)
-    program = shutil.which("netconvert", path=os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]))
-    command = [program or "netconvert", "--osm-files", file.resolve(), "--output-file", scratch / "city.net.xml"]
-    done = subprocess.run(
-        [*command, "--xml-validation", "never", *FROM_OPENSTREETMAP.split()], capture_output=True, text=True
-    )
-    if done.returncode:
-        raise ridefair.InputError(f"netconvert cannot read {file}: {done.stderr.strip()[-300:]}")
-    return str(scratch / "city.net.xml")
-
-
 def compare(args: argparse.Namespace, scratch: Path) -> None:
-    if not importlib.util.find_spec("libsumo"):
-        raise ridefair.InputError("This needs the extra sumo: pip install '.[sumo]'")
+    check_installed()
     if not (args.share > 0 and args.traffic >= 0 and args.share + args.traffic <= 1 and args.seeds > 0):
         raise ridefair.InputError("Give --seeds 1 or more, and a --share and a --traffic that add up to 1 at most.")
     run = ridefair.open_run(args.run)
@@ -121,7 +79,8 @@ def compare(args: argparse.Namespace, scratch: Path) -> None:
     if policy["dispatch"] != "street" or not market.stops or market.whole_week or market.until.size:
         raise ridefair.InputError(f"{args.run} is no street plan at points for some hours, with no shifts. Give one.")
     shared = {name: getattr(args, name) for name in ("share", "traffic", "cost_per_km")}
-    shared |= {"trips": read_trips(args.trips, args.day, market), "network": network_of(args.network, scratch)}
+    shared["trips"] = read_trips(args.trips, args.day, market.start_minute or 0, market.minutes)[0]
+    shared["network"] = network_of(args.network, scratch)
     terms = {name: policy[name] for name in ("patience", "effort", "seed")}
     nearest = ridefair.plan(market, dispatch="nearest", prices="meter", pay="fares", **terms)
     jobs = [
@@ -147,8 +106,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     add = parser.add_argument
     add("run", metavar="RUN", help="a street plan at points")
-    add("network", type=Path, metavar="NETWORK", help="OpenStreetMap's XML, or SUMO's .net.xml with its projection")
-    add("trips", type=Path, metavar="TRIPS", help=f"a Parquet or CSV file of {', '.join(COLUMNS)}")
+    add_inputs(parser)
     add("--day", metavar="DATE", help="the day to play, which the run should not have seen (default: the last)")
     add(
         "--share",

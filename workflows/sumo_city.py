@@ -21,6 +21,7 @@ SHORTEST_KERB, FASTEST_KERB = 30.0, 20.0  # Taxis stop only on edges of so many 
 OFF_THE_MAP = 250.0  # Metres from any such edge.
 PARKED = libsumo.constants.STOP_PARKING | libsumo.constants.STOP_TRIGGERED
 BOARDING_SECONDS = 10
+OTHER = "other-"  # It begins the name of a car that is no taxi.
 FRESH_MINUTES = 10.0  # The router's answer is used for so long, as to ask it takes most of the time.
 NO_WAY = 1_000.0  # Minutes that no rider waits.
 
@@ -64,8 +65,16 @@ class City(contextlib.AbstractContextManager["City"]):
 
     def add_traffic(self, trips: pd.DataFrame) -> None:
         for trip in trips.itertuples():
-            libsumo.route.add(name := f"other-{trip.request}", [trip.first_edge, trip.last_edge])
+            libsumo.route.add(name := OTHER + trip.request, [trip.first_edge, trip.last_edge])
             libsumo.vehicle.add(name, name, depart=str(round(60 * trip.minute)), departLane="best")
+
+    def arrivals(self, until: float) -> dict[str, float]:
+        """Run on until all traffic has arrived. Returns the minute at which each of its requests did."""
+        arrived: dict[str, float] = {}
+        while self.now < until and libsumo.simulation.getMinExpectedNumber():
+            self._step()
+            arrived |= {name.removeprefix(OTHER): self.now for name in libsumo.simulation.getArrivedIDList()}
+        return arrived
 
     def add_taxis(self, trips: pd.DataFrame) -> None:
         """One parked where each of these begins."""
