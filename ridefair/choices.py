@@ -22,6 +22,6 @@ RIDE_RATES = ("min_per_km", "min_per_minute", "min_per_ride")  # Those of a mini
 TOP_UP_DAYS = 14
 TIME_NUMBERS = ("minutes", "clock", "hours", "days")
 EFFORTS = ("full", "quick")
-BALANCES = ("average", "daily")
+BALANCES = ("daily", "average")
 STATUS_QUOS = ("nearest", "own")  # The other arm of a trial.
 OUTSIDE_HOURS = ("refuse", "nearest")

@@ -200,7 +200,7 @@ def replay(
     orders: Table,
     out: PathLike | None = None,
     *,
-    balance: str = "average",
+    balance: str = "daily",
     replan: bool = False,
     seed: int = 0,
     report: bool = True,
@@ -217,7 +217,7 @@ def replay(
         run: A run, or its folder.
         orders: A file or a data frame of slot, origin, destination and value.
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
-        balance: On the street, "average" fixes pay ahead, and "daily" pays out each day's income less commission.
+        balance: On the street, "daily" pays out the fares less commission, and "average" fixes pay ahead.
         replan: On the street, plans again as each slot begins.
         seed: Fixes every random draw.
         report: Whether to write report.html.
@@ -251,7 +251,7 @@ def settle(
     moves: Table,
     out: PathLike | None = None,
     *,
-    balance: str = "average",
+    balance: str = "daily",
     time_numbers: str | None = None,
     pool: float = 1.0,
     min_per_km: float | None = None,
@@ -274,7 +274,7 @@ def settle(
         shifts: A file or a data frame of car, zone, start and until; left, where a driver stopped early; and driver.
         moves: A file or a data frame of car, kind, start, end, origin, destination, fare and cost.
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
-        balance: "average" fixes pay ahead, and "daily" pays out exactly the day's income less commission.
+        balance: "daily" pays out exactly the whole log's fares less commission, and "average" fixes pay ahead.
         time_numbers: What a time that is a plain number means, as in `StreetDispatcher.settle`.
         pool, min_per_km, min_per_minute, min_per_ride, top_up_days: As there.
         release: The rows of the moves that are to be paid as they stand, as review.csv numbers them.
@@ -309,7 +309,7 @@ def backtest(
     keep_cheapest: float | None = None,
     effort: str | None = None,
     true_elasticity: float | Sequence[float] = (),
-    balance: str = "average",
+    balance: str = "daily",
     replan: bool = False,
     seed: int = 0,
     report: bool = True,
@@ -380,7 +380,7 @@ def backtest(
             the nearest car's. The default is 0.97.
         effort: On the street, how long to train on simulated days: "full", the default, or "quick".
         true_elasticity: Also plays the plans against riders with this elasticity, or with each of these.
-        balance: On the street, "average" fixes pay ahead, and "daily" pays out each day's income less commission.
+        balance: On the street, "daily" pays out the fares less commission, and "average" fixes pay ahead.
         replan: On the street, plans again as each slot begins.
         seed: Fixes every random draw.
         report: Whether to write report.html.

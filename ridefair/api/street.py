@@ -164,7 +164,7 @@ class StreetDispatcher:
         self,
         shifts: Table,
         moves: Table,
-        balance: str = "average",
+        balance: str = "daily",
         *,
         time_numbers: str | None = None,
         pool: float = 1.0,
@@ -181,7 +181,7 @@ class StreetDispatcher:
             moves: `car`, `kind` ("pickup", "ride", "empty", "own", "break", "declined" or "refund"), `start`, `end`,
                 `origin`, `destination`, `fare` and `cost`. They may have `tip`, `tolls`, `payment`, `status`, `km`,
                 `quote`, `meter` and `released`.
-            balance: "average" fixes pay ahead, and "daily" pays out exactly the day's income less commission.
+            balance: "daily" pays out exactly the whole log's fares less commission, and "average" fixes pay ahead.
             time_numbers: What a time that is a plain number means: "minutes" from the market's start, or 07:30 written
                 as 0730 or 7.30 ("clock"), 7.5 ("hours") or 0.3125 ("days"). The default is minutes, but numbers that
                 could well be times of day are then an error.

@@ -93,7 +93,7 @@ def add_street_terms(parser: CommandParser) -> None:
 
 
 def add_balance(parser: CommandParser) -> None:
-    meaning = "on the street: fix pay ahead, or pay out exactly each day's income less commission"
+    meaning = "on the street: pay out exactly the fares less commission, or fix pay ahead"
     parser.add_argument("--balance", choices=BALANCES, default=BALANCES[0], help=f"{meaning} (default: {BALANCES[0]})")
 
 
