@@ -5,6 +5,7 @@ which differs when the clocks change between them, or when they are written with
 """
 
 import dataclasses
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +13,7 @@ import polars as pl
 
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
-from ridefair.market.calendar import DAY_MINUTES, DAY_NAMES, Calendar, weekday
+from ridefair.market.calendar import DAY_MINUTES, Calendar, weekday
 from ridefair.tables import time_zones, times
 
 _TIME_OF_DAY = (
@@ -20,15 +21,11 @@ _TIME_OF_DAY = (
     r" *(?:(?P<half>[ap])\.?m\.?)?$"
 )
 TIME_REMEDY = "Give minutes from the market's start, a time of day such as 19:05, or a date with its time."
-UTC_NOTE = (
-    "This plan has no time zone, so times in UTC were read as the city's own clock. If the city is not on UTC, import "
+NO_TIME_ZONE = (
+    "That is in UTC, and the plan has no time zone to find the city's clock by. Give the city's own time. Or import "
     'with --timezone, or put a line such as timezone = "America/Chicago" in market.toml, and plan again.'
 )
-USUAL_WEEKDAY = 2
-WEEKDAY_NOTE = (
-    f"This plan is for the whole week, and a time of day with no date was taken to be on a {DAY_NAMES[USUAL_WEEKDAY]}. "
-    "Give dates with times."
-)
+NO_DATE = "That has no date, and this plan is for the whole week. Give a date with the time, such as 2026-03-06 19:05."
 
 
 @dataclass(frozen=True)
@@ -135,7 +132,12 @@ class Moments:
 
 
 def city_clock(stamp: Array, offset: Array, timezone: str | None) -> Array:
-    """Stamps on the city's clock. One with no offset, and any in a city with no time zone, is on it already."""
+    """Stamps on the city's clock. One with no offset is on it already.
+
+    In a city with no time zone, so is one with any offset but UTC's, which is an error.
+    """
+    if timezone is None and (universal := stamp[offset == 0]).size:
+        raise InputError(f"A time is {np.datetime64(round(60 * universal[0]), 's')}Z. {NO_TIME_ZONE}")
     if timezone is None or np.isnan(offset).all():
         return stamp
     return np.where(np.isnan(offset), stamp, time_zones.on_the_clock(np.rint(60 * (stamp - offset)), timezone) / 60)
@@ -151,13 +153,10 @@ class TimeReader:
 
     calendar: Calendar
     origin: float | None = None  # The stamp of its start on the city's clock, once a date has shown which day it is.
-    weekday: int = USUAL_WEEKDAY  # In a week, the day of a time that has no date.
 
     @property
     def earliest(self) -> float:
         """The first of the 24 hours that a time of day is taken to lie in. A day's are in their middle."""
-        if self.calendar.whole_week:
-            return self.weekday * DAY_MINUTES
         return min((self.calendar.minutes - DAY_MINUTES) / 2, 0)
 
     def origins(self, times: Times) -> Array:
@@ -177,7 +176,7 @@ class TimeReader:
         if not dated.size:
             return self
         row = dated[np.argsort(stamps[dated])[0 if self.calendar.whole_week else (dated.size - 1) // 2]]
-        return TimeReader(self.calendar, float(origins[row]), int(weekday(stamps[row] // DAY_MINUTES)))
+        return TimeReader(self.calendar, float(origins[row]))
 
     def read(self, times: Times, earliest: Array | float | None = None) -> Moments:
         """A time of day is the first such from the minute `earliest` on."""
@@ -199,16 +198,22 @@ class TimeReader:
         offsets = self._offsets(times, stamp if self.origin is None else self.origin + minute)
         return Moments(np.fmin(times.number, minute), *offsets)
 
-    def notes(self, times: Times) -> list[str]:
-        """What whoever gave these times should be told about how they are read."""
-        return [UTC_NOTE] if self.calendar.timezone is None and (times.offset == 0).any() else []
+    def unreadable(self, times: Times, dated: bool) -> Iterator[tuple[Array, str]]:
+        """Those of these times that could only be guessed at, with the reason.
+
+        They are `dated` if another time, such as that of their call or their shift's start, shows their day.
+        """
+        if self.calendar.timezone is None and (universal := (times.offset == 0) & ~np.isnan(times.stamp)).any():
+            yield universal, NO_TIME_ZONE
+        if self.calendar.whole_week and not dated and (bare := ~np.isnan(times.of_day)).any():
+            yield bare, NO_DATE
 
     def weekday_notes(self, times: Times) -> list[str]:
-        """The same, for times that have no other to go by."""
-        guessed = self.calendar.whole_week and self.origin is None and not np.isnan(times.of_day).all()
-        return [WEEKDAY_NOTE] if guessed else []
+        return [reason for _, reason in self.unreadable(times, dated=False)]
 
     def _in_the_city(self, times: Times) -> Array:
+        if self.calendar.timezone is None:
+            return np.where(times.offset == 0, np.nan, times.stamp)
         return city_clock(times.stamp, times.offset, self.calendar.timezone)
 
     def _offsets(self, times: Times, stamp: Array) -> tuple[Array, Array]:

@@ -57,11 +57,7 @@ class LogTimes:
             self._refuse_doubt(of_shifts, of_moves)
         self.shifts = {column.name: self._read(column) for column in of_shifts}
         self.moves = {column.name: self._read(column) for column in of_moves}
-
-    @property
-    def notes(self) -> list[str]:
-        columns = [*self.shifts.values(), *self.moves.values()]
-        return list(dict.fromkeys(note for times in columns for note in self._clock.notes(times)))
+        self.notes: list[str] = []
 
     def _read(self, column: _Column) -> Times:
         table, cells = column.table, column.table.frame[column.name]
@@ -80,6 +76,8 @@ class LogTimes:
         if unread.any() and column.name in _MAY_BE_BLANK:
             unread &= clean_labels(cells, escaped=False).is_not_null().to_numpy()
         table.refuse(column.name, unread, remedy)
+        for rows, reason in self._clock.unreadable(times, dated=column.name != "start"):
+            table.refuse(column.name, rows, reason)
         return times
 
     def _as_times_of_day(self, number: Array, meaning: str) -> Array:

@@ -52,10 +52,12 @@ class CallReader:
         cell[0] = minute
         times = times_of(cell)
         clock = TimeReader(self.run.market.calendar).on_the_day_of(times)
-        call = Now(clock.read(times), clock, clock.notes(times) + clock.weekday_notes(times))
+        for _, reason in clock.unreadable(times, dated=False):
+            raise InputError(f"minute is {str(minute)[:60]!r}. {reason}")
+        call = Now(clock.read(times), clock, [])
         if self.is_outside(np.array(call.minute)):
             if not self.answers_outside:
-                raise InputError(" ".join([f"minute is {str(minute)[:60]!r}.", self.outside_reason(), *call.notes]))
+                raise InputError(f"minute is {str(minute)[:60]!r}. {self.outside_reason()}")
             call.notes.append(OUTSIDE_NOTE)
         if not abs(call.minute) < limits.MINUTES - WEEK_MINUTES:
             raise InputError(f"minute is {str(minute)[:60]!r}. {TIME_REMEDY}")
@@ -66,7 +68,7 @@ class CallReader:
         clock = TimeReader(self.run.market.calendar)
         minute, times = requests.ready_at(clock), requests.ready_times
         origin, outside = clock.origins(times), self.is_outside(minute)
-        requests.notes += clock.weekday_notes(times) + self.day_notes(origin[~outside])
+        requests.notes += self.day_notes(origin[~outside])
         if not self.answers_outside:
             requests.refuse("booked_for", outside & requests.booked, self.outside_reason())
             requests.refuse("minute", outside, self.outside_reason())

@@ -90,8 +90,15 @@ class Rows:
         self.cells(field)
         reason = self._shown(field, remedy)
         for row in np.flatnonzero(bad).tolist() if self.strict else ():
-            if not blank(self.columns[field][row]):
+            if not (blank(self.columns[field][row]) or row in self._faults):
                 raise MalformedError(SetAside(self.name, row, field, reason(row)))
+        self.refuse(field, bad, reason)
+
+    def _unreadable(self, field: str, bad: Array, remedy: str) -> None:
+        """Some such rows are set aside. If all are, that is how the caller writes them, and the call is refused."""
+        reason = self._shown(field, remedy)
+        if bad.all():
+            raise MalformedError(SetAside(self.name, 0, field, reason(0)))
         self.refuse(field, bad, reason)
 
     def cells(self, field: str) -> Array:
@@ -203,6 +210,9 @@ class Rows:
 
     def ready_at(self, clock: TimeReader, earliest: Array | float | None = None, now: Moments | None = None) -> Array:
         """Those times, as `minutes` gives them."""
+        for bad, reason in clock.unreadable(self.ready_times, dated=earliest is not None):
+            self._unreadable("minute", bad & ~self.booked, reason)
+            self._unreadable("booked_for", bad & self.booked, reason)
         minutes = self._read(self.ready_times, clock, earliest, now)
         good = np.abs(minutes) < limits.MINUTES
         self._malformed("minute", ~good & ~self.booked, TIME_REMEDY)
@@ -223,6 +233,8 @@ class Rows:
         """
         if usual is not None and field not in self.columns:
             return np.full(self.count, float(usual))
+        for bad, reason in clock.unreadable(self.times(field), dated=earliest is not None):
+            self._unreadable(field, bad, reason)
         minutes = self._read(self.times(field), clock, earliest, now)
         good = np.abs(minutes) < limits.MINUTES
         if usual is not None and (unread := np.flatnonzero(np.isnan(minutes))).size:
@@ -234,9 +246,8 @@ class Rows:
 
     def _read(self, times: Times, clock: TimeReader, earliest: Array | float | None, now: Moments | None) -> Array:
         moments = clock.read(times, earliest)
-        if times.by_the_clock:
-            self.notes += clock.notes(times)
-            moments = moments if now is None else moments.near(now)
+        if times.by_the_clock and now is not None:
+            moments = moments.near(now)
         return moments.minute.copy()
 
     def points(self, field: str) -> tuple[Array, Array]:

@@ -9,7 +9,7 @@ from ridefair.folders.trials import time_texts
 from ridefair.market.arrays import Array, ranges
 from ridefair.market.kinds import LEDGER_KINDS, NAMES, PICKUP, REFUND, RIDE, dispatched, numbers_of
 from ridefair.operating.call_logs import CallLog, log_files
-from ridefair.operating.clocks import UTC_NOTE, city_clock
+from ridefair.operating.clocks import city_clock
 from ridefair.operating.quote_logs import TIME_COLUMNS, quote_times
 from ridefair.store.location import Location
 from ridefair.tables.options import ReadOptions
@@ -118,10 +118,7 @@ class TrialRecords:
         ) and counts.any() else None
 
     def _times(self, table: Table, column: str) -> Array:
-        stamp, offset = table.moments(column)
-        if self._timezone is None and (offset == 0).any() and UTC_NOTE not in self.notes:
-            self.notes.append(UTC_NOTE)
-        return city_clock(stamp, offset, self._timezone)
+        return city_clock(*table.moments(column), self._timezone)
 
     def _note(self, table: Table, rows: Array, what: str) -> None:
         if rows.any():

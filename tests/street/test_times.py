@@ -86,21 +86,31 @@ def test_a_polars_log_in_utc_settles_on_the_city_s_clock(in_chicago):
     pd.testing.assert_frame_equal(dispatcher.settle(*map(pl.from_pandas, logs)), dispatcher.settle(SHIFTS, MOVES))
 
 
-def test_with_no_time_zone_durations_respect_offsets_and_utc_gets_a_note(dispatcher, run):
-    fleet, requests = written(FLEET, as_javascript, "free", "until"), written(REQUESTS, as_javascript, "minute")
-    found = dispatcher.match(evening([30])[0], fleet, requests)
-    assert found.values.tolist() == dispatcher.match(30, FLEET, REQUESTS).values.tolist()
-    logs = written(SHIFTS, as_text, "start", "until"), written(MOVES, as_javascript, "start", "end")
-    ledger = dispatcher.settle(*logs)
-    assert ledger.values.tolist() == dispatcher.settle(SHIFTS, MOVES).values.tolist()
+@pytest.mark.parametrize("spelling", ["Z", "arrow", "datetime"])
+def test_with_no_time_zone_a_time_in_utc_is_refused(dispatcher, spelling):
+    spell = SPELLINGS[spelling]
+    fleet, requests = written(FLEET, spell, "free", "until"), written(REQUESTS, spell, "minute")
+    for call in (
+        lambda: dispatcher.quote(requests),
+        lambda: dispatcher.estimate(requests),
+        lambda: dispatcher.quote(REQUESTS.assign(booked_for=requests.minute)),
+        lambda: dispatcher.match(spell(evening([30]))[0], FLEET, REQUESTS),
+        lambda: dispatcher.match("2026-03-06T19:30:00+00:00", FLEET, REQUESTS),
+        lambda: dispatcher.match(30, fleet, REQUESTS),
+        lambda: dispatcher.replan(30, FLEET, requests.assign(accepted=True)),
+        lambda: dispatcher.settle(written(SHIFTS, spell, "start", "until"), MOVES),
+        lambda: dispatcher.settle(SHIFTS, written(MOVES, spell, "end")),
+    ):
+        with pytest.raises(ridefair.InputError, match="in UTC, and the plan has no time zone"):
+            call()
 
-    noted = [answer.attrs["notes"] for answer in (found, ledger, dispatcher.quote(requests))]
-    noted += [dispatcher.replan(30, FLEET, requests.assign(accepted=True)).notes]
-    noted += [ridefair.settle(run, *logs).summary["notes"]]
-    assert [["--timezone" in note for note in notes] for notes in noted] == [[True]] * 5
-    assert dispatcher.quote(written(REQUESTS, as_text, "minute")).attrs["notes"] == []
-    with pytest.raises(ridefair.InputError, match=r"outside the plan's hours.*no time zone"):
-        dispatcher.match(as_javascript(evening([30]))[0], fleet, requests)
+
+def test_with_no_time_zone_other_offsets_are_read_and_one_car_in_utc_fails_no_other(dispatcher):
+    fleet, requests = written(FLEET, as_text, "free", "until"), written(REQUESTS, as_text, "minute")
+    fleet.loc[3, "free"] = "1970-01-01T00:00:00Z"
+    found = dispatcher.match(evening([30])[0], fleet, requests)
+    assert found.values.tolist() == dispatcher.match(30, FLEET[:3], REQUESTS).values.tolist()
+    assert [(row["row"], "in UTC" in row["reason"]) for row in found.attrs["set_aside"]] == [(3, True)]
 
 
 @pytest.mark.parametrize(

@@ -30,12 +30,26 @@ def test_any_date_gets_the_price_that_its_weekday_posts(all_week, week_run):
     assert 80 <= unlisted[0] <= 150
 
 
-def test_a_time_with_no_date_is_answered_with_a_note(all_week):
-    fares = all_week.quote(asked(("03:00", "A", "B")))
-    assert fares[0] == all_week.quote(asked(("2026-03-04 03:00", "A", "B")))[0]
-    moves = all_week.match("00:01", cars(("a", "A", "23:50", "06:00")), asked(("23:59", "A", "B")))
-    assert served(moves) == ["r0"]
-    assert all("on a Wednesday" in each.attrs["notes"][0] for each in (fares, moves))
+def test_a_time_with_no_date_is_refused_unless_another_shows_its_day(all_week):
+    fleet, requests = cars(("a", "A", "23:50", "06:00")), asked(("23:59", "A", "B"))
+    shift = pd.DataFrame({"car": ["a"], "zone": "A", "start": "2026-03-06 18:00", "until": "02:00"})
+    ride = pd.DataFrame([("a", "ride", "19:00", "19:10", "A", "B", 9, 1)], columns=MOVE_COLUMNS)
+    for call in (
+        lambda: all_week.quote(requests),
+        lambda: all_week.estimate(requests),
+        lambda: all_week.quote(requests.assign(minute=5, booked_for="08:00")),
+        lambda: all_week.match("00:01", fleet, requests),
+        lambda: all_week.replan("00:01", fleet, requests.assign(accepted=True)),
+        lambda: all_week.settle(shift.assign(start="18:00"), ride[:0]),
+        lambda: all_week.settle(shift, ride),
+    ):
+        with pytest.raises(ridefair.InputError, match="has no date, and this plan is for the whole week"):
+            call()
+    fares = all_week.quote(asked(("03:00", "A", "B"), ("2026-03-04 03:00", "A", "B")))
+    assert fares.isna().tolist() == [True, False] and "has no date" in fares.attrs["set_aside"][0]["reason"]
+    assert served(all_week.match("2026-03-07 00:01", fleet, requests)) == ["r0"]
+    ledger = all_week.settle(shift, ride.assign(start="2026-03-06 19:00"))
+    assert (ledger.start.min(), ledger.end.max()) == (4 * DAY + 18 * 60, 5 * DAY + 2 * 60)
 
 
 @pytest.mark.parametrize(
