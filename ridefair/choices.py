@@ -13,7 +13,7 @@ PAY_SOLVERS = ("auto", "osqp", "primal-dual")
 LEARNERS = ("pooled", "thompson", "explore-first")
 KEPT_LEARNERS = LEARNERS[:2]  # Those whose beliefs `update` can keep.
 TRAVELS = ("points", "zones")
-VALUATIONS = ("gaussian", "empirical", "meter")
+VALUATIONS = ("meter", "gaussian", "empirical")
 # The rules of a meter market, unless others are given.
 RULES = {"min_multiplier": 0.8, "max_multiplier": 1.5, "keep_volume": 1.0}
 # The terms of a plan that dispatches by the minute, unless others are given.

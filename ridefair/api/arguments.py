@@ -17,7 +17,8 @@ from ridefair.tables.options import DATE_ORDERS, DECIMAL_MARKS, ReadOptions
 Parameters = ParamSpec("Parameters")
 Answer = TypeVar("Answer")
 
-_SWITCHES = ("orders", "exact", "replace", "posterior-mean", "weekdays", "shifts", "replan")
+_SWITCHES = ("orders", "exact", "replace", "posterior-mean", "weekdays", "shifts", "whole-week", "replan")
+_REFUSALS = ("no-shifts", "no-whole-week")
 _WORDS: tuple[str, ...] = (*choices.DISPATCHES, *choices.PRICES, *choices.PAYS, *choices.PAY_SOLVERS, *choices.LEARNERS)
 _WORDS += (*choices.VALUATIONS, *choices.BALANCES, *choices.EFFORTS, *DATE_ORDERS, *DECIMAL_MARKS, "ids", "coordinates")
 _WORDS += choices.TIME_NUMBERS
@@ -64,6 +65,8 @@ def _as_argument(found: re.Match[str]) -> str:
     if not found["flag"]:
         return found[0]
     name, value = found["flag"].replace("-", "_"), found["value"]
+    if value is None and found["flag"] in _REFUSALS:
+        return f"`{name.removeprefix('no_')}=False`"
     if value is None:
         return f"`{name}=True`" if found["flag"] in _SWITCHES else f"`{name}`"
     return f"`{name}={value}`" if re.fullmatch(r"-?[\d.]+", value) else f'`{name}="{value}"`'

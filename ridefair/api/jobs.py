@@ -8,17 +8,16 @@ from ridefair.api.markets import Table, Trips, listed
 from ridefair.api.results import Beliefs, Result, Run, location_of
 from ridefair.choices import TOP_UP_DAYS
 from ridefair.jobs.audit import run_audit
-from ridefair.jobs.backtest import run_backtest, with_street_defaults
+from ridefair.jobs.backtest import run_backtest
 from ridefair.jobs.compare import run_compare
 from ridefair.jobs.learn import Trial, run_learn
 from ridefair.jobs.plan import PlanJob, run_plan
-from ridefair.jobs.policies import Policies
+from ridefair.jobs.policies import AskedPolicy, Policies
 from ridefair.jobs.replay import run_replay
 from ridefair.jobs.report import Extras
 from ridefair.jobs.settle import run_settle
 from ridefair.jobs.update import run_update
 from ridefair.market.market import Market
-from ridefair.market.plans import Policy
 from ridefair.operating.settling import PayOptions
 from ridefair.pay.audit import Audit
 from ridefair.planning.plans import DayOptions
@@ -34,8 +33,8 @@ def plan(
     market: Market | PathLike,
     out: PathLike | None = None,
     *,
-    dispatch: str = "committed",
-    prices: str = "optimal",
+    dispatch: str | None = None,
+    prices: str | None = None,
     pay: str = "fair",
     commission: float = 0.0,
     min_multiplier: float | None = None,
@@ -69,8 +68,10 @@ def plan(
         market: A market, or its folder.
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
         dispatch: "committed" fixes every route ahead, and "live" assigns cars as each slot's requests come. "street"
-            dispatches by the minute in a meter market, and "nearest" is the status quo there.
-        prices: "optimal", or a baseline: "per-km" or "tariff", and in a meter market "surge" or "meter".
+            dispatches by the minute in a meter market, and "nearest" is the status quo there. The default is "street"
+            in a meter market, and "committed" in any other.
+        prices: "optimal", or a baseline: "per-km" or "tariff", and in a meter market "surge" or "meter". The
+            default is "meter" in a meter market with no `beliefs`, and otherwise "optimal".
         pay: "fair", or each driver's own "fares" as a baseline.
         commission: The platform's share of income, from 0 to 1.
         min_multiplier: In a meter market, the lowest multiple of the meter to charge. The default is 0.8.
@@ -101,7 +102,7 @@ def plan(
     job = PlanJob(
         market,
         folder.location,
-        filled(Policy, arguments),
+        AskedPolicy.of(arguments),
         read_options(arguments),
         Extras(report and not folder.temporary, parquet, geojson),
         None if warm_start is None else location_of(warm_start),
@@ -166,7 +167,8 @@ def compare(
     Args:
         market: A market, or its folder.
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
-        dispatch: The kinds of dispatch to try. The default is "committed" and "live", or with shifts the other two.
+        dispatch: The kinds of dispatch to try. The default is "street" and "nearest" in a meter market, and
+            "committed" and "live" in any other.
         prices: The kinds of prices to try. The default is all that suit the market.
         pay: The kinds of pay to try. The default is both.
         commission: The platform's share of income, from 0 to 1.
@@ -296,7 +298,7 @@ def backtest(
     trips: Trips,
     out: PathLike | None = None,
     *,
-    test_days: int,
+    test_days: int | None = None,
     dispatch: Choices = (),
     prices: Choices = (),
     pay: Choices = (),
@@ -331,14 +333,14 @@ def backtest(
     zone_by: str | None = None,
     slot_minutes: float = 15,
     drivers: int | None = None,
-    shifts: bool = False,
+    shifts: bool | None = None,
     shift_hours: float | None = None,
-    cost_per_km: float = 0.4,
-    valuations: str | None = None,
+    cost_per_km: float | None = None,
+    valuations: str = "meter",
     elasticity: float | None = None,
     conversion: float | None = None,
     smooth_slots: int = 0,
-    whole_week: bool = False,
+    whole_week: bool | None = None,
     holidays: str | Sequence[str] | None = None,
     booked: float | None = None,
     needs: Mapping[str, float] | str | Sequence[str] = (),
@@ -365,11 +367,12 @@ def backtest(
     Args:
         trips: Files, folders, patterns or URLs of trips.
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
-        test_days: How many of the last days to hold out. With `whole_week`, they are played as one unbroken run.
-        dispatch: The kinds of dispatch to try. The default is "committed" and "live", or with shifts the other two.
-            "street" with no `valuations` means a meter market, and by default optimal prices and fair pay.
-        prices: The kinds of prices to try. The default is all that suit the market.
-        pay: The kinds of pay to try. The default is both.
+        test_days: How many of the last days to hold out. The default is a quarter of the days, up to a week. In a
+            market of the whole week, they are played as one unbroken run.
+        dispatch: The kinds of dispatch to try. The default is "street" in a meter market, beside the nearest car, and
+            "committed" and "live" in any other.
+        prices: The kinds of prices to try. The default is "meter" and "optimal" on the street, and otherwise all.
+        pay: The kinds of pay to try. The default is "fair" on the street, and otherwise both.
         commission: The platform's share of income, from 0 to 1.
         min_multiplier: In a meter market, the lowest multiple of the meter to charge. The default is 0.8.
         max_multiplier: The highest. The default is 1.5.
@@ -397,7 +400,7 @@ def backtest(
         column, mapping, distance_unit, duration_unit, timezone: The files' columns, as there.
         encoding, date_order, decimal, sheet: The files' spellings, as there.
     """
-    arguments, folder = with_street_defaults(locals()), Folder(out)
+    arguments, folder = locals(), Folder(out)
     policies, options = Policies.of(arguments), ImportOptions.of(arguments, read_options(arguments))
     extras = Extras(report and not folder.temporary, parquet, trips=not no_trips)
     doubts = true_elasticity if isinstance(true_elasticity, Iterable) else [true_elasticity]

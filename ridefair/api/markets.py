@@ -50,14 +50,14 @@ def import_trips(
     zone_by: str | None = None,
     slot_minutes: float = 15,
     drivers: int | None = None,
-    shifts: bool = False,
+    shifts: bool | None = None,
     shift_hours: float | None = None,
-    cost_per_km: float = 0.4,
-    valuations: str = "gaussian",
+    cost_per_km: float | None = None,
+    valuations: str = "meter",
     elasticity: float | None = None,
     conversion: float | None = None,
     smooth_slots: int = 0,
-    whole_week: bool = False,
+    whole_week: bool | None = None,
     holidays: str | Sequence[str] | None = None,
     booked: float | None = None,
     needs: Mapping[str, float] | str | Sequence[str] = (),
@@ -102,16 +102,18 @@ def import_trips(
         zone_by: "ids" or "coordinates", for files that have both.
         slot_minutes: The length of a slot.
         drivers: The size of the fleet. The default comes from the trips.
-        shifts: Takes shifts from the file's vehicles. With `orders`, it writes the two tables that `settle` reads too.
+        shifts: Whether to take shifts from the file's vehicles. By default a meter market does, if the file names them
+            and `drivers` is not given. With `orders`, True writes the two tables that `settle` reads too.
         shift_hours: Makes a roster of shifts of this length that follows demand. `drivers` is then their number.
-        cost_per_km: The cost of driving, in the fares' currency.
-        valuations: "gaussian" for a bell curve, "empirical" for each pair's real fares, or "meter" for a multiple of
-            each trip's own fare.
+        cost_per_km: The cost of driving, in the fares' currency. The default is 0.4 in layouts that are known to be in
+            dollars, and otherwise a sixth of the fares.
+        valuations: "meter" for a multiple of each trip's own fare, "gaussian" for the paper's bell curve, or
+            "empirical" for each pair's real fares.
         elasticity: For "meter": the share of riders lost for each share that prices rise. The default is 0.5.
         conversion: For "meter": the share who accept today's fare. The default is 0.7.
         smooth_slots: Spreads rates over this many slots on either side.
-        whole_week: Makes one meter market for all seven days, whose end joins its beginning. `drivers` is then the
-            shifts of a mean day.
+        whole_week: Whether to make one meter market for all seven days, whose end joins its beginning. `drivers` is
+            then the shifts of a mean day. By default two weeks of trips do, unless `hours` or `weekdays` is given.
         holidays: The dates to leave out of that, or "none". By default they are the days that are far quieter.
         booked: For a street plan, the share of requests that are booked ahead. The default is what the files record.
         needs: The share of riders who need each label, as {"wheelchair": 0.05}. The default is what they record.
@@ -123,7 +125,7 @@ def import_trips(
             the trips have coordinates or the zones have outlines.
         travel_by_slot: Lets times between zones vary where a slot has enough trips.
         orders: Keeps one day's trips as known orders.
-        moves: With `shifts`, writes those two tables for all of the days, with dates.
+        moves: Writes those two tables for all of the days, with dates.
         save_dropped: Writes the dropped rows to dropped.csv.
         column: Each role's column, by name or by number from 1, as {"fare": "price"}.
         mapping: The columns, units and time zone together, as a TOML file or a dict.
@@ -241,14 +243,14 @@ def demo_market(
     zone_by: str | None = None,
     slot_minutes: float = 15,
     drivers: int | None = None,
-    shifts: bool = False,
+    shifts: bool | None = None,
     shift_hours: float | None = None,
-    cost_per_km: float = 0.4,
-    valuations: str = "gaussian",
+    cost_per_km: float | None = None,
+    valuations: str = "meter",
     elasticity: float | None = None,
     conversion: float | None = None,
     smooth_slots: int = 0,
-    whole_week: bool = False,
+    whole_week: bool | None = None,
     holidays: str | Sequence[str] | None = None,
     booked: float | None = None,
     needs: Mapping[str, float] | str | Sequence[str] = (),

@@ -61,7 +61,7 @@ def add_commission(parser: CommandParser) -> None:
 
 def add_rules(parser: CommandParser, volumes: str = "one") -> None:
     """The rules of a meter market. It takes "one" --keep-volume, "several" or "none"."""
-    add = parser.group("rules", "For a meter market.")
+    add = parser.group("rules", "For prices that move, in a meter market.")
     for name, end in (("min", "lowest"), ("max", "highest")):
         meaning = f"the {end} multiple of the meter to charge (default: {RULES[f'{name}_multiplier']:g})"
         add(f"--{name}-multiplier", type=float, metavar="TIMES", help=meaning)

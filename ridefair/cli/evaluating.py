@@ -20,7 +20,7 @@ def register(commands: common.Commands) -> None:
         commands,
         "compare",
         does,
-        "ridefair compare market --dispatch live --pay fair --out comparison",
+        "ridefair compare market --prices meter --pay fair --out comparison",
         _compare,
         "--dispatch --prices --pay",
     )
@@ -33,35 +33,24 @@ def register(commands: common.Commands) -> None:
     replay.add_argument("orders", metavar="ORDERS", help="a table of slot, origin, destination and value")
 
     does = "fit on earlier days of trips, and replay the last ones under each policy"
-    example = (
-        f"ridefair backtest {DEMO_CITY} --zones ridefair-demo/zones.geojson --dispatch street --test-days 3 "
-        "--out backtest"
-    )
-    first = "--dispatch --roads --hours --weekdays --drivers --commission"
+    example = f"ridefair backtest {DEMO_CITY} --zones ridefair-demo/zones.geojson --out backtest"
+    first = "--roads --zones --hours --weekdays --drivers --cost-per-km --test-days"
     backtest = common.add_command(commands, "backtest", does, example, _backtest, first)
-    backtest.add_argument(
-        "--test-days", type=int, required=True, metavar="N", help="how many of the last days to hold out"
-    )
+    meaning = "how many of the last days to hold out (default: a quarter of them, up to a week)"
+    backtest.add_argument("--test-days", type=int, metavar="N", help=meaning)
     meaning = "in a meter market, also play the plans against riders with this elasticity; may repeat"
     backtest.add_argument("--true-elasticity", type=float, action="append", metavar="E", help=meaning)
 
     for parser in (compare, replay, backtest):
         common.add_out(parser)
         if parser is not replay:
-            for name, choices in (("--dispatch", DISPATCHES), ("--prices", PRICES), ("--pay", PAYS)):
-                usual = (
-                    "committed and live, or with shifts the other two"
-                    if name == "--dispatch"
-                    else "all that suit the market"
-                )
-                alone = "; street is enough for a meter market, optimal prices and fair pay"
-                parser.add_argument(
-                    name,
-                    choices=choices,
-                    action="append",
-                    help=f"try only this; may repeat (default: {usual})"
-                    + (alone if (parser, name) == (backtest, "--dispatch") else ""),
-                )
+            for name, choices, usual in (
+                ("--dispatch", DISPATCHES, "street and nearest in a meter market, and committed and live in any other"),
+                ("--prices", PRICES, "on the street meter and optimal, and otherwise " * (parser is backtest) + "all"),
+                ("--pay", PAYS, "on the street fair, and otherwise " * (parser is backtest) + "both"),
+            ):
+                meaning = f"try only this; may repeat (default: {usual})"
+                parser.add_argument(name, choices=choices, action="append", help=meaning)
             common.add_commission(parser)
             common.add_rules(parser, "several" if parser is compare else "one")
             common.add_street_terms(parser)
@@ -112,11 +101,10 @@ def _replay(args: argparse.Namespace) -> None:
 
 
 def _backtest(args: argparse.Namespace) -> None:
-    from ridefair.jobs.backtest import run_backtest, with_street_defaults
+    from ridefair.jobs.backtest import run_backtest
     from ridefair.report.summaries import backtest_text
     from ridefair.store.location import Location
 
-    args = argparse.Namespace(**with_street_defaults(vars(args)))
     out, options, policies = Location.of(args.out), import_options(args), _policies(args)
     with common.open_runner(args) as runner:
         summary = run_backtest(

@@ -15,12 +15,12 @@ DEMO_CITY = "ridefair-demo/trips.parquet --roads ridefair-demo/roads.csv --hours
 
 
 def register(commands: common.Commands) -> None:
-    example = f"ridefair import {DEMO_CITY} --zones ridefair-demo/zones.geojson --valuations meter --out market"
-    first = "--hours --weekdays --whole-week --roads --valuations --drivers"
+    example = f"ridefair import {DEMO_CITY} --zones ridefair-demo/zones.geojson --out market"
+    first = "--roads --zones --hours --weekdays --drivers --cost-per-km"
     parser = common.add_command(commands, "import", "turn trip records into a market folder", example, _import, first)
     common.add_out(parser, "MARKET")
     parser.add_argument("--orders", action="store_true", help="keep one day's trips as known orders")
-    parser.add_argument("--moves", action="store_true", help="with --shifts, write all days as a log for settle")
+    parser.add_argument("--moves", action="store_true", help="write the vehicles' days as a log for settle")
     parser.add_argument("--save-dropped", action="store_true", help="write the dropped rows to dropped.csv")
     parser.add_argument("--no-report", action="store_true", help="do not write report.html")
     add_import_options(parser)
@@ -55,15 +55,22 @@ def add_import_options(parser: CommandParser) -> None:
     add("--travel-by-slot", action="store_true", help="let times between zones vary where a slot has enough trips")
 
     add = parser.group("the market")
-    add("--whole-week", action="store_true", help="one meter market for all seven days, whose end joins its beginning")
+    meaning = "all seven days, and not one mean day (default: with two weeks of trips, and no --hours or --weekdays)"
+    add("--whole-week", action=argparse.BooleanOptionalAction, help=meaning)
     add("--holidays", metavar="DATES", help="to leave out of that, or none (default: the days that are far quieter)")
     add("--slot-minutes", type=float, metavar="N", help="the length of a slot (default: 15)")
     add("--drivers", type=int, metavar="N", help="the size of the fleet (default: from the trips)")
-    add("--shifts", action="store_true", help="take shifts from the file's vehicles; a long gap ends one")
+    meaning = "take shifts from the file's vehicles (default: if it names them, and there is no --drivers)"
+    add("--shifts", action=argparse.BooleanOptionalAction, help=meaning)
     add("--shift-hours", type=float, metavar="H", help="make a roster of --drivers shifts that follows demand")
-    add("--cost-per-km", type=float, metavar="COST", help="the cost of driving (default: 0.4)")
-    meaning = f"a bell curve, each pair's real fares, or a multiple of each trip's own fare (default: {VALUATIONS[0]})"
-    add("--valuations", choices=VALUATIONS, help=f"{meaning}; the street needs meter")
+    add(
+        "--cost-per-km",
+        type=float,
+        metavar="COST",
+        help="(default: 0.4 for files known to be in dollars, else a sixth of fares)",
+    )
+    meaning = "a multiple of each trip's own fare, the paper's bell curve, or each pair's real fares"
+    add("--valuations", choices=VALUATIONS, help=f"{meaning} (default: {VALUATIONS[0]})")
     add(
         "--elasticity", type=float, metavar="E", help="for meter: riders lost for each 1%% dearer, in %% (default: 0.5)"
     )

@@ -5,24 +5,27 @@ import argparse
 from ridefair.choices import DISPATCHES, PAY_SOLVERS, PAYS, PRICES
 from ridefair.cli import common
 from ridefair.cli.options import add_read_options, read_options
-from ridefair.records import filled
 
 
 def register(commands: common.Commands) -> None:
-    example = "ridefair plan market --dispatch street --commission 0.2 --out run"
+    example = "ridefair plan market --commission 0.2 --out run"
     parser = common.add_command(
         commands,
         "plan",
         "find prices, dispatch and pay for a market",
         example,
         _plan,
-        "--dispatch --prices --commission --effort",
+        "--commission --prices --effort",
     )
     parser.add_argument("market", metavar="MARKET", help="a market folder")
     common.add_out(parser, "RUN")
+    meaning = "fix routes ahead; assign cars each slot; or each minute, by worth or by distance"
+    usual = "street in a meter market, and committed in any other"
+    parser.add_argument("--dispatch", choices=DISPATCHES, help=f"{meaning} (default: {usual})")
+    meaning = "the best price on each arc, or a baseline; the last two need a meter market"
+    usual = "meter in a meter market with no --beliefs, and otherwise optimal"
+    parser.add_argument("--prices", choices=PRICES, help=f"{meaning} (default: {usual})")
     for name, choices, meaning in (
-        ("--dispatch", DISPATCHES, "fix routes ahead; assign cars each slot; or each minute, by worth or by distance"),
-        ("--prices", PRICES, "the best price on each arc, or a baseline; the last two need a meter market"),
         ("--pay", PAYS, "fair pay, or each driver's own fares as a baseline"),
         ("--pay-solver", PAY_SOLVERS, "auto takes OSQP for a small city"),
     ):
@@ -55,14 +58,14 @@ def register(commands: common.Commands) -> None:
 
 def _plan(args: argparse.Namespace) -> None:
     from ridefair.jobs.plan import PlanJob, run_plan
-    from ridefair.market.plans import Policy
+    from ridefair.jobs.policies import AskedPolicy
     from ridefair.report.summaries import plan_text
     from ridefair.store.location import Location
 
     job = PlanJob(
         args.market,
         Location.of(args.out),
-        filled(Policy, args),
+        AskedPolicy.of(vars(args)),
         read_options(args),
         common.extras(args),
         Location.of(args.warm_start) if args.warm_start else None,

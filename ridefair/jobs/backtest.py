@@ -3,20 +3,20 @@
 import dataclasses
 import datetime
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ridefair.choices import BY_THE_MINUTE
 from ridefair.errors import InputError
 from ridefair.evaluation.intervals import paired_interval
 from ridefair.evaluation.replay import DayFigures
 from ridefair.evaluation.sampling import with_limits
 from ridefair.evaluation.sensitivity import to_play, vanishing_point
 from ridefair.evaluation.service import BY_FARE, Comparison, compared
+from ridefair.folders import layout
 from ridefair.folders.results import read_summary, result_names, table_names, write_summary, write_table
 from ridefair.folders.street_days import STREET_DAY_FILES, write_street_day
 from ridefair.folders.summaries import (
@@ -56,52 +56,43 @@ from ridefair.store.location import Location
 from ridefair.store.output import Output
 from ridefair.store.stages import Stage
 from ridefair.trips.cleaned import CleanTrips
-from ridefair.trips.fitting import fit_market, recorded_day
-from ridefair.trips.holidays import without_holidays
+from ridefair.trips.fitting import recorded_day
 from ridefair.trips.options import ImportOptions
+from ridefair.trips.periods import fit_period
 
+Days = tuple[datetime.date, ...]
 DAY_COLUMNS = [field.name for field in dataclasses.fields(DayMeans)]
 METER_COLUMNS = ("income", "volume", "mean_multiplier")
 ON_SHIFT = ("revenue_on_shift", "volume_on_shift")
 STREET_COLUMNS = ("wait", "worst_zone_served", "overtime_hours", *ON_SHIFT, "wait_of_all", *BY_FARE)
 
 
-def with_street_defaults(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """To ask for dispatch by the minute, and for no valuations, is to ask for a meter market and for fair pay."""
-    dispatch = Policies(dispatch=arguments["dispatch"]).dispatch
-    if arguments["valuations"] is not None or arguments["whole_week"] or not set(dispatch) & set(BY_THE_MINUTE):
-        return dict(arguments)
-    usual = {"valuations": "meter", "prices": ("optimal",), "pay": ("fair",)}
-    return {**arguments} | {name: arguments[name] or value for name, value in usual.items()}
-
-
 def run_backtest(
     runner: Runner,
     sources: Sequence[Any],
     out: Location,
-    test_days: int,
+    test_days: int | None,
     options: ImportOptions,
     policies: Policies,
     extras: Extras,
     true_elasticity: Sequence[float],
     day_options: DayOptions,
 ) -> BacktestSummary:
-    if test_days < 1:
+    if test_days is not None and test_days < 1:
         raise InputError(f"--test-days is {test_days}. Give the number of last days to hold out, such as 5.")
-    meter, asked = None if options.orders else options.meter, tuple(Meter(each).elasticity for each in true_elasticity)
+    meter, asked = options.meter, tuple(Meter(each).elasticity for each in true_elasticity)
     if asked and not meter:
-        raise InputError("--true-elasticity is for a meter market. Give --valuations meter too.")
-    if policies.prices:  # Differences are taken from this.
-        policies = dataclasses.replace(policies, prices=(*policies.prices, "meter" if meter else "tariff"))
+        raise InputError("--true-elasticity is for a meter market. Drop it, or import one with --valuations meter.")
+    policies = policies.for_a_backtest(meter is not None)
     if len(policies.keep_volume) > 1:
         raise InputError("A backtest takes one --keep-volume. To see several side by side, use `ridefair compare`.")
-    if (day_options != DayOptions() or options.whole_week or options.states_a_mix) and not policies.dispatch:
-        policies = dataclasses.replace(policies, dispatch=BY_THE_MINUTE)
     # What cannot be planned is refused before any trip is read.
     listed = policies.listed(
         DemandKind(known=options.orders, poisson=True, meter=meter, shifts=options.whole_week or None)
     )
-    street = any(policy.on_the_street for policy in listed) or bool((options.shifts or options.shift_hours) and meter)
+    street = any(policy.on_the_street for policy in listed)
+    if not all(policy.on_the_street for policy in listed):  # Dispatch by the slot keeps every driver for one day.
+        options = dataclasses.replace(options, whole_week=False, shifts=bool(options.shifts))
     if not street:
         day_options.refuse_by_the_slot()
     names, of_a_day = result_names("backtest", "elasticities"), (*table_names("ledger"), *STREET_DAY_FILES)
@@ -109,14 +100,7 @@ def run_backtest(
     with Output(out, "backtest", names, sometimes=of_a_day, wanted=street) as output, ahead:
         roads = roads_version(runner, options)
         trips = clean_trips(runner, output, sources, options)
-        early, late = trips.days[:-test_days], trips.days[-test_days:]
-        if not early:
-            raise InputError(
-                f"The trips cover {len(trips.days)} observed day(s), and --test-days {test_days} leaves none to fit "
-                "on. Give trips for more days, or fewer --test-days."
-            )
-        if options.whole_week:
-            early = runner.call("holidays", _ordinary, trips, options, early)
+        early, late = _split(trips.days, test_days)
         [market] = derive_markets(runner, output, [_Fit(trips, options, early, roads)])
 
         steps = Steps(runner, output)
@@ -148,21 +132,33 @@ def run_backtest(
     return read_summary(out, BacktestSummary)
 
 
-def _ordinary(trips: CleanTrips, options: ImportOptions, days: tuple[datetime.date, ...]) -> tuple[datetime.date, ...]:
-    kept = without_holidays(trips, options, trips.day_numbers(days)).days
-    return tuple(day for day in days if day in kept)
+def _split(days: Days, test_days: int | None) -> tuple[Days, Days]:
+    """Those to fit on, and those to hold out. Two of the latter give an interval, and a week has each weekday."""
+    if len(days) == 1:
+        raise InputError(
+            f"The trips cover only {days[0]}, and a backtest fits on some days and plays later ones. Give trips for "
+            "more days, or use `ridefair import` and `ridefair plan`, which try a plan on simulated days."
+        )
+    if test_days is None:
+        test_days = min(max(len(days) // 4, 2), len(days) // 2, WEEK_DAYS)
+    if test_days >= len(days):
+        raise InputError(
+            f"The trips cover {len(days)} observed days, and --test-days {test_days} leaves none to fit on. Give "
+            "trips for more days, or fewer --test-days."
+        )
+    return days[:-test_days], days[-test_days:]
 
 
 @dataclass(frozen=True)
 class _Fit(MarketStep):
     trips: CleanTrips
     options: ImportOptions
-    days: tuple[datetime.date, ...]
+    days: Days
     roads_version: str | None
     label = "fit"
 
     def market(self) -> Market:
-        return fit_market(self.trips, self.options, self.days)
+        return fit_period(self.trips, self.options, self.days)[1].market
 
 
 @dataclass(frozen=True)
@@ -187,8 +183,10 @@ class _Record(Step[_Recorded]):
     label, facts = "orders", _Recorded
 
     def make(self) -> tuple[Arrays, _Recorded]:
-        day = recorded_day(self.trips, self.day, on_days(self.market.load(), [self.day]), self.options, self.leaving)
-        fares, revenue = day.orders.value, day.income - self.options.cost_per_km * day.km
+        market = self.market.load()
+        day = recorded_day(self.trips, self.day, on_days(market, [self.day]), self.options, self.leaving)
+        cost_per_km = float(market.roads.cost.sum() / market.roads.km.sum())
+        fares, revenue = day.orders.value, day.income - cost_per_km * day.km
         trips, step = fares.size + sum(day.skipped.values()), fare_step(fares, np.ones(fares.size))
         return named(day.orders, "order"), _Recorded(str(self.day), trips, day.skipped, day.income, revenue, step)
 
@@ -249,7 +247,7 @@ class _OtherElasticities:
 
 @dataclass(frozen=True)
 class _Tables(Writing):
-    fit_days: tuple[datetime.date, ...]
+    fit_days: Days
     days: tuple[Stage[_Recorded], ...]
     played: tuple[tuple[PlanStages, Stage[PlayedDays]], ...]
     other_riders: _OtherElasticities | None
@@ -277,9 +275,11 @@ class _Tables(Writing):
         judged = [_judged(plan, by_policy) for plan in plans]
         if self.other_riders and self.other_riders.played:
             judged = self._with_sensitivity(self.other_riders, judged, [day.day for day in days], folder)
-        market = self.played[0][0].market.facts
+        stored = self.played[0][0].market
+        market, seen = stored.facts, layout.load_observed(stored.stage.open())
+        fit_days = self.fit_days if seen is None else seen.date.astype("datetime64[D]").tolist()  # Less any holidays.
         summary = BacktestSummary(
-            fit_days=[str(day) for day in self.fit_days],
+            fit_days=[str(day) for day in fit_days],
             test_days=[day.day for day in days],
             valuations=self.valuations,
             commission=plans[0].commission,

@@ -12,6 +12,7 @@ from ridefair.jobs.audit import run_audit
 from ridefair.jobs.import_trips import import_trips
 from ridefair.jobs.inputs import Input
 from ridefair.jobs.plan import PlanJob, run_plan
+from ridefair.jobs.policies import AskedPolicy
 from ridefair.jobs.replay import run_replay
 from ridefair.jobs.report import Extras
 from ridefair.market.kinds import DRIVE_KINDS
@@ -61,7 +62,7 @@ def run_demo(runner: Runner, out: Location, seed: int, extras: Extras) -> dict[s
         imported, found = import_trips(runner, trips, market, options, extras), {}
         for policy in policies:
             run, replay = out / RUNS[policy.dispatch], out / f"{RUNS[policy.dispatch]}-friday"
-            run_plan(runner, PlanJob(market, run, policy, extras=extras))
+            run_plan(runner, PlanJob(market, run, AskedPolicy(policy.dispatch, policy.prices, policy), extras=extras))
             replayed = run_replay(runner, run, out / "friday/orders.csv", replay, seed, reading, extras, DayOptions())
             found[policy.dispatch] = Tried(imported, run_audit(runner, run, reading), replayed)
         return found
@@ -70,8 +71,8 @@ def run_demo(runner: Runner, out: Location, seed: int, extras: Extras) -> dict[s
     published = runner.meanwhile(
         tried, out / "market", dataclasses.replace(early, valuations="empirical"), *by_the_slot
     )
-    metered = dataclasses.replace(early, valuations="meter", shift_hours=SHIFT_HOURS, roads=(out / ROADS_FILE).url)
-    street = Policy("street", commission=COMMISSION, min_hourly=MIN_HOURLY, effort="quick", seed=seed)
+    metered = dataclasses.replace(early, shift_hours=SHIFT_HOURS, roads=(out / ROADS_FILE).url)
+    street = Policy("street", "meter", commission=COMMISSION, min_hourly=MIN_HOURLY, effort="quick", seed=seed)
     found = tried(runner, out / "meter-market", metered, street) | published()
     with Output(out, "demo log", LOG_FILES) as output:
         deliver(runner, output, _Log(Input.of(runner, out / "street-friday/ledger.csv")))

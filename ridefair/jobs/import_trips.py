@@ -25,9 +25,8 @@ from ridefair.trips.census import Census
 from ridefair.trips.cleaned import CleanTrips, Piece
 from ridefair.trips.cleaning import clean_part, kept_zones, load_zones, zones_digest
 from ridefair.trips.files import TripFile, find_files, reconcile, survey
-from ridefair.trips.fitting import fit
-from ridefair.trips.holidays import without_holidays
 from ridefair.trips.options import ImportOptions
+from ridefair.trips.periods import fit_period
 
 # A report reads the whole market back, which past this many arcs takes more memory than the import itself.
 _REPORT_ARCS = 1_000_000
@@ -147,8 +146,7 @@ class _Fit:
     label = "fit"
 
     def write(self, folder: Location, trips: CleanTrips) -> None:
-        trips = without_holidays(trips, self.options, trips.day_numbers(None))
-        fitted = fit(trips, self.options)
+        trips, fitted, period = fit_period(trips, self.options, trips.days)
         write_market(fitted.market, folder, fitted.tables)
         if self.options.save_dropped:
             with (folder / DROPPED).writer() as target:
@@ -157,4 +155,4 @@ class _Fit:
         if left_out is not None:
             with (folder / LEFT_OUT).writer() as target:
                 write_csv(left_out, target)
-        (folder / IMPORT_SUMMARY).write(json_text(account(trips, fitted, self.options, left_out)))
+        (folder / IMPORT_SUMMARY).write(json_text(account(trips, fitted, self.options, period, left_out)))

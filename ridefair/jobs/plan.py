@@ -12,9 +12,9 @@ from ridefair.folders.summaries import PlanSummary
 from ridefair.jobs.compiling import compiling_ahead
 from ridefair.jobs.inputs import MarketSource, MarketStep, StoredMarket, derive_markets, market_reads, store_market
 from ridefair.jobs.plan_steps import Planner, PlanStages
+from ridefair.jobs.policies import AskedPolicy
 from ridefair.jobs.report import Extras, add_report
 from ridefair.market.market import Market
-from ridefair.market.plans import Policy
 from ridefair.records import filled
 from ridefair.report.zone_results import zone_results
 from ridefair.runtime.runner import Runner
@@ -29,7 +29,7 @@ from ridefair.tables.options import ReadOptions
 class PlanJob:
     market: MarketSource
     out: Location
-    policy: Policy = Policy()
+    policy: AskedPolicy = AskedPolicy()
     reading: ReadOptions = ReadOptions()
     extras: Extras = Extras()
     warm_start: Location | None = None
@@ -48,13 +48,14 @@ def run_plan(runner: Runner, job: PlanJob) -> PlanSummary:
     with Output(job.out, "plan", RUN_FILES) as output:
         runner.check(reads, output.workspace)
         market = store_market(runner, output, job.market, job.reading, None if job.beliefs else STORE)
+        policy = job.policy.chosen(market.facts, believed=bool(job.beliefs))
         if job.beliefs:
-            draw = _Believed(market, _latest(job.beliefs), None if job.posterior_mean else job.policy.seed)
+            draw = _Believed(market, _latest(job.beliefs), None if job.posterior_mean else policy.seed)
             [market] = derive_markets(runner, output, [draw], STORE)
 
         steps, start = Steps(runner, output, STORE), earlier.dispatch_for(market.stage.open()) if earlier else None
-        with compiling_ahead(job.policy.dispatch == "street", bool(market.facts.stops_key)):
-            stages = Planner(steps, job.block_arcs).add(market, job.policy, start)
+        with compiling_ahead(policy.dispatch == "street", bool(market.facts.stops_key)):
+            stages = Planner(steps, job.block_arcs).add(market, policy, start)
             done = steps.run()
 
         tables = _Tables(stages, {"market": market.key} | steps.keys, job.extras.parquet, job.extras.geojson)

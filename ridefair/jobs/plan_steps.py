@@ -55,7 +55,7 @@ class Planner:
         dispatch: Dispatched
         if isinstance(rule, street.Dispatching):
             if start is not None and self.steps.inside:
-                raise InputError("--warm-start is for committed and live plans. Drop it.")
+                raise InputError("--warm-start is for committed and live plans. Give such a --dispatch, or drop it.")
             dispatch = StreetSteps(self.steps, market, rule).add(policy.rules())
         elif isinstance(rule, SlotPolicy):
             dispatch = SlotSteps(self.steps, self.curves).add(market, rule, policy, start)

@@ -31,9 +31,6 @@ FARES_AS_VALUATIONS = (
     "Fares stand in for what riders would pay, so this ranks the policies; it does not forecast a gain in the field."
 )
 IF_FARES_ARE_VALUATIONS = f"If the market was imported from trips: f{FARES_AS_VALUATIONS[1:]}"
-THE_STREET = (
-    "This is the published model. For a real fleet, import with --valuations meter and plan with --dispatch street."
-)
 DRAWN = "Riders' limits, and those who declined the meter, are drawn."
 REPLANNED, UNBROKEN = ", planned again as it goes", ", as one unbroken run"
 FAR_FEWER = 0.85  # A status quo that serves under this share of the recorded trips is unlike the real fleet.
@@ -140,10 +137,7 @@ def plan_text(summary: PlanSummary) -> str:
         lines.append(f"Promises (pay by {summary.pay_solver}, within {excess:.4%} of the least distortion):")
     else:
         lines.append("Promises:" if fair else "Promises (fares as pay is a baseline, and need not keep them):")
-    by_default = policy.dispatch == "committed" and not summary.known_orders
-    return "\n".join([*lines, str(summary.checks())]) + _noted(
-        [*(summary.notes or ()), *([THE_STREET] if by_default else [])]
-    )
+    return "\n".join([*lines, str(summary.checks())]) + _noted(summary.notes or ())
 
 
 def _beside_status_quo(summary: PlanSummary | ReplaySummary) -> str:

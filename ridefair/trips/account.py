@@ -21,6 +21,7 @@ from ridefair.tables.writing import write_csv
 from ridefair.trips.census import as_read, own_name
 from ridefair.trips.cleaned import CleanTrips, Piece, by_count
 from ridefair.trips.cleaning import Cleaner, take
+from ridefair.trips.costs import cost_text
 from ridefair.trips.fitting import Fit
 from ridefair.trips.fleet import fleet_note
 from ridefair.trips.layouts import ROLES
@@ -29,7 +30,6 @@ from ridefair.trips.points import PointsSummary
 from ridefair.trips.screening import FAR_AWAY, OTHER_CITY, Screen, Screening
 
 _FILES_SHOWN, _CARS_SHOWN = 5, 5
-USUAL_COST = (0.025, 0.6)  # As a share of fares. Outside it, the cost is likely to be in another currency.
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,7 @@ class ImportSummary(ImportCounts):
     last_day: str
     hours: str
     whole_week: bool | None = optional()
+    period: str | None = optional()  # Why it is of a week or of a day, unless the options said which.
     mean_fare: float
     fare_step: float | None
     capped_fares: int
@@ -70,6 +71,7 @@ class ImportSummary(ImportCounts):
     roads: int
     roads_with_trips: int
     cost_per_km: int | float
+    cost_guessed: bool | None = optional()
     drivers: int
     fleet: str
     suggested_drivers: int | None = optional()
@@ -79,7 +81,11 @@ class ImportSummary(ImportCounts):
 
 
 def account(
-    trips: CleanTrips, fitted: Fit, options: ImportOptions, left_out: pl.DataFrame | None = None
+    trips: CleanTrips,
+    fitted: Fit,
+    options: ImportOptions,
+    period: str | None = None,
+    left_out: pl.DataFrame | None = None,
 ) -> ImportSummary:
     """The content of import.json. `left_out` is what `fares_left_out` gives."""
     market, grid = fitted.market, fitted.screen.area.grid
@@ -102,6 +108,7 @@ def account(
         last_day=str(trips.days[-1]),
         hours=str(options.window),
         whole_week=market.whole_week or None,
+        period=period,
         mean_fare=fitted.mean_fare,
         fare_step=fitted.fare_step,
         capped_fares=fitted.capped_fares,
@@ -115,26 +122,20 @@ def account(
         demand="known orders" if options.orders else f"{options.valuations} valuations",
         roads=int(np.count_nonzero(market.roads.slots[0])),
         roads_with_trips=fitted.pairs_seen,
-        cost_per_km=options.cost_per_km,
+        cost_per_km=fitted.cost.per_km,
+        cost_guessed=fitted.cost.guessed,
         drivers=int(market.drivers.sum()),
         fleet=fitted.fleet,
         suggested_drivers=fitted.suggested.drivers if fitted.suggested else None,
         points=fitted.points,
         mix=market.mix,
         files=[FileRead(names[source], layout, read[source]) for source, layout in layouts.items()],
-        notes=[*trips.notes, *_notes(fitted, options), *_left_out_notes(left_out)],
+        notes=[*trips.notes, *_notes(fitted), *_left_out_notes(left_out)],
     )
 
 
-def _notes(fitted: Fit, options: ImportOptions) -> list[str]:
-    notes, share = [], fitted.cost_share
-    chosen = options.cost_per_km != ImportOptions.cost_per_km
-    if share > 1 or not (chosen or USUAL_COST[0] <= share <= USUAL_COST[1]):
-        decimals = 0 if share >= 0.1 else 1 if share >= 0.001 else 3
-        notes.append(
-            f"At {options.cost_per_km:g} a km, driving costs {share:.{decimals}%} of "
-            "the fares, where 10% to 30% is usual. Give --cost-per-km in the fares' own currency."
-        )
+def _notes(fitted: Fit) -> list[str]:
+    notes = list(filter(None, [fitted.cost.note()]))
     if (count := fitted.dropped.get(FAR_AWAY, 0)) > OTHER_CITY * fitted.kept:
         lon, lat = fitted.screen.area.middle
         notes.append(
@@ -225,11 +226,12 @@ def describe(summary: ImportSummary) -> str:
         f"Kept {summary.kept:,} on {days:,} day{'s' * (days != 1)} ({period}), {summary.hours}, "
         f"with a mean fare of {summary.mean_fare:,.2f}",
         "",
+        *([f"Period   {summary.period}"] if summary.period else []),
         f"Zones    {summary.zones:,}: {summary.zoning}",
         f"Slots    {summary.slots:,} of {summary.slot_minutes:g} minutes{week}",
         f"Demand   {summary.kept / days:,.1f} {counted} a day on {summary.arcs:,} arcs, {summary.demand}",
         f"Roads    {summary.roads:,}, of which {summary.roads_with_trips:,} have trips; "
-        f"driving costs {summary.cost_per_km:g} a km",
+        f"driving costs {cost_text(summary.cost_per_km)} a km",
         *([f"Points   {summary.points}"] if summary.points else []),
         *([f"Mix      {summary.mix}"] if summary.mix else []),
         f"Drivers  {summary.drivers:,}{' shifts a week' if week else ''}: {summary.fleet}",

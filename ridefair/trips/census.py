@@ -41,7 +41,7 @@ class Census:
     days: list[list[int]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     refunds: int = 0  # Rows with a negative fare. They are dropped, and stored so that the rows they undo can be found.
-    vehicles: dict[str, int] = field(default_factory=dict)  # Each name's hash, if shifts are wanted.
+    vehicles: dict[str, int] = field(default_factory=dict)  # Each name's hash, if moves are written.
     currencies: dict[str, int] = field(default_factory=dict)  # The same for each currency.
     labels: dict[str, int] = field(default_factory=dict)  # And for what riders needed and cars had.
     clock: list[int] = field(default_factory=list)  # The sound trips, as `clock_counts` gives them.

@@ -29,6 +29,7 @@ from ridefair.trips.cleaned import CleanTrips
 from ridefair.trips.cleaning import Trips, join, load_zones, take
 from ridefair.trips.clocks import city_time_zone
 from ridefair.trips.coarse import Rounding
+from ridefair.trips.costs import DrivingCost
 from ridefair.trips.layouts import COORDINATES, IDS
 from ridefair.trips.like_days import ObservedHours, rate_shares
 from ridefair.trips.numbering import Centres, ends, point_columns
@@ -39,10 +40,13 @@ from ridefair.trips.rates import check_arcs, fit_demand
 from ridefair.trips.screening import COLUMNS, FALSE_FARES, Screen, Screening, make_screen
 from ridefair.trips.tally import Buckets
 from ridefair.trips.travel import fit_roads
+from ridefair.trips.vehicles import of_single_cars
 from ridefair.trips.zoning import in_polygons
 
 # A market keeps the trips of evenly spaced days: as many as these allow, and one at least unless that is enormous.
 HISTORY_TRIPS, HISTORY_DAYS, LARGEST_HISTORY = 250_000, 60, 2_000_000
+# Shifts are found in memory. With more trips than this, those of the last four weeks stand for all.
+SHIFT_TRIPS, SHIFT_DAYS = 2_000_000, 28
 _KEPT_COLUMNS = ("day", "slot", *IDS, "fare", "second", "seconds", "km")
 
 
@@ -65,7 +69,7 @@ class Fit:
     suggested: Sized | None
     without_vehicle: int  # Trips that are in no shift.
     rounding: Rounding | None
-    cost_share: float  # What the trips cost to drive, as a share of their fares.
+    cost: DrivingCost
     fixed_lengths: tuple[str, ...]
     points: PointsSummary | None
     hours: ObservedHours | None  # For a market of the whole week.
@@ -93,7 +97,9 @@ class _Gathered:
         self.mix = mixing.MixTally()
         self.used = np.zeros(limits.ZONES, bool)
         self.kept: list[Trips] = []  # The known orders, or the history.
-        self.driven: list[Trips] = []  # With --shifts, every trip that names its vehicle.
+        self.driven: list[Trips] = []  # The trips of the `shift_days` that name their vehicle.
+        whole = options.writes_moves or screen.norms.trends.trips <= SHIFT_TRIPS
+        self.shift_days = days if whole else days[-SHIFT_DAYS:]
         self.summaries: list[pairs.Summary] = []
         self.sample = PointSample(screen.norms.trends.trips)
         screening, keeping = Screening(screen), days if options.orders else _history_days(days, screen)
@@ -135,10 +141,10 @@ class _Gathered:
                 self.used[origin] = self.used[destination] = True
                 screen.zones.check(int(self.used.sum()), options.slots)
                 self.sightings.add(batch["day"], batch["vehicle"], batch["second"], slot, origin)
-                if options.shifts:
+                if options.shifts is not False and batch["vehicle"].any():
                     driven = {name: batch[name] for name in (*shifts.COLUMNS, *cells)}
                     driven |= {name: batch.get(name, np.zeros(km.size)).astype(float) for name in sundries}
-                    self.driven.append(take(driven, batch["vehicle"] != 0))
+                    self.driven.append(take(driven, (batch["vehicle"] != 0) & (batch["day"] >= self.shift_days[0])))
                 if options.at_points:
                     self.sample.add(batch)
                 if screen.area.grid is None:
@@ -186,7 +192,8 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
     summary = pairs.join(found.summaries, (renumber[: met.max() + 1, None] * len(zones) + renumber).ravel())
     found.summaries.clear()
     places = _places(zones, screen, found.centres.of(met), options)
-    roads = fit_roads(summary, places, options)
+    cost = DrivingCost.of(options.cost_per_km, trips, summary.pairs)
+    roads = fit_roads(summary, places, options, cost.per_km)
     rows = join(found.kept)
     rows = _in_order(rows | {end: renumber[rows[end]] for end in IDS})
     spreading = rounding if rounding and rounding.skips_slots else None
@@ -210,25 +217,33 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
         )
 
     kept = int(summary.pairs.trips.sum())
-    meter, nobody = None if options.orders else options.meter, np.zeros(shape)
+    meter, nobody = options.meter, np.zeros(shape)
     demand = meter.demand(demand) if meter else demand
     market = Market(
         zones, roads, demand, places, nobody, options.slot_minutes, 0.0, options.window.start, observed, meter
     )
     timezone = city_time_zone((piece.file for piece in trips.pieces), options.mapping.timezone)
-    market = dataclasses.replace(market, timezone=timezone, whole_week=options.whole_week)
+    market = dataclasses.replace(market, timezone=timezone, whole_week=bool(options.whole_week))
     market, points = fit_points(found.sample.trips(renumber), market, options) if options.at_points else (market, None)
-    named, worked = found.sightings.trips >= fleet.NAMED_SHARE * kept, 1 if options.orders else len(numbers)
-    if options.shifts:
-        own, names = _driven(trips, found, renumber, named)
+    named = found.sightings.trips >= fleet.NAMED_SHARE * kept
+    if options.shifts and not named:
+        raise _too_few_named(found)
+    own, names, doubt = None, [], None
+    if options.shifts is not False and found.sightings.trips:
+        (own, names), of_all = _driven(trips, found, renumber), int(found.requests[-len(found.shift_days) :].sum())
+        own, doubt = (own, None) if options.shifts else of_single_cars(own, of_all)
+    if own is not None and doubt is None:
         driven = shifts.Driven.through_midnight(own, market) if hours else shifts.Driven.of(own, market)
-        staffing = (
-            week_fleet.from_real_shifts(market, driven, hours) if hours else fleet.from_shifts(market, driven, worked)
-        )
-        tables |= driven.tables(market, names, options.cost_per_km, options.moves) if options.writes_moves else {}
+        if hours:
+            staffing = week_fleet.from_real_shifts(market, driven, hours.last(len(found.shift_days)))
+        else:
+            staffing = fleet.from_shifts(market, driven, 1 if options.orders else len(found.shift_days))
+        staffing = staffing if options.shifts else fleet.for_all_trips(staffing, own["vehicle"].size / of_all)
+        tables |= driven.tables(market, names, cost.per_km, options.moves) if options.writes_moves else {}
     elif hours:
         staffing = week_fleet.from_demand(market, options.shift_hours)
-    elif named and options.shift_hours is None:
+    elif named and doubt is None and options.shift_hours is None:
+        worked = 1 if options.orders else len(numbers)
         staffing = fleet.from_vehicles(market, found.sightings.counts(shape, renumber), worked)
     else:
         pickups = np.zeros(shape, np.int64)
@@ -244,7 +259,7 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
         kept,
         dict(found.dropped),
         float(summary.pairs.income.sum() / kept),
-        how,
+        how + (f". The file's own shifts are not used, as {doubt}" if doubt else ""),
         summary.pairs.pair.size,
         found.corrected,
         found.estimated,
@@ -254,7 +269,7 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
         suggested,
         kept - found.sightings.trips if options.shifts else 0,
         rounding if options.orders else spreading,
-        float(options.cost_per_km * (summary.pairs.km @ summary.pairs.trips) / summary.pairs.income.sum()),
+        cost,
         summary.pairs.fixed_lengths(),
         points,
         hours,
@@ -273,26 +288,23 @@ def _dealing(
     return np.asarray(spread @ rate_shares(trips @ spread, hours.times_seen(options.slots)))
 
 
-def _driven(trips: CleanTrips, found: _Gathered, renumber: Array, named: bool) -> tuple[Trips, list[str]]:
-    """The vehicles' trips, as `Driven` takes them, and their names."""
-    if not named:
-        raise InputError(
-            f"--shifts needs trips that name their vehicle, and only {found.sightings.trips:,} of these do. Name that "
-            "column with --column vehicle=NAME, or make a roster with --shift-hours 8 instead."
-        )
+def _too_few_named(found: _Gathered) -> InputError:
+    return InputError(
+        f"--shifts needs trips that name their vehicle, and only {found.sightings.trips:,} of these do. Name that "
+        "column with --column vehicle=NAME, or make a roster with --shift-hours 8 instead."
+    )
+
+
+def _driven(trips: CleanTrips, found: _Gathered, renumber: Array) -> tuple[Trips, list[str]]:
+    """The vehicles' trips, as `Driven` takes them, and their names if cleaning kept those."""
     hashes = {name: number for piece in trips.pieces for name, number in piece.census.vehicles.items()}
     names, rows = list(natural_order(hashes)), join(found.driven)
-    numbers = np.array([hashes[name] for name in names], np.uint64)
+    numbers = np.array([hashes[name] for name in names], np.uint64) if names else np.unique(rows["vehicle"])
     order = np.argsort(numbers)
     rows |= {end: renumber[rows[end]] for end in IDS} | {
         "vehicle": order[np.searchsorted(numbers[order], rows["vehicle"])]
     }
     return rows, names
-
-
-def fit_market(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None = None) -> Market:
-    """The market of `fit`."""
-    return fit(trips, options, days).market
 
 
 def recorded_day(

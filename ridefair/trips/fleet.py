@@ -72,6 +72,13 @@ def from_shifts(market: Market, driven: Driven, days: int) -> Staffing:
     return Staffing(lambda drivers: market.staffed(*driven.roster(market, drivers)), usual, size, starts, True)
 
 
+def for_all_trips(own: Staffing, share: float) -> Staffing:
+    """The vehicles' own shifts as a default. They drove this share of the trips, and the others had drivers too."""
+    usual = round(own.usual / share)
+    size = own.size + f", and {usual / own.usual - 1:.0%} more for trips with no known car" * (usual > own.usual)
+    return dataclasses.replace(own, usual=usual, size=size, starts=f"{own.starts} (--no-shifts to ignore them)")
+
+
 def from_pickups(market: Market, pickups: Array, shift_hours: float | None) -> Staffing:
     """From the trips that start at each state over all days, shape (slot, zone)."""
     demand, slots = market.demand, market.slots

@@ -58,6 +58,7 @@ class Layout:
     without_fares: str | None = None  # What to use instead, when a file in this layout has no fares.
     tlc_codes: bool = False  # Whether payments and rates are numbered as TLC numbers them.
     bounds: tuple[float, ...] | None = None  # West, south, east and north of where its trips begin.
+    in_dollars: bool = False
 
     def elsewhere(self) -> "Layout":
         """For a file that has these names and is not the publisher's."""
@@ -82,7 +83,7 @@ def _new_york(name: str, marks: tuple[str, ...], without_fares: str | None = Non
         "rate_code": ("RatecodeID", "rate_code"),
     }
     habits = ("miles", "seconds", "America/New_York", None, ("264", "265"), None, without_fares, True)
-    return Layout(name, columns | own, marks, *habits, bounds=(-75.5, 39.5, -72.5, 42))
+    return Layout(name, columns | own, marks, *habits, bounds=(-75.5, 39.5, -72.5, 42), in_dollars=True)
 
 
 _YELLOW_PICKUP = ("tpep_pickup_datetime", "trip_pickup_datetime", "pickup_datetime")
@@ -103,8 +104,13 @@ _CHICAGO_COLUMNS = {
     "shared": ("shared_trip_match",),
     "pooled": ("trips_pooled",),
 }
-_CHICAGO = ("miles", "seconds", "America/Chicago", "mdy")
-_AROUND_CHICAGO = (-89, 41, -86.5, 43)
+
+
+def _chicago(name: str, mark: str) -> Layout:
+    habits = ("miles", "seconds", "America/Chicago", "mdy")
+    return Layout(name, _CHICAGO_COLUMNS, (mark,), *habits, bounds=(-89, 41, -86.5, 43), in_dollars=True)
+
+
 _DIDI_ROLES = ("trip_id", "pickup_time", "dropoff_time", *COORDINATES, "fare")
 
 # A file's own header names each column by its role, with the unit where there is one.
@@ -142,8 +148,8 @@ LAYOUTS = (
         pickup_time=("lpep_pickup_datetime",),
         dropoff_time=("lpep_dropoff_datetime",),
     ),
-    Layout("Chicago taxi", _CHICAGO_COLUMNS, ("taxi_id",), *_CHICAGO, bounds=_AROUND_CHICAGO),
-    Layout("Chicago ride-hailing", _CHICAGO_COLUMNS, ("trip_start_timestamp",), *_CHICAGO, bounds=_AROUND_CHICAGO),
+    _chicago("Chicago taxi", "taxi_id"),
+    _chicago("Chicago ride-hailing", "trip_start_timestamp"),
     Layout(
         "DiDi orders",
         {role: (str(number),) for number, role in enumerate(_DIDI_ROLES, 1)},

@@ -32,6 +32,9 @@ class ObservedHours:
         """From each day's trips, shape (day, 24)."""
         return cls(np.array(days), (by_hour > 0) | (np.median(by_hour, axis=0) < BUSY_HOUR))
 
+    def last(self, days: int) -> "ObservedHours":
+        return ObservedHours(self.days[-days:], self.held[-days:])
+
     def times_seen(self, slots: int, usable: Array | None = None) -> Array:
         """How often each slot of the week was observed, in all the hours that are held or in the `usable` ones."""
         by_hour = np.zeros((WEEK_DAYS, 24))

@@ -61,9 +61,9 @@ class ImportOptions:
     weekdays: str | bool | None = None  # Such as "mon-fri" or "fri,sat". True is Monday to Friday.
     slot_minutes: float = 15
     drivers: int | None = None
-    shifts: bool = False
+    shifts: bool | None = None  # None is to take them if the trips' vehicles show them.
     shift_hours: float | None = None
-    cost_per_km: float = 0.4
+    cost_per_km: float | None = None  # None is to guess it.
     zones: Any = None  # The path or URL of a table or of outlines.
     zone_id: str | None = None
     zone_by: str | None = None  # "ids" or "coordinates", for files that have both.
@@ -71,13 +71,13 @@ class ImportOptions:
     keep_rows: Any = ()  # Tests such as "status=completed". They become pairs of a column and its values.
     grid_km: float | None = None
     bbox: tuple[float, ...] | None = None  # West, south, east and north, in degrees.
-    valuations: str = "gaussian"
+    valuations: str = VALUATIONS[0]
     elasticity: float | None = None
     conversion: float | None = None
     orders: bool = False
     moves: bool = False
     smooth_slots: int = 0
-    whole_week: bool = False
+    whole_week: bool | None = None  # None is to make one if the trips are enough.
     holidays: Any = None  # Dates such as "2008-05-26", or "none". They become days since 1970. None is to find them.
     booked: float | None = None
     needs: Any = ()  # Shares such as "wheelchair=0.05". They become pairs of a label and its share.
@@ -126,13 +126,14 @@ class ImportOptions:
         settle("bbox", None if self.bbox is None else _bounding_box(self.bbox))
         for name, low, high in (
             ("slot_minutes", 1e-9, DAY_MINUTES),
-            ("cost_per_km", 0, 1e6),
             ("max_km", 0.001, 1e5),
             ("max_minutes", 0.1, 1e5),
             ("max_kmh", 0.1, 1e9),
         ):
             settle(name, _number(name, getattr(self, name), low, high))
         settle("smooth_slots", _number("smooth_slots", self.smooth_slots, 0, 48, whole=True))
+        if self.cost_per_km is not None:
+            settle("cost_per_km", _number("cost_per_km", self.cost_per_km, 0, 1e6))
         if self.drivers is not None:
             settle("drivers", _number("drivers", self.drivers, 0, math.inf, whole=True))
             limits.check_limit("--drivers", self.drivers, limits.DRIVERS, "Plan a smaller fleet.")
@@ -141,11 +142,9 @@ class ImportOptions:
         if self.grid_km is not None:
             settle("grid_km", _number("grid_km", self.grid_km, 1e-300, 10_000))
         settle("holidays", None if self.holidays is None else _days(self.holidays))
-        if self.whole_week:
-            self._check_the_week()
-            settle("valuations", "meter")
-        elif self.holidays is not None:
-            raise InputError("--holidays are left out of a market of the whole week. Give --whole-week too.")
+        settle("whole_week", self._is_a_week())
+        if self.shifts is None and (self.moves or not self._may_take_shifts()):
+            settle("shifts", self.moves)
         for name, most in (("booked", 1), ("declines", 0.9)):
             if getattr(self, name) is not None:
                 settle(name, _share(name, getattr(self, name), most))
@@ -156,28 +155,41 @@ class ImportOptions:
         self.days_of_week()
         self._check_choices()
 
-    def _check_the_week(self) -> None:
+    def _is_a_week(self) -> bool | None:
+        """It is None if the options leave that to the trips."""
         others = {"--hours": self.window != Window(0, DAY_MINUTES), "--orders": self.orders}
         others |= {"--weekdays or --days-of-week": len(self.days_of_week()) < WEEK_DAYS}
-        others |= {f"--valuations {self.valuations}": self.valuations not in (VALUATIONS[0], "meter")}
-        if other := next((name for name, given in others.items() if given), None):
-            raise InputError(f"--whole-week makes a meter market of all hours of all days. Leave out {other}.")
-        if not fills_a_week(self.slots, self.slot_minutes):
+        others |= {f"--valuations {self.valuations}": self.valuations != "meter"}
+        others |= {"--no-whole-week": self.whole_week is False}
+        other = next((name for name, given in others.items() if given), None)
+        fills = fills_a_week(round(WEEK_MINUTES / self.slot_minutes), self.slot_minutes)
+        if not self.whole_week and self.holidays is None:
+            return False if other or self.hours or self.weekdays or not fills else None
+        asked = "--whole-week makes" if self.whole_week else "--holidays are left out of"
+        if other:
+            raise InputError(f"{asked} a meter market of all hours of all days. Leave out {other}.")
+        if not fills:
             raise InputError(
                 f"With --whole-week, slots divide an hour. Give --slot-minutes 15, not {self.slot_minutes:g}."
             )
+        return True
+
+    def _may_take_shifts(self) -> bool:
+        """Only a street plan ends shifts."""
+        return self.meter is not None and self.drivers is None and self.shift_hours is None
 
     def _check_choices(self) -> None:
         if self.valuations not in VALUATIONS:
             raise InputError(f"--valuations is {self.valuations!r}. Give one of: {', '.join(VALUATIONS)}.")
+        remedy = "Leave out --orders" if self.orders else f"Leave out --valuations {self.valuations}"
         if self.meter is None and (self.elasticity, self.conversion) != (None, None):
-            raise InputError("--elasticity and --conversion describe a meter market. Give --valuations meter too.")
-        if self.states_a_mix and (self.meter is None or self.orders):
+            raise InputError(f"--elasticity and --conversion describe a meter market. {remedy}.")
+        if self.states_a_mix and self.meter is None:
             option = next(name for name in _MIX if getattr(self, name)).replace("_", "-")
-            remedy = "Leave out --orders" if self.orders else "Give --valuations meter too"
             raise InputError(f"--{option} is for the market of a street plan. {remedy}.")
-        if self.moves and not self.shifts:
-            raise InputError("--moves writes the vehicles' own shifts and moves. Give --shifts too.")
+        if self.moves and (not self.shifts or self.shift_hours is not None):
+            other = "--shift-hours" if self.shifts else "--no-shifts"
+            raise InputError(f"--moves writes the vehicles' own shifts and moves. Leave out {other}.")
         if self.shifts and self.shift_hours is not None:
             raise InputError("--shifts takes the vehicles' own shifts, and --shift-hours makes a roster. Give one.")
         if self.travel not in (None, *TRAVELS):
@@ -201,12 +213,13 @@ class ImportOptions:
 
     @property
     def meter(self) -> Meter | None:
+        """Known orders have their own values, and so no meter."""
         given = {name: value for name, value in vars(self).items() if value is not None}
-        return filled(Meter, given) if self.valuations == "meter" else None
+        return filled(Meter, given) if self.valuations == "meter" and not self.orders else None
 
     @property
     def writes_moves(self) -> bool:
-        return self.shifts and (self.orders or self.moves)
+        return bool(self.shifts) and (self.orders or self.moves)
 
     @property
     def states_a_mix(self) -> bool:
@@ -217,7 +230,7 @@ class ImportOptions:
         """Whether to learn travel between points. Only a street plan uses it, and that needs a meter market."""
         if self.roads is not None or self.travel is not None:
             return self.travel != "zones"
-        return self.meter is not None and not self.orders
+        return self.meter is not None
 
     @property
     def window(self) -> Window:
@@ -266,7 +279,8 @@ class ImportOptions:
         """Without the options that only fitting uses, so that changing one does not read trips again."""
         usual = ImportOptions()
         unused: dict[str, Any] = {name: getattr(usual, name) for name in (*_FITTING, "save_dropped")}
-        return dataclasses.replace(self, **unused)
+        # Only a log of moves needs the vehicles' names, tips and tolls.
+        return dataclasses.replace(self, **unused | {"shifts": self.writes_moves})
 
 
 def _number(name: str, value: Any, low: float, high: float, whole: bool = False) -> float:

@@ -79,9 +79,9 @@ class PointSample:
 
 
 def _lots(trips: Trips) -> Array:
-    """A number from 0 to 1 for each trip, which seems random."""
+    """A number from 0 to 1 for each trip, which seems random, and is the same in any currency."""
     mixed = np.zeros(trips["fare"].size, np.uint64)
-    for column in (trips["day"], trips["second"], trips["seconds"], np.rint(100 * trips["fare"])):
+    for column in (trips["day"], trips["second"], trips["seconds"], np.rint(1000 * trips["km"])):
         mixed = (mixed + column.astype(np.int64).view(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
         mixed ^= mixed >> np.uint64(29)
     return np.asarray(mixed * np.uint64(0xBF58476D1CE4E5B9) / 2.0**64)

@@ -26,7 +26,7 @@ WITNESSES = 64  # Links are checked against this many of the best connected zone
 _LINKS_AT_ONCE = 100_000
 
 
-def fit_roads(summary: Summary, places: Places, options: ImportOptions) -> Roads:
+def fit_roads(summary: Summary, places: Places, options: ImportOptions, cost_per_km: float) -> Roads:
     zones = places.lon.size
     km, seconds = (values.ravel() for values in road_lengths(summary.pairs, places))
     pair = np.flatnonzero(np.isfinite(seconds))
@@ -44,7 +44,7 @@ def fit_roads(summary: Summary, places: Places, options: ImportOptions) -> Roads
     km = np.where(errand, km[pair] * longest / minutes, km[pair]).round(6)
     minutes = np.where(errand, longest, minutes)
     length = in_slots(minutes, options.slot_minutes)
-    cost = (km * options.cost_per_km).round(8)
+    cost = (km * cost_per_km).round(8)
     return Roads.from_rows((options.slots, zones), slot, origin, destination, length, cost, km, minutes)
 
 

@@ -10,7 +10,7 @@ from ridefair.evaluation.replay import replay_day
 from ridefair.folders.runs import StoredRun
 from ridefair.market.plans import Policy
 from ridefair.store.location import Location
-from ridefair.trips.fitting import fit_market, recorded_day
+from ridefair.trips.fitting import fit, recorded_day
 from ridefair.trips.generate import generate_trips
 from tests.markets import make_plan, market_of
 from tests.trips.cases import Imported
@@ -20,7 +20,7 @@ def unseen_days(tmp_path, file, fitted, **options):
     """The plan's promises when it is fitted on the days that `fitted` picks, and its figures on all the others."""
     imported = Imported(tmp_path, [file], **options)
     trips = imported.trips
-    market = fit_market(trips, imported.options, trips.days[fitted])
+    market = fit(trips, imported.options, trips.days[fitted]).market
     run = ridefair.plan(market, dispatch="live", commission=0.2)
     plan, others = StoredRun(Location.of(run.path)).plan, sorted(set(trips.days) - set(trips.days[fitted]))
     days = pd.DataFrame(vars(replay_day(plan, recorded_day(trips, day, market).orders)[1]) for day in others)

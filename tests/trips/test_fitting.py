@@ -256,7 +256,7 @@ def test_held_out_days_have_no_effect_on_a_fit_and_come_back_as_orders(imported,
     test = [ride("2019-06-14 19:20", 1, 700), ride("2019-06-14 19:10", 0, 600), *[ride("2019-06-14 19:00", 9, 900)] * 6]
     options = {"valuations": "empirical", "hours": "19:00-20:00"}
     alone, both = imported(training, **options), imported(training + test, **options)
-    market = fitting.fit_market(both.trips, both.options, both.trips.days[:1])
+    market = fitting.fit(both.trips, both.options, both.trips.days[:1]).market
     assert rows_of(market) == alone.tables()
     day = fitting.recorded_day(both.trips, both.trips.days[1], market)
     orders, skipped = day.orders, day.skipped

@@ -13,7 +13,7 @@ from ridefair.jobs.import_trips import clean_trips
 from ridefair.runtime.runner import Runner
 from ridefair.store.location import Location
 from ridefair.store.output import Output
-from ridefair.trips.fitting import fit_market, recorded_day
+from ridefair.trips.fitting import fit, recorded_day
 from ridefair.trips.generate import write_city
 from ridefair.trips.options import ImportOptions
 from tests.trips.cases import trip
@@ -131,7 +131,7 @@ def test_the_handle_on_cleaned_trips_is_small_and_serves_any_split(city, tmp_pat
     with Output(Location.of(tmp_path), "study", ["summary.json"]) as output:
         packed = pickle.dumps(clean_trips(Runner(), output, [city[0]], options))
     trips = pickle.loads(packed)
-    market = fit_market(trips, options, trips.days[:2])
+    market = fit(trips, options, trips.days[:2]).market
     day = recorded_day(trips, trips.days[2], market)
     assert len(packed) < 10_000
     assert 2 * market.demand.rate.sum() + day.orders.slot.size + sum(day.skipped.values()) == trips.kept

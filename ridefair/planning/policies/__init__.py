@@ -39,8 +39,9 @@ class Dispatched:
 
 
 EARLY_ENDS = (
-    "This market has shifts that end before it does, and {} dispatch keeps every driver to the end. Plan with "
-    "--dispatch street, on a market imported with --valuations meter; or remove the column until from drivers.csv."
+    "This market has shifts that end before it does, and {} dispatch keeps every driver to the end of one day. Plan a "
+    "meter market with --dispatch street; or import with --no-shifts and --no-whole-week, and no --shift-hours; or "
+    "remove the column until from a day's drivers.csv."
 )
 
 
