@@ -72,7 +72,8 @@ def read_market(location: Location, options: ReadOptions = DEFAULTS) -> Market:
     if "stops" not in files:
         return market
     network = read_network(files["network"]) if "network" in files else None
-    return dataclasses.replace(market, stops=read_stops(files["stops"], market.zones), network=network)
+    stops = read_stops(files["stops"], market.zones, market.roads, files["travel"])
+    return dataclasses.replace(market, stops=stops, network=network)
 
 
 def market_from_tables(tables: Mapping[str, object], settings: Mapping[str, object], options: ReadOptions) -> Market:
@@ -120,7 +121,7 @@ def write_market(market: Market, location: Location, further: Mapping[str, pl.Da
             write_csv(frame, file)
     write_places(market, location)
     if market.stops:
-        write_stops(market.stops, market.zones, location / _FILES["stops"])
+        write_stops(market.stops, market.zones, market.roads, location / _FILES["stops"])
     if market.network:
         write_network(market.network, location / _FILES["network"])
 

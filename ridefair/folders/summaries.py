@@ -6,7 +6,7 @@ from typing import TypeVar
 
 from ridefair.dispatch.tariffs import Tariff
 from ridefair.evaluation.replay import DayFigures, Totals
-from ridefair.evaluation.service import Comparison
+from ridefair.evaluation.service import Compared, Comparison, takings_of
 from ridefair.market.meter import Meter, Takings
 from ridefair.market.plans import Policy
 from ridefair.pay.payroll import Payroll
@@ -95,6 +95,7 @@ class ReplaySummary(DayFigures, Summary):
     slot_minutes: int | float
     start_minute: int | None
     against_nearest: Comparison | None = optional()  # This and the rest are for the street.
+    by_zones: bool | None = optional()
     payroll: Payroll | None = optional()
     balancing: str | None = optional()
     replan: bool | None = optional()
@@ -164,6 +165,7 @@ class TestedPolicy(Factors, DayMeans, NamedPolicy):
     sensitivity: Sensitivity | None = optional()
     against_nearest: Comparison | None = optional()  # On the street, where the difference is from the nearest car.
     expected_on_shift: float | None = optional()  # And the revenue that it expected within its drivers' shifts.
+    by_zones: bool | None = optional()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -188,16 +190,26 @@ class BacktestSummary(Summary):
     balancing: str | None = optional()  # This and the rest are for the street.
     replan: bool | None = optional()
     last_day: Payroll | None = optional()  # Under the `headline`. The folder has that day's ledger.
+    leads_at_the_meter: bool | None = optional()  # An older one's ledger is of the plan that expected most.
 
     @property
     def headline(self) -> TestedPolicy | None:
-        """The street plan that was expected to earn most, with fair pay if it was tried. Test days have no say."""
-        rows = (row for row in self.policies if row.against_nearest)
+        """The street plan at the meter, or else the one that was expected to earn most. Test days have no say."""
 
-        def rank(row: TestedPolicy) -> tuple[float, bool, bool]:
-            return row.expected_on_shift or row.expected_revenue, not row.is_baseline, row.pay == "fair"
+        def rank(row: TestedPolicy) -> tuple[bool, float, bool, bool]:
+            leads = bool(self.leads_at_the_meter) and (row.dispatch, row.prices) == ("street", "meter")
+            return leads, row.expected_on_shift or row.expected_revenue, not row.is_baseline, row.pay == "fair"
 
-        return max(rows, key=rank, default=None)
+        return max((row for row in self.policies if row.against_nearest), key=rank, default=None)
+
+    @property
+    def with_prices(self) -> TestedPolicy | None:
+        """Beside a headline at the meter, the same dispatch with the prices that were expected to earn most."""
+        lead = self.headline
+        if lead is None or lead.prices != "meter":
+            return None
+        rows = (row for row in self.policies if row.dispatch == lead.dispatch and row.prices != "meter")
+        return max(rows, key=lambda row: row.expected_on_shift or row.expected_revenue, default=None)
 
     @property
     def baseline(self) -> str:
@@ -225,6 +237,7 @@ class LearnSummary(Summary):
     seed: int
     meter: Meter | None = optional()  # In a meter market, `per_km` is the revenue at the meter.
     learners: list[LearnerResult]
+    notes: list[str] | None = optional()
 
 
 @dataclass(frozen=True)
@@ -303,11 +316,24 @@ class AnalysisSummary(Changes, Summary):
 
 PolicyRow = ComparedPolicy | TestedPolicy
 Row = TypeVar("Row", ComparedPolicy, TestedPolicy)
+OnTheStreet = TypeVar("OnTheStreet", ComparedPolicy, TestedPolicy, PlanSummary, ReplaySummary)
 Kind = TypeVar("Kind", bound=Summary)
+
+
+def _claimed(result: OnTheStreet) -> OnTheStreet:
+    """No real fleet's nearest car sees only zones, so a plan by zones is judged against itself at the meter."""
+    if not (result.by_zones and result.against_nearest):
+        return result
+    comparison = {}
+    for name, each in result.against_nearest.items():
+        metered = each.plan if each.at_the_meter is None else each.at_the_meter
+        comparison[name] = Compared(each.plan, metered, each.plan - metered, None, None, each.at_the_meter)
+    return dataclasses.replace(result, against_nearest=comparison, status_quo=takings_of(comparison, "status_quo"))
 
 
 def on_shift(row: Row) -> Row:
     """A street policy's row as it is judged: its revenue and volume are those within its drivers' shifts."""
+    row = _claimed(row)
     found = row.against_nearest or {}
     if "revenue_on_shift" not in found or row.status_quo is None:
         return row
@@ -323,6 +349,8 @@ def on_shift(row: Row) -> Row:
 
 def as_judged(summary: Kind) -> Kind:
     """A summary as its text and its report show it. Its keys and its tables count all the money."""
+    if isinstance(summary, PlanSummary | ReplaySummary):
+        return _claimed(summary)  # type: ignore
     if not isinstance(summary, CompareSummary | BacktestSummary):
         return summary
     return dataclasses.replace(summary, policies=list(map(on_shift, summary.policies)))  # type: ignore

@@ -299,6 +299,7 @@ class _Tables(Writing):
             start_minute=market.start_minute,
             balancing=self.day_options.balance if street else None,
             replan=self.day_options.replan if street else None,
+            leads_at_the_meter=street or None,
         )
         write_summary(dataclasses.replace(summary, last_day=self._last_day(summary, folder)), folder)
 
@@ -375,5 +376,6 @@ def _judged(plan: PlanFigures, by_policy: dict[Policy, PlayedDays]) -> TestedPol
         expected_on_shift=plan.against_nearest["revenue_on_shift"].plan / days if plan.against_nearest else None,
         tariff=plan.tariff,
         notes=plan.notes,
+        by_zones=plan.by_zones,
         against_nearest=_against_nearest(plan.policy, by_policy) if plan.against_nearest else None,
     )

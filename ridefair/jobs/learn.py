@@ -1,6 +1,7 @@
 """The job `learn`: each learner and replication is a chain of tasks of a few days, and the chains run side by side."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,7 +14,17 @@ from ridefair.folders import layout
 from ridefair.folders.beliefs import fit_arrays, load_fit
 from ridefair.folders.results import read_summary, result_names, write_summary, write_table
 from ridefair.folders.summaries import Factors, LearnerResult, LearnSummary
-from ridefair.jobs.inputs import BareMarket, MarketSource, WhatIf, market_reads, store_market, what_if_markets
+from ridefair.jobs.inputs import (
+    BareMarket,
+    MarketSource,
+    MarketStep,
+    StoredMarket,
+    WhatIf,
+    derive_markets,
+    market_reads,
+    store_market,
+    what_if_markets,
+)
 from ridefair.jobs.plan_steps import Planner, PlanStages
 from ridefair.jobs.report import Extras, add_report
 from ridefair.learning.history import History
@@ -21,8 +32,11 @@ from ridefair.learning.learners import Memory
 from ridefair.learning.priors import check_learnable, distance_prior
 from ridefair.learning.simulation import simulate_days
 from ridefair.limits import check_limit
+from ridefair.market.calendar import DAY_MINUTES
+from ridefair.market.market import Market, apportion
 from ridefair.market.meter import Multipliers
 from ridefair.market.plans import Policy
+from ridefair.market.week import stretch
 from ridefair.records import filled
 from ridefair.runtime.runner import Runner
 from ridefair.runtime.steps import Arrays, Step, Steps, Writing, deliver
@@ -35,6 +49,7 @@ from ridefair.tables.options import ReadOptions
 # A stopped simulation loses at most this many days of each chain.
 DAYS_A_TASK = 5
 MOST_DAYS, MOST_REPLICATIONS = 3_650, 1_000
+WEDNESDAY = 2
 
 
 @dataclass(frozen=True)
@@ -84,6 +99,11 @@ def run_learn(
         runner.check(market_reads(source), output.workspace)
         market = store_market(runner, output, source, reading)
         check_learnable(market.facts.known, market.facts.poisson)
+        notes = None
+        if market.facts.shifts:
+            day = "the market's Wednesday" if market.facts.whole_week else "the market"
+            notes = [f"Learners plan by slots and end no shift, so they ran on {day} with its mean fleet on duty."]
+            [market] = derive_markets(runner, output, [_WithoutShifts(market)])
         versions, steps = what_if_markets(runner, output, market, what_if), Steps(runner, output)
         planner, chains = Planner(steps), []
         metered = market.facts.meter is not None
@@ -97,9 +117,25 @@ def run_learn(
                     days = _add_days(steps, truth.bare(), trial, bounds, learner, seed)
                     chains.append(_Chain(factors, learner, seed, optimal, per_km, days))
         steps.run()
-        deliver(runner, output, _Tables(tuple(chains), trial, extras.parquet))
+        deliver(runner, output, _Tables(tuple(chains), trial, notes, extras.parquet))
         add_report(runner, out, extras)
     return read_summary(out, LearnSummary)
+
+
+@dataclass(frozen=True)
+class _WithoutShifts(MarketStep):
+    """One day with the mean number of cars on duty, which start in proportion to its requests, and stay."""
+
+    source: StoredMarket
+    label = "fleet"
+
+    def market(self) -> Market:
+        day = self.source.load()
+        day = stretch(day, WEDNESDAY * DAY_MINUTES, DAY_MINUTES) if day.whole_week else day
+        shifts, drivers = day.shifts(), np.zeros_like(day.drivers)
+        on_duty = math.ceil((shifts.until - shifts.start).sum() / day.minutes)
+        drivers[0] = apportion(on_duty, np.bincount(day.demand.origin, day.demand.rate, len(day.zones)))
+        return dataclasses.replace(day, drivers=drivers, until=day.until[:0])
 
 
 @dataclass(frozen=True)
@@ -162,6 +198,7 @@ class _Chain:
 class _Tables(Writing):
     chains: tuple[_Chain, ...]
     trial: Trial
+    notes: list[str] | None
     parquet: bool
 
     def write(self, folder: Location) -> None:
@@ -194,6 +231,5 @@ class _Tables(Writing):
                 last_share=last / best if best > 0 else 1.0,
             )
             learners.append(result)
-        write_summary(
-            filled(LearnSummary, trial, learners=learners, meter=self.chains[0].optimal.market.facts.meter), folder
-        )
+        meter = self.chains[0].optimal.market.facts.meter
+        write_summary(filled(LearnSummary, trial, learners=learners, meter=meter, notes=self.notes), folder)

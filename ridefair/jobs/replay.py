@@ -91,6 +91,7 @@ class _Replay(Writing):
             skipped=skipped,
             recorded_income=float(trips.value.sum()),
             meter=market.meter,
+            by_zones=run.summary.by_zones,
             policy=run.plan.policy,
             expected=Expected(run.summary.revenue / days, run.summary.rides / days, simulated),
             slots=market.slots,

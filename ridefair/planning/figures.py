@@ -122,6 +122,7 @@ class PayFigures(Totals):
     arcs: int
     known_orders: bool
     whole_week: bool | None = optional()  # If so, the figures are a week's, and so is each simulated day's.
+    by_zones: bool | None = optional()  # Whether it is street dispatch that knows no positions.
     policy: Policy
     notes: list[str] | None = optional()
     simulated: Simulated | None = optional()

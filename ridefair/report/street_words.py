@@ -8,6 +8,10 @@ from ridefair.report.meter_words import change
 Rows = list[list[str]]  # A table whose first row is its header.
 REVENUE = "Revenue is fares less driving cost."
 NEAREST = "The status quo is the nearest car at the meter."
+BY_ZONES = (
+    "No gain from dispatch is claimed. This market has zones and no positions, and on real roads a plan by zones has "
+    "earned less than the nearest car. Import trips with coordinates, or give their zones' outlines with --zones."
+)
 ONLY_SOUND = "Equal pay for a busy and an idle driver is only sound when the fleet dispatches, and logs refusals."
 ON_SHIFT = "On the street, revenue and volume count each move by the share of it that lies within its car's shift."
 # Each figure's name, its format, and whether its change is given as a share. Runs before format 4 have only some.
@@ -77,6 +81,13 @@ def against_nearest(comparison: Comparison) -> Rows:
     return rows
 
 
+def by_zones(comparison: Comparison) -> Rows:
+    """A plan that knows no positions stands alone, or beside itself at the meter."""
+    _, *rows = against_nearest(comparison)
+    columns = 2 if comparison["revenue"].at_the_meter is None else 4
+    return [row[:columns] for row in (["", "this plan", "at the meter", "change"], *rows)]
+
+
 def flat_multiplier(comparison: Comparison) -> float | None:
     """The one that the nearest car was played with beside this plan, if it was."""
     income, volume = comparison["income"], comparison["volume"]
@@ -107,6 +118,18 @@ def sources_of_gain(comparison: Comparison) -> str:
         f"the plan's mean, changes revenue by {shift_of(revenue, 'revenue', revenue.flat - revenue.status_quo)} and "
         f"volume by {shift_of(volume, 'volume', volume.flat - volume.status_quo)}."
     )
+
+
+def gain_by_zones(comparison: Comparison) -> str:
+    if comparison["revenue"].at_the_meter is None:
+        return f"{BY_ZONES} {REVENUE}"
+    return f"{BY_ZONES} {REVENUE} Every change here comes from prices, and rests on the elasticity."
+
+
+def added_by_prices(priced: Comparison, name: str) -> str:
+    """The change in "revenue" or "volume" beyond what the same dispatch makes at the meter."""
+    figure = judged(priced, name)
+    return shift_of(figure, name, 0.0 if figure.at_the_meter is None else figure.plan - figure.at_the_meter)
 
 
 def books(payroll: Payroll) -> Rows:

@@ -1,10 +1,10 @@
 """Each command's summary as plain text, from its record."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from ridefair.choices import BY_THE_MINUTE
 from ridefair.evaluation.replay import Totals
-from ridefair.evaluation.service import Comparison
 from ridefair.folders.beliefs import UpdateSummary
 from ridefair.folders.summaries import (
     AnalysisSummary,
@@ -19,6 +19,7 @@ from ridefair.folders.summaries import (
     Settled,
     SettleSummary,
     Summary,
+    TestedPolicy,
     as_judged,
 )
 from ridefair.market.plans import Policy
@@ -93,6 +94,7 @@ def workers_of(summary: Totals | BacktestSummary) -> str:
 
 
 def plan_text(summary: PlanSummary) -> str:
+    summary = as_judged(summary)
     policy, fair, period = summary.policy, summary.policy.fair, period_of(summary)
     rows = [
         (
@@ -142,17 +144,30 @@ def plan_text(summary: PlanSummary) -> str:
 
 def _beside_status_quo(summary: PlanSummary | ReplaySummary) -> str:
     if summary.against_nearest:
-        return f"{against_nearest_text(summary.against_nearest)}\n{interval_source(summary)} {VOLUME}"
+        return f"{against_nearest_text(summary)}\n{interval_source(summary)} {VOLUME}"
     return f"{aligned(meter_words.beside_status_quo(summary), '<>>>')}\n\n{STATUS_QUO} {VOLUME}"
 
 
-def against_nearest_text(comparison: Comparison) -> str:
-    return f"{_table(street_words.against_nearest(comparison))}\n\n{street_words.sources_of_gain(comparison)}"
+def street_gain(result: PlanSummary | ReplaySummary | TestedPolicy) -> tuple[street_words.Rows, str]:
+    """A street plan's table of what it changes, and the words on where that comes from."""
+    comparison = result.against_nearest
+    assert comparison is not None
+    if result.by_zones:
+        return street_words.by_zones(comparison), street_words.gain_by_zones(comparison)
+    return street_words.against_nearest(comparison), street_words.sources_of_gain(comparison)
+
+
+def against_nearest_text(result: PlanSummary | ReplaySummary | TestedPolicy) -> str:
+    rows, words = street_gain(result)
+    return f"{_table(rows)}\n\n{words}"
 
 
 def interval_source(summary: PlanSummary | ReplaySummary) -> str:
     if isinstance(summary, PlanSummary):
-        return f"{street_words.NEAREST} These are simulated {period_of(summary)}s; `ridefair backtest` tries real ones."
+        source = f"These are simulated {period_of(summary)}s; `ridefair backtest` tries real ones."
+        return source if summary.by_zones else f"{street_words.NEAREST} {source}"
+    if summary.by_zones:
+        return "This is one day."
     return f"{street_words.NEAREST} Intervals show the chance in who rode on this day, and not how days differ."
 
 
@@ -222,14 +237,12 @@ def recorded_text(summary: BacktestSummary) -> str:
     """What a backtest's days really took in. Releases before format 2 did not keep it."""
     if summary.recorded_revenue is None:
         return ""
-    best = max(
-        each.against_nearest["revenue"].plan if each.against_nearest else each.revenue for each in summary.policies
-    )
-    share = (
-        f" In all, the best policy earns {best / summary.recorded_revenue:.0%} of that."
-        if summary.recorded_revenue > 0
-        else ""
-    )
+    which, earned = "the best policy", max(each.revenue for each in summary.policies)
+    if (lead := summary.headline) and lead.against_nearest:
+        which, earned = f"{lead.dispatch} dispatch at {lead.prices} prices", lead.against_nearest["revenue"].plan
+    share = ""
+    if summary.recorded_revenue > 0:
+        share = f" In all, with its empty driving, {which} earns {earned / summary.recorded_revenue:.0%} of that."
     return (
         f"At their real fares, the {summary.trips:,.0f} recorded trips a day took in "
         f"{summary.recorded_income:,.0f}, which is {summary.recorded_revenue:,.0f} after the rides' own cost and "
@@ -253,12 +266,14 @@ def unlike_the_fleet(summary: BacktestSummary) -> str:
 
 
 def backtest_notes(summary: BacktestSummary) -> list[str]:
-    best = max(summary.policies, key=lambda each: each.revenue)
+    best = summary.headline or max(summary.policies, key=lambda each: each.revenue)
     step = [step_note(summary.fare_step)] if summary.fare_step and not summary.meter else []
     return list(dict.fromkeys([*(best.notes or ()), *step]))
 
 
-def status_quo_of(policies: Sequence[PolicyNames]) -> str:
+def status_quo_of(policies: Sequence[PolicyRow]) -> str:
+    if any(row.by_zones for row in policies):
+        return f"{STATUS_QUO} {street_words.BY_ZONES}"
     street = {row.dispatch in BY_THE_MINUTE for row in policies}
     if street == {True}:
         return street_words.NEAREST
@@ -299,6 +314,7 @@ def compare_text(summary: CompareSummary) -> str:
 
 
 def replay_text(summary: ReplaySummary) -> str:
+    summary = as_judged(summary)
     rows = [
         ("Revenue", f"{summary.revenue:,.2f}", f"the plan expected {summary.expected.revenue:,.2f}"),
         ("Rides", f"{summary.rides:,}", f"of {summary.requests:,} requests"),
@@ -327,14 +343,16 @@ def replay_text(summary: ReplaySummary) -> str:
 
 def in_brief(summary: ReplaySummary) -> str:
     """A day on the street: what changes from the status quo, what drivers are paid, and what was assumed."""
-    assert summary.against_nearest is not None and summary.payroll is not None
+    assert summary.payroll is not None
     pay = _table(street_words.incomes(summary.payroll, summary.policy.fair)[:8])
     pay = f"{pay}\n{street_words.gap(summary.payroll, summary.policy.fair)}".rstrip()
-    assumed = f"{interval_source(summary)} {VOLUME}\n{summary.meter}"
-    return f"{against_nearest_text(summary.against_nearest)}\n\nWhat drivers net:\n{pay}\n\n{assumed}"
+    assumed = f"{interval_source(summary)} {VOLUME}" + f"\n{summary.meter}" * rests_on_elasticity(summary)
+    return f"{against_nearest_text(summary)}\n\nWhat drivers net:\n{pay}\n\n{assumed}"
 
 
 def gains_are_over(summary: BacktestSummary) -> str:
+    if any(row.by_zones for row in summary.policies):
+        return f"Each gain is over the same dispatch at the meter.{how_counted(summary.policies)}"
     street = {row.against_nearest is not None for row in summary.policies}
     rivals = [f"the {summary.baseline} with the same dispatch"] * (False in street) + [
         "the nearest car at the meter"
@@ -347,12 +365,42 @@ def how_counted(policies: Sequence[PolicyRow]) -> str:
     return f" {street_words.ON_SHIFT}" if on_shift else ""
 
 
+def prices_might_add(summary: BacktestSummary) -> str:
+    """Beside a headline at the meter."""
+    row = summary.with_prices
+    if row is None or row.against_nearest is None or summary.meter is None:
+        return ""
+    revenue, volume = (street_words.added_by_prices(row.against_nearest, name) for name in ("revenue", "volume"))
+    return (
+        f"Prices might add {revenue} to revenue, with volume {volume}, at a mean of {row.mean_multiplier:.2f} times "
+        f"the meter. That rests on an assumed elasticity of {summary.meter.elasticity:g}. A plan moves prices only "
+        f"with --prices {row.prices}."
+    )
+
+
 def _headline_text(summary: BacktestSummary) -> str:
     row = summary.headline
     if row is None or row.against_nearest is None or row.is_baseline:
         return ""
-    title = f"{policy_name(row).capitalize()}{REPLANNED * bool(summary.replan)}"
-    return f"{title}:\n{against_nearest_text(row.against_nearest)}\n\n"
+    title = f"{policy_name(row).capitalize()}{REPLANNED * bool(summary.replan)}, on days that it has not seen"
+    if not row.by_zones:
+        revenue = street_words.judged(row.against_nearest, "revenue")
+        gain, ends = (
+            street_words.shift_of(revenue, "revenue", revenue.difference),
+            street_words.interval(revenue, "revenue"),
+        )
+        title += f": revenue {gain} over the nearest car (95% interval: {ends})"
+    parts = (f"{title}.", prices_might_add(summary), against_nearest_text(row))
+    return "".join(f"{part}\n\n" for part in parts if part)
+
+
+def gain_and_interval(row: TestedPolicy, days: int, signed: Callable[[Any], str]) -> tuple[str, str]:
+    """A backtest's cells, which are empty where no gain is claimed."""
+    if row.is_baseline or (row.by_zones and row.prices == "meter"):
+        return "", ""
+    if row.by_zones or days == 1:
+        return signed(row.difference), "" if row.by_zones else "needs 2 days"
+    return signed(row.difference), f"{signed(row.difference_low)} to {signed(row.difference_high)}"
 
 
 def backtest_text(summary: BacktestSummary) -> str:
@@ -361,12 +409,7 @@ def backtest_text(summary: BacktestSummary) -> str:
     others = meter_words.COLUMNS[1:] if meter else ("rides",)
     rows = [[*POLICY_COLUMNS, "revenue", "gain", "95% interval", *others, "unfairness"]]
     for each in summary.policies:
-        difference = interval = ""
-        if not each.is_baseline:
-            difference = f"{each.difference:+,.0f}"
-            interval = (
-                f"{each.difference_low:+,.0f} to {each.difference_high:+,.0f}" if len(test) > 1 else "needs 2 days"
-            )
+        difference, interval = gain_and_interval(each, len(test), "{:+,.0f}".format)
         revenue, *rest = meter_words.cells(each) if meter else (f"{each.revenue:,.0f}", f"{each.rides:,.0f}")
         rows.append(
             [each.dispatch, each.prices, each.pay, revenue, difference, interval, *rest, f"{each.unfairness:.3f}"]
@@ -376,17 +419,22 @@ def backtest_text(summary: BacktestSummary) -> str:
         rest = [income, income, trips, "1.000"] if meter else [trips]
         rows.append(["recorded", "real fares", "", f"{summary.recorded_revenue:,.0f}", "", "", *rest, ""])
     assumption = f"{VOLUME} {DRAWN} {meter}" if meter else FARES_AS_VALUATIONS
+    if all(each.against_nearest and each.prices == "meter" for each in summary.policies):
+        assumption = VOLUME
     warning = unlike_the_fleet(summary)
-    return (f"{warning}\n\n" if warning else "") + (
-        f"Fitted on {len(fit)} days to {fit[-1]} with {summary.valuations} valuations, "
-        f"and replayed on {len(test)} from {test[0]}{UNBROKEN if summary.whole_week else ''}.\n"
-        f"Means a day for {summary.drivers:,} {workers_of(summary)}. "
-        f"{gains_are_over(summary)}\n\n"
-        f"{aligned(rows, '<<<' + '>' * (len(rows[0]) - 3))}{_skipped(summary)}\n\n"
+    return (
+        (f"{warning}\n\n" if warning else "")
         + _headline_text(summary)
-        + "".join(f"{line}\n" for line in meter_words.doubts(summary.policies))
-        + " ".join(filter(None, (recorded_text(summary), assumption)))
-        + _noted(backtest_notes(summary))
+        + (
+            f"Fitted on {len(fit)} days to {fit[-1]} with {summary.valuations} valuations, "
+            f"and replayed on {len(test)} from {test[0]}{UNBROKEN if summary.whole_week else ''}.\n"
+            f"Means a day for {summary.drivers:,} {workers_of(summary)}. "
+            f"{gains_are_over(summary)}\n\n"
+            f"{aligned(rows, '<<<' + '>' * (len(rows[0]) - 3))}{_skipped(summary)}\n\n"
+            + "".join(f"{line}\n" for line in meter_words.doubts(summary.policies))
+            + " ".join(filter(None, (recorded_text(summary), assumption)))
+            + _noted(backtest_notes(summary))
+        )
     )
 
 
@@ -435,7 +483,7 @@ def learn_text(summary: LearnSummary) -> str:
         f"and its means are scaled by {summary.prior_scale:g}.\n\n"
         f"{aligned(rows, '<' + '>' * (len(rows[0]) - 1))}\n\n"
         "Regret is the mean daily shortfall from the best plan for the true demand."
-    )
+    ) + _noted(summary.notes or ())
 
 
 def learning_baseline(summary: LearnSummary) -> str:

@@ -39,7 +39,7 @@ class DayOptions:
 
     def refuse_by_the_slot(self) -> None:
         if self != DayOptions():
-            option = "--replan" if self.replan else "--balance daily"
+            option = "--replan" if self.replan else f"--balance {self.balance}"
             raise InputError(f"{option} is for a street plan. Plan with --dispatch street, or drop it.")
 
 
@@ -112,6 +112,7 @@ class PaidPlan(Plan, ABC):
             arcs=len(market.demand),
             known_orders=market.demand.known,
             whole_week=market.whole_week or None,
+            by_zones=(self.policy.dispatch == "street" and not market.stops) or None,
             policy=self.policy,
             notes=self.own_notes() + plan_notes(self, float(riders.sum()), self.shortfall),
             simulated=self._simulated(totals) if self.dispatch.day_income.size else None,

@@ -26,8 +26,8 @@ class Dispatching:
     def refusal(demand: DemandKind) -> str | None:
         if demand.meter is not None:
             return None
-        orders = ", and without --orders" if demand.known else ""
-        return f"Dispatch by the minute needs a meter market. Import the trips with --valuations meter{orders}."
+        how = "without --orders" if demand.known else "with --valuations meter, which is the default"
+        return f"Dispatch by the minute needs a meter market. Import the trips {how}."
 
     @staticmethod
     def curves(demand: Demand, price: Array | Multipliers | None) -> Curves:

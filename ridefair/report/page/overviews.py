@@ -19,6 +19,7 @@ from ridefair.folders.summaries import (
     SettleSummary,
     Summary,
     TestedPolicy,
+    as_judged,
 )
 from ridefair.market.plans import Policy
 from ridefair.pay.payroll import Incomes
@@ -33,11 +34,14 @@ from ridefair.report.summaries import (
     REPLANNED,
     assumed,
     backtest_notes,
+    gain_and_interval,
     how_counted,
     interval_source,
     learning_baseline,
     period_of,
+    prices_might_add,
     recorded_text,
+    street_gain,
     unlike_the_fleet,
     usual_balance,
     workers_of,
@@ -59,17 +63,13 @@ _PROMISES = {
 
 
 def overview(summary: Summary | BeliefFacts) -> Overview:
+    summary = summary if isinstance(summary, BeliefFacts) else as_judged(summary)
     match summary:
         case PlanSummary() | ReplaySummary() if summary.against_nearest:
             plain = _plan(summary) if isinstance(summary, PlanSummary) else _replay(summary)
-            return _against_nearest(plain, summary.against_nearest, interval_source(summary), summary)
-        case BacktestSummary() if summary.headline and summary.headline.against_nearest:
-            plain = dataclasses.replace(
-                _backtest(summary), title=f"{plan_name(summary.headline)}, on days that it has not seen"
-            )
-            source = f"{street_words.NEAREST} Figures are means a day, and intervals are paired by day."
-            found = _against_nearest(plain, summary.headline.against_nearest, source, summary)
-            return dataclasses.replace(found, lead=f"{unlike_the_fleet(summary)} {found.lead}".strip())
+            return _on_the_street(plain, summary, interval_source(summary), summary)
+        case BacktestSummary() if summary.headline:
+            return _tested_on_the_street(summary, summary.headline)
         case SettleSummary():
             return _settled(summary)
         case PlanSummary():
@@ -90,37 +90,72 @@ def overview(summary: Summary | BeliefFacts) -> Overview:
     return _beliefs(summary)
 
 
-def _against_nearest(
-    plain: Overview, comparison: Comparison, source: str, summary: Totals | BacktestSummary
+def _on_the_street(
+    plain: Overview,
+    result: PlanSummary | ReplaySummary | TestedPolicy,
+    source: str,
+    fleet: Totals | BacktestSummary,
 ) -> Overview:
     """An overview that opens on the comparison with the status quo, and says where the gain comes from."""
+    comparison = result.against_nearest
+    assert comparison is not None
+    tiles = _zone_tiles(comparison) if result.by_zones else _point_tiles(comparison)
+    tiles.append(Tile("Fleet", f"{fleet.drivers:,}", f"{workers_of(fleet)}; the scarcer, the more gain"))
+    ((_, *header), *rows), gain = street_gain(result)
+    title = "The simulated street" if result.by_zones else "Against the nearest car"
+    table = Table(["", *map(str.capitalize, header)], rows, 1, title)
+    assumption = "" if comparison["revenue"].at_the_meter is None else plain.assumption
+    words = f"{gain} {source} {meter_words.VOLUME}"
+    return dataclasses.replace(plain, tiles=tiles, table=table, table_first=words, assumption=assumption)
 
-    def tile(label: str, name: str, amount: float, note: str = "") -> Tile:
+
+def _change_tile(label: str, change: str, note: str) -> Tile:
+    return Tile(label, change.replace("-", "\u2212"), note)
+
+
+def _prices_tile(label: str, priced: Comparison) -> Tile:
+    return _change_tile(label, street_words.added_by_prices(priced, "revenue"), "rests on the elasticity")
+
+
+def _zone_tiles(comparison: Comparison) -> list[Tile]:
+    revenue = street_words.judged(comparison, "revenue")
+    return [
+        Tile("Gain from dispatch", "Not claimed", "the market has zones, and no positions"),
+        *[_prices_tile("From prices", comparison)] * (revenue.at_the_meter is not None),
+        Tile("Revenue", amount(revenue.plan), "fares less driving cost"),
+    ]
+
+
+def _point_tiles(comparison: Comparison) -> list[Tile]:
+    def tile(label: str, name: str, level: float, note: str = "") -> Tile:
         figure = street_words.judged(comparison, name)
-        note = note or f"95% interval: {street_words.interval(figure, name)}"
-        return Tile(label, street_words.shift_of(figure, name, amount).replace("-", "\u2212"), note)
+        change = street_words.shift_of(figure, name, level - figure.status_quo)
+        return _change_tile(label, change, note or f"95% interval: {street_words.interval(figure, name)}")
 
     revenue, volume, wait = (street_words.judged(comparison, name) for name in ("revenue", "volume", "wait"))
-    alone = revenue.difference if revenue.at_the_meter is None else revenue.at_the_meter - revenue.status_quo
-    tiles = [
-        tile("Revenue (fares less driving cost) over the nearest car", "revenue", revenue.difference),
-        tile("From dispatch alone", "revenue", alone, "at the meter, whatever the elasticity"),
-    ]
-    if revenue.at_the_meter is not None:
-        tiles.append(tile("From prices", "revenue", revenue.difference - alone, "rests on the elasticity"))
+    if revenue.at_the_meter is None:
+        tiles = [tile("Revenue (fares less driving cost) over the nearest car, at the meter", "revenue", revenue.plan)]
+    else:
+        tiles = [
+            tile("Revenue (fares less driving cost) over the nearest car", "revenue", revenue.plan),
+            tile("From dispatch alone", "revenue", revenue.at_the_meter, "at the meter, whatever the elasticity"),
+            _prices_tile("From prices", comparison),
+        ]
     if revenue.flat is not None:
         flat = f"the nearest car at {street_words.flat_multiplier(comparison):.2f} times the meter"
-        tiles.append(tile("With no plan", "revenue", revenue.flat - revenue.status_quo, flat))
-    tiles += [
-        tile("Volume", "volume", volume.difference),
-        tile("Mean wait, minutes", "wait", wait.difference),
-        Tile("Fleet", f"{summary.drivers:,}", f"{workers_of(summary)}; the scarcer, the more gain"),
-    ]
-    (_, *header), *rows = street_words.against_nearest(comparison)
-    table = Table(["", *map(str.capitalize, header)], rows, 1, "Against the nearest car")
-    words = f"{street_words.sources_of_gain(comparison)} {source} {meter_words.VOLUME}"
-    assumption = "" if revenue.at_the_meter is None else plain.assumption
-    return dataclasses.replace(plain, tiles=tiles, table=table, table_first=words, assumption=assumption)
+        tiles.append(tile("With no plan", "revenue", revenue.flat, flat))
+    return [*tiles, tile("Volume", "volume", volume.plan), tile("Mean wait, minutes", "wait", wait.plan)]
+
+
+def _tested_on_the_street(summary: BacktestSummary, headline: TestedPolicy) -> Overview:
+    plain = dataclasses.replace(_backtest(summary), title=f"{plan_name(headline)}, on days that it has not seen")
+    source = f"{street_words.NEAREST} Figures are means a day, and intervals are paired by day."
+    found = _on_the_street(plain, headline, "Figures are means a day." if headline.by_zones else source, summary)
+    found = dataclasses.replace(found, lead=f"{unlike_the_fleet(summary)} {found.lead}".strip())
+    if (priced := summary.with_prices) is None or priced.against_nearest is None:
+        return found
+    tiles = [found.tiles[0], _prices_tile("Prices might add", priced.against_nearest), *found.tiles[1:]]
+    return dataclasses.replace(found, tiles=tiles, assumption=prices_might_add(summary))
 
 
 def _settled(summary: SettleSummary) -> Overview:
@@ -324,6 +359,7 @@ def _compare(summary: CompareSummary) -> Overview:
     lead = (
         f"Each policy's expected day, in the market's own model.{_commission(summary)}{how_counted(summary.policies)}"
     )
+    lead += f" {street_words.BY_ZONES}" * any(row.by_zones for row in summary.policies)
     tiles = _policy_tiles(summary)
     return Overview("Comparison", "Policies side by side", lead, tiles, assumption_of(summary), table=table)
 
@@ -331,18 +367,15 @@ def _compare(summary: CompareSummary) -> Overview:
 def tested_table(summary: BacktestSummary) -> Table:
     test, baseline = summary.test_days, "status quo" if summary.headline else summary.baseline
 
-    def interval(row: TestedPolicy) -> str:
-        if row.is_baseline:
-            return ""
-        ends = (amount(end, True, _scale(summary)) for end in (row.difference_low, row.difference_high))
-        return " to ".join(ends) if len(test) > 1 else "needs 2 days"
+    def cells(row: TestedPolicy) -> tuple[str, str]:
+        return gain_and_interval(row, len(test), lambda gain: amount(gain, True, _scale(summary)))
 
     return _policy_table(
         summary,
         summary.policies,
         {
-            f"Less the {baseline}'s": lambda row: amount(row.difference, True, _scale(summary)) * (not row.is_baseline),
-            "95% interval": interval,
+            f"Less the {baseline}'s": lambda row: cells(row)[0],
+            "95% interval": lambda row: cells(row)[1],
             "Platform's balance": lambda row: amount(row.balance, beside=_scale(summary)),
         },
     )
@@ -396,6 +429,7 @@ def _learn(summary: LearnSummary) -> Overview:
         f"means are scaled by {summary.prior_scale:g}. Regret is the mean daily shortfall from the best "
         "plan."
     )
+    lead = " ".join([lead, *(summary.notes or ())])
     table = Table(header, rows, len(words), "Every learner's revenue a day")
     return Overview("Learning", "How fast prices learn demand", lead, tiles, assumption_of(summary), table=table)
 
