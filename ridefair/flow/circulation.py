@@ -1,4 +1,8 @@
-"""The optimal flow for ironed curves: estimates lead to it, shortest paths reach it, and HiGHS proves it."""
+"""The optimal flow for ironed curves: estimates lead to it, shortest paths reach it, and HiGHS proves it.
+
+From poor values, shortest paths take a search for every sliver of a car. So they always have a ration of work. Where
+that is too little the network simplex method takes their place, which is slower than good paths and needs no estimate.
+"""
 
 import itertools
 
@@ -11,6 +15,7 @@ from ridefair.flow.estimate import estimates
 from ridefair.flow.highs import TOLERANCE, Program, incidence, whole_numbers
 from ridefair.flow.network import Flow, Network, ends_on, settle_values, way_end, way_worth
 from ridefair.flow.paths import shortest_paths
+from ridefair.flow.simplex import network_simplex
 from ridefair.market.arrays import Array
 from ridefair.market.ways import way_count
 
@@ -21,13 +26,16 @@ NEAR_ENOUGH = 0.01  # The same, for an estimate that is only to be started from.
 # They may search one state for this many edges stepped so far, which takes about as long as those steps did.
 STEPS_A_SEARCH = 60
 MOST_PROOFS = 3
+# The network simplex takes about as long as a search of this share of all states, for each state and each point of a
+# curve. That is the ration of shortest paths, though never less than the second figure, which takes under a second.
+SIMPLEX_SEARCH, LEAST_RATION = 1 / 60, 1_000_000
 
 
 def solve_flow(network: Network, start: Flow | None = None) -> Flow:
     """The optimal flow and its values. An earlier flow on the same zones and slots makes it faster.
 
     Shortest paths get a limited time from a good estimate. If that is too little, they are tried again once the
-    estimate is much better, or has stopped improving. After the last round they get as long as they need.
+    estimate is much better, or has stopped improving. After the last round they get their whole ration.
     """
     wanted, work = NEARLY_THERE, 0
     for estimate in itertools.islice(estimates(network, start), MOST_ROUNDS):
@@ -50,9 +58,18 @@ def near_flow(network: Network, start: Flow | None = None) -> Flow:
 
 def finish(network: Network, guess: Flow) -> Flow:
     """The optimal flow from the values of any `guess`, with no further estimate."""
-    flow = shortest_paths(network, guess.value)
-    assert flow is not None
-    return _proved(network, flow)
+    return _proved(network, _optimal(network, guess.value))
+
+
+def _optimal(network: Network, value: Array) -> Flow:
+    states = network.supply.size
+    flow = shortest_paths(network, value, max(SIMPLEX_SEARCH * states * (states + network.gain.size), LEAST_RATION))
+    return flow or network_simplex(network, lambda value: TOLERANCE * _unit(network, value))
+
+
+def _unit(network: Network, value: Array) -> float:
+    """Amounts are told apart to nine digits of this: a small price, or as far as the digits of the values allow."""
+    return max(network.fine_scale, 1e-4 * float(np.abs(value).max()))
 
 
 def _proved(network: Network, found: Flow) -> Flow:
@@ -62,8 +79,7 @@ def _proved(network: Network, found: Flow) -> Flow:
     """
     states, zones, flow = network.supply.size, network.travel.shape[1], found
     for _ in range(MOST_PROOFS):
-        # Amounts are told apart to nine digits of a small price, or as far as the digits of the values allow.
-        unit = max(network.fine_scale, 1e-4 * float(np.abs(flow.value).max()))
+        unit = _unit(network, flow.value)
         tail, head, way, sign, advantage, room = _changes(network, flow, 1e-4 * unit)
         sent = np.bincount(flow.state, flow.cars, states + 1)
         heads, _ = ends_on(network.layer, network.travel, network.cost, network.wait_cost, flow.state, flow.way)
@@ -79,7 +95,7 @@ def _proved(network: Network, found: Flow) -> Flow:
         unchanged = not (change.any() or rise.any())
         if (advantage if unchanged else _changes(network, flow, 0.0)[4]).max(initial=0.0) <= 10 * TOLERANCE * unit:
             return Flow(flow.state, flow.way, flow.cars, settle_values(network, value, sent == 0))
-        flow = shortest_paths(network, flow.value) or flow
+        flow = _optimal(network, flow.value)
     raise SolverError("HiGHS did not confirm that the dispatch is optimal.")
 
 

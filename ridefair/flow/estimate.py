@@ -25,6 +25,10 @@ STEPS, NEW_WAYS, FIRST_PACE, RELAXATION = 160, 5, 0.5, 1.8
 USUAL_EDGES = 6
 # The width is kept so that the advantages of used edges move by about this share of it in a round.
 MOTION = 0.45
+# The width may shrink to this share of itself in a round. Values can rest for a round while they are still far off. The
+# next list then lacks the edges that would stop them, and they overshoot, which may set off swings without end. So the
+# second share holds once they have overshot, and from the start where arcs have fractions of riders, as it is likely.
+NARROWING, WARY_NARROWING = 0.1, 0.5
 # Held edges can leave a state short whatever its value, so a value may move only this many widths in a round.
 REACH = 20
 # The share of each step that goes to the worth of a car's time in each slot, and so to all earlier states at once.
@@ -56,6 +60,7 @@ def estimates(network: Network, start: Flow | None) -> Iterator[Estimate]:
     """Ever better estimates, from `start` or from the idle flow."""
     flow, share = (idle_flow(network), COLD_WIDTH) if start is None else (start, WARM_WIDTH)
     zones, nodes, pace = network.travel.shape[1], flow.value.size, FIRST_PACE
+    first_share, narrowing = share, WARY_NARROWING if network.size.size else NARROWING
     while True:
         width = share * network.scale
         tell(f"estimating values to within {width:.2g}")
@@ -81,7 +86,9 @@ def estimates(network: Network, start: Flow | None) -> Iterator[Estimate]:
         deserted = np.bincount(state, cars, nodes) < DESERTED * network.grain
         flow = Flow.gathered(state, way, cars, settle_values(network, flow.value + width * change, deserted), zones)
         yield Estimate(flow, motion * share, steps * edges.tail.size + 2 * nodes * zones)
-        share = float(np.clip(share * np.clip(motion / MOTION, 0.1, 2), FINAL_WIDTH, COLD_WIDTH))
+        if motion > 2 * MOTION and share < first_share:
+            narrowing = WARY_NARROWING
+        share = float(np.clip(share * np.clip(motion / MOTION, narrowing, 2), FINAL_WIDTH, COLD_WIDTH))
 
 
 @kernel

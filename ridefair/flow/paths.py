@@ -2,7 +2,8 @@
 
 Every ride that gains at the given values is filled, which leaves some states with cars to spare and others short. Each
 spare car then takes the path of least loss to a state that is short, and values fall along the way so that no edge
-gains. Good values make those paths short and few. Poor ones cost time, but every path places cars for good, so it ends.
+gains. Good values make those paths short and few. Poor ones can need a path for every point of every curve, each after
+a search of all the states that tie, so the work is rationed.
 """
 
 import numpy as np
@@ -22,7 +23,7 @@ DONE, PAUSED, FULL = range(3)
 PROGRESS = np.dtype([("next", np.int64), ("searches", np.int64), ("searched", np.int64), ("sight", np.float64)])
 
 
-def shortest_paths(network: Network, value: Array, patience: float = np.inf) -> Flow | None:
+def shortest_paths(network: Network, value: Array, patience: float) -> Flow | None:
     """The optimal flow and its values, from these. None once it seems to need over `patience` states searched."""
     residual, progress = Residual.at(network, value, NEAR * network.scale), np.zeros(1, PROGRESS)
     progress["sight"] = NEAR * network.scale
@@ -35,8 +36,10 @@ def shortest_paths(network: Network, value: Array, patience: float = np.inf) -> 
         outcome = _place_cars(network, residual, order, negligible, progress, float(until))
         if outcome == DONE:
             return residual.flow(network.travel.shape[1])
-        # The last paths are the longest, so a start that is only just fast enough will not do.
-        if progress["searched"][0] > patience * ((progress["next"][0] + 1) / order.size) ** 2 + patience / 16:
+        # The last paths are the longest, so a start that is only just fast enough will not do. One that is nearly
+        # done gets up to twice as long, since the next would have to repeat all of it.
+        done = (progress["next"][0] + 1) / order.size
+        if progress["searched"][0] > patience * (1 / 16 + done**2 + done**16):
             return None
         tell(f"placing the last {np.maximum(residual.states['spare'], 0).sum():,.0f} cars")
         if outcome == FULL:

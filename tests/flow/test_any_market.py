@@ -1,5 +1,8 @@
 """Dispatch and pay finish, and are right, whatever the money unit, the fleet, the density and the length of the day."""
 
+import dataclasses
+import itertools
+
 import numpy as np
 import pytest
 
@@ -7,8 +10,11 @@ import ridefair
 from ridefair.curves.curves import make_curves
 from ridefair.curves.fluid import fluid_curves
 from ridefair.dispatch.committed import commit, committed_moves
-from ridefair.flow.circulation import solve_flow
-from ridefair.flow.network import Network
+from ridefair.flow import paths
+from ridefair.flow.circulation import finish, solve_flow
+from ridefair.flow.estimate import estimates, idle_flow
+from ridefair.flow.network import Network, dual_bound
+from ridefair.flow.simplex import network_simplex
 from ridefair.market.demand import Demand
 from ridefair.market.market import Market, Places, apportion
 from ridefair.market.roads import EVERY_SLOT, Roads
@@ -72,6 +78,60 @@ def test_the_flow_earns_what_no_flow_can_beat(seed, find):
     curves = find(market.demand)
     flow = solve_flow(Network.of(market, curves))
     assert ironed_revenue(market, curves, flow) == pytest.approx(upper_bound(market, curves, flow.value), rel=1e-7)
+
+
+@pytest.mark.parametrize("find", [make_curves, fluid_curves])
+@pytest.mark.parametrize("seed", range(24))
+def test_the_network_simplex_alone_earns_what_no_flow_can_beat(seed, find):
+    market = any_market(seed)
+    curves = find(market.demand)
+    network = Network.of(market, curves)
+    flow = network_simplex(network, lambda value: 1e-10 * max(network.fine_scale, 1e-3 * value.max()))
+    assert ironed_revenue(market, curves, flow) == pytest.approx(upper_bound(market, curves, flow.value), rel=1e-7)
+
+
+def thin_market(seed, zones=40, slots=96, requests=300, drivers=12):
+    """A whole day of a small fleet, whose arcs have a twentieth of a rider or so."""
+    random = np.random.default_rng(seed)
+    points = random.uniform(0, 20, (zones, 2))
+    origin, destination = np.divmod(np.arange(zones**2), zones)
+    km = 1 + np.linalg.norm(points[origin] - points[destination], axis=1)
+    every = np.full(km.size, EVERY_SLOT)
+    roads = Roads.from_rows((slots, zones), every, origin, destination, np.ceil(km / 6).astype(int), 0.4 * km, km)
+    hours = 1.1 - np.cos(2 * np.pi * np.arange(slots) / slots)
+    pull = np.outer(hours, random.lognormal(0, 2, zones)[origin] * np.exp(-km / 3))
+    trips = random.poisson(22 * requests * pull / pull.sum())
+    slot, road = np.nonzero(trips)
+    mean = (4 + 2.5 * km[road]) * random.lognormal(0, 0.15, road.size)
+    demand = Demand.gaussian(slot, origin[road], destination[road], trips[slot, road] / 22, mean, 0.25 * mean)
+    starts = apportion(drivers, (np.arange(slots) == 0)[:, None] * np.bincount(origin, pull[0]))
+    return Market(tuple(map(str, range(zones))), roads, demand, Places.unknown(zones), starts)
+
+
+def test_values_that_overshoot_on_slivers_of_riders_do_not_go_on_swinging():
+    market = thin_market(0, zones=80, drivers=30)
+    curves = fluid_curves(market.demand)
+    network = Network.of(market, curves)
+    best = ironed_revenue(market, curves, solve_flow(network))
+    bounds = [dual_bound(network, each.flow.value) for each in itertools.islice(estimates(network, None), 5, 10)]
+    assert bounds == pytest.approx([best] * 5, rel=0.02)
+
+
+def test_paths_that_pass_their_ration_give_way_to_the_simplex_and_the_optimum_stays(monkeypatch):
+    market, searched = thin_market(0), []
+    curves = fluid_curves(market.demand)
+    network, place_cars = Network.of(market, curves), paths._place_cars
+
+    def counting(*arguments):
+        outcome = place_cars(*arguments)
+        searched.append(arguments[4]["searched"][0])
+        return outcome
+
+    monkeypatch.setattr(paths, "_place_cars", counting)
+    poor = dataclasses.replace(idle_flow(network), value=np.linspace(1_000, 0, market.states + 1))
+    flow = finish(network, poor)
+    assert ironed_revenue(market, curves, flow) == pytest.approx(upper_bound(market, curves, flow.value), rel=1e-7)
+    assert 0 < max(searched) < 500 * market.states
 
 
 @pytest.mark.parametrize("seed", range(40))
