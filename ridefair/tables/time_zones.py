@@ -1,16 +1,22 @@
-"""Time zones: their names, and the way between a city's clock and UTC. Times are seconds since 1970, or NaN."""
+"""Time zones: their names, and the way between a city's clock and UTC. Times are seconds since 1970, or NaN.
 
+All rules come from the package tzdata. Those that polars has compiled in, and the system's files, are often older.
+"""
+
+import bisect
+import datetime
 import functools
+import importlib.resources
 import zoneinfo
 
 import numpy as np
-import polars as pl
 
 from ridefair.errors import InputError
 from ridefair.market.arrays import Array
 
-_LONGEST_CHANGE = 3 * 3_600
+DAY = 86_400
 _EARLIEST, _LATEST = -6e10, 2e11  # About the years that a date can have.
+_EPOCH = datetime.datetime(1970, 1, 1, tzinfo=datetime.UTC)
 
 
 def time_zone_named(where: object, name: object) -> str | None:
@@ -23,16 +29,9 @@ def time_zone_named(where: object, name: object) -> str | None:
     return found
 
 
-@functools.cache
-def _names() -> dict[str, str]:
-    names = (zoneinfo.available_timezones() | {"UTC"}) - {"localtime", "Factory"}
-    return {name.lower(): name for name in names}
-
-
 def on_the_clock(instant: Array, zone: str) -> Array:
     """What the zone's clocks show at each instant."""
-    universal = _datetimes(instant).dt.replace_time_zone("UTC")
-    return _seconds(universal.dt.convert_time_zone(zone).dt.replace_time_zone(None))
+    return np.asarray(instant + _ahead(instant, zone))
 
 
 def instants(clock: Array, zone: str) -> tuple[Array, Array]:
@@ -40,10 +39,9 @@ def instants(clock: Array, zone: str) -> tuple[Array, Array]:
 
     They differ in an hour that comes twice, and are NaN in one that is skipped.
     """
-    shown = _datetimes(clock)
-    first = shown.dt.replace_time_zone(zone, ambiguous="earliest", non_existent="null")
-    last = shown.dt.replace_time_zone(zone, ambiguous="latest", non_existent="null")
-    return _seconds(first), _seconds(last)
+    readings = clock - _ahead(np.array([clock - DAY, clock + DAY]), zone)
+    before, after = np.where(on_the_clock(readings, zone) == clock, readings, np.nan)
+    return np.fmin(before, after), np.fmax(before, after)
 
 
 def offsets(clock: Array, zone: str) -> tuple[Array, Array]:
@@ -52,17 +50,44 @@ def offsets(clock: Array, zone: str) -> tuple[Array, Array]:
     A time in an hour that is skipped comes from a clock that was not put forward yet.
     """
     first, last = instants(clock, zone)
-    skipped = np.isnan(first) & ~np.isnan(clock)
-    if skipped.any():
-        clock = np.where(skipped, clock - _LONGEST_CHANGE, clock)
-        first, last = instants(clock, zone)
-    return clock - first, clock - last
+    skipped, unchanged = np.isnan(first), _ahead(clock - DAY, zone)
+    return np.where(skipped, unchanged, clock - first), np.where(skipped, unchanged, clock - last)
 
 
-def _datetimes(seconds: Array) -> pl.Series:
-    seconds = np.where((seconds > _EARLIEST) & (seconds < _LATEST), seconds, np.nan)
-    return pl.Series(seconds * 1e3, nan_to_null=True).cast(pl.Int64).cast(pl.Datetime("ms"))
+def _ahead(instant: Array, zone: str) -> Array:
+    """The seconds by which the zone's clocks are ahead of UTC at each instant."""
+    known = (instant > _EARLIEST) & (instant < _LATEST)
+    days = np.unique((instant[known] // DAY).astype(np.int64))
+    steps = [(-np.inf, np.nan), *(step for day in days.tolist() for step in _steps(zone, day))]
+    since, ahead = np.array(steps).T
+    return np.where(known, ahead[np.searchsorted(since, instant, "right") - 1], np.nan)
 
 
-def _seconds(datetimes: pl.Series) -> Array:
-    return datetimes.dt.epoch("s").cast(pl.Float64).to_numpy()
+@functools.lru_cache(maxsize=8_192)
+def _steps(zone: str, day: int) -> tuple[tuple[int, float], ...]:
+    """The offsets of a day in UTC, each with the instant from which it holds. Clocks change once a day at most."""
+    rules, seconds = _rules(zone), range(day * DAY, (day + 1) * DAY)
+
+    def ahead(instant: int) -> float:
+        offset = (_EPOCH + datetime.timedelta(seconds=instant)).astimezone(rules).utcoffset()
+        assert offset is not None
+        return offset.total_seconds()
+
+    first, last = ahead(seconds[0]), ahead(seconds[-1])
+    if first == last:
+        return ((seconds[0], first),)
+    change = bisect.bisect_left(seconds, True, key=lambda instant: ahead(instant) == last)
+    return (seconds[0], first), (seconds[change], last)
+
+
+@functools.cache
+def _rules(zone: str) -> zoneinfo.ZoneInfo:
+    name = time_zone_named("The package tzdata", zone)
+    with importlib.resources.files("tzdata").joinpath(f"zoneinfo/{name}").open("rb") as file:
+        return zoneinfo.ZoneInfo.from_file(file, name)
+
+
+@functools.cache
+def _names() -> dict[str, str]:
+    names = importlib.resources.files("tzdata").joinpath("zones").read_text(encoding="utf-8").split()
+    return {name.lower(): name for name in names if name != "Factory"}

@@ -3,8 +3,8 @@
 import polars as pl
 
 from ridefair.tables.numbers import parse_numbers
+from ridefair.tables.time_zones import DAY, on_the_clock
 
-DAY = 86_400
 DATE_ORDER_REMEDY = "Pass --date-order dmy if the day comes first, or --date-order mdy if the month does."
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -29,8 +29,10 @@ def parse_times(cells: pl.Series, order: str | None) -> pl.DataFrame:
     """
     dtype = cells.dtype
     if isinstance(dtype, pl.Datetime) and dtype.time_zone is not None:
-        clock = cells.dt.replace_time_zone(None).dt.epoch("s")
-        return pl.DataFrame({"clock": clock, "offset": clock - cells.dt.epoch("s")})
+        instant = cells.dt.epoch("s")
+        shown = on_the_clock(instant.cast(pl.Float64).to_numpy(), dtype.time_zone)
+        clock = pl.Series(shown, nan_to_null=True).cast(pl.Int64)
+        return pl.DataFrame({"clock": clock, "offset": clock - instant})
     if dtype in (pl.Datetime, pl.Date):
         return _naive(cells.dt.epoch("s"))
     if dtype.is_numeric():

@@ -14,6 +14,10 @@ from ridefair.trips.files import TripFile
 from ridefair.trips.lengths import read_lengths
 from ridefair.trips.samples import TIME_OF_DAY
 
+NO_TIME_ZONE = (
+    "That is in UTC, and the city's time zone is not known. Name it with --timezone, such as --timezone Europe/Paris. "
+    "If these are local times that are only marked as UTC, --timezone UTC keeps them as written."
+)
 _HOUR = 3_600
 _NO_DATE = r"^(?:1899|1900|1970)-[0-9-]{5}[ T]"  # What programs put before a time that has no date.
 
@@ -54,6 +58,8 @@ def trip_times(table: Table, file: TripFile, timezone: str | None) -> tuple[Arra
     own_zone = getattr(table.frame["pickup_time"].dtype, "time_zone", None) not in (None, "UTC", "Etc/UTC")
     universal = (start_offset == 0) & (not own_zone)
     rows = np.flatnonzero(universal if timezone is None else ~np.isnan(start_offset))
+    if zone is None:
+        table.refuse("pickup_time", universal, NO_TIME_ZONE)
     written = start[universal]
     if zone is not None and rows.size:
         start[rows] = time_zones.on_the_clock(start[rows] - start_offset[rows], zone)
