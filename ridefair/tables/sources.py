@@ -140,6 +140,12 @@ def explaining(source: object) -> Iterator[None]:
         raise
     except FileNotFoundError:
         raise InputError(f"{source} does not exist. Check the path.") from None
+    except ImportError as error:
+        raise InputError(
+            f"A library that is needed to read {source} cannot be loaded ({error}). The file is not at fault. Install "
+            "what is missing: on Debian, libexpat.so.1 comes with `apt-get install libexpat1`, and a Python package "
+            "comes back with `pip install --force-reinstall ridefair`."
+        ) from None
     except IsADirectoryError:
         raise InputError(f"{source} is a folder. Give a file.") from None
     except BaseException as error:

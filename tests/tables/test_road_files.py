@@ -461,3 +461,9 @@ def test_most_of_a_real_city_can_be_reached_from_anywhere_in_it(shared, name, km
     _, part = sparse.csgraph.connected_components(graph, connection="strong")
     assert np.bincount(part).max() > 0.85 * part.size
     assert network.km.sum() == pytest.approx(km, rel=0.05)
+
+
+def test_a_library_that_cannot_be_loaded_is_not_blamed_on_the_map(read, monkeypatch):
+    monkeypatch.setitem(sys.modules, "osmium", None)
+    with pytest.raises(InputError, match=r"cannot be loaded .*osmium.* not at fault.*libexpat1"):
+        read(osm(node(1, 0), node(2, 1), way(1, [1, 2])))
