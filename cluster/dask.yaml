@@ -7,7 +7,12 @@ distributed:
       interval: 500ms  # Checking on that more often takes time from the workers.
   scheduler:
     work-stealing-interval: 100ms  # A free worker soon takes a task that waits behind a long solve.
+    http:
+      # TLS does not cover HTTP, which anyone on the machine can read. So there are no pages of logs, stacks or tasks.
+      routes: [distributed.http.scheduler.prometheus, distributed.http.health, distributed.http.statics]
   worker:
+    http:
+      routes: []
     profile:
       enabled: false  # The profiler can deadlock a worker on Python 3.11.
     memory:

@@ -6,6 +6,6 @@ from pathlib import Path
 
 if __name__ == "__main__":
     project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    extras = [each for name in ("s3", "serve", "studies", "tls") for each in project["optional-dependencies"][name]]
+    extras = [each for name in ("s3", "serve", "studies") for each in project["optional-dependencies"][name]]
     for requirement in project["dependencies"] + extras:
         print(re.sub(r"(\[.*\])?>=", "==", requirement))

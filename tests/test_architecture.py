@@ -149,8 +149,6 @@ def test_every_library_that_is_imported_is_declared_and_the_plain_install_needs_
 
     required, extras = names(project["dependencies"]), project["optional-dependencies"]
     imported = {name[0] for _, name in imports()} - set(sys.stdlib_module_names) - {"ridefair"}
-    assert imported - required - names(extras["s3"] + extras["serve"] + extras["tls"]) == {
-        "distributed"
-    }  # Dask's extra.
-    # The dashboard and its server, whose log is quieted; and the time zones that Windows lacks.
+    assert imported - required - names(extras["s3"] + extras["serve"]) == {"distributed"}  # Dask's extra.
+    # The dashboard and its server, whose log is quieted; and the time zones, which are read as files.
     assert required - imported == {"bokeh", "tornado", "tzdata"}

@@ -13,7 +13,7 @@ _say = functools.partial(print, flush=True)
 
 
 def register(commands: common.Commands) -> None:
-    does = "run a Dask cluster that many commands and users can share"
+    does = "run a Dask cluster that many commands can share"
     parser = common.add_command(commands, "cluster", does, "ridefair cluster start --workers 4", _start)
     actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True)
 
@@ -37,8 +37,8 @@ def register(commands: common.Commands) -> None:
         add = action.add_argument
         add("--workers", type=int, metavar="N", help="on this machine (default: one on each core, up to 8)")
         add("--memory-limit", default="0", metavar="SIZE", help="restart a worker above this (default: none)")
-        add("--tls", metavar="DIR", help="the cluster's certificates")
-        add("--insecure", action="store_true", help="listen beyond this machine without TLS")
+        add("--tls", metavar="DIR", help="the cluster's certificates (default on this machine: your own)")
+        add("--insecure", action="store_true", help="do without TLS, so that whoever can connect can run code")
 
     does, example = "make the keys and certificates for TLS", "ridefair cluster certificates certificates"
     certificates = common.add_command(actions, "certificates", does, example, _certificates)

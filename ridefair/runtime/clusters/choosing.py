@@ -110,11 +110,12 @@ def _connection(compute: Compute) -> contextlib.AbstractContextManager[Any]:
     if compute.scheduler:
         from ridefair.runtime.clusters.remote import joined
 
-        return joined(compute.scheduler.strip(), tls.security(compute.tls, "client"))
+        address = compute.scheduler.strip()
+        return joined(address, tls.for_joining(address, compute.tls, "client"))
     if compute.workers:
         from ridefair.runtime.clusters.local import started
 
-        security = tls.security(compute.tls, *tls.ROLES)
+        security = tls.for_one_command(compute.tls)
         return started(int(compute.workers), dashboard_address(compute.dashboard_address), security)
     return contextlib.nullcontext()
 

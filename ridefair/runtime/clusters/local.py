@@ -44,7 +44,6 @@ def started(workers: int, dashboard: str, security: Any) -> Iterator[Client]:
     settings: dict[str, Any] = SETTINGS | {
         # The system tells us when a local process dies. One that is silent is only busy or suspended.
         "distributed.scheduler.worker-ttl": None,
-        "distributed.worker.http.routes": [],
     }
     stack = contextlib.ExitStack()
     start_tracker()  # It would undo the deafness below if it started there.
@@ -72,7 +71,7 @@ def _empty_cluster(dashboard: str, security: Any) -> LocalCluster:
                 threads_per_worker=1,
                 worker_class=PromptNanny,
                 host=LOOPBACK,
-                protocol="tls://" if security.require_encryption else "tcp://",
+                protocol="tls://",
                 security=security,
                 dashboard_address=dashboard,
                 memory_limit=0,  # One solve may need most of the machine, not an even share of it.

@@ -74,7 +74,7 @@ def _unreachable(address: str, error: BaseException) -> ClusterError:
     while error.__cause__ is not None:
         error = error.__cause__
     cause = str(error).rpartition(">: ")[2][:200] or "no answer"
-    tls = "that --tls holds its certificates" if address.startswith("tls") else "whether it needs --tls"
+    tls = "that --tls holds its certificates" if address.startswith("tls") else "whether it needs tls:// or --tls"
     return ClusterError(
         f"The scheduler at {address} cannot be reached ({cause}). Check the address, that it runs, and {tls}."
     )

@@ -76,8 +76,11 @@ def start(machine: Machine, port: int, dashboard: str | None, say: Say) -> None:
     host, dashboard = machine.host or LOOPBACK, dashboard_address(dashboard)
     if not 0 <= port < 65536:
         raise InputError(f"--port is {port}. Give from 1 to 65535, or 0 for any that is free.")
-    security = tls.security(machine.tls, "scheduler", *["worker"] * (machine.workers != 0))
+    roles = ["scheduler"] if machine.workers == 0 else ["scheduler", "worker"]
+    security = tls.security(machine.tls, *roles)
     machine.check_private(host, security)
+    if not (security.require_encryption or machine.insecure):
+        security = tls.for_this_user(*roles)
 
     async def serve() -> None:
         async with contextlib.AsyncExitStack() as stack:
@@ -113,7 +116,7 @@ def join(machine: Machine, address: str, wait: float, say: Say) -> None:
         raise InputError("--workers is 0. Give the number of workers to add.")
     if not 0 < wait < 1e9:
         raise InputError(f"--wait is {wait}. Give a number of seconds, such as 60.")
-    security = tls.security(machine.tls, "worker")
+    security = tls.for_joining(address, machine.tls, "worker")
     address = full_address(address, security, "worker")
     scheduler_host = str(urlsplit(address).hostname)
     host = machine.host or (LOOPBACK if is_loopback(scheduler_host) else None)

@@ -10,6 +10,13 @@ MOST_DEFAULT_WORKERS, MOST_WORKERS = 8, 1024
 SETTINGS: dict[str, Any] = {
     # Tasks are few and uneven, so a free worker should soon take one that waits behind a long solve.
     "distributed.scheduler.work-stealing-interval": "100ms",
+    # TLS does not cover HTTP, which anyone on the machine can read. So there are no pages of logs, stacks or tasks.
+    "distributed.scheduler.http.routes": [
+        "distributed.http.scheduler.prometheus",
+        "distributed.http.health",
+        "distributed.http.statics",
+    ],
+    "distributed.worker.http.routes": [],
     # The profiler can deadlock a worker on Python 3.11.
     "distributed.worker.profile.enabled": False,
     # A solver may keep the interpreter for a while, and that is no fault.

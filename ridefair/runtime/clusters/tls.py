@@ -1,12 +1,16 @@
 """A folder of certificates: how to make one, and Dask's security settings from it."""
 
+import contextlib
 import datetime
 import os
 import ssl
+import tempfile
 from pathlib import Path
 from typing import Any
+from urllib.parse import urlsplit
 
 from ridefair.errors import InputError
+from ridefair.runtime.clusters.settings import is_loopback
 
 AUTHORITY = "ca.pem"
 ROLES = ("scheduler", "worker", "client")
@@ -33,6 +37,44 @@ def security(folder: str | os.PathLike[str] | None, *roles: str) -> Any:
     return Security(require_encryption=True, tls_ca_file=str(path / AUTHORITY), **files, **keys)
 
 
+def for_one_command(folder: str | os.PathLike[str] | None) -> Any:
+    """For a cluster that ends with its command. Unless the user has chosen keys, it has one that is never stored."""
+    chosen = security(folder, *ROLES)
+    return chosen if chosen.require_encryption else chosen.temporary()
+
+
+def for_this_user(*roles: str) -> Any:
+    """For a cluster that stays up on this machine. Its keys are made once, where only their user can read them."""
+    folder = _own_folder()
+    try:
+        if not folder.exists():
+            folder.parent.mkdir(parents=True, exist_ok=True)
+            with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+                write_certificates(draft := Path(scratch) / folder.name, MOST_DAYS)
+                with contextlib.suppress(OSError):  # Another cluster has just made them.
+                    draft.rename(folder)
+    except OSError as error:
+        raise InputError(
+            f"The cluster's keys cannot be kept in {folder} ({error.strerror}). Give --tls a folder from "
+            "`ridefair cluster certificates`, or set XDG_CONFIG_HOME to a folder of your own."
+        ) from None
+    return security(folder, *roles)
+
+
+def for_joining(address: str, folder: str | os.PathLike[str] | None, role: str) -> Any:
+    """With no other certificates, a tls:// address on this machine is joined with the user's own."""
+    chosen = security(folder, role)
+    try:
+        here = address.startswith("tls://") and is_loopback(urlsplit(address).hostname or "")
+    except ValueError:  # Whoever connects says what is wrong with the address.
+        return chosen
+    return security(_own_folder(), role) if here and not chosen.tls_ca_file and _own_folder().exists() else chosen
+
+
+def _own_folder() -> Path:
+    return Path(os.environ.get("XDG_CONFIG_HOME") or "~/.config").expanduser() / "ridefair" / "certificates"
+
+
 def write_certificates(folder: str | os.PathLike[str], days: int) -> list[Path]:
     """A new authority, and a key with its certificate for each role. The authority's key is never stored."""
     if not 1 <= days <= MOST_DAYS:
@@ -57,12 +99,9 @@ def write_certificates(folder: str | os.PathLike[str], days: int) -> list[Path]:
 
 
 def _certificates(days: int) -> dict[str, bytes]:
-    try:
-        from cryptography import x509
-        from cryptography.hazmat.primitives import hashes, serialization
-        from cryptography.hazmat.primitives.asymmetric import ec
-    except ImportError:
-        raise InputError("Certificates need the cryptography package. Install ridefair's tls extra.") from None
+    from cryptography import x509
+    from cryptography.hazmat.primitives import hashes, serialization
+    from cryptography.hazmat.primitives.asymmetric import ec
 
     pem, now = serialization.Encoding.PEM, datetime.datetime.now(datetime.UTC)
     signer = ec.generate_private_key(ec.SECP256R1())
