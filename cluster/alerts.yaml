@@ -13,7 +13,14 @@ groups:
         expr: sum(rate(ridefair_calls_total{status!="200",route!="reload"}[5m])) / sum(rate(ridefair_calls_total[5m])) > 0.01
         for: 5m
         labels: {severity: page}
-        annotations: {summary: Over 1% of calls are refused.}
+        annotations: {summary: Over 1% of calls are refused or fail.}
+
+      # Calls that are not let in are not among calls_total, which may then have no series at all.
+      - alert: RidefairCallersRefused
+        expr: sum(rate(ridefair_callers_refused_total[5m])) > 0.01 * (sum(rate(ridefair_calls_total[5m])) or vector(0))
+        for: 10m
+        labels: {severity: page}
+        annotations: {summary: Over 1% of calls are not let in.}
 
       - alert: RidefairSlow
         expr: histogram_quantile(0.99, sum by (le) (rate(ridefair_call_seconds_bucket{route=~"quote|match"}[5m]))) > 1
@@ -33,7 +40,7 @@ groups:
         expr: max(ridefair_bookings_at_risk) >= 5
         for: 10m
         labels: {severity: page}
-        annotations: {summary: Several bookings may not get a car on time.}
+        annotations: {summary: Several bookings or must_serve requests may not get a car on time.}
 
       - alert: RidefairRowsSetAside
         expr: sum(rate(ridefair_rows_set_aside_total{route="quote"}[30m])) > 0.05 * sum(rate(ridefair_requests_total[30m]))
@@ -57,15 +64,24 @@ groups:
         labels: {severity: ticket}
         annotations: {summary: The plan is over two weeks old.}
 
-      # In these two, a logarithm of 0.4 is a factor of 1.5 either way, and 0.35 one of 1.4.
+      # Riders are those who got a car or gave up. Quotes would not do, as the share who accept one is an assumption.
+      # Each replica that is being called knows the whole fleet's plan, and an idle one shows 0.
+      - record: ridefair:planned_riders:2h
+        expr: 60 * sum_over_time(max(ridefair_planned_riders_per_second)[2h:1m])
+      - record: ridefair:riders:2h
+        expr: sum(increase(ridefair_moves_total{kind="ride"}[2h])) + sum(increase(ridefair_unserved_riders_total[2h]))
+
+      # A logarithm of 0.4 is a factor of 1.5 either way. Chance alone moves a count by about its square root.
       - alert: RidefairDemandOffPlan
         expr: >-
-          abs(ln(sum(rate(ridefair_requests_total[1h])) / avg(avg_over_time(ridefair_planned_requests_per_second[1h]))))
-          > 0.4 and avg(avg_over_time(ridefair_planned_requests_per_second[1h])) * 3600 > 30
+          abs(ln(ridefair:riders:2h / ridefair:planned_riders:2h)) > 0.4
+          and abs(ridefair:riders:2h - ridefair:planned_riders:2h) > 5 * sqrt(ridefair:planned_riders:2h)
+          and ridefair:planned_riders:2h > 30
         for: 30m
         labels: {severity: ticket}
-        annotations: {summary: Requests are far from what the plan expects.}
+        annotations: {summary: Riders are far more or fewer than the plan expects.}
 
+      # A logarithm of 0.35 is a factor of 1.4.
       - alert: RidefairTravelOffPlan
         expr: >-
           abs(ln(sum by (source) (rate(ridefair_travel_minutes_total[1h]))

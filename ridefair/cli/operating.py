@@ -52,7 +52,7 @@ def register(commands: common.Commands) -> None:
     add = parser.add_argument
     add("folder", metavar="RUN", help="a street plan")
     add("--port", type=int, default=8080, metavar="N", help="0 takes any that is free (default: 8080)")
-    add("--host", default="127.0.0.1", metavar="ADDRESS", help="any other needs a token (default: 127.0.0.1)")
+    add("--host", default="127.0.0.1", metavar="ADDRESS", help="any other needs a token and TLS (default: 127.0.0.1)")
     add("--token-file", metavar="FILE", help="holds the token that callers must send (default: $RIDEFAIR_TOKEN)")
     add("--shared", metavar="DIR", help="a folder through which replicas agree on their run and their last replan")
     add(
@@ -67,6 +67,7 @@ def register(commands: common.Commands) -> None:
     add("--status-quo", choices=STATUS_QUOS, default=STATUS_QUOS[0], help=meaning)
     add("--certificate", metavar="FILE", help="serve HTTPS with this PEM certificate")
     add("--key", metavar="FILE", help="its private key, unless that is in the same file")
+    add("--behind-tls-proxy", action="store_true", help="serve plain HTTP beyond this machine, as a proxy encrypts it")
     add(
         "--read-timeout",
         type=float,

@@ -17,6 +17,7 @@ from ridefair.street.timetable import Timetable, Turn
 
 OUTSIDE_NOTE = "That is outside the plan's hours, so the nearest car is sent, at the meter."
 LATE_CAUTION = 0.3
+DELAYED_MINUTES = 5  # A call with no date may be so much older than a replan, and still be of its day.
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,14 +35,26 @@ class Replanned:
         minute = self.origin + (self.found.now if math.isfinite(self.lasts) else 0)
         return datetime.date(1970, 1, 1) + datetime.timedelta(days=minute // DAY_MINUTES)
 
+    @property
+    def minutes_left(self) -> float:
+        """From when it was made until it ends."""
+        length = self.lasts if math.isfinite(self.lasts) else self.turn.dispatcher.forecast.market.minutes
+        return self.turn.start + length - self.found.now
+
+    def is_over_at(self, now: float) -> bool:
+        """Whether it has no date, and the time now is past its end or has begun again."""
+        since = (now - self.found.now + DELAYED_MINUTES) % WEEK_MINUTES
+        return self.origin is None and since >= DELAYED_MINUTES + self.minutes_left
+
     def own_minutes(self, minute: Array, origin: Array) -> Array:
         """These times on its clock, and NaN where it does not hold. An origin is NaN for a time with no date.
 
-        It holds unless the time, or two dates, show that it is over.
+        It holds unless the time, or two dates, show that it is over. Without those, an earlier time is another day's.
         """
         apart = origin - (np.nan if self.origin is None else self.origin)
         if math.isinf(self.lasts):
-            return np.where(np.abs(apart) > 0, np.nan, minute)
+            other_day = np.where(np.isnan(apart), minute < self.found.now - DELAYED_MINUTES, apart != 0)
+            return np.where(other_day, np.nan, minute)
         since = minute + np.nan_to_num(apart) - self.turn.start
         one_dated = np.isnan(origin) != (self.origin is None)
         since = np.where(one_dated, since % WEEK_MINUTES, since)

@@ -54,6 +54,7 @@ class Answers:
         operator, etas = self.plans.current(), body.rows("etas") if "etas" in body.tables else None
         found = operator.match(body.fields["minute"], body.rows("cars"), body.rows("requests"), etas)
         self._metrics.matched(operator, found)
+        self.plans.matched(operator, found.minute)
         columns = {"car": found.car, "kind": np.where(found.ride, "ride", "empty"), "request": found.request}
         moves = _records(columns | {"destination": found.destination} | found.further)
         body.understood = lambda: {"match": match_record(operator.run.street_plan(), found)}

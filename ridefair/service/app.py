@@ -22,7 +22,7 @@ from ridefair.errors import InputError, SolverError
 from ridefair.operating.rows import MalformedError
 from ridefair.service.access import Access, bearer
 from ridefair.service.answers import Answer, Answers
-from ridefair.service.bodies import Body, Understood, encoded
+from ridefair.service.bodies import Body, ObjectCounter, Understood, encoded
 from ridefair.service.call_log import CallLogger, Entry
 from ridefair.service.connections import StalledError
 from ridefair.service.description import openapi, page
@@ -38,13 +38,15 @@ Handler = Callable[[Request], Awaitable[Response]]
 
 
 def application(loader: Loader, metrics: Metrics, access: Access, log: CallLogger | None = None) -> Starlette:
-    async def health(_: Request) -> Response:
+    async def health(request: Request) -> Response:
         if loader.answers is None:
             return _json({"status": "warming", "ready": False}, 503)
+        if access.refusal(request.headers):
+            return _json({"status": "ok", "ready": True})
         if not loader.answers.plans.up_to_date:
             await run_in_threadpool(loader.answers.plans.current)
-        fault = {"fault": loader.fault} if loader.fault else {}
-        fault |= {"log_fault": log.fault} if log and log.fault else {}
+        faults = {"fault": loader.fault, "replan_fault": loader.answers.plans.fault, "log_fault": log and log.fault}
+        fault = {name: text for name, text in faults.items() if text}
         return _json({"status": "ok", "ready": True, "loading": loader.busy} | fault | loader.answers.standing())
 
     async def counts(_: Request) -> Response:
@@ -56,11 +58,17 @@ def application(loader: Loader, metrics: Metrics, access: Access, log: CallLogge
     async def text(_: Request) -> Response:
         return HTMLResponse(page((await _warm(loader)).plans.latest.run.market), headers=PAGE_HEADERS)
 
+    async def failed(request: Request, _: Exception) -> Response:
+        """The server goes on to print the error."""
+        metrics.calls.labels(request.scope["path"].strip("/"), 500).inc()
+        return _refusal(500, "The service failed on this call, through a fault of its own. Its output has the cause.")
+
     pages = {"/health": health, "/metrics": counts, "/openapi.json": description, "/": text, "/docs": text}
     routes = [Route(f"/{name}", _handler(name, loader, metrics, log), methods=["POST"]) for name in ROUTES]
     routes += [Route(path, handle) for path, handle in pages.items()]
     guard = Middleware(_Guard, access=access, metrics=metrics)
-    return Starlette(routes=routes, middleware=[guard], exception_handlers={HTTPException: _no_such_route})
+    handlers = {HTTPException: _no_such_route, Exception: failed}
+    return Starlette(routes=routes, middleware=[guard], exception_handlers=handlers)
 
 
 async def _warm(loader: Loader) -> Answers:
@@ -77,9 +85,13 @@ class _Guard:
         self.app, self.access, self.metrics = app, access, metrics
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if (refusal := self.access.refusal(Headers(scope=scope))) is None:
+        headers, route = Headers(scope=scope), scope["path"].removeprefix("/")
+        # A load balancer has no token. It is told whether the service is ready, and no more.
+        probe = route == "health" and self.access.guarded and "authorization" not in headers
+        if probe or (refusal := self.access.refusal(headers)) is None:
             return await self.app(scope, receive, send)
-        self.metrics.refused.inc()
+        if route in ROUTES:  # What a scanner asks for is no sign of trouble.
+            self.metrics.refused.inc()
         response = _refusal(*refusal)
         if self.access.guarded:
             response.headers["WWW-Authenticate"] = "Bearer"
@@ -133,8 +145,8 @@ def _naming_fields(error: InputError) -> str:
 
 
 async def _read(request: Request, name: str) -> bytes | Response:
-    """The body, or its refusal as soon as it has passed a limit. Every row opens with a brace, so those are counted."""
-    route, chunks, size, braces = ROUTES[name], [], 0, 0
+    """The body, or its refusal as soon as it has passed a limit."""
+    route, chunks, size, objects = ROUTES[name], [], 0, ObjectCounter()
     declared = request.headers.get("content-length", "")
     too_large = f"/{name} takes up to {route.most_bytes // MEGABYTE} MiB. Send fewer rows in one call."
     if declared.isdecimal() and (len(declared) > 18 or int(declared) > route.most_bytes):
@@ -142,10 +154,10 @@ async def _read(request: Request, name: str) -> bytes | Response:
     try:
         async for chunk in request.stream():
             chunks.append(chunk)
-            size, braces = size + len(chunk), braces + chunk.count(b"{")
+            size += len(chunk)
             if size > route.most_bytes:
                 return _refusal(413, too_large)
-            if braces > route.most_rows + 1:
+            if objects.after(chunk) > route.most_rows + 1:
                 return _refusal(413, f"/{name} takes up to {route.most_rows:,} rows. Send fewer in one call.")
     except ClientDisconnect:
         return _refusal(400, "The body was cut short. Send it again.")

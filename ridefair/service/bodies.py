@@ -18,6 +18,23 @@ LARGEST = 2**63 - 1
 Understood = Callable[[], Mapping[str, object]]  # Gives further keys of a call's line in the log, if one is kept.
 
 
+class ObjectCounter:
+    """Counts the objects in JSON that is still arriving. Each row is one. A brace within text opens none."""
+
+    def __init__(self) -> None:
+        self._count = self._quotes = 0
+        self._escape = b""  # A backslash that ended the last chunk.
+
+    def after(self, chunk: bytes) -> int:
+        """How many have begun, with those of this next chunk."""
+        text = (self._escape + chunk).replace(b"\\\\", b"").replace(b'\\"', b"")
+        self._escape = b"\\" if text.endswith(b"\\") else b""
+        quotes, braces = (np.flatnonzero(np.frombuffer(text, np.uint8) == mark) for mark in b'"{')
+        self._count += int(np.count_nonzero((self._quotes + np.searchsorted(quotes, braces)) % 2 == 0))
+        self._quotes += quotes.size
+        return self._count
+
+
 class Body:
     """A call's fields and tables, with every cell of the kind that its route gives it."""
 

@@ -1,8 +1,10 @@
-"""The service's OpenAPI description, and a page for people. Both use the run's own zones, so every example works."""
+"""The service's OpenAPI description, and a page for people. Both use the run's own places, so every example works."""
 
 import html
 import json
 from typing import Any
+
+import numpy as np
 
 from ridefair.market.market import Market
 from ridefair.operating.arms import LEFT_TO_THE_FLEET
@@ -15,13 +17,14 @@ from ridefair.version import __version__
 Schema = dict[str, Any]
 ABOUT = (
     "A time is in minutes from the plan's start, or is a time of day, or a date with its time. One with Z or an offset "
-    "from UTC is moved to the city's clock. A place is a zone's label or [longitude, latitude]. A well-formed row that "
+    "from UTC is moved to the city's clock, and UTC needs a plan that has a time zone. A plan of the whole week takes "
+    "no time of day without its date. A place is [longitude, latitude] or a zone's label. A well-formed row that "
     "cannot be used, such as a car outside the area or one with a null, is listed under set_aside, and fails no other. "
     "Rows count from 0. Every answer names the plan that it came from."
 )
 _NUMBER, _TEXT, _WHOLE = {"type": "number"}, {"type": "string"}, {"type": "integer"}
 _NAME = {"type": ["string", "integer"]}
-_ONLY_SOMETIMES = ("replanned_for", "driver", "lon", "lat", "eta", "fault", "log_fault", "arm", "arms", "trial")
+_ONLY_SOMETIMES = ("replanned_for", "driver", "lon", "lat", "eta", "arm", "arms", "trial")
 _FIGURE = {"type": ["number", "null"]}
 
 
@@ -111,6 +114,7 @@ _REFUSALS = {
     "408": "The body stopped coming.",
     "413": "The body has too many bytes or rows.",
     "422": "The body cannot be used. The error names the field and the row.",
+    "500": "The service failed through a fault of its own.",
     "503": "The folder that replicas share cannot be written.",
 }
 
@@ -120,7 +124,7 @@ def examples(market: Market) -> dict[str, Schema]:
     _, origins, destinations = (
         market.roads.arcs() if not len(market.demand) else (None, market.demand.origin, market.demand.destination)
     )
-    origin, destination = market.zones[origins[0]], market.zones[destinations[0]]
+    origin, destination = _place(market, origins[0], 0), _place(market, destinations[0], 1)
     ends, end = {"origin": origin, "destination": destination}, 480 if market.whole_week else market.minutes
     trip, cars = {"minute": 0, **ends, "meter": 12.5}, [{"car": "cab 7", "zone": origin, "free": 0, "until": end}]
     ride = {"car": "cab 7", "kind": "ride", "start": 0, "end": 11, **ends, "fare": 12.5, "cost": 1.2}
@@ -132,6 +136,15 @@ def examples(market: Market) -> dict[str, Schema]:
         "settle": {"shifts": [{"car": "cab 7", "zone": origin, "start": 0, "until": end}], "moves": [ride]},
         "reload": {},
     }
+
+
+def _place(market: Market, zone: int, rank: int) -> str | list[float]:
+    """At points, it is the zone's stop with the most pick-ups, or for a `rank` of 1 the next."""
+    if market.stops is None:
+        return market.zones[zone]
+    own = np.flatnonzero(market.stops.zone == zone)
+    stop = own[np.argsort(-market.stops.pickups[own], kind="stable")[min(rank, own.size - 1)]]
+    return [round(float(degrees[stop]), 5) for degrees in (market.stops.lon, market.stops.lat)]
 
 
 def _cell(field: Field, sets_aside: bool) -> Schema:
@@ -169,9 +182,10 @@ def openapi(market: Market, guarded: bool) -> Schema:
         call = {"operationId": name, "summary": route.summary, "description": _limits(route), "responses": responses}
         paths[f"/{name}"] = {"post": call | {"requestBody": {"required": True, "content": content}}}
     flag = {"type": "boolean"}
+    texts = dict.fromkeys(("fault", "replan_fault", "log_fault", "run", "trial"), _TEXT)
     health = _response(
-        "The service is ready.",
-        _object(status=_TEXT, ready=flag, loading=flag, fault=_TEXT, log_fault=_TEXT, run=_TEXT, trial=_TEXT, **_PLAN),
+        "The service is ready. A caller who sends no token, where one is needed, is told only that.",
+        _object(status=_TEXT, ready=flag, loading=flag, **texts, **_PLAN) | {"required": ["status", "ready"]},
     )
     metrics = {
         "description": "Calls, requests, prices, waits and the plan's age, for Prometheus.",
@@ -183,6 +197,8 @@ def openapi(market: Market, guarded: bool) -> Schema:
     }
     warming = _response("Its first plan is not warm yet.", _object(status=_TEXT, ready=flag))
     paths["/health"]["get"]["responses"]["503"] = warming
+    if guarded:
+        paths["/health"]["get"]["security"] = [{"token": []}, {}]
     about = {"title": "ridefair", "version": __version__, "description": ABOUT}
     token = {
         "components": {"securitySchemes": {"token": {"type": "http", "scheme": "bearer"}}},

@@ -38,8 +38,13 @@ class Loader:
         self._asked: queue.SimpleQueue[tuple[str | None, Future[dict[str, str]]]] = queue.SimpleQueue()
         self._told: Told | None = None
         self.answers: Answers | None = None  # It is None until the first run is warm.
-        self.fault: str | None = None  # Why the last run that it was told of was not taken up.
+        self._refused: str | None = None  # Why the last run that it was told of was not taken up.
+        self._unread: str | None = None  # Why the shared folder does not say which run to serve.
         self.busy = True
+
+    @property
+    def fault(self) -> str | None:
+        return self._refused or self._unread
 
     def reload(self, run: str | None) -> "Future[dict[str, str]]":
         """With no name, it reads its own folder again. A signal's handler may call this."""
@@ -73,16 +78,18 @@ class Loader:
     def _follow(self) -> None:
         try:
             told = self._shared.told() if self._shared else None
+            name = None if told is None else run_beside(self._first, told.name)
         except (RidefairError, OSError) as error:
-            self.fault = str(error)
+            self._unread = str(error)
             return
-        if told is None or told == self._told:
+        self._unread = None
+        if told is None or name is None or told == self._told:
             return
         self._told = told
         with contextlib.suppress(InputError):
-            self._attempt(run_beside(self._first, told.name), tell=False)
-        if self.answers and not self.fault and self.answers.plans.latest.run.key != told.key:
-            self.fault = f"{told.name} has been written again since the replicas were told of it. Call /reload."
+            self._attempt(name, tell=False)
+        if self.answers and not self._refused and self.answers.plans.latest.run.key != told.key:
+            self._refused = f"{told.name} has been written again since the replicas were told of it. Call /reload."
 
     def _attempt(self, name: str, tell: bool) -> None:
         """Whatever is wrong with the run, the one before goes on."""
@@ -91,13 +98,13 @@ class Loader:
             self._take_up(name, tell)
         except Exception as error:
             cause = explain(error, name) if isinstance(error, OSError) else error
-            known = isinstance(cause, RidefairError)
-            self.fault = str(cause) if known else f"{name} cannot answer calls ({type(cause).__name__}). Plan it again."
+            unknown = f"{name} cannot answer calls ({type(cause).__name__}). Plan it again."
+            self._refused = str(cause) if isinstance(cause, RidefairError) else unknown
             self._metrics.reloads.labels("refused").inc()
             self._say(f"{self.fault} The plan stays as it was.")
             raise InputError(f"{self.fault} The plan stays as it was.") from None
         else:
-            self.fault = None
+            self._refused = None
             self._metrics.reloads.labels("taken").inc()
         finally:
             self.busy = False

@@ -1,5 +1,6 @@
 """What the service counts, for Prometheus. None of it names a car, a rider or a place."""
 
+import math
 import threading
 import time
 from collections import OrderedDict
@@ -17,6 +18,22 @@ SECONDS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 1
 MULTIPLIERS = (0.8, 0.9, 0.99, 1.01, 1.1, 1.2, 1.3, 1.4, 1.5, 2, 3)
 WAITS = (1, 2, 3, 4, 5, 6, 8, 10, 15, 20, 30)
 REMEMBERED = 50_000  # So many riders who were counted as unserved are not counted again.
+FRESH_SECONDS = 180  # What a call showed is forgotten after so long, as later calls may have gone to other replicas.
+
+
+class _Latest:
+    """A gauge of what the last call showed, which is 0 once that is old."""
+
+    def __init__(self, gauge: Gauge) -> None:
+        self._last = 0.0, -math.inf
+        gauge.set_function(self._value)
+
+    def set(self, value: float) -> None:
+        self._last = 0.0 if math.isnan(value) else value, time.monotonic()
+
+    def _value(self) -> float:
+        value, at = self._last
+        return value if time.monotonic() - at <= FRESH_SECONDS else 0.0
 
 
 class Metrics:
@@ -30,6 +47,9 @@ class Metrics:
         def gauge(name: str, meaning: str, *labels: str) -> Gauge:
             return Gauge(f"ridefair_{name}", meaning, labels, registry=registry)
 
+        def latest(name: str, meaning: str) -> _Latest:
+            return _Latest(gauge(name, meaning))
+
         def histogram(name: str, meaning: str, buckets: tuple[float, ...], *labels: str) -> Histogram:
             return Histogram(f"ridefair_{name}", meaning, labels, buckets=buckets, registry=registry)
 
@@ -40,12 +60,13 @@ class Metrics:
         self.unlogged = counter("calls_not_logged", "Calls that --log could not keep.")
         self.reloads = counter("reloads", "Runs that it was told to take up, by whether it did.", "result")
         self._requests = counter("requests", "Requests that were quoted.")
-        self._planned = gauge("planned_requests_per_second", "Those that the run expects at the last call's time.")
+        self._planned = latest("planned_requests_per_second", "Those that the run expects at the last call's time.")
+        self._riders = latest("planned_riders_per_second", "Those of them who accept, at the last match's time.")
         self._multiplier = histogram("quote_multiplier", "Fares over the meter.", MULTIPLIERS)
         self._moves = counter("moves", "Moves that were given, which for a ride is a match.", "kind")
         self._wait = histogram("promised_wait_minutes", "From a request until its car is expected.", WAITS)
-        self._waiting = gauge("waiting_riders", "Riders who are ready, and whom the last match gave no car.")
-        self._at_risk = gauge("bookings_at_risk", "Those that may not be on time, by the last match.")
+        self._waiting = latest("waiting_riders", "Riders who are ready, and whom the last match gave no car.")
+        self._at_risk = latest("bookings_at_risk", "Bookings and must_serve requests that the last match put at risk.")
         self._unserved = counter("unserved_riders", "Riders who had no car in the last minute of their patience.")
         self._driven = counter("travel_minutes", "Of pick-ups by your etas, or of rides as settled.", "source")
         self._expected = counter("planned_travel_minutes", "What the run expects of the same drives.", "source")
@@ -81,11 +102,15 @@ class Metrics:
             self._wait.observe(wait)
         self._waiting.set(found.queue)
         self._at_risk.set(sum(record.get("at_risk", False) for record in found.waiting))
-        self._planned.set(operator.requests_a_minute(found.minute) / 60)
+        planned, meter = operator.requests_a_minute(found.minute) / 60, operator.run.market.meter
+        self._planned.set(planned)
+        # The conversion was assumed, and scaled the recorded rides up to requests. This takes it out again.
+        self._riders.set(planned * meter.conversion if meter and found.dealt.moves is not None else 0.0)
         self.timed("etas", found.timed)
+        staying = {str(record["request"]) for record in found.waiting if "at_risk" in record}
         with self._losing:
             for rider in found.lost:
-                if rider not in self._lost:
+                if rider not in self._lost and rider.rpartition(" ")[0] not in staying:
                     self._lost[rider] = None
                     self._unserved.inc()
             while len(self._lost) > REMEMBERED:

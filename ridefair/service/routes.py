@@ -160,7 +160,7 @@ ROUTES = {
         optional_tables=("etas",),
     ),
     "replan": Route(
-        "Plan the rest of the day again. Later calls are answered from the new plan, on that day if it has a date. A "
+        "Plan the rest of the day again. Later calls are answered from the new plan, until that day's hours end. A "
         "plan of the whole week takes the last three hours' requests, and its replan fades over four.",
         _NOW,
         {"cars": _CARS, "seen": _TRIP | _FARE | {"accepted": Field(ANSWER, "Whether the rider accepted.")}},

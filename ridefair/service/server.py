@@ -47,6 +47,7 @@ class Address:
     token_file: str | None
     certificate: str | None
     key: str | None
+    behind_tls_proxy: bool
     read_timeout: float
 
 
@@ -92,8 +93,6 @@ def serve(run: Location, address: Address, duties: Duties, say: Callable[[str], 
         listener.listen(config.backlog)
         host = f"[{address.host}]" if ":" in address.host else address.host
         url = f"{'https' if address.certificate else 'http'}://{host}:{listener.getsockname()[1]}"
-        if not (address.certificate or is_loopback(address.host)):
-            say("With no --certificate, the token and all calls cross the network unencrypted.")
         _run(uvicorn.Server(config), listener, loader, lambda served: say(f"Serving {served} at {url}"))
 
 
@@ -125,6 +124,11 @@ def _check_certificate(address: Address) -> None:
     if address.certificate is None:
         if address.key is not None:
             raise InputError("--key is the key of a certificate. Give --certificate too.")
+        if not (address.behind_tls_proxy or is_loopback(address.host)):
+            raise InputError(
+                f"On --host {address.host}, the token and all calls would cross the network unencrypted. Give "
+                "--certificate and --key, or --behind-tls-proxy if a proxy encrypts them."
+            )
         return
     try:
         ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(address.certificate, address.key, password=lambda: b"")

@@ -1,25 +1,35 @@
 """The folder through which replicas agree. It says which run they serve, and what their last replan found."""
 
+import dataclasses
 import io
-import json
 import os
 import uuid
-import zipfile
+import zlib
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ridefair.errors import InputError, StoreError
+from ridefair.market.arrays import Array
 from ridefair.market.tactics import NamedTactics, Tactics
 from ridefair.operating.calls import Operator
+from ridefair.store.fingerprints import fingerprint
 from ridefair.store.location import Location
-from ridefair.store.plain import json_text, typed
+from ridefair.store.plain import json_text, parsed
 from ridefair.street.replanning.evidence import Levels, Replan
 
 FORMAT_VERSION = 1
 RUN, REPLAN = "ridefair-run.json", "ridefair-replan.npz"
-Version = tuple[int, int, int] | None  # It changes whenever a file is written.
+_ARRAYS = ("zones", "value", "held")
+
+
+class Version(NamedTuple):
+    """It changes whenever a file is written."""
+
+    inode: int
+    written_at: float  # Seconds since 1970.
+    size: int
 
 
 @dataclass(frozen=True)
@@ -30,6 +40,10 @@ class Told:
     key: str
     occasion: str  # It differs each time.
     format_version: int = FORMAT_VERSION
+    checksum: int | None = None  # Earlier releases wrote none.
+
+    def summed(self) -> "Told":
+        return dataclasses.replace(self, checksum=zlib.crc32(f"{self.name} {self.key} {self.occasion}".encode()))
 
 
 @dataclass(frozen=True)
@@ -41,10 +55,14 @@ class _Facts:
     level: float
     tactics: NamedTactics
     format_version: int = FORMAT_VERSION
+    checksum: str = ""
+
+    def summed(self, arrays: dict[str, Array]) -> "_Facts":
+        facts = json_text(dataclasses.replace(self, checksum=""))
+        return dataclasses.replace(self, checksum=fingerprint(facts, arrays))
 
 
 class SharedReplan(NamedTuple):
-    run: str  # The key of the run that it is for.
     name: str
     found: Replan
     origin: float | None
@@ -60,41 +78,38 @@ class Shared:
 
     def told(self) -> Told | None:
         try:
-            told = typed(json.loads(self._run.read()), Told)
+            told = parsed(self._run.read(), Told)
         except FileNotFoundError:
             return None
         except ValueError:
-            raise self._unreadable(self._run) from None
-        if told.format_version > FORMAT_VERSION:
-            raise self._unreadable(self._run)
+            raise _unreadable(self._run, "/reload") from None
+        if told.format_version > FORMAT_VERSION or told.checksum not in (None, told.summed().checksum):
+            raise _unreadable(self._run, "/reload")
         return told
 
     def tell(self, name: str, key: str) -> Told:
-        told = Told(name, key, uuid.uuid4().hex)
+        told = Told(name, key, uuid.uuid4().hex).summed()
         self._run.write(json_text(told))
         return told
 
-    def replan_version(self) -> Version:
+    def replan_version(self) -> Version | None:
         """It is quick enough to ask in every call."""
         try:
             found = os.stat(self._replan.url)
         except OSError:
             return None
-        return found.st_ino, found.st_mtime_ns, found.st_size
+        return Version(found.st_ino, found.st_mtime, found.st_size)
 
-    def replan(self) -> SharedReplan | None:
+    def replan(self, run: str) -> SharedReplan | None:
+        """That of the run with this key, if there is one."""
         try:
-            with np.load(io.BytesIO(self._replan.read())) as stored:
-                facts = typed(json.loads(str(stored["facts"])), _Facts)
-                levels, value, held = Levels(facts.level, stored["zones"]), stored["value"], stored["held"]
+            content = self._replan.read()
         except FileNotFoundError:
             return None
-        except (ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            raise self._unreadable(self._replan) from None
-        if facts.format_version > FORMAT_VERSION:
-            raise self._unreadable(self._replan)
-        found = Replan(facts.now, levels, value, Tactics.from_named(facts.tactics), held)
-        return SharedReplan(facts.run, facts.name, found, facts.origin)
+        try:
+            return _decoded(content, run)
+        except Exception:  # One wrong bit in a zip file or an array's header can raise an error of almost any kind.
+            raise _unreadable(self._replan, "/replan") from None
 
     def share(self, operator: Operator) -> None:
         """Its replan, or that it has none."""
@@ -102,8 +117,26 @@ class Shared:
             return self._replan.remove()
         found, origin = operator.replanned.found, operator.replanned.origin
         facts = _Facts(operator.run.key, operator.name, found.now, origin, found.levels.city, found.tactics.named())
+        arrays: dict[str, Any] = dict(zip(_ARRAYS, (found.levels.zones, found.value, found.held), strict=True))
+        as_read = parsed(json_text(facts).encode(), _Facts)
         with self._replan.writer() as file:
-            np.savez(file, facts=json_text(facts), zones=found.levels.zones, value=found.value, held=found.held)
+            np.savez(file, facts=json_text(as_read.summed(arrays)), **arrays)
 
-    def _unreadable(self, file: Location) -> StoreError:
-        return StoreError(f"{file} is damaged, or is from a later ridefair. Remove it, and make that call again.")
+
+def _decoded(content: bytes, run: str) -> SharedReplan | None:
+    """Compiled kernels trust what this gives, so nothing passes that differs from what was written."""
+    with np.load(io.BytesIO(content)) as stored:
+        facts = parsed(str(stored["facts"]).encode(), _Facts)
+        arrays = {name: stored[name] for name in _ARRAYS}
+    if facts.format_version > FORMAT_VERSION:
+        raise ValueError("a later format")
+    if facts.run != run:
+        return None
+    if facts != facts.summed(arrays):
+        raise ValueError("a wrong checksum")
+    levels, tactics = Levels(facts.level, arrays["zones"]), Tactics.from_named(facts.tactics)
+    return SharedReplan(facts.name, Replan(facts.now, levels, arrays["value"], tactics, arrays["held"]), facts.origin)
+
+
+def _unreadable(file: Location, route: str) -> StoreError:
+    return StoreError(f"{file} is damaged, or is from a later ridefair, and is ignored. Call {route} to replace it.")

@@ -73,7 +73,7 @@ def script_of(page, folder):
     """The page's commands. Its Python goes into a file, which is to run after them."""
     text, ports = re.sub(r"\b([2-8]0)00\b(?![.:-])", r"\1", page.read_text(encoding="utf-8")), {}
     text = re.sub(r"\b(?:8080|87[89]\d)\b", lambda port: ports.setdefault(port[0], str(free_port())), text)
-    text = text.replace(":2008-05-30", ":2026-03-05")
+    text = text.replace("2008-05-30", "2026-03-05")
     text = re.sub(r"--(days|rehearsals) \d+", r"--\1 2", text)
     text = hurried(re.sub(r"--drivers (1700|200|240|300)\b", "--drivers 20", text).replace("(0.6, 1.0, 1.4)", "(0.6,)"))
     blocks = re.findall(r"```(sh|python)\n(.*?)```", text, re.DOTALL)

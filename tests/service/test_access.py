@@ -18,6 +18,7 @@ import ridefair
 from tests.cluster.processes import until
 from tests.markets import city
 from tests.service.cases import Server
+from workflows.client import Service
 
 TOKEN = "correct-horse-battery-staple"
 
@@ -59,14 +60,24 @@ def test_with_a_token_and_a_certificate_only_its_holder_is_answered_and_it_is_ne
     certificate = certificate_for_loopback(tmp_path / "server.pem")
     server = Server(processes, run, "--token-file", "token", "--certificate", certificate)
 
-    def status(route, authorization):
+    def ask(route, headers, body=None):
         context = ssl.create_default_context(cafile=certificate)
         connection = http.client.HTTPSConnection("127.0.0.1", server.port, context=context)
-        return server.ask(route, None, {"Authorization": authorization, "Host": "fleet.example"}, connection)[0]
+        return server.ask(route, body, headers | {"Host": "fleet.example"}, connection)
+
+    def status(route, authorization):
+        return ask(route, {"Authorization": authorization})[0]
 
     assert status("health", f"Bearer {TOKEN}") == 200
     for wrong in ("", TOKEN, f"Basic {TOKEN}", f"Bearer {TOKEN[:-1]}", f"Bearer {TOKEN}x", "Bearer é"):
         assert status("health", wrong) == status("metrics", wrong) == 401
+    assert ask("health", {}) == (200, {"status": "ok", "ready": True})
+    assert {ask(route, {})[0] for route in ("metrics", "", "openapi.json", "health/", "nowhere")} == {401}
+    assert ask("match", {}, b"{}")[0] == 401
+    holder = {"Authorization": f"Bearer {TOKEN}"}
+    assert "run" in ask("health", holder)[1] and "ridefair_callers_refused_total 1.0" in ask("metrics", holder)[1]
+    with pytest.raises(SystemExit, match="is not trusted"):
+        Service(server.url, TOKEN).call("quote", requests=[])
     server.process.ctrl_c()
     server.process.ends(0)
     assert server.url.startswith("https") and TOKEN[:-1] not in server.process.out + server.process.err
@@ -76,6 +87,9 @@ def test_with_a_token_and_a_certificate_only_its_holder_is_answered_and_it_is_ne
     ("options", "token", "message"),
     [
         (["--host", "0.0.0.0"], "", "needs a token"),
+        (["--host", "0.0.0.0"], TOKEN, "would cross the network unencrypted"),
+        (["--host", "0.0.0.0", "--behind-tls-proxy"], "", "needs a token"),
+        (["--host", "0.0.0.0", "--behind-tls-proxy", "--port", "70000"], TOKEN, "--port is 70000"),
         ([], "hunter2", "The token in RIDEFAIR_TOKEN is too short"),
         (["--token-file", "missing"], "", "missing cannot be read"),
         (["--certificate", "missing"], "", "The certificate missing cannot be used"),
@@ -86,6 +100,14 @@ def test_with_a_token_and_a_certificate_only_its_holder_is_answered_and_it_is_ne
 def test_it_says_why_it_will_not_start(processes, run, options, token, message):
     refused = processes.ridefair("serve", run.path, *options, env={"RIDEFAIR_TOKEN": token}).ends(2)
     assert message in refused.err and "hunter2" not in refused.err
+
+
+def test_the_example_client_takes_a_token_only_where_it_is_encrypted_or_stays_on_the_machine():
+    with pytest.raises(SystemExit, match="unencrypted"):
+        Service("http://fleet.example", TOKEN)
+    Service("http://fleet.example", TOKEN, behind_tls_proxy=True)
+    for url in ("https://fleet.example", "http://127.0.0.1:1", "http://localhost", "http://[::1]:1"):
+        Service(url, TOKEN)
 
 
 def test_a_taken_port_another_kind_of_run_and_a_missing_extra_are_named(processes, server, run, tmp_path):

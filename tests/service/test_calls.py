@@ -14,9 +14,13 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from prometheus_client.parser import text_string_to_metric_families
 
+import ridefair
 from ridefair.folders.markets import write_market
+from ridefair.service.bodies import ObjectCounter
 from ridefair.store.location import Location
 from tests.cluster.processes import ROOT
+from tests.points.cases import HOURS
+from tests.points.conftest import river, river_files, river_folder, river_run  # noqa: F401
 from tests.service.cases import Remote, Server, rows
 from tests.street.cases import drive, orders_of, requests_of, shifts_of
 from workflows.client import Service
@@ -45,14 +49,36 @@ def test_a_day_gives_the_same_ledger_as_in_python_though_the_server_is_killed_in
     assert len(servers) == 3 and not moves.equals(drive(dispatcher, town, requests))
 
 
+def rides_of_the_example_client(server, market, orders):
+    command = [sys.executable, "-S", ROOT / "workflows/client.py", market, orders, "--url", server.url]
+    done = subprocess.run(command, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return int(done.stdout.split()[0])
+
+
 def test_the_example_client_drives_a_day(server, run, town, tmp_path):
     town_folder, orders = tmp_path / "market", orders_of(town, 0)
     write_market(town, Location.of(town_folder))
     orders.to_csv(tmp_path / "orders.csv", index=False)
-    command = [sys.executable, "-S", ROOT / "workflows/client.py", town_folder, tmp_path / "orders.csv"]
-    done = subprocess.run([*command, "--url", server.url], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
-    assert 0.5 * len(orders) < int(done.stdout.split()[0]) <= len(orders)
+    assert 0.5 * len(orders) < rides_of_the_example_client(server, town_folder, tmp_path / "orders.csv") <= len(orders)
+
+
+def test_at_points_the_examples_and_the_example_client_send_points(request, processes, tmp_path):
+    files, market, run = map(request.getfixturevalue, ("river_files", "river_folder", "river_run"))
+    server = Server(processes, run, "--log", "log")
+    answers = {route: server.ask(route, server.example(route))[1] for route in ("estimate", *CALLS)}
+    assert not any(answer.get("error") or answer.get("set_aside") for answer in answers.values()), answers
+    assert [(move["kind"], "lon" in move) for move in answers["match"]["moves"]] == [("ride", True)]
+    assert "unknown zone" not in str(answers["settle"]["mended"])
+
+    day = {"hours": HOURS, "dates": "2026-03-03", "zones": market / "zones.csv", "report": False}
+    ridefair.import_trips(files / "trips.parquet", tmp_path / "day", orders=True, **day)
+    (orders := pd.read_csv(tmp_path / "day/orders.csv")[::10]).to_csv(tmp_path / "day/orders.csv", index=False)
+    assert 0.5 * len(orders) < rides_of_the_example_client(server, market, tmp_path / "day/orders.csv") <= len(orders)
+    lines = [json.loads(line) for file in tmp_path.glob("log/*") for line in file.read_text().split("\n")[:-1]]
+    matches = [line["call"] for line in lines if line["route"] == "match"]
+    assert {type(car["zone"]) for call in matches for car in call["cars"]} == {list}
+    assert len({tuple(row["origin"]) for call in matches for row in call["requests"]}) > 0.5 * len(orders)
 
 
 def test_each_answer_comes_whole_from_the_plan_that_it_names(server, town):
@@ -185,6 +211,22 @@ def test_too_much_is_refused_before_it_has_all_been_sent(server, length, sent, m
         connection.sendall(b"POST /quote HTTP/1.1\r\nHost: localhost\r\nContent-Length: %d\r\n\r\n%s" % (length, sent))
         answer = connection.makefile("rb").read().decode()
     assert answer.startswith("HTTP/1.1 413") and message in answer
+
+
+@pytest.mark.quick
+def test_braces_within_text_are_no_rows(server):
+    named = TRIP | {"request": '\\"' + "{" * 250 + "\\"}
+    status, answer = server.ask("quote", {"requests": [named] * 1_000})
+    assert (status, len(answer["fares"])) == (200, 1_000)
+
+
+@pytest.mark.quick
+@settings(max_examples=200, derandomize=True, deadline=None, database=None)
+@given(st.lists(st.text('{}"\\é')), st.integers(1, 9))
+def test_rows_are_counted_however_the_body_is_cut_up(texts, size):
+    content, counter = json.dumps({"requests": [{text: text} for text in texts]}).encode(), ObjectCounter()
+    counts = [counter.after(content[start : start + size]) for start in range(0, len(content), size)]
+    assert counts[-1] == 1 + len(texts)
 
 
 TIMES = st.one_of(st.floats(-5, 100), st.sampled_from([0, 15, 90, "19:20", 1e300]))

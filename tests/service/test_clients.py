@@ -82,6 +82,27 @@ def test_utc_is_moved_to_the_city_s_clock_and_a_replan_ends_with_its_day(impatie
     assert friday["fares"] > monday["fares"]
 
 
+@pytest.mark.quick
+def test_utc_is_refused_by_a_plan_with_no_time_zone(server):
+    for minute in ("2026-03-06T19:05:00Z", "2026-03-06T19:05:00+00:00"):
+        status, answer = server.ask("quote", {"requests": [TRIP | {"minute": minute}]})
+        assert (status, answer["field"]) == (422, "minute") and "no time zone" in answer["error"]
+        status, answer = server.ask("match", {"minute": minute, "cars": [], "requests": []})
+        assert status == 422 and "no time zone" in answer["error"]
+
+
+def test_a_replan_with_no_date_is_not_carried_into_the_next_day(impatient):
+    service = Service(impatient.url)
+
+    def replanned_at(minute):
+        return service.call("match", minute=minute, cars=[CAR], requests=[])["replanned_at"]
+
+    service.call("replan", minute=30, cars=[CAR], seen=[])
+    assert service.call("quote", requests=[TRIP])["replanned_at"] is None
+    assert [replanned_at(minute) for minute in (29.9, 30, 89)] == [30, 30, 30]
+    assert [replanned_at(minute) for minute in (0, 30, 89)] == [None, None, None]
+
+
 @pytest.mark.parametrize(
     ("route", "headers", "status"), [("quote", {}, 413), ("quote", {"Origin": "null"}, 403), ("nowhere", {}, 404)]
 )

@@ -1,10 +1,13 @@
 """New runs, replicas, and what an operator sees of them."""
 
+import os
 import re
 import shutil
 import signal
 import subprocess
+import sys
 import threading
+import time
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -13,6 +16,17 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import ridefair
+from ridefair.errors import StoreError
+from ridefair.folders.runs import StoredRun
+from ridefair.operating.calls import Operator
+from ridefair.service import metrics
+from ridefair.service.answers import Answers
+from ridefair.service.bodies import Body, encoded
+from ridefair.service.plans import Plans
+from ridefair.service.routes import ROUTES
+from ridefair.service.sharing import REPLAN, RUN, Shared
+from ridefair.store.fingerprints import fingerprint
+from ridefair.store.location import Location
 from tests.cluster.processes import ROOT, Processes, free_port, until
 from tests.service.cases import Server, rows
 from tests.street.conftest import metered  # noqa: F401
@@ -127,6 +141,85 @@ def test_replicas_quote_alike_as_soon_as_one_has_planned_again(replicas, runs, p
     assert told(replicas, name)["replanned_at"] is None
 
 
+def replan_and_its_file(replicas, runs):
+    """The run's own answer, and the file of a replan that has 75 minutes to go."""
+    told(replicas, "priced")
+    usual = replicas[1].ask("quote", QUOTE)
+    replicas[0].ask("replan", {"minute": 15, "cars": [], "seen": []})
+    assert replicas[1].ask("quote", QUOTE)[1]["replanned_at"] == 15
+    return usual, runs / "shared" / REPLAN
+
+
+def test_a_replan_lapses_when_its_hours_have_really_passed(replicas, runs):
+    usual, file = replan_and_its_file(replicas, runs)
+    for minutes, lapsed in ((70, False), (80, True)):
+        os.utime(file, (time.time() - 60 * minutes,) * 2)
+        assert [each.ask("quote", QUOTE) == usual for each in replicas] == [lapsed] * 2
+    assert replicas[0].ask("health")[1]["replanned_at"] is None
+
+
+def flipped(content, bit):
+    return content[: bit // 8] + bytes([content[bit // 8] ^ 1 << bit % 8]) + content[bit // 8 + 1 :]
+
+
+def test_no_wrong_bit_in_a_shared_file_is_believed_or_raises_another_error(replicas, runs, tmp_path):
+    replan_and_its_file(replicas, runs)
+    shared, key = Shared(shutil.copytree(runs / "shared", tmp_path / "shared")), told(replicas, "priced")["plan"]
+    for name, read in ((RUN, lambda: shared.told().name), (REPLAN, lambda: fingerprint(shared.replan(key)))):
+        file, right, refused = tmp_path / "shared" / name, read(), 0
+        good = file.read_bytes()
+        # Headers lie at both ends. The steps are odd, so that each bit of a byte has its turn.
+        bits = [*range(0, 8 * len(good), 211), *range(0, 1_000, 7), *range(8 * len(good) - 1_000, 8 * len(good), 7)]
+        for content in (*(flipped(good, bit) for bit in bits), good[:-9], b"", b"[" * 9_999):
+            file.write_bytes(content)
+            try:
+                assert read() == right
+            except StoreError:
+                refused += 1
+        assert refused > len(bits) / 2
+
+
+def test_damaged_shared_files_stop_no_call_and_no_new_replica(replicas, runs, processes):
+    usual, file = replan_and_its_file(replicas, runs)
+    good = file.read_bytes()
+    unknown_packing = flipped(good, 8 * (good.index(b"PK\1\2") + 10))
+    for content in (good[: len(good) // 2], flipped(good, 4 * len(good)), b"nonsense", unknown_packing):
+        Location.of(file).write(content)
+        assert [each.ask("quote", QUOTE) for each in replicas] == [usual] * 2
+    (runs / "shared" / RUN).write_bytes(b"[" * 9_999)
+    newcomer = replica(processes, runs)
+    assert newcomer.ask("quote", QUOTE) == usual
+    health = newcomer.ask("health")[1]
+    assert "Call /reload" in health["fault"] and "Call /replan" in health["replan_fault"]
+    told((*replicas, newcomer), "metered")
+    assert not {"fault", "replan_fault"} & set(newcomer.ask("health")[1])
+
+
+def test_a_fault_of_its_own_is_a_500_that_the_metrics_count(processes, runs):
+    faulty = (
+        "import runpy; from ridefair.service.metrics import Metrics; "
+        "Metrics.quoted = lambda self, operator, found: 1 / int(found.minute[0] - 20); "
+        "runpy.run_module('ridefair', run_name='__main__')"
+    )
+    server = Server.__new__(Server)
+    server.port = free_port()
+    processes.start(sys.executable, "-c", faulty, "serve", runs / "priced", "--port", server.port).says("Serving")
+    status, answer = server.ask("quote", QUOTE)
+    assert status == 500 and "fault of its own" in answer["error"]
+    assert figures(server)["ridefair_calls_total", "quote", "500"] == 1
+
+
+def test_an_idle_replica_forgets_what_its_last_match_showed(run, monkeypatch):
+    answers = Answers(Plans(Operator.of(StoredRun(Location.of(run.path)))), counted := metrics.Metrics())
+    job = QUOTE["requests"][0] | {"request": "r", "fare": 100, "booked_for": 20}
+    answers.match(Body(ROUTES["match"], encoded({"minute": 20, "cars": [], "requests": [job]})))
+    names = ("bookings_at_risk", "waiting_riders", "planned_requests_per_second", "planned_riders_per_second")
+    assert all(counted.registry.get_sample_value(f"ridefair_{name}") > 0 for name in names)
+    later = time.monotonic() + 600
+    monkeypatch.setattr(metrics, "time", SimpleNamespace(monotonic=lambda: later, time=time.time))
+    assert not any(counted.registry.get_sample_value(f"ridefair_{name}") for name in names)
+
+
 def test_the_metrics_count_what_was_asked_and_answered(replicas, week_run):  # noqa: F811
     told(replicas, "week")
     server, now = replicas[0], pd.Timestamp("2026-03-07 12:00")
@@ -151,6 +244,7 @@ def test_the_metrics_count_what_was_asked_and_answered(replicas, week_run):  # n
     assert (more["ridefair_unserved_riders_total",], after["ridefair_waiting_riders",]) == (1, 1)
     assert [more[f"ridefair_{whose}travel_minutes_total", "settled"] for whose in ("", "planned_")] == [9, 6]
     assert after["ridefair_planned_requests_per_second",] == pytest.approx(40 / 0.7 / 3600)
+    assert after["ridefair_planned_riders_per_second",] == pytest.approx(40 / 3600)
     assert 0 < after["ridefair_plan_age_seconds",] < 7200
     assert set(re.findall(r"ridefair_\w+", ALERTS.read_text())) <= {key[0] for key in after}
 
