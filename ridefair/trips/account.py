@@ -26,7 +26,7 @@ from ridefair.trips.fitting import Fit
 from ridefair.trips.fleet import fleet_note
 from ridefair.trips.layouts import ROLES
 from ridefair.trips.options import ImportOptions
-from ridefair.trips.points import PointsSummary
+from ridefair.trips.points import FEWEST_TRIPS, PointsSummary
 from ridefair.trips.screening import FAR_AWAY, OTHER_CITY, Screen, Screening
 
 _FILES_SHOWN, _CARS_SHOWN = 5, 5
@@ -135,7 +135,7 @@ def account(
 
 
 def _notes(fitted: Fit) -> list[str]:
-    notes = list(filter(None, [fitted.cost.note()]))
+    notes = []
     if (count := fitted.dropped.get(FAR_AWAY, 0)) > OTHER_CITY * fitted.kept:
         lon, lat = fitted.screen.area.middle
         notes.append(
@@ -171,6 +171,12 @@ def _notes(fitted: Fit) -> list[str]:
             "and overlapping trips of one vehicle follow each other."
         )
     notes += fitted.mix_notes
+    if fitted.market.meter and not fitted.market.stops:
+        notes.append(
+            "The market has zones and no positions, so no gain from dispatch will be claimed. Positions take "
+            f"{FEWEST_TRIPS} trips or more, with coordinates or with their zones' outlines in --zones."
+        )
+    notes += filter(None, [fitted.cost.note()])
     if fitted.suggested:
         notes.append(fleet_note(fitted.market, fitted.suggested))
     if fitted.market.meter:

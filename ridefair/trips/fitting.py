@@ -248,7 +248,9 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
     else:
         pickups = np.zeros(shape, np.int64)
         np.add.at(pickups, (summary.arcs[1], summary.arcs[0] // len(zones)), summary.arcs[2])
-        staffing = fleet.from_pickups(market, pickups, options.shift_hours)
+        staffing = fleet.from_pickups(
+            market, pickups, options.shift_hours, options.shifts is None and not options.hours
+        )
     market, how, suggested = fleet.staff(market, staffing, options.drivers)
     mix, mix_notes = found.mix.fit(options, mixing.texts_of(trips)) if meter else (None, [])
     market = dataclasses.replace(market, mix=mix)

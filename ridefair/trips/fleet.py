@@ -11,7 +11,10 @@ import polars as pl
 from ridefair import limits
 from ridefair.choices import STREET_TERMS
 from ridefair.market.arrays import Array
+from ridefair.market.calendar import DAY_MINUTES, WEEK_DAYS, clock_time
 from ridefair.market.market import Market, apportion
+from ridefair.market.observed import Observed
+from ridefair.market.week import stretch
 from ridefair.street.simulation.sizing import AMPLE, Sized, enough_drivers
 from ridefair.street.travel import Travel
 from ridefair.trips.shifts import LONG_GAP_MINUTES, Driven, Following
@@ -79,8 +82,11 @@ def for_all_trips(own: Staffing, share: float) -> Staffing:
     return dataclasses.replace(own, usual=usual, size=size, starts=f"{own.starts} (--no-shifts to ignore them)")
 
 
-def from_pickups(market: Market, pickups: Array, shift_hours: float | None) -> Staffing:
-    """From the trips that start at each state over all days, shape (slot, zone)."""
+def from_pickups(market: Market, pickups: Array, shift_hours: float | None, may_rest: bool) -> Staffing:
+    """From the trips that start at each state over all days, shape (slot, zone).
+
+    Drivers who `may_rest` are off duty in any long stretch before the day's first trip and after its last.
+    """
     demand, slots = market.demand, market.slots
     rate = demand.rate * (market.meter.conversion if market.meter else 1)
     arrive = np.minimum(demand.slot + market.roads.at(demand.slot, demand.origin, demand.destination)[0], slots)
@@ -97,6 +103,15 @@ def from_pickups(market: Market, pickups: Array, shift_hours: float | None) -> S
     weights = np.zeros_like(pickups)
     weights[0] = pickups[:early].sum(axis=0)
     usual = max(math.ceil(round(busy.max() * (1 + SPARE), 6)), 1)
+    first, last = np.flatnonzero(pickups.any(axis=1))[[0, -1]].tolist()
+    if may_rest and (slots - (last + 1 - first)) * market.slot_minutes > 2 * LONG_GAP_MINUTES:
+        zones = np.arange(len(market.zones))
+        state, until = market.state(np.full(zones.size, first), zones), np.full(zones.size, last + 1)
+        hours = "-".join(clock_time(round(slot * market.slot_minutes)) for slot in (first, last + 1))
+        starts = f"on duty {hours}, when the trips begin (--no-shifts for all day)"
+        return Staffing(
+            lambda drivers: market.staffed(state, until, apportion(drivers, weights[0])), usual, size, starts
+        )
     return Staffing(_to_the_end(market, weights), usual, size, "starting in slot 0 in proportion to early pickups")
 
 
@@ -112,16 +127,40 @@ def staff(market: Market, staffing: Staffing, drivers: int | None) -> tuple[Mark
         limits.check_limit("The fleet that these trips need", drivers, limits.DRIVERS, "Give --drivers.")
         if (
             market.meter
-            and not market.whole_week
             and market.minutes * len(market.zones) <= limits.ZONE_MINUTES
-            and AMPLE * drivers <= limits.DRIVERS
+            and AMPLE * drivers * (WEEK_DAYS if market.whole_week else 1) <= limits.DRIVERS
         ):
-            suggested = enough_drivers(market, staffing.staffed, drivers)
+            suggested = _enough(market, staffing)
         if suggested and not staffing.counted:
             drivers, size = suggested.drivers, "as many as the nearest car needs for nearly all trips"
             if suggested.falls_short:
                 size = "a guess, as no fleet that was tried serves nearly all trips (choose with --drivers)"
     return staffing.staffed(drivers), f"{size}, {staffing.starts}", suggested
+
+
+def _enough(market: Market, staffing: Staffing) -> Sized | None:
+    """A week is sized on its busiest weekday, unless its vehicles were counted."""
+    if not market.whole_week:
+        return enough_drivers(market, staffing.staffed, staffing.usual)
+    seen, a_day = market.observed, market.slots // WEEK_DAYS
+    if staffing.counted or seen is None or not seen.day.size:
+        return None
+    by_weekday = np.bincount(market.demand.slot // a_day, market.demand.rate, WEEK_DAYS)
+    day = max(np.unique(seen.slot // a_day).tolist(), key=lambda each: by_weekday[each])
+
+    def that_day(week: Market) -> Market:
+        return stretch(week, day * DAY_MINUTES, DAY_MINUTES)
+
+    busiest = dataclasses.replace(that_day(market), observed=_in_slots(seen, day * a_day, a_day))
+    return enough_drivers(busiest, lambda drivers: that_day(staffing.staffed(drivers)), staffing.usual)
+
+
+def _in_slots(seen: Observed, first: int, slots: int) -> Observed:
+    """The days that have trips in so many slots, which then count from the first."""
+    rows = (first <= seen.slot) & (seen.slot < first + slots)
+    days = np.isin(seen.date, seen.day[rows])
+    trips = {name: getattr(seen, name)[rows] for name in ("day", "origin", "destination", "value", "minutes", "km")}
+    return Observed(seen.date[days], seen.requests[days], slot=seen.slot[rows] - first, **trips)
 
 
 def fleet_note(market: Market, suggested: Sized) -> str:

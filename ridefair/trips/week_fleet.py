@@ -31,6 +31,7 @@ def from_real_shifts(week: Market, driven: Driven, hours: ObservedHours) -> Staf
         max(round(weight.sum() / WEEK_DAYS), 1),
         "as many as the shifts of a mean week",
         f"with the vehicles' own shifts, which a gap of {LONG_GAP_MINUTES / 60:g} hours ends",
+        counted=True,
     )
 
 

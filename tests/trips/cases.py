@@ -34,10 +34,13 @@ def point_trip(start=(-73.99, 40.75), end=(-73.95, 40.78), when="2019-06-14 19:0
 
 
 class Imported:
-    """The outcome of an import, with the market's tables as pandas frames."""
+    """The outcome of an import, with the market's tables as pandas frames.
+
+    Unless other valuations are given they are Gaussian, whose rates and means are those of the trips themselves.
+    """
 
     def __init__(self, scratch, paths, part_rows=PART_ROWS, **options):
-        self.options = ImportOptions(**options)
+        self.options = ImportOptions(**{"valuations": "gaussian"} | options)
         files = [file for url in find_files(paths) for file in survey(url, self.options, part_rows)]
         folder, pieces = Path(tempfile.mkdtemp(dir=scratch)), []
         for file in reconcile(files, self.options):
