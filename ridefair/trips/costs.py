@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from ridefair.trips.cleaned import CleanTrips
-from ridefair.trips.pairs import Pairs
 
 DOLLARS_A_KM = 0.4  # About 0.65 a mile, for fuel, upkeep and wear.
 SHARE_OF_FARES = 1 / 6  # That cost, at an ordinary US meter's 2.40 a km.
@@ -18,8 +17,7 @@ class DrivingCost:
     guessed: bool
 
     @classmethod
-    def of(cls, given: float | None, trips: CleanTrips, pairs: Pairs) -> "DrivingCost":
-        fare_a_km = float(pairs.income.sum() / (pairs.km @ pairs.trips))
+    def of(cls, given: float | None, trips: CleanTrips, fare_a_km: float) -> "DrivingCost":
         if given is not None:
             return cls(given, given / fare_a_km, False)
         dollars = all(piece.file.columns.layout.in_dollars for piece in trips.pieces)

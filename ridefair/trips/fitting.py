@@ -94,6 +94,7 @@ class _Gathered:
         self.dropped: Counter[str] = Counter()
         self.requests, self.corrected = np.zeros(len(days), np.int64), 0
         self.estimated = 0
+        self.fares = self.km = 0  # In whole ten-thousandths, so that no order of the trips changes their sums.
         self.mix = mixing.MixTally()
         self.used = np.zeros(limits.ZONES, bool)
         self.kept: list[Trips] = []  # The known orders, or the history.
@@ -129,6 +130,8 @@ class _Gathered:
                 if "currency" in batch and batch["currency"].any():
                     currencies.update(dict(pl.Series("name", batch["currency"]).value_counts().iter_rows()))
                 origin, destination, km = batch["origin"], batch["destination"], screen.norms.trends.believed_km(batch)
+                self.fares += int(np.rint(1e4 * batch["fare"]).sum())
+                self.km += int(np.rint(1e4 * km).sum())
                 unmeasured = batch["km"] == 0
                 self.estimated += int(unmeasured.sum())
                 self.corrected += int(((km != batch["km"]) & ~unmeasured).sum())
@@ -192,7 +195,7 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
     summary = pairs.join(found.summaries, (renumber[: met.max() + 1, None] * len(zones) + renumber).ravel())
     found.summaries.clear()
     places = _places(zones, screen, found.centres.of(met), options)
-    cost = DrivingCost.of(options.cost_per_km, trips, summary.pairs)
+    cost = DrivingCost.of(options.cost_per_km, trips, found.fares / max(found.km, 1))
     roads = fit_roads(summary, places, options, cost.per_km)
     rows = join(found.kept)
     rows = _in_order(rows | {end: renumber[rows[end]] for end in IDS})
