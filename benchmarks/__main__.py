@@ -73,7 +73,7 @@ def _measure(args: argparse.Namespace, scratch: Path) -> None:
     real, generated = list(args.markets), []
     for number, day in enumerate(map(shlex.split, args.day)):
         real.append(scratch / f"day-{number}" / Path(day[0]).stem)
-        run_command("import", *day, "--no-report", "--out", real[-1])
+        run_command("import", "--valuations", "gaussian", *day, "--no-report", "--out", real[-1])
     own_inputs = set(args.part or PARTS) <= set(ON_THEIR_OWN_INPUTS)
     for size in args.size or ([] if real or own_inputs else list(SIZES)[1:]):
         generated.append(scratch / size)

@@ -27,5 +27,5 @@ def measure_commands(market: Path, trips: Path | None, scratch: Path) -> None:
         ["the regularity study", seconds(WORKFLOWS / "regularity.py"), ""],
     ]
     if trips:
-        rows.insert(1, [f"import {trips.name}", seconds(*RIDEFAIR, "import", trips), ""])
+        rows.insert(1, [f"import {trips.name}", seconds(*RIDEFAIR, "import", trips, "--valuations", "gaussian"), ""])
     show(f"Whole commands ({market.name})", ["command", "seconds", ""], rows)

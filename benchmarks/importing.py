@@ -21,7 +21,18 @@ def measure_import(trips: int, scratch: Path, other: Path | None) -> None:
     results = {"a plain read with Polars": run_python("-c", PLAIN_READ, *paths)}
     for workers in (2, 0):
         for number, checkout in enumerate(filter(None, (ROOT, other))):
-            command = ("-P", "-m", "ridefair", "import", *paths, "--workers", workers, "--out")
+            command = (
+                "-P",
+                "-m",
+                "ridefair",
+                "import",
+                *paths,
+                "--valuations",
+                "gaussian",
+                "--workers",
+                workers,
+                "--out",
+            )
             name = f"import --workers {workers}" + f", in {checkout.name}" * number
             results[name] = run_python(*command, scratch / f"imported-{workers}-{number}", checkout=checkout)
     rows = [[name, each.seconds, each.gigabytes] for name, each in results.items() if each]

@@ -40,7 +40,7 @@ def measure_roads(scratch: Path) -> None:
     random = np.random.default_rng(0)
     (links := _links(random)).write_csv(roads := scratch / "roads.csv")
     _trips(random).write_parquet(trips := scratch / "trips-on-roads.parquet")
-    command = ("import", trips, "--hours", "18:00-20:00", "--valuations", "meter", "--drivers", 20_000, "--no-report")
+    command = ("import", trips, "--hours", "18:00-20:00", "--drivers", 20_000, "--no-report")
     bare = run_command(*command, "--out", scratch / "no-map")
     mapped = run_command(*command, "--roads", roads, "--out", scratch / "map")
     rows = [

@@ -82,15 +82,13 @@ def generated_market(scratch: Path) -> Path:
     generate_trips(0, 10, 18_000, (19, 21), 64).write_parquet(trips := scratch / "evenings.parquet")
     market = scratch / "evening"
     (zones := scratch / "evening-zones.geojson").write_text(generate_city(0, 64).geojson(), encoding="utf-8")
-    ridefair.import_trips(
-        trips, market, hours="19:00-21:00", zones=zones, valuations="meter", drivers=3000, report=False
-    )
+    ridefair.import_trips(trips, market, hours="19:00-21:00", zones=zones, drivers=3000, report=False)
     return market
 
 
 def planned(market: Path, run: Path) -> tuple[float, float]:
     """The seconds and the peak gigabytes of the whole command."""
-    measured = run_command("plan", market, "--dispatch", "street", "--commission", 0.2, "--out", run)
+    measured = run_command("plan", market, "--prices", "optimal", "--commission", 0.2, "--out", run)
     return measured.seconds, measured.gigabytes
 
 

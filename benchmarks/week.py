@@ -35,7 +35,7 @@ def generated_week(scratch: Path) -> Path:
 
 def measure_week(market: Path, scratch: Path) -> None:
     runs = {workers: scratch / f"week-{workers}" for workers in (2, 1)}
-    options = "--dispatch", "street", "--prices", "meter", "--commission", 0.2
+    options = "--commission", 0.2
     found = {
         workers: run_command("plan", market, *options, "--workers", workers, "--out", run)
         for workers, run in runs.items()

@@ -16,7 +16,7 @@ from tests.street.cases import drive, line_town, orders_of, requests_of
 
 def street():
     town = line_town({"AB": 2, "BA": 2}, [("A", 0, 2)], slots=2)
-    run = ridefair.plan(town, dispatch="street", effort="quick")
+    run = ridefair.plan(town, prices="optimal", effort="quick")
     drive(ridefair.StreetDispatcher(run), town, requests_of(orders_of(town, 0)), replan=True)
 
 

@@ -60,7 +60,7 @@ def test_a_file_in_no_known_layout_imports_with_the_commands_options(tmp_path):
     roles = dict(zip(("pickup_time", "duration", "origin", "destination", "distance", "fare"), row, strict=True))
     options = {"distance_unit": "m", "duration_unit": "minutes", "timezone": "Europe/Paris", "days_of_week": "fri"}
     market = ridefair.import_trips(file, column=roles, **options)
-    assert (market.demand.slot.tolist(), market.demand.rate.tolist(), market.roads.km[0, 0, 1]) == ([32], [1], 4)
+    assert (market.demand.slot.tolist(), market.observed.requests.tolist(), market.roads.km[0, 0, 1]) == ([32], [1], 4)
 
 
 @pytest.mark.parametrize(
@@ -90,9 +90,9 @@ CHANGES = {
     "time_limit": ({"exact": True}, 600),
     "seed": ({"dispatch": "live"}, 1),
     "pay_solver": ({}, "primal-dual"),
-    "min_multiplier": ({}, 0.99),
-    "max_multiplier": ({}, 1.1),
-    "keep_volume": ({}, 0.9),
+    "min_multiplier": ({"dispatch": "committed", "prices": "optimal"}, 0.99),
+    "max_multiplier": ({"dispatch": "committed", "prices": "optimal"}, 1.1),
+    "keep_volume": ({"dispatch": "committed", "prices": "optimal"}, 0.9),
     "patience": ({"dispatch": "nearest", "prices": "meter", "effort": "quick"}, 8),
     "min_hourly": ({"dispatch": "nearest", "prices": "meter", "effort": "quick"}, 1),
     "keep_cheapest": ({"dispatch": "street", "prices": "meter", "effort": "quick"}, 1),

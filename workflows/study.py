@@ -31,10 +31,12 @@ class Study:
         self.settings, self.base, self.out = settings, base, out
 
     def market(self) -> "ridefair.Market | str":
-        """The market that the settings name, or a generated city."""
+        """The market that the settings name, or a generated city with the paper's valuations."""
         named = self.settings["market"]
         if not named:
-            return ridefair.demo_market(self.settings["seed"], **self.settings.get("city", {}))
+            return ridefair.demo_market(
+                self.settings["seed"], **{"valuations": "gaussian"} | self.settings.get("city", {})
+            )
         return named if "://" in named else str(self.base / named)
 
     def what_if(self) -> list[dict[str, float]]:

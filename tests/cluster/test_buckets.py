@@ -100,9 +100,13 @@ def test_trips_in_a_bucket_give_the_same_market(bucket, tmp_path):
     trips, zones = write_trips(tmp_path, 0)
     for file in (trips, zones):
         (bucket / os.path.basename(file)).write(Location.of(file).read())
-    ridefair.import_trips(trips, tmp_path / "market", hours="18:00-19:00", zones=zones, report=False)
+    ridefair.import_trips(
+        trips, tmp_path / "market", hours="18:00-19:00", zones=zones, valuations="gaussian", report=False
+    )
     trips, zones = ((bucket / os.path.basename(file)).url for file in (trips, zones))
-    ridefair.import_trips(trips, (bucket / "market").url, hours="18:00-19:00", zones=zones, report=False)
+    ridefair.import_trips(
+        trips, (bucket / "market").url, hours="18:00-19:00", zones=zones, valuations="gaussian", report=False
+    )
     assert stored(bucket / "market") == tables(tmp_path / "market")
 
 
@@ -190,14 +194,19 @@ def test_an_import_downloads_its_file_about_once_and_not_at_all_when_it_is_done(
     getattr(trips, f"write_{suffix}")(file)
     (source := bucket / file.name).write(file.read_bytes())
     with ridefair.cluster(workers=workers):
-        market = ridefair.import_trips(source.url, tmp_path / "market", report=False)
+        market = ridefair.import_trips(source.url, tmp_path / "market", valuations="gaussian", report=False)
         assert 0.5 < relay.sent / file.stat().st_size <= 1.5
         relay.sent = 0
-        ridefair.import_trips(source.url, tmp_path / "market", report=False)
+        ridefair.import_trips(source.url, tmp_path / "market", valuations="gaussian", report=False)
         assert relay.sent < 0.25 * file.stat().st_size
         getattr(trips[:30_000], f"write_{suffix}")(file)
         source.write(file.read_bytes())
-        assert ridefair.import_trips(source.url, tmp_path / "market", report=False).observed.date.size < 10
+        assert (
+            ridefair.import_trips(
+                source.url, tmp_path / "market", valuations="gaussian", report=False
+            ).observed.date.size
+            < 10
+        )
     assert market.observed.date.size == 10
 
 

@@ -24,7 +24,7 @@ def test_any_number_of_local_workers_gives_the_same_tables(processes, city, plan
 
 
 def every_job(folder, city, log, trips, zones):
-    quiet, trimmed = {"report": False}, {"hours": "18:00-18:30", "zones": zones}
+    quiet, trimmed = {"report": False}, {"hours": "18:00-18:30", "zones": zones, "valuations": "gaussian"}
     # More arcs than one block of curves holds.
     ridefair.plan(write_city(folder / "wide", zones=65, slots=4), folder / "plan", **quiet)
     ridefair.plan(city, folder / "live", dispatch="live", **quiet)

@@ -234,7 +234,9 @@ def test_the_referee_accepts_the_benchmark_cities(shared, ridefair_says, size):
 
 def test_the_referee_accepts_the_plan_of_a_month_of_real_evenings(shared, ridefair_says):
     evenings = ("--hours", "19:00-21:00", "--drivers", 4000, "--zones", shared / "data/nyc_zones.csv")
-    ridefair_says("import", shared / "data/manhattan_2019-06.parquet", *evenings, "--out", "market")
+    ridefair_says(
+        "import", shared / "data/manhattan_2019-06.parquet", *evenings, "--valuations", "gaussian", "--out", "market"
+    )
     ridefair_says("plan", "market", "--commission", 0.2, "--out", "run")
     ridefair_says("audit", "run")
     referee(shared, "plan", "market", "run", "--optimal", "--least-distortion")

@@ -13,6 +13,7 @@ from tests.markets import market_of, random_market, referee
 from tests.trips.cases import point_trip
 
 HOURS = ("--hours", "17:00-18:00")
+GAUSSIAN = ("--valuations", "gaussian")
 
 
 def summary(folder):
@@ -154,7 +155,9 @@ def test_changing_a_test_day_changes_no_price(ridefair_says, trips):
     ).write_parquet("other.parquet")
     posted = []
     for name in ("trips", "other"):
-        ridefair_says("backtest", f"{name}.parquet", *HOURS, "--test-days", 1, "--pay", "fair", "--out", name)
+        ridefair_says(
+            "backtest", f"{name}.parquet", *HOURS, *GAUSSIAN, "--test-days", 1, "--pay", "fair", "--out", name
+        )
         posted.append(sorted(chunk.read_bytes() for chunk in Path(name).glob(".ridefair/**/posted_price/c.*")))
     assert len(posted[0]) == 6
     assert posted[0] == posted[1]
@@ -173,7 +176,9 @@ def test_too_few_days_is_refused(ridefair_says, trips, days):
 def test_a_backtest_shows_what_the_days_really_took_in(ridefair_says, trips):
     trips = trips.filter(pl.col("trip_distance") > 0)  # A missing distance is estimated, so its cost is not known here.
     trips.write_parquet("trips.parquet")
-    printed = ridefair_says("backtest", "trips.parquet", *HOURS, "--test-days", 1, "--pay", "fair", "--out", "test")
+    printed = ridefair_says(
+        "backtest", "trips.parquet", *HOURS, *GAUSSIAN, "--test-days", 1, "--pay", "fair", "--out", "test"
+    )
     [day] = summary("test")["test_days"]
     real = trips.filter(
         pl.col("tpep_pickup_datetime").dt.date().cast(pl.String) == day,
@@ -199,7 +204,7 @@ def forget_the_clock(orders):
 
 
 def test_orders_from_another_clock_are_aligned_where_that_is_exact(ridefair_says, trips):
-    ridefair_says("import", "trips.parquet", "--hours", "17:15-17:45", "--out", "market")
+    ridefair_says("import", "trips.parquet", "--hours", "17:15-17:45", *GAUSSIAN, "--out", "market")
     run = ridefair.plan("market", dispatch="live")
     wanted = ridefair.replay(run, imported_day(ridefair_says, "same", "--hours", "17:15-17:45")).summary
     for orders in (
@@ -220,7 +225,7 @@ def test_orders_from_another_clock_are_aligned_where_that_is_exact(ridefair_says
     ],
 )
 def test_other_orders_from_another_clock_are_refused(ridefair_says, trips, options, old, message):
-    ridefair_says("import", "trips.parquet", *HOURS, "--out", "market")
+    ridefair_says("import", "trips.parquet", *HOURS, *GAUSSIAN, "--out", "market")
     ridefair_says("plan", "market", "--out", "run")
     orders = imported_day(ridefair_says, "day", *options)
     printed = ridefair_says("replay", "run", forget_the_clock(orders) if old else orders, "--out", "out", status=2)
@@ -230,7 +235,7 @@ def test_other_orders_from_another_clock_are_refused(ridefair_says, trips, optio
 
 def test_orders_from_another_grid_are_refused_if_they_have_no_points(ridefair_says):
     pd.DataFrame([point_trip(), point_trip((-73.95, 40.78))]).to_csv("trips.csv", index=False)
-    ridefair_says("import", "trips.csv", "--grid-km", 20, "--out", "market")
+    ridefair_says("import", "trips.csv", "--grid-km", 20, *GAUSSIAN, "--out", "market")
     ridefair_says("plan", "market", "--out", "run")
     ridefair_says("import", "trips.csv", "--grid-km", 30, "--orders", "--out", "day")
     pd.read_csv("day/orders.csv").filter(regex="^(?!.*_(?:lon|lat)$)").to_csv("day/orders.csv", index=False)

@@ -16,7 +16,7 @@ from tests.street.cases import drive, line_town, orders_of, requests_of, shifts_
 def test_a_street_is_planned_replayed_settled_and_audited(ridefair_says, saved):
     town = line_town({"AB": 3, "BA": 3}, [("A", 0, 3)], slots=2)
     (orders := orders_of(town, 0)).to_csv("orders.csv", index=False)
-    options = ("--dispatch", "street", "--prices", "meter", "--effort", "quick", "--commission", 0.2)
+    options = ("--effort", "quick", "--commission", 0.2)
     ridefair_says("plan", saved(town), *options, "--out", "run")
     assert json.loads(Path("run/summary.json").read_text())["policy"]["effort"] == "quick"
     assert "Revenue within shifts" in ridefair_says("replay", "run", "orders.csv", "--out", "day")
@@ -35,4 +35,4 @@ def test_help_opens_on_the_few_options_that_matter():
     for name, command in build_parser()._subparsers._group_actions[0].choices.items():
         opening = command.format_help().partition("further options:")[0]
         assert len(re.findall(r"^  --", opening, re.MULTILINE)) <= 8, name
-        assert name != "backtest" or all(flag in opening for flag in ("--dispatch", "--roads", "--test-days"))
+        assert name != "backtest" or all(flag in opening for flag in ("--drivers", "--roads", "--test-days"))

@@ -154,7 +154,13 @@ def test_the_money_unit_only_scales_the_revenue(seed):
 
 @pytest.mark.parametrize("grid", [{}, {"grid_km": 10}])
 def test_a_small_fleet_over_a_whole_day_is_planned_to_the_optimum(shared, tmp_path, grid):
-    ridefair.import_trips(shared / "cases/small-fleet-slow-plan/trips.csv", tmp_path / "market", report=False, **grid)
+    ridefair.import_trips(
+        shared / "cases/small-fleet-slow-plan/trips.csv",
+        tmp_path / "market",
+        valuations="gaussian",
+        report=False,
+        **grid,
+    )
     run = ridefair.plan(tmp_path / "market", tmp_path / "run", report=False)
     assert run.summary["revenue"] == pytest.approx(run.summary["bound"], rel=1e-7)
     assert run.summary["least_distortion"] == pytest.approx(run.summary["distortion"], rel=2e-5)

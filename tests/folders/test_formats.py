@@ -54,7 +54,9 @@ def test_a_stored_meter_market_opens_whole_with_its_run_and_its_beliefs(stored):
     assert run.prices.multiplier.to_numpy() == pytest.approx(run.prices.price / [8, 6])
     order = pd.DataFrame({"slot": [0], "origin": "A", "destination": "B", "value": 11})
     assert ridefair.replay(run, order).summary["status_quo"]["volume"] == 11
-    believed = ridefair.plan(stored / "meter-market", beliefs=stored / "meter-beliefs", posterior_mean=True).market
+    believed = ridefair.plan(
+        stored / "meter-market", dispatch="committed", beliefs=stored / "meter-beliefs", posterior_mean=True
+    ).market
     assert believed.demand.sd == pytest.approx(pd.read_csv(stored / "meter-beliefs/beliefs.csv").sd.to_numpy())
 
 

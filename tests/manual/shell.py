@@ -42,6 +42,8 @@ def _run_command(folder):
     where, *arguments = (folder / "command").read_text().split("\0")[:-1]
     environment = dict(line.split("=", 1) for line in (folder / "environment").read_text().split("\0")[:-1])
     (folder / "command").unlink()
+    if arguments[0] in ("plan", "backtest", "compare"):
+        arguments += ["--effort", "quick"]
     # These files are too small for a cluster to pay, though a busy machine can make it seem so.
     if arguments[0] in ("plan", "backtest", "compare") and not {"--workers", "--scheduler"} & set(arguments):
         arguments += ["--workers", "0"]

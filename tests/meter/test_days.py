@@ -22,7 +22,7 @@ def trips(tmp_path_factory):
 
 
 def test_an_import_has_the_stated_conversion_and_elasticity_on_every_arc(trips, tmp_path):
-    recorded = ridefair.import_trips(trips, **EVENING)
+    recorded = ridefair.import_trips(trips, valuations="gaussian", **EVENING)
     market = ridefair.import_trips(trips, tmp_path, valuations="meter", elasticity=0.9, conversion=0.4, **EVENING)
     demand = pd.read_csv(tmp_path / "demand.csv")
     accept, dearer = (stats.norm.sf(times * demand.meter, demand["mean"], demand.sd) for times in (1, 1 + 1e-6))
@@ -40,7 +40,10 @@ def test_an_import_has_the_stated_conversion_and_elasticity_on_every_arc(trips, 
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"elasticity": 0.4}, "describe a meter market"), ({"valuations": "meter", "conversion": 1}, "conversion is 1")],
+    [
+        ({"valuations": "gaussian", "elasticity": 0.4}, "describe a meter market"),
+        ({"conversion": 1}, "conversion is 1"),
+    ],
 )
 def test_assumptions_that_make_no_sense_are_refused(options, message):
     with pytest.raises(ridefair.InputError, match=message):
@@ -48,7 +51,7 @@ def test_assumptions_that_make_no_sense_are_refused(options, message):
 
 
 def test_orders_keep_each_trip_s_time_and_length(trips, tmp_path):
-    day = str(ridefair.import_trips(trips, **EVENING).observed.date[0].astype("datetime64[D]"))
+    day = str(ridefair.import_trips(trips, drivers=1, **EVENING).observed.date[0].astype("datetime64[D]"))
     ridefair.import_trips(trips, tmp_path, orders=True, dates=day, **EVENING)
     orders = pd.read_csv(tmp_path / "orders.csv")
     assert (orders.minute // 15 == orders.slot).all()
@@ -90,7 +93,7 @@ def test_at_the_meter_with_cars_to_spare_a_replay_takes_in_what_was_recorded(dis
     assert (today.summary["rides"], today.summary["no_car"]) == (240, 0)
     assert sorted(today.table.query("kind == 'ride'").fare) == sorted(orders.value)
 
-    dearer = ridefair.replay(ridefair.plan(market, dispatch=dispatch, keep_volume=0), orders)
+    dearer = ridefair.replay(ridefair.plan(market, dispatch=dispatch, prices="optimal", keep_volume=0), orders)
     fares = dearer.table.query("kind == 'ride'").fare
     assert dearer.summary["requests"] == today.summary["requests"]
     assert dearer.summary["status_quo"]["income"] == pytest.approx(orders.value.sum())
@@ -100,7 +103,7 @@ def test_at_the_meter_with_cars_to_spare_a_replay_takes_in_what_was_recorded(dis
 
 
 def test_the_dispatcher_quotes_a_rider_s_own_fare():
-    run = ridefair.plan(town(), dispatch="live", keep_volume=0.9)
+    run = ridefair.plan(town(), dispatch="live", prices="optimal", keep_volume=0.9)
     dispatcher, posted = (
         ridefair.Dispatcher(run),
         run.prices.query("slot == 1 and origin == 'z0' and destination == 'z2'"),

@@ -53,10 +53,10 @@ def test_a_zone_departs_from_the_city_as_its_evidence_grows():
 @pytest.mark.parametrize(("assumed", "true"), [(0.4, 0.9), (0.9, 0.4)])
 def test_ten_days_of_the_daily_routine_find_the_elasticity(tmp_path, assumed, true):
     market, truth, random = town(assumed, **TEN_ZONES), town(true, **TEN_ZONES), np.random.default_rng(0)
-    run = ridefair.plan(market)
+    run = ridefair.plan(market, dispatch="committed", prices="optimal")
     for day in range(1, 11):
         beliefs = ridefair.update(market, answers(truth, run.prices, day, random), tmp_path)
-        run = ridefair.plan(market, beliefs=beliefs, seed=day)
+        run = ridefair.plan(market, dispatch="committed", beliefs=beliefs, seed=day)
         assert run.prices.multiplier.between(0.8, 1.5).all()
     assert beliefs.summary["response"]["elasticity"] == pytest.approx(true, rel=0.2)
     assert "90% interval" in str(beliefs)
@@ -71,7 +71,9 @@ def test_quotes_at_the_meter_teach_the_conversion_alone_and_the_next_plans_explo
     table = beliefs.table
     assert stats.norm.sf(table.meter, table["mean"], table.sd).mean() == pytest.approx(quotes.accepted.mean(), abs=0.01)
 
-    first, second = (ridefair.plan(market, beliefs=beliefs, seed=seed).prices.multiplier for seed in (1, 2))
+    first, second = (
+        ridefair.plan(market, dispatch="committed", beliefs=beliefs, seed=seed).prices.multiplier for seed in (1, 2)
+    )
     assert (first - second).std() > 0.03
     with pytest.raises(ridefair.InputError, match="other"):
         ridefair.plan(city(side=2), beliefs=beliefs)

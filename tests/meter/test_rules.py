@@ -124,13 +124,13 @@ def test_plans_keep_the_rules_and_earn_in_the_order_of_their_freedom(dispatch, n
         assert run.summary["status_quo"]["revenue"] == pytest.approx(meter.revenue)
         assert run.summary["paid"] == pytest.approx(0.9 * run.moves.income.sum())
         assert run.audit()
-    free = ridefair.plan(town(cars=6), keep_volume=0, **rules)
+    free = ridefair.plan(town(cars=6), prices="optimal", keep_volume=0, **rules)
     assert meter.revenue < surge.revenue < optimal.revenue < free.revenue
 
 
 @pytest.mark.slow
 def test_a_live_plan_s_expectation_holds_when_its_own_dispatcher_plays_the_days():
-    run = ridefair.plan(town(cars=6), dispatch="live")
+    run = ridefair.plan(town(cars=6), dispatch="live", prices="optimal")
     days = [figures for _, figures in run._stored.plan.simulated_days(600)]
     for name in ("volume", "revenue"):
         played = np.array([getattr(day, name) for day in days])
@@ -142,11 +142,11 @@ def test_a_live_plan_s_expectation_holds_when_its_own_dispatcher_plays_the_days(
 @pytest.mark.parametrize("rules", [{"keep_volume": 1.6}, {"min_multiplier": 1.3}])
 def test_rules_that_cannot_be_met_name_the_nearest_that_can(dispatch, rules):
     with pytest.raises(ridefair.InputError, match="nearest that can be met") as caught:
-        ridefair.plan(town(), dispatch=dispatch, **rules)
+        ridefair.plan(town(), dispatch=dispatch, prices="optimal", **rules)
     nearest = float(re.search(r"keep_volume=([\d.]*\d)", str(caught.value))[1])
-    assert ridefair.plan(town(), dispatch=dispatch, **rules | {"keep_volume": nearest}).audit()
+    assert ridefair.plan(town(), dispatch=dispatch, prices="optimal", **rules | {"keep_volume": nearest}).audit()
     with pytest.raises(ridefair.InputError, match="nearest"):
-        ridefair.plan(town(), dispatch=dispatch, **rules | {"keep_volume": nearest + 0.04})
+        ridefair.plan(town(), dispatch=dispatch, prices="optimal", **rules | {"keep_volume": nearest + 0.04})
 
 
 @pytest.mark.parametrize(
@@ -154,6 +154,7 @@ def test_rules_that_cannot_be_met_name_the_nearest_that_can(dispatch, rules):
     [
         (town, {"min_multiplier": 2}, "`min_multiplier=1.5` or less, or `max_multiplier=2` or more"),
         (town, {"keep_volume": float("nan")}, "`keep_volume` is nan"),
+        (town, {"max_multiplier": 1.2}, 'charges the meter. Give `prices="optimal"` too'),
         (town, {"prices": "tariff"}, "Its baselines are"),
         (city, {"prices": "surge"}, "needs a meter market"),
         (city, {"keep_volume": 1}, "is a rule for a meter market"),
@@ -183,6 +184,13 @@ def test_with_the_rules_off_manhattan_is_the_paper_s_market(shared, tmp_path):
     assert accept == pytest.approx(0.8)
     assert (1 - dearer / accept) / 1e-6 == pytest.approx(0.6, rel=1e-4)
     ridefair.plan(
-        tmp_path / "market", tmp_path / "run", min_multiplier=0, max_multiplier=100, keep_volume=0, report=False
+        tmp_path / "market",
+        tmp_path / "run",
+        dispatch="committed",
+        prices="optimal",
+        min_multiplier=0,
+        max_multiplier=100,
+        keep_volume=0,
+        report=False,
     )
     referee(shared, "plan", tmp_path / "market", tmp_path / "run", "--optimal")

@@ -134,17 +134,6 @@ def test_a_replay_and_a_backtest_play_each_trip_at_its_own_points(river_run, riv
     assert (tmp_path / "backtest/report.html").exists()
 
 
-@pytest.mark.slow
-def test_a_backtest_on_the_street_needs_no_other_choice(hurried, tmp_path):
-    cases.trips(days=2, a_day=200).to_parquet(trips := tmp_path / "trips.parquet")
-    found = ridefair.backtest(trips, dispatch="street", test_days=1, hours="17:00-17:30", drivers=15, effort="quick")
-    policies = {(each["dispatch"], each["prices"], each["pay"]) for each in found.summary["policies"]}
-    assert policies == {("street", "optimal", "fair"), ("street", "meter", "fair"), ("nearest", "meter", "fair")}
-    with pytest.raises(ridefair.InputError, match="meter"):
-        ridefair.backtest(trips, dispatch="street", test_days=1, valuations="gaussian")
-    assert "plan with --dispatch street" in repr(ridefair.plan(ridefair.import_trips(trips, hours="17:00-17:30")))
-
-
 def test_the_smallest_town_needs_the_very_kernels_that_a_real_market_does(river_run):
     run = StoredRun(Location.of(river_run.path))
     plan, day = run.street_plan(), run.street_plan().simulated_day

@@ -47,7 +47,9 @@ def trips(tmp_path_factory):
 @pytest.fixture(scope="session")
 def backtested(trips, tmp_path_factory):
     options = {"hours": "18:00-18:30", "dispatch": "committed", "prices": "optimal", "parquet": True}
-    return ridefair.backtest(trips[0], tmp_path_factory.mktemp("backtest"), test_days=3, **options)
+    return ridefair.backtest(
+        trips[0], tmp_path_factory.mktemp("backtest"), test_days=3, valuations="gaussian", **options
+    )
 
 
 @pytest.fixture(scope="session")

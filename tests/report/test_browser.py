@@ -190,7 +190,9 @@ def test_an_import_on_a_grid_draws_its_cells(visit, tmp_path):
              for axis, middle in (("lon", 10), ("lat", 50))}  # fmt: skip
     times = pd.Timestamp("2025-03-03 18:00") + pd.to_timedelta(random.integers(0, 1800, count), "s")
     pd.DataFrame(spots | {"pickup_time": times, "fare": 9.0}).to_csv(tmp_path / "trips.csv", index=False)
-    market = ridefair.import_trips(tmp_path / "trips.csv", tmp_path / "market", grid_km=2, hours="18:00-18:30")
+    market = ridefair.import_trips(
+        tmp_path / "trips.csv", tmp_path / "market", grid_km=2, hours="18:00-18:30", valuations="gaussian"
+    )
     page = visit(tmp_path / "market")
     assert sum(len(trace["x"]) for trace in traces(page, "outlines")) == 6 * len(market.zones)
     assert "300 trips read" in page.inner_text("#trips")

@@ -86,7 +86,7 @@ def test_a_folder_that_cannot_be_drawn_is_explained_and_left_alone(tmp_path, cap
 
 
 def test_the_demos_folder_gets_an_index_of_its_reports(trips, tmp_path):
-    ridefair.import_trips(trips[0], tmp_path / "market", hours="18:00-18:30", report=False)
+    ridefair.import_trips(trips[0], tmp_path / "market", hours="18:00-18:30", valuations="gaussian", report=False)
     ridefair.plan(tmp_path / "market", tmp_path / "run", report=False)
     assert main(["report", str(tmp_path)]) == 0
     index = (tmp_path / "report.html").read_text("utf-8")
@@ -187,7 +187,7 @@ def test_the_store_opens_in_xarray_with_named_dimensions(request, result):
 
 def test_manhattans_report_is_small_and_leaves_no_driver_or_price_out(shared, tmp_path):
     data = shared / "data"
-    options = {"hours": "19:00-21:00", "drivers": 4000, "zones": data / "nyc_zones.geojson"}
+    options = {"hours": "19:00-21:00", "drivers": 4000, "valuations": "gaussian", "zones": data / "nyc_zones.geojson"}
     ridefair.plan(ridefair.import_trips(data / "manhattan_2019-06.parquet", **options), tmp_path)
     page = (tmp_path / "report.html").read_bytes()
     assert len(page) < 10_000_000

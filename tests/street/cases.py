@@ -58,7 +58,7 @@ def forecast_of(market):
 
 BUSY = {"AB": 5, "AC": 4, "AE": 2, "AA": 3, "BA": 3, "BD": 2, "CA": 2, "CB": 1, "DA": 0.5, "EA": 0.1}
 ROSTER = [("A", 0, 5, None), ("B", 0, 3, 3), ("A", 0, 2, 4), ("C", 2, 4, None), ("A", 3, 2, None)]
-PRICED = {"dispatch": "street", "commission": 0.2, "min_hourly": 8, "report": False}
+PRICED = {"dispatch": "street", "prices": "optimal", "commission": 0.2, "min_hourly": 8, "report": False}
 METERED = {"dispatch": "street", "prices": "meter", "commission": 0.2, "report": False}
 NEAREST = {"dispatch": "nearest", "prices": "meter", "pay": "fares", "commission": 0.2, "report": False}
 

@@ -148,13 +148,13 @@ def test_the_floor_and_the_commission_that_an_error_names_both_work():
     ("call", "message"),
     [
         (lambda town: ridefair.plan(city(side=2), dispatch="street"), '`valuations="meter"`'),
-        (lambda town: ridefair.plan(town), 'shifts that end before it does.*`dispatch="street"`'),
+        (lambda town: ridefair.plan(town, dispatch="committed"), 'shifts that end before it does.*`dispatch="street"`'),
         (lambda town: ridefair.plan(town, dispatch="live"), "remove the column until"),
         (lambda town: ridefair.plan(city(side=2), patience=5), "`patience` is for dispatch by the minute"),
         (lambda town: ridefair.plan(town, dispatch="street", patience=-1), "`patience` is -1"),
         (lambda town: ridefair.plan(town, dispatch="street", exact=True), "is for committed dispatch"),
         (
-            lambda town: ridefair.plan(town, dispatch="nearest", keep_volume=2, effort="quick"),
+            lambda town: ridefair.plan(town, dispatch="nearest", prices="optimal", keep_volume=2, effort="quick"),
             "The nearest that can be met",
         ),
     ],
@@ -168,7 +168,7 @@ def test_what_cannot_be_planned_names_its_remedy(town, call, message):
 @pytest.mark.parametrize(("rate", "cars"), [(0, 2), (2, 0)], ids=["no riders", "no drivers"])
 def test_an_empty_street_is_planned_and_replayed(tmp_path, rate, cars):
     town = line_town({"AB": rate}, [("A", 0, cars)], slots=1)
-    run = ridefair.plan(town, tmp_path / "run", dispatch="street", effort="quick")
+    run = ridefair.plan(town, tmp_path / "run", dispatch="street", prices="optimal", effort="quick")
     assert run.revenue == 0 and run.audit()
     assert ridefair.replay(run, orders_of(town, 0), tmp_path / "day").summary["rides"] == 0
     assert (tmp_path / "run/report.html").exists() and (tmp_path / "day/report.html").exists()
@@ -191,7 +191,7 @@ def test_a_user_s_own_quotes_are_never_replaced(run, town, tmp_path):
     (tmp_path / "quotes.csv").write_text("mine")
     with pytest.raises(ridefair.InputError, match=r"quotes\.csv is there already"):
         ridefair.replay(run, orders_of(town, 0), tmp_path)
-    by_slot = ridefair.plan(line_town(BUSY, [("A", 0, 3)], slots=2))
+    by_slot = ridefair.plan(line_town(BUSY, [("A", 0, 3)], slots=2), dispatch="committed")
     ridefair.replay(by_slot, orders_of(by_slot.market, 0), tmp_path, report=False)
     assert (tmp_path / "quotes.csv").read_text() == "mine"
 

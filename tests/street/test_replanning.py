@@ -34,7 +34,7 @@ def districts():
     """Two like districts, 14 minutes apart, each with cars enough for its own riders."""
     rates = {a + b: 16 for district in (WEST, EAST) for a in district for b in district if a != b}
     market = line_town(rates, [(zone, 0, 12) for zone in WEST + EAST], slots=8, gap=7.0)
-    return market, ridefair.StreetDispatcher(ridefair.plan(market, dispatch="street", effort="quick"))
+    return market, ridefair.StreetDispatcher(ridefair.plan(market, dispatch="street", prices="optimal", effort="quick"))
 
 
 @pytest.mark.slow

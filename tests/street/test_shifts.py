@@ -47,7 +47,9 @@ def test_a_long_gap_ends_a_vehicle_s_shift(trips, tmp_path):
 @pytest.mark.slow
 def test_a_day_s_own_shifts_and_moves_settle_as_they_are_written(trips, tmp_path):
     market = ridefair.import_trips(trips, valuations="meter", shifts=True, **READING)
-    ridefair.import_trips(trips, day := tmp_path / "day", orders=True, shifts=True, report=False, **READING)
+    ridefair.import_trips(
+        trips, day := tmp_path / "day", orders=True, shifts=True, cost_per_km=0.4, report=False, **READING
+    )
     moves = pd.read_csv(day / "moves.csv", dtype={"car": str})
     assert moves.query("kind == 'empty'")[["car", "start", "end", "cost"]].values.tolist() == [["07", 40, 60, 2]]
     assert moves.query("car == 'b'").start.tolist() == [180, 200]
@@ -78,7 +80,7 @@ def test_shifts_are_written_read_and_scaled(town, tmp_path):
     assert np.bincount(town.scaled(drivers=2).until).tolist() == (2 * np.bincount(town.until)).tolist()
     with pytest.raises(ridefair.InputError, match="row 1: until is '2'"):
         line_town(BUSY, [("A", 2, 1, 2)])
-    assert ridefair.plan(line_town(BUSY, [("A", 0, 1, 6), ("B", 0, 1, 9)]), prices="meter").audit()
+    assert ridefair.plan(line_town(BUSY, [("A", 0, 1, 6), ("B", 0, 1, 9)]), dispatch="committed").audit()
 
 
 @pytest.mark.slow

@@ -40,9 +40,9 @@ def test_the_screen_and_the_summary_account_for_every_row(city, tmp_path, capsys
     assert pd.read_csv(tmp_path / "dropped.csv")["reason"].value_counts().to_dict() == summary["dropped"]
     for reason, count in summary["dropped"].items():
         assert f"{count:,}  {reason}" in screen
-    assert "busiest slot" in screen
+    assert "as many as the nearest car needs" in screen
     market = read_market(Location.of(tmp_path))
-    assert market.demand.rate.sum() * summary["days"] == pytest.approx(summary["kept"])
+    assert 0.7 * market.demand.rate.sum() * summary["days"] == pytest.approx(summary["kept"])
     assert market.places.name[0] == "Old Town" and all(market.places.outline)
 
 
@@ -91,7 +91,7 @@ def test_columns_can_be_mapped_on_the_command_line(tmp_path):
     (tmp_path / "t.csv").write_text("2019-06-14 19:05;A;B;2500;20;9,5\n")
     roles = ("pickup_time", "origin", "destination", "distance", "duration", "fare")
     mapping = [f"--column={role}={number}" for number, role in enumerate(roles, 1)]
-    units = ("--distance-unit", "m", "--duration-unit", "minutes")
+    units = ("--distance-unit", "m", "--duration-unit", "minutes", "--cost-per-km", 0.4)
     run("import", tmp_path / "t.csv", *mapping, *units, "--days-of-week", "fri", "--orders", "--out", tmp_path / "m")
     assert "A,B,2,1.0,2.5" in (tmp_path / "m/travel.csv").read_text()
     assert (tmp_path / "m/orders.csv").read_text().splitlines()[1].startswith("76,A,B,9.5,")
@@ -127,7 +127,7 @@ def test_a_users_own_table_is_never_overwritten(city, tmp_path):
 
 
 def test_the_handle_on_cleaned_trips_is_small_and_serves_any_split(city, tmp_path):
-    options = ImportOptions(hours="17:00-20:00")
+    options = ImportOptions(hours="17:00-20:00", valuations="gaussian")
     with Output(Location.of(tmp_path), "study", ["summary.json"]) as output:
         packed = pickle.dumps(clean_trips(Runner(), output, [city[0]], options))
     trips = pickle.loads(packed)
@@ -147,7 +147,7 @@ def test_the_handle_on_cleaned_trips_is_small_and_serves_any_split(city, tmp_pat
     ],
 )
 def test_real_files_plan_and_pass_the_referee(shared, tmp_path, name, options):
-    run("import", shared / "data" / name, *options, "--out", tmp_path / "market")
+    run("import", shared / "data" / name, *options, "--valuations", "gaussian", "--out", tmp_path / "market")
     run("plan", tmp_path / "market", "--out", tmp_path / "run")
     referee = [sys.executable, shared / "referee.py", "plan", tmp_path / "market", tmp_path / "run"]
     verdict = subprocess.run(referee, capture_output=True, text=True)

@@ -123,14 +123,14 @@ def test_three_decimals_in_money_are_asked_about_whatever_other_columns_show(imp
     frame = place(rides(km=[6.0] * 15 + [6.125], fare="Rp" + rides().fare.astype(str) + ".000"))
     assert re.search(r"row 2: fare is 'Rp17.000'.*--decimal", refusal(imported, frame))
     result = imported(frame, read=ReadOptions(decimal="comma"))
-    assert "0.012% of the fares" in check(result, mean=20_000) and not result.dropped
+    assert "At 556 a km" in check(result, mean=20_000) and not result.dropped
     check(imported(frame, read=ReadOptions(decimal="point")))
     check(imported(place(rides(fare=rides().fare + np.tile([0.125, -0.125, 0.5, -0.5], 4)))))
 
 
-def test_a_cost_that_was_chosen_or_is_usual_gets_no_note(imported):
-    assert "--cost-per-km" not in check(imported(rides())) + check(imported(rides(), cost_per_km=0))
-    assert "240% of the fares" in check(imported(rides(fare=1)), mean=1)
+def test_a_cost_that_was_chosen_gets_no_note_unless_it_exceeds_the_fares(imported):
+    assert "--cost-per-km" not in check(imported(rides(), cost_per_km=0.4)) + check(imported(rides(), cost_per_km=0))
+    assert "240% of the fares" in check(imported(rides(fare=1), cost_per_km=0.4), mean=1)
 
 
 @pytest.mark.parametrize(
@@ -234,7 +234,7 @@ def test_new_york_s_names_bring_its_miles_and_its_clock_only_in_new_york(importe
     )
     at_home = like_tlc(by_points(rides(), (-73.98, 40.75)))
     check(imported(at_home), km=6 * 1.609344)
-    estimated = imported(at_home.drop(columns=["dropoff_datetime", "trip_distance"]))
+    estimated = imported(at_home.drop(columns=["dropoff_datetime", "trip_distance"]), cost_per_km=0.4)
     assert estimated.summary["kept"] == 16 and len(estimated.summary["notes"]) == 2
 
 
@@ -287,7 +287,7 @@ def test_a_new_file_of_fares_is_read_again(tmp_path):
     rides().drop(columns="fare").to_csv(tmp_path / "rides.csv", index=False)
     for fare in (9, 14):
         rides(fare=fare)[["pickup_time", "fare"]].to_csv(tmp_path / "money.csv", index=False)
-        assert ridefair.import_trips(tmp_path, tmp_path / "market", report=False).demand.mean[0] == pytest.approx(fare)
+        assert ridefair.import_trips(tmp_path, tmp_path / "market", report=False).demand.meter[0] == pytest.approx(fare)
 
 
 def test_the_note_on_utc_says_how_far_times_moved_and_its_advice_works(imported):
@@ -407,7 +407,7 @@ def test_a_street_that_cannot_reproduce_the_fleet_says_why(imported, minutes, ca
     day, turn = np.divmod(np.arange(36), 6)
     start = pd.Timestamp("2025-03-10 08:00") + pd.to_timedelta(1440 * day + (minutes + 4) * turn, "min")
     frame = rides(36, pickup_time=start, origin=stops[:-1], destination=stops[1:], minutes=minutes, km=minutes / 2)
-    summary = imported(frame, valuations="meter").summary
+    summary = imported(frame, valuations="meter", shifts=False).summary
     (note,) = [note for note in summary["notes"] if "nearest car" in note]
     assert ("needs for nearly all trips" in summary["fleet"]) == (cause is None)
     assert ("does not reproduce this fleet" in note) == (cause is not None)

@@ -8,7 +8,14 @@ from tests.meter.cases import limits_of
 
 DAY, WEEK = 1440, 10080
 MONDAY = pd.Timestamp("2026-03-02")  # In Chicago, the clocks go forward on the Sunday after it.
-PLAN = {"dispatch": "street", "commission": 0.2, "min_hourly": 3, "effort": "quick", "report": False}
+PLAN = {
+    "dispatch": "street",
+    "prices": "optimal",
+    "commission": 0.2,
+    "min_hourly": 3,
+    "effort": "quick",
+    "report": False,
+}
 IMPORT = {"whole_week": True, "slot_minutes": 60, "report": False}
 
 

@@ -86,7 +86,7 @@ def test_a_few_days_make_a_whole_week_and_say_so(tmp_path):
         ({"slot_minutes": 45}, "divide an hour"),
         ({"holidays": "Easter"}, "Give dates"),
         ({"holidays": "2026-03-02"}, "no day to fit on"),
-        ({"whole_week": False, "holidays": "none"}, "`whole_week` too"),
+        ({"whole_week": False, "holidays": "none"}, "Leave out `whole_week=False`"),
     ],
 )
 def test_what_cannot_be_a_week_names_its_remedy(tmp_path, options, message):
