@@ -6,9 +6,9 @@ import polars as pl
 from ridefair.folders.ledgers import SUNDRIES, Named
 from ridefair.market.arrays import Array
 from ridefair.pay.audit import Check, worst_of
-from ridefair.pay.ledger_audit import CENT
 from ridefair.pay.payroll import Due
 from ridefair.pay.period import Dues
+from ridefair.pay.settling import CENT
 from ridefair.store.location import Location
 from ridefair.tables.reading import ReadOptions, read_table
 

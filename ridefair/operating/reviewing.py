@@ -57,7 +57,9 @@ class _Usual(NamedTuple):
     cost_per_km: float
 
 
-def reviewed(plan: StreetPlan, drives: Drives, claims: Claims, until: Array, pool: float, per_km: float) -> Reviewed:
+def reviewed(
+    plan: StreetPlan, drives: Drives, claims: Claims, until: Array, pool: float, daily: bool, per_km: float
+) -> Reviewed:
     """`until` is the end of each move's shift, and `per_km` the least that a km of a ride is paid."""
     usual, minutes = _usual(plan, drives), drives.end - drives.start
     open_to_doubt = dispatched(drives.kind) & ~claims.released
@@ -84,14 +86,15 @@ def reviewed(plan: StreetPlan, drives: Drives, claims: Claims, until: Array, poo
     def amounts(rows: Array, money: Array) -> Array:
         return np.where(rows, in_cents(np.maximum(money, 0.0)), np.nan)
 
+    on_fares = 1.0 if daily else 1 - pool  # The share of pay that grows with the log's fares.
     held = {
         "time": amounts(end < drives.end, pool * plan.terms.overtime * (drives.end - end)),
         "cost": amounts(dear, pool * (drives.cost - cost)),
         "km": amounts(far & (per_km > 0), per_km * (claims.km - km)),
         "low fare": amounts(low, right_fare - drives.fare),
-        "high fare": amounts(high, (1 - pool) * (1 - plan.policy.commission) * (drives.fare - fare)),
+        "high fare": amounts(high, on_fares * (1 - plan.policy.commission) * (drives.fare - fare)),
     }
-    paid = Drives(**vars(drives) | {"end": end, "cost": cost, "fare": fare if pool < 1 else drives.fare})
+    paid = Drives(**vars(drives) | {"end": end, "cost": cost, "fare": fare if on_fares else drives.fare})
     return Reviewed(
         paid, km, np.where(slow, usual.minutes, minutes), usual.with_pickup, np.nan_to_num(held["low fare"]), held
     )

@@ -21,6 +21,7 @@ from ridefair.operating.etas import Timed
 from ridefair.operating.log_money import LogMoney
 from ridefair.operating.logs import RULES, Log, LoggedShifts, Mended
 from ridefair.operating.reviewing import REASONS, Reviewed, reviewed
+from ridefair.pay.luck import Luck
 from ridefair.pay.minimum import Periods, RideMinimum
 from ridefair.pay.payroll import Due, Payroll, Statements
 from ridefair.pay.period import Dues, Sundries
@@ -35,7 +36,8 @@ from ridefair.tables.reading import ReadOptions
 from ridefair.tables.sheets import ROW
 
 LONGEST_PERIOD = 366
-NO_MOVES = "The log has no moves, so every shift is paid in full for waiting. Check that it is the right file."
+NO_MOVES = "The log has no moves, so every shift is taken to have only waited. Check that it is the right file."
+NO_FARES = "The log has no fares to share out, so drivers get only their costs and the floor. Check its fares."
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,7 @@ class SettledLog:
     mended: list[Mended]
     dues: Dues
     periods: Periods
+    luck: Luck
     review: pl.DataFrame  # Its `position` counts the moves from 0.
     notes: list[str]  # On how the log's times were read, and on columns that were not.
 
@@ -87,7 +90,7 @@ class SettledLog:
         day = self.named.day
         sums = {name: round(float(each.sum()), 2) for name, each in vars(self.dues).items()}
         due = filled(Due, sums, rows_to_review=self.review["row"].n_unique(), periods=self.periods)
-        payroll = replace(Payroll.of(day), due=due)
+        payroll = replace(Payroll.of(day, self.luck), due=due)
         found = pooled(day, Statements.of(day).hours, np.append(day.pool, SHARES)) if day.terms.fair else []
         return replace(payroll, pooled=found[0], other_pools=found[1:]) if found else payroll
 
@@ -140,8 +143,8 @@ def settle_log(plan: StreetPlan, shifts: Any, moves: Any, options: PayOptions, r
     roster = Roster(np.argsort(np.argsort(first))[payee], logged.together.start, logged.day_start)
     money = LogMoney(log, log.moves(logged), options.release)
     until = logged.shifts.until[money.drives.shift]
-    found = reviewed(plan, money.drives, money.claims, until, pool, minimum.min_per_km)
     daily = DayOptions(options.balance).daily
+    found = reviewed(plan, money.drives, money.claims, until, pool, daily, minimum.min_per_km)
     day = replace(settle(plan.terms, logged.shifts, found.drives, daily, roster, found.offered_minutes), pool=pool)
     _note_mended(log, logged, found.drives, day)
     log.note(
@@ -161,7 +164,12 @@ def settle_log(plan: StreetPlan, shifts: Any, moves: Any, options: PayOptions, r
     dues = Dues.of(day, sundries, periods)
     notes = log.times.notes + log.clock.weekday_notes(log.times.shifts["start"]) + log.notes
     notes += [NO_MOVES] if len(logged.shifts) and not len(found.drives) else []
-    return SettledLog(named, log.shift_rows, log.mended, dues, periods, _review_table(log, found, named), notes)
+    notes += [NO_FARES] if daily and plan.policy.fair and len(logged.shifts) and not found.drives.fare.any() else []
+    review = _review_table(log, found, named)
+    settled = SettledLog(named, log.shift_rows, log.mended, dues, periods, plan.luck, review, notes)
+    if not daily and (books := settled.payroll()).beyond_luck:
+        notes.append(f"This payroll fails its audit: {books.unexplained()}.")
+    return settled
 
 
 def _review_table(log: Log, found: Reviewed, named: Named) -> pl.DataFrame:

@@ -11,8 +11,9 @@ from ridefair.market.meter import in_cents
 from ridefair.market.street import Drives, Shifts
 from ridefair.pay.audit import Check, worst_of
 from ridefair.pay.payroll import Payroll
+from ridefair.pay.settling import CENT
 
-CENT, DUST = 0.01, 1e-6
+DUST = 1e-6
 MINUTES = 1e-3  # By which a shift's rows may miss its length.
 
 
@@ -32,7 +33,8 @@ class Books:
 
 
 def audit_ledger(books: Books, payroll: Payroll, daily: bool) -> tuple[Check, ...]:
-    """The promises to drivers, and that the rows add up to the `payroll`. A `daily` one must pay out its income.
+    """The promises to drivers, and that the rows add up to the `payroll`. A `daily` one must pay out its income,
+    and another may miss that only by luck.
 
     The promises are for the pooled share. Shifts are compared as they would be with no breaks, and not resumed.
     """
@@ -143,11 +145,14 @@ def _check_books(books: Books, payroll: Payroll, daily: bool) -> Check:
             detail = f"the ledger's {name} add up to {found:,.2f}, and the summary has {stated:,.2f}"
             return Check(promise, abs(found - stated), CENT / 2, detail)
     gap = abs(payroll.fares - payroll.commission - payroll.pay - payroll.surplus)
-    if gap > CENT / 2 or not daily or payroll.factor == 0:  # With a factor of 0, costs and floor alone pass the income.
+    if gap <= CENT / 2 and payroll.beyond_luck:
+        return Check(promise, payroll.beyond_luck, 0.0, payroll.unexplained())
+    unscaled = payroll.factor == 0 and payroll.surplus < 0  # Costs and the floor alone pass the income.
+    if gap > CENT / 2 or not daily or unscaled:
         return Check(promise, gap, CENT / 2, "fares less commission and pay are not the surplus")
     # Drivers of one group net the same to the cent, so fewer cents than the largest has drivers may be left over.
     allowed = CENT * (np.bincount(books.shifts.groups()).max(initial=0) - 0.5)
     if payroll.pool < 1:  # Each fare's own share is rounded, and so is each shift's blend.
         allowed += CENT / 2 * (np.count_nonzero(rows.fare) + len(books.shifts))
-    detail = f"pay differs from the day's income less commission by {-payroll.surplus:+,.2f}"
+    detail = f"pay differs from the fares less commission by {-payroll.surplus:+,.2f}"
     return Check(promise, abs(payroll.surplus), max(float(allowed), CENT / 2), detail)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ridefair.market.arrays import Array
 from ridefair.market.kinds import BREAK, CLOSE, EMPTY, NAMES, OVERTIME, OWN, PICKUP, REFUND, RIDE, WAIT, unpaid
+from ridefair.pay.luck import Luck
 from ridefair.pay.minimum import Periods
 from ridefair.pay.pooling import Pooled
 from ridefair.pay.settling import Settlement
@@ -119,6 +120,7 @@ class Payroll:
     as_paid: Incomes
     on_fares: Incomes
     under_the_nearest_car: Incomes | None = optional()  # On own fares, with the same riders and shifts.
+    explained: float | None = optional()  # Where pay is fixed ahead, the largest surplus or shortfall that is luck.
     # The rest is for a fleet's log.
     due: Due | None = optional()
     pooled: Pooled | None = optional()  # At the share that was paid.
@@ -128,8 +130,26 @@ class Payroll:
     def pool(self) -> float:
         return self.pooled.pool if self.pooled else 1.0
 
+    @property
+    def beyond_luck(self) -> float:
+        """By how much the surplus or the shortfall passes what is `explained`. A surplus may also pay for top-ups."""
+        if self.explained is None:
+            return 0.0
+        kept = self.surplus - (self.due.top_up if self.due else 0.0)
+        return round(max(kept - self.explained, -self.surplus - self.explained, 0.0), 2)
+
+    def unexplained(self) -> str:
+        """In words, if it is `beyond_luck`."""
+        side, than = ("surplus", "more") if self.surplus > 0 else ("shortfall", "less")
+        return (
+            f"the {side} is {abs(self.surplus):,.2f}, and the plan's own days explain at most {self.explained:,.2f}. "
+            f"These shifts earned {than} an hour than it expects. Settle with --balance daily, or plan on the hours "
+            "that are really worked"
+        )
+
     @classmethod
-    def of(cls, day: Settlement) -> "Payroll":
+    def of(cls, day: Settlement, luck: Luck | None = None) -> "Payroll":
+        """With a plan's `luck`, pay that was fixed ahead is judged against it."""
         each, terms = Statements.of(day), day.terms
         fares, costs, pay, overtime, forfeited = (
             round(float(np.rint(100 * amounts).sum()))
@@ -146,8 +166,9 @@ class Payroll:
             overtime_pay=overtime / 100,
             forfeited=forfeited / 100,
             min_hourly=round(60 * terms.floor, 9),
-            overtime_hourly=60 * terms.overtime,
+            overtime_hourly=60 * terms.overtime_at(day.factor),
             factor=day.factor,
             as_paid=Incomes.of(day, each, day.pay),
             on_fares=Incomes.of(day, each, day.on_fares),
+            explained=luck.explains(day) if luck and terms.fair and not day.daily else None,
         )

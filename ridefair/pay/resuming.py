@@ -9,6 +9,7 @@ as its premium. That may be negative, and what a shift cannot cover passes to th
 more together than one shift from the first start to the last end would.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,11 +52,14 @@ def resumed(shifts: Shifts, roster: Roster) -> Array:
     return np.asarray((follows & (gap < REST_MINUTES))[np.argsort(order)])
 
 
-def withheld(terms: Terms, shifts: Shifts, roster: Roster, early: Array, late: Array) -> Array:
-    """How much less each shift is owed than a rested driver's. `early` and `late` are its overtime pay at each end."""
+def withheld(terms: Terms, shifts: Shifts, roster: Roster) -> Callable[[float, Array, Array], Array]:
+    """How much less each shift is owed than a rested driver's.
+
+    That follows from the factor on the potentials, and from its overtime pay before its start and after its end.
+    """
     order, follows, gap = _in_turn(shifts, roster)
     if not follows.any():
-        return np.zeros(len(shifts))
+        return lambda *_: np.zeros(len(shifts))
     own = shifts.take(order)
     began, start = roster.began[order], own.start - roster.day_start[order]
     length, worked = own.until - own.start, own.left - own.start
@@ -67,11 +71,16 @@ def withheld(terms: Terms, shifts: Shifts, roster: Roster, early: Array, late: A
     unsplit = np.where(began + length - began[first] <= DAY_MINUTES, start[first] + began - began[first], start)
     going = np.minimum(going, terms.going_rate(unsplit, unsplit + length))
     stopped = np.roll(unsplit + worked, 1)
-    room = terms.going_rate(stopped, stopped + gap) + terms.floor * gap - np.roll(late[order], 1) - early[order]
+    in_the_gap = terms.going_rate(stopped, stopped + gap)
     margin = ROUNDING + (FLOOR_ROUNDING if terms.floor else 0.0)
-    found = np.empty(order.size)
-    found[order] = opening - _openings(follows, goes_on, opening, going, room, margin)
-    return found
+
+    def at(factor: float, early: Array, late: Array) -> Array:
+        room = factor * in_the_gap + terms.floor * gap - np.roll(late[order], 1) - early[order]
+        found, rested = np.empty(order.size), factor * opening
+        found[order] = rested - _openings(follows, goes_on, rested, factor * going, room, margin)
+        return found
+
+    return at
 
 
 @kernel

@@ -21,6 +21,7 @@ from ridefair.pay.resuming import Roster, withheld
 from ridefair.pay.terms import Terms
 from ridefair.pay.timeline import Timeline
 
+CENT, MOST_FACTOR = 0.01, 1e9
 HAIR = 1e-6  # Of a cent. Floating point may hold a whole number of cents as this much more.
 
 
@@ -33,7 +34,7 @@ class Settlement:
     by_rule: Array  # (row,) What the terms pay.
     promised: Array  # (shift,) What a driver nets by those within the shift, who keeps to it.
     unpaid: Array  # (shift,) How much less that is for its breaks, and for being resumed.
-    factor: float  # On all potentials. It is 1 unless the day is balanced by itself.
+    factor: float  # On all potentials. It is 1 where pay is fixed ahead.
     driver: Array  # (shift,)
     daily: bool = False
     pool: float = 1.0  # The share of pay that follows the terms. The rest is from the driver's own fares.
@@ -63,7 +64,7 @@ def settle(
     roster: Roster | None = None,
     offered_minutes: Array | None = None,
 ) -> Settlement:
-    """With `daily`, potentials are scaled so that pay is the day's income less commission, if the floor allows.
+    """With `daily`, all pay above costs and the floor is scaled, so that the fares less commission are paid out.
 
     A move that was declined has its ride's ends, and would have taken its `offered_minutes`.
     """
@@ -75,6 +76,9 @@ def settle(
         fares = in_cents((1 - terms.commission) * rows.fare)
         return Settlement(terms, timeline, fares, nothing, nothing, 1.0, roster.driver)
 
+    if daily and not terms.owes_any(shifts.zone, shifts.start - roster.day_start, shifts.left - roster.day_start):
+        terms = terms.by_the_minute()
+
     def by_shift(cents: Array) -> Array:
         return np.bincount(rows.shift, cents, len(shifts))
 
@@ -82,12 +86,11 @@ def settle(
     inside = np.clip(rows.start, start, until), np.clip(rows.end, start, until)
     # The floor is rounded up on the minutes so far, so that its sum does not depend on how a shift is cut into rows.
     before, after = (np.ceil(100 * terms.floor * (minute - start) - HAIR) for minute in inside)
-    overtime = _running_cents(rows.shift, np.where(rows.kind == OVERTIME, terms.overtime * (rows.end - rows.start), 0))
-    fixed = np.rint(100 * rows.cost) + np.where(rows.kind == OVERTIME, overtime, after - before)
+    fixed = np.rint(100 * rows.cost) + np.where(rows.kind == OVERTIME, 0.0, after - before)
     fixed[unpaid(rows.kind)] = 0.0
+    outside = np.where(rows.kind == OVERTIME, rows.end - rows.start, 0.0)
     rested = 100 * terms.ahead(shifts.zone, shifts.start - roster.day_start, shifts.until - roster.day_start)
-    early = by_shift(np.where(rows.start < start, overtime, 0.0))
-    opening = rested - 100 * withheld(terms, shifts, roster, early / 100, (by_shift(overtime) - early) / 100)
+    less_than_rested = withheld(terms, shifts, roster)
     ahead = 100 * terms.ahead(rows.destination, rows.end - day_start, until - day_start)
     ahead[rows.kind == CLOSE] = 0.0
     ahead[np.isin(rows.kind, (OVERTIME, BREAK, REFUND)) | (rows.end < start)] = np.inf
@@ -103,18 +106,24 @@ def settle(
         fall = terms.ahead(rows.origin[row], since, last) - terms.ahead(goal, ends, last)
         given_up[row] = 100 * (fall + terms.floor * (ends - since))
 
-    def falls(factor: float) -> tuple[Array, Array]:
-        return _falls(rows.shift, unpaid(rows.kind), opening, ahead, given_up, factor)
+    def scaled(factor: float) -> tuple[Array, Array, Array]:
+        """Each row's pay, and the fall that it is not paid; and what each shift is owed as it opens."""
+        overtime = _running_cents(rows.shift, terms.overtime_at(factor) * outside)
+        early = by_shift(np.where(rows.start < start, overtime, 0.0))
+        taken_off = 100 * less_than_rested(factor, early / 100, (by_shift(overtime) - early) / 100)
+        opening = np.floor(factor * rested - taken_off + 0.5)
+        paid, lost = _falls(rows.shift, unpaid(rows.kind), opening, ahead, given_up, factor)
+        return fixed + overtime + paid, lost, opening
 
     factor, spare = 1.0, nothing
     if daily:
         income = float(np.rint(100 * rows.fare).sum())
-        budget = income - round(terms.commission * income) - float(fixed.sum())
-        factor = _largest_factor(lambda factor: float(falls(factor)[0].sum()), budget)
-        spare = _last_cents(shifts, budget - float(falls(factor)[0].sum()))
-    paid, lost = falls(factor)
-    pay = fixed + paid + np.where(rows.kind == CLOSE, spare[rows.shift], 0.0)
-    whole, own = (np.floor(factor * each + 0.5) for each in (rested, opening))
+        budget = income - round(terms.commission * income)
+        factor = _largest_factor(lambda factor: float(scaled(factor)[0].sum()), budget)
+        spare = _last_cents(shifts, budget - float(scaled(factor)[0].sum()))
+    pay, lost, own = scaled(factor)
+    pay += np.where(rows.kind == CLOSE, spare[rows.shift], 0.0)
+    whole = np.floor(factor * rested + 0.5)
     less = whole - own + by_shift(np.where(rows.kind == BREAK, lost + after - before, 0.0))
     promised = whole + np.ceil(100 * terms.floor * (shifts.until - shifts.start) - HAIR) + spare - less
     return Settlement(terms, timeline, pay / 100 + 0.0, promised / 100, less / 100, factor, roster.driver, daily)
@@ -137,11 +146,14 @@ def _running_cents(shift: Array, amount: Array) -> Array:
 def _falls(
     shift: Array, unpaid: Array, opening: Array, ahead: Array, given_up: Array, factor: float
 ) -> tuple[Array, Array]:
-    """The cents of each row's fall that are paid, and those that are not. It is at least what was `given_up`."""
+    """The cents of each row's fall that are paid, and those that are not. It is at least what was `given_up`.
+
+    `opening` is in whole cents, and has been scaled by the factor already.
+    """
     paid, lost, owed = np.zeros(shift.size), np.zeros(shift.size), 0.0
     for row in range(shift.size):
         if row == 0 or shift[row] != shift[row - 1]:
-            owed = np.floor(factor * opening[shift[row]] + 0.5)
+            owed = opening[shift[row]]
         still = max(owed - max(np.ceil(factor * given_up[row] - HAIR), 0.0), 0.0)
         if ahead[row] < np.inf:
             still = min(still, np.floor(factor * ahead[row] + 0.5))
@@ -155,9 +167,12 @@ def _falls(
 
 def _largest_factor(paid: Callable[[float], float], budget: float) -> float:
     """The largest at which no more than the budget is paid. With nothing to scale, or to pay with, it is 0."""
-    if budget <= 0 or not (unscaled := paid(1.0)):
+    least = paid(0.0)
+    if budget <= least or (unscaled := paid(1.0) - least) <= 0:
         return 0.0
-    low, high = 0.0, 2 * budget / unscaled + 1
+    low, high = 0.0, 2 * (budget - least) / unscaled + 1
+    while paid(high) <= budget and high < MOST_FACTOR:  # What resumed shifts are owed does not grow in proportion.
+        high *= 2
     for _ in range(math.ceil(math.log2(budget + 2)) + 14):
         middle = (low + high) / 2
         low, high = (middle, high) if paid(middle) <= budget else (low, middle)

@@ -1,6 +1,6 @@
 """What a plan has promised its drivers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,20 @@ class Terms:
         """
         zones = self.potential.shape[1]
         return np.maximum(self._at(np.minimum(zone, zones), minute) - self._at(zones + 1, until), 0.0)
+
+    def overtime_at(self, factor: float) -> float:
+        """With this factor on the potentials. Were it not scaled with them, logging off before a ride could gain."""
+        return self.overtime + (factor - 1) * (self.overtime - self.floor)
+
+    def owes_any(self, zone: Array, minute: Array, until: Array) -> bool:
+        """Whether any of these drivers is owed a whole cent above the floor."""
+        return bool((self.ahead(zone, minute, until) >= 0.01).any())
+
+    def by_the_minute(self) -> "Terms":
+        """With 1 an hour above the floor everywhere, for sharing out money where these owe nobody anything."""
+        rate, (edges, zones) = 1 / 60, self.potential.shape
+        left = self.slot_minutes * np.arange(edges - 1, -1, -1)
+        return replace(self, potential=np.repeat(rate * left[:, None], zones, axis=1), overtime=self.floor + rate)
 
     def going_rate(self, since: Array, until: Array) -> Array:
         """What the minutes between these are worth above the floor, in no zone's favour: the fall of the base."""

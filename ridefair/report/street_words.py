@@ -12,6 +12,7 @@ BY_ZONES = (
     "No gain from dispatch is claimed. This market has zones and no positions, and on real roads a plan by zones has "
     "earned less than the nearest car. Import trips with coordinates, or give their zones' outlines with --zones."
 )
+LOWEST = "Lowest"
 ONLY_SOUND = "Equal pay for a busy and an idle driver is only sound when the fleet dispatches, and logs refusals."
 ON_SHIFT = "On the street, revenue and volume count each move by the share of it that lies within its car's shift."
 # Each figure's name, its format, and whether its change is given as a share. Runs before format 4 have only some.
@@ -200,7 +201,7 @@ def incomes(payroll: Payroll, fair: bool) -> Rows:
     figures = {
         "Net an hour, over all hours": ("mean", ",.2f"),
         "Its sd between drivers": ("sd", ",.2f"),
-        "Lowest": ("lowest", ",.2f"),
+        LOWEST: ("lowest", ",.2f"),
         "A tenth of drivers get less than": ("p10", ",.2f"),
         "Median": ("median", ",.2f"),
         "A tenth get more than": ("p90", ",.2f"),
@@ -218,17 +219,22 @@ def incomes(payroll: Payroll, fair: bool) -> Rows:
 
 
 def luck(payroll: Payroll, balancing: str | None, fair: bool) -> str:
-    """Who carries the day's luck."""
+    """Who carries the luck."""
     if not fair:
         return "Drivers keep their own fares, so they carry the day's luck, and the surplus is only rounding."
     if balancing != "daily":
-        return "Pay was fixed ahead, so the surplus is the platform's to keep or to bear."
+        if payroll.beyond_luck:
+            return f"Pay was fixed ahead, but {payroll.unexplained()}."
+        most = "" if payroll.explained is None else f" Luck explains up to {payroll.explained:,.2f} either way."
+        return f"Pay was fixed ahead, so the surplus is the platform's to keep or to bear.{most}"
     if payroll.factor == 0 and payroll.surplus < 0:
         return (
-            f"Costs, the floor and overtime come to {-payroll.surplus:,.2f} more than the day's income less "
+            f"Costs and the floor come to {-payroll.surplus:,.2f} more than the fares less "
             "commission. They are never scaled, so the platform bears that shortfall."
         )
     rest = " What is left is too few cents to give one more to each driver of a group." * (payroll.surplus > 0)
+    top_ups = " Top-ups come out of the commission." * bool(payroll.due and payroll.due.top_up)
     return (
-        f"Drivers share the day's luck: their pay above the floor is {payroll.factor:.1%} of what the plan fixed.{rest}"
+        "The fares less commission are paid out, over all of these shifts together. So drivers share the luck: their "
+        f"pay above the floor is {payroll.factor:.1%} of what the plan fixed.{rest}{top_ups}"
     )

@@ -68,7 +68,7 @@ def test_a_stored_street_run_opens_whole_with_its_shifts_and_its_payroll(stored)
     assert run.market.shifts().until.tolist() == ridefair.read_market(stored / "street-market").shifts().until.tolist()
     posted = pd.read_csv(stored / "street/prices.csv").assign(minute=lambda rows: 15 * rows.slot, meter=100)
     assert dispatcher.quote(posted).to_numpy() == pytest.approx(100 * posted.multiplier, abs=0.0051)
-    ledger = dispatcher.settle(stored / "shifts.csv", stored / "moves.csv")
+    ledger = dispatcher.settle(stored / "shifts.csv", stored / "moves.csv", "average")
     assert ledger.pay.tolist() == pd.read_csv(stored / "payroll/ledger.csv").pay.tolist()
     ridefair.write_report(stored / "payroll")
 

@@ -49,9 +49,9 @@ def joined(logs):
 def test_many_days_are_paid_as_each_is_alone_and_each_driver_is_due_their_own_sums(run, dispatcher, tmp_path):
     logs = evenings([0, 1, 5])
     shifts, moves = joined(logs)
-    settled = ridefair.settle(run, shifts, moves, tmp_path)
+    settled = ridefair.settle(run, shifts, moves, tmp_path, balance="average")
     payroll = pd.read_csv(tmp_path / "payroll.csv", index_col="driver").sort_index()
-    alone = pd.concat([dispatcher.settle(*log) for log in logs]).groupby("driver").pay.sum()
+    alone = pd.concat([dispatcher.settle(*log, balance="average") for log in logs]).groupby("driver").pay.sum()
     assert payroll.pay.to_numpy() == pytest.approx(alone)
 
     own = pd.concat([moves.merge(shifts[["car", "driver"]]) for shifts, moves in logs])
@@ -62,12 +62,12 @@ def test_many_days_are_paid_as_each_is_alone_and_each_driver_is_due_their_own_su
     assert payroll.loc["d0", ["first_day", "last_day"]].tolist() == ["2026-03-02", "2026-03-07"]
     assert pd.read_csv(tmp_path / "statements.csv").day.tolist() == shifts.start.dt.strftime("%F").tolist()
     assert settled.summary["payroll"]["commission"] == pytest.approx(0.2 * moves.fare.sum(), abs=0.005)
-    assert ridefair.audit(settled)
+    assert ridefair.audit(ridefair.settle(run, shifts, moves, tmp_path))
 
 
 @pytest.mark.parametrize("period", [1, 14])
 def test_a_minimum_is_topped_up_over_each_period_and_tips_do_not_count(run, tmp_path, period):
-    logs = evenings([0, 1, 14])
+    logs = [(shifts, moves.assign(fare=moves.fare / 2)) for shifts, moves in evenings([0, 1, 14])]
     settled = ridefair.settle(run, *joined(logs), tmp_path, **RATES, top_up_days=period, report=False)
     rides = pd.concat([moves.merge(shifts[["car", "driver"]]) for shifts, moves in logs]).query("kind == 'ride'")
     minutes = (rides.end - rides.start).dt.total_seconds() / 60
@@ -97,7 +97,7 @@ def test_a_plan_s_budget_allows_for_the_top_ups(town, run, tmp_path):
         plan, random = StoredRun(Location.of(each.path)).street_plan(), np.random.default_rng(5)
         least, pay = np.zeros((2, 12, 16))
         for number in range(12 * 14):
-            day = plan.play(plan.timetable.rides.draw(plan.market, 1.0, random)[0], DayOptions(), None)
+            day = plan.play(plan.timetable.rides.draw(plan.market, 1.0, random)[0], DayOptions("average"), None)
             rides = day.played.drives.take(np.flatnonzero(day.played.drives.kind == RIDE))
             least[number // 14] += np.bincount(rides.shift, np.maximum(7, 0.98 * (rides.end - rides.start)), 16)
             pay[number // 14] += day.settlement.total(day.settlement.pay)

@@ -54,13 +54,13 @@ def test_a_search_over_one_driver_s_choices_finds_no_gain(request, plan):
     shifts = shifts[shifts.groupby("driver").start.transform("min") == 10]
     moves = pd.DataFrame(moves, columns=MOVE_COLUMNS).query("car in @shifts.car")
     dispatcher = ridefair.StreetDispatcher(request.getfixturevalue(plan))
-    net = nets(dispatcher.settle(shifts, moves, time_numbers="minutes"))
+    net = nets(dispatcher.settle(shifts, moves, time_numbers="minutes", balance="average"))
     assert net[obedient].nunique() == 1
     assert net.max() == net[obedient[0]] > 0
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_on_a_random_week_no_split_and_no_break_gains(all_week, seed):
+@pytest.mark.parametrize(("seed", "factor"), list(enumerate([None] * 4 + [0.5, 0.5, 3, 3])))
+def test_on_a_random_week_no_split_and_no_break_gains(all_week, seed, factor):
     """Each span is worked as one shift, with breaks, and as pieces whose last rides may run over."""
     random, shifts, moves = np.random.default_rng(seed), [], []
     for span in range(25):
@@ -75,7 +75,15 @@ def test_on_a_random_week_no_split_and_no_break_gains(all_week, seed):
             over = stop + min(random.uniform(0, 25), (resume - stop) / 2)
             moves.append((split, "ride", max(stop - 3, pieces[n, 0]), over, "A", "C", 40, 2))
     shifts, moves = pd.DataFrame(shifts, columns=SHIFT_COLUMNS), pd.DataFrame(moves, columns=MOVE_COLUMNS)
-    ledger = all_week.settle(shifts, moves, time_numbers="minutes")
+    ledger = all_week.settle(shifts, moves, time_numbers="minutes", balance="average")
+    if factor:  # The fares that pay for about so much of the potentials.
+        books, ride = ledger.attrs["payroll"], moves.kind == "ride"
+        fixed = all_week.settle(shifts, moves.assign(fare=0), time_numbers="minutes").pay.sum()
+        fares = (fixed + factor * (books["pay"] - fixed)) / (1 - books["commission"] / books["fares"])
+        ledger = all_week.settle(
+            shifts, moves.assign(fare=ride * fares / ride.sum(), released=1), time_numbers="minutes"
+        )
+        assert ledger.attrs["payroll"]["factor"] == pytest.approx(factor, rel=0.05)
     whole, paused, split = (
         nets(ledger)[[f"{way} {n}" for n in range(25)]].to_numpy() for way in ("whole", "paused", "split")
     )
@@ -89,15 +97,20 @@ def test_quarter_hour_shifts_net_what_one_does_and_a_rested_driver_starts_afresh
         starts = 1500 + 15 * np.arange(32)
         split = pd.DataFrame({"driver": "split", "car": "y", "zone": zone, "start": starts, "until": starts + 15})
         days = pd.concat([one_shift(zone, 1500, 1980), one_shift(zone, 2940, 3420)])
-        net = nets(all_week.settle(pd.concat([days[:1], split]), NOTHING, time_numbers="minutes"))
+        net = nets(all_week.settle(pd.concat([days[:1], split]), NOTHING, time_numbers="minutes", balance="average"))
         assert net["d"] - 32 * 4 <= net["split"] <= net["d"]
-        alone = [all_week.settle(days[n : n + 1], NOTHING, time_numbers="minutes").pay.sum() for n in range(2)]
-        assert all_week.settle(days, NOTHING, time_numbers="minutes").pay.sum() == pytest.approx(sum(alone))
+        alone = [
+            all_week.settle(days[n : n + 1], NOTHING, time_numbers="minutes", balance="average").pay.sum()
+            for n in range(2)
+        ]
+        assert all_week.settle(days, NOTHING, time_numbers="minutes", balance="average").pay.sum() == pytest.approx(
+            sum(alone)
+        )
 
 
 def test_a_refusal_forfeits_what_its_ride_would_have_netted(dispatcher):
     def settled(*rows):
-        return dispatcher.settle(one_shift("A"), log(*rows))
+        return dispatcher.settle(one_shift("A"), log(*rows), balance="average")
 
     taken = settled(("pickup", 20, 21, "A", "A", 0, 0.2), ("ride", 21, 33, "A", "D", 15, 2.4))
     netted = nets(taken[taken.kind.isin(["pickup", "ride"])])["d"]
@@ -110,7 +123,8 @@ def test_a_refusal_forfeits_what_its_ride_would_have_netted(dispatcher):
 def test_a_meter_that_is_left_on_earns_nothing_until_a_clerk_releases_it(run, tmp_path):
     honest, left_on = (log(("ride", 65, end, "A", "D", 15, 2.4)) for end in (77, 665))
     paid = [
-        ridefair.settle(run, one_shift(), moves, tmp_path, report=False).summary["paid"] for moves in (honest, left_on)
+        ridefair.settle(run, one_shift(), moves, tmp_path, report=False, balance="average").summary["paid"]
+        for moves in (honest, left_on)
     ]
     [row] = pd.read_csv(tmp_path / "review.csv").itertuples()
     assert paid[0] == paid[1]
@@ -118,11 +132,11 @@ def test_a_meter_that_is_left_on_earns_nothing_until_a_clerk_releases_it(run, tm
     assert ridefair.audit(tmp_path)
 
     for moves, release in ((left_on, [row.row]), (left_on.assign(released="yes"), [])):
-        released = ridefair.settle(run, one_shift(), moves, tmp_path, release=release, report=False)
+        released = ridefair.settle(run, one_shift(), moves, tmp_path, release=release, report=False, balance="average")
         assert released.summary["paid"] == pytest.approx(paid[1] + row.held, abs=0.011)
         assert pd.read_csv(tmp_path / "review.csv").empty
     with pytest.raises(ridefair.InputError, match="has no such move"):
-        ridefair.settle(run, one_shift(), left_on, release=[7])
+        ridefair.settle(run, one_shift(), left_on, release=[7], balance="average")
 
 
 @pytest.mark.parametrize(
@@ -134,10 +148,13 @@ def test_a_meter_that_is_left_on_earns_nothing_until_a_clerk_releases_it(run, tm
         ({"fare": 9, "quote": 15, "payment": "cash"}, {}, 6),
         ({"km": 900}, {"min_per_km": 5}, 5 * 894),
         ({"fare": 2015}, {"pool": 0.5}, 0.5 * 0.8 * 2000),
+        ({"fare": 2015}, {"balance": "daily"}, 0.8 * 2000),
+        ({"cost": 500}, {"balance": "daily"}, 497.6),
     ],
 )
 def test_a_claim_beyond_belief_is_held_and_adds_nothing_to_what_is_due(dispatcher, claim, options, held):
     honest = log(("ride", 20, 32, "A", "D", 15, 2.4), payment=claim.get("payment"))
+    options = {"balance": "average"} | options
     found, usual = (dispatcher.settle(one_shift(), each, **options).attrs for each in (honest.assign(**claim), honest))
     assert [(row["row"], row["held"]) for row in found["review"]] == [(0, pytest.approx(held))]
     assert usual["review"] == []
@@ -149,5 +166,9 @@ def test_a_split_at_midnight_gains_nothing_under_a_plan_of_one_day():
     dispatcher = ridefair.StreetDispatcher(ridefair.plan(town, effort="quick", **METERED | {"dispatch": "nearest"}))
     hours = MONDAY + pd.to_timedelta(np.arange(22, 31), "h")
     split = pd.DataFrame({"driver": "split", "car": "y", "zone": "A", "start": hours[:-1], "until": hours[1:]})
-    net = nets(dispatcher.settle(pd.concat([one_shift("A", hours[0], hours[-1]).drop(columns="left"), split]), NOTHING))
+    net = nets(
+        dispatcher.settle(
+            pd.concat([one_shift("A", hours[0], hours[-1]).drop(columns="left"), split]), NOTHING, balance="average"
+        )
+    )
     assert 0 < net["split"] <= net["d"]

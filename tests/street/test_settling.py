@@ -1,5 +1,6 @@
 """Settling: each promise on random days, a search for a gain, and what is done with dirty logs."""
 
+import dataclasses
 import itertools
 import shutil
 
@@ -8,6 +9,12 @@ import pandas as pd
 import pytest
 
 import ridefair
+from ridefair.folders.runs import StoredRun
+from ridefair.market.kinds import RIDE
+from ridefair.market.street import Drives, Shifts
+from ridefair.pay import settling
+from ridefair.pay.payroll import Payroll
+from ridefair.store.location import Location
 from tests.street.cases import MOVE_COLUMNS
 
 ZONES = "ABCDE"
@@ -49,8 +56,11 @@ def idle(shifts):
 @pytest.mark.parametrize("seed", range(25))
 def test_every_promise_holds_on_a_random_day(dispatcher, seed):
     shifts, moves = random_day(seed)
-    ledger = dispatcher.settle(shifts, moves)
-    net, promised = cents(ledger).reindex(shifts.car, fill_value=0), cents(dispatcher.settle(*idle(shifts)))[shifts.car]
+    ledger = dispatcher.settle(shifts, moves, balance="average")
+    net, promised = (
+        cents(ledger).reindex(shifts.car, fill_value=0),
+        cents(dispatcher.settle(*idle(shifts), balance="average"))[shifts.car],
+    )
     kept = (shifts.left.isna() & ~shifts.car.isin(moves.car[moves.kind == "own"])).to_numpy()
 
     assert (100 * ledger.pay).to_numpy() == pytest.approx((100 * ledger.pay).round(), abs=1e-6)
@@ -65,7 +75,7 @@ def test_every_promise_holds_on_a_random_day(dispatcher, seed):
     assert overtime.to_numpy() == pytest.approx(late * ledger.attrs["payroll"]["overtime_hourly"] / 60, abs=0.00501)
 
     # Nobody's pay depends on another's straying, or on their being there at all.
-    alone = dispatcher.settle(shifts[kept], moves[moves.car.isin(shifts.car[kept])])
+    alone = dispatcher.settle(shifts[kept], moves[moves.car.isin(shifts.car[kept])], balance="average")
     assert alone.pay.tolist() == ledger[ledger.car.isin(shifts.car[kept])].pay.tolist()
     assert ledger.attrs["mended"] == []
 
@@ -77,7 +87,9 @@ def test_a_row_pays_its_cost_and_the_fall_in_potential_and_the_floor(dispatcher,
         return np.interp(minute, 15 * np.arange(7), [*table[zone], 0])
 
     shifts = pd.DataFrame([("x", "A", 15, 60)], columns=["car", "zone", "start", "until"])
-    ledger = dispatcher.settle(shifts, pd.DataFrame([("x", "ride", 20, 33, "A", "D", 15, 2.4)], columns=MOVE_COLUMNS))
+    ledger = dispatcher.settle(
+        shifts, pd.DataFrame([("x", "ride", 20, 33, "A", "D", 15, 2.4)], columns=MOVE_COLUMNS), balance="average"
+    )
     path = np.array(
         [potential("A", 15), potential("A", 20), potential("D", 33), potential("D", 60), table.loc[4].min()]
     )
@@ -96,7 +108,7 @@ def test_every_ride_nets_something_even_with_no_floor(metered):
     ]
     moves = pd.DataFrame(rides, columns=MOVE_COLUMNS)
     ledger = ridefair.StreetDispatcher(metered).settle(
-        moves.assign(zone=moves.origin, until=90)[["car", "zone", "start", "until"]], moves
+        moves.assign(zone=moves.origin, until=90)[["car", "zone", "start", "until"]], moves, balance="average"
     )
     assert cents(ledger, "kind == 'ride'").min() > 0
 
@@ -120,17 +132,17 @@ def test_no_choice_of_a_driver_gains_anything(request, plan):
         pd.DataFrame(shifts, columns=["car", "zone", "start", "until", "left"]),
         pd.DataFrame(moves, columns=MOVE_COLUMNS),
     )
-    net = cents(ridefair.StreetDispatcher(request.getfixturevalue(plan)).settle(shifts, moves)).reindex(
-        shifts.car, fill_value=0
-    )
+    net = cents(
+        ridefair.StreetDispatcher(request.getfixturevalue(plan)).settle(shifts, moves, balance="average")
+    ).reindex(shifts.car, fill_value=0)
     assert net[obedient].nunique() == 1
     assert net[~np.array(obedient)].max() <= net[obedient].min()
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_a_daily_balance_pays_out_the_day_s_income_less_commission(dispatcher, seed):
+def test_by_default_the_fares_less_commission_are_paid_out(dispatcher, seed):
     shifts, moves = random_day(seed)
-    ledger = dispatcher.settle(shifts, moves, "daily")
+    ledger = dispatcher.settle(shifts, moves)
     books, smallest = ledger.attrs["payroll"], shifts[shifts.left.isna()].groupby(["zone", "start"]).size().min()
     assert 0 <= round(100 * (round(0.8 * moves.fare.sum(), 2) - ledger.pay.sum())) < max(smallest, 2)
     assert round(100 * (books["commission"] + books["costs"] + books["net"] + books["surplus"])) == round(
@@ -146,6 +158,52 @@ def test_the_floor_is_never_scaled_and_a_shortfall_is_reported(run):
     net = cents(settled.table)[shifts.car].to_numpy()
     assert net == pytest.approx(100 * 8 / 60 * (shifts.until - shifts.start) + 0.5, abs=0.51)
     assert settled.summary["payroll"]["surplus"] < 0 and "shortfall" in str(settled) and ridefair.audit(settled)
+
+
+def paid_out(settled, moves):
+    """What is left of the fares less commission, in cents."""
+    return round(100 * (0.8 * moves.fare.sum() - settled.table.pay.sum()))
+
+
+def test_by_default_a_fleet_that_works_fewer_hours_than_its_plan_is_paid_all_of_its_fares(run, tmp_path):
+    shifts, moves = random_day(1, straying=0)
+    moves = moves.assign(fare=2 * moves.fare, quote=2 * moves.fare)
+    settled = ridefair.settle(run, shifts, moves, tmp_path, report=False)
+    assert 0 <= paid_out(settled, moves) < 5 and ridefair.audit(settled)
+    fixed = ridefair.settle(run, shifts, moves, tmp_path, balance="average", report=False)
+    assert paid_out(fixed, moves) > 0.29 * 80 * moves.fare.sum()
+    assert [check.promise for check in ridefair.audit(fixed).checks if not check.kept] == ["balanced budget"]
+    assert "explain at most" in str(fixed) and "fails its audit" in fixed.summary["notes"][-1]
+
+
+def test_a_shortfall_beyond_luck_fails_the_audit_too(run, tmp_path):
+    shifts = pd.DataFrame({"car": range(40), "zone": "A", "start": "19:00", "until": "20:30"})
+    fixed = ridefair.settle(run, *idle(shifts), tmp_path, balance="average", report=False)
+    assert "shortfall" in str(ridefair.audit(fixed)) and not ridefair.audit(fixed)
+
+
+def test_luck_explains_a_plan_s_own_days_and_not_a_firm_that_keeps_three_tenths(run):
+    plan = StoredRun(Location.of(run.path)).street_plan()
+    for day in (plan._drawn_day(100 + number).settlement for number in range(30)):
+        books = Payroll.of(day, plan.luck)
+        assert not books.beyond_luck and books.explained < books.pay * 0.3 / 0.7
+
+
+def test_fares_are_shared_by_the_minute_where_the_floor_left_the_potentials_nothing(run):
+    terms = StoredRun(Location.of(run.path)).street_plan().terms
+    terms = dataclasses.replace(terms, potential=0 * terms.potential, overtime=terms.floor)
+    until = np.array([30.0, 60.0, 120.0])  # The last ends past the plan's hours.
+    shifts = Shifts(np.zeros(3, int), np.zeros(3), until, until)
+    ride = Drives(*(np.array([each]) for each in (0, RIDE, 5.0, 15.0, 0, 1, 262.5, 0.0)))
+    day = settling.settle(terms, shifts, ride, daily=True)
+    assert day.total(day.pay) == pytest.approx(until, abs=0.011)  # 210 after commission, for 210 minutes.
+
+
+def test_a_log_with_no_fares_pays_costs_and_the_floor_and_says_so(run, tmp_path):
+    shifts, moves = random_day(0, straying=0)
+    settled = ridefair.settle(run, shifts, moves.assign(fare=0), tmp_path, report=False)
+    assert settled.summary["payroll"]["factor"] == 0 and (settled.table.pay >= settled.table.cost).all()
+    assert any("no fares" in note for note in settled.summary["notes"]) and ridefair.audit(settled)
 
 
 def test_drivers_on_their_own_fares_keep_them_less_commission(nearest):
@@ -229,7 +287,7 @@ def test_dates_and_coordinates_settle_as_minutes_and_zones_do(dispatcher):
 
 
 def test_a_statement_adds_up_and_says_why_it_differs_from_the_driver_s_fares(run, tmp_path):
-    settle(run, tmp_path, "=cy,A,19:00,20:00,19:30\n", "bo,own,19:10,19:20,A,B,0,0.8\n")
+    settle(run, tmp_path, "=cy,A,19:00,20:00,19:30\n", "bo,own,19:10,19:20,A,B,0,0.8\n", balance="average")
     ann, bo, cy = pd.read_csv(tmp_path / "out/statements.csv").itertuples()
     assert (ann.hours, ann.rides, ann.fares, ann.costs, ann.net_on_fares) == (1, 1, 12.5, 1.6, 8.4)
     assert ann.net == ann.net_hourly == ann.promised == pytest.approx(bo.net + bo.forfeited + 0.8)

@@ -137,13 +137,15 @@ def test_many_nights_settle_together_as_each_does_alone(all_week, week_run, tmp_
     start = MONDAY + pd.to_timedelta(np.array([13, 14, 20, 30]) * DAY + 18 * 60, "min")
     shifts = pd.DataFrame({"car": "a", "zone": "B", "start": start, "until": start + pd.Timedelta(hours=12)})
     nothing = pd.DataFrame(columns=MOVE_COLUMNS)
-    alone = [all_week.settle(shifts[row : row + 1], nothing).pay.sum() for row in range(4)]
+    alone = [all_week.settle(shifts[row : row + 1], nothing, balance="average").pay.sum() for row in range(4)]
     assert alone[0] == pytest.approx(alone[2])
-    settled = ridefair.settle(week_run, shifts, nothing, tmp_path)
+    settled = ridefair.settle(week_run, shifts, nothing, tmp_path, balance="average")
     assert settled.summary["paid"] == pytest.approx(sum(alone))
-    assert ridefair.audit(settled) and (tmp_path / "report.html").exists()
+    assert (tmp_path / "report.html").exists()
+    # Nights with no fare at all are beyond luck.
+    assert [check.promise for check in ridefair.audit(settled).checks if not check.kept] == ["balanced budget"]
     with pytest.raises(ridefair.InputError, match="whole week has no end"):
-        all_week.settle(shifts.assign(until=None), nothing)
+        all_week.settle(shifts.assign(until=None), nothing, balance="average")
 
 
 def test_outside_its_hours_a_plan_refuses_or_sends_the_nearest_car_at_the_meter(run, dispatcher):  # noqa: F811

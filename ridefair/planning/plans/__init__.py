@@ -38,9 +38,9 @@ class DayOptions:
         return self.balance == "daily"
 
     def refuse_by_the_slot(self) -> None:
-        if self != DayOptions():
-            option = "--replan" if self.replan else f"--balance {self.balance}"
-            raise InputError(f"{option} is for a street plan. Plan with --dispatch street, or drop it.")
+        """Such a plan pays each move what its table says, whatever the balance."""
+        if self.replan:
+            raise InputError("--replan is for a street plan. Plan with --dispatch street, or drop it.")
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ from ridefair.market.week import stretch
 from ridefair.pay.audit import MONEY, Audit, Check, describe_move, worst_of
 from ridefair.pay.fair import FairPay, fares_as_pay
 from ridefair.pay.ledger_audit import Books, audit_ledger
+from ridefair.pay.luck import Luck
 from ridefair.pay.minimum import RideMinimum, Shortfalls
 from ridefair.pay.payroll import Payroll
 from ridefair.pay.settling import settle
@@ -65,6 +66,10 @@ class StreetPlan(PaidPlan):
     @cached_property
     def terms(self) -> Terms:
         return terms_of(self.market, self.policy, self.dispatch, self.potential)
+
+    @cached_property
+    def luck(self) -> Luck:
+        return Luck.of(self)
 
     @cached_property
     def travel(self) -> Travel:
@@ -191,7 +196,7 @@ class StreetPlan(PaidPlan):
 
     def payroll(self, day: StreetDay, beside: Played) -> Payroll:
         """Its books, beside what drivers would have netted today: on their own fares, under the nearest car."""
-        payroll = Payroll.of(day.settlement)
+        payroll = Payroll.of(day.settlement, self.luck)
         if self.policy == self.policy.status_quo():
             return payroll
         terms = dataclasses.replace(day.settlement.terms, potential=np.zeros((0, 0)))

@@ -12,6 +12,7 @@ from ridefair.flow.network import Flow
 from ridefair.market.calendar import DAY_MINUTES
 from ridefair.market.demand import Orders, Requests
 from ridefair.market.week import on_days
+from ridefair.pay.luck import Luck
 from ridefair.pay.terms import Terms
 from ridefair.planning.plans import DayOptions, PaidPlan, PlayedDays
 from ridefair.planning.plans.on_the_street import StreetPlan
@@ -29,6 +30,10 @@ class DatedPlan(StreetPlan):
     @cached_property
     def terms(self) -> Terms:
         return dataclasses.replace(self.week.terms, week_minute=self.market.week_minute)
+
+    @cached_property
+    def luck(self) -> Luck:
+        return self.week.luck
 
     def player(self) -> UnbrokenRun:
         return UnbrokenRun(self.week.timetable, self.market)
