@@ -14,6 +14,7 @@ def write_report(
     out: PathLike | None = None,
     *,
     no_trips: bool = False,
+    with_trips: bool = False,
     encoding: str | None = None,
     date_order: str | None = None,
     decimal: str | None = None,
@@ -24,7 +25,8 @@ def write_report(
     Args:
         result: A result, beliefs, or any folder that ridefair wrote.
         out: The file to write. The default is report.html in that folder.
-        no_trips: Leaves single trips and statements out, for sharing.
+        no_trips: Leaves out single trips, drivers' names and each driver's pay, for sharing. The page stays so.
+        with_trips: Puts them back.
         encoding: The code page of text that is not Unicode, such as "gbk".
         date_order: How to read a date such as 03/04/2019: "dmy", "mdy" or "ymd".
         decimal: The decimal mark in a number such as 1,234: "point" or "comma".
@@ -32,4 +34,4 @@ def write_report(
     """
     reading, folder = read_options(locals()), location_of(result)
     with job_runner() as runner:
-        return run_report(runner, folder, reading, Location.of(out) if out else None, not no_trips).url
+        return run_report(runner, folder, reading, Location.of(out) if out else None, no_trips, with_trips).url

@@ -11,6 +11,7 @@ def register(commands: common.Commands) -> None:
     parser = common.add_command(commands, "report", does, "ridefair report run", _report)
     parser.add_argument("folder", metavar="DIR", help="a market, or a folder that another command wrote")
     common.add_no_trips(parser)
+    parser.add_argument("--with-trips", action="store_true", help="put them back into a report that leaves them out")
     add_read_options(parser)
     common.add_compute(parser, workers=0)
 
@@ -20,5 +21,5 @@ def _report(args: argparse.Namespace) -> None:
     from ridefair.store.location import Location
 
     with common.open_runner(args) as runner:
-        file = run_report(runner, Location.of(args.folder), read_options(args), trips=not args.no_trips)
+        file = run_report(runner, Location.of(args.folder), read_options(args), None, args.no_trips, args.with_trips)
     print(f"Wrote {file}. Open it in a browser.")

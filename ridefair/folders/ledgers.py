@@ -93,7 +93,7 @@ class Named:
 
     def write(self, folder: Location, parquet: bool) -> None:
         for name, table in zip(LEDGER_TABLES, (self.ledger(), self.statements()), strict=True):
-            write_table(table, folder, name, parquet)
+            write_table(table, folder.owner_only(), name, parquet)
 
 
 def _reasons(day: Settlement, each: Statements) -> list[str]:

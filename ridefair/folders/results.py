@@ -8,7 +8,8 @@ import polars as pl
 from ridefair.errors import InputError, StoreError
 from ridefair.folders.summaries import SUMMARIES, Summary
 from ridefair.store.location import Location
-from ridefair.store.output import REPORT, check_finished
+from ridefair.store.output import check_finished
+from ridefair.store.pages import REPORT
 from ridefair.store.plain import json_text, typed
 from ridefair.tables.labels import clean_labels
 from ridefair.tables.writing import write_csv, write_parquet

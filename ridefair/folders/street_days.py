@@ -56,7 +56,7 @@ def write_street_day(
     market: Market, day: StreetDay, tracks: Tracks | None, date: str, folder: Location, parquet: bool
 ) -> None:
     named(market, day).write(folder, parquet)
-    write_table(quotes_table(market, day.played, date), folder, "quotes", parquet)
+    write_table(quotes_table(market, day.played, date), folder.owner_only(), "quotes", parquet)
     write_places(market, folder)
     if tracks is not None:
         write_tracks(tracks, folder)

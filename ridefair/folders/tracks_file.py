@@ -14,7 +14,7 @@ _SIDES = ("plan_", "nearest_")
 def write_tracks(tracks: Tracks, folder: Location) -> None:
     arrays = arrays_of(tracks) | arrays_of(tracks.plan, _SIDES[0]) | arrays_of(tracks.nearest, _SIDES[1])
     arrays |= arrays_of(tracks.network, "road_") if tracks.network else {}
-    _FILE.write(folder / TRACKS, arrays | {"first": tracks.first, "shifts": tracks.shifts})
+    _FILE.write(folder.owner_only() / TRACKS, arrays | {"first": tracks.first, "shifts": tracks.shifts})
 
 
 def read_tracks(folder: Location) -> Tracks | None:

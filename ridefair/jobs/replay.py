@@ -105,7 +105,7 @@ class _Replay(Writing):
     ) -> tuple[DayFigures, dict[str, Any]]:
         status_quo = replay_day(run.status_quo(), orders, self.seed)[1].takings() if run.market.meter else None
         ledger, figures = replay_day(run.plan, orders, self.seed)
-        write_table(ledger_table(run.plan, ledger), folder, "ledger", self.parquet)
+        write_table(ledger_table(run.plan, ledger), folder.owner_only(), "ledger", self.parquet)
         return figures, {"status_quo": status_quo}
 
     def _by_the_minute(

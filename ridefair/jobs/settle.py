@@ -60,9 +60,9 @@ class _Settle(Writing):
         log = settle_log(plan, shifts, moves, self.options, self.reading)
         check_grid(self.moves.location, plan.market, self.reading)
         log.named.write(folder, self.parquet)
-        write_table(log.mended_table().drop("position"), folder, "mended", self.parquet)
-        write_table(log.payroll_table(), folder, "payroll", self.parquet)
-        write_table(log.review.drop("position"), folder, "review", self.parquet)
+        tables = {"mended": log.mended_table(), "payroll": log.payroll_table(), "review": log.review}
+        for name, table in tables.items():
+            write_table(table.drop("position", strict=False), folder.owner_only(), name, self.parquet)
 
         day, market = log.named.day, plan.market
         rows, payroll = day.timeline.rows, log.payroll()

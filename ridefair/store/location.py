@@ -9,7 +9,7 @@ import shutil
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import IO, Any, TypeVar, cast
 
 import fsspec
@@ -51,6 +51,7 @@ class Location:
     """An absolute path or an fsspec URL. It is small and pickles, so graphs carry it in place of data."""
 
     url: str
+    private: bool = field(default=False, compare=False)  # Whether files written at or below it are their owner's only.
 
     @classmethod
     def of(cls, path: "PathLike | Location") -> "Location":
@@ -75,14 +76,18 @@ class Location:
 
     @property
     def parent(self) -> "Location":
-        return Location(os.path.dirname(self.url))
+        return Location(os.path.dirname(self.url), self.private)
+
+    def owner_only(self) -> "Location":
+        """The same place, for pay or positions. A bucket has its own rules of access, and Windows the folder's."""
+        return Location(self.url, True)
 
     def draft(self) -> "Location":
         """A place beside this one, in which to write it."""
         return self.parent / f"{self.name[:12]}.{scratch_name()}{PARTIAL}"
 
     def __truediv__(self, name: str) -> "Location":
-        return Location(f"{self.url}/{name}")
+        return Location(f"{self.url}/{name}", self.private)
 
     def __str__(self) -> str:
         with contextlib.suppress(OSError, ValueError):
@@ -157,9 +162,9 @@ class Location:
                     self._upload(functools.partial(self.fs.put_file, spool, self.url), new)
             return
         os.makedirs(os.path.dirname(self.url), exist_ok=True)
-        partial = self.draft().url
+        partial, mode = self.draft().url, 0o600 if self.private else 0o666
         try:
-            with open(partial, "wb") as file:
+            with open(partial, "wb", opener=functools.partial(os.open, mode=mode)) as file:
                 yield file
                 if new:  # It records a decision, which must not come back empty after a power cut.
                     file.flush()

@@ -16,14 +16,14 @@ from ridefair.interrupts import uninterrupted
 from ridefair.store.faults import explain, is_fault
 from ridefair.store.location import PARTIAL, Location
 from ridefair.store.locks import WORKSPACE, Hold, hold
+from ridefair.store.pages import REPORT, is_for_sharing, is_our_report, keep_trips_out
 from ridefair.store.paths import scratch_name
 from ridefair.store.plain import plain, typed
 from ridefair.store.stages import Facts, Stage
 
 NAMING_DIGITS = 12  # Of a fingerprint, in the name of a folder of work.
-REPORT = "report.html"
-REPORT_MARK = '<meta name="generator" content="ridefair">'
-WITHOUT_TRIPS = '<meta name="trips" content="left out">'
+# The work of these holds no positions and no real pay. That of any other command is its owner's only.
+OPEN_WORK = ("plan", "compare", "learn")
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,8 @@ class Output:
         """A folder for intermediate results, which stays as long as the latest result was made from it."""
         folder = f"{name.replace('/', '-')}-{key[:NAMING_DIGITS]}"
         self._used.add(folder)
-        return self.workspace / "work" / folder
+        place = self.workspace / "work" / folder
+        return place if self.workspace.name in OPEN_WORK else place.owner_only()
 
     def stage(self, name: str, key: str, kind: type[Facts], inside: str | None = None) -> Stage[Facts]:
         """A stage of the work. With `inside`, the finished output keeps it in the Zarr store of that name."""
@@ -183,6 +184,8 @@ class Output:
         others = [step for step in journal.moves if step[1] != self.names[0]]
         if others and last and (folder / last[0][0]).exists():
             (folder / self.names[0]).remove()
+        if REPORT in journal.remove and is_for_sharing(folder / REPORT):
+            keep_trips_out(folder)
         for name in journal.remove:
             if (folder / name).is_file() and (name != REPORT or is_our_report(folder / name)):
                 (folder / name).remove()
@@ -282,13 +285,6 @@ def _whole_files(folder: Location) -> list[str]:
 def _within(name: str, tops: tuple[str, ...]) -> bool:
     parts = name.replace("\\", "/").split("/")
     return parts[0] in tops and ".." not in parts
-
-
-def is_our_report(place: Location) -> bool:
-    if not place.is_file():
-        return False
-    with place.fs.open(place.url, "rb") as file:
-        return REPORT_MARK.encode() in file.read(2000)
 
 
 def check_finished(location: Location, kind: str) -> None:

@@ -16,7 +16,7 @@ from ridefair.folders.markets import write_market
 from ridefair.folders.results import read_result_table
 from ridefair.report import writing
 from ridefair.store.location import Location
-from ridefair.store.output import is_our_report
+from ridefair.store.pages import is_our_report
 from tests.report.cities import HOSTILE, city
 
 

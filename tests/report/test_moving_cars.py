@@ -59,13 +59,14 @@ def test_cars_keep_to_the_streets_and_do_what_the_ledger_says(evening, visit):
 
 def test_no_trips_leaves_them_out_until_they_are_asked_for_again(evening, river_run, tmp_path):  # noqa: F811
     orders = Location.of(evening.path).parent / "day/orders.csv"
-    for options, shown in (([], True), (["--no-trips"], False), ([], True)):
-        assert main(["replay", river_run.path, orders.url, "--out", str(tmp_path), "--workers", "0", *options]) == 0
+    replay = ["replay", river_run.path, orders.url, "--out", str(tmp_path), "--workers", "0"]
+    report = ["report", str(tmp_path)]
+    turns = [(replay, True), ([*replay, "--no-trips"], False), (report, False), (replay, False)]
+    for command, shown in [*turns, ([*report, "--with-trips"], True), ([*report, "--no-trips"], False)]:
+        assert main(command) == 0
         page = (tmp_path / "report.html").read_text()
         assert [f'<section id="{name}">' in page for name in ("cars", "statement")] == [shown] * 2
-        assert (tmp_path / "tracks.npz").exists() == shown == ("shows single trips" in page)
-    ridefair.write_report(tmp_path, no_trips=True)
-    assert "plan_origin" not in (tmp_path / "report.html").read_text()
+        assert ("plan_origin" in page) == shown == ("shows single trips" in page)
 
 
 def test_a_large_map_is_thinned_to_roads_that_still_join_every_stop(river, monkeypatch):  # noqa: F811

@@ -1,6 +1,7 @@
 """Which figures each command's report has, and the words around them."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,10 +20,11 @@ from ridefair.report.page.overviews import assumption_of, overview, tested_table
 from ridefair.report.page.parts import Chart, Overview, Page, Section, Table, Tile
 from ridefair.report.page.street import street_sections
 from ridefair.report.page.trials import trial_sections
+from ridefair.report.street_words import LOWEST
 from ridefair.report.summaries import gains_are_over, period_of, usual_balance
 from ridefair.report.views.folders import View
 from ridefair.report.views.names import amount, counted, span, what_if_name
-from ridefair.store.output import REPORT
+from ridefair.store.pages import REPORT
 
 # The demo's folders that have a report.
 DEMO_FOLDERS = {
@@ -35,12 +37,12 @@ DEMO_FOLDERS = {
     "run-friday": ("The committed plan, replayed", "On an evening that it has not seen."),
     "live-friday": ("The live plan, replayed", "On the same evening."),
 }
-OF_SINGLE_TRIPS = ("cars", "statement")  # The sections that show them.
+OF_SINGLE_TRIPS = ("cars", "statement", "mended")  # The sections that show them, or quote a log's rows.
 SHOWS_TRIPS = (
     "This page shows single trips, with their times and places, and drivers' statements. To share it, write it again "
     "with `ridefair report --no-trips`."
 )
-LEAVES_TRIPS_OUT = "Single trips and drivers' statements are left out of this page."
+LEAVES_TRIPS_OUT = "Single trips, drivers' names and each driver's pay are left out of this page."
 _WHY_PAY_DIFFERS = (
     "Why does pay differ from the fare? Fares are pooled. A move pays its cost, plus the potential where "
     "it starts, less the potential where it ends. So a trip toward good work pays less, and a trip away from "
@@ -64,10 +66,24 @@ def page_of(view: View, trips: bool = True) -> Page:
         "trial design": trial_sections,
         "trial analyse": trial_sections,
     }
-    found, privacy = sections[view.command](view), ""
-    if view.command in ("replay", "settle", "backtest") and any(each.name in OF_SINGLE_TRIPS for each in found):
-        privacy = SHOWS_TRIPS if trips else LEAVES_TRIPS_OUT
-    return Page(overview(view.summary), [each for each in found if trips or each.name not in OF_SINGLE_TRIPS], privacy)
+    top, found = overview(view.summary), sections[view.command](view)
+    of_drivers = any(each.name in OF_SINGLE_TRIPS for each in found)
+    if not trips:
+        return Page(top, _for_sharing(found), LEAVES_TRIPS_OUT if of_drivers else "")
+    real = of_drivers and view.command != "plan"
+    return Page(top, found, SHOWS_TRIPS if real else "", private=real)
+
+
+def _for_sharing(sections: list[Section]) -> list[Section]:
+    """Of drivers' pay, only the table of its spread stays, without the row that is one driver's."""
+    kept = []
+    for each in sections:
+        if each.name == "pay":
+            tables = [replace(one, rows=[row for row in one.rows if row[0] != LOWEST]) for one in each.tables]
+            kept += [Section(each.name, each.title, tables=tables)] if tables else []
+        elif each.name not in OF_SINGLE_TRIPS:
+            kept.append(each)
+    return kept
 
 
 def _plan(view: View) -> list[Section]:

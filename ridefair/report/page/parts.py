@@ -69,3 +69,4 @@ class Page:
     overview: Overview
     sections: Sequence[Section]
     privacy: str = ""  # What whoever passes it on should know.
+    private: bool = False  # Whether it shows real trips, or what real drivers were paid.

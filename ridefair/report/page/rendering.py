@@ -8,7 +8,7 @@ import jinja2
 from markupsafe import Markup
 
 from ridefair.report.page.parts import Overview, Page
-from ridefair.store.output import REPORT_MARK, WITHOUT_TRIPS
+from ridefair.store.pages import REPORT_MARK, WITHOUT_TRIPS
 from ridefair.version import __version__
 
 
