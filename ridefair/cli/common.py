@@ -103,7 +103,7 @@ def add_extras(parser: CommandParser) -> None:
 
 
 def add_no_trips(parser: CommandParser) -> None:
-    parser.add_argument("--no-trips", action="store_true", help="leave single trips out of the report, for sharing")
+    parser.add_argument("--no-trips", action="store_true", help="leave trips and drivers out of the report, to share")
 
 
 def extras(args: argparse.Namespace) -> "Extras":

@@ -41,6 +41,7 @@ IMPORT_SUMMARY, DROPPED = "import.json", "dropped.csv"
 # The first is the one without which the folder is no market, so it can mark a finished one.
 MARKET_FILES = (*_FILES.values(), IMPORT_SUMMARY, DROPPED)
 LEFT_OUT = "left_out.csv"
+_PRIVATE = ("orders", "shifts", "moves")  # They hold positions, or drivers' names.
 DRIVEN_FILES = ("shifts.csv", "moves.csv", LEFT_OUT)  # A day as its vehicles drove it. They are no part of the market.
 
 
@@ -117,7 +118,7 @@ def write_market(market: Market, location: Location, further: Mapping[str, pl.Da
         lines += mix_lines(market.mix)
     (location / _FILES["settings"]).write("\n".join(lines) + "\n")
     for role, frame in tables.items():
-        with (location / f"{role}.csv").writer() as file:
+        with ((location.owner_only() if role in _PRIVATE else location) / f"{role}.csv").writer() as file:
             write_csv(frame, file)
     write_places(market, location)
     if market.stops:

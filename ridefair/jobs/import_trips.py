@@ -15,7 +15,8 @@ from ridefair.runtime.steps import is_current, publish, tell_reuse
 from ridefair.store.buckets import check_buckets
 from ridefair.store.fingerprints import fingerprint
 from ridefair.store.location import Location
-from ridefair.store.output import REPORT, Output
+from ridefair.store.output import Output
+from ridefair.store.pages import REPORT
 from ridefair.store.plain import json_text, typed
 from ridefair.tables.sheets import Part
 from ridefair.tables.sources import explaining
@@ -149,10 +150,10 @@ class _Fit:
         trips, fitted, period = fit_period(trips, self.options, trips.days)
         write_market(fitted.market, folder, fitted.tables)
         if self.options.save_dropped:
-            with (folder / DROPPED).writer() as target:
+            with (folder / DROPPED).owner_only().writer() as target:
                 write_dropped(trips, fitted.screen, target)
         left_out = fares_left_out(trips, fitted.screen) if "moves" in fitted.tables else None
         if left_out is not None:
-            with (folder / LEFT_OUT).writer() as target:
+            with (folder / LEFT_OUT).owner_only().writer() as target:
                 write_csv(left_out, target)
         (folder / IMPORT_SUMMARY).write(json_text(account(trips, fitted, self.options, period, left_out)))
