@@ -37,7 +37,8 @@ class StreetDispatcher:
     `origin`, and so on. If the run's market has stops, cars are then matched by their real pick-up times.
 
     A time with an offset from UTC, or with a time zone, is moved to the city's clock. If the run has no time zone, its
-    time of day is taken as written, and for one in UTC the answer's `attrs["notes"]` says so.
+    time of day is taken as written, and one in UTC is refused. A plan of the whole week refuses a time of day that has
+    no date, unless the call's own time shows its day.
 
     A row that cannot be used, such as a car outside the area, never fails the others. The answer's
     `attrs["set_aside"]` lists each: its `table`, its `row` counted from 0, the `field` and the `reason`. Its
@@ -77,7 +78,7 @@ class StreetDispatcher:
 
     @property
     def notes(self) -> list[str]:
-        """What the replan which made this dispatcher has to say about how it read its times."""
+        """What the replan which made this dispatcher has to say about what it was given."""
         return list(self._remarks.notes)
 
     @property
@@ -145,8 +146,9 @@ class StreetDispatcher:
         """A dispatcher for the rest of the day. This one stays as it is, and so does every driver's promise.
 
         Prices change only as a slot begins, so that is the time to call it. If `minute` or `seen` has a date, the new
-        plan holds for that day only, and a call with another day's date is answered as the run planned it. In a plan
-        of the whole week, its effect fades to nothing over four hours.
+        plan holds for that day only, and a call with another day's date is answered as the run planned it. So is one
+        with no date whose time is over five minutes before the replan's. In a plan of the whole week, its effect fades
+        to nothing over four hours.
 
         Args:
             minute: The time now.

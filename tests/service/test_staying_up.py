@@ -17,6 +17,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import ridefair
 from ridefair.errors import StoreError
+from ridefair.folders.markets import write_market
 from ridefair.folders.runs import StoredRun
 from ridefair.operating.calls import Operator
 from ridefair.service import metrics
@@ -30,9 +31,11 @@ from ridefair.store.location import Location
 from tests.cluster.processes import ROOT, Processes, free_port, until
 from tests.service.cases import Server, rows
 from tests.street.conftest import metered  # noqa: F401
-from tests.week.cases import asked
+from tests.week.cases import WEEK, asked
+from tests.week.cases import town as week_town
 from tests.week.conftest import week_run  # noqa: F401
 from tests.week.test_calls_at_any_time import fleet_at, rush
+from workflows import client
 
 QUOTE = {"requests": [{"minute": 20, "origin": "A", "destination": "B", "meter": 100}]}
 ALERTS = ROOT / "cluster/alerts.yaml"
@@ -247,6 +250,26 @@ def test_the_metrics_count_what_was_asked_and_answered(replicas, week_run):  # n
     assert after["ridefair_planned_riders_per_second",] == pytest.approx(40 / 3600)
     assert 0 < after["ridefair_plan_age_seconds",] < 7200
     assert set(re.findall(r"ridefair_\w+", ALERTS.read_text())) <= {key[0] for key in after}
+
+
+def test_a_job_that_must_be_done_is_at_risk_and_not_unserved(replicas):
+    told(replicas, "priced")
+    before, job = figures(replicas[0]), QUOTE["requests"][0] | {"fare": 100}
+    jobs = [job | {"request": "the booking", "booked_for": 20}, job | {"request": "a hail"}]
+    replicas[0].ask("match", {"minute": 30, "cars": [], "requests": jobs})
+    after = figures(replicas[0])
+    assert after["ridefair_bookings_at_risk",] == 1
+    assert after["ridefair_unserved_riders_total",] - before["ridefair_unserved_riders_total",] == 1
+
+
+def test_the_example_client_drives_an_evening_of_a_week(replicas, tmp_path):
+    told(replicas, "week")
+    write_market(week_town(), Location.of(tmp_path))
+    ride = {"origin": "A", "destination": "B", "value": 9, "minutes": 6, "day": "2026-03-08", "hours": "23:30-00:30"}
+    pd.DataFrame({"minute": [5, 25, 45], **ride}).to_csv(tmp_path / "sunday.csv", index=False)
+    day = client.drive(client.Service(replicas[0].url), client.Recorded(tmp_path, tmp_path / "sunday.csv", 10), 10)
+    starts = sorted(row["start"] - WEEK for row in day["ledger"] if row["kind"] == "ride")
+    assert starts == pytest.approx([-20, 0, 20], abs=5)
 
 
 def test_it_says_that_it_is_not_ready_until_it_is_warm_and_an_early_call_waits(processes, runs):

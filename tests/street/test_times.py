@@ -105,6 +105,12 @@ def test_with_no_time_zone_a_time_in_utc_is_refused(dispatcher, spelling):
             call()
 
 
+def test_with_no_time_zone_quotes_in_utc_teach_nothing(town, tmp_path):
+    (tmp_path / "quotes.csv").write_text("time,origin,destination,price,accepted\n2026-03-06T19:05:00Z,A,B,9,1\n")
+    with pytest.raises(ridefair.InputError, match=r"2026-03-06T19:05:00Z\. That is in UTC"):
+        ridefair.update(town, tmp_path / "quotes.csv", tmp_path / "beliefs")
+
+
 def test_with_no_time_zone_other_offsets_are_read_and_one_car_in_utc_fails_no_other(dispatcher):
     fleet, requests = written(FLEET, as_text, "free", "until"), written(REQUESTS, as_text, "minute")
     fleet.loc[3, "free"] = "1970-01-01T00:00:00Z"
