@@ -25,7 +25,7 @@ def design_trial(
     weekdays: bool = False,
     rehearsals: int = 0,
     backtest: Result | PathLike | None = None,
-    seed: int = 0,
+    seed: int | None = None,
     report: bool = True,
     parquet: bool = False,
 ) -> Result:
@@ -41,7 +41,7 @@ def design_trial(
         weekdays: Leaves out Saturdays and Sundays.
         rehearsals: Checks the design on so many whole simulated trials.
         backtest: Takes the expected gain from this backtest of the plan.
-        seed: Fixes every random draw.
+        seed: Fixes every random draw. By default one is drawn, or that of the design in `out` is kept.
         report: Whether to write report.html.
         parquet: Whether to write each table as Parquet too.
     """
@@ -62,6 +62,7 @@ def analyse_trial(
     out: PathLike | None = None,
     *,
     quotes: Table | None = None,
+    adjust_for_requests: bool = False,
     backtest: Result | PathLike | None = None,
     run: Run | PathLike | None = None,
     report: bool = True,
@@ -77,7 +78,8 @@ def analyse_trial(
         trial: What `design_trial` gave, or its folder.
         moves: A file or a data frame of kind, start, end, fare and cost, with dates; or the service's log.
         out: The folder to write. The default is a temporary one, which lasts as long as the result and gets no report.
-        quotes: The service's log, or a table of quotes with their times. They lower the noise, and show the elasticity.
+        quotes: The service's log, or a table of quotes with their times. They show the elasticity.
+        adjust_for_requests: Narrows the interval by them. It is then wrong if an arm makes any riders ask again.
         backtest: Takes the expected gain from this backtest of the plan.
         run: The plan that was tried. The default is that of the design.
         report: Whether to write report.html.
@@ -87,7 +89,9 @@ def analyse_trial(
     reading, folder = read_options(locals()), Folder(out)
     tested, tried = (None if each is None else location_of(each) for each in (backtest, run))
     extras = Extras(report and not folder.temporary, parquet)
-    job = AnalysisJob(location_of(trial), moves, folder.location, quotes, tested, tried, reading, extras)
+    job = AnalysisJob(
+        location_of(trial), moves, folder.location, quotes, tested, tried, reading, extras, adjust_for_requests
+    )
     with job_runner() as runner:
         run_analysis(runner, job)
     return Result(folder)

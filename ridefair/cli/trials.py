@@ -25,7 +25,7 @@ def register(commands: common.Commands) -> None:
     add("--discount-minutes", type=int, metavar="N", help="with it, how much of each block's start does not count")
     add("--weekdays", action="store_true", help="leave out Saturdays and Sundays")
     add("--rehearsals", type=int, default=0, metavar="N", help="check the design on N whole simulated trials")
-    common.add_seed(design)
+    add("--seed", type=int, metavar="N", help="fixes every random draw (default: drawn once, and kept in TRIAL)")
 
     example = "ridefair trial analyse trial ridefair-demo/moves.csv --out result"
     analyse = common.add_command(
@@ -35,7 +35,8 @@ def register(commands: common.Commands) -> None:
     add("trial", metavar="TRIAL", help="a folder that `trial design` wrote")
     add("moves", metavar="MOVES", help="a table of kind, start, end, fare and cost, with dates; or the service's log")
     common.add_out(analyse)
-    add("--quotes", metavar="QUOTES", help="the service's log, or a table of quotes: they lower the noise")
+    add("--quotes", metavar="QUOTES", help="the service's log, or a table of quotes: they show the elasticity")
+    add("--adjust-for-requests", action="store_true", help="a narrower interval, if no arm makes riders ask again")
     add("--run", dest="tried", metavar="RUN", help="the plan that was tried (default: that of the design)")
 
     for parser in (design, analyse):
@@ -65,7 +66,17 @@ def _analyse(args: argparse.Namespace) -> None:
 
     backtest, run = (Location.of(each) if each else None for each in (args.backtest, args.tried))
     trial, out = Location.of(args.trial), Location.of(args.out)
-    job = AnalysisJob(trial, args.moves, out, args.quotes, backtest, run, read_options(args), common.extras(args))
+    job = AnalysisJob(
+        trial,
+        args.moves,
+        out,
+        args.quotes,
+        backtest,
+        run,
+        read_options(args),
+        common.extras(args),
+        args.adjust_for_requests,
+    )
     with common.open_runner(args) as runner:
         summary = run_analysis(runner, job)
     common.show(summary_text(summary), out)

@@ -39,6 +39,7 @@ class AnalysisJob:
     run: Location | None  # In place of the one that the trial was designed for.
     reading: ReadOptions
     extras: Extras
+    by_requests: bool = False
 
 
 def run_analysis(runner: Runner, job: AnalysisJob) -> AnalysisSummary:
@@ -52,6 +53,8 @@ def run_analysis(runner: Runner, job: AnalysisJob) -> AnalysisSummary:
     with Output(job.out, AnalysisSummary.command, result_names("blocks")) as output:
         moves = table_or_log(output, job.moves, "moves")
         quotes = None if job.quotes is None else table_or_log(output, job.quotes, "quotes")
+        if job.by_requests and quotes is None and not log_files(moves):
+            raise InputError("--adjust-for-requests needs the requests. Give them as --quotes, or drop it.")
         reads = [job.trial, moves, *([quotes] if quotes else [])]
         runner.check(reads, output.workspace)
         step = _Analyse(
@@ -62,6 +65,7 @@ def run_analysis(runner: Runner, job: AnalysisJob) -> AnalysisSummary:
             foretold=foretold,
             reading=job.reading,
             parquet=job.extras.parquet,
+            by_requests=job.by_requests,
         )
         if policy and policy.prices != "meter":
             step = _with_elasticity(runner, job, trial, quotes or (moves if log_files(moves) else None), step)
@@ -103,6 +107,7 @@ class _Analyse(Writing):
     foretold: Foretold | None
     reading: ReadOptions
     parquet: bool
+    by_requests: bool
     elasticity: Elasticity | None = None
     notes: tuple[str, ...] = ()
     label = "analyse"
@@ -112,7 +117,7 @@ class _Analyse(Writing):
         schedule, zone = trial.schedule, trial.design.timezone if trial.design else None
         quotes = self.quotes.location if self.quotes else None
         records = TrialRecords(schedule, zone, self.moves.location, quotes, self.reading)
-        found = Analysis(schedule, trial.usual, records.happened)
+        found = Analysis(schedule, trial.usual, records.happened, self.by_requests)
         state = np.select([found.to_come, found.missing, ~found.used], ["to come", "missing", "unpaired"], "used")
         columns = {"counted_from": time_texts(schedule.counted_from), "state": state, "followed": ~records.strayed}
         columns |= {"revenue": found.revenue.round(2), "rides": found.rides.round().astype(np.int64)}

@@ -4,13 +4,14 @@ import dataclasses
 import datetime
 import functools
 import math
+import secrets
 from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
 
 from ridefair.errors import InputError
-from ridefair.folders.results import read_summary, result_names, write_summary, write_table
+from ridefair.folders.results import SUMMARY, read_summary, result_names, write_summary, write_table
 from ridefair.folders.runs import StoredRun
 from ridefair.folders.summaries import BacktestSummary, DesignSummary, Foretold, TriedBlocks
 from ridefair.folders.trials import schedule_key, schedule_table
@@ -40,6 +41,7 @@ MOST_DAYS, MOST_REHEARSALS, SHORTEST_BLOCK = 732, 10_000, 5
 # Under each of its three schedules, the pilots play about so many requests, and these days at least and at most.
 PILOT_REQUESTS, PILOT_DAYS, LONGEST_PILOT, MOST_PILOTS = 700_000, (7, 84), 28, 8
 SECONDS_A_REQUEST = 25e-6
+SEED_BITS = 53  # Any reader of JSON keeps so many exactly.
 EPOCH = datetime.date(1970, 1, 1)
 
 
@@ -53,10 +55,10 @@ class DesignOptions:
     discount_minutes: int | None = None
     weekdays: bool = False
     rehearsals: int = 0
-    seed: int = 0
+    seed: int | None = None
 
     def __post_init__(self) -> None:
-        Policy(seed=self.seed)
+        Policy(seed=0 if self.seed is None else self.seed)
         if self.discount_minutes is not None and self.block_minutes is None:
             raise InputError("--discount-minutes goes with a length of block. Give --block-minutes too.")
         for name, value, least, most in (
@@ -109,8 +111,9 @@ def run_design(
             "That is one block, and a trial needs one for each arm. Give more --days or fewer --block-minutes."
         )
     foretold = foretold_by(backtest, stored.summary.policy) if backtest else None
-    trial = _Trial(Input(run, stored.key), int(dates[0]), options.seed)
     with Output(out, DesignSummary.command, result_names("schedule")) as output:
+        seed = _own_seed(out) if options.seed is None else int(options.seed)
+        trial, options = _Trial(Input(run, stored.key), int(dates[0]), seed), dataclasses.replace(options, seed=seed)
         runner.check([run], output.workspace)
         if not is_current(runner, output, wanted := (trial, options, foretold, extras.parquet)):
             summary, schedule = _designed(runner, trial, stored, options, foretold)
@@ -124,6 +127,13 @@ def run_design(
             publish(runner, output, wanted)
         add_report(runner, out, extras)
     return read_summary(out, DesignSummary)
+
+
+def _own_seed(folder: Location) -> int:
+    """One that nobody can guess. A folder keeps its own, so that a rerun never redraws a trial that is under way."""
+    if (folder / SUMMARY).is_file():
+        return read_summary(folder, DesignSummary).seed
+    return secrets.randbits(SEED_BITS)
 
 
 @dataclass(frozen=True)
@@ -195,7 +205,7 @@ def _pilots(runner: Runner, trial: _Trial, market: Market, dates: Array, minutes
 def _designed(
     runner: Runner, trial: _Trial, run: StoredRun, options: DesignOptions, foretold: Foretold | None
 ) -> tuple[DesignSummary, Schedule]:
-    market, dates, seed = run.market, options.dates(), options.seed
+    market, dates, seed = run.market, options.dates(), trial.seed
     usual_lengths = design.block_lengths(market.calendar)
     pilots = _pilots(runner, trial, market, dates, design.pilot_minutes(market.calendar))
     carry_over, times = CarryOver.of(pilots), dates.size / np.unique(pilots[0].schedule.blocks.day).size
@@ -206,7 +216,7 @@ def _designed(
     ]
     chosen = design.best(tried)
     minutes, discount, noise = chosen.block_minutes, chosen.discount_minutes, chosen.noise
-    bare = design.spliced_noise(market, pilots, minutes, discount, False, seed).over(times)
+    adjusted = design.spliced_noise(market, pilots, minutes, discount, True, seed).over(times)
     foretold = foretold or Foretold("simulation", design.gain_in(pilots), None, None)
     expected = foretold.change or 0.0
 
@@ -226,9 +236,10 @@ def _designed(
         discount_minutes=discount,
         foretold=foretold,
         detectable=finite(noise.detectable),
-        detectable_without_requests=finite(bare.detectable),
+        detectable_without_requests=finite(noise.detectable),
+        detectable_with_requests=finite(adjusted.detectable),
         power=noise.power(expected + chosen.bias),
-        power_without_requests=bare.power(expected + chosen.bias),
+        power_without_requests=noise.power(expected + chosen.bias),
         days_needed=max(math.ceil(needed), 1) if math.isfinite(needed) else None,
         bias=chosen.bias,
         pilot_days=round(len(pilots) * dates.size / times),

@@ -73,8 +73,7 @@ def design_terms(design: DesignSummary) -> str:
         "minutes, of which the "
         f"first {design.discount_minutes} do not count. That, and what still carries over a switch, are expected to "
         "bias the result "
-        f"by {100 * design.bias:+.2f} points. All this is with the service's log of requests. From the moves alone it "
-        f"detects {percent(design.detectable_without_requests, False)}. The figures come from "
+        f"by {100 * design.bias:+.2f} points. The figures come from "
         f"{counted(design.pilot_days, 'simulated day')}. {SIMULATED_NOISE}"
     )
 
@@ -83,9 +82,9 @@ def days_needed(design: DesignSummary) -> Rows:
     def needs(detectable: float | None, gain: float) -> str:
         return "unknown" if detectable is None else length(max(math.ceil(design.days * (detectable / gain) ** 2), 1))
 
-    both = design.detectable, design.detectable_without_requests
+    both = design.detectable_without_requests, design.detectable_with_requests
     rows = [[percent(gain), *(needs(each, gain) for each in both)] for gain in FIELD_GAINS]
-    return [["A gain of", "Needs, with the log", "From the moves alone"], *rows]
+    return [["A gain of", "Needs", "If no arm can change requests"], *rows]
 
 
 def tried(design: DesignSummary) -> Rows:
@@ -113,8 +112,8 @@ def rehearsed(design: DesignSummary) -> Rows:
         ["Bias, points", shown(found.bias, "+.2f", 100)],
         ["Its standard error", shown(found.bias_error, ".2f", 100)],
         ["Of that bias, from carry-over", shown(found.carry_over_bias, "+.2f", 100)],
-        ["Width, over that of a plain difference", shown(found.width, ".2f")],
-        ["The same, from the moves alone", shown(found.width_without_requests, ".2f")],
+        ["Width, over that of a plain difference", shown(found.width_without_requests, ".2f")],
+        ["The same, adjusted for requests", shown(found.width_with_requests, ".2f")],
     ]
 
 
@@ -164,7 +163,9 @@ def changes(result: AnalysisSummary) -> Rows:
 
 
 def method(result: AnalysisSummary) -> str:
-    known = "each hour's usual level" + (" and its requests" if result.by_requests else "")
+    known = "each hour's usual level" + (
+        " and its requests. That holds only if no rider asks again because of an arm" if result.by_requests else ""
+    )
     return (
         f"Revenue is fares less driving cost. This compares {result.blocks_used:,} of "
         f"{counted(result.blocks, 'block')}, without the first "

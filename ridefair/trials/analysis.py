@@ -16,7 +16,8 @@ from ridefair.trials.sums import Asked, Series, controls
 SURELY_BUSY = 8  # Where a block usually has this many moves, one with none is missing, and was not just quiet.
 # So too, a silence in which this many were to be expected is a gap in the records, if it is this share of its block.
 SURELY_BUSY_GAP, LARGE_GAP = 25, 0.25
-SURELY_AFFECTED = 0.99  # Requests are no control once the arms differ in them with this confidence.
+# Requests are no control once the arms differ in them with this confidence. It catches only a gross difference.
+SURELY_AFFECTED = 0.99
 
 
 class Moves(NamedTuple):
@@ -66,7 +67,8 @@ class Changes:
 
 
 class Analysis:
-    def __init__(self, schedule: Schedule, usual: Array | None, happened: Happened) -> None:
+    def __init__(self, schedule: Schedule, usual: Array | None, happened: Happened, by_requests: bool = False) -> None:
+        """With `by_requests` it adjusts for them, which is sound only if no arm changes them."""
         self.schedule, self.happened, blocks = schedule, happened, schedule.blocks
         moves, asked = happened.moves, happened.asked
         self.revenue, self.rides = self._sum(moves.fare - moves.cost), self._sum(moves.kind == RIDE)
@@ -78,11 +80,11 @@ class Analysis:
         redraws = schedule.redraws(REDRAWS, generator(0, Stream.TRIAL_REDRAWS))
         self.comparer = Comparer(schedule, redraws, self.used, controls(schedule, usual, None))
         self.requests_partial = self.requests_affected = False
-        if asked is not None:
+        if by_requests and asked is not None:
             self.requests_partial = bool((np.logical_or(*_absent(schedule, asked.requests.time)) & self.used).any())
             effect = self.comparer.change(asked.requests.counted(schedule), SURELY_AFFECTED)
             self.requests_affected = not (self.requests_partial or effect.holds(0.0))
-        self.by_requests = asked is not None and not (self.requests_partial or self.requests_affected)
+        self.by_requests = by_requests and asked is not None and not (self.requests_partial or self.requests_affected)
         if self.by_requests:
             self.comparer = Comparer(schedule, redraws, self.used, controls(schedule, usual, asked))
 

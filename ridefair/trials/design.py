@@ -90,7 +90,7 @@ def candidates(
         schedule = Schedule.drawn(blocks, discount, generator(seed, Stream.TRIAL_SPLICES))
         counted = np.array([[each.revenue.counted(schedule).sum() for each in pilot[:2]] for pilot in pilots])
         bias, error = carry_over.bias(schedule)
-        noise = spliced_noise(market, pilots, minutes, discount, True, seed)
+        noise = spliced_noise(market, pilots, minutes, discount, False, seed)
         found.append(Candidate(minutes, discount, bias, error, true_gain(*counted.T) - gain_in(pilots), noise))
     return found
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ridefair.market.arrays import Array
+from ridefair.records import optional
 from ridefair.trials.design import true_gain
 from ridefair.trials.inference import REDRAWS, Comparer, Effect, finite, plain_reach
 from ridefair.trials.simulation import Pilot
@@ -14,7 +15,7 @@ from ridefair.trials.sums import controls
 
 class Rehearsal(NamedTuple):
     found: Effect
-    without_requests: Effect
+    with_requests: Effect
     placebo: Effect  # Where both arms are the status quo.
     spliced: float  # The estimate, had nothing carried over a switch.
     plain_reach: float
@@ -25,17 +26,17 @@ class Rehearsal(NamedTuple):
     def of(cls, pilot: Pilot, usual: Array, random: np.random.Generator) -> "Rehearsal":
         schedule = pilot.schedule
         redraws, every = schedule.redraws(REDRAWS, random), np.ones(len(schedule.blocks), bool)
-        full, bare = (
+        adjusted, default = (
             Comparer(schedule, redraws, every, controls(schedule, usual, asked)) for asked in (pilot.plan.asked, None)
         )
         played, plan, status_quo = (
             each.revenue.counted(schedule) for each in (pilot.switched, pilot.plan, pilot.status_quo)
         )
         return cls(
-            found=full.change(played),
-            without_requests=bare.change(played),
-            placebo=full.change(status_quo),
-            spliced=full.change(np.where(schedule.plan, plan, status_quo)).estimate,
+            found=default.change(played),
+            with_requests=adjusted.change(played),
+            placebo=default.change(status_quo),
+            spliced=default.change(np.where(schedule.plan, plan, status_quo)).estimate,
             plain_reach=plain_reach(
                 schedule, pilot.switched.revenue.between(schedule.blocks.start, schedule.blocks.end)
             ),
@@ -58,6 +59,7 @@ class Rehearsed:
     bias_error: float | None  # The standard error of the first.
     width: float | None
     width_without_requests: float | None
+    width_with_requests: float | None = optional()
 
     @classmethod
     def of(cls, trials: list[Rehearsal]) -> "Rehearsed":
@@ -78,5 +80,6 @@ class Rehearsed:
             carry_over_bias=finite(estimate.mean() - np.mean([each.spliced for each in trials])),
             bias_error=finite(estimate.std(ddof=1) / np.sqrt(estimate.size)) if estimate.size > 1 else None,
             width=width([each.found for each in trials]),
-            width_without_requests=width([each.without_requests for each in trials]),
+            width_without_requests=width([each.found for each in trials]),
+            width_with_requests=width([each.with_requests for each in trials]),
         )

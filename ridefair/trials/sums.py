@@ -63,7 +63,7 @@ def usual_fares(market: Market, blocks: Blocks) -> Array:
 
 
 def controls(schedule: Schedule, usual: Array | None, asked: Asked | None) -> list[Array]:
-    """As `Comparer` takes them."""
+    """As `Comparer` takes them. What was `asked` is the only one that an arm could change."""
     blocks, first = schedule.blocks, schedule.counted_from
     found = [_indicators(blocks.place)]
     if asked is not None:

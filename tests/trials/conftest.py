@@ -19,13 +19,13 @@ def priced_run(once, river):  # noqa: F811
 @pytest.fixture(scope="session")
 def trial(once, priced_run):
     """Two evenings of eight blocks."""
-    terms = {"start": MONDAY, "days": 2, "block_minutes": 15, "report": False}
+    terms = {"start": MONDAY, "days": 2, "block_minutes": 15, "seed": 0, "report": False}
     return ridefair.open_result(once("short-trial", lambda out: ridefair.design_trial(priced_run, out, **terms)))
 
 
 @pytest.fixture(scope="session")
 def weeks(once, week_run):  # noqa: F811
     """Three whole weeks."""
-    terms = {"start": MONDAY, "days": 21, "block_minutes": 120}
+    terms = {"start": MONDAY, "days": 21, "block_minutes": 120, "seed": 0}
     design = hurrying()(lambda out: ridefair.design_trial(week_run, out, **terms))
     return ridefair.open_result(once("week-trial", design))

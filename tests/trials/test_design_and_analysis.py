@@ -32,17 +32,25 @@ def moves_of(trial, gain=0.0, seed=0):
 
 def test_a_design_is_the_same_for_a_seed_and_says_what_it_can_detect(priced_run, trial):
     terms = {"start": MONDAY, "days": 2, "block_minutes": 15}
-    assert ridefair.design_trial(priced_run, **terms).table.equals(trial.table)
-    assert not ridefair.design_trial(priced_run, **terms, seed=1).table.equals(trial.table)
+    assert ridefair.design_trial(priced_run, **terms, seed=0).table.equals(trial.table)
     assert trial.table.start[:2].tolist() == [f"{MONDAY} 17:00:00", f"{MONDAY} 17:15:00"] and len(trial.table) == 16
     found = trial.summary
     assert found["days_needed"] == np.ceil(2 * (found["detectable"] / found["foretold"]["change"]) ** 2)
     assert f"can detect a gain of {found['detectable']:.1%}" in repr(trial)
 
 
+def test_a_trial_draws_its_own_seed_records_it_and_keeps_it_through_a_rerun(priced_run, tmp_path):
+    terms = {"start": MONDAY, "days": 1, "block_minutes": 5, "report": False}
+    first, other = (ridefair.design_trial(priced_run, tmp_path / name, **terms) for name in "ab")
+    seed, schedule = first.summary["seed"], first.table
+    assert seed != other.summary["seed"]
+    assert ridefair.design_trial(priced_run, tmp_path / "a", **terms, parquet=True).table.equals(schedule)
+    assert ridefair.design_trial(priced_run, tmp_path / "b", **terms, seed=seed).table.equals(schedule)
+
+
 @pytest.mark.slow
 def test_rehearsals_bear_out_the_interval_and_the_stated_power(priced_run):
-    found = ridefair.design_trial(priced_run, start=MONDAY, days=10, weekdays=True, rehearsals=20).summary
+    found = ridefair.design_trial(priced_run, start=MONDAY, days=10, weekdays=True, rehearsals=20, seed=0).summary
     rehearsed = found["rehearsed"]
     assert found["blocks"] == 16 and rehearsed["true_gain"] == pytest.approx(found["foretold"]["change"], abs=0.03)
     assert rehearsed["placebo_holds_zero"] >= 0.85 and rehearsed["holds_the_gain"] >= 0.85
@@ -51,7 +59,7 @@ def test_rehearsals_bear_out_the_interval_and_the_stated_power(priced_run):
 
 def test_a_plan_that_is_the_status_quo_is_told_that_no_trial_will_show_a_gain(hurried, river):
     run = ridefair.plan(river, dispatch="nearest", prices="meter", effort="quick")
-    found = ridefair.design_trial(run, start=MONDAY, days=3)
+    found = ridefair.design_trial(run, start=MONDAY, days=3, seed=0)
     assert found.summary["days_needed"] is None and "no trial is likely to show a gain" in repr(found)
 
 
@@ -75,13 +83,29 @@ def test_five_columns_are_enough_to_find_a_known_gain(weeks, gain, advice):
     assert repr(result).startswith(advice) and result.summary["warnings"] == []
 
 
-def test_requests_lower_the_noise_unless_the_arms_differ_in_them(weeks):
-    moves = moves_of(weeks, 0.01)
+def asked_again(moves, every):
+    """The quotes of these rides, where one in so many of the plan's riders asked twice."""
     quotes = moves[["start", "arm"]].rename(columns={"start": "time"})
-    revenue = ridefair.analyse_trial(weeks, moves, quotes=quotes).summary["revenue"]
+    return pd.concat([quotes, quotes[quotes.arm == "plan"][::every]])
+
+
+def test_by_default_riders_who_ask_again_under_the_plan_do_not_move_the_interval(weeks):
+    moves = moves_of(weeks, 0.01)
+    alone, found = (
+        ridefair.analyse_trial(weeks, moves, quotes=each).summary for each in (None, asked_again(moves, 50))
+    )
+    assert found["revenue"] == alone["revenue"] and found["revenue"]["low"] < 0.01 < found["revenue"]["high"]
+    assert not found["by_requests"]
+
+
+def test_requests_lower_the_noise_if_asked_to_unless_the_arms_plainly_differ_in_them(weeks):
+    moves, adjusted = moves_of(weeks, 0.01), {"adjust_for_requests": True}
+    revenue = ridefair.analyse_trial(weeks, moves, quotes=asked_again(moves, len(moves)), **adjusted).summary["revenue"]
     assert 0.005 < revenue["low"] < 0.01 < revenue["high"] < 0.015
-    again = ridefair.analyse_trial(weeks, moves, quotes=pd.concat([quotes, quotes[quotes.arm == "plan"][::5]])).summary
+    again = ridefair.analyse_trial(weeks, moves, quotes=asked_again(moves, 5), **adjusted).summary
     assert not again["by_requests"] and "differ in their number of requests" in again["warnings"][0]
+    with pytest.raises(ridefair.InputError, match="needs the requests"):
+        ridefair.analyse_trial(weeks, moves, **adjusted)
 
 
 def test_waits_empty_km_and_hourly_income_are_those_of_the_moves(weeks):
