@@ -276,7 +276,8 @@ class DesignSummary(Summary):
     discount_minutes: int
     foretold: Foretold
     detectable: float | None
-    detectable_without_requests: float | None
+    detectable_without_requests: float | None  # The same, since the analysis leaves requests aside unless asked.
+    detectable_with_requests: float | None = optional()
     power: float  # The chance of showing the foretold gain.
     power_without_requests: float
     days_needed: int | None
