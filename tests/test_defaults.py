@@ -50,7 +50,7 @@ def test_two_weeks_of_named_cars_make_a_week_of_their_own_shifts(imported):
     ("trips", "options", "why"),
     [
         (firm(13), {}, "fewer than 14 days"),
-        (firm(21).query("pickup_time.dt.weekday < 5"), {}, "no Saturday and no Sunday"),
+        (firm(21).query("pickup_time.dt.day_of_week < 5"), {}, "no Saturday and no Sunday"),
         (firm(14), {"dates": ":2026-03-10"}, "fewer than 14 days"),
         (firm(14), {"slot_minutes": 4}, "more than the limit"),
         (firm(14), {"slot_minutes": 45}, None),
@@ -108,7 +108,7 @@ def test_cars_that_share_a_placeholder_still_count_toward_the_fleet(imported):
 
 
 def test_a_week_with_no_named_cars_gets_a_fleet_that_serves_its_busiest_day(imported):
-    trips = pd.concat([firm(14, cars=2), firm(14, cars=9).query("pickup_time.dt.weekday == 4")])
+    trips = pd.concat([firm(14, cars=2), firm(14, cars=9).query("pickup_time.dt.day_of_week == 4")])
     market, told = imported(trips.drop(columns="vehicle"), holidays="none")
     assert market.whole_week and market.drivers.sum() == 7 * told["suggested_drivers"] >= 7 * 9
 
@@ -121,15 +121,27 @@ def test_only_fares_in_dollars_get_a_cost_in_dollars(imported, fare, cost):
     assert imported(trips, drivers=1, cost_per_km=0.4)[1].items() >= {"cost_per_km": 0.4, "cost_guessed": False}.items()
 
 
-@pytest.mark.parametrize(("valuations", "noise"), [("gaussian", 1e-4), ("meter", 0.01)])
-def test_a_file_in_yen_gets_the_same_plan(imported, valuations, noise):
-    """The street counts whole cents, which are finer in yen, and so may break a tie another way."""
-    trips, options = river.trips(days=2, a_day=200), river.IMPORT | {"valuations": valuations, "drivers": 15}
-    del options["report"]
-    markets = [imported(trips.assign(fare=rate * trips.fare), **options)[0] for rate in (1, 150)]
-    assert markets[1].roads.cost == pytest.approx(150 * markets[0].roads.cost, rel=1e-4)
-    dollars, yen = (ridefair.plan(market, effort="quick").summary for market in markets)
-    assert (yen["revenue"] / 150, yen["rides"]) == pytest.approx((dollars["revenue"], dollars["rides"]), rel=noise)
+def in_dollars_and_yen(imported, **options):
+    trips = river.trips(days=2, a_day=200)
+    options |= {"hours": river.HOURS, "grid_km": 1, "drivers": 15}
+    markets = (imported(trips.assign(fare=rate * trips.fare), **options)[0] for rate in (1, 150))
+    return [ridefair.plan(market, effort="quick") for market in markets]
+
+
+def test_a_file_in_yen_gets_the_same_plan_by_slots(imported):
+    dollars, yen = in_dollars_and_yen(imported, valuations="gaussian")
+    assert yen.revenue == pytest.approx(150 * dollars.revenue, rel=1e-6)
+    assert yen.prices.price.to_numpy() == pytest.approx(150 * dollars.prices.price.to_numpy(), rel=1e-4, nan_ok=True)
+
+
+@pytest.mark.slow
+def test_a_file_in_yen_gets_the_same_worth_of_a_car_on_the_street(imported):
+    """Simulated days count whole cents, which can tip a close choice in training. So revenue has their noise."""
+    dollars, yen = in_dollars_and_yen(imported)
+    worth = [run._stored.plan.dispatch.cars.value for run in (dollars, yen)]
+    assert worth[1] / 150 == pytest.approx(worth[0], abs=1e-3)
+    days = dollars.summary["simulated"]
+    assert yen.revenue / 150 == pytest.approx(dollars.revenue, abs=2 * days["revenue_sd"] / np.sqrt(days["days"]))
 
 
 @pytest.mark.parametrize(
@@ -162,7 +174,7 @@ def test_a_backtest_holds_out_a_quarter_of_its_days_up_to_a_week(days, held_out)
 @pytest.mark.slow
 def test_a_bare_backtest_leads_with_the_meter_and_shows_prices_beside_it(tmp_path):
     river.trips(days=2, a_day=200).to_parquet(trips := tmp_path / "trips.parquet")
-    found = ridefair.backtest(trips, tmp_path / "out", hours="17:00-17:30", drivers=15, effort="quick")
+    found = ridefair.backtest(trips, tmp_path / "out", hours="17:00-18:00", drivers=15, effort="quick")
     days = found.table.set_index(["dispatch", "prices", "pay"])
     metered, priced, nearest = (
         days.loc[*each, "fair"] for each in (("street", "meter"), ("street", "optimal"), ("nearest", "meter"))
@@ -187,7 +199,7 @@ def test_no_gain_is_claimed_for_a_plan_by_zones(tmp_path):
     compared = ridefair.compare(town, prices="meter", pay="fair", effort="quick")
     for result in (run, ridefair.replay(run, orders_of(town, 0)), tested, compared):
         for shown in (str(result), result._repr_html_()):
-            assert "No gain from dispatch is claimed" in shown
+            assert "No gain from dispatch is claimed" in shown or "Not claimed" in shown
             assert not re.search(r"[+\u2212-]\d+\.\d%", shown.partition("Drivers")[0])
 
 

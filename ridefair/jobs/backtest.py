@@ -82,7 +82,7 @@ def run_backtest(
         raise InputError(f"--test-days is {test_days}. Give the number of last days to hold out, such as 5.")
     meter, asked = options.meter, tuple(Meter(each).elasticity for each in true_elasticity)
     if asked and not meter:
-        raise InputError("--true-elasticity is for a meter market. Drop it, or import one with --valuations meter.")
+        raise InputError("--true-elasticity is for a meter market. Drop it, or give --valuations meter.")
     policies = policies.for_a_backtest(meter is not None)
     if len(policies.keep_volume) > 1:
         raise InputError("A backtest takes one --keep-volume. To see several side by side, use `ridefair compare`.")

@@ -27,6 +27,7 @@ from ridefair.market.steps import step_note
 from ridefair.planning.figures import PayFigures, Simulated
 from ridefair.report import meter_words, street_words, trial_words
 from ridefair.report.meter_words import STATUS_QUO, VOLUME
+from ridefair.report.views.names import counted
 
 FARES_AS_VALUATIONS = (
     "Fares stand in for what riders would pay, so this ranks the policies; it does not forecast a gain in the field."
@@ -426,7 +427,7 @@ def backtest_text(summary: BacktestSummary) -> str:
         (f"{warning}\n\n" if warning else "")
         + _headline_text(summary)
         + (
-            f"Fitted on {len(fit)} days to {fit[-1]} with {summary.valuations} valuations, "
+            f"Fitted on {counted(len(fit), 'day')} to {fit[-1]} with {summary.valuations} valuations, "
             f"and replayed on {len(test)} from {test[0]}{UNBROKEN if summary.whole_week else ''}.\n"
             f"Means a day for {summary.drivers:,} {workers_of(summary)}. "
             f"{gains_are_over(summary)}\n\n"

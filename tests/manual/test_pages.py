@@ -10,6 +10,7 @@ import os
 import re
 import shutil
 import sys
+import zipfile
 from pathlib import Path
 
 import nbclient
@@ -19,7 +20,7 @@ import pytest
 
 from ridefair.cli.main import build_parser
 from ridefair.service.routes import ROUTES
-from ridefair.trips.generate import generate_trips
+from ridefair.trips.generate import generate_city, generate_trips
 from tests.cluster.processes import ROOT, Processes, free_port
 from tests.manual.shell import run_script
 from tests.points import cases as river
@@ -53,6 +54,11 @@ def write_stand_ins(folder):
 
     for name in ("yellow_tripdata_2019-06.parquet", "trips.parquet"):
         trips(datetime.date(2019, 6, 3), 20, (19, 21)).write_parquet(folder / name)
+    outlines = json.loads(generate_city(0, 4).geojson())
+    for zone, feature in zip((13, 2, 3, 4), outlines["features"], strict=True):
+        feature["properties"] = {"LocationID": zone}
+    with zipfile.ZipFile(folder / "taxi_zones.zip", "w") as archive:
+        archive.writestr("taxi_zones.geojson", json.dumps(outlines))
     trips(datetime.date(2023, 1, 17), 8, (15, 21)).write_parquet(folder / "green_tripdata_2023-01.parquet")
     named = trips(datetime.date(2022, 3, 1), 1, (8, 20)).with_columns(vehicle_id=pl.int_range(pl.len()) % 9)
     named.write_parquet(folder / "chicago.parquet")
@@ -65,8 +71,8 @@ def write_stand_ins(folder):
 
 
 def hurried(text):
-    text = re.sub(r"--dispatch (street|nearest)\b", r"\g<0> --effort quick", text)
-    return re.sub(r'dispatch="(street|nearest)"', r'\g<0>, effort="quick"', text)
+    """Python's plans. The shell hurries the commands."""
+    return re.sub(r"(ridefair\.plan\(market\b[^()\n]*)\)", r'\1, effort="quick")', text)
 
 
 def script_of(page, folder):
