@@ -20,21 +20,20 @@ from ridefair.jobs.inputs import (
     table_or_log,
 )
 from ridefair.learning.beliefs import Posterior
+from ridefair.learning.coverage import coverage
 from ridefair.learning.history import DayChanges, History, add_days
 from ridefair.learning.posterior import (
     LEVEL_ROUNDS,
     Evidence,
     Fit,
-    day_weights,
+    covered_days,
     fit_rates,
-    fit_week_rates,
     gather_evidence,
     recentre,
     refit,
 )
 from ridefair.learning.priors import Learning, Prior, market_prior
 from ridefair.learning.response import fit_response
-from ridefair.market.calendar import WEEK_DAYS
 from ridefair.market.market import Market
 from ridefair.market.meter import MOST_MULTIPLIER
 from ridefair.operating.call_logs import source_key
@@ -77,6 +76,10 @@ def run_update(
         steps.run(tell=False)
 
         now, facts = before, merged.facts()
+        if (hours := facts.covered)[0] < hours[1]:
+            runner.say(
+                f"The quotes cover {hours[0]:,.1f} of their days' {hours[1]:,.1f} hours. Only those are counted."
+            )
         if now is None or now.key != facts.content:
             if facts.shares_response:
                 fit = steps.add(_Respond(merged, learning))
@@ -95,6 +98,7 @@ def run_update(
 @dataclass(frozen=True)
 class _Merged:
     days: DayChanges
+    covered: tuple[float, float]  # The hours of the log's days that it covers, and all of them.
     units: int
     shares_response: bool
     content: str  # A fingerprint of all that the beliefs are fitted from.
@@ -127,7 +131,11 @@ class _Merge(Step[_Merged]):
         evidence = gather_evidence(prior, history, self.learning)
         arrays = beliefs.prior_arrays(prior) | named(history, "history") | named(evidence, "evidence")
         content = fingerprint(self.learning, prior, history)
-        return arrays, _Merged(days, evidence.first.size - 1, prior.shares_response(self.learning), content)
+        shares = [each for _, each in coverage(prior, answers, market.slots, market.whole_week)]
+        covered, whole = (market.slot_minutes / 60 * float(sum(map(total, shares))) for total in (np.sum, np.size))
+        return arrays, _Merged(
+            days, (covered, whole), evidence.first.size - 1, prior.shares_response(self.learning), content
+        )
 
     def _prior(self, market: Market) -> Prior:
         if self.before is None:
@@ -202,10 +210,8 @@ def _store(
 ) -> Generation:
     group = merged.open()
     prior, history = beliefs.load_prior(group), History(**group.fields(History, "history"))
-    if market.facts.whole_week:
-        rate = fit_week_rates(prior, history, prior.slot * WEEK_DAYS // market.facts.slots, learning)
-    else:
-        rate = fit_rates(prior, history, float(day_weights(history.days(), history, learning).sum()), learning)
+    days = covered_days(prior, history, learning, market.facts.slots, bool(market.facts.whole_week))
+    rate = fit_rates(prior, history, days, learning)
     posterior = Posterior(prior, learning, beliefs.load_fit(fit.open()), rate)
     generation = beliefs.write_generation(folder, number, market.load(), history, posterior, merged.facts().content)
     generation.open().verify()

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ridefair.learning.coverage import coverage
 from ridefair.learning.history import History
 from ridefair.learning.laplace import fit_units
 from ridefair.learning.priors import Learning, Prior
 from ridefair.market.arrays import Array, Record, array, read_only, runs
-from ridefair.market.calendar import WEEK_DAYS, weekday
 
 # From a cold start, the pooled learner fits its pairs and then the city's level this many times.
 LEVEL_ROUNDS = 6
@@ -22,6 +22,7 @@ PRIOR_DAYS = 0.02
 MOST_PRIOR_DAYS = 5.0
 # How much a city's requests usually differ from day to day, as a share.
 DAY_SPREAD = 0.15
+NO_DAYS = 1e-9  # What is left of days that are long forgotten.
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,42 +138,48 @@ def fit_beliefs(
     return fit
 
 
-def fit_rates(prior: Prior, history: History, days: float, learning: Learning, unseen: Array | float = 0.0) -> Array:
-    """Requests a day on each arc, from `days` observed days (weighted as the history is). Shape (arc,)."""
-    weight = day_weights(history.day, history, learning)
-    count = (
-        np.bincount(history.arc, weight * (history.accepted + history.declined), prior.rate.size) + unseen * prior.rate
-    )
-    if not (learning.pooled and days):
-        return (count + PRIOR_DAYS * prior.rate) / (days + PRIOR_DAYS)
-    # The city's requests by slot, then by origin, destination, pair, and each end in each slot; then each arc's own.
-    by_slot = np.bincount(prior.slot, prior.rate)
-    level = (np.bincount(prior.slot, count) + PRIOR_DAYS * by_slot) / np.maximum((days + PRIOR_DAYS) * by_slot, 1e-300)
-    ends, zones = (prior.origin, prior.destination), int(max(prior.origin.max(), prior.destination.max())) + 1
-    groups = [*ends, prior.units(True), *(prior.slot * zones + end for end in ends)]
+def covered_days(prior: Prior, history: History, learning: Learning, slots: int, whole_week: bool) -> Array:
+    """On how many days the history covers each arc's slot, weighted as its counts are. Shape (arc,)."""
+    days, weights = np.zeros(slots), day_weights(history.days(), history, learning)
+    for weight, (own, covered) in zip(weights, coverage(prior, history, slots, whole_week), strict=True):
+        days[own] += weight * covered
+    return days[prior.slot]
+
+
+def fit_rates(prior: Prior, history: History, days: Array | float, learning: Learning) -> Array:
+    """Each arc's requests, from the `days` on which it was observed. With none it keeps its prior's. Shape (arc,)."""
+    weight, days = day_weights(history.day, history, learning), np.broadcast_to(days, prior.rate.shape)
+    count = np.bincount(history.arc, weight * (history.accepted + history.declined), prior.rate.size)
+    rate, seen = (count + PRIOR_DAYS * prior.rate) / (days + PRIOR_DAYS), np.flatnonzero(days > NO_DAYS)
+    if learning.pooled and seen.size:
+        rate[seen] = _pooled_rates(prior, seen, count[seen], days[seen])
+    return np.asarray(rate)
+
+
+def _pooled_rates(prior: Prior, arcs: Array, count: Array, days: Array) -> Array:
+    """The city's requests by slot, then by origin, destination, pair, and each end in each slot; then each arc's."""
+    rate, slot, most = prior.rate[arcs], prior.slot[arcs], float(days.max())
+    usual = np.bincount(slot, (days + PRIOR_DAYS) * rate)
+    level = np.bincount(slot, count + PRIOR_DAYS * rate) / np.maximum(usual, 1e-300)
+    ends = prior.origin[arcs], prior.destination[arcs]
+    zones = int(np.max(ends)) + 1
+    groups = [*ends, prior.units(True)[arcs], *(slot * zones + end for end in ends)]
     if prior.rate_days:
         # Rates that come from observed days are not given up for one quiet Monday, but are for a gap beyond any day's.
-        city = count.sum() / (days * by_slot.sum())
-        beyond = max((city - 1) ** 2 - DAY_SPREAD**2 / days, DAY_SPREAD**2 / prior.rate_days)
-        level[:] = 1 + (city - 1) * beyond / (beyond + DAY_SPREAD**2 / days)
-        groups.insert(0, prior.slot)
-    expected, most_days = prior.rate * level[prior.slot], max(MOST_PRIOR_DAYS, prior.rate_days)
+        city = count.sum() / (days * rate).sum()
+        beyond = max((city - 1) ** 2 - DAY_SPREAD**2 / most, DAY_SPREAD**2 / prior.rate_days)
+        level[:] = 1 + (city - 1) * beyond / (beyond + DAY_SPREAD**2 / most)
+        groups.insert(0, slot)
+    expected, most_days = rate * level[slot], max(MOST_PRIOR_DAYS, prior.rate_days)
     # The counts are scaled to that level, or each group would follow the day all the same.
-    count = count * (days * expected.sum() / count.sum() if prior.rate_days else 1.0)
+    count = count * ((days * expected).sum() / count.sum() if prior.rate_days and count.any() else 1.0)
     for group in groups:
-        before = np.maximum(np.bincount(group, expected), 1e-100)
-        expected *= (_shrunk(np.bincount(group, count), before, days, most_days) / before)[group]
-    return _shrunk(count, expected, days, days * by_slot.size)
+        before, in_all = (np.maximum(np.bincount(group, each), 1e-100) for each in (expected, days * expected))
+        expected *= (_shrunk(np.bincount(group, count), before, in_all / before, most_days) / before)[group]
+    return _shrunk(count, expected, days, most * np.unique(slot).size)
 
 
-def fit_week_rates(prior: Prior, history: History, arc_weekday: Array, learning: Learning) -> Array:
-    """Requests a week. Each arc is seen only on its own weekday, and the prior stands in for weeks that it lacks."""
-    days = history.days()
-    weeks = np.bincount(weekday(days), day_weights(days, history, learning), WEEK_DAYS)
-    return fit_rates(prior, history, float(weeks.max()), learning, (weeks.max() - weeks)[arc_weekday])
-
-
-def _shrunk(count: Array, expected: Array, days: float, most_days: float) -> Array:
+def _shrunk(count: Array, expected: Array, days: Array, most_days: float) -> Array:
     """Daily rates between the counts' and the expected ones, nearer to the latter the better that they fit all."""
     from scipy.optimize import nnls
 

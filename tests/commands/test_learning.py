@@ -18,6 +18,7 @@ from ridefair.store.location import Location
 from ridefair.tables.options import ReadOptions
 from ridefair.trips.generate import generate_trips
 from tests.markets import city, market_of
+from tests.week import cases as week
 
 CITY = city(side=3, slots=3, drivers=30, requests=300)
 
@@ -182,3 +183,42 @@ def test_listed_valuations_keep_their_shape_and_can_still_be_learned(tmp_path, r
     assert beliefs.table["mean"][0] == pytest.approx(richer * fares @ shares, rel=0.1)
     if richer == 1:
         assert ridefair.plan(market, beliefs=beliefs, posterior_mean=True).prices.price.tolist() == [8]
+
+
+def logged(market, level, random, first, last, days=("2026-03-04",)):
+    """The requests of these days between two minutes of the market, at a `level` of its demand."""
+    demand, zones, tables = market.demand, np.array(market.zones), []
+    for day in days:
+        arc = np.repeat(np.arange(len(demand)), random.poisson(level * demand.rate))
+        minute = (demand.slot[arc] + random.random(arc.size)) * market.slot_minutes
+        arc = arc[(first <= minute) & (minute < last)]
+        ends = {name: zones[getattr(demand, name)[arc]] for name in ("origin", "destination")}
+        tables.append(pd.DataFrame({"day": day, "slot": demand.slot[arc], **ends, "price": demand.mean[arc]}))
+    return pd.concat(tables).assign(accepted=1)
+
+
+@pytest.mark.parametrize("learner", ["pooled", "thompson"])
+def test_three_hours_of_a_wednesday_leave_the_rest_of_the_week_as_it_was(tmp_path, learner):
+    market, random = week.town().scaled(rate=5), np.random.default_rng(0)
+    first, last = (60 * (48 + hour) for hour in (14.1, 17.1))
+    found = ridefair.update(market, logged(market, 1, random, first, last), tmp_path, learner=learner).table
+    learned, before = found.groupby("slot").rate.sum(), np.bincount(market.demand.slot, market.demand.rate)
+    minute = np.arange(market.slots) * market.slot_minutes
+    heard = (minute + market.slot_minutes > first) & (minute < last)
+    assert learned[~heard].to_numpy() == pytest.approx(before[~heard], abs=0.02)
+    assert learned[heard].sum() == pytest.approx(before[heard].sum(), rel=0.15)
+
+
+def test_the_hours_that_logs_cover_are_learned_each_from_its_own_days(tmp_path):
+    """One whole day, and six that hold only the first hour. All have half of the market's demand."""
+    market, random = city(side=3, slots=12, drivers=30, requests=3_000), np.random.default_rng(1)
+    hour = logged(market, 0.5, random, 0, 4 * market.slot_minutes, [f"2026-03-1{day}" for day in range(6)])
+    found = ridefair.update(market, pd.concat([logged(market, 0.5, random, 0, np.inf), hour]), tmp_path).table
+    truth = 0.5 * np.bincount(market.demand.slot // 4, market.demand.rate)
+    assert found.groupby(found.slot // 4).rate.sum().to_numpy() == pytest.approx(truth, rel=0.1)
+
+
+def test_the_quiet_spells_of_a_thin_market_are_no_gaps(tmp_path):
+    market, random = city(side=3, slots=24, drivers=3, requests=12), np.random.default_rng(2)
+    log = logged(market, 1, random, 0, np.inf, pd.date_range("2026-03-01", periods=40).strftime("%F"))
+    assert ridefair.update(market, log, tmp_path).table.rate.sum() == pytest.approx(len(log) / 40, rel=0.05)
