@@ -131,11 +131,9 @@ class _Merge(Step[_Merged]):
         evidence = gather_evidence(prior, history, self.learning)
         arrays = beliefs.prior_arrays(prior) | named(history, "history") | named(evidence, "evidence")
         content = fingerprint(self.learning, prior, history)
-        shares = [each for _, each in coverage(prior, answers, market.slots, market.whole_week)]
-        covered, whole = (market.slot_minutes / 60 * float(sum(map(total, shares))) for total in (np.sum, np.size))
-        return arrays, _Merged(
-            days, (covered, whole), evidence.first.size - 1, prior.shares_response(self.learning), content
-        )
+        shares = np.array([each for _, each in coverage(prior, answers, market.slots, market.whole_week)])
+        hours = float(shares.sum()) * market.slot_minutes / 60, shares.size * market.slot_minutes / 60
+        return arrays, _Merged(days, hours, evidence.first.size - 1, prior.shares_response(self.learning), content)
 
     def _prior(self, market: Market) -> Prior:
         if self.before is None:

@@ -19,6 +19,8 @@ from ridefair.market.street import Shifts
 from ridefair.pay.settling import CENT, Settlement
 
 SDS = 3.0
+# A market that was fitted on fewer days than this cannot show how they differ, so its spread is at least the second.
+FEW_DAYS, USUAL_SPREAD = 3, 0.05
 UNLIKE_THE_STREET = 0.05  # The share of pay by which a simulation may miss real days, however many there are.
 
 
@@ -37,8 +39,9 @@ class Luck:
         income, demand = share * plan.dispatch.day_income, market.demand
         fares = demand.rate * demand.meter
         fitted = math.inf if market.observed is None else market.observed.date.size
+        spread = float((income - plan.dispatch.day_cost).std(ddof=1) / income.mean()) if income.any() else 0.0
         return cls(
-            spread=float((income - plan.dispatch.day_cost).std(ddof=1) / income.mean()) if income.any() else 0.0,
+            spread=max(spread, USUAL_SPREAD) if fitted < FEW_DAYS else spread,
             day_minutes=market.minutes,
             fitted_days=fitted / (WEEK_DAYS if market.whole_week else 1),
             fare=share * float((fares * demand.meter).sum() / fares.sum()) if fares.any() else 0.0,

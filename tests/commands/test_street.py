@@ -24,7 +24,7 @@ def test_a_street_is_planned_replayed_settled_and_audited(ridefair_says, saved):
     moves = drive(ridefair.StreetDispatcher("run"), town, requests_of(orders))
     moves.to_csv("moves.csv", index=False)
     shifts_of(town).to_csv("shifts.csv", index=False)
-    ridefair_says("settle", "run", "shifts.csv", "moves.csv", "--balance", "daily", "--out", "payroll")
+    ridefair_says("settle", "run", "shifts.csv", "moves.csv", "--out", "payroll")
     assert pd.read_csv("payroll/ledger.csv").pay.sum() == pytest.approx(0.8 * moves.fare.sum(), abs=0.03)
     for folder in ("run", "day", "payroll"):
         assert "every promise is kept" in ridefair_says("audit", folder)

@@ -176,7 +176,7 @@ def test_an_empty_street_is_planned_and_replayed(tmp_path, rate, cars):
 
 def test_a_replay_is_judged_against_the_nearest_car_and_its_quotes_can_be_learned_from(run, nearest, town, tmp_path):
     orders = orders_of(town, 5).assign(day="2026-03-02")
-    replay, today = ridefair.replay(run, orders, balance="daily"), ridefair.replay(nearest, orders).summary
+    replay, today = ridefair.replay(run, orders), ridefair.replay(nearest, orders).summary
     for name, found in replay.summary["against_nearest"].items():
         assert (found["plan"], found["status_quo"]) == pytest.approx((replay.summary[name], today[name]))
         assert found["low"] <= found["difference"] <= found["high"]
