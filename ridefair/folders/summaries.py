@@ -328,7 +328,8 @@ def _claimed(result: OnTheStreet) -> OnTheStreet:
     comparison = {}
     for name, each in result.against_nearest.items():
         metered = each.plan if each.at_the_meter is None else each.at_the_meter
-        comparison[name] = Compared(each.plan, metered, each.plan - metered, None, None, each.at_the_meter)
+        flat = None if each.flat is None else metered + each.flat - each.status_quo
+        comparison[name] = Compared(each.plan, metered, each.plan - metered, None, None, each.at_the_meter, flat)
     return dataclasses.replace(result, against_nearest=comparison, status_quo=takings_of(comparison, "status_quo"))
 
 

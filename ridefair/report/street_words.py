@@ -99,7 +99,7 @@ def flat_multiplier(comparison: Comparison) -> float | None:
 
 def sources_of_gain(comparison: Comparison) -> str:
     """How much of the change in revenue comes from dispatch alone, how much from prices, and how much needs no plan."""
-    revenue, volume = judged(comparison, "revenue"), judged(comparison, "volume")
+    revenue = judged(comparison, "revenue")
     if revenue.at_the_meter is None:
         return (
             f"{REVENUE} Every rider pays the meter, so all of this comes from dispatch, and none rests on the "
@@ -107,15 +107,19 @@ def sources_of_gain(comparison: Comparison) -> str:
         )
     alone = revenue.at_the_meter - revenue.status_quo
     rest = shift_of(revenue, "revenue", revenue.difference - alone)
-    text = (
+    return (
         f"{REVENUE} With dispatch alone, at the meter, revenue changes by "
         f"{shift_of(revenue, 'revenue', alone)}, whatever the "
-        f"elasticity. The other {rest} comes from prices, and rests on it."
+        f"elasticity. The other {rest} comes from prices, and rests on it.{_with_no_plan(comparison)}"
     )
+
+
+def _with_no_plan(comparison: Comparison) -> str:
+    revenue, volume = judged(comparison, "revenue"), judged(comparison, "volume")
     if revenue.flat is None or volume.flat is None:
-        return text
+        return ""
     return (
-        f"{text} With no plan at all, the nearest car at {flat_multiplier(comparison):.2f} times the meter, which is "
+        f" With no plan at all, the nearest car at {flat_multiplier(comparison):.2f} times the meter, which is "
         f"the plan's mean, changes revenue by {shift_of(revenue, 'revenue', revenue.flat - revenue.status_quo)} and "
         f"volume by {shift_of(volume, 'volume', volume.flat - volume.status_quo)}."
     )
@@ -124,7 +128,8 @@ def sources_of_gain(comparison: Comparison) -> str:
 def gain_by_zones(comparison: Comparison) -> str:
     if comparison["revenue"].at_the_meter is None:
         return f"{BY_ZONES} {REVENUE}"
-    return f"{BY_ZONES} {REVENUE} Every change here comes from prices, and rests on the elasticity."
+    prices = "Every change here comes from prices, and rests on the elasticity."
+    return f"{BY_ZONES} {REVENUE} {prices}{_with_no_plan(comparison)}"
 
 
 def added_by_prices(priced: Comparison, name: str) -> str:

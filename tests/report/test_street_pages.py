@@ -7,9 +7,11 @@ import pytest
 
 import ridefair
 from ridefair.trips.generate import write_city
+from tests.points.cases import HOURS
 from tests.report.test_browser import CENT, cells, number, traces
 from tests.street.cases import MOVE_COLUMNS, drive, orders_of, requests_of, shifts_of
 from tests.street.conftest import run, town  # noqa: F401
+from tests.trials.conftest import priced_run, river, river_files, river_folder  # noqa: F401
 
 pytestmark = pytest.mark.slow
 
@@ -20,14 +22,17 @@ def day(run, town, tmp_path_factory):  # noqa: F811
 
 
 @pytest.fixture(scope="module")
-def planned(run, tmp_path_factory):  # noqa: F811
+def planned(priced_run, tmp_path_factory):  # noqa: F811
     folder = tmp_path_factory.mktemp("plan")
-    ridefair.write_report(run, folder / "report.html")
-    return folder, run.summary["against_nearest"]
+    ridefair.write_report(priced_run, folder / "report.html")
+    return folder, priced_run.summary["against_nearest"]
 
 
 @pytest.fixture(scope="module")
-def replayed(day):
+def replayed(priced_run, river_files, tmp_path_factory):  # noqa: F811
+    folder, friday = tmp_path_factory.mktemp("friday"), {"dates": "2026-03-13", "orders": True, "report": False}
+    ridefair.import_trips(river_files / "trips.parquet", folder / "day", hours=HOURS, grid_km=1, **friday)
+    day = ridefair.replay(priced_run, folder / "day/orders.csv", folder / "played")
     return day, day.summary["against_nearest"]
 
 
@@ -50,7 +55,8 @@ def test_it_opens_on_the_nearest_car_and_parts_dispatch_from_prices(visit, reque
     assert list(map(number, first[1:3])) == pytest.approx([revenue["plan"], revenue["status_quo"]], abs=0.5)
     assert first[4] == " to ".join(f"{revenue[end] / revenue['status_quo']:+z.1%}" for end in ("low", "high"))
     text, alone = page.inner_text("main"), revenue.get("at_the_meter") or revenue["plan"]
-    assert re.search(rf"From dispatch alone\s+.{abs(alone / revenue['status_quo'] - 1):.1%}", text)
+    label = "From dispatch alone" if "at_the_meter" in revenue else "over the nearest car, at the meter"
+    assert re.search(rf"{label}\s+.{abs(alone / revenue['status_quo'] - 1):.1%}", text)
     sections = page.eval_on_selector_all("section[id]", "all => all.map(each => each.id)")
     wanted = ["map", "fleet", "trade-off", "pay", "statement"]
     assert [name for name in sections if name in wanted] == wanted

@@ -121,15 +121,16 @@ def test_a_backtest_of_one_car_has_a_report_and_its_wait_is_that_of_its_riders(s
     assert wait == pytest.approx((days.wait * days.rides).sum() / days.rides.sum())
 
 
-def test_a_backtest_has_one_figure_for_what_dispatch_gains(shared, tmp_path):
+def test_a_backtest_has_one_figure_for_dispatch_at_the_meter(shared, tmp_path):
     hours = {"hours": "06:00-14:00", "slot_minutes": 60}
     result = backtest(
         shared, "backtest-two-dispatch-gains", tmp_path, **hours, drivers=2, prices="optimal", test_days=1
     )
     revenue = result.table.set_index(["dispatch", "prices"]).revenue_on_shift
-    gain = f"{revenue['street', 'meter'] / revenue['nearest', 'meter'] - 1:+.1%}"
-    assert f"{revenue['street', 'meter']:,.0f} ({gain})" in str(result)
-    assert f"at the meter, revenue changes by {gain}" in str(result)
+    priced, metered = (each["against_nearest"]["revenue_on_shift"] for each in result.summary["policies"][:2])
+    assert priced["at_the_meter"] == metered["plan"] == pytest.approx(revenue["street", "meter"])
+    added = f"{revenue['street', 'optimal'] / revenue['street', 'meter'] - 1:+z.1%}"
+    assert f"Prices might add {added} to revenue" in str(result)
 
 
 def test_a_backtest_says_first_that_its_status_quo_is_unlike_the_real_fleet(shared, tmp_path):

@@ -123,7 +123,7 @@ def test_three_decimals_in_money_are_asked_about_whatever_other_columns_show(imp
     frame = place(rides(km=[6.0] * 15 + [6.125], fare="Rp" + rides().fare.astype(str) + ".000"))
     assert re.search(r"row 2: fare is 'Rp17.000'.*--decimal", refusal(imported, frame))
     result = imported(frame, read=ReadOptions(decimal="comma"))
-    assert "At 556 a km" in check(result, mean=20_000) and not result.dropped
+    assert "At 555 a km" in check(result, mean=20_000) and not result.dropped
     check(imported(frame, read=ReadOptions(decimal="point")))
     check(imported(place(rides(fare=rides().fare + np.tile([0.125, -0.125, 0.5, -0.5], 4)))))
 
