@@ -94,6 +94,12 @@ def workers_of(summary: Totals | BacktestSummary) -> str:
     return "shifts a week" if getattr(summary, "whole_week", None) else "drivers"
 
 
+def out_of(summary: PlanSummary | ReplaySummary) -> str:
+    """Beside its rides. A meter market's requests are more than any file of trips shows."""
+    declining = ", with those who are assumed to decline the meter" if summary.meter else ""
+    return f"of {summary.requests:,.0f} requests{declining}"
+
+
 def plan_text(summary: PlanSummary) -> str:
     summary = as_judged(summary)
     policy, fair, period = summary.policy, summary.policy.fair, period_of(summary)
@@ -104,7 +110,7 @@ def plan_text(summary: PlanSummary) -> str:
             f"income {summary.income:,.2f} less driving cost {summary.cost:,.2f}",
         ),
         ("Bound", f"{summary.bound:,.2f}", _bound_note(summary)),
-        ("Rides", f"{summary.rides:,.0f}", f"of {summary.requests:,.0f} requests"),
+        ("Rides", f"{summary.rides:,.0f}", out_of(summary)),
         ("Empty driving", f"{summary.empty_share:.1%}", f"of {summary.km:,.0f} km"),
         _net_row(summary),
         ("Unfairness", f"{summary.unfairness:.3f}", "between drivers who start together"),
@@ -318,7 +324,7 @@ def replay_text(summary: ReplaySummary) -> str:
     summary = as_judged(summary)
     rows = [
         ("Revenue", f"{summary.revenue:,.2f}", f"the plan expected {summary.expected.revenue:,.2f}"),
-        ("Rides", f"{summary.rides:,}", f"of {summary.requests:,} requests"),
+        ("Rides", f"{summary.rides:,}", out_of(summary)),
         ("Priced out", f"{summary.priced_out:,}", "riders who declined the price"),
         ("Left without a car", f"{summary.no_car:,}", ""),
         ("Empty driving", f"{summary.empty_km:,.0f}", f"of {summary.km:,.0f} km"),

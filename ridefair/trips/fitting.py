@@ -231,7 +231,7 @@ def fit(trips: CleanTrips, options: ImportOptions, days: Collection[Any] | None 
     named = found.sightings.trips >= fleet.NAMED_SHARE * kept
     if options.shifts and not named:
         raise _too_few_named(found)
-    own, names, doubt = None, [], None
+    own, names, doubt = None, list[str](), None
     if options.shifts is not False and found.sightings.trips:
         (own, names), of_all = _driven(trips, found, renumber), int(found.requests[-len(found.shift_days) :].sum())
         own, doubt = (own, None) if options.shifts else of_single_cars(own, of_all)

@@ -279,8 +279,8 @@ class ImportOptions:
         """Without the options that only fitting uses, so that changing one does not read trips again."""
         usual = ImportOptions()
         unused: dict[str, Any] = {name: getattr(usual, name) for name in (*_FITTING, "save_dropped")}
-        # Only a log of moves needs the vehicles' names, tips and tolls.
-        return dataclasses.replace(self, **unused | {"shifts": self.writes_moves})
+        unused["shifts"] = self.writes_moves  # Only a log of moves needs the vehicles' names, tips and tolls.
+        return dataclasses.replace(self, **unused)
 
 
 def _number(name: str, value: Any, low: float, high: float, whole: bool = False) -> float:

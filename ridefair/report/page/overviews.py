@@ -38,6 +38,7 @@ from ridefair.report.summaries import (
     how_counted,
     interval_source,
     learning_baseline,
+    out_of,
     period_of,
     prices_might_add,
     recorded_text,
@@ -195,7 +196,7 @@ def _unfairness_tile(summary: Totals) -> Tile:
 
 
 def _rides_tile(summary: PlanSummary | ReplaySummary) -> Tile:
-    return Tile("Rides", f"{summary.rides:,.0f}", f"of {summary.requests:,.0f} requests")
+    return Tile("Rides", f"{summary.rides:,.0f}", out_of(summary))
 
 
 def _plan(summary: PlanSummary) -> Overview:
