@@ -39,6 +39,11 @@ def test_a_design_is_the_same_for_a_seed_and_says_what_it_can_detect(priced_run,
     assert f"can detect a gain of {found['detectable']:.1%}" in repr(trial)
 
 
+def test_the_stated_power_is_that_of_the_analysis_that_leaves_requests_aside(weeks):
+    found = weeks.summary
+    assert found["detectable"] == found["detectable_without_requests"] > found["detectable_with_requests"]
+
+
 def test_a_trial_draws_its_own_seed_records_it_and_keeps_it_through_a_rerun(priced_run, tmp_path):
     terms = {"start": MONDAY, "days": 1, "block_minutes": 5, "report": False}
     first, other = (ridefair.design_trial(priced_run, tmp_path / name, **terms) for name in "ab")
