@@ -171,7 +171,7 @@ ROUTES = {
         "Fair pay for days as they were really driven.",
         {
             "balance": Field(
-                _one_of(BALANCES), "Whether pay is fixed ahead, or is that day's income less commission.", False
+                _one_of(BALANCES), "Whether pay is the whole log's fares less commission, or fixed ahead.", False
             ),
             "time_numbers": Field(
                 _one_of(TIME_NUMBERS),
