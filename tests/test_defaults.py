@@ -186,6 +186,7 @@ def test_a_bare_backtest_leads_with_the_meter_and_shows_prices_beside_it(tmp_pat
     )
     text = str(found)
     assert text.index(f"revenue {gain} over the nearest car") < text.index(f"Prices might add {more} to revenue")
+    assert f"run past their end, it is {metered.revenue / nearest.revenue - 1:+z.1%}." in text
     assert f"Prices might add {more} to revenue" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert pd.read_csv(tmp_path / "out/ledger.csv").fare.sum() == pytest.approx(metered.income)
 

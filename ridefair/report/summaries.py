@@ -245,11 +245,15 @@ def recorded_text(summary: BacktestSummary) -> str:
     if summary.recorded_revenue is None:
         return ""
     which, earned = "the best policy", max(each.revenue for each in summary.policies)
+    rival = None
     if (lead := summary.headline) and lead.against_nearest:
-        which, earned = f"{lead.dispatch} dispatch at {lead.prices} prices", lead.against_nearest["revenue"].plan
+        revenue = lead.against_nearest["revenue"]
+        which, earned = f"{lead.dispatch} dispatch at {lead.prices} prices", revenue.plan
+        rival = None if lead.by_zones or lead.is_baseline else revenue.status_quo
     share = ""
     if summary.recorded_revenue > 0:
-        share = f" In all, with its empty driving, {which} earns {earned / summary.recorded_revenue:.0%} of that."
+        share = f" In all, with its empty driving, {which} earns {earned / summary.recorded_revenue:.0%} of that"
+        share += "." if rival is None else f", and the nearest car {rival / summary.recorded_revenue:.0%}."
     return (
         f"At their real fares, the {summary.trips:,.0f} recorded trips a day took in "
         f"{summary.recorded_income:,.0f}, which is {summary.recorded_revenue:,.0f} after the rides' own cost and "
@@ -385,6 +389,18 @@ def prices_might_add(summary: BacktestSummary) -> str:
     )
 
 
+def how_sure(row: TestedPolicy) -> str:
+    """What an owner should know before believing a backtest's first figure."""
+    if row.by_zones or row.is_baseline or "revenue_on_shift" not in (found := row.against_nearest or {}):
+        return ""
+    within, in_all = found["revenue_on_shift"], found["revenue"]
+    change = street_words.shift_of(in_all, "revenue", in_all.difference)
+    words = f"The change in revenue is counted within shifts. With the rides that run past their end, it is {change}."
+    if within.low is not None and within.high is not None and within.low < 0 < within.high:
+        words += " Its interval includes 0, so these test days alone do not show a gain."
+    return words
+
+
 def _headline_text(summary: BacktestSummary) -> str:
     row = summary.headline
     if row is None or row.against_nearest is None or row.is_baseline:
@@ -397,7 +413,7 @@ def _headline_text(summary: BacktestSummary) -> str:
             street_words.interval(revenue, "revenue"),
         )
         title += f": revenue {gain} over the nearest car (95% interval: {ends})"
-    parts = (f"{title}.", prices_might_add(summary), against_nearest_text(row))
+    parts = (f"{title}. {how_sure(row)}".rstrip(), prices_might_add(summary), against_nearest_text(row))
     return "".join(f"{part}\n\n" for part in parts if part)
 
 

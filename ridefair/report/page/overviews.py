@@ -36,6 +36,7 @@ from ridefair.report.summaries import (
     backtest_notes,
     gain_and_interval,
     how_counted,
+    how_sure,
     interval_source,
     learning_baseline,
     out_of,
@@ -152,7 +153,7 @@ def _tested_on_the_street(summary: BacktestSummary, headline: TestedPolicy) -> O
     plain = dataclasses.replace(_backtest(summary), title=f"{plan_name(headline)}, on days that it has not seen")
     source = f"{street_words.NEAREST} Figures are means a day, and intervals are paired by day."
     found = _on_the_street(plain, headline, "Figures are means a day." if headline.by_zones else source, summary)
-    found = dataclasses.replace(found, lead=f"{unlike_the_fleet(summary)} {found.lead}".strip())
+    found = dataclasses.replace(found, lead=f"{unlike_the_fleet(summary)} {found.lead} {how_sure(headline)}".strip())
     if (priced := summary.with_prices) is None or priced.against_nearest is None:
         return found
     tiles = [found.tiles[0], _prices_tile("Prices might add", priced.against_nearest), *found.tiles[1:]]
