@@ -10,6 +10,8 @@ from ridefair.market.stops import DEPARTURES, DETOUR_UNIT, DIRECTIONS
 
 LEAST_SHARE = 0.3  # However quick the map's way is, a distance is at least this share of its straight line's.
 SHORTEST_DISTANCE = 0.02  # Minutes. A ride there and back is taken to have this.
+DOUBT = 2.5  # A line that is under this multiple of its ends' ways to their stops has no short detour at all.
+ROUND_THE_BLOCK = 2.5  # Minutes. What a detour has beyond them, as at a river, is always believed.
 NO_DETOURS = np.zeros((0, 0), np.int16)
 _ANGLES = np.pi * np.arange(DIRECTIONS) / DIRECTIONS
 _BINS = 3 * DIRECTIONS
@@ -84,14 +86,29 @@ def fit_pace(line: Array, minutes: Array) -> Array:
 
 
 @inlined
-def distance(along: Array, stop: Array, detour: Array, origin: int, destination: int) -> float:
-    """It takes the fields of `Distances`, so that a loop can unpack them once."""
+def straight_line(along: Array, origin: int, destination: int) -> float:
     line = np.float32(0.0)
     for direction in range(DIRECTIONS):
         line += abs(along[origin, direction] - along[destination, direction])
+    return float(line)
+
+
+@inlined
+def distance(along: Array, stop: Array, detour: Array, origin: int, destination: int) -> float:
+    """It takes the fields of `Distances`, so that a loop can unpack them once.
+
+    A point that is off its stop may be in the next lane, or on another level. So the nearer two points are to each
+    other, beside how far they are from their stops, the less is believed of a short detour between those stops.
+    """
+    line = straight_line(along, origin, destination)
     if not detour.size:
-        return float(line)
-    return float(max(line + DETOUR_UNIT * detour[stop[destination], stop[origin]], LEAST_SHARE * line))
+        return line
+    start, end = stop[origin], stop[destination]
+    further = DETOUR_UNIT * detour[end, start]
+    if start != origin or end != destination:
+        off = straight_line(along, origin, start) + straight_line(along, destination, end)
+        further -= min(DOUBT * off / (line + 1e-6), 1.0) ** 2 * min(max(further, -ROUND_THE_BLOCK), ROUND_THE_BLOCK)
+    return float(max(line + further, LEAST_SHARE * line))
 
 
 @kernel

@@ -16,8 +16,7 @@ SHRINK = 60
 ROUNDS = 5
 WILD = 5.0  # A trip counts as if it were no more than this many standard deviations off.
 KNOT_RANKS = (0.002, 0.008, 0.025, 0.08, 0.2, 0.4, 0.6, 0.8, 0.93, 0.998)
-# A ride between two near points is often there and back, so the curve need only rise from the knot with this rank.
-SHORT_KNOT = 4
+SHORT_KNOT = 4  # A ride is short if its distance is under the knot with this rank.
 NARROWEST_STRETCH = 0.15  # Between two knots, in the logarithm of the distance.
 TRIPS_AT_A_KNOT = 5  # The plain power of the distance counts for this many.
 POWERS = (0.4, 1.1)  # The range of that power.
@@ -110,7 +109,4 @@ def _curve(knots: Array, log_distance: Array, target: Array, power: float) -> Ar
     beside = np.bincount(below, lower * upper, knots.size)
     bands = np.array([np.roll(beside, 1), shared(lower**2, upper**2) + TRIPS_AT_A_KNOT, beside])
     curve = solve_banded((1, 1), bands, shared(lower * target, upper * target) + TRIPS_AT_A_KNOT * plain)
-    rising = slice(short_knot(knots), None)
-    level = isotonic_regression((curve - FLATTEST * knots)[rising], weights=bands[1, rising]).x
-    curve[rising] = level + FLATTEST * knots[rising]
-    return np.asarray(curve)
+    return np.asarray(isotonic_regression(curve - FLATTEST * knots, weights=bands[1]).x + FLATTEST * knots)

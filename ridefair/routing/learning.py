@@ -29,6 +29,7 @@ from ridefair.routing.detours import SHORTEST_LINE, Detours, at_pace, detours_on
 from ridefair.routing.distances import NO_DETOURS, Distances, detour_table, fit_pace, of_rides, projected
 from ridefair.routing.effects import Fitted, Term, fit_effects, knots_for, nearest_knot, on_curve, plain_power
 from ridefair.routing.paths import NO_JUNCTION, kerbs
+from ridefair.routing.round_trips import round_trips
 from ridefair.routing.siting import Sites, choose_sites, districts_of
 from ridefair.routing.splitting import centres, partitions
 
@@ -84,15 +85,19 @@ def learn_stops(trips: PointTrips, places: Places, minutes: float, network: Road
     plane = Plane.around(lon, lat)
     sites, ends = sites._replace(km=plane.km(lon, lat)), plane.km(trips.lon.T.ravel(), trips.lat.T.ravel())
 
-    stop, line = KDTree(sites.km).query(ends)[1], ends[len(trips) :] - ends[: len(trips)]
+    stop = KDTree(sites.km).query(ends)[1]
 
     def distances_by(pace: Array, on_map: Detours | None) -> tuple[Array, Array]:
         detour = detour_table(sites.area, on_map.area_detour, on_map.near, on_map.near_detour) if on_map else NO_DETOURS
         return of_rides(Distances.of(sites.km, pace, detour), ends, pace, stop)
 
-    # A map seldom knows that a city's avenues are faster than its side streets, so the trips mend its pace too.
     on_map = detours_on(network, sites) if network else None
     pace = on_map.pace if on_map else EVEN_PACE
+    direct = ~round_trips(distances_by(pace, on_map)[0], trips.measures)
+    trips, ends, stop = trips.take(direct), ends[np.tile(direct, 2)], stop[np.tile(direct, 2)]
+
+    # A map seldom knows that a city's avenues are faster than its side streets, so the trips mend its pace too.
+    line = ends[len(trips) :] - ends[: len(trips)]
     pace = _mended(pace, line, distances_by(pace, on_map)[0], np.log(trips.measures[:, MINUTES]))
     on_map = at_pace(on_map, sites, pace) if on_map else None
     log_distance, departure = distances_by(pace, on_map)

@@ -12,6 +12,7 @@ from ridefair.market.demand import Requests
 from ridefair.market.market import Market
 from ridefair.market.stops import FARE, KM, MINUTES, WIDEST_FARES, Stops
 from ridefair.routing.distances import distances
+from ridefair.routing.effects import short_knot
 from ridefair.routing.estimates import Estimator
 from ridefair.seeds import around_one
 from ridefair.street.travel.points import PointTravel, legs, minute_periods
@@ -101,6 +102,12 @@ class Placing:
         factor, power, _ = self._given_fare.T
         dearer = np.clip(meter / estimate[FARE], 1 / WIDEST_FARES, WIDEST_FARES)
         minutes, km = (estimate[measure] * factor[measure] * dearer ** power[measure] for measure in (MINUTES, KM))
+        # A ride between near ends that costs far more than they explain goes there and back. Its fare tells how far.
+        stops = self.estimator.stops
+        near = np.log(estimate[KM]) < stops.curve[KM, short_knot(stops.knots)]
+        rows = np.flatnonzero(near & (meter > WIDEST_FARES * estimate[FARE]))
+        for own, measure in ((minutes, MINUTES), (km, KM)):
+            own[rows] = np.exp(np.interp(np.log(meter[rows]), stops.curve[FARE], stops.curve[measure]))
         return minutes, km
 
     def _dearness(self, places: Array) -> Array:

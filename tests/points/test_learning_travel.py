@@ -10,12 +10,14 @@ from scipy.sparse.csgraph import dijkstra
 
 import ridefair
 from ridefair.market.network import RoadNetwork
-from ridefair.market.stops import day_kind
+from ridefair.market.stops import DETOUR_UNIT, day_kind
+from ridefair.routing.distances import NO_DETOURS, Distances, distances
 from ridefair.routing.estimates import Estimator
 from ridefair.routing.paths import NO_JUNCTION, Graph, kerbs, nearest_targets
 from ridefair.routing.siting import FEWEST_ENDS, PRIVATE_KM, choose_sites
 from ridefair.routing.splitting import split
 from ridefair.store.fingerprints import fingerprint
+from ridefair.street.placing import Placing
 from ridefair.trips.generate import write_city
 from tests.points import cases
 from tests.points.cases import IMPORT, MONDAY, RIVER, SATURDAY, junction
@@ -123,6 +125,36 @@ def test_a_map_knows_the_river_and_the_one_way_street(river):
     assert fare == pytest.approx(3 + 2 * true_km + 0.2 * true_minutes, rel=0.1)
 
 
+@pytest.mark.parametrize("links", [cases.links(), None])
+def test_no_round_trip_lengthens_a_short_drive(tmp_path, links):
+    trips, airport = cases.trips(), junction([14, 14, 15], [14, 15, 15])
+    there_and_back = trips.sample(600, random_state=0).assign(km=30.0, fare=70.0)
+    there_and_back["dropoff_time"] = there_and_back.pickup_time + pd.Timedelta(minutes=40)
+    for end, at in zip(("pickup", "dropoff"), np.random.default_rng(0).choice(airport, (2, 600)), strict=True):
+        there_and_back[f"{end}_lon"], there_and_back[f"{end}_lat"] = cases.point(at)
+    market = imported(tmp_path, pd.concat([trips, there_and_back]), links)[0]
+    minutes, km, fare = estimates(market, airport[[0, 0, 0]], airport, MONDAY)
+    assert (minutes < 2.5).all() and (km < 0.8).all() and (fare < 5.5).all()
+
+    stop = Estimator(market.stops).nearest(market.stops.plane.km(*cases.point(airport[:2])))
+    expected = Placing(market, market.stops).expected(stop[:, None].repeat(2, 1), np.zeros(2), np.array([4.0, 15.0]))
+    assert expected[0] == pytest.approx([1.5, 15], rel=0.4)  # By its fare, the second is a round trip too.
+
+
+def test_a_short_detour_between_stops_is_doubted_for_near_points_that_are_off_them():
+    pace, stops = np.full(12, 0.25), np.array([[0.0, 0.0], [0.25, 0.0]])
+    points = np.array([[0.0, 0.06], [0.25, 0.06]])
+
+    def further(detour, origin, destination):
+        table = np.array([[0, detour], [detour, 0]]) / DETOUR_UNIT
+        between = Distances.of(stops, pace, table.astype(np.int16)).with_places(points, pace, np.arange(2))
+        ends = np.array([origin]), np.array([destination])
+        return (distances(between, *ends) - distances(between._replace(detour=NO_DETOURS), *ends))[0]
+
+    assert [further(1.0, 0, 1), further(1.0, 2, 3)] == pytest.approx([1, 0], abs=1e-6)
+    assert further(20.0, 2, 3) > 17
+
+
 def test_it_needs_no_map_and_uses_one_as_far_as_that_goes(river, tmp_path):
     bare, told = imported(tmp_path, cases.trips())
     assert "on_the_map" not in told["points"]
@@ -218,7 +250,7 @@ def test_a_market_s_stops_must_be_in_its_zones(river):
 
 @pytest.mark.parametrize(
     ("city", "fitted", "roads", "most"),
-    [("manhattan", "2015-12-01", "manhattan.osm.gz", 0.30), ("san_francisco", ":2008-05-30", None, 0.335)],
+    [("manhattan", "2015-12-01", "manhattan.osm.gz", 0.28), ("san_francisco", ":2008-05-30", None, 0.287)],
 )
 def test_real_unseen_trips_are_estimated_well(shared, city, fitted, roads, most):
     folder = shared / "data/cities"
@@ -234,4 +266,6 @@ def test_real_unseen_trips_are_estimated_well(shared, city, fitted, roads, most)
         km, estimator.nearest(km, np.inf), *market.stops.when(market.calendar, minute, day_kind(day.astype(float)))
     )[0]
     real = (trips.dropoff_time - trips.pickup_time).dt.total_seconds() / 60
-    assert np.sqrt(np.mean(np.log(found / real) ** 2)) < most
+    direct = trips.km <= 3 * np.hypot(*(km[: len(trips)] - km[len(trips) :]).T) + 0.5  # Not there and back.
+    assert direct.mean() > 0.98
+    assert np.sqrt(np.mean(np.log(found / real)[direct] ** 2)) < most
