@@ -96,11 +96,11 @@ def copies(table: pd.DataFrame, name: str, times: int) -> pd.DataFrame:
     return pd.concat([table.assign(**{name: table[name] * times + each}) for each in range(times)], ignore_index=True)
 
 
-def _with_bookings(at: Moment) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _with_bookings(at: Moment, count: int) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The cars and the requests, with bookings over the next hour, needs and refusals."""
     random = np.random.default_rng(0)
-    bookings = at.seen.drop(columns="accepted").sample(OPEN_BOOKINGS, replace=True, random_state=0)
-    bookings = bookings.assign(booked_for=at.minute + random.uniform(0, 60, OPEN_BOOKINGS))
+    bookings = at.seen.drop(columns="accepted").sample(count, replace=True, random_state=0)
+    bookings = bookings.assign(booked_for=at.minute + random.uniform(0, 60, count))
     requests = pd.concat([at.waiting, bookings], ignore_index=True)
     count = len(requests)
     requests = requests.assign(request=range(count), needs=np.where(random.random(count) < 0.05, "wheelchair", ""))
@@ -114,7 +114,7 @@ def measure_street(market: Path, run: Path) -> None:
     at = Moment.of(own)
     requests = own.forecast.rides.draw(own.forecast.market, 1.0, np.random.default_rng(0))[0]
     more = copies(at.cars, "car", 10), copies(at.waiting, "request", 10)
-    booked = _with_bookings(at)
+    booked, overbooked = _with_bookings(at, OPEN_BOOKINGS), _with_bookings(at, 10 * OPEN_BOOKINGS)
     times = -(-MOVES_TO_SETTLE // len(at.moves))
     shifts, moves = copies(at.shifts, "car", times), copies(at.moves, "car", times)
     calls = {
@@ -124,6 +124,7 @@ def measure_street(market: Path, run: Path) -> None:
         ),
         "match, ten times both": lambda: dispatcher.match(at.minute, *more),
         f"match, with {OPEN_BOOKINGS:,} open bookings too": lambda: dispatcher.match(at.minute, *booked),
+        "match, with ten times the bookings": lambda: dispatcher.match(at.minute, *overbooked),
         f"replan, {len(at.seen):,} requests seen": lambda: dispatcher.replan(at.minute, at.cars, at.seen),
         f"settle, {len(moves):,} moves": lambda: dispatcher.settle(shifts, moves),
     }

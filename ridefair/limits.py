@@ -26,6 +26,7 @@ ROUTE_STEPS = 100_000_000
 ZONE_MINUTES = 20_000_000
 STOPS = 8_000  # The detours between all of them are held as one array.
 PATIENCE_MINUTES = 120
+NEEDS_AND_KINDS = 2_000_000  # In one match, the pairs of a need and a kind of car that has the need's rarest label.
 MINUTES = 1e7  # From the start of a market, for any time that a call or a log gives.
 
 

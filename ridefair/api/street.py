@@ -118,10 +118,11 @@ class StreetDispatcher:
 
         Args:
             minute: The time now.
-            cars: Every car whose shift is not over: `car`, the `zone` and the minute in which it is expected to be
-                `free`, and its shift's end `until`. Of like cars, the one that has been free longest goes first. A
-                car that is driving empty is free where it is, with `heading_lon` and `heading_lat`. A car may
-                give the labels that it `has`, its `seats`, and a `hard_end` past which it gets no ride.
+            cars: Every car whose shift is not over: `car`, where and when it is expected to be `free`, and its
+                shift's end `until`. A plan at points needs `lon` and `lat`, and any other a `zone`. Of like
+                cars, the one that has been free longest goes first. A car that is driving empty is free where it is,
+                with `heading_lon` and `heading_lat`. A car may give the labels that it `has`, its `seats`, and a
+                `hard_end` past which it gets no ride.
             requests: Those that were accepted and still wait: `request`, `minute`, `origin`, `destination`, `meter`
                 and `fare`. They may give `booked_for`, `needs`, `riders`, `declined_by` and `must_serve`.
             etas: The `minutes` that your own router gives for any pairs of `car` and `request`, from where the car is
@@ -131,7 +132,7 @@ class StreetDispatcher:
             A row for each car that moves, with `car`, `kind` ("ride" or "empty"), `request` and `destination`. At
             points it also has the `lon` and `lat` to drive to, and each ride's `eta` in minutes. Its
             `attrs["waiting"]` has a record for each other request: its `reason`, the `car` and the `eta` if one is
-            expected, and for a booking whether it is `at_risk`.
+            expected, and for a booking or a `must_serve` request whether it is `at_risk`.
         """
         with naming_arguments():
             given = None if etas is None else _rows("etas", etas)

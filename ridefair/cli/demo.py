@@ -23,7 +23,7 @@ def _demo(args: argparse.Namespace) -> int:
     from ridefair.store.location import Location
 
     out = Location.of(args.out)
-    ahead = compiling_ahead(args.scheduler is None, at_points=True, between_zones=False)
+    ahead = compiling_ahead(args.scheduler is None, at_points=True)
     with ahead, common.open_runner(args) as runner:
         demo = run_demo(runner, out, args.seed, common.extras(args))
     street, committed = demo["street"], demo["committed"]

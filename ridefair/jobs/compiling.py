@@ -17,7 +17,7 @@ _under_way = threading.Lock()
 
 
 @contextlib.contextmanager
-def compiling_ahead(wanted: bool, at_points: bool, between_zones: bool = True) -> Iterator[None]:
+def compiling_ahead(wanted: bool, at_points: bool) -> Iterator[None]:
     """Its work reaches the job through Numba's cache alone, so nothing depends on whether it ends in time."""
     if not (wanted and (os.cpu_count() or 1) > 1 and _is_a_first_run() and _under_way.acquire(blocking=False)):
         yield
@@ -25,7 +25,7 @@ def compiling_ahead(wanted: bool, at_points: bool, between_zones: bool = True) -
     helper, silent = None, subprocess.DEVNULL
     try:
         with contextlib.suppress(OSError):
-            command = [sys.executable, "-P", "-m", __name__, *["points"] * at_points, *["zones"] * between_zones]
+            command = [sys.executable, "-P", "-m", __name__, "points" if at_points else "zones"]
             helper = subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent)
         yield
     finally:
@@ -43,5 +43,4 @@ def _is_a_first_run() -> bool:
 
 
 if __name__ == "__main__":
-    for travel in sys.argv[1:]:
-        play_the_smallest_town(travel == "points")
+    play_the_smallest_town(sys.argv[1] == "points")

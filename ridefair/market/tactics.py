@@ -66,7 +66,6 @@ class PriceTactics(NamedTuple):
 
 
 Part = TypeVar("Part", bound=ValueTactics | NearestTactics | PriceTactics)
-_BY_ZONE = "by_zone_"
 _RULES: dict[str, type[ValueTactics | NearestTactics]] = {"by value": ValueTactics, "nearest": NearestTactics}
 
 
@@ -75,17 +74,10 @@ class Tactics:
     rule: ValueTactics | NearestTactics
     prices: PriceTactics = PriceTactics()
     at_the_meter: bool = False  # Whether it charges the meter, whatever the rules on prices allow.
-    by_zone: ValueTactics | None = None  # Those of a plan at points for calls that give only zones.
 
     @property
     def nearest(self) -> bool:
         return isinstance(self.rule, NearestTactics)
-
-    def between_zones(self) -> "Tactics":
-        """For cars that are never late, and that a zone gives up one after another."""
-        if self.by_zone is not None:
-            return dataclasses.replace(self, rule=self.by_zone, by_zone=None)
-        return self.changed(caution=0.0) if self.nearest else self.changed(caution=0.0, competition=0.0)
 
     def numbers(self) -> dict[str, float]:
         return self.rule._asdict() | self.prices._asdict()
@@ -99,15 +91,13 @@ class Tactics:
     def named(self) -> NamedTactics:
         """As a run stores them."""
         rule = next(name for name, kind in _RULES.items() if isinstance(self.rule, kind))
-        by_zone = {_BY_ZONE + name: each for name, each in self.by_zone._asdict().items()} if self.by_zone else {}
-        return {"rule": rule, "at_the_meter": self.at_the_meter, **self.numbers(), **by_zone}
+        return {"rule": rule, "at_the_meter": self.at_the_meter, **self.numbers()}
 
     @classmethod
     def from_named(cls, named: Mapping[str, float | bool | str]) -> "Tactics":
         """A number that an earlier release did not have takes its default."""
         rule, prices = _with(_RULES[str(named["rule"])](), named), _with(PriceTactics(), named)
-        by_zone = {name.removeprefix(_BY_ZONE): each for name, each in named.items() if name.startswith(_BY_ZONE)}
-        return cls(rule, prices, bool(named["at_the_meter"]), _with(ValueTactics(), by_zone) if by_zone else None)
+        return cls(rule, prices, bool(named["at_the_meter"]))
 
 
 def _with(part: Part, numbers: Mapping[str, float | bool | str]) -> Part:

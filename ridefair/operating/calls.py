@@ -57,19 +57,15 @@ class Operator:
         reader = CallReader(run, timetable, Locator(market, placing), outside is not None, unfitted_days(market))
         operator = cls(run, timetable, reader, plan.replanner(run.flow()), outside)
         # These load the compiled rules, and make each day's tables, ahead of any call.
-        nothing, points = Rows("requests", 0, {}), {"lon": np.zeros(0), "lat": np.zeros(0)}
+        nothing, no_cars = Rows("requests", 0, {}), Rows("cars", 0, {})
         for minute in [day * DAY_MINUTES for day in range(len(timetable.days))] + [-1] * (outside is not None):
-            operator.match(minute, Rows("cars", 0, {}), nothing)
-            operator.match(minute, Rows("cars", 0, points), nothing)
+            operator.match(minute, no_cars, nothing)
         operator.estimate(nothing)
         if trial is None:
             return operator
         arms = Arms.of(trial, plan)
         for day in range(len(timetable.days)):
-            for cars in ({}, points):
-                dataclasses.replace(operator, timetable=arms.status_quo).match(
-                    day * DAY_MINUTES, Rows("cars", 0, cars), nothing
-                )
+            dataclasses.replace(operator, timetable=arms.status_quo).match(day * DAY_MINUTES, no_cars, nothing)
         return dataclasses.replace(operator, arms=arms)
 
     @cached_property
@@ -103,7 +99,7 @@ class Operator:
         """Requests from the whole minute of `minute` on are no evidence yet, and are left out without a word."""
         call = self.reader.now(minute)
         now = math.floor(call.minute)
-        fleet = self.reader.cars(cars, call).by_the_minute(call.minute, self.reader.locator.placing is not None)
+        fleet = self.reader.cars(cars, call).by_the_minute(call.minute)
         fare, accepted = seen.money("fare"), seen.answers("accepted")
         if self.run.market.whole_week:
             made = seen.ready_at(call.clock, call.minute - DAY_MINUTES / 2, call.moment)
@@ -158,7 +154,7 @@ class Operator:
         return Estimates(found[MINUTES], found[KM], found[FARE], Remarks.on(requests))
 
     def match(self, minute: Any, cars: Rows, requests: Rows, etas: Rows | None = None) -> Matches:
-        """It is at points if the plan has stops, and some car a point."""
+        """A booking or a request that must be served *stays*: it has no patience to run out."""
         call, market = self.reader.now(minute), self.run.market
         origin = origin_of(call, requests)
         turn, replanned = self._turn(call.minute, origin)
@@ -166,19 +162,19 @@ class Operator:
         if self.arms and arm != PLAN and not self.reader.is_outside(np.array(call.minute)):
             turn, replanned = self.arms.status_quo.turn_at(call.minute), False
             call.notes.extend([NO_ARM_NOTE] if arm is None else [])
+        self.reader.check_positions(cars)
         offers, asks = Asked.of_cars(cars), Asked.by_riders(requests)
         fleet, patience = self.reader.cars(cars, call), turn.dispatcher.forecast.patience
         request, fare, booked = requests.ids("request"), requests.money("fare"), requests.booked
-        made = self.reader.ready_at(requests, call)
+        stays = booked | asks.insisted
+        made = self.reader.ready_at(requests, call, stays)
         asked, now = self.reader.requests(requests, made, by_outline=not fleet.at_points), math.floor(call.minute)
         left = made + patience - call.minute if fleet.at_points else np.floor(made) + patience - now
-        lost = np.intersect1d(np.flatnonzero(left < 1), requests.usable)
-        requests.refuse("minute", left < 0, f"Its rider's patience of {patience:g} minutes has run out.")
+        lost = np.intersect1d(np.flatnonzero((left < 1) & ~stays), requests.usable)
+        requests.refuse("minute", (left < 0) & ~stays, f"Its rider's patience of {patience:g} minutes has run out.")
         rows = requests.usable
         rows = rows[np.argsort(made[rows], kind="stable")]
-        if self.arms and arm == PLAN:  # Those whom the status quo has promised a car are not weighed up again.
-            asks.insisted |= (self.arms.at(made, np.array([origin], float)) != PLAN) & ~booked
-        conditions = call_conditions(market.mix, cars, offers, fleet.hard_end, requests, asks, rows, booked[rows])
+        conditions = call_conditions(market.mix, cars, offers, fleet.hard_end, requests, asks, rows, stays[rows])
         if np.isfinite(fleet.hard_end).any():
             longest = np.nan_to_num(self.reader.estimated(requests, made, asked[1:])[MINUTES] - asked[2].beyond_minutes)
             conditions = conditions._replace(longest=longest[rows])
@@ -208,7 +204,7 @@ class Operator:
             dealt=dealt._replace(moves=moves),
             replanned=replanned,
             minute=call.minute,
-            waiting=waiting_records(decided.answers, conditions, fleet.names, requests, rows, booked[rows]),
+            waiting=waiting_records(decided.answers, conditions, fleet.names, requests, rows, stays[rows], left[rows]),
             waits=np.maximum(call.minute - made[rows[taken]] + decided.eta[moving[ride]], 0.0),
             queue=np.setdiff1d(rows[made[rows] < now + 1], rows[taken]).size,
             lost=[f"{request[row]} {made[row] % DAY_MINUTES:.2f}" for row in np.setdiff1d(lost, rows[taken])],

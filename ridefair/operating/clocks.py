@@ -208,9 +208,6 @@ class TimeReader:
         if self.calendar.whole_week and not dated and (bare := ~np.isnan(times.of_day)).any():
             yield bare, NO_DATE
 
-    def weekday_notes(self, times: Times) -> list[str]:
-        return [reason for _, reason in self.unreadable(times, dated=False)]
-
     def _in_the_city(self, times: Times) -> Array:
         if self.calendar.timezone is None:
             return np.where(times.offset == 0, np.nan, times.stamp)

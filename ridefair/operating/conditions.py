@@ -1,17 +1,21 @@
 """A call's needs, seats, refusals and hard ends, as the rules take them."""
 
+from collections import defaultdict
+from collections.abc import Sequence
+
 import numpy as np
 
+from ridefair import limits
 from ridefair.market.arrays import Array
 from ridefair.market.mix import LARGE, USUAL_SEATS, Mix, labels_in
 from ridefair.operating.rows import Rows
-from ridefair.street.conditions import NO_CONDITIONS, Conditions
-from ridefair.street.fleet import NOBODY
+from ridefair.street.conditions import NO_CONDITIONS, Conditions, Lists
 from ridefair.tables.labels import whole_id
 
 # In judging how many riders have a need, a market's own share counts for as much as so many of a call's requests.
 MARKET_S_WEIGHT, WITHOUT_A_SHARE = 500, 20
 SEATS_NOTE = f"A car that gives no seats is taken to have {USUAL_SEATS}, and so gets no larger party."
+Features = tuple[frozenset[str], int]  # Labels and seats, which a rider needs or a car has.
 
 
 class Asked:
@@ -30,7 +34,7 @@ class Asked:
     def of_cars(cls, cars: Rows) -> "Asked":
         return cls(cars, "has", "seats", USUAL_SEATS)
 
-    def classes(self, rows: Array) -> tuple[list[tuple[frozenset[str], int]], Array]:
+    def classes(self, rows: Array) -> tuple[list[Features], Array]:
         """The labels and seats that these rows have, the most common first; and each row's place among those."""
         keys = self.seats[rows] * len(self._labels) + self._text[rows]
         distinct, place, count = np.unique(keys, return_inverse=True, return_counts=True)
@@ -41,9 +45,9 @@ class Asked:
 
 
 def call_conditions(
-    mix: Mix | None, cars: Rows, offers: Asked, hard_end: Array, requests: Rows, asks: Asked, rows: Array, booked: Array
+    mix: Mix | None, cars: Rows, offers: Asked, hard_end: Array, requests: Rows, asks: Asked, rows: Array, stays: Array
 ) -> Conditions:
-    """For the usable cars, which have these hard ends, and for these `rows` of the requests."""
+    """For the usable cars, which have these hard ends, and for these `rows` of the requests, some of which stay."""
     (kinds, kind), (needs, need) = offers.classes(cars.usable), asks.classes(rows)
     if any(seats > USUAL_SEATS for _, seats in needs) and cars.lacks("seats"):
         cars.notes.append(SEATS_NOTE)
@@ -53,32 +57,52 @@ def call_conditions(
     usual = [(frozenset(), USUAL_SEATS + 1) if LARGE in labels else (labels, seats) for labels, seats in usual]
     weight = MARKET_S_WEIGHT if usual else WITHOUT_A_SHARE
     shares = np.append(counts, [weight * each.riders for each in mix.needs] if mix else []) / (need.size + weight)
-    suits = [[wanted <= has and riders <= seats for has, seats in kinds] for wanted, riders in needs + usual]
-    table = np.array(suits, bool).reshape(shares.size, len(kinds))
-    declined, insisted = _declined(cars, requests, rows), asks.insisted[rows]
-    if table.all() and np.isinf(hard_end).all() and not (declined.size or booked.any() or insisted.any()):
+    kinds, merged = _told_apart(kinds, needs + usual)
+    suits, declined = _suits(needs + usual, kinds), _declined(cars, requests, rows)
+    booked, insisted = requests.booked[rows], asks.insisted[rows]
+    all_suit = suits.items.size == shares.size * len(kinds)
+    if all_suit and np.isinf(hard_end).all() and not (declined.items.size or stays.any() or insisted.any()):
         return NO_CONDITIONS
-    # Cars that suit the same riders are of one kind.
-    _, first, same = np.unique(table, return_index=True, return_inverse=True, axis=1)
-    order = np.argsort(first)
-    kind, table = np.argsort(order)[same.ravel()][kind], table[:, first[order]]
-    conditions = Conditions.of(booked, need, declined, kind, hard_end, table, shares)
-    return conditions._replace(priority=np.where(insisted, 1.0, conditions.priority))
+    conditions = Conditions.of(booked, need, declined, merged[kind], hard_end, suits, shares)
+    return conditions._replace(stays=stays, priority=np.where(insisted, 1.0, conditions.priority))
 
 
-def _declined(cars: Rows, requests: Rows, rows: Array) -> Array:
+def _told_apart(kinds: Sequence[Features], needs: Sequence[Features]) -> tuple[list[Features], Array]:
+    """Cars that differ in nothing that a rider needs are of one kind. Gives those kinds, and each one's place there."""
+    wanted = frozenset[str]().union(*(labels for labels, _ in needs))
+    parties = np.unique([-1, *(riders for _, riders in needs)])
+    largest = parties[np.searchsorted(parties, [seats for _, seats in kinds], "right") - 1].tolist()
+    merged: dict[Features, int] = {}
+    place = [merged.setdefault((has & wanted, fit), len(merged)) for (has, _), fit in zip(kinds, largest, strict=True)]
+    return list(merged), np.array(place, np.int64)
+
+
+def _suits(needs: Sequence[Features], kinds: Sequence[Features]) -> Lists:
+    """A need is compared only with the kinds that have its rarest label."""
+    having = defaultdict[str, list[int]](list)
+    for number, (labels, _) in enumerate(kinds):
+        for label in labels:
+            having[label].append(number)
+    tried = [min((having[label] for label in labels), key=len) if labels else range(len(kinds)) for labels, _ in needs]
+    remedy = "Use fewer different labels in needs and has, or send fewer rows in one call."
+    limits.check_limit("Pairs of a need and a kind of car", sum(map(len, tried)), limits.NEEDS_AND_KINDS, remedy)
+    return Lists.of(
+        [
+            [each for each in numbers if labels <= kinds[each][0] and riders <= kinds[each][1]]
+            for (labels, riders), numbers in zip(needs, tried, strict=True)
+        ]
+    )
+
+
+def _declined(cars: Rows, requests: Rows, rows: Array) -> Lists:
     """A name may have passed through a column of floats, in either table. A car that is not listed is no matter."""
     texts, text = requests.lists("declined_by")
     if not any(texts):
-        return np.zeros((rows.size, 0), np.int64)
+        return Lists.of([[]]).take(np.zeros(rows.size, np.int64))
     listed = [{whole_id(name.strip()) for cell in cells for name in (cell, *cell.split(";"))} for cells in texts]
     named: dict[str, list[int]] = {name: [] for names in listed for name in names}
     for position, name in enumerate(map(str.strip, map(str, cars.cells("car")[cars.usable].tolist()))):
         name = whole_id(name) if "." in name or "," in name else name
         if name in named:
             named[name].append(position)
-    found = [sorted(car for name in names for car in named[name]) for names in listed]
-    table = np.full((len(found), max(map(len, found))), NOBODY)
-    for row, each in enumerate(found):
-        table[row, : len(each)] = each
-    return np.ascontiguousarray(table[text[rows]])
+    return Lists.of([[car for name in names for car in named[name]] for names in listed]).take(text[rows])

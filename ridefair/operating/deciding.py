@@ -36,10 +36,10 @@ class CallCars(NamedTuple):
     hard_end: Array
     strayed: Array  # Which stand idle outside the area. They count as busy until they can be back.
 
-    def by_the_minute(self, now: float, at_stops: bool) -> Cars:
+    def by_the_minute(self, now: float) -> Cars:
         """At their stops or in their zones. One that is free by now is free as the whole minute begins."""
         free_at = np.where(self.free_at <= now, np.minimum(self.free_at, math.floor(now)), self.free_at)
-        return Cars(self.place.stop if at_stops else self.place.zone, free_at, self.until)
+        return Cars(self.place.stop if self.at_points else self.place.zone, free_at, self.until)
 
 
 class CallRequests(NamedTuple):
@@ -74,27 +74,26 @@ def decide_call(
     conditions = conditions._replace(hard_end=conditions.hard_end - turn.start - now % 1)
     requests = dispatcher.matcher.counting_from(turn.start, asked.requests)
     placing = dispatcher.forecast.rides.placing
-    if placing and cars.at_points:
+    if placing:
         requests = dataclasses.replace(requests, from_place=asked.origin.stop, to_place=asked.destination.stop)
-        waiting = _waiting(dispatcher, dispatcher.matcher, requests, asked.destination, fare, conditions)
+        waiting = _waiting(dispatcher, requests, asked.destination, fare, conditions)
         traffic = placing.traffic_at(math.floor(now), day_kind)
         return _at_points(dispatcher.matcher, placing, now, traffic, cars, asked.origin, waiting._replace(etas=etas))
-    waiting = _waiting(dispatcher, dispatcher.between_zones, requests, asked.destination, fare, conditions)
-    by_zone = cars.by_the_minute(now, at_stops=False)
-    decided = dispatcher.between_zones.match(math.floor(now), by_zone, waiting._replace(etas=etas))
+    waiting = _waiting(dispatcher, requests, asked.destination, fare, conditions)
+    decided = dispatcher.matcher.match(math.floor(now), cars.by_the_minute(now), waiting._replace(etas=etas))
     decided.destination[cars.strayed] = cars.place.zone[cars.strayed]
     return CallMoves(decided, decided.destination, {}, Timed())
 
 
 def _waiting(
-    dispatcher: MinuteDispatcher, matcher: Matcher, requests: Requests, to: Located, fare: Array, conditions: Conditions
+    dispatcher: MinuteDispatcher, requests: Requests, to: Located, fare: Array, conditions: Conditions
 ) -> Waiting:
     """A ride that leaves the area holds its car until that is back. It counts for no less than a usual ride would."""
     forecast, leaves = dispatcher.forecast, to.beyond_km > 0
     if leaves.any():
         inside = np.maximum(requests.meter - forecast.fare_per_km * to.beyond_km, LEAST_INSIDE * requests.meter)
         requests = dataclasses.replace(requests, meter=inside)
-    waiting = matcher.waiting(requests, fare, conditions)._replace(ready_at=requests.ready_at.copy())
+    waiting = dispatcher.matcher.waiting(requests, fare, conditions)._replace(ready_at=requests.ready_at.copy())
     if not requests.from_place.size:
         waiting = waiting._replace(ready_at=np.floor(requests.ready_at))
     if not leaves.any():

@@ -57,7 +57,6 @@ class LogTimes:
             self._refuse_doubt(of_shifts, of_moves)
         self.shifts = {column.name: self._read(column) for column in of_shifts}
         self.moves = {column.name: self._read(column) for column in of_moves}
-        self.notes: list[str] = []
 
     def _read(self, column: _Column) -> Times:
         table, cells = column.table, column.table.frame[column.name]

@@ -176,7 +176,7 @@ class Log:
         remedy = f"That shift lies wholly outside the plan's hours, its minutes 0 to {hours:g}. "
         remedy += "Give dates for several days, and settle other hours with a plan that has them."
         never = (start - day_start >= hours) | (until - day_start <= 0)
-        table.refuse("start", never & (not week), " ".join([remedy, *self.times.notes]))
+        table.refuse("start", never & (not week), remedy)
         # A day on which the clocks go back has 25 hours.
         too_long = np.fmin(until, ends.minute) > start + (DAY_MINUTES if week else max(DAY_MINUTES, hours))
         table.refuse("until", too_long, "That shift is longer than a day. Split it.")
@@ -226,7 +226,7 @@ class Log:
             timed &= nearest(self.clock.read(times, next_day))[1] < gap
             starts = self.clock.read(times, np.where(timed, next_day, self.clock.earliest))
             shift, gap = nearest(starts)
-        remedy = " ".join(["That is over 12 hours from the car's shifts. Add its shift.", *self.times.notes])
+        remedy = "That is over 12 hours from the car's shifts. Add its shift."
         self.move_table.refuse("start", (gap > DAY_MINUTES / 2) & ~refund, remedy)
         return shift, starts.after(roster.starts.take(shift))
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -17,13 +18,20 @@ from ridefair.market.globe import RIDE_BEYOND_KM
 from ridefair.market.stops import FARE, day_kind
 from ridefair.operating.clocks import TIME_REMEDY, Moments, TimeReader
 from ridefair.operating.deciding import CallCars, CallRequests, estimated
-from ridefair.operating.places import CAR_BEYOND_KM, Located, Locator, point_columns
+from ridefair.operating.places import CAR_BEYOND_KM, Located, Locator
 from ridefair.operating.rows import Rows, times_of
 from ridefair.operating.standing import OUTSIDE_NOTE
 from ridefair.street.timetable import Timetable
 
 # A shift's end or a booking that is given as a time of day may lie this far back. Otherwise it is still to come.
 ENDED_MINUTES = 180
+# Two clocks never quite agree. A time that is this many minutes after the call's own counts as now.
+SKEW = 0.25
+_TO_THE_MINUTE = re.compile(r"(?<![\d:+-])\d\d?:\d\d(?![\d:])")
+NO_POSITIONS = (
+    "No car has a position, and this plan matches at points. Give each car's lon and lat. If you know only their "
+    "zones, import with --travel zones, and plan again."
+)
 NOT_YET_MADE = "It has not been made yet. For an advance booking, give the time of its pick-up as booked_for."
 
 
@@ -33,6 +41,7 @@ class Now(NamedTuple):
     moment: Moments
     clock: TimeReader
     notes: list[str]
+    lasts: float  # Times up to so many minutes later are now too. One that is written with no seconds lasts a minute.
 
     @property
     def minute(self) -> float:
@@ -54,7 +63,8 @@ class CallReader:
         clock = TimeReader(self.run.market.calendar).on_the_day_of(times)
         for _, reason in clock.unreadable(times, dated=False):
             raise InputError(f"minute is {str(minute)[:60]!r}. {reason}")
-        call = Now(clock.read(times), clock, [])
+        in_minutes = isinstance(minute, str) and _TO_THE_MINUTE.search(minute)
+        call = Now(clock.read(times), clock, [], 59.5 / 60 if in_minutes else SKEW)
         if self.is_outside(np.array(call.minute)):
             if not self.answers_outside:
                 raise InputError(f"minute is {str(minute)[:60]!r}. {self.outside_reason()}")
@@ -100,6 +110,11 @@ class CallReader:
     def outside_reason(self) -> str:
         return f"That is outside the plan's hours, which are its minutes 0 to {self.run.market.minutes:g}."
 
+    def check_positions(self, cars: Rows) -> None:
+        """To a plan at points, zones alone would put all of a zone's cars on one spot."""
+        if self.locator.placing and cars.only_labels("zone"):
+            raise InputError(NO_POSITIONS)
+
     def cars(self, cars: Rows, call: Now) -> CallCars:
         """Those that are usable."""
         names, place = cars.ids("car"), cars.places("zone", self.locator, by_outline=False, beyond_km=CAR_BEYOND_KM)
@@ -108,15 +123,14 @@ class CallReader:
         free = cars.minutes("free", call.clock, now - DAY_MINUTES / 2, now=call.moment)
         until = cars.minutes("until", call.clock, now - ENDED_MINUTES, end, call.moment)
         hard_end = cars.minutes("hard_end", call.clock, now - ENDED_MINUTES, math.inf, call.moment)
-        until = np.minimum(until, hard_end)
+        cars.refuse("free", np.abs(free - now) > WEEK_MINUTES, cars.shown("free", "That is over a week from now."))
+        free, until = np.where(free <= now + call.lasts, np.minimum(free, now), free), np.minimum(until, hard_end)
         until, rows = np.where(until > now, until, min(now, 0.0) - 1), cars.usable
         heading, away = np.column_stack(cars.points("heading")), place.beyond_km > 0
+        heading[~(np.abs(heading) <= 180).all(axis=1)] = np.nan
         strayed = away & (free <= now) & (until > now) & np.isnan(heading).any(axis=1)
         free = np.where(away, np.maximum(free, now) + np.maximum(place.beyond_minutes, 1.0), free)
-        # A call with no usable car still gets the columns that its own suggest.
-        at_points = place.exact[rows].any() if rows.size else point_columns("zone", cars.columns) is not None
-        at_points = bool(at_points and self.locator.placing)
-        times = free[rows], until[rows]
+        times, at_points = (free[rows], until[rows]), self.locator.placing is not None
         return CallCars(names[rows], place.take(rows), *times, heading[rows], at_points, hard_end[rows], strayed[rows])
 
     def ends(self, requests: Rows, minute: Array, by_outline: bool) -> tuple[Located, Located]:
@@ -158,14 +172,15 @@ class CallReader:
         beyond_km = np.where(np.isnan(destination.beyond_km), by_fare, destination.beyond_km)
         return CallRequests(asked, origin, destination._replace(beyond_km=beyond_km))
 
-    def ready_at(self, requests: Rows, call: Now) -> Array:
+    def ready_at(self, requests: Rows, call: Now, stays: Array) -> Array:
         """When the riders of a match are ready. Only a booking's may be still to come."""
         booked = requests.booked
         made = requests.ready_at(
             call.clock, call.minute - np.where(booked, ENDED_MINUTES, DAY_MINUTES / 2), call.moment
         )
+        made = np.where(~booked & (made <= call.minute + call.lasts), np.minimum(made, call.minute), made)
         if not self.never_closes:
-            requests.refuse("minute", self.is_outside(made) & ~booked, self.outside_reason())
+            requests.refuse("minute", self.is_outside(made) & ~stays, self.outside_reason())
         requests.refuse("minute", (made >= math.floor(call.minute) + 1) & ~booked, NOT_YET_MADE)
         return made
 

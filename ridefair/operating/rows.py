@@ -6,6 +6,7 @@ A call has to answer in a millisecond or two, so its columns are plain arrays, a
 import dataclasses
 import datetime
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -26,6 +27,7 @@ from ridefair.trips.orders import UNKNOWN
 MOST_SEATS = 1_000
 _LIST = tuple | list | set | frozenset | np.ndarray
 _PAIR = tuple | list | np.ndarray
+_LIKE_A_TIME = re.compile(r"[-+]?\d+[-/:]\d|[-+]?(?:[\d.]+(?:e[-+]?\d+)?|inf)$")
 _ANSWERS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 
 
@@ -88,7 +90,7 @@ class Rows:
         if not bad.any():
             return
         self.cells(field)
-        reason = self._shown(field, remedy)
+        reason = self.shown(field, remedy)
         for row in np.flatnonzero(bad).tolist() if self.strict else ():
             if not (blank(self.columns[field][row]) or row in self._faults):
                 raise MalformedError(SetAside(self.name, row, field, reason(row)))
@@ -96,7 +98,7 @@ class Rows:
 
     def _unreadable(self, field: str, bad: Array, remedy: str) -> None:
         """Some such rows are set aside. If all are, that is how the caller writes them, and the call is refused."""
-        reason = self._shown(field, remedy)
+        reason = self.shown(field, remedy)
         if bad.all():
             raise MalformedError(SetAside(self.name, 0, field, reason(0)))
         self.refuse(field, bad, reason)
@@ -111,7 +113,7 @@ class Rows:
             f"{self.name} has no column {field}. It has: {listing(list(self.columns))}. Add {field}{others}."
         )
 
-    def _shown(self, field: str, remedy: str) -> Callable[[int], str]:
+    def shown(self, field: str, remedy: str) -> Callable[[int], str]:
         return lambda row: (
             f"{field} is {'empty' if blank(cell := self.columns[field][row]) else repr(str(cell)[:60])}. {remedy}"
         )
@@ -125,7 +127,7 @@ class Rows:
             field, np.array([blank(cell) for cell in cells.tolist()], bool), f"{field} is empty. Name each one."
         )
         repeats = [first.setdefault(str(cell), row) != row for row, cell in enumerate(cells.tolist())]
-        self.refuse(field, np.array(repeats, bool), self._shown(field, "An earlier row has that too. List each once."))
+        self.refuse(field, np.array(repeats, bool), self.shown(field, "An earlier row has that too. List each once."))
         return cells
 
     def money(self, field: str, usual: Array | None = None) -> Array:
@@ -215,8 +217,8 @@ class Rows:
             self._unreadable("booked_for", bad & self.booked, reason)
         minutes = self._read(self.ready_times, clock, earliest, now)
         good = np.abs(minutes) < limits.MINUTES
-        self._malformed("minute", ~good & ~self.booked, TIME_REMEDY)
-        self._malformed("booked_for", ~good & self.booked, TIME_REMEDY)
+        self._no_times("minute", ~good & ~self.booked)
+        self._no_times("booked_for", ~good & self.booked)
         return np.where(good, minutes, 0.0)
 
     def minutes(
@@ -241,8 +243,15 @@ class Rows:
             cells = self.cells(field)
             left_out = [row for row in unread if blank(cells[row]) or cells[row] == math.inf]
             minutes[left_out], good[left_out] = usual, True
-        self._malformed(field, ~good, TIME_REMEDY)
+        self._no_times(field, ~good)
         return np.where(good, minutes, 0.0)
+
+    def _no_times(self, field: str, bad: Array) -> None:
+        """A cell that has the form of a time, such as 0000-00-00, is one device's fault, and never fails a call."""
+        if bad.any():
+            absurd = [_LIKE_A_TIME.match(str(cell)) is not None for cell in self.cells(field).tolist()]
+            self.refuse(field, bad & absurd, self.shown(field, TIME_REMEDY))
+            self._malformed(field, bad, TIME_REMEDY)
 
     def _read(self, times: Times, clock: TimeReader, earliest: Array | float | None, now: Moments | None) -> Array:
         moments = clock.read(times, earliest)
@@ -259,6 +268,12 @@ class Rows:
                 if isinstance(cell, _PAIR) and len(cell) == 2:
                     lon[row], lat[row] = _number(cell[0]), _number(cell[1])
         return lon, lat
+
+    def only_labels(self, field: str) -> bool:
+        """Whether some row names its place, and none gives a point."""
+        cells = self.columns[field].tolist() if field in self.columns else []
+        named = any(not (isinstance(cell, _PAIR) or blank(cell)) for cell in cells)
+        return named and bool(np.isnan(self.points(field)).all())
 
     def places(self, field: str, locator: Locator, by_outline: bool = True, beyond_km: float = 0.0) -> Located:
         """From labels, or from points up to so far beyond the area. A row that is set aside gets the first zone.

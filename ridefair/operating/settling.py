@@ -77,7 +77,7 @@ class SettledLog:
     periods: Periods
     luck: Luck
     review: pl.DataFrame  # Its `position` counts the moves from 0.
-    notes: list[str]  # On how the log's times were read, and on columns that were not.
+    notes: list[str]  # On columns that were not read, and on a log that lacks moves or fares.
 
     def ledger(self) -> pl.DataFrame:
         """The moves' own columns, and their pay. Where the shifts name their drivers, so does this."""
@@ -162,7 +162,7 @@ def settle_log(plan: StreetPlan, shifts: Any, moves: Any, options: PayOptions, r
     first_day = (logged.shifts.start.min(initial=limits.MINUTES) - midnight) // DAY_MINUTES * DAY_MINUTES + midnight
     periods = Periods(int(options.top_up_days), float(first_day))
     dues = Dues.of(day, sundries, periods)
-    notes = log.times.notes + log.clock.weekday_notes(log.times.shifts["start"]) + log.notes
+    notes = list(log.notes)
     notes += [NO_MOVES] if len(logged.shifts) and not len(found.drives) else []
     notes += [NO_FARES] if daily and plan.policy.fair and len(logged.shifts) and not found.drives.fare.any() else []
     review = _review_table(log, found, named)

@@ -121,9 +121,7 @@ def _fits(cell: Any, field: Field) -> bool:
     if isinstance(cell, list) and field.kind == LABELS:
         return all(_fits(part, Field(NAME, "")) for part in cell)
     if isinstance(cell, list):
-        return len(cell) == 2 and all(
-            part is None or (type(part) in (int, float) and abs(part) <= 180) for part in cell
-        )
+        return len(cell) == 2 and all(part is None or type(part) in (int, float) for part in cell)
     return len(cell) <= LONGEST_TEXT if isinstance(cell, str) else isinstance(cell, float) or abs(cell) <= LARGEST
 
 

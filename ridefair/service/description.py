@@ -52,8 +52,6 @@ _WAITING = _object(
     car=_NAME,
     eta=_NUMBER,
     at_risk={"type": "boolean"},
-    nearest_car=_NAME,
-    nearest_eta=_NUMBER,
 ) | {"required": ["request", "reason"]}
 _ANSWERS = {
     "quote": _object(

@@ -117,7 +117,7 @@ _ASKED = {
     "needs": Field(LABELS, "What its car must have.", False, True),
     "riders": Field(SEATS, "The seats that its car must have.", False, True),
     "declined_by": Field(LABELS, "The cars that are not to be offered it again.", False, True),
-    "must_serve": Field(ANSWER, "Whether it comes before revenue.", False, True),
+    "must_serve": Field(ANSWER, "Whether it comes before revenue, and stays until it is served.", False, True),
 }
 _ETAS = {
     "car": Field(NAME, "One of this call's cars."),

@@ -56,14 +56,6 @@ class MinuteDispatcher:
         forecast = self.forecast
         return self.replanned or matcher_for(forecast, self.tactics, self.multiplier[forecast.market.demand.arcs])
 
-    @cached_property
-    def between_zones(self) -> Matcher:
-        """For a call that gives only its cars' zones."""
-        if not self.forecast.rides.placing:
-            return self.matcher
-        multiplier = self.multiplier[self.forecast.market.demand.arcs]
-        return matcher_for(self.forecast.between_zones(), self.tactics.between_zones(), multiplier)
-
     def block(self, requests: Requests, until: int) -> Block:
         """Its part of a day with these requests."""
         return Block(until, self.matcher, self.multiplier[requests.arcs])

@@ -17,9 +17,8 @@ REASONS = (
     "booked for later",
     "no car in reach",
     "no suitable car",
-    "not worth serving",
 )
-SENT, HELD, BOOKED_FOR_LATER, NO_CAR_IN_REACH, NO_SUITABLE_CAR, NOT_WORTH_SERVING = range(len(REASONS))
+SENT, HELD, BOOKED_FOR_LATER, NO_CAR_IN_REACH, NO_SUITABLE_CAR = range(len(REASONS))
 _NONE = np.zeros(0, np.int64)
 
 
@@ -65,9 +64,9 @@ class Answers(NamedTuple):
     """What each request is told."""
 
     reason: Array  # As in `REASONS`.
-    car: Array  # The one that is meant for it or, if it is not worth serving, that could take it. Or NOBODY.
+    car: Array  # The one that is meant for it, or NOBODY.
     minutes: Array  # From now until that car would be with its rider.
-    at_risk: Array  # Whether it is a booking that may not be on time.
+    at_risk: Array  # Whether it is a booking whose car may not be on time.
 
 
 class Decisions(NamedTuple):

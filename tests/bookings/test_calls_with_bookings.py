@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import ridefair
+from ridefair.operating.reading import SKEW
 from ridefair.service.answers import Answers
 from ridefair.service.bodies import Body, encoded
 from ridefair.service.metrics import Metrics
@@ -139,7 +140,7 @@ def test_a_scarce_car_is_kept_while_another_will_do_and_is_not_left_idle_for_tha
     assert sent(dispatcher.match(10, fleet.drop(1), waiting(RIDER))) == {"r0": "c0"}
 
 
-def test_each_reason_is_the_true_one_and_a_dispatcher_can_overrule(at_points):
+def test_each_reason_is_the_true_one_and_no_fare_is_refused(at_points):
     assert reasons(at_points.match(10, cars(OVER_THE_RIVER), waiting(RIDER))) == {"r0": "no car in reach"}
     assert reasons(at_points.match(30, cars(RIDER), waiting(RIDER))) == {"r0": "set aside"}
 
@@ -148,9 +149,7 @@ def test_each_reason_is_the_true_one_and_a_dispatcher_can_overrule(at_points):
     assert held["eta"] == pytest.approx(1.5, abs=0.5)
 
     losing = rides(RIDER, OVER_THE_RIVER, 10.0, meter=25.0, fare=0.0)
-    [refused] = at_points.match(10, cars(RIDER), losing).attrs["waiting"]
-    assert (refused["reason"], refused["nearest_car"], "eta" in refused) == ("not worth serving", "c0", False)
-    assert sent(at_points.match(10, cars(RIDER), losing.assign(must_serve=True))) == {"r0": "c0"}
+    assert sent(at_points.match(10, cars(RIDER), losing)) == {"r0": "c0"}
 
 
 def test_a_ride_that_leaves_the_area_is_served_and_its_car_is_brought_back(at_points):
@@ -212,8 +211,8 @@ def test_http_gives_what_python_gives(at_points):
 
 
 @pytest.mark.parametrize("seed", range(12))
-@pytest.mark.parametrize("world", ["points", "zones", "zones of a plan at points"])
-def test_no_answer_breaks_a_need_a_seat_count_a_refusal_or_a_hard_end(at_points, by_zone, river, world, seed):
+@pytest.mark.parametrize("world", ["points", "zones"])
+def test_no_answer_breaks_a_need_a_seat_count_a_refusal_or_a_hard_end(at_points, by_zone, world, seed):
     random = np.random.default_rng(seed)
     count, riders, now = random.integers(5, 60), random.integers(5, 50), random.uniform(10, 60)
 
@@ -231,7 +230,7 @@ def test_no_answer_breaks_a_need_a_seat_count_a_refusal_or_a_hard_end(at_points,
     asked = asked.assign(needs=some(riders, "", "", "ramp", "cot;ramp"), riders=some(riders, 1, 1, 3, 6))
     asked["booked_for"] = or_blank(now + random.uniform(-5, 25, riders))
     asked["declined_by"] = [";".join(random.choice(fleet.car, random.integers(count // 2))) for _ in range(riders)]
-    dispatcher, zones = (by_zone, list("ABCDE")) if world == "zones" else (at_points, river.zones)
+    dispatcher, zones = (by_zone, list("ABCDE")) if world == "zones" else (at_points, [])
     if world != "points":
         fleet = fleet.drop(columns=["lon", "lat"]).assign(zone=some(count, *zones))
         asked = asked.drop(columns=cases.ENDS).assign(origin=some(riders, *zones), destination=some(riders, *zones))
@@ -246,7 +245,7 @@ def test_no_answer_breaks_a_need_a_seat_count_a_refusal_or_a_hard_end(at_points,
         assert ride.riders <= ride.seats
         assert ride.car not in ride.declined_by.split(";")
         assert not np.fmax(now + ride.eta, ride.booked_for) + ride.minutes > ride.hard_end + 1e-6
-        assert ride.free <= now
+        assert ride.free <= now + SKEW
     assert sent(moves) or count < 20 or riders < 10
 
 

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import ridefair
+from ridefair.operating.reading import SKEW
 from ridefair.service.answers import Answers
 from ridefair.service.bodies import Body, encoded
 from ridefair.service.description import openapi
@@ -38,14 +39,12 @@ def test_two_cars_at_one_stop_are_told_apart_by_their_own_points(at_points):
     }
 
 
-def test_a_caller_s_times_win_at_points_and_between_zones(at_points, river):
+def test_a_caller_s_times_win(at_points):
     fleet, asked = cars([junction(4, 5), junction(4, 7)]), waiting(RIDER)
-    by_zone = fleet.drop(columns=["lon", "lat"]).assign(zone=river.zones[river.stops.zone[0]])
-    for table in (fleet, by_zone):
-        moves = at_points.match(10, table, asked, etas=etas(("c0", "r0", 7.0), ("c1", "r0", 1.5), ("c9", "r0", 1.0)))
-        assert sent(moves) == {"r0": "c1"}
-        assert moves.eta[moves.kind == "ride"].tolist() == [1.5]
-        assert [(row["table"], row["row"]) for row in moves.attrs["set_aside"]] == [("etas", 2)]
+    moves = at_points.match(10, fleet, asked, etas=etas(("c0", "r0", 7.0), ("c1", "r0", 1.5), ("c9", "r0", 1.0)))
+    assert sent(moves) == {"r0": "c1"}
+    assert moves.eta[moves.kind == "ride"].tolist() == [1.5]
+    assert [(row["table"], row["row"]) for row in moves.attrs["set_aside"]] == [("etas", 2)]
     assert not sent(at_points.match(10, fleet[:1], asked, etas=etas(("c0", "r0", np.inf))))
 
 
@@ -63,11 +62,13 @@ def test_times_for_a_few_far_cars_say_nothing_of_the_near_ones(at_points):
     assert sent(at_points.match(10, cars([*near, *far]), waiting(RIDER), etas=given)) == {"r0": "c0"}
 
 
-def test_a_call_by_zone_has_the_columns_that_it_always_had(at_points, river):
-    fleet = pd.DataFrame({"car": ["a"], "zone": river.zones[0], "free": 0})
-    asked = pd.DataFrame({"request": ["r"], "minute": 5, "origin": river.zones[0], "destination": river.zones[1]})
-    moves = at_points.match(5, fleet, asked.assign(meter=30, fare=30))
-    assert moves.to_dict("records") == [{"car": "a", "kind": "ride", "request": "r", "destination": river.zones[1]}]
+def test_a_call_whose_cars_have_no_positions_is_refused(at_points, river):
+    fleet = cars([RIDER, RIDER]).assign(zone=river.zones[river.stops.zone[0]])
+    for by_zone in (fleet.drop(columns=["lon", "lat"]), fleet.assign(lon=np.nan, lat=np.nan)):
+        with pytest.raises(ridefair.InputError, match="No car has a position"):
+            at_points.match(10, by_zone, waiting(RIDER))
+    one_lost_its_fix = fleet.assign(lon=[fleet.lon[0], np.nan])
+    assert sent(at_points.match(10, one_lost_its_fix, waiting(RIDER))) == {"r0": "c0"}
 
 
 def test_spare_cars_go_to_streets_with_riders_and_are_then_left_to_arrive_unless_a_rider_needs_them(at_points):
@@ -87,7 +88,7 @@ def test_spare_cars_go_to_streets_with_riders_and_are_then_left_to_arrive_unless
 def test_times_count_to_the_second(at_points):
     near, request = junction(4, 5), waiting(RIDER, 10.2)
     assert sent(at_points.match(10.5, cars(near, free=10.4), request)) == {"r0": "c0"}
-    assert not sent(at_points.match(10.5, cars(near, free=10.6), request))
+    assert not sent(at_points.match(10.5, cars(near, free=10.9), request))
     given = etas(("c0", "r0", 0.5))
     assert sent(at_points.match(19.6, cars(near), request, etas=given)) == {"r0": "c0"}
     assert not sent(at_points.match(19.8, cars(near), request, etas=given))
@@ -104,7 +105,7 @@ def test_every_answer_keeps_the_rules(at_points, seed):
     assert len(taken) > 5
     assert moves.car.is_unique
     assert taken.request.is_unique
-    assert (fleet.set_index("car").free[moves.car] <= now).all()
+    assert (fleet.set_index("car").free[moves.car] <= now + SKEW).all()
     assert (now + taken.eta <= taken.minute + 10 + 1e-9).all()
     assert fleet.set_index("car").heading_lon[moves.car[moves.kind == "empty"]].isna().all()
     assert moves.equals(at_points.match(now, fleet, asked))

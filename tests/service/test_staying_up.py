@@ -256,9 +256,10 @@ def test_a_job_that_must_be_done_is_at_risk_and_not_unserved(replicas):
     told(replicas, "priced")
     before, job = figures(replicas[0]), QUOTE["requests"][0] | {"fare": 100}
     jobs = [job | {"request": "the booking", "booked_for": 20}, job | {"request": "a hail"}]
+    jobs.append(job | {"request": "a job of the dispatcher's", "must_serve": True})
     replicas[0].ask("match", {"minute": 30, "cars": [], "requests": jobs})
     after = figures(replicas[0])
-    assert after["ridefair_bookings_at_risk",] == 1
+    assert after["ridefair_bookings_at_risk",] == 2
     assert after["ridefair_unserved_riders_total",] - before["ridefair_unserved_riders_total",] == 1
 
 

@@ -8,18 +8,15 @@ from ridefair.market.meter import Rules
 from ridefair.market.outlook import Outlook
 from ridefair.market.tactics import NearestTactics, Tactics, ValueTactics
 from ridefair.street.simulation.outcomes import Outcome
-from ridefair.street.training.effort import QUICK_GENERATIONS, Effort
+from ridefair.street.training.effort import Effort
 from ridefair.street.training.search import FIRST_TRAINING_DAY, Goal, Search, TrainingSetup
 
 STATUS_QUO = Tactics(NearestTactics(), at_the_meter=True)
 USUAL = Outcome(revenue=100, volume=120, income=120, rides=10, riders=12, waited=60, cheap_riders=3, cheap_rides=2.4)
 
 
-def search(day_under, rules=None, keep_cheapest=0.97, asked=None, by_zone=None, generations=20):
-    """`day_under` gives the mean day of any tactics by value. Each day has its own luck, which all tactics share.
-
-    With `by_zone`, the market is at points, and that gives the days that are played between its zones.
-    """
+def search(day_under, rules=None, keep_cheapest=0.97, asked=None):
+    """`day_under` gives the mean day of any tactics by value. Each day has its own luck, which all tactics share."""
 
     def play(simulations):
         if asked is not None:
@@ -27,15 +24,14 @@ def search(day_under, rules=None, keep_cheapest=0.97, asked=None, by_zone=None, 
         return [[lucky(each, number) for number, _ in each.days] for each in simulations]
 
     def lucky(simulation, number):
-        tactics, under = simulation.tactics, by_zone if simulation.by_zone else day_under
-        day = USUAL if tactics.nearest else under(tactics)._replace(waited=54)
+        tactics = simulation.tactics
+        day = USUAL if tactics.nearest else day_under(tactics)._replace(waited=54)
         return day._replace(revenue=day.revenue * np.random.default_rng(number).uniform(0.8, 1.2))
 
     setup = TrainingSetup(
         0.5,
         Outlook(),
-        Effort(generations, nearest_generations=7, days_a_generation=2, start_rounds=3, budget_days=8, seconds=0),
-        at_points=by_zone is not None,
+        Effort(20, nearest_generations=7, days_a_generation=2, start_rounds=3, budget_days=8, seconds=0),
     )
     return Search(play, setup, Goal(False, rules or Rules(), keep_cheapest), STATUS_QUO, 0).best()
 
@@ -51,18 +47,6 @@ def test_it_climbs_to_the_best_tactics_and_never_trains_on_the_budget_s_days():
     assert (found.time_worth, found.idling) == pytest.approx((1.5, 1.6), abs=0.15)
     on_the_budget = {each.tactics for each in asked if each.days[0][0] < FIRST_TRAINING_DAY}
     assert len(on_the_budget) == 3  # What it found, where it began, and the status quo.
-
-
-def test_a_plan_at_points_has_tactics_of_their_own_for_calls_by_zone():
-    def hill(top):
-        return lambda tactics: USUAL._replace(revenue=130 - 20 * (tactics.rule.time_worth - top) ** 2)
-
-    found = search(hill(1.4), by_zone=hill(0.2)).tactics
-    assert (found.rule.time_worth, found.between_zones().rule.time_worth) == pytest.approx((1.4, 0.2), abs=0.15)
-    assert Tactics.from_named(found.named()) == found
-    asked = []
-    quick = search(hill(1.4), asked=asked, by_zone=hill(0.2), generations=QUICK_GENERATIONS).tactics
-    assert quick.between_zones().rule.time_worth == quick.rule.time_worth and not any(each.by_zone for each in asked)
 
 
 def test_it_stops_once_it_no_longer_improves():

@@ -1,7 +1,5 @@
 """What follows from a market and the values of its cars: rents, the worth of places, and what each ride costs."""
 
-import copy
-import dataclasses
 from typing import NamedTuple
 
 import numpy as np
@@ -50,12 +48,6 @@ class Forecast:
         accepted = demand.rate * acceptance(self.valuations, demand.meter)
         self.earning = self._earning(accepted)  # (slot,) What a car could earn in a minute.
         self.wage = self._wage(accepted)
-
-    def between_zones(self) -> "Forecast":
-        """The same day, with cars and riders that are known only by their zones."""
-        forecast = copy.copy(self)
-        forecast.rides = dataclasses.replace(self.rides, placing=None)
-        return forecast
 
     def by_state(self, amounts: Array) -> Array:
         """The sums of an amount that each of the market's arcs has, shape (slot, zone)."""

@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ridefair.compiled import kernel
+from ridefair.compiled import kernel, wide
 from ridefair.market.arrays import Array
 from ridefair.market.mix import ON_TIME
-from ridefair.street.conditions import has_declined
+from ridefair.street.conditions import suitable
 from ridefair.street.fleet import BOOKED_FOR_LATER, NOBODY, Answers, Cars, Decisions, Waiting, some_of, undecided
 from ridefair.street.travel import AnyTravel, pickups, rough_minutes
 from ridefair.street.travel.zones import PICKUP_SHARE
@@ -41,6 +41,17 @@ class Covers(NamedTuple):
     next_at: Array
 
 
+class _Free(NamedTuple):
+    """Where and when each car will next be free. The idle cars of a cell form one chain, and its busy ones another."""
+
+    place: Array  # (car,)
+    at: Array  # (car,) With the minutes that it may be overdue.
+    following: Array  # (car,) The next in its chain, or NOBODY.
+    head: Array  # (2 * cell + busy,)
+    earliest: Array  # (2 * cell + busy,) None of a chain's cars is free before this.
+    chains: Array  # Those that have had a car, and then NOBODY.
+
+
 @kernel
 def those_due(
     travel: AnyTravel, now: int, cars: Cars, waiting: Waiting, patience: float, end: int
@@ -49,7 +60,12 @@ def those_due(
     if not waiting.conditions.booked.any():
         return waiting, _uncovered(waiting.conditions.booked[:0], 0)
     covers = _covered(travel, now, cars, waiting, patience, end)
-    return some_of(waiting, np.flatnonzero(covers.due), covers.next_place, covers.next_at), covers
+    rows = np.flatnonzero(covers.due)
+    due = some_of(waiting, rows, covers.next_place, covers.next_at)
+    for row, request in enumerate(rows):
+        if covers.car[request] != NOBODY and due.ready_at[row] > now:
+            due.conditions.stays[row] = False  # Its cover is to be sooner than any car from afar.
+    return due, covers
 
 
 @kernel
@@ -77,56 +93,114 @@ def _uncovered(booked: Array, cars: int) -> Covers:
 
 @kernel
 def _covered(travel: AnyTravel, now: int, cars: Cars, waiting: Waiting, patience: float, end: int) -> Covers:
-    conditions = waiting.conditions
-    kind, suits, declined, hard_end = conditions.kind, conditions.suits, conditions.declined, conditions.hard_end
-    covers = _uncovered(conditions.booked, cars.place.size)
+    covers = _uncovered(waiting.conditions.booked, cars.place.size)
     table, cell, traffic = rough_minutes(travel, now)
-    zone, until, routed = travel.zone, cars.until, _least_etas(waiting)
-    place, idle = cars.place.copy(), cars.free_at <= now
-    free = np.empty(place.size)  # With the minutes that it may be overdue.
-    for car in range(place.size):
-        free[car] = now if idle[car] else cars.free_at[car] + OVERDUE
+    routed, count, chains = _least_etas(waiting), cars.place.size, 2 * len(table)
+    nobody = np.full(count, NOBODY), np.full(chains, NOBODY), np.full(chains + 1, NOBODY)
+    free = _Free(cars.place.copy(), np.empty(count), nobody[0], nobody[1], np.full(chains, np.nan), nobody[2])
+    used = wide(0)
+    for car in range(count - 1, -1, -1):
+        busy = cars.free_at[car] > now
+        free.at[car] = cars.free_at[car] + OVERDUE if busy else now
+        used = _chained(free, car, 2 * cell[cars.place[car]] + int(busy), used)
 
     for request in _in_order(now, waiting):
-        time, rider, need = waiting.ready_at[request], waiting.origin[request], conditions.need[request]
-        there, longest = zone[rider], conditions.longest[request]
-        near_enough = max(NEAR_MINUTES, NEAR_SHARE * (time - now))
-        cover, least, nearest, own_drive = NOBODY, np.inf, np.inf, 0.0
-        for car in range(place.size):
-            drive = table[cell[place[car]], there] * traffic[there]
-            if zone[place[car]] == there:
-                drive *= PICKUP_SHARE
-            if drive >= least or not suits[need, kind[car]] or has_declined(declined, request, car):
-                continue
-            nearest = min(nearest, drive)
-            late = max(free[car] + SLOWER * drive - time, 0.0)
-            off_duty = until[car] < end and max(free[car], time - drive) >= until[car]
-            if late > patience or off_duty or max(time, free[car] + drive) + longest > hard_end[car]:
-                continue
-            cost = drive + LATE_WEIGHT * late + (IDLE_MINUTES if idle[car] else 0.0)
-            if cost < least:
-                cover, least, own_drive = car, cost, drive
-                if cost <= near_enough:
-                    break
+        time, rider = waiting.ready_at[request], waiting.origin[request]
+        there = travel.zone[rider]
+        drives = table[:, there], traffic[there]
+        cover, chain, drive = _cover(travel.zone, drives, now, cars.until, free, waiting, request, patience, end)
         if cover == NOBODY:
             covers.at_risk[request] = True
-            covers.due[request] = time - now <= RELEASE + (SLOWER * nearest if nearest < np.inf else 0.0)
+            covers.due[request] = time - now <= RELEASE + (SLOWER * drive if drive < np.inf else 0.0)
             continue
 
-        drive = own_drive
+        idle = chain % 2 == 0
         if time - now < ROUGH_ERROR * (RELEASE + drive):
-            drive = pickups(travel, now, place[cover : cover + 1], waiting.origin[request : request + 1])[0][0]
-        if idle[cover]:
+            drive = pickups(travel, now, free.place[cover : cover + 1], waiting.origin[request : request + 1])[0][0]
+        if idle:
             drive = max(drive, routed[request])
-        arrives = max((now if idle[cover] else free[cover] - OVERDUE) + drive, time)
+        arrives = max((now if idle else free.at[cover] - OVERDUE) + drive, time)
         covers.car[request], covers.minutes[request] = cover, arrives - now
-        covers.at_risk[request] = free[cover] + SLOWER * drive > time + ON_TIME
+        covers.at_risk[request] = free.at[cover] + SLOWER * drive > time + ON_TIME
         covers.due[request] = time - now <= RELEASE + SLOWER * drive
-        if idle[cover] and not covers.due[request]:
+        if idle and not covers.due[request]:
             covers.next_place[cover], covers.next_at[cover] = rider, time
-        place[cover], idle[cover] = waiting.destination[request], False
-        free[cover] = arrives + waiting.ride_minutes[request] + OVERDUE
+        _unchain(free, cover, chain)
+        free.place[cover], free.at[cover] = (
+            waiting.destination[request],
+            arrives + waiting.ride_minutes[request] + OVERDUE,
+        )
+        used = _chained(free, cover, 2 * cell[free.place[cover]] + 1, used)
     return covers
+
+
+@kernel
+def _cover(
+    zone: Array,
+    drives: tuple[Array, float],
+    now: int,
+    until: Array,
+    free: _Free,
+    waiting: Waiting,
+    request: int,
+    patience: float,
+    end: int,
+) -> tuple[int, int, float]:
+    """A booking's cover, its chain and its drive. With none, the drive is that of the nearest car.
+
+    `drives` has the minutes to it from each cell, and a factor on those. A chain is searched only if its earliest car
+    could be the best, so the time does not grow with the fleet.
+    """
+    place, free_at, following, head, earliest, chains = free
+    _, _, need, _, declined, longest, kind, hard_end, _, _, _, suits = waiting.conditions
+    time, there = waiting.ready_at[request], zone[waiting.origin[request]]
+    near_enough = max(NEAR_MINUTES, NEAR_SHARE * (time - now))
+    cover, its_chain, its_drive, least, nearest = NOBODY, NOBODY, 0.0, np.inf, np.inf
+    for chain in chains:
+        if chain == NOBODY or least <= near_enough:
+            break
+        car = head[chain]
+        if car == NOBODY:
+            continue
+        drive = drives[0][chain // 2] * drives[1] * (PICKUP_SHARE if zone[place[car]] == there else 1.0)
+        nearest, on_time = min(nearest, drive), drive + (0.0 if chain % 2 else IDLE_MINUTES)
+        late = max(earliest[chain] + SLOWER * drive - time, 0.0)
+        if late > patience or on_time + LATE_WEIGHT * late >= least:
+            continue
+        first = np.inf
+        while car != NOBODY and least > on_time:
+            first, late = min(first, free_at[car]), max(free_at[car] + SLOWER * drive - time, 0.0)
+            if late <= patience and on_time + LATE_WEIGHT * late < least:
+                off_duty = until[car] < end and max(free_at[car], time - drive) >= until[car]
+                too_long = max(time, free_at[car] + drive) + longest[request] > hard_end[car]
+                if not (off_duty or too_long) and suitable(suits, declined, need[request], request, kind[car], car):
+                    cover, its_chain, its_drive, least = car, chain, drive, on_time + LATE_WEIGHT * late
+            car = following[car]
+        if car == NOBODY:
+            earliest[chain] = first
+    return cover, its_chain, nearest if cover == NOBODY else its_drive
+
+
+@kernel
+def _chained(free: _Free, car: int, chain: int, used: int) -> int:
+    """Put a car at the head of a chain. Returns how many chains are `used` now."""
+    if np.isnan(free.earliest[chain]):
+        free.chains[used], free.earliest[chain] = chain, np.inf
+        used += 1
+    free.following[car], free.head[chain] = free.head[chain], car
+    free.earliest[chain] = min(free.earliest[chain], free.at[car])
+    return used
+
+
+@kernel
+def _unchain(free: _Free, car: int, chain: int) -> None:
+    before = free.head[chain]
+    if before == car:
+        free.head[chain] = free.following[car]
+        return
+    while free.following[before] != car:
+        before = free.following[before]
+    free.following[before] = free.following[car]
 
 
 @kernel

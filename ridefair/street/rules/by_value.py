@@ -11,11 +11,13 @@ from ridefair.market.arrays import Array
 from ridefair.street.fleet import NOBODY, Cars, Decisions, Waiting
 from ridefair.street.rules.bookings import for_all, those_due
 from ridefair.street.rules.counting import Groups, arrived, grouped, stocks
+from ridefair.street.rules.duty import serve_the_rest
 from ridefair.street.rules.matching import best_offers
 from ridefair.street.rules.pickups import Pickups, Reach, pickups_in_time
 from ridefair.street.rules.pooling import Supply, add_car, pooled
 from ridefair.street.rules.promises import LEAVES_EARLY, allowed, keeping, owed
-from ridefair.street.rules.reasons import decided
+from ridefair.street.rules.ranks import keep_the_order, seniority
+from ridefair.street.rules.reasons import explain, matched
 from ridefair.street.rules.spare_cars import move_spare_cars
 from ridefair.street.rules.worth import PLACE, ValueRule, level_at, overtime_charge, time_to_use, worth_in
 from ridefair.street.travel import AnyTravel
@@ -41,24 +43,27 @@ def by_value(rule: ValueRule, travel: AnyTravel, now: int, cars: Cars, waiting: 
     longest_hold = int(min(HOLD_MINUTES, rule.patience))
     groups = grouped(travel, now, cars, counted, waiting, rule.end, longest_hold, SOON * rule.cycle)
     favour = (tactics.serving + tactics.cheap * waiting.cheapness) * rule.fare
-    favour += tactics.urgency * rule.fare * np.maximum(now - waiting.ready_at, -1.0)
+    favour += tactics.urgency * rule.fare * np.minimum(np.maximum(now - waiting.ready_at, -1.0), rule.patience)
     claims = _claims(rule, zone, now, waiting, favour)
-    seat_cost = _seat_costs(rule, now, groups, stock, supply, claims)
-    reach = Reach(rule.patience, tactics.slack, tactics.caution, IDLE_CARS, BUSY_CARS)
+    seat_cost = _seat_costs(rule, now, groups, stock, supply, claims) - rule.fare * seniority(now, cars, groups)
+    reach = Reach(rule.patience, tactics.slack, tactics.caution, IDLE_CARS, BUSY_CARS, favour.size, np.zeros(0))
     pickups = allowed(travel, now, groups, waiting, pickups_in_time(travel, now, groups, waiting, reach))
     kept = keeping(travel, now, groups, waiting)
     first, offered, gain = _offers(rule, zone, now, groups, seat_cost, supply, claims, waiting, favour, pickups, kept)
     taken = best_offers(first, pickups.group[offered], gain, groups.first_seat, seat_cost)
-
     for request in range(taken.size):
-        if taken[request] == NOBODY:
-            continue
-        taken[request] = offered[taken[request]]
-        group = pickups.group[taken[request]]
-        aboard = max(groups.lead[group] + USUAL_PICKUP, waiting.ready_at[request] - now)
-        add_car(supply, groups.zone[group], float(groups.due[group]), -1.0)
-        add_car(supply, zone[waiting.destination[request]], aboard + waiting.ride_minutes[request], 1.0)
-    decisions = decided(now, cars, groups, waiting, pickups, taken, LEAVES_EARLY)
+        if taken[request] != NOBODY:
+            taken[request] = offered[taken[request]]
+
+    decisions = matched(now, cars, groups, waiting, pickups, taken, LEAVES_EARLY)
+    serve_the_rest(travel, now, cars, groups, waiting, rule.patience, pickups.least, decisions)
+    keep_the_order(travel, now, cars, groups, waiting, rule.patience, decisions)
+    explain(now, cars, groups, waiting, pickups, decisions)
+    for request, car in enumerate(decisions.answers.car):
+        if car != NOBODY:
+            aboard = max(max(np.ceil(cars.free_at[car] - now), 0.0) + USUAL_PICKUP, waiting.ready_at[request] - now)
+            add_car(supply, zone[counted.place[car]], max(np.ceil(counted.free_at[car] - now), 0.0), -1.0)
+            add_car(supply, zone[waiting.destination[request]], aboard + waiting.ride_minutes[request], 1.0)
     move_spare_cars(rule, travel, now, cars, groups, supply, decisions)
     return for_all(covers, decisions)
 
@@ -168,13 +173,14 @@ def _offers(
             if free < until:
                 place = time_to_use(rule.cycle, free, until) * there
                 after = max(level_at(level, end, free) + place - left_behind[group], 0.0)
-            worth = profit - pickups.cost[each] - waits * (aboard - until_ready) - (0.0 if booked else holds * held)
+            waited = aboard - max(until_ready, -rule.patience)
+            worth = profit - pickups.cost[each] - waits * waited - (0.0 if booked else holds * held)
             worth += after
             worth -= fetches * reach
             worth -= overtime_charge(waiting.profit[request], minutes, ends - until, rule.overtime[now])
             if conditions.kind.size:
                 late, priority = held + reach - until_ready, conditions.priority[request]
-                worth += rule.fare * owed(booked, priority, late, reach, held, rule.patience)
+                worth += rule.fare * owed(booked, conditions.stays[request], priority, late, reach, held, rule.patience)
                 worth -= rule.fare * kept[group] * (aboard - held + minutes) / rule.cycle
             if worth > seat_cost[groups.first_seat[group]]:
                 offered[count] = each

@@ -10,10 +10,12 @@ from ridefair.market.tactics import NearestTactics
 from ridefair.street.fleet import NOBODY, Cars, Decisions, Waiting
 from ridefair.street.rules.bookings import for_all, those_due
 from ridefair.street.rules.counting import LEADS, Groups, arrived, call_up, grouped, send, standing, stocks
+from ridefair.street.rules.duty import serve_the_rest
 from ridefair.street.rules.matching import best_offers
 from ridefair.street.rules.pickups import Pickups, Reach, pickups_in_time
 from ridefair.street.rules.promises import allowed
-from ridefair.street.rules.reasons import decided
+from ridefair.street.rules.ranks import keep_the_order, seniority
+from ridefair.street.rules.reasons import explain, matched
 from ridefair.street.travel import AnyTravel, drives_from
 
 IDLE_CARS = 32  # At points, the nearest so many are weighed for each request.
@@ -37,19 +39,21 @@ def nearest(rule: NearestRule, travel: AnyTravel, now: int, cars: Cars, waiting:
     waiting, covers = those_due(travel, now, cars, waiting, rule.patience, rule.end)
     counted = arrived(travel, now, cars)
     groups = grouped(travel, now, cars, counted, waiting, rule.end, wide(0), 0.0)
-    reach = Reach(rule.patience, 0.0, rule.tactics.caution, IDLE_CARS, 0)
+    reach = Reach(rule.patience, 0.0, rule.tactics.caution, IDLE_CARS, 0, waiting.origin.size, np.zeros(0))
     pickups = allowed(travel, now, groups, waiting, pickups_in_time(travel, now, groups, waiting, reach))
     one_more_rider = (zones + 1) * (rule.patience + 1)  # More than any chain of longer pick-ups could take.
     gain = _gains(now, waiting, pickups, one_more_rider)
-    taken = best_offers(pickups.first, pickups.group, gain, groups.first_seat, np.zeros(groups.car.size))
+    taken = best_offers(pickups.first, pickups.group, gain, groups.first_seat, -seniority(now, cars, groups))
 
-    decisions = decided(now, cars, groups, waiting, pickups, taken, np.inf)
+    decisions = matched(now, cars, groups, waiting, pickups, taken, np.inf)
+    serve_the_rest(travel, now, cars, groups, waiting, rule.patience, pickups.least, decisions)
+    keep_the_order(travel, now, cars, groups, waiting, rule.patience, decisions)
+    explain(now, cars, groups, waiting, pickups, decisions)
     stock = stocks(counted, travel.zone[counted.place], now, zones, rule.end)
-    for request in range(taken.size):
-        if taken[request] != NOBODY:
-            group = pickups.group[taken[request]]
-            for ahead in range(groups.due[group], LEADS):
-                stock[ahead, groups.zone[group]] -= 1
+    for car in decisions.answers.car:
+        if car != NOBODY:
+            for ahead in range(int(max(np.ceil(counted.free_at[car] - now), 0.0)), LEADS):
+                stock[ahead, travel.zone[counted.place[car]]] -= 1
     if rule.tactics.reach > 0:
         _spread(rule, travel, now, cars, groups, _lacks(rule, now, stock), decisions)
     return for_all(covers, decisions)
@@ -65,7 +69,7 @@ def _gains(now: int, waiting: Waiting, pickups: Pickups, one_more_rider: float) 
         for each in range(first, last):
             gain[each] += one_more_rider * (1.0 if booked else conditions.priority[request])
             if booked:
-                gain[each] -= LATE_WEIGHT * max(pickups.minutes[each] - until_ready - LATE_AFTER, 0.0)
+                gain[each] -= LATE_WEIGHT * max(pickups.minutes[each] - max(until_ready, -LATE_AFTER) - LATE_AFTER, 0.0)
             if too_soon:
                 gain[each] = -1.0
     return gain

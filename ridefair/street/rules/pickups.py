@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ridefair import limits
 from ridefair.compiled import by_type, inlined, kernel
 from ridefair.market.arrays import Array
 from ridefair.routing.distances import distance
-from ridefair.street.conditions import has_declined
+from ridefair.street.conditions import suitable
 from ridefair.street.fleet import NOBODY, Etas, Waiting
 from ridefair.street.rules.counting import Groups
 from ridefair.street.travel import AnyTravel, PointTravel, Travel, pickups
@@ -16,10 +17,13 @@ from ridefair.street.travel.zones import sources_of
 
 HOLD_ZONES = 3  # A request is held for a busy car only in this many zones, which are the nearest to it.
 GRACE = 3.0  # At points, where a car may be late, a rider waits so many minutes more once one is on its way.
-TURNING = 0.4  # Minutes that a car which is driving elsewhere takes to come to a corner where it can turn.
+# A car that is driving elsewhere takes so many minutes to come to a corner where it can turn, and this share of the
+# minutes that it has yet to go. A long drive is on fast roads, which have few exits.
+TURNING, TURNING_SHARE = 0.4, 0.15
 OPTIMISM = 0.8  # Traffic differs between districts, so an area is ruled out only if this share of its minutes is.
 FURTHER = 1.15  # Once enough cars are found, areas up to this factor further off are still searched.
 LEAD_SHARE = 0.4  # In choosing among busy cars, a minute until one is free counts for this share of a minute's drive.
+FURTHEST = float(limits.PATIENCE_MINUTES)  # A request that stays takes a car from so many minutes away.
 TELLING_ETAS = 4  # So many of a caller's times for one request say something of the cars that it left out.
 
 
@@ -32,6 +36,8 @@ class Reach(NamedTuple):
     caution: float  # A car must be within the rider's grace even if its drive takes this share longer.
     idle_cars: int  # The nearest so many are weighed for each request.
     busy_cars: int
+    riders: int  # Each car is weighed for at most so many requests, the earliest first.
+    least: Array  # As in `Pickups`, if an earlier search has found it. Otherwise it is empty.
 
 
 class Pickups(NamedTuple):
@@ -42,23 +48,36 @@ class Pickups(NamedTuple):
     minutes: Array  # Of the drive, once the group's cars are free.
     cost: Array
     barred: Array  # (request,) Whether a car that was near enough may not take it.
+    least: Array  # (request,) The least minutes of an idle car that the caller has not timed.
+
+
+@kernel
+def minutes_left(now: int, waiting: Waiting, patience: float) -> Array:
+    """Within which a car must reach each rider."""
+    left, stays = waiting.ready_at + patience - now, waiting.conditions.stays
+    for request in range(stays.size):
+        if stays[request]:
+            left[request] = max(waiting.ready_at[request] - now, 0.0) + FURTHEST
+    return np.asarray(left)
 
 
 @kernel
 def _between_zones(travel: Travel, now: int, groups: Groups, waiting: Waiting, reach: Reach) -> Pickups:
     first_source, last_source, (zones, drives, costs) = sources_of(travel, now, waiting.origin)
     first_group, lead = groups.first, groups.lead
-    booked, room = waiting.conditions.booked, 0
+    time_left, room = minutes_left(now, waiting, reach.patience), 0
+    # Their cars may come from further than any other rider would wait for.
+    from_afar = waiting.conditions.booked | waiting.conditions.stays
     for request in range(first_source.size):
-        room += lead.size if booked.size and booked[request] else 0
+        room += lead.size if from_afar.size and from_afar[request] else 0
         for source in range(first_source[request], last_source[request]):
             room += first_group[zones[source] + 1] - first_group[zones[source]]
     first = np.zeros(first_source.size + 1, np.int64)
     offering, minutes, cost = np.empty(room, np.int64), np.empty(room), np.empty(room)
     count = 0
     for request in range(first_source.size):
-        left = waiting.ready_at[request] + reach.patience - now
-        if booked.size and booked[request]:  # Its car may come from further than any other rider would wait for.
+        left = time_left[request]
+        if from_afar.size and from_afar[request]:
             far, _, dear = pickups(travel, now, groups.place, np.full(lead.size, waiting.origin[request]))
             for group in range(lead.size):
                 if lead[group] + far[group] <= left:
@@ -78,7 +97,8 @@ def _between_zones(travel: Travel, now: int, groups: Groups, waiting: Waiting, r
                 cost[count] = costs[source]
                 count += 1
         first[request + 1] = count
-    return Pickups(first, offering[:count], minutes[:count], cost[:count], np.zeros(first_source.size, np.bool_))
+    barred = np.zeros(first_source.size, np.bool_)
+    return Pickups(first, offering[:count], minutes[:count], cost[:count], barred, np.zeros(barred.size))
 
 
 @kernel
@@ -93,8 +113,9 @@ def _between_points(travel: PointTravel, now: int, groups: Groups, waiting: Wait
     first = np.zeros(waiting.origin.size + 1, np.int64)
     offering, minutes, cost = np.empty(room, np.int64), np.empty(room), np.empty(room)
     near, apart, rank = np.empty(place.size, np.int64), np.empty(place.size), np.empty(room)
-    booked, need, _, declined, longest, kind, hard_end, _, _, _, suits = waiting.conditions
+    booked, _, need, _, declined, longest, kind, hard_end, _, _, _, suits = waiting.conditions
     seated, first_seat, barred = groups.car, groups.first_seat, np.zeros(waiting.origin.size, np.bool_)
+    time_left, weighed_for = minutes_left(now, waiting, reach.patience), np.zeros(place.size, np.int64)
     count = 0
     for request in range(waiting.origin.size):
         slack = 0.0 if booked.size and booked[request] else reach.slack
@@ -103,7 +124,7 @@ def _between_points(travel: PointTravel, now: int, groups: Groups, waiting: Wait
         pace = OPTIMISM * traffic[district[here], district[here]]
         for busy in range(2 if reach.busy_cars else 1):
             wanted = reach.busy_cars if busy else reach.idle_cars
-            left = waiting.ready_at[request] + reach.patience - now - (slack if busy else 0.0)
+            left = time_left[request] - (slack if busy else 0.0)
 
             # Areas are searched outward, and a little further once they have given enough cars.
             found, furthest = 0, left - busy
@@ -112,12 +133,12 @@ def _between_points(travel: PointTravel, now: int, groups: Groups, waiting: Wait
                 if nearest > furthest:
                     break
                 for group in range(edges[busy, sources[here, ring]], edges[busy + 1, sources[here, ring]]):
-                    if nearest + lead[group] > left:
+                    if nearest + lead[group] > left or weighed_for[group] == reach.riders:
                         continue
                     if kind.size:
                         car = seated[first_seat[group]]
                         too_long = now + lead[group] + nearest + longest[request] > hard_end[car]
-                        if too_long or not suits[need[request], kind[car]] or has_declined(declined, request, car):
+                        if too_long or not suitable(suits, declined, need[request], request, kind[car], car):
                             barred[request] = True
                             continue
                     near[found] = group
@@ -133,7 +154,7 @@ def _between_points(travel: PointTravel, now: int, groups: Groups, waiting: Wait
                 slowed = minutes_factor[here, source] * traffic[district[source], district[here]]
                 drive = along_curve(minutes_curve, apart[each]) * slowed
                 if due[group] > lead[group]:
-                    drive += TURNING
+                    drive += TURNING + TURNING_SHARE * due[group]
                 full, own_rank = count == start + wanted, drive + LEAD_SHARE * lead[group]
                 if (full and own_rank >= rank[last]) or not _in_time(drive, left - lead[group], reach.caution):
                     continue
@@ -145,7 +166,9 @@ def _between_points(travel: PointTravel, now: int, groups: Groups, waiting: Wait
                     if rank[other] > rank[last]:
                         last = other
         first[request + 1] = count
-    return Pickups(first, offering[:count], minutes[:count], cost[:count], barred)
+        for each in range(first[request], count):
+            weighed_for[offering[each]] += 1
+    return Pickups(first, offering[:count], minutes[:count], cost[:count], barred, np.zeros(barred.size))
 
 
 @kernel
@@ -187,12 +210,15 @@ def pickups_in_time(travel: AnyTravel, now: int, groups: Groups, waiting: Waitin
         places[row] = groups.place[max(group_of[etas.car[row]], 0)]
     costs = pickups(travel, now, places, waiting.origin[etas.request])[2]
     listed, least = _listed(own, etas, group_of, groups.lead)
+    if reach.least.size:
+        least = reach.least
+    time_left = minutes_left(now, waiting, reach.patience)
     room = own.group.size + etas.car.size
     first, offering, minutes, cost = np.zeros_like(own.first), np.empty(room, np.int64), np.empty(room), np.empty(room)
     given_for = np.full(groups.place.size, NOBODY)
     count, row = 0, 0
     for request in range(waiting.origin.size):
-        patient = waiting.ready_at[request] + reach.patience - now
+        patient = time_left[request]
         while row < etas.car.size and etas.request[row] == request:
             group, drive = group_of[etas.car[row]], etas.minutes[row]
             row += 1
@@ -215,7 +241,7 @@ def pickups_in_time(travel: AnyTravel, now: int, groups: Groups, waiting: Waitin
             offering[count], minutes[count], cost[count] = group, drive, own.cost[each]
             count += 1
         first[request + 1] = count
-    return Pickups(first, offering[:count], minutes[:count], cost[:count], own.barred)
+    return Pickups(first, offering[:count], minutes[:count], cost[:count], own.barred, least)
 
 
 @kernel

@@ -11,7 +11,7 @@ from ridefair.market.kinds import PICKUP, RIDE
 from ridefair.market.meter import in_cents
 from ridefair.market.mix import MOST_REFUSALS, Mix
 from ridefair.market.street import Drives
-from ridefair.street.conditions import NO_CONDITIONS, Conditions
+from ridefair.street.conditions import NO_CONDITIONS, Conditions, Lists
 from ridefair.street.fleet import NOBODY, Cars
 from ridefair.street.matcher import Matcher
 from ridefair.street.rules.pickups import GRACE
@@ -93,8 +93,6 @@ class Day:
             rule, rides.ways, self.now - block.start, block.until - block.start, self._fleet, waiting, truth
         )
         self._move_clocks(block.start)
-        if takers.refusals.size:
-            self._declined[rows] = waiting.conditions.declined
 
         kind, taker, start = (moves[:, LOG_COLUMNS.index(name)] for name in ("kind", "request", "start"))
         self._fetched[rows[taker[kind == PICKUP].astype(np.int64)]] = True
@@ -108,8 +106,9 @@ class Day:
         if not requests.refusals.size:
             return NO_CONDITIONS
         hard_end = until if mix.hard_ends else np.full(until.size, np.inf)
-        of_requests = requests.booked[rows], requests.need[rows], self._declined[rows]
-        return Conditions.of(*of_requests, mix.kinds(until.size), hard_end, mix.suits(), mix.shares())
+        of_requests = requests.booked[rows], requests.need[rows], Lists.in_rows_of(self._declined).take(rows)
+        suits = Lists.of([np.flatnonzero(row).tolist() for row in mix.suits()])
+        return Conditions.of(*of_requests, mix.kinds(until.size), hard_end, suits, mix.shares())
 
     def _move_clocks(self, minutes: int) -> None:
         fleet = self._fleet

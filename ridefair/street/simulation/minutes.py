@@ -8,6 +8,7 @@ from ridefair.compiled import kernel
 from ridefair.market.arrays import Array
 from ridefair.market.kinds import EMPTY, PICKUP, RIDE
 from ridefair.market.meter import in_cents
+from ridefair.street.conditions import Lists
 from ridefair.street.fleet import NOBODY, Cars, Waiting, some_of
 from ridefair.street.rules import Rule, decide
 from ridefair.street.travel import AnyTravel, Legs, drives, on_the_way, pickups
@@ -177,13 +178,14 @@ def _still_waiting(
 
 
 @kernel
-def _agreed(offered: Array, queue: Array, declined: Array, refusals: Array) -> Array:
+def _agreed(offered: Array, queue: Array, declined: Lists, refusals: Array) -> Array:
     """The cars that take the request of the `queue` that they are `offered`. Any other is noted as having declined."""
     agrees = offered != NOBODY
     for car in range(offered.size if refusals.size else 0):
         for refusal in range(refusals[queue[offered[car]]] if agrees[car] else 0):
-            if declined[queue[offered[car]], refusal] == NOBODY:
-                declined[queue[offered[car]], refusal] = car
+            at = declined.first[queue[offered[car]]] + refusal
+            if declined.items[at] == NOBODY:
+                declined.items[at] = car
                 agrees[car] = False
                 break
     return np.flatnonzero(agrees)

@@ -1,6 +1,5 @@
 """Days that are drawn from a market, and played under some tactics."""
 
-import dataclasses
 import functools
 import math
 from collections.abc import Iterator
@@ -38,7 +37,6 @@ class Simulation:
     tactics: Tactics
     rules: Rules
     days: Days
-    by_zone: bool = False  # Whether a market with stops is played between its zones.
 
 
 def numbered(first: int, count: int, outlook: Outlook) -> Days:
@@ -59,16 +57,12 @@ class Simulator:
     """Plays simulations on one market, with its own shifts. In a week, a day's number says which day it is."""
 
     def __init__(self, market: Market, rides: Rides, patience: float, cars: CarValues, seed: int) -> None:
-        self.market, self.rides, self.seed, self._terms = market, rides, seed, (patience, cars)
+        self.market, self.rides, self.seed = market, rides, seed
         self.planned = planned = planned_days(market, rides, patience, cars)
         self._cars = [day.forecast.rides.cars(day.forecast.market.shifts()) for day in planned]
         # Many tactics are played on the same few days, so the latest are kept.
         kept = int(np.clip(KEPT_REQUESTS // (market.demand.rate.sum() / len(planned) + 1), 1, KEPT_DAYS))
         self._day = functools.lru_cache(kept)(self._draw)
-
-    @functools.cached_property
-    def _between_zones(self) -> "Simulator":
-        return Simulator(self.market, dataclasses.replace(self.rides, placing=None), *self._terms, self.seed)
 
     def _which(self, number: int) -> int:
         """Any few numbers in a row are spread over the week."""
@@ -93,5 +87,4 @@ class Simulator:
             yield SimulatedDay(planned, Day(requests, self._cars[which]).play([Block(until, matcher, multiplier[arc])]))
 
     def outcomes(self, simulation: Simulation) -> list[Outcome]:
-        simulator = self._between_zones if simulation.by_zone else self
-        return [day.played.outcome() for day in simulator.days(simulation)]
+        return [day.played.outcome() for day in self.days(simulation)]

@@ -1,6 +1,5 @@
 """How many simulated days a market can afford."""
 
-import dataclasses
 import math
 from dataclasses import dataclass
 
@@ -20,7 +19,6 @@ AT_POINTS = 3  # The factor on that work where each car is told apart.
 LEAST_A_MINUTE = 80  # The work of a minute at points, however few its cars.
 QUICK_GENERATIONS, QUICK_DAYS_A_GENERATION, QUICK_BUDGET_DAYS = 2, 3, 16
 NEAREST_SHARE = 1 / 3  # The nearest car has this share of the numbers to choose, and gets it of the generations.
-SHORTENED = 0.4
 PAIRS = 6  # Of opposite changes, in each generation.
 PARTS = 4  # The budget's days are played in this many tasks.
 
@@ -66,10 +64,6 @@ class Effort:
         budget = PARTS * WEEK_DAYS
         seconds = SECONDS_A_WORK * work * (2 * PAIRS * generations * days + 4 * budget)
         return cls(generations, nearest_generations, days, math.ceil(3 / days), budget, seconds)
-
-    def shortened(self) -> "Effort":
-        """For a search that matters less than the plan's own."""
-        return dataclasses.replace(self, generations=int(SHORTENED * self.generations))
 
     def budget(self, outlook: Outlook) -> list[Days]:
         """The days that set the volume and the pay budget, in parts that can be played side by side."""

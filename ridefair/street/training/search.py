@@ -105,15 +105,8 @@ class Search:
         day = self._mean(chosen, self.rules, parts)
         at_the_meter = chosen.at_the_meter or self.rules == Rules()
         trade_off = self._trade_off(chosen, [parts[0], parts[-1]]) if self.priced and not at_the_meter else []
-        by_zone = self._for_calls_by_zone(chosen) if self.setup.at_points and not self.goal.nearest else None
-        named = dataclasses.replace(chosen, at_the_meter=at_the_meter, by_zone=by_zone).named()
+        named = dataclasses.replace(chosen, at_the_meter=at_the_meter).named()
         return Trained(named, self.volume_price, trade_off, day.income / day.volume if day.volume else 1.0)
-
-    def rule_alone(self, starts: Sequence[Tactics]) -> Tactics:
-        """From the best of these, whose prices are left as they are."""
-        start = self._best_of(starts)
-        ranges = {name: each for name, each in self._ranges(start).items() if name not in OF_PRICES}
-        return self._evolved(start, ranges, trading=False)
 
     def _start(self) -> Tactics:
         bonus = self.setup.bonus
@@ -129,20 +122,6 @@ class Search:
     def _best_of(self, starts: Sequence[Tactics]) -> Tactics:
         days = tuple(day for _ in range(self.setup.effort.start_rounds) for day in self._fresh_days())
         return starts[int(np.argmax(self._scored(starts, days)[0]))]
-
-    def _for_calls_by_zone(self, chosen: Tactics) -> ValueTactics | None:
-        """A shorter search between zones, under the prices that were chosen at points. A quick plan has none."""
-        if not (effort := self.setup.effort.shortened()).generations:
-            return None
-
-        def play(simulations: Sequence[Simulation]) -> list[list[Outcome]]:
-            return self.play([dataclasses.replace(each, by_zone=True) for each in simulations])
-
-        setup = dataclasses.replace(self.setup, bonus=self.volume_price, effort=effort)
-        search = Search(play, dataclasses.replace(setup, at_points=False), self.goal, self.status_quo, self.seed)
-        found = search.rule_alone([dataclasses.replace(chosen, rule=rule) for rule in VALUE_STARTS]).rule
-        assert isinstance(found, ValueTactics)
-        return found
 
     def _ranges(self, start: Tactics) -> dict[str, Range]:
         ranges = dict(OF_PRICES) if self.priced else {}

@@ -14,6 +14,8 @@ __all__ = [
     "Legs",
     "PointTravel",
     "Travel",
+    "at_one_rank",
+    "cells_around",
     "drives",
     "drives_from",
     "on_the_way",
@@ -35,3 +37,7 @@ drives_from = by_type({Travel: zones.drives_from, PointTravel: points.drives_fro
 on_the_way = by_type({Travel: zones.on_the_way, PointTravel: points.on_the_way})
 # (travel, now): a table of rough minutes from each cell to each zone, the cell of each place, and each zone's factor.
 rough_minutes = by_type({Travel: zones.rough_minutes, PointTravel: points.rough_minutes})
+# (travel, place, another, a rider's): whether two cars stand together, with the other's way to the rider no longer.
+at_one_rank = by_type({Travel: zones.at_one_rank, PointTravel: points.at_one_rank})
+# (travel, place): the cells in which such a car may be. A cell is a zone, or at points an area.
+cells_around = by_type({Travel: zones.cells_around, PointTravel: points.cells_around})

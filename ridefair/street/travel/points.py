@@ -10,7 +10,7 @@ from ridefair.market.calendar import Calendar
 from ridefair.market.market import Market
 from ridefair.market.meter import in_cents
 from ridefair.market.stops import KM, MINUTES, Stops
-from ridefair.routing.distances import NO_DETOURS, Distances, distance, distances
+from ridefair.routing.distances import NO_DETOURS, Distances, distance, distances, straight_line
 from ridefair.routing.effects import on_curve, short_knot
 from ridefair.routing.estimates import Estimator
 from ridefair.routing.splitting import centres, least_in_each, split
@@ -23,6 +23,8 @@ SPOTS = 12
 # them, as other cars will not stay, and of the drive to it.
 CENTRAL, ON_THE_WAY = 0.3, 0.1
 FAR_MINUTES = 6.0  # A car that is further than this from a zone's stand is no help to its riders.
+RANK_KM = 0.1  # Cars that stand this near each other are at one rank.
+AROUND_MINUTES = 1.5  # Such cars are in areas that are at most this far apart.
 RASTER = 200  # Cells along the city's longer side.
 
 
@@ -66,6 +68,7 @@ class PointTravel(NamedTuple):
     source: Array  # (area, rank) The areas from which cars come to it, the nearest first.
     least_minutes: Array  # (area, rank) About the least that one of their cars takes, before traffic.
     raster: Raster
+    rank: float  # `RANK_KM` as a distance.
 
     @classmethod
     def of(cls, market: Market, estimator: Estimator) -> "PointTravel":
@@ -90,6 +93,7 @@ class PointTravel(NamedTuple):
             np.array([minutes, cost_per_km * km]).reshape(2, middle.size, stand.size),
             *_sources(estimator, curves, middle),
             _raster(estimator),
+            float(RANK_KM * stops.pace.sum() * 2 / np.pi),
         )
 
     def with_places(self, stops: Stops, km: Array, stop: Array) -> "PointTravel":
@@ -107,7 +111,7 @@ def minute_periods(stops: Stops, calendar: Calendar) -> Array:
 
 
 def _tabled(stops: Stops, measure: int) -> Array:
-    """A short ride is often there and back, and a pick-up never is. So a short drive follows the plain power."""
+    """Even the shortest ride takes some time, and a pick-up need not. So a short drive follows the plain power."""
     log_distance = np.log(STEP * np.arange(1, STEPS))
     short = stops.knots[short_knot(stops.knots)]
     curve = on_curve(stops.knots, stops.curve[measure], stops.power[measure], np.maximum(log_distance, short))
@@ -117,7 +121,7 @@ def _tabled(stops: Stops, measure: int) -> Array:
 def _for_drives(stops: Stops, measure: int) -> Array:
     """The factors between areas, as `Curves` has them.
 
-    Within an airport, say, the few rides are errands with the meter running, and say nothing of a drive. So a pair's
+    Within an airport, say, some of the few rides are errands too short to be known for round trips. So a pair's
     factor is held near those that its two ends have with the rest of the city.
     """
     factor = stops.between_areas[measure]
@@ -252,6 +256,22 @@ def rough_minutes(travel: PointTravel, now: int) -> tuple[Array, Array, Array]:
         district = travel.district[travel.area[stand]]
         factor[zone] = traffic[district, district]
     return travel.to_stands[0], travel.area, factor
+
+
+@kernel
+def cells_around(travel: PointTravel, place: int) -> Array:
+    area, count = travel.area[place], 1
+    while count < travel.district.size and travel.least_minutes[area, count] <= AROUND_MINUTES:
+        count += 1
+    return np.asarray(travel.source[area, :count])
+
+
+@inlined
+def at_one_rank(travel: PointTravel, place: int, other: int, rider: int) -> bool:
+    along, stop, detour = travel.between
+    if straight_line(along, place, other) > travel.rank:
+        return False
+    return distance(along, stop, detour, other, rider) <= distance(along, stop, detour, place, rider) + travel.rank
 
 
 @kernel

@@ -129,6 +129,16 @@ def place_in(travel: Travel, zone: int, origin: int, standing: Array) -> int:
 
 
 @kernel
+def cells_around(travel: Travel, place: int) -> Array:
+    return np.full(1, place)
+
+
+@kernel
+def at_one_rank(travel: Travel, place: int, other: int, rider: int) -> bool:
+    return place == other
+
+
+@kernel
 def on_the_way(travel: Travel, origin: int, destination: int, share: float) -> int:
     return origin
 
