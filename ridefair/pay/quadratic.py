@@ -86,7 +86,9 @@ def minimise(hessian: Any, linear: Array, rows: Any, low: Array, high: Array, st
     """Nearly the least x @ hessian @ x / 2 + linear @ x with low <= rows @ x <= high. The caller has to repair it."""
     solver, upper = osqp.OSQP(), sparse.csc_matrix(sparse.triu(hessian))
     settings = {"eps_abs": TOLERANCES[1], "eps_rel": TOLERANCES[1], "adaptive_rho_interval": 50, "verbose": False}
-    solver.setup(upper, linear, sparse.csc_matrix(rows), low, high, polishing=False, **settings)
+    # A sum of squares has a least value. Where it is nearly flat, OSQP's usual test would call it unbounded.
+    bounded = {"eps_dual_inf": 1e-15}
+    solver.setup(upper, linear, sparse.csc_matrix(rows), low, high, polishing=False, **settings, **bounded)
     solver.warm_start(x=start)
     return np.array(_run(solver, upper.nnz + rows.nnz, ROUGH_STEPS).x)
 
