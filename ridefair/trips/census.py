@@ -85,8 +85,6 @@ def own_name(path: str) -> str:
 
 
 def moved_note(hours: Sequence[float], zone: str | None) -> str:
-    if zone is None:
-        return "Times in UTC were left in UTC, which --hours then means. Name the city's time zone with --timezone."
     by = " or ".join(f"{abs(each):g}" for each in sorted(set(hours), key=abs)[:3])
     return (
         f"Times in UTC were moved {'back' if min(hours) < 0 else 'forward'} by {by} hours, to the clock of {zone}. If "

@@ -99,6 +99,7 @@ def test_a_page_s_commands_and_code_run(tmp_path, page):
 def run_page(tmp_path, page):
     path = [Path(__file__).with_name("stand-ins"), Path(sys.executable).parent, os.environ["PATH"]]
     env = {"PATH": os.pathsep.join(map(str, path)), "CLONE": str(ROOT), "no_proxy": "127.0.0.1"}
+    env["XDG_CONFIG_HOME"] = str(tmp_path / ".config")
     with Processes(tmp_path) as processes:
         env |= dict.fromkeys(("HEAD", "OTHER"), "127.0.0.1")
         script = run_script(processes, script_of(page, tmp_path), env)
