@@ -49,6 +49,13 @@ def _hurried_where_gains_do_not_matter(request):
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _no_keys_in_the_real_home(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CONFIG_HOME", str(tmp_path_factory.mktemp("config")))
+        yield
+
+
 @pytest.fixture
 def hurried():
     with hurrying():

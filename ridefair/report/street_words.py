@@ -184,15 +184,15 @@ def pools(payroll: Payroll) -> Rows:
     )
 
 
-def gap(payroll: Payroll, fair: bool) -> str:
-    """Why the mean hour is not the same under both kinds of pay."""
+def gap(payroll: Payroll, fair: bool, planned: bool = False) -> str:
+    """Why the mean hour is not the same under both kinds of pay. A `planned` day is paid by the plan's own terms."""
     difference = payroll.on_fares.mean - payroll.as_paid.mean
     if not fair or abs(difference) < 0.005:
         return ""
     side, what = ("less", "surplus") if difference > 0 else ("more", "shortfall")
     return (
         f"The mean hour nets {abs(difference):,.2f} {side} than on own fares. That gap is the platform's {what} of "
-        f"{abs(payroll.surplus):,.2f}."
+        f"{abs(payroll.surplus):,.2f}{', if pay is fixed ahead. By default, settling leaves none' if planned else ''}."
     )
 
 

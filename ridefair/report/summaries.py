@@ -140,7 +140,7 @@ def plan_text(summary: PlanSummary) -> str:
         lines += [_beside_status_quo(summary), "", meter_words.rules_text(summary), *assumed(summary), ""]
     if summary.payroll:
         lines += [f"Drivers on one simulated {period}:", _table(street_words.incomes(summary.payroll, fair))]
-        lines += [*filter(None, [street_words.gap(summary.payroll, fair)]), ""]
+        lines += [*filter(None, [street_words.gap(summary.payroll, fair, planned=True)]), ""]
     if summary.distortion is not None and summary.least_distortion is not None and summary.pay_solver != "none":
         excess = 1 - summary.least_distortion / summary.distortion if summary.distortion > 1e-9 else 0
         lines.append(f"Promises (pay by {summary.pay_solver}, within {excess:.4%} of the least distortion):")

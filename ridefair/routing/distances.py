@@ -10,7 +10,9 @@ from ridefair.market.stops import DEPARTURES, DETOUR_UNIT, DIRECTIONS
 
 LEAST_SHARE = 0.3  # However quick the map's way is, a distance is at least this share of its straight line's.
 SHORTEST_DISTANCE = 0.02  # Minutes. A ride there and back is taken to have this.
-DOUBT = 2.5  # A line that is under this multiple of its ends' ways to their stops has no short detour at all.
+# A line has no short detour if it is under this multiple of its ends' ways to their stops, and under so many minutes.
+# From twice that length on, it has the whole.
+DOUBT, NEAR = 2.5, 0.45
 ROUND_THE_BLOCK = 2.5  # Minutes. What a detour has beyond them, as at a river, is always believed.
 NO_DETOURS = np.zeros((0, 0), np.int16)
 _ANGLES = np.pi * np.arange(DIRECTIONS) / DIRECTIONS
@@ -107,7 +109,8 @@ def distance(along: Array, stop: Array, detour: Array, origin: int, destination:
     further = DETOUR_UNIT * detour[end, start]
     if start != origin or end != destination:
         off = straight_line(along, origin, start) + straight_line(along, destination, end)
-        further -= min(DOUBT * off / (line + 1e-6), 1.0) ** 2 * min(max(further, -ROUND_THE_BLOCK), ROUND_THE_BLOCK)
+        doubted = min(max(2 - line / (min(DOUBT * off, NEAR) + 1e-6), 0.0), 1.0)
+        further -= doubted * min(max(further, -ROUND_THE_BLOCK), ROUND_THE_BLOCK)
     return float(max(line + further, LEAST_SHARE * line))
 
 

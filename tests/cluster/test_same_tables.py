@@ -93,7 +93,7 @@ def test_tls_gives_the_same_tables_and_refuses_strangers(processes, city, planne
         return processes.ridefair("plan", city, "--out", out, "--no-report", "--scheduler", address, *options, env=env)
 
     refused = {
-        "needs a certificate": plan("none"),
+        "needs a certificate": plan("none", env={"XDG_CONFIG_HOME": str(tmp_path / "no keys")}),
         "that --tls holds its certificates": plan("other", "--tls", theirs),
         "whether it needs --tls": plan("plain", address=cluster.address.replace("tls", "tcp")),
     }

@@ -23,7 +23,8 @@ def trips(tmp_path_factory):
 
 def test_an_import_has_the_stated_conversion_and_elasticity_on_every_arc(trips, tmp_path):
     recorded = ridefair.import_trips(trips, valuations="gaussian", **EVENING)
-    market = ridefair.import_trips(trips, tmp_path, valuations="meter", elasticity=0.9, conversion=0.4, **EVENING)
+    options = EVENING | {"drivers": int(recorded.drivers.sum())}
+    market = ridefair.import_trips(trips, tmp_path, valuations="meter", elasticity=0.9, conversion=0.4, **options)
     demand = pd.read_csv(tmp_path / "demand.csv")
     accept, dearer = (stats.norm.sf(times * demand.meter, demand["mean"], demand.sd) for times in (1, 1 + 1e-6))
     assert accept == pytest.approx(0.4)

@@ -142,7 +142,7 @@ def test_no_round_trip_lengthens_a_short_drive(tmp_path, links):
 
 
 def test_a_short_detour_between_stops_is_doubted_for_near_points_that_are_off_them():
-    pace, stops = np.full(12, 0.25), np.array([[0.0, 0.0], [0.25, 0.0]])
+    pace, stops = np.full(12, 0.2), np.array([[0.0, 0.0], [0.25, 0.0]])
     points = np.array([[0.0, 0.06], [0.25, 0.06]])
 
     def further(detour, origin, destination):

@@ -72,11 +72,11 @@ def test_a_long_ride_goes_to_the_car_whose_shift_has_room_for_it(metered, minute
     fleet = cars(*[("ending", "A", minute - 5, minute + 1), ("fresh", "A", minute - 1, 90)][::order])
     moves = ridefair.StreetDispatcher(metered).match(minute, fleet, waiting((0, minute, "A", "E", meter, meter)))
     rides = moves.car[moves.kind == "ride"].tolist()
-    assert rides == ["fresh"] or (meter == 8 and not rides)
+    assert rides == ["fresh"]
 
 
 @pytest.mark.slow
-def test_cheap_rides_keep_their_share_unless_the_rule_is_dropped(tmp_path):
+def test_cheap_rides_keep_their_share(tmp_path):
     # A short ride holds its car for a pick-up too, so it earns least a minute, and cars are scarce.
     town = line_town({"AA": 9, "AB": 14, "BA": 14}, [("A", 0, 10), ("B", 0, 10)], slots=4, gap=9.0)
     town = town.scaled(drivers=0.6)
@@ -85,12 +85,9 @@ def test_cheap_rides_keep_their_share_unless_the_rule_is_dropped(tmp_path):
     fares = {name: getattr(demand, name) * cheap for name in ("meter", "mean", "sd")}
     town = type(town)(**vars(town) | {"demand": type(demand)(**vars(demand) | fares)})
 
-    def kept(**rule):
-        options = {"dispatch": "street", "prices": "meter", "pay": "fares", "report": False}
-        found = ridefair.plan(town, tmp_path, **options, **rule).summary["against_nearest"]
-        return found["served_cheapest_quarter"]["plan"] / found["served_cheapest_quarter"]["status_quo"]
-
-    assert kept(keep_cheapest=0) < 0.97 <= kept()
+    run = ridefair.plan(town, tmp_path, pay="fares", effort="quick", report=False)
+    served = run.summary["against_nearest"]["served_cheapest_quarter"]
+    assert served["plan"] >= 0.97 * served["status_quo"]
 
 
 def test_means_over_days_are_over_riders():

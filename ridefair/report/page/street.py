@@ -19,7 +19,7 @@ def street_sections(view: View, which_day: str, balancing: str | None = None) ->
     assert payroll is not None
     fleet = Section("fleet", "Fleet", f"What the cars did. {which_day}", [Chart(timelines.fleet_over_time(view))])
     text = "Each dot is a shift. Hours count from the start of a shift, with its waits and any overtime."
-    text = f"{text} {street_words.gap(payroll, view.fair)}".rstrip()
+    text = f"{text} {street_words.gap(payroll, view.fair, planned=balancing is None)}".rstrip()
     incomes = _table(street_words.incomes(payroll, view.fair))
     books = [
         _table([["", "amount"], *rows[1:]])

@@ -56,7 +56,7 @@ def by_value(rule: ValueRule, travel: AnyTravel, now: int, cars: Cars, waiting: 
             taken[request] = offered[taken[request]]
 
     decisions = matched(now, cars, groups, waiting, pickups, taken, LEAVES_EARLY)
-    serve_the_rest(travel, now, cars, groups, waiting, rule.patience, pickups.least, decisions)
+    serve_the_rest(travel, now, cars, groups, waiting, rule.patience, pickups, decisions)
     keep_the_order(travel, now, cars, groups, waiting, rule.patience, decisions)
     explain(now, cars, groups, waiting, pickups, decisions)
     for request, car in enumerate(decisions.answers.car):

@@ -18,6 +18,7 @@ from ridefair.street.travel import AnyTravel
 
 FEWEST_CARS, MOST_CARS = 8, 512  # For each request, the nearest so many are weighed. More, if none of them will do.
 A_RIDER = 1e4  # What a rider counts for, in minutes of driving.
+SOON = 120  # Cars whose shifts end within so many minutes are told apart by that.
 NEXT_CALL = 1.0  # Minutes until a standby can next be sent, at most.
 
 
@@ -29,14 +30,30 @@ def serve_the_rest(
     groups: Groups,
     waiting: Waiting,
     patience: float,
-    least: Array,
+    own: Pickups,
     decisions: Decisions,
 ) -> None:
-    """The cars that it uses leave their seats in `groups`. `least` is as the rule's own `Pickups` have it."""
-    answers = decisions.answers
-    for wants in (np.flatnonzero(answers.car == NOBODY), np.flatnonzero(answers.reason == HELD)):
-        if wants.size:
-            _serve(travel, now, cars, groups, waiting, patience, least, wants, decisions)
+    """The cars that it uses leave their seats in `groups`. `own` are the pick-ups that the rule has weighed."""
+    reason, car = decisions.answers.reason, decisions.answers.car
+    first, group, lead, first_seat, seated = own.first, own.group, groups.lead, groups.first_seat, groups.car
+    wants, any_left = np.empty(car.size, np.int64), False
+    is_left = np.zeros(lead.size, np.bool_)
+    for each in range(lead.size):
+        for seat in range(first_seat[each], first_seat[each if lead[each] else each + 1]):
+            is_left[each] |= seated[seat] != NOBODY
+        any_left |= is_left[each]
+    for held in range(2 if any_left else 0):
+        count = 0
+        for request in range(car.size):
+            if reason[request] == HELD if held else car[request] == NOBODY:
+                may_get_one = own.partial[request]
+                for each in range(first[request], first[request + 1]):
+                    may_get_one |= is_left[group[each]]
+                if may_get_one:
+                    wants[count] = request
+                    count += 1
+        if count:
+            _serve(travel, now, cars, groups, waiting, patience, own.least, wants[:count], decisions)
 
 
 @kernel
@@ -57,7 +74,7 @@ def _serve(
     counted, weighed = arrived(travel, now, spare), wide(FEWEST_CARS)
     while wants.size and (spare.until > now).any():
         rest = some_of(waiting, wants, conditions.next_place, conditions.next_at)
-        idle = grouped(travel, now, spare, counted, rest, wide(now + 1), wide(0), 0.0)
+        idle = grouped(travel, now, spare, counted, rest, wide(now + SOON), wide(0), float(SOON))
         # To each of a crowd, the same cars are nearest. So each car is weighed for only a few riders.
         near = pickups_in_time(travel, now, idle, rest, Reach(patience, 0.0, 0.0, weighed, 0, weighed, least[wants]))
         pickups = allowed(travel, now, idle, rest, near)

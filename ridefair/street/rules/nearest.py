@@ -46,7 +46,7 @@ def nearest(rule: NearestRule, travel: AnyTravel, now: int, cars: Cars, waiting:
     taken = best_offers(pickups.first, pickups.group, gain, groups.first_seat, -seniority(now, cars, groups))
 
     decisions = matched(now, cars, groups, waiting, pickups, taken, np.inf)
-    serve_the_rest(travel, now, cars, groups, waiting, rule.patience, pickups.least, decisions)
+    serve_the_rest(travel, now, cars, groups, waiting, rule.patience, pickups, decisions)
     keep_the_order(travel, now, cars, groups, waiting, rule.patience, decisions)
     explain(now, cars, groups, waiting, pickups, decisions)
     stock = stocks(counted, travel.zone[counted.place], now, zones, rule.end)

@@ -49,6 +49,7 @@ class Pickups(NamedTuple):
     cost: Array
     barred: Array  # (request,) Whether a car that was near enough may not take it.
     least: Array  # (request,) The least minutes of an idle car that the caller has not timed.
+    partial: Array  # (request,) Whether an idle car that is in reach may have been left out.
 
 
 @kernel
@@ -97,8 +98,8 @@ def _between_zones(travel: Travel, now: int, groups: Groups, waiting: Waiting, r
                 cost[count] = costs[source]
                 count += 1
         first[request + 1] = count
-    barred = np.zeros(first_source.size, np.bool_)
-    return Pickups(first, offering[:count], minutes[:count], cost[:count], barred, np.zeros(barred.size))
+    never = np.zeros(first_source.size, np.bool_)
+    return Pickups(first, offering[:count], minutes[:count], cost[:count], never.copy(), np.zeros(never.size), never)
 
 
 @kernel
@@ -116,7 +117,7 @@ def _between_points(travel: PointTravel, now: int, groups: Groups, waiting: Wait
     booked, _, need, _, declined, longest, kind, hard_end, _, _, _, suits = waiting.conditions
     seated, first_seat, barred = groups.car, groups.first_seat, np.zeros(waiting.origin.size, np.bool_)
     time_left, weighed_for = minutes_left(now, waiting, reach.patience), np.zeros(place.size, np.int64)
-    count = 0
+    partial, count = np.zeros_like(barred), 0
     for request in range(waiting.origin.size):
         slack = 0.0 if booked.size and booked[request] else reach.slack
         rider = waiting.origin[request]
@@ -145,6 +146,7 @@ def _between_points(travel: PointTravel, now: int, groups: Groups, waiting: Wait
                     found += 1
                 if found >= wanted:
                     furthest = min(furthest, nearest * FURTHER)
+            partial[request] |= not busy and found >= wanted
             for each in range(found):  # In a loop of their own, these look-ups wait for memory side by side.
                 apart[each] = distance(along, stop, detour, place[near[each]], rider)
 
@@ -157,6 +159,7 @@ def _between_points(travel: PointTravel, now: int, groups: Groups, waiting: Wait
                     drive += TURNING + TURNING_SHARE * due[group]
                 full, own_rank = count == start + wanted, drive + LEAD_SHARE * lead[group]
                 if (full and own_rank >= rank[last]) or not _in_time(drive, left - lead[group], reach.caution):
+                    partial[request] |= not busy and drive <= left
                     continue
                 seat = last if full else count
                 offering[seat], minutes[seat], rank[seat] = group, drive, own_rank
@@ -168,7 +171,7 @@ def _between_points(travel: PointTravel, now: int, groups: Groups, waiting: Wait
         first[request + 1] = count
         for each in range(first[request], count):
             weighed_for[offering[each]] += 1
-    return Pickups(first, offering[:count], minutes[:count], cost[:count], barred, np.zeros(barred.size))
+    return Pickups(first, offering[:count], minutes[:count], cost[:count], barred, np.zeros(barred.size), partial)
 
 
 @kernel
@@ -241,7 +244,7 @@ def pickups_in_time(travel: AnyTravel, now: int, groups: Groups, waiting: Waitin
             offering[count], minutes[count], cost[count] = group, drive, own.cost[each]
             count += 1
         first[request + 1] = count
-    return Pickups(first, offering[:count], minutes[:count], cost[:count], own.barred, least)
+    return Pickups(first, offering[:count], minutes[:count], cost[:count], own.barred, least, np.ones_like(own.partial))
 
 
 @kernel

@@ -46,7 +46,9 @@ def allowed(travel: AnyTravel, now: int, groups: Groups, waiting: Waiting, found
                 count += 1
         first[request + 1] = count
     kept = kept[:count]
-    return Pickups(first, found.group[kept], found.minutes[kept], found.cost[kept], found.barred, found.least)
+    return Pickups(
+        first, found.group[kept], found.minutes[kept], found.cost[kept], found.barred, found.least, found.partial
+    )
 
 
 @inlined
