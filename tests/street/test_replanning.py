@@ -50,14 +50,15 @@ def test_when_one_district_s_demand_triples_for_an_hour_cars_and_prices_follow_i
     requests["limit"] = np.random.default_rng(0).normal(market.meter.mean, market.meter.sd, len(requests))
     fixed, following = (drive(planned, market, requests, replan=replan) for replan in (False, True))
 
-    def sent_east(moves):
-        late = moves.query("45 <= start < 90")
+    def sent_east(moves, until):
+        late = moves.query(f"30 <= start < {until}")
         return (late.origin.isin(list(WEST)) & ~late.destination.isin(list(WEST))).sum()
 
     def fare(moves, district):
         return moves[moves.origin.isin(list(district))].query("kind == 'ride' and 45 <= start < 90").fare.mean()
 
-    assert sent_east(following) >= sent_east(fixed) + 3
+    assert sent_east(following, 50) >= sent_east(fixed, 50) + 3
+    assert sent_east(following, 90) > sent_east(fixed, 90)
     assert fare(following, EAST) > 1.1 * fare(fixed, EAST)
     assert fare(following, EAST) > fare(following, WEST)
     assert (following.fare - following.cost).sum() > (fixed.fare - fixed.cost).sum()
