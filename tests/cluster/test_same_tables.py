@@ -95,7 +95,7 @@ def test_tls_gives_the_same_tables_and_refuses_strangers(processes, city, planne
     refused = {
         "needs a certificate": plan("none", env={"XDG_CONFIG_HOME": str(tmp_path / "no keys")}),
         "that --tls holds its certificates": plan("other", "--tls", theirs),
-        "whether it needs --tls": plan("plain", address=cluster.address.replace("tls", "tcp")),
+        "whether it needs tls:// or --tls": plan("plain", address=cluster.address.replace("tls", "tcp")),
     }
     anonymous = ssl.create_default_context(cafile=ours / "ca.pem")
     anonymous.check_hostname = False
